@@ -1,0 +1,1 @@
+"""Calls to services over ZeroMQ: msgpack and raw array frames, never pickle."""

@@ -1,0 +1,93 @@
+"""Messages as frames: a header, a msgpack body, then the bytes of each array in the body."""
+
+import inspect
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, Literal, get_type_hints
+
+import msgspec
+import numpy as np
+
+from cell.errors import Blocked, CellError, Fault, InputError, TaskFailure
+from cell.files import limits
+
+FORMAT = 1
+_ARRAY = 1
+_DTYPES = {"|u1", "<u2", "<i4", "<i8", "<f4", "<f8", "|b1"}
+ERRORS: dict[str, type[CellError]] = {"blocked": Blocked, "failure": TaskFailure, "input": InputError, "fault": Fault}
+
+
+class Header(msgspec.Struct, array_like=True):
+    """A `pong` says how a service is; an `error` has a key of ERRORS, or `crash`, as its `method`."""
+
+    format: int
+    kind: Literal["call", "ping", "bye", "result", "error", "pong"]
+    id: int
+    service: str = ""
+    method: str = ""
+
+
+class Malformed(Exception):
+    pass
+
+
+_headers = msgspec.msgpack.Decoder(Header)
+_layouts = msgspec.msgpack.Decoder(tuple[str, list[int], int])
+
+
+def pack(header: Header, body: Any = None) -> list[bytes]:
+    arrays: list[bytes] = []
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray) or value.dtype.str not in _DTYPES:
+            raise TypeError(f"a {type(value).__name__} cannot be sent to a service")
+        arrays.append(value.tobytes())
+        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, len(arrays) - 1)))
+
+    frames = [msgspec.msgpack.encode(header), msgspec.msgpack.encode(body, enc_hook=encode), *arrays]
+    if sum(map(len, frames)) > limits.MESSAGE_BYTES:
+        raise Fault(f"a message is larger than the limit of {limits.MESSAGE_BYTES >> 20} MB")
+    return frames
+
+
+def unpack_header(frames: Sequence[bytes]) -> Header:
+    try:
+        header = _headers.decode(frames[0])
+    except (msgspec.MsgspecError, ValueError, IndexError, RecursionError) as error:
+        raise Malformed(f"bad header: {error}") from None
+    return header
+
+
+def unpack_body(frames: Sequence[bytes], kind: Any) -> Any:
+    unused = dict(enumerate(frames[2:]))  # each once, so that a small message cannot unpack large
+
+    def array(code: int, data: memoryview) -> Any:
+        dtype, shape, index = _layouts.decode(data)
+        if code != _ARRAY or dtype not in _DTYPES or min(shape, default=0) < 0:
+            raise ValueError("not an array")
+        return np.frombuffer(unused.pop(index), dtype, math.prod(shape)).reshape(shape).copy()
+
+    def typed(wanted: type, value: Any) -> Any:
+        if not isinstance(value, wanted):
+            raise TypeError(f"expected {wanted.__name__}")
+        return value
+
+    try:
+        return msgspec.msgpack.decode(frames[1], type=kind, ext_hook=array, dec_hook=typed)
+    except (msgspec.MsgspecError, ValueError, LookupError, OverflowError, RecursionError) as error:
+        raise Malformed(f"bad body: {error}") from None
+
+
+@cache
+def signatures(interface: type) -> dict[str, tuple[Any, Any]]:
+    """The types of the arguments and of the result, for each method that may be called."""
+    found = {}
+    for name in getattr(interface, "__abstractmethods__", ()):
+        method = getattr(interface, name)
+        hints = get_type_hints(method)
+        arguments = tuple(hints[each] for each in list(inspect.signature(method).parameters)[1:])
+        found[name] = tuple.__class_getitem__(arguments), hints["return"]
+    return found

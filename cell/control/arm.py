@@ -1,0 +1,162 @@
+"""One arm's control loop: it follows trajectories, and stops by itself when anything is amiss."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cell.control.follower import Follower
+from cell.control.guard import ForceGuard
+from cell.errors import CellError, Fault
+from cell.interfaces.devices import ArmDriver
+from cell.interfaces.services import ArmCommand, ArmService
+from cell.model import Arm, ArmState, Array
+from cell.model.motion import ArmStatus, Outcome
+
+LEASE = 0.2  # seconds without a poll, after which the arm brakes
+OLDEST_COMMAND = 0.5
+_START_TOLERANCE = 0.01
+_TRACKING_TOLERANCE = 0.1
+_STANDSTILL = 0.01
+_SETTLING_SECONDS = 2.0
+
+
+class ArmController(ArmService):
+    def __init__(self, arm: Arm, driver: ArmDriver, clock: Callable[[], float]) -> None:
+        self.arm, self.driver, self.period, self._clock = arm, driver, driver.period, clock
+        self._session = ""
+        self._heard = 0.0
+        self._speed = 1.0
+        self._number = 0
+        self._outcome: Outcome = "idle"
+        self._ending: Outcome | None = None  # set while braking or settling
+        self._follower: Follower | None = None
+        self._guard: ForceGuard | None = None
+        self._target: Array | None = None
+        self._settling = self._peak_force = self._progress = 0.0
+        self._fault = ""
+
+    @property
+    def moving(self) -> bool:
+        return self._follower is not None
+
+    def acquire(self, session: str) -> ArmStatus:
+        if self.moving or (self._session and self._clock() - self._heard < LEASE):
+            raise Fault(f"arm '{self.arm.name}' is commanded by another runtime; stop that one first")
+        self._session, self._fault, self._outcome, self._target = session, "", "idle", None
+        self._heard = self._clock()
+        return self.poll(session, 1.0)
+
+    def poll(self, session: str, speed: float) -> ArmStatus:
+        self._admit(session)
+        self._speed = min(speed, 1.0) if speed > 0 else 0.0
+        guarding = self._guard is not None
+        progress = self._number, self._outcome, self._progress
+        return ArmStatus(self._heard, self.driver.read(), *progress, guarding, self._peak_force, self._fault)
+
+    def follow(self, session: str, command: ArmCommand) -> None:
+        self._admit(session)
+        if command.number <= self._number:
+            return  # a repeat, or overtaken by its own stop
+        self._number = command.number
+        state = self.driver.read()
+        if refusal := self._refusal(command, state):
+            self._end("stopped", f"refused a move: {refusal}")
+            return
+        close = self._target is not None and np.abs(self._target - state.joints).max() < _START_TOLERANCE
+        if self._target is None or not close:
+            self._target = state.joints
+        self._follower = Follower(command.trajectory, self._target, self._speed, self.arm.braking)
+        self._guard = None if state.wrench is None else ForceGuard(command.force_limit, self.period)
+        self._outcome, self._ending = "moving", None
+        self._settling = self._peak_force = self._progress = 0.0
+
+    def stop(self, session: str, number: int) -> None:
+        self._admit(session)
+        if number >= self._number:
+            self._number = number
+            self._end("stopped")
+
+    def release(self, session: str) -> None:
+        self._admit(session)
+        self.brake()
+        self._session = ""
+
+    def brake(self) -> None:
+        if self.moving:
+            self._end("stopped")
+
+    def close(self) -> None:
+        self.driver.close()
+
+    def cycle(self) -> None:
+        if self._follower is None:
+            return
+        try:
+            self._drive(self._follower, self.driver.read())
+        except Exception as error:  # whatever a driver throws, the arm must be told to stop
+            self._note_driver_error(error)
+            self._finish("stopped")
+
+    def _drive(self, follower: Follower, state: ArmState) -> None:
+        assert self._target is not None
+        if self._clock() - self._heard > LEASE:
+            self._end("stopped", "lost the runtime, and stopped by itself")
+        if not np.abs(state.joints - self._target).max() < _TRACKING_TOLERANCE:
+            raise Fault("left its path; look for an obstruction, or a stop on the robot's own controller")
+        if (guard := self._guard) is not None and state.wrench is not None:
+            if guard.exceeded(state.wrench):
+                self._end("contact")
+            self._peak_force = guard.peak
+            if guard.zeroing and not self._ending:
+                return
+        self._target = follower.step(self.period, 0.0 if self._ending else self._speed)
+        self._progress = follower.time
+        self.driver.servo(self._target)
+        if follower.finished or (self._ending and follower.rate == 0):
+            self._settling += self.period
+            if np.abs(state.speeds).max() < _STANDSTILL:
+                self._finish(self._ending or "arrived")
+            elif self._settling > _SETTLING_SECONDS:
+                raise Fault("did not come to rest")
+
+    def _admit(self, session: str) -> None:
+        if not session or session != self._session:
+            raise Fault(f"arm '{self.arm.name}' is commanded by another runtime")
+        self._heard = self._clock()
+
+    def _refusal(self, command: ArmCommand, state: ArmState) -> str:
+        positions, period, joints = command.trajectory.positions, command.trajectory.period, self.arm.chain.joints
+        if self._fault or self.moving:
+            return self._fault or "it is still moving"
+        if not 0 <= self._clock() - command.stamp <= OLDEST_COMMAND:
+            return "the command came late"
+        if positions.shape[1:] != (len(joints),) or not positions.size or not 1e-4 < period < 1:
+            return "the trajectory is malformed"
+        if not np.abs(positions[0] - state.joints).max() < _START_TOLERANCE:
+            return "the trajectory does not start where the arm is"
+        lower, upper, speeds = np.array([(joint.lower, joint.upper, joint.speed) for joint in joints]).T
+        # An arm found beyond a limit must be able to come back.
+        lower, upper = np.minimum(lower, positions[0]) - 1e-6, np.maximum(upper, positions[0]) + 1e-6
+        if not ((positions >= lower) & (positions <= upper)).all():
+            return "the trajectory passes a joint limit"
+        if (np.abs(np.diff(positions, axis=0)) > 1.01 * speeds * period).any():
+            return "the trajectory is faster than a joint's limit"
+        return ""
+
+    def _end(self, outcome: Outcome, fault: str = "") -> None:
+        self._fault = self._fault or fault
+        if self.moving:
+            self._ending = self._ending or outcome
+        else:
+            self._outcome = outcome
+
+    def _finish(self, outcome: Outcome) -> None:
+        self._follower, self._guard, self._outcome = None, None, outcome
+        try:
+            self.driver.stop()
+        except Exception as error:
+            self._note_driver_error(error)
+
+    def _note_driver_error(self, error: Exception) -> None:
+        text = str(error) if isinstance(error, CellError) else f"its driver failed: {error!r}"
+        self._fault = self._fault or text

@@ -1,0 +1,98 @@
+"""Parts and assembly files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cell.errors import InputError, Problem, unknown
+from cell.files import readers as r
+from cell.files.document import Value
+from cell.files.mesh import MESH_UNITS, read_part_mesh
+from cell.files.readers import Field
+from cell.model import Assembly, Part, Step
+from cell.model.part import DEFAULT_DENSITY
+from cell.model.pose import unit
+
+PART = r.text_or(
+    "mesh",
+    r.record(
+        {
+            "mesh": Field(r.file_or_shipped("part", "configs/parts"), "The CAD file."),
+            "unit": Field(r.one_of("unit", MESH_UNITS), "The unit of the mesh file.", None),
+            "density": Field(r.quantity("density", 1, 25_000), "Gives the mass.", DEFAULT_DENSITY),
+            "mass": Field(r.quantity("mass", 1e-4, 1000), "Overrides the density.", None),
+        }
+    ),
+)
+
+
+def _direction(vector: Any, value: Value) -> Any:
+    if np.linalg.norm(vector) < 1e-9:
+        raise value.error("a direction cannot be all zeros")
+    return unit(vector)
+
+
+_STEP = {
+    "part": Field(r.TEXT, "The part to add."),
+    "pose": Field(r.POSE, "Its final pose in the base part's frame."),
+    "direction": Field(
+        r.vector(r.quantity("number", -1e6, 1e6)).then(_direction),
+        "The way the part travels going in, in the base part's frame.",
+    ),
+}
+FIELDS = {
+    "format": r.FORMAT,
+    "description": r.DESCRIPTION,
+    "parts": Field(r.named(PART), "The parts, by name."),
+    "base": Field(r.TEXT, "The part that the others go into."),
+    "steps": Field(r.list_of(r.record(_STEP)), "The order of assembly."),
+}
+
+
+def load_part(entry: dict[str, Any], value: Value, name: str | None = None, unit: str | None = None) -> Part:
+    """The part that a PART entry describes. Mistakes in the mesh file are reported at the entry."""
+    path: Path = entry["mesh"]
+    try:
+        mesh = read_part_mesh(path, entry["unit"] or unit)
+    except InputError as error:
+        if not value.line:
+            raise
+        raise value.error(f"{path}: {error.problems[0].message}") from None
+    return Part(name or path.stem, mesh, entry["density"], entry["mass"])
+
+
+def load_assembly(path: Path, unit: str | None = None) -> Assembly:
+    problems: list[Problem] = []
+    found, root = r.read_file(path, FIELDS | {"parts": Field(r.named(r.RAW), FIELDS["parts"].help)}, problems)
+    parts = {}
+    for name, value in found.get("parts", {}).items():
+        with r.collecting(problems):
+            parts[name] = load_part(PART.read(value), value, name, unit)
+    if "parts" in found:
+        problems += _order_problems(root, list(found["parts"]))
+    r.raise_any(problems)
+    base = parts[found["base"]]
+    steps = [Step(parts[step["part"]], base, step["pose"], step["direction"]) for step in found["steps"]]
+    return Assembly(path.stem, base, steps)
+
+
+def _order_problems(root: Value, names: list[str]) -> list[Problem]:
+    base, steps = root.data.get("base"), root.data.get("steps")
+    if base is None or steps is None or not isinstance(steps.data, list):
+        return []
+    problems = [] if steps.data else [steps.problem("an assembly needs at least one step")]
+    uses = [base, *(step.data.get("part") for step in steps.data if isinstance(step.data, dict))]
+    known, used = set(names), set()
+    for use in uses:
+        if use is None or not isinstance(use.data, str):
+            continue
+        if use.data not in known:
+            problems.append(use.problem(unknown("part", use.data, names)))
+        elif use.data in used:
+            problems.append(use.problem(f"'{use.data}' is used twice; give each copy its own name under parts"))
+        used.add(use.data)
+    if not problems and None not in uses:
+        message = "is neither the base nor in a step; add a step for it, or remove it"
+        problems += [root.data["parts"].key_problem(n, f"'{n}' {message}") for n in names if n not in used]
+    return problems

@@ -1,0 +1,10 @@
+"""How large input may be. Each limit is far above real use, and is checked before the costly work."""
+
+TEXT_BYTES = 2 * 2**20
+NESTING = 150
+VALUES = 200_000  # in one YAML file, with aliases expanded
+TREE_NODES = 100_000  # with called trees expanded
+TREE_DEPTH = 100
+MESH_BYTES = 200 * 2**20
+TRIANGLES = 1_000_000
+MESSAGE_BYTES = 128 * 2**20

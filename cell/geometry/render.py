@@ -1,0 +1,39 @@
+"""Ray casting of posed meshes. It needs no GL and no screen."""
+
+from collections.abc import Iterable
+from itertools import product
+
+import numpy as np
+
+from cell.geometry.surface import Surface
+from cell.model import Array, Intrinsics, Pose, invert
+from cell.model.pose import transform_points
+
+
+def render(bodies: Iterable[tuple[Surface, Pose]], intrinsics: Intrinsics) -> tuple[Array, Array, Array]:
+    """Per pixel: depth (inf for nothing), the body's index (or -1) and its normal. All in the camera's frame."""
+    rays = intrinsics.rays()
+    depth, index, normals = np.full(rays.shape[:2], np.inf), np.full(rays.shape[:2], -1), np.zeros(rays.shape)
+    for number, (surface, body_in_camera) in enumerate(bodies):
+        window = _window(surface, body_in_camera, intrinsics)
+        if not rays[window].size:
+            continue
+        camera_in_body = invert(body_in_camera)
+        distance, faces = surface.cast(camera_in_body[:3, 3], rays[window] @ camera_in_body[:3, :3].T)
+        nearer = distance < depth[window]
+        depth[window][nearer], index[window][nearer] = distance[nearer], number
+        normals[window][nearer] = surface.normals[faces[nearer]] @ body_in_camera[:3, :3].T
+    return depth, index, normals
+
+
+def _window(surface: Surface, body_in_camera: Pose, intrinsics: Intrinsics) -> tuple[slice, slice]:
+    """The rows and columns that the body can cover."""
+    vertices = surface.mesh.vertices
+    box = np.array(list(product(*zip(vertices.min(axis=0), vertices.max(axis=0), strict=True))))
+    x, y, z = transform_points(body_in_camera, box).T
+    if z.min() < 1e-3:
+        whole = slice(None) if z.max() > 0 else slice(0)
+        return whole, whole
+    u, v = intrinsics.fx * x / z + intrinsics.cx, intrinsics.fy * y / z + intrinsics.cy
+    rows, columns = (slice(max(int(each.min()), 0), max(int(each.max()) + 2, 0)) for each in (v, u))
+    return rows, columns

@@ -1,0 +1,89 @@
+"""The rotations that leave a part as it was."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cell.geometry.surface import Surface
+from cell.model.pose import Array, Pose, angle_between, frame_with_z, rotation_about, turn_about, unit
+
+TOLERANCE = 0.25e-3  # above the error of a usual tessellation, and below any feature that matters
+_MOST_CANDIDATES = 400
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """Each of `rotations` about `center`, combined with any turn about `axis` if there is one."""
+
+    center: Array
+    rotations: list[Array]
+    axis: Array | None = None
+
+    def poses(self, turns: int = 12) -> list[Pose]:
+        """Poses `s` for which `part_in_world @ s` fills the same space, the identity first."""
+        spins = [np.eye(3)]
+        if self.axis is not None:
+            spins = [rotation_about(self.axis, 2 * np.pi * step / turns) for step in range(turns)]
+        return [turn_about(self.center, rotation @ spin) for rotation in self.rotations for spin in spins]
+
+    def nearest(self, part_in_world: Pose, target: Pose) -> Pose:
+        """Of all poses that fill the same space as `part_in_world`, the one turned most like `target`."""
+        options = []
+        for rotation in self.rotations:
+            if self.axis is not None:
+                frame = frame_with_z(self.axis)
+                rest = (part_in_world[:3, :3] @ rotation @ frame).T @ target[:3, :3] @ frame
+                angle = np.arctan2(rest[1, 0] - rest[0, 1], rest[0, 0] + rest[1, 1])
+                rotation = rotation @ rotation_about(self.axis, angle)
+            options.append(part_in_world @ turn_about(self.center, rotation))
+        return min(options, key=lambda option: angle_between(option, target))
+
+
+def find_symmetry(surface: Surface, corners: Array) -> Symmetry:
+    """`corners` are the vertices of the convex hull."""
+    center = np.average(surface.triangles.mean(axis=1), axis=0, weights=surface.areas)
+    # Vertices gather at small features, which samples by area would miss.
+    vertices = np.random.default_rng(0).permutation(surface.mesh.vertices)[:600]
+    probes = np.vstack([vertices, surface.sample(600)[0]]) - center
+
+    def keeps_shape(rotation: Array) -> bool:
+        return all(
+            surface.distance(points @ rotation.T + center).max() < TOLERANCE for points in (probes[::30], probes)
+        )
+
+    offsets = surface.triangles - center
+    sums = offsets.sum(axis=1)
+    spread = np.einsum("n,nki,nkj->ij", surface.areas, offsets, offsets) + (sums.T * surface.areas) @ sums
+    for axis in np.linalg.eigh(spread)[1].T:
+        if all(keeps_shape(rotation_about(axis, angle)) for angle in (1.0, 2.3, 0.3)):
+            flip = rotation_about(frame_with_z(axis)[:, 0], np.pi)
+            return Symmetry(center, [np.eye(3), flip] if keeps_shape(flip) else [np.eye(3)], axis)
+
+    found = [np.eye(3)]
+    for rotation in _candidates(corners - center, spread):
+        if all(angle_between(rotation, known) > 0.1 for known in found) and keeps_shape(rotation):
+            found.append(rotation)
+    return Symmetry(center, found)
+
+
+def _candidates(corners: Array, spread: Array) -> list[Array]:
+    """Half turns about the principal axes, then rotations that take two far corners onto two like them."""
+    radii = np.linalg.norm(corners, axis=1)
+    first = radii.argmax()
+    second = np.linalg.norm(np.cross(corners, corners[first]), axis=1).argmax()
+    apart = np.linalg.norm(corners[first] - corners[second])
+
+    def frame(a: Array, b: Array) -> Array:
+        normal = unit(np.cross(a, b))
+        return np.column_stack([unit(a), normal, np.cross(unit(a), normal)])
+
+    reference = frame(corners[first], corners[second])
+    seconds = corners[np.abs(radii - radii[second]) < TOLERANCE]
+    rotations = [rotation_about(axis, np.pi) for axis in np.linalg.eigh(spread)[1].T]
+    for a in corners[np.abs(radii - radii[first]) < TOLERANCE][:_MOST_CANDIDATES]:
+        misfit = np.abs(np.linalg.norm(seconds - a, axis=1) - apart)
+        best = [index for index in np.argsort(misfit)[:8] if misfit[index] < TOLERANCE]
+        rotations += [frame(a, seconds[index]) @ reference.T for index in best]
+    changes = [np.linalg.norm(each @ spread @ each.T - spread) / np.linalg.norm(spread) for each in rotations]
+    order = np.argsort(np.round(changes, 6), kind="stable")[:_MOST_CANDIDATES]
+    return [rotations[index] for index in order if changes[index] < 0.02]

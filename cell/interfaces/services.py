@@ -1,0 +1,157 @@
+"""The calls that cross the bus.
+
+An interface is a class whose abstract methods are annotated: the annotations are the wire schema.
+`role` is the service's name in a cell file, and `deadline` how long a call may take, in seconds.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, Literal
+
+from msgspec import Struct
+
+from cell.model import Array, Assembly, Belief, Detection, Frame, GripperState, Part, Pose, Scene, Trajectory
+from cell.model.motion import ArmStatus
+
+
+class Service(ABC):  # noqa: B024
+    role: ClassVar[str]
+    deadline: ClassVar[float] = 120.0
+
+    def close(self) -> None:  # noqa: B027
+        """Free what the service holds."""
+
+
+class MotionPlanner(Service):
+    """Each method raises TaskFailure with the reason when there is no safe path."""
+
+    role = "planner"
+
+    @abstractmethod
+    def to_joints(self, scene: Scene, arm: str, joints: Array) -> Trajectory: ...
+
+    @abstractmethod
+    def to_pose(self, scene: Scene, arm: str, tcp_in_world: Pose) -> Trajectory: ...
+
+    @abstractmethod
+    def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
+        """A straight move of the TCP. The held part may touch the things named in `touching`."""
+
+
+class Detector(Service):
+    role = "detector"
+
+    @abstractmethod
+    def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detection:
+        """Raises TaskFailure where the part is not found, or its pose is ambiguous."""
+
+    @abstractmethod
+    def agreement(self, scene: Scene, camera: str, frame: Frame, parts: list[str]) -> dict[str, float]:
+        """For each part, the share of its pixels at which the image shows what the scene says."""
+
+
+class ArmCommand(Struct, frozen=True, eq=False):
+    """`number` rises with each command, and `stamp` is from the arm's last status.
+
+    Together they let the arm refuse a command that comes twice or late. The arm stops when the
+    force changes by `force_limit`.
+    """
+
+    number: int
+    stamp: float
+    trajectory: Trajectory
+    force_limit: float
+
+
+class ArmService(Service):
+    """`session` names one runtime. Each `poll` renews its lease, without which the arm brakes."""
+
+    deadline = 1.0
+
+    @abstractmethod
+    def acquire(self, session: str) -> ArmStatus: ...
+
+    @abstractmethod
+    def poll(self, session: str, speed: float) -> ArmStatus: ...
+
+    @abstractmethod
+    def follow(self, session: str, command: ArmCommand) -> None: ...
+
+    @abstractmethod
+    def stop(self, session: str, number: int) -> None:
+        """Brake, if this command or an earlier one is running, and never start any of them."""
+
+    @abstractmethod
+    def release(self, session: str) -> None: ...
+
+
+class GripperService(Service):
+    deadline = 1.0
+
+    @abstractmethod
+    def poll(self) -> tuple[int, float, GripperState]:
+        """The number of the last command, the gripper's clock and its state."""
+
+    @abstractmethod
+    def move(self, number: int, stamp: float, width: float) -> None: ...
+
+
+class CameraService(Service):
+    deadline = 5.0
+
+    @abstractmethod
+    def capture(self) -> Frame: ...
+
+
+class Layout(Struct, frozen=True, eq=False):
+    """What a simulated run starts with. `upright` rests each assembly's parts the way they end up."""
+
+    seed: int
+    parts: list[Part] = []
+    assemblies: list[Assembly] = []
+    faces: Literal["upright", "any"] = "upright"
+
+
+class Verdict(Struct, frozen=True):
+    """A run against the simulator's truth. `errors` are in metres and radians, by part."""
+
+    correct: bool
+    reasons: list[str]
+    errors: dict[str, dict[str, float]]
+    collisions: list[str]
+
+
+class Simulator(Service):
+    """The stand-in for the factory. Only the runner talks to it: no tree node can."""
+
+    role = "simulator"
+    deadline = 300.0
+
+    @abstractmethod
+    def lay_out(self, layout: Layout) -> list[str]:
+        """Start a new world, and return warnings about it."""
+
+    @abstractmethod
+    def advance(self, seconds: float) -> None: ...
+
+    @abstractmethod
+    def judge(self, beliefs: dict[str, Belief]) -> Verdict: ...
+
+    @abstractmethod
+    def export(self) -> dict[str, bytes]:
+        """The model and its state, by file name."""
+
+    @abstractmethod
+    def picture(self) -> Array: ...
+
+    @abstractmethod
+    def slip(self, arm: str) -> None:
+        """A fault for tests: this arm's fingers lose their grip for a moment."""
+
+    # The rest is for devices in the simulator's own process, and does not cross the bus.
+
+    def now(self) -> float:
+        raise NotImplementedError
+
+    def every_step(self, cycle: Callable[[], None]) -> None:
+        raise NotImplementedError

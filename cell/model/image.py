@@ -1,0 +1,38 @@
+"""What cameras give and detectors find."""
+
+import numpy as np
+from msgspec import Struct
+
+from cell.model.pose import Array, Pose
+
+
+class Intrinsics(Struct, frozen=True):
+    """A pinhole camera. `depth_scale` is metres per count of the depth image."""
+
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    depth_scale: float
+
+    def rays(self) -> Array:
+        """One ray per pixel, (height, width, 3), with z = 1 so that ray times depth is a point."""
+        u, v = np.meshgrid(np.arange(self.width), np.arange(self.height))
+        return np.stack([(u - self.cx) / self.fx, (v - self.cy) / self.fy, np.ones(u.shape)], axis=-1)
+
+
+class Frame(Struct, frozen=True, eq=False):
+    """A uint16 depth image, where 0 means unknown, and the uint8 RGB image aligned with it."""
+
+    depth: Array
+    color: Array
+    intrinsics: Intrinsics
+
+
+class Detection(Struct, frozen=True, eq=False):
+    """`score` is the share of the part's pixels that agree with its mesh at this pose."""
+
+    part_in_world: Pose
+    score: float

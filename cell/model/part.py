@@ -1,0 +1,86 @@
+"""Parts and how they go together."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from cell.model.pose import Array, Pose, transform_points
+
+DEFAULT_DENSITY = 1200.0  # kg/m3, a common plastic
+
+
+class Mesh(Struct, frozen=True, eq=False, dict=True):
+    """Triangles in metres. They need not be closed or wound alike."""
+
+    vertices: Array
+    faces: Array
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.vertices.tobytes() + self.faces.tobytes()).hexdigest()[:32]
+
+    @property
+    def triangles(self) -> Array:
+        return self.vertices[self.faces]
+
+    def moved(self, pose: Pose) -> "Mesh":
+        return Mesh(transform_points(pose, self.vertices), self.faces)
+
+    @staticmethod
+    def joined(meshes: "list[Mesh]") -> "Mesh":
+        starts = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes[:-1]])
+        return Mesh(
+            np.vstack([mesh.vertices for mesh in meshes]),
+            np.vstack([mesh.faces + start for mesh, start in zip(meshes, starts, strict=True)]),
+        )
+
+
+class Part(Struct, frozen=True, eq=False):
+    """A rigid part in the frame of its mesh file. Its mass follows from `density` unless stated."""
+
+    name: str
+    mesh: Mesh
+    density: float = DEFAULT_DENSITY
+    mass: float | None = None
+
+
+class Step(Struct, frozen=True, eq=False):
+    """One part going into an assembly. `direction`, in the base's frame, is the way it travels."""
+
+    part: Part
+    base: Part
+    part_in_base: Pose
+    direction: Array
+
+
+class Assembly(Struct, frozen=True, eq=False):
+    name: str
+    base: Part
+    steps: list[Step]
+
+    @property
+    def parts(self) -> list[Part]:
+        return [self.base, *(step.part for step in self.steps)]
+
+
+class Grasp(Struct, frozen=True, eq=False):
+    """A parallel-jaw grasp: `width` between the pads when closed, `opening` on the way in."""
+
+    tcp_in_part: Pose
+    width: float
+    opening: float
+    quality: float
+
+
+class Placement(Struct, frozen=True, eq=False):
+    """A way to rest on the plane z = 0, with the centre of mass above the origin.
+
+    `stability` is the distance from the centre of mass to the edge of the support, over its
+    height. `share` is the fraction of random drops that would end this way.
+    """
+
+    part_in_table: Pose
+    stability: float
+    share: float

@@ -1,0 +1,93 @@
+"""Arms and grippers as the cell's files describe them."""
+
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from cell.model.pose import Array, Pose, make_pose, rotation_about
+
+
+class Shape(Struct, frozen=True, eq=False):
+    """A solid at `pose`. `size` is its full extent along x, y and z, or a mesh file's scale."""
+
+    kind: Literal["box", "cylinder", "sphere", "mesh"]
+    size: Array
+    pose: Pose
+    file: str = ""
+
+
+class Link(Struct, frozen=True, eq=False):
+    """All that moves with one joint. `inertia` is about the centre of mass, in the link's axes."""
+
+    name: str
+    shapes: list[Shape]
+    mass: float
+    center_of_mass: Array
+    inertia: Array
+
+
+class Joint(Struct, frozen=True, eq=False):
+    """Turns about, or slides along, the z axis of its own frame."""
+
+    name: str
+    joint_in_parent: Pose
+    slides: bool
+    lower: float
+    upper: float
+    speed: float
+    effort: float
+
+
+class Chain(Struct, frozen=True, eq=False):
+    """A serial arm. `links[0]` is fixed, and `links[i + 1]` moves with `joints[i]`."""
+
+    joints: list[Joint]
+    links: list[Link]
+    flange_in_last: Pose
+
+    def link_poses(self, joints: Array) -> list[Pose]:
+        poses = [np.eye(4)]
+        for joint, value in zip(self.joints, joints, strict=True):
+            if joint.slides:
+                motion = make_pose((0, 0, value))
+            else:
+                motion = make_pose(rotation=rotation_about((0, 0, 1), value))
+            poses.append(poses[-1] @ joint.joint_in_parent @ motion)
+        return poses
+
+    def flange_in_base(self, joints: Array) -> Pose:
+        return self.link_poses(joints)[-1] @ self.flange_in_last
+
+
+class Gripper(Struct, frozen=True, eq=False):
+    """A parallel-jaw hand: a round body and two box fingers whose inner tips are the pads."""
+
+    name: str
+    stroke: float
+    counts: int
+    force: float
+    speed: float
+    mass: float
+    friction: float
+    body_diameter: float
+    body_length: float
+    finger_length: float
+    finger_width: float
+    finger_thickness: float
+    pad_length: float
+
+    @property
+    def tcp_in_flange(self) -> Pose:
+        return make_pose((0, 0, self.body_length + self.finger_length - self.pad_length / 2))
+
+    def body(self) -> Shape:
+        """The body, in the TCP frame."""
+        size = np.array([self.body_diameter, self.body_diameter, self.body_length])
+        return Shape("cylinder", size, make_pose((0, 0, self.body_length / 2 - self.tcp_in_flange[2, 3])))
+
+    def fingers(self, width: float) -> list[Shape]:
+        """Both fingers, `width` apart, in the TCP frame."""
+        size = np.array([self.finger_thickness, self.finger_width, self.finger_length])
+        x, z = (width + self.finger_thickness) / 2, (self.pad_length - self.finger_length) / 2
+        return [Shape("box", size, make_pose((side * x, 0, z))) for side in (1, -1)]

@@ -1,0 +1,38 @@
+"""What the controller believes at one moment: all that a planner or detector gets to know."""
+
+from msgspec import Struct
+
+from cell.model.part import Part
+from cell.model.pose import Array, Pose
+
+
+class Belief(Struct, frozen=True, eq=False):
+    """Where a part is believed to be, which arm holds it, and which base it is seated in."""
+
+    part: Part
+    part_in_world: Pose
+    holder: str | None = None
+    part_in_tcp: Pose | None = None
+    seated_in: str | None = None
+
+
+class Sweep(Struct, frozen=True, eq=False):
+    """Joint positions that an arm has the right to pass through, and what it may carry there."""
+
+    positions: Array
+    part: Part | None = None
+    part_in_tcp: Pose | None = None
+
+
+class Posture(Struct, frozen=True, eq=False):
+    joints: Array
+    width: float
+    sweep: Sweep | None = None
+
+
+class Scene(Struct, frozen=True, eq=False):
+    arms: dict[str, Posture]
+    parts: dict[str, Belief] = {}
+
+    def held_by(self, arm: str) -> Belief | None:
+        return next((belief for belief in self.parts.values() if belief.holder == arm), None)

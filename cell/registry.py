@@ -1,0 +1,78 @@
+"""What the installed plugins offer. Each controller has its own registry."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from cell.files.cell import load_cell
+from cell.interfaces import hooks
+from cell.interfaces.hooks import DriverSpec, ServiceSpec
+from cell.interfaces.nodes import NodeSpec
+from cell.model import CellConfig
+
+log = logging.getLogger("cell")
+
+
+@dataclass
+class PluginInfo:
+    name: str
+    package: str
+    version: str
+    nodes: list[str] = field(default_factory=list)
+    drivers: list[str] = field(default_factory=list)
+    services: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+class Registry:
+    def __init__(self, extra: Iterable[object] = ()) -> None:
+        """`extra` are plugins that have no entry point."""
+        self.nodes: dict[str, NodeSpec] = {}
+        self.drivers: dict[str, dict[str, DriverSpec]] = {"arm": {}, "gripper": {}, "camera": {}}
+        self.services: dict[str, dict[str, ServiceSpec]] = {}
+        self.plugins: list[PluginInfo] = []
+        self._manager = pluggy.PluginManager("cellwright")
+        self._manager.add_hookspecs(hooks)
+        installed = [
+            (PluginInfo(entry.name, entry.dist.name, entry.dist.version), entry.load)
+            for entry in entry_points(group="cellwright")
+            if entry.dist
+        ]
+        # Our own come first, so that installing a plugin never changes what a tree already means.
+        installed.sort(key=lambda each: (each[0].package != "cellwright", each[0].name))
+        given = [(PluginInfo(type(each).__name__, "", ""), lambda each=each: each) for each in extra]
+        for info, load in (*installed, *given):
+            self.plugins.append(info)
+            try:
+                self._add(info, load())
+            except Exception as error:
+                info.error = f"{type(error).__name__}: {error}"
+                log.warning("the plugin '%s' is left out: %s", info.name, info.error)
+
+    def _add(self, info: PluginInfo, plugin: object) -> None:
+        others = self._manager.get_plugins()
+        self._manager.register(plugin)
+
+        def offered(hook: str) -> list[Any]:
+            return [each for found in self._manager.subset_hook_caller(hook, others)() for each in found]
+
+        entries: list[tuple[dict[str, Any], Any, list[str], str]] = []
+        entries += [(self.nodes, node, info.nodes, node.name) for node in offered("register_nodes")]
+        for driver in offered("register_drivers"):
+            entries.append((self.drivers[driver.kind], driver, info.drivers, f"{driver.name} {driver.kind}"))
+        for service in offered("register_services"):
+            role = service.interface.role
+            entries.append((self.services.setdefault(role, {}), service, info.services, role))
+        if taken := [label for table, spec, _, label in entries if spec.name in table]:
+            raise ValueError(f"another plugin already offers {', '.join(taken)}")
+        for table, spec, listed, label in entries:
+            table[spec.name] = spec
+            listed.append(label)
+
+    def load_cell(self, path: Path, any_driver: bool = False) -> CellConfig:
+        return load_cell(path, None if any_driver else self.drivers, self.services)

@@ -1,0 +1,1 @@
+"""The run loop, the world as the cell believes it, and who may move which arm."""

@@ -1,0 +1,183 @@
+"""The cell as one running action sees it."""
+
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from cell.bus.handle import Handle
+from cell.errors import Blocked, TaskFailure
+from cell.interfaces.services import CameraService, MotionPlanner
+from cell.model import Belief, Frame, Part, Pose, Scene, Trajectory
+from cell.model.scene import Sweep
+from cell.runtime.links import ArmLink
+from cell.tree.behaviour import NextTick, Node
+
+if TYPE_CHECKING:
+    from cell.runtime.run import Run
+
+P = ParamSpec("P")
+T = TypeVar("T")
+FREE_FORCE = 40.0  # newtons: more than an arm feels from speeding up a hand and a part
+
+
+class Cell:
+    def __init__(self, run: "Run", node: Node) -> None:
+        self._run, self.node, self._devices = run, node, run.devices
+        self.config, self.world = run.services.catalogue.config, run.world
+        self._handles: list[Handle[Any]] = []
+        self._carrying: dict[str, Part] = {}  # what this node takes each of its arms to hold
+
+    def scene(self) -> Scene:
+        """What the cell believes now."""
+        return self._devices.scene()
+
+    def say(self, text: str) -> None:
+        self._run.say(self.node, text)
+
+    async def sleep(self, seconds: float) -> None:
+        end = self._run.now() + seconds - 1e-9
+        while self._run.now() < end:
+            await NextTick()
+
+    async def ask(self, question: str) -> bool:
+        if self._run.operator.always_yes:
+            self.say(f"{question} yes (--yes)")
+            return True
+        self._run.emit("ask", self.node, question)
+        return await self._track(self._run.operator.ask(question))
+
+    async def call(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call a service, as in `await cell.call(Detector.detect, ...)`. The node must list it in `uses`."""
+        for interface in self.node.definition.spec.uses:
+            if getattr(interface, method.__name__, None) is method:
+                return await self._track(self._run.services.clients[interface.role].call(method, *args, **kwargs))
+        raise TypeError(f"the node calls {method.__qualname__}, so it must list that service in `uses`")
+
+    async def capture(self, camera: str) -> Frame:
+        return await self._track(self._run.services.clients[camera].call(CameraService.capture))
+
+    def holding(self, arm: str) -> Belief | None:
+        return self.world.held_by(arm)
+
+    def free_arms(self) -> list[str]:
+        """Arms that no other node owns, standing still with an empty hand."""
+        links = self._devices.arms.items()
+        return [name for name, link in links if link.owner in (None, self) and link.still and not self.holding(name)]
+
+    def tcp_in_world(self, arm: str) -> Pose:
+        return self._devices.arms[arm].tcp_in_world
+
+    def is_gripping(self, arm: str) -> bool:
+        return self._devices.hands[arm].state.gripping
+
+    async def take(self, arm: str) -> None:
+        """Own an arm until this node ends, and wait for it to stand still."""
+        link = self._own(arm)
+        while not (link.still and self._devices.hands[arm].still):
+            await NextTick()
+
+    async def settle(self) -> None:
+        """Wait for the arms that nobody owns, which may be braking after a halt."""
+        arms, hands = self._devices.arms, self._devices.hands
+        while any(link.owner is None and not (link.still and hands[name].still) for name, link in arms.items()):
+            await NextTick()
+
+    async def plan(
+        self, request: Callable[[], Awaitable[T]], sweep: Callable[[T], tuple[str, Sweep]], aside: str | None = None
+    ) -> T:
+        """Make a plan, own the arm that it uses and reserve its space. `request` runs again after a wait.
+
+        The arm `aside` may be sent home first, if two arms would otherwise wait for each other.
+        """
+        self._require_running()
+
+        def claim(plan: T) -> tuple[str, Sweep]:
+            arm, swept = sweep(plan)
+            self._own(arm)
+            return arm, swept
+
+        give_way = partial(self._give_way, aside) if aside else None
+        return await self._run.traffic.reserve(self, request, claim, give_way)
+
+    async def plan_path(self, arm: str, request: Callable[[], Awaitable[Trajectory]], aside: bool = False) -> Trajectory:
+        await self.take(arm)
+
+        def sweep(path: Trajectory) -> tuple[str, Sweep]:
+            held = self.holding(arm)
+            return arm, Sweep(path.positions, held.part, held.part_in_tcp) if held else Sweep(path.positions)
+
+        return await self.plan(request, sweep, arm if aside else None)
+
+    async def follow(self, arm: str, path: Trajectory, force: float = FREE_FORCE) -> None:
+        """Follow a planned path. Fails if the arm touches anything."""
+        if await self.follow_until_contact(arm, path, force):
+            peak = self._devices.arms[arm].status.peak_force
+            raise TaskFailure(f"arm '{arm}' hit something with {peak:.0f} N, and stopped")
+
+    async def follow_until_contact(self, arm: str, path: Trajectory, force: float) -> bool:
+        """Follow a planned path, and say whether a change of `force` newtons cut it short."""
+        link = self._own(arm)
+        if link.sweep is None:
+            raise TypeError("an arm follows only paths that came through `plan` or `plan_path`")
+        self._require_grip(arm)
+        return await self._track(link.follow(path, force))
+
+    async def open_hand(self, arm: str, width: float, seated_in: str | None = None) -> None:
+        """A held part is from then on believed to lie where it is now."""
+        self._own(arm)
+        self._require_grip(arm)
+        if held := self.holding(arm):
+            self.world.put(held.part, held.part_in_world, seated_in)
+        self._carrying.pop(arm, None)
+        hand = self._devices.hands[arm]
+        await self._track(hand.open(width))
+        if abs(hand.state.width - width) > 2e-3:
+            reached = f"{hand.state.width * 1000:.1f} mm, not {width * 1000:.1f} mm"
+            raise TaskFailure(f"the gripper of arm '{arm}' opened to {reached}; something is in its way")
+
+    async def close_hand(self, arm: str, part: Part, part_in_tcp: Pose, width: float) -> None:
+        """Fails unless the fingers stop at `width`."""
+        expected = Belief(part, self._own(arm).tcp_in_world @ part_in_tcp, arm, part_in_tcp)
+        await self._track(self._devices.hands[arm].close_on(expected, width))
+        self._carrying[arm] = part
+
+    def close(self) -> None:
+        for handle in self._handles:
+            handle.cancel()
+        for link in self._devices.arms.values():
+            if link.owner is self:
+                link.owner = None
+
+    async def _give_way(self, arm: str) -> None:
+        home = self.config.arms[arm].home
+        if np.abs(self.scene().arms[arm].joints - home).max() < 1e-3:
+            raise Blocked("already at home")
+        self.say(f"arm '{arm}' gives way")
+        path = await self.plan_path(arm, lambda: self.call(MotionPlanner.to_joints, self.scene(), arm, home))
+        await self.follow(arm, path)
+        self._devices.unreserve(self._devices.arms[arm])
+        await NextTick()  # the arm that waited plans first
+
+    def _require_grip(self, arm: str) -> None:
+        if (part := self._carrying.get(arm)) and not self.holding(arm):
+            raise TaskFailure(f"arm '{arm}' lost its grip on '{part.name}'")
+
+    def _require_running(self) -> None:
+        if self._run.stopped:
+            raise TaskFailure("the cell is stopped, so no arm moves and no gripper opens")
+
+    def _own(self, arm: str) -> ArmLink:
+        self._require_running()
+        link = self._devices.arms[arm]
+        if isinstance(link.owner, Cell) and link.owner is not self:
+            raise TaskFailure(f"arm '{arm}' is in use by {link.owner.node.where}")
+        if link.owner is None and (held := self.holding(arm)):
+            self._carrying[arm] = held.part
+        link.owner = self
+        return link
+
+    def _track(self, handle: Handle[T]) -> Handle[T]:
+        self._handles = [*(each for each in self._handles if not each.done), handle]
+        return handle

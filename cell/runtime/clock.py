@@ -1,0 +1,67 @@
+"""The runtime's clock. It is injected, so the same loop serves a real and a simulated cell."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+from cell.bus.client import Client
+from cell.interfaces.services import Simulator
+from cell.runtime.services import Services
+
+
+class Clock(Protocol):
+    def now(self) -> float: ...
+
+    def tick(self, ask_devices: Callable[[], None], urgent: Callable[[], bool], paced: bool) -> None:
+        """Let one tick pass. `urgent` cuts short a wait for a planner; `paced` means a person is awaited."""
+
+
+class WallClock:
+    period = 0.01
+
+    def __init__(self, services: Services) -> None:
+        self._services, self._start, self._due = services, time.monotonic(), 0.0
+
+    def now(self) -> float:
+        return time.monotonic() - self._start
+
+    def tick(self, ask_devices: Callable[[], None], urgent: Callable[[], bool], paced: bool) -> None:
+        ask_devices()
+        self._due = max(self._due + self.period, self.now() + self.period / 2)
+        while (left := self._due - self.now()) > 0:
+            self._services.pump(max(left, 1e-3))
+
+
+class SimulatedClock:
+    """Runs as fast as it can, and stands still while any service thinks.
+
+    Every reply is in before the next tick, which is why a seed repeats a run exactly.
+    """
+
+    period = 0.02
+
+    def __init__(self, services: Services) -> None:
+        self._services, self._ticks = services, 0
+
+    def now(self) -> float:
+        return self._ticks * self.period
+
+    def tick(self, ask_devices: Callable[[], None], urgent: Callable[[], bool], paced: bool) -> None:
+        clients, catalogue = self._services.clients, self._services.catalogue
+        self._ticks += 1
+        if paced:
+            time.sleep(self.period)
+        if clients:
+            devices = [client for name, client in clients.items() if catalogue.is_device(name)]
+            self._wait(list(clients.values()), urgent)
+            self._wait(devices)
+            if (simulator := clients.get(Simulator.role)) and not self._services.fault:
+                step = simulator.call(Simulator.advance, self.period)
+                self._wait(devices)
+                step.result()
+            ask_devices()
+            self._wait(devices)
+
+    def _wait(self, clients: list[Client], urgent: Callable[[], bool] = lambda: False) -> None:
+        while any(client.busy for client in clients) and not urgent():
+            self._services.pump(0.02)

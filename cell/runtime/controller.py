@@ -1,0 +1,135 @@
+"""A cell with its services up, ready to run a tree any number of times."""
+
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from types import TracebackType
+from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
+
+from cell.bus.handle import Handle
+from cell.errors import Aborted, TaskFailure
+from cell.interfaces.services import Layout, Simulator
+from cell.model.config import SIMULATOR
+from cell.runtime.clock import Clock, SimulatedClock, WallClock
+from cell.runtime.devices import Devices
+from cell.runtime.events import Event, Listener, Result
+from cell.runtime.hosting import Catalogue
+from cell.runtime.journal import Journal
+from cell.runtime.operator import Operator
+from cell.runtime.run import Run
+from cell.runtime.services import Services
+from cell.runtime.world import World
+from cell.tree.program import Program
+from cell.tree.types import NAMES
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Faces = Literal["upright", "any"]
+
+log = logging.getLogger("cell")
+
+
+class Controller:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        program: Program,
+        operator: Operator,
+        mocks: Mapping[str, bool] | None = None,
+        *,
+        with_devices: bool = False,
+    ) -> None:
+        """A tree that needs no device starts none, unless `with_devices`."""
+        self.catalogue, self.program, self.operator, self._mocks = catalogue, program, operator, mocks or {}
+        self.listeners: list[Listener] = []
+        self.services, self.world = Services(catalogue), World()
+        self.clock: Clock = (SimulatedClock if catalogue.simulated else WallClock)(self.services)
+        self.devices = Devices(self.services, self.world, self.clock.now)
+        self._names = sorted({service.role for service in program.services()})
+        names_device = any(port.type in NAMES for node in program.nodes() if node.spec.is_action for port in node.spec.ports)
+        self.has_devices = with_devices or names_device or bool(self._names)
+        self._parts, self._assemblies = program.workpieces()
+        self._journal: Journal | None = None
+        self._resuming = False
+        self._warned: set[str] = set()
+        self._exit = ExitStack()
+        self.run: Run = self._new_run()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            outlives_run = not self.catalogue.simulated or self.catalogue.runs(SIMULATOR).startswith("tcp:")
+            journal = Journal(self.catalogue) if self.has_devices and outlives_run else None
+            if journal:
+                stack.callback(journal.unlock)
+                journal.lock()
+            stack.callback(self.services.close)
+            self.services.start([*(self.catalogue.devices if self.has_devices else []), *self._names], self._check)
+            stack.callback(self.devices.release, self._wait)
+            if journal:
+                self.devices.connect(self._wait)
+                self._recover(journal)
+            self._exit = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        self._exit.close()
+
+    def cycle(self, seed: int = 0, faces: Faces = "upright") -> Result:
+        """Run the tree once. A simulated cell first gets its parts laid out from `seed`."""
+        self.world.forget_loose()
+        if SIMULATOR in self.services.clients and not self._resuming:
+            for name in list(self.world.beliefs):
+                self.world.forget(name)
+            layout = Layout(seed, self._parts, self._assemblies, faces)
+            for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
+                if warning not in self._warned:
+                    log.warning(warning)
+                self._warned.add(warning)
+        self._resuming = False
+        self.devices.connect(self._wait)
+        self.run = self._new_run()
+        self._write_journal(running=True)
+        result = self.run.execute()
+        if result.status in ("success", "failure"):
+            self._write_journal(running=False)
+        return result
+
+    def simulator(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return self._wait(self.services.clients[SIMULATOR].call(method, *args, **kwargs))
+
+    def _new_run(self) -> Run:
+        parts = self.services, self.devices, self.world, self.clock, self.operator, self.listeners
+        return Run(self.program, self._mocks, *parts)
+
+    def _recover(self, journal: Journal) -> None:
+        if findings := journal.recover(self.devices, self.world):
+            question = f"The last run did not finish: {'; '.join(findings)}. Is the cell clear to move?"
+            for listener in self.listeners:
+                listener(Event("ask", 0.0, "", question))
+            answer = self.operator.ask(question)
+            while not answer.done:
+                self._check()
+                self.clock.tick(lambda: self.devices.ask(0.0), lambda: False, True)
+                self.devices.update()
+            try:
+                if not answer.result():
+                    raise Aborted("the operator did not clear the cell to move")
+            except TaskFailure as failure:
+                raise Aborted(str(failure)) from None
+            self._resuming = True
+        self._journal = journal
+        self.devices.on_grip_change = lambda: self._write_journal(running=True)
+
+    def _write_journal(self, running: bool) -> None:
+        if self._journal:
+            self._journal.write(self.devices, self.world, running)
+
+    def _check(self) -> None:
+        if self.operator.aborts:
+            raise Aborted(self.operator.aborts[0])
+
+    def _wait(self, handle: Handle[T], check: Callable[[], None] = lambda: None) -> T:
+        while not handle.done:
+            check()
+            self.services.pump(0.02)
+        return handle.result()

@@ -1,0 +1,84 @@
+"""All arms and grippers of a running cell."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from cell.bus.handle import Handle
+from cell.errors import CellError, Fault
+from cell.model import Posture, Scene
+from cell.runtime.links import ArmLink, HandLink
+from cell.runtime.services import Services
+from cell.runtime.world import World
+
+
+class Devices:
+    def __init__(self, services: Services, world: World, now: Callable[[], float]) -> None:
+        self._services, self._world = services, world
+        self.on_grip_change: Callable[[], None] = lambda: None
+        self.arms: dict[str, ArmLink] = {}
+        self.hands: dict[str, HandLink] = {}
+        self.releases = 0  # counts the times that an arm gave up the space it had reserved
+        self._now = now
+
+    def connect(self, wait: Callable[[Handle[Any]], Any]) -> None:
+        clients = self._services.clients
+        for name, arm in self._services.catalogue.config.arms.items():
+            if name in clients and name not in self.arms:
+                link = ArmLink(arm, clients[name], self._services.session, self._now)
+                link.begin(wait(link.acquire()))
+                self.arms[name] = link
+                gripper = clients[arm.gripper_service]
+                self.hands[name] = HandLink(link, gripper, self._world, self._now, lambda: self.on_grip_change())
+        self.ask(0.0)
+        while any(client.busy for client in clients.values()):
+            self._services.pump(0.02)
+        self.update()
+
+    def release(self, wait: Callable[[Handle[Any]], Any]) -> None:
+        for link in self.arms.values():
+            if not link.lost and not self._services.fault:
+                with suppress(CellError):
+                    wait(link.release())
+        self.arms, self.hands = {}, {}
+
+    @property
+    def still(self) -> bool:
+        links: list[ArmLink | HandLink] = [*self.arms.values(), *self.hands.values()]
+        return all(link.still or link.lost for link in links)
+
+    def ask(self, speed: float) -> None:
+        for name, link in self.arms.items():
+            link.ask(speed)
+            self.hands[name].ask()
+
+    def update(self) -> None:
+        """Raises the first Fault, but only after every device has been heard."""
+        faults = [self._services.fault] if self._services.fault else []
+        links: list[ArmLink | HandLink] = [*self.arms.values(), *self.hands.values()]
+        for each in links:
+            try:
+                each.update()
+            except Fault as fault:
+                faults.append(fault)
+        for link in self.arms.values():
+            if link.owner is None and link.still:
+                self.unreserve(link)
+        if faults:
+            raise faults[0]
+
+    def unreserve(self, link: ArmLink) -> None:
+        if link.sweep is not None:
+            link.sweep = None
+            self.releases += 1
+
+    def stop(self) -> None:
+        for link in self.arms.values():
+            link.stop()
+
+    def scene(self) -> Scene:
+        postures = {
+            name: Posture(link.status.state.joints, self.hands[name].state.width, link.sweep)
+            for name, link in self.arms.items()
+        }
+        return Scene(postures, dict(self._world.beliefs))

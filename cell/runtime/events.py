@@ -1,0 +1,37 @@
+"""What a run tells its listeners, and how it ended."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Status = Literal["success", "failure", "fault", "aborted"]
+EXIT_CODES: dict[Status, int] = {"success": 0, "failure": 1, "fault": 3, "aborted": 130}
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """For `node`, `text` is the new status; for `say` and `ask`, the words."""
+
+    kind: Literal["node", "say", "ask"]
+    time: float
+    path: str
+    text: str
+
+
+Listener = Callable[[Event], None]
+
+
+@dataclass
+class Result:
+    """`error` is the whole message; `node` and `cause` are its two halves."""
+
+    status: Status
+    error: str | None = None
+    node: str | None = None
+    cause: str | None = None
+    cell_seconds: float = 0.0
+    planning_seconds: float = 0.0
+    wall_seconds: float = 0.0
+    parts: dict[str, Any] = field(default_factory=dict)
+    holders: dict[str, str] = field(default_factory=dict)
+    outputs: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,188 @@
+"""Which services a cell has, where each runs, and how each is built."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell.bus import wire
+from cell.bus.security import Credentials
+from cell.bus.server import Group, Hosted
+from cell.control.arm import ArmController
+from cell.control.peripherals import CameraController, GripperController
+from cell.errors import InputError
+from cell.files.storage import bad_file
+from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_factory
+from cell.interfaces.services import ArmService, CameraService, GripperService, Service, Simulator
+from cell.model import CellConfig
+from cell.model.config import SIMULATOR, Driver, Hosting
+from cell.registry import Registry
+
+_INTERFACES: dict[str, type[Service]] = {"arm": ArmService, "gripper": GripperService, "camera": CameraService}
+_FREE_RUN_SECONDS = 0.02
+_LONGEST_BRAKING = 3.0
+
+
+def simulated_twin(config: CellConfig) -> CellConfig:
+    """The same cell with every device simulated, and every service on this machine."""
+    sim = Driver("sim")
+    return replace(
+        config,
+        arms={name: replace(arm, driver=sim, gripper_driver=sim) for name, arm in config.arms.items()},
+        cameras={name: replace(camera, driver=sim) for name, camera in config.cameras.items()},
+        services={name: Hosting(use=hosting.use) for name, hosting in config.services.items()},
+    )
+
+
+def fingerprint(config: CellConfig) -> str:
+    """Equal for two cell files that put the same arms, cameras and obstacles in the same places."""
+    numbers: list[Any] = []
+    for arm in config.arms.values():
+        numbers += [arm.base_in_world, arm.tcp_in_world(arm.home), arm.gripper.stroke, arm.speed, arm.acceleration]
+    numbers += [camera.camera_in_world for camera in config.cameras.values()]
+    numbers += [each for shape in config.fixed_shapes().values() for each in (shape.pose, shape.size)]
+    numbers += [each for place in config.places.values() for each in (place.place_in_world, place.size)]
+    rounded = [(np.round(each, 7) + 0.0).tolist() for each in numbers]
+    return hashlib.sha256(repr((list(config.arms), list(config.cameras), rounded)).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class Device:
+    spec: DriverSpec
+    owner: str  # the arm or camera in the cell file
+    options: dict[str, str]
+
+
+class Catalogue:
+    def __init__(self, config: CellConfig, registry: Registry) -> None:
+        self.config, self.registry = config, registry
+        entries = [(name, "arm", name, arm.driver) for name, arm in config.arms.items()]
+        entries += [(arm.gripper_service, "gripper", name, arm.gripper_driver) for name, arm in config.arms.items()]
+        entries += [(name, "camera", name, camera.driver) for name, camera in config.cameras.items()]
+        self.devices = {
+            name: Device(registry.drivers[kind][driver.use], owner, driver.options)
+            for name, kind, owner, driver in entries
+        }
+        self.simulated = any(device.spec.simulated for device in self.devices.values())
+        for name, device in self.devices.items():
+            if self.simulated and not device.spec.simulated and device.spec.kind != "camera":
+                raise self._error(f"'{name}' is real while other devices are simulated; use --dry-run to rehearse")
+            if device.spec.simulated and config.services.get(name, Hosting()).runs not in ("", self.runs(name)):
+                raise self._error(f"'{name}' is simulated, so it runs where '{SIMULATOR}' does; set `runs` there")
+
+    def _error(self, message: str) -> InputError:
+        return bad_file(Path(self.config.file), message)
+
+    def leader(self, name: str) -> str:
+        """The service whose process this one shares. Simulated devices share one physics."""
+        return SIMULATOR if name in self.devices and self.devices[name].spec.simulated else name
+
+    def hosting(self, name: str) -> Hosting:
+        return self.config.services.get(self.leader(name), Hosting())
+
+    def runs(self, name: str) -> str:
+        # A real device needs a process in which nothing else can hold up its loop.
+        return self.hosting(name).runs or ("child" if self.leader(name) in self.devices else "runtime")
+
+    def is_device(self, name: str) -> bool:
+        return name in self.devices or name == SIMULATOR
+
+    def members(self, leaders: list[str]) -> list[str]:
+        followers = [name for name in self.devices if self.leader(name) in leaders and name not in leaders]
+        return leaders + followers
+
+    def provider(self, role: str) -> ServiceSpec:
+        offered, wanted = self.registry.services.get(role, {}), self.config.services.get(role, Hosting()).use
+        if not offered:
+            raise self._error(f"no installed plugin offers the service '{role}'; see `cell plugins`")
+        return offered[wanted or next(iter(offered))]
+
+    def interface(self, name: str) -> type[Service]:
+        return _INTERFACES[self.devices[name].spec.kind] if name in self.devices else self.provider(name).interface
+
+    def credentials(self, name: str, *, serving: bool) -> Credentials | None:
+        key, keys = self.hosting(name).key, self.config.keys
+        if not key or not keys or not self.runs(name).startswith("tcp:"):
+            return None
+        own, peers = (key, keys.allow) if serving else (keys.runtime, [key])
+        return Credentials.load(Path(keys.folder), own, peers)
+
+    def build(self, names: list[str]) -> Group:
+        services: dict[str, Any] = {}
+        for name in sorted(names, key=lambda name: name in self.devices):
+            if name in self.devices:
+                services[name] = self._build_device(self.devices[name], services.get(SIMULATOR))
+            else:
+                services[name] = load_factory(self.provider(name).factory)(self.config)
+        hosted = {name: Hosted(service, self.interface(name), self._quick(name)) for name, service in services.items()}
+        arms = [service for service in services.values() if isinstance(service, ArmController)]
+        simulator = services.get(SIMULATOR)
+        cycle = _simulated_cycle(simulator) if simulator else _real_cycle(arms)
+
+        def shut_down() -> None:
+            for arm in arms:
+                arm.brake()
+            deadline = time.monotonic() + _LONGEST_BRAKING
+            while any(arm.moving for arm in arms) and time.monotonic() < deadline:
+                time.sleep(cycle(False))
+            for service in services.values():
+                with suppress(Exception):
+                    service.close()
+
+        return Group(hosted, cycle, shut_down, shared=simulator is not None)
+
+    def _quick(self, name: str) -> frozenset[str]:
+        interface = self.interface(name)
+        if interface in (ArmService, GripperService):
+            return frozenset(wire.signatures(interface))
+        return frozenset(["advance"] if name == SIMULATOR else [])
+
+    def _build_device(self, device: Device, simulator: Simulator | None) -> Service:
+        context = DeviceContext(self.config, device.owner, device.options, simulator)
+        driver = load_factory(device.spec.factory)(context)
+        clock = simulator.now if simulator else time.monotonic
+        if device.spec.kind == "camera":
+            return CameraController(driver)
+        arm = self.config.arms[device.owner]
+        if device.spec.kind == "gripper":
+            return GripperController(arm.gripper, driver, clock)
+        controller = ArmController(arm, driver, clock)
+        if simulator:
+            simulator.every_step(controller.cycle)
+        return controller
+
+
+def _real_cycle(arms: list[ArmController]) -> Callable[[bool], float]:
+    due = dict.fromkeys(arms, 0.0)
+
+    def cycle(attended: bool) -> float:
+        now = time.monotonic()
+        for arm in arms:
+            if arm.moving and now >= due[arm]:
+                arm.cycle()
+                # Missed periods are not made up for: that would rush the arm.
+                due[arm] = max(due[arm] + arm.period, now + arm.period / 2)
+        return max(min((due[arm] - time.monotonic() for arm in arms if arm.moving), default=0.05), 0.0)
+
+    return cycle
+
+
+def _simulated_cycle(simulator: Simulator) -> Callable[[bool], float]:
+    """The runtime steps the simulator. When it is gone, time goes on by itself as in a real cell."""
+    due, ever_attended = 0.0, False
+
+    def cycle(attended: bool) -> float:
+        nonlocal due, ever_attended
+        ever_attended |= attended
+        if ever_attended and not attended and time.monotonic() >= due:
+            due = time.monotonic() + _FREE_RUN_SECONDS
+            simulator.advance(_FREE_RUN_SECONDS)
+        return _FREE_RUN_SECONDS
+
+    return cycle

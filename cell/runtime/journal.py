@@ -1,0 +1,114 @@
+"""What each hand holds, on disk, so that a crash or a power cut does not lose it."""
+
+import hashlib
+import io
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from cell.errors import Fault
+from cell.files.storage import state_folder, write_atomically
+from cell.model import Mesh, Part
+from cell.runtime.devices import Devices
+from cell.runtime.hosting import Catalogue
+from cell.runtime.world import World
+
+FORMAT = 1
+
+
+class Journal:
+    """One file for each arm, named by how the arm is reached, so that any cell file finds it.
+
+    Holding the file's lock also keeps a second runtime on this machine away from the arm.
+    """
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self._folder = state_folder() / "journal"
+        self._paths: dict[str, Path] = {}
+        for name, arm in catalogue.config.arms.items():
+            remote = catalogue.runs(name) if catalogue.runs(name).startswith("tcp:") else ""
+            identity = (arm.driver.use, sorted(arm.driver.options.items()) or name, remote)
+            self._paths[name] = self._folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.json"
+        self._locks: list[filelock.BaseFileLock] = []
+        self._written: dict[str, bytes] = {}
+
+    def lock(self) -> None:
+        for name, path in self._paths.items():
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
+                lock = filelock.FileLock(path.with_suffix(".lock"), blocking=False)
+                lock.acquire()
+            except filelock.Timeout:
+                raise Fault(f"arm '{name}' is commanded by another runtime; stop that one first") from None
+            except OSError as error:
+                raise self._unwritable(error) from None
+            self._locks.append(lock)
+
+    def unlock(self) -> None:
+        while self._locks:
+            self._locks.pop().release()
+
+    def write(self, devices: Devices, world: World, running: bool) -> None:
+        for name, hand in devices.hands.items():
+            entry: dict[str, Any] = {"format": FORMAT, "arm": name, "running": running, "holds": None}
+            try:
+                if (held := world.held_by(name) or hand.closing_on) and held.part_in_tcp is not None:
+                    entry["holds"] = self._describe(held.part)
+                    entry["holds"] |= {"part_in_tcp": held.part_in_tcp.tolist(), "width": hand.grip_width}
+                if (data := json.dumps(entry, indent=1).encode()) != self._written.get(name):
+                    write_atomically(self._paths[name], data)
+                    self._written[name] = data
+            except OSError as error:
+                raise self._unwritable(error) from None
+
+    def recover(self, devices: Devices, world: World) -> list[str]:
+        """Put held parts back into the world model. Returns what a person must confirm, if anything."""
+        findings, unfinished = [], False
+        for name, hand in devices.hands.items():
+            running, part, part_in_tcp, width = self._read(name)
+            unfinished |= running or part is not None
+            if part and hand.grips(width):
+                hand.grip_width = hand.state.width
+                world.attach(part, name, part_in_tcp, devices.arms[name].tcp_in_world)
+                findings.append(f"arm '{name}' holds '{part.name}'")
+            elif hand.state.gripping:
+                expected = f"'{part.name}' at {width * 1000:.1f} mm" if part else "nothing"
+                raise Fault(
+                    f"arm '{name}' grips something {hand.state.width * 1000:.1f} mm wide, and the journal says "
+                    f"{expected}; no path can be planned around it, so take it out of the gripper and start again"
+                )
+            elif part:
+                findings.append(f"arm '{name}' had '{part.name}', but its gripper is empty: find the part")
+            else:
+                findings.append(f"arm '{name}' is empty")
+        return findings if unfinished else []
+
+    def _describe(self, part: Part) -> dict[str, Any]:
+        if not (path := self._folder / f"{part.mesh.digest}.npz").exists():
+            buffer = io.BytesIO()
+            np.savez(buffer, vertices=part.mesh.vertices, faces=part.mesh.faces)
+            write_atomically(path, buffer.getvalue())
+        return {"part": part.name, "mesh": path.name, "density": part.density, "mass": part.mass}
+
+    def _read(self, name: str) -> tuple[bool, Part | None, Any, float]:
+        path = self._paths[name]
+        if not path.exists():
+            return False, None, None, 0.0
+        try:
+            entry = json.loads(path.read_bytes())
+            if entry["format"] != FORMAT:
+                raise ValueError(f"it has format {entry['format']}, and this version reads {FORMAT}")
+            if not (holds := entry["holds"]):
+                return entry["running"], None, None, 0.0
+            with np.load(self._folder / holds["mesh"]) as stored:
+                part = Part(holds["part"], Mesh(stored["vertices"], stored["faces"]), holds["density"], holds["mass"])
+            return entry["running"], part, np.array(holds["part_in_tcp"]).reshape(4, 4), float(holds["width"])
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise Fault(f"cannot read the journal {path} ({error}); empty the grippers, then delete it") from None
+
+    def _unwritable(self, error: OSError) -> Fault:
+        return Fault(f"cannot write the journal in {self._folder}: {error.strerror}; CELL_STATE_DIR moves it")

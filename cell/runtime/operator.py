@@ -1,0 +1,57 @@
+"""What a person can do to a running cell. Safe to call from any thread or a signal handler."""
+
+from dataclasses import dataclass
+
+from cell.bus.handle import Handle
+from cell.errors import TaskFailure
+
+
+@dataclass
+class Question:
+    text: str
+    handle: Handle[bool]
+
+
+class Operator:
+    def __init__(self, speed: float = 1.0, always_yes: bool = False) -> None:
+        self.speed, self.always_yes = speed, always_yes
+        self.paused = False
+        self.present = False  # whether anyone could answer a question
+        self.aborts: list[str] = []
+        self._questions: list[Question] = []
+
+    def pause(self) -> None:
+        self.paused = True
+
+    def resume(self) -> None:
+        self.paused = False
+
+    def abort(self, cause: str = "aborted by the operator") -> None:
+        """A second abort also skips the cleanups."""
+        self.aborts.append(cause)
+
+    def set_speed(self, share: float) -> None:
+        if not 0.01 <= share <= 1:
+            raise ValueError("the speed is 1 to 100%")
+        self.speed = share
+
+    @property
+    def question(self) -> Question | None:
+        """The oldest that is still open."""
+        return next((each for each in self._questions if not each.handle.done), None)
+
+    def ask(self, text: str) -> Handle[bool]:
+        question = Question(text, Handle())
+        self._questions = [*(each for each in self._questions if not each.handle.done), question]
+        if not self.present:
+            self.leave()
+        return question.handle
+
+    def answer(self, yes: bool) -> None:
+        if question := self.question:
+            question.handle.finish(yes)
+
+    def leave(self) -> None:
+        self.present = False
+        while question := self.question:
+            question.handle.fail(TaskFailure(f"nobody can answer, because stdin is closed: {question.text}"))

@@ -1,0 +1,171 @@
+"""One pass through a tree, and bringing the cell to rest however it ends."""
+
+import logging
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from cell.errors import Aborted, CellError, Fault
+from cell.runtime.cell import Cell
+from cell.runtime.clock import Clock
+from cell.runtime.devices import Devices
+from cell.runtime.events import Event, Listener, Result
+from cell.runtime.mocks import apply_mocks
+from cell.runtime.operator import Operator
+from cell.runtime.services import Services
+from cell.runtime.traffic import Traffic
+from cell.runtime.world import World
+from cell.tree.behaviour import RUNNING, Crashed, Node
+from cell.tree.program import Program
+from cell.tree.types import to_json
+
+_CLEANUP_SECONDS = 10.0
+_BRAKING_SECONDS = 5.0
+_LOST_ARM_SECONDS = 1.0  # an arm that cannot be reached gets this long to stop by itself
+
+log = logging.getLogger("cell")
+
+
+class Run:
+    def __init__(
+        self,
+        program: Program,
+        mocks: Mapping[str, bool],
+        services: Services,
+        devices: Devices,
+        world: World,
+        clock: Clock,
+        operator: Operator,
+        listeners: list[Listener],
+    ) -> None:
+        self.services, self.devices, self.world, self.operator = services, devices, world, operator
+        self.literals, self.ticks, self.holding, self.stopped = program.literals, 0, 0, False
+        self._program, self._clock, self._listeners = program, clock, listeners
+        self._began, self._paused_seconds = clock.now(), 0.0
+        self._leaves: dict[Node, None] = {}
+        self.traffic = Traffic(devices, self.now, lambda: len(self._leaves))
+        self.root = Node(program.tree.root, self, dict(program.arguments), program.tree.name)
+        apply_mocks(self.root, mocks)
+
+    def now(self) -> float:
+        """The tree's time, which a pause stops."""
+        return self._clock.now() - self._began - self._paused_seconds
+
+    def context(self, node: Node) -> Cell:
+        return Cell(self, node)
+
+    def changed(self, node: Node) -> None:
+        if not node.children:
+            if node.active:
+                self._leaves[node] = None
+            else:
+                self._leaves.pop(node, None)
+        if self._listeners:
+            self.emit("node", node, node.status.value.lower().replace("invalid", "halted"))
+
+    def say(self, node: Node, text: str) -> None:
+        self.emit("say", node, text)
+
+    def emit(self, kind: Any, node: Node, text: str) -> None:
+        for listener in self._listeners:
+            try:
+                listener(Event(kind, self.now(), node.path, text))
+            except Exception:  # a broken display must not get in the way of stopping an arm
+                log.debug("a listener raised", exc_info=True)
+
+    def execute(self) -> Result:
+        started, planned = time.monotonic(), self.services.thinking_seconds
+        try:
+            self._tick_to_the_end()
+            result = Result("success")
+            if failure := self.root.failure:
+                result = Result("failure", str(failure), failure.node.path, failure.reason)
+        except BaseException as error:
+            result = self._stop(error)
+        result.cell_seconds = round(self._clock.now() - self._began, 6)
+        result.planning_seconds = self.services.thinking_seconds - planned
+        result.wall_seconds = time.monotonic() - started
+        for name, belief in self.world.beliefs.items():
+            result.parts[name] = to_json(belief.part_in_world)
+            if belief.holder:
+                result.holders[name] = belief.holder
+        outputs = [name for name, port in self._program.tree.params.items() if port.direction != "in"]
+        result.outputs = {name: to_json(self.root.variables.get(name)) for name in outputs}
+        return result
+
+    def _tick_to_the_end(self) -> None:
+        running = True
+        while True:
+            if self.operator.aborts:
+                raise Aborted(self.operator.aborts[0])
+            self.devices.update()
+            paused, before = self.operator.paused, self._clock.now()
+            if running and not paused:
+                self.ticks += 1
+                running = self.root.step() is RUNNING
+            if not running and self.devices.still:  # a halted arm may still be braking
+                return
+            paced = paused or self.operator.question is not None
+            self._clock.tick(self._ask_devices, lambda: bool(self.operator.aborts), paced)
+            if paused:
+                self._paused_seconds += self._clock.now() - before
+
+    def _ask_devices(self) -> None:
+        self.devices.ask(0.0 if self.operator.paused or self.stopped else self.operator.speed)
+
+    def _stop(self, error: BaseException) -> Result:
+        self.stopped, self.holding = True, 0
+        self.devices.stop()
+        culprit = error.node if isinstance(error, Crashed) else self._blamed(error)
+        cause = error.reason if isinstance(error, Crashed) else str(error)
+        if not isinstance(error, CellError):
+            log.debug("the runtime raised", exc_info=True)
+            cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
+        self._come_to_rest(self.root.halt())
+        message = f"{culprit.where}: {cause}" if culprit else cause
+        aborted = isinstance(error, Aborted | KeyboardInterrupt)
+        return Result("aborted" if aborted else "fault", message, culprit.path if culprit else None, cause)
+
+    def _blamed(self, error: BaseException) -> Node | None:
+        """The node that owns the arm in trouble, or else one that was running."""
+        for link in self.devices.arms.values():
+            if isinstance(link.owner, Cell) and f"arm '{link.arm.name}'" in str(error):
+                return link.owner.node
+        return next(iter(self._leaves), None)
+
+    def _come_to_rest(self, cleanups: list[Node]) -> None:
+        began, aborts = self._clock.now(), max(len(self.operator.aborts), 1)
+        while True:
+            waited = self._clock.now() - began
+            self.ticks += 1
+            if waited > _CLEANUP_SECONDS or len(self.operator.aborts) > aborts:
+                for cleanup in cleanups:
+                    log.warning("the cleanup %s was cut short", cleanup.where)
+                    cleanup.halt()
+                cleanups = []
+            while cleanups and self._finished(cleanups):
+                pass
+            lost = any(link.lost for link in self.devices.arms.values())
+            at_rest = self.devices.still and (not lost or waited > _LOST_ARM_SECONDS)
+            if not cleanups and (at_rest or waited > _BRAKING_SECONDS):
+                if not at_rest:
+                    log.warning("an arm has not reported standstill; check it before going near")
+                return
+            with suppress(Fault):  # the first fault is the one that gets reported
+                self._clock.tick(self._ask_devices, lambda: len(self.operator.aborts) > aborts, False)
+            with suppress(Fault):
+                self.devices.update()
+
+    def _finished(self, cleanups: list[Node]) -> bool:
+        """Tick the first cleanup, and take it off the list if it has ended."""
+        try:
+            if cleanups[0].step() is RUNNING:
+                return False
+            if cleanups[0].failure:
+                log.warning("a cleanup failed: %s", cleanups[0].failure)
+            del cleanups[0]
+        except Crashed as error:
+            log.warning("a cleanup failed: %s", error)
+            cleanups[:1] = cleanups[0].halt()
+        return True

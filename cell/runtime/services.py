@@ -1,0 +1,218 @@
+"""Starting, watching, restarting and stopping the services that a run needs."""
+
+import logging
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+
+import zmq
+
+from cell.bus.client import Client
+from cell.bus.server import Server
+from cell.errors import Fault, InputError, TaskFailure
+from cell.model.config import Hosting
+from cell.runtime.child import write_orders
+from cell.runtime.hosting import Catalogue, fingerprint
+
+_WATCH_SECONDS = 0.02
+_REMOTE_SILENCE = 5.0
+_CHILD_SILENCE = 30.0  # a child's death is seen at once, so this only catches a frozen one
+_START_SECONDS = 180.0
+_MOST_RESTARTS = 5  # in a row, with no answer in between
+
+log = logging.getLogger("cell")
+
+
+@dataclass
+class Host:
+    """One thread, child process or remote server, and the clients of its services."""
+
+    names: list[str]
+    runs: str
+    vital: bool
+    clients: list[Client] = field(default_factory=list)
+    process: subprocess.Popen[bytes] | None = None
+    server: Server | None = None
+    thread: threading.Thread | None = None
+    restarts: int = 0
+
+
+class Services:
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.catalogue, self.session = catalogue, uuid.uuid4().hex
+        self.clients: dict[str, Client] = {}
+        self.hosts: list[Host] = []
+        self.fault: Fault | None = None
+        self._fingerprint = fingerprint(catalogue.config)
+        self._context, self._poller = zmq.Context(), zmq.Poller()
+        self._by_socket: dict[zmq.Socket, Client] = {}
+        self._folder, self._started = "", False
+        self._numbers, self._retired_seconds = count(), 0.0
+        self._watched = time.monotonic()
+
+    def start(self, names: list[str], check: Callable[[], None]) -> None:
+        """Returns when all are ready. `check` is called meanwhile, and may raise to give up."""
+        for leader in dict.fromkeys(map(self.catalogue.leader, names)):
+            host = Host(self.catalogue.members([leader]), self.catalogue.runs(leader), self.catalogue.is_device(leader))
+            self.hosts.append(host)
+        for host in sorted(self.hosts, key=lambda host: host.runs == "runtime"):
+            self._launch(host)
+        deadline = time.monotonic() + _START_SECONDS
+        while waiting := [client.name for client in self.clients.values() if not self._ready(client)]:
+            check()
+            self.pump(0.01)
+            for host in self.hosts:
+                if trouble := self._trouble(host, time.monotonic()):
+                    raise Fault(f"service '{host.names[0]}' {trouble}")
+            if time.monotonic() > deadline:
+                raise Fault(f"service '{waiting[0]}' was not ready within {_START_SECONDS:g} s")
+        self._started = True
+
+    @property
+    def thinking_seconds(self) -> float:
+        """The time spent in planners and detectors."""
+        working = (client for host in self.hosts if not host.vital for client in host.clients)
+        return self._retired_seconds + sum(client.busy_seconds for client in working)
+
+    def pump(self, seconds: float) -> None:
+        """Wait up to `seconds` for a message, take all that have come, and keep watch."""
+        if not self._by_socket:
+            time.sleep(seconds)
+            return
+        timeout = int(seconds * 1000)
+        while ready := self._poller.poll(timeout):
+            timeout = 0
+            for socket, _ in ready:
+                self._by_socket[socket].receive()
+        now = time.monotonic()
+        if (away := now - self._watched) > _WATCH_SECONDS:
+            self._watched = now
+            for client in self.clients.values():
+                if away > 1:  # it was this process that stood still, not the service
+                    client.heard = now
+                client.keep_time(now)
+            for host in self.hosts if self._started else ():
+                self._watch(host, now)
+
+    def close(self) -> None:
+        for client in self.clients.values():
+            client.close()
+        for host in self.hosts:
+            if host.server:
+                host.server.stopping.set()
+            if host.process and host.process.stdin:
+                with suppress(OSError):
+                    host.process.stdin.close()
+        for host in self.hosts:
+            self._end_process(host, patience=4.0 if host.vital else 0.0)
+            if host.thread:
+                host.thread.join(4.0)
+        if not any(host.thread and host.thread.is_alive() for host in self.hosts):
+            self._context.term()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+        self.clients, self.hosts, self._by_socket = {}, [], {}
+
+    def _launch(self, host: Host) -> None:
+        catalogue, address = self.catalogue, host.runs
+        if host.runs == "runtime":
+            address = f"inproc://{next(self._numbers)}"
+            build = partial(catalogue.build, host.names)
+            host.server = Server(address, build, self._fingerprint, host.vital, context=self._context)
+            host.thread = threading.Thread(target=host.server.serve, name=host.names[0], daemon=True)
+            host.thread.start()
+        elif host.runs == "child":
+            # A socket's path is short, and this folder is closed to other users.
+            base = tempfile.gettempdir()
+            self._folder = self._folder or tempfile.mkdtemp(prefix="cell-", dir=base if len(base) < 70 else "/tmp")
+            address = f"ipc://{self._folder}/{next(self._numbers)}"
+            # In its own session Ctrl-C passes it by, so it is still there to brake the arms.
+            command = [sys.executable, "-P", "-m", "cell.runtime.child"]
+            host.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=2, start_new_session=True)
+            assert host.process.stdin
+            with suppress(OSError):
+                host.process.stdin.write(write_orders(address, host.names, catalogue.config))
+                host.process.stdin.flush()
+        for old in host.clients:
+            self._poller.unregister(old.socket)
+            del self._by_socket[old.socket]
+            self._retired_seconds += old.busy_seconds
+            old.close()
+        host.clients = [self._connect(name, address, host) for name in host.names]
+
+    def _connect(self, name: str, address: str, host: Host) -> Client:
+        self.clients[name] = client = Client(
+            name,
+            self.catalogue.interface(name),
+            address,
+            self._context,
+            self.session,
+            deadline=self.catalogue.config.services.get(name, Hosting()).deadline,
+            broken=Fault if host.vital else TaskFailure,
+            credentials=self.catalogue.credentials(name, serving=False),
+        )
+        self._poller.register(client.socket, zmq.POLLIN)
+        self._by_socket[client.socket] = client
+        return client
+
+    def _ready(self, client: Client) -> bool:
+        if (health := client.health) is None:
+            return False
+        if health.input_error:
+            raise InputError(health.error)
+        if health.error:
+            raise Fault(f"service '{client.name}' could not start: {health.error}")
+        if health.fingerprint != self._fingerprint:
+            raise Fault(f"service '{client.name}' at {client.address} has another cell file; give both the same one")
+        return health.ready
+
+    def _trouble(self, host: Host, now: float) -> str:
+        silence = now - max(client.heard for client in host.clients)
+        if host.process:
+            if (code := host.process.poll()) is not None:
+                return f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
+            return "froze" if silence > _CHILD_SILENCE else ""
+        if host.thread:
+            return "" if host.thread.is_alive() else "ended"
+        hint = "" if host.clients[0].health else "; is `cell serve` running there, and does it allow this key?"
+        return f"at {host.runs} does not answer{hint}" if silence > _REMOTE_SILENCE else ""
+
+    def _watch(self, host: Host, now: float) -> None:
+        trouble = self._trouble(host, now)
+        if not trouble and not host.vital and host.runs in ("child", "runtime") and host.clients[0].overdue:
+            trouble = "missed a deadline"
+        if not trouble:
+            if host.clients[0].health and host.clients[0].health.ready:
+                host.restarts = 0
+            return
+        message = f"service '{host.names[0]}' {trouble}"
+        for client in host.clients:
+            client.fail_all(message)
+        if host.vital or host.restarts >= _MOST_RESTARTS:
+            self.fault = self.fault or Fault(message)
+        elif host.runs in ("child", "runtime"):
+            log.warning("%s; restarting it", message)
+            host.restarts += 1
+            self._end_process(host, patience=0.0)
+            if host.server:
+                host.server.stopping.set()
+            self._launch(host)
+
+    def _end_process(self, host: Host, patience: float) -> None:
+        if process := host.process:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(patience)
+            process.kill()
+            process.wait()
+            with suppress(OSError):
+                assert process.stdin
+                process.stdin.close()

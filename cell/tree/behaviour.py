@@ -1,0 +1,228 @@
+"""The py_trees behaviour behind every node: a coroutine that each tick moves on by one step.
+
+py_trees' own composites start a new branch before they stop the old one, stop nobody after an
+exception, and share one blackboard and the wall clock. So the life cycle is defined here.
+"""
+
+import logging
+from collections.abc import Coroutine, Generator, Iterator
+from functools import partial
+from typing import Any, Protocol
+
+from py_trees.behaviour import Behaviour
+from py_trees.common import Status
+
+from cell.errors import CellError, Fault, TaskFailure
+from cell.files.readers import REQUIRED
+from cell.tree.definition import Binding, NodeDef
+from cell.tree.expression import evaluate
+from cell.tree.types import Literals
+
+RUNNING, SUCCESS, FAILURE, INVALID = Status.RUNNING, Status.SUCCESS, Status.FAILURE, Status.INVALID
+
+log = logging.getLogger("cell")
+
+
+class NextTick:
+    def __await__(self) -> Generator[None, None, None]:
+        yield
+
+
+class Failed(TaskFailure):
+    """A failure, and the node where it began."""
+
+    def __init__(self, node: "Node", reason: str) -> None:
+        super().__init__(f"{node.where}: {reason}")
+        self.node, self.reason = node, reason
+
+
+class Crashed(Fault):
+    """A fault or an exception, and the node that met it."""
+
+    def __init__(self, node: "Node", reason: str) -> None:
+        super().__init__(f"{node.where}: {reason}")
+        self.node, self.reason = node, reason
+
+
+class Context(Protocol):
+    """What an action is given. Closing it cancels all that the action started."""
+
+    def close(self) -> None: ...
+
+
+class Host(Protocol):
+    """What a tree needs of the runtime."""
+
+    literals: Literals
+    ticks: int
+    holding: int  # above zero, no node that takes time may start
+
+    def now(self) -> float: ...
+    def context(self, node: "Node") -> Context: ...
+    def changed(self, node: "Node") -> None: ...
+    def say(self, node: "Node", text: str) -> None: ...
+
+
+class Node(Behaviour):
+    children: list["Node"]  # type: ignore[assignment]
+
+    def __init__(self, definition: NodeDef, host: Host, variables: dict[str, Any], path: str) -> None:
+        super().__init__(definition.spec.name)
+        self.definition, self.host, self.variables, self.path = definition, host, variables, path
+        self.failure: Failed | None = None
+        self.mock: bool | None = None
+        self.inputs: dict[str, Any] = {}
+        self.cleanups: list[Node] = []  # to finish, even if this node is halted
+        self.active = False
+        self._coroutine: Coroutine[Any, Any, Any] | None = None
+        self._context: Context | None = None
+        self._takes_time = not (definition.spec.instant or definition.children or definition.callee)
+        self._fixed = self._build_children()
+        for port in definition.spec.ports:
+            if port.direction != "out" and port.default is not REQUIRED:
+                self._fixed[port.name] = port.default
+
+    @property
+    def where(self) -> str:
+        return f"{self.path} ({self.definition.file.rpartition('/')[2]}:{self.definition.line})"
+
+    def _build_children(self) -> dict[str, Any]:
+        definition = self.definition
+        if definition.callee:
+            inner = [(definition.callee.root, {})]
+        else:
+            inner = [(child, self.variables) for child in definition.children]
+        built = {}
+        for number, (child, variables) in enumerate(inner, 1):
+            label = f"{number}-{child.spec.name}" if len(inner) > 1 else child.spec.name
+            built[child] = node = Node(child, self.host, variables, f"{self.path}/{label}")
+            node.parent = self
+            self.children.append(node)
+
+        def nodes(branch: Any) -> Any:
+            if isinstance(branch, dict):
+                return {case: built[each] for case, each in branch.items()}
+            return [built[each] for each in branch] if isinstance(branch, list) else built[branch]
+
+        return {name: nodes(branch) for name, branch in definition.branches.items()}
+
+    def tick(self) -> Iterator[Behaviour]:
+        self.step()
+        yield self
+
+    def update(self) -> Status:
+        return self.step()
+
+    def stop(self, new_status: Status) -> None:
+        self.halt()
+
+    def step(self) -> Status:
+        """One tick. After anything but a failure is raised, this node stays active until halted."""
+        try:
+            if not self.active:
+                if self._takes_time and self.host.holding:
+                    return RUNNING
+                self.active, self.status, self.failure, self.feedback_message = True, RUNNING, None, ""
+                self._start()
+            assert self._coroutine is not None
+            self._coroutine.send(None)
+        except StopIteration as returned:
+            self._write_outputs(returned.value or {})
+            return self._finish(SUCCESS)
+        except TaskFailure as failure:
+            self.failure = failure if isinstance(failure, Failed) else Failed(self, str(failure))
+            return self._finish(FAILURE)
+        except Crashed:
+            raise
+        except CellError as error:
+            raise Crashed(self, str(error)) from error
+        except Exception as error:
+            log.debug("%s raised", self.path, exc_info=True)
+            raise Crashed(self, f"{type(error).__name__}: {error}") from error
+        return RUNNING
+
+    async def passes(self) -> bool:
+        """Run to the end."""
+        while (status := self.step()) is RUNNING:
+            await NextTick()
+        return status is SUCCESS
+
+    async def play(self) -> None:
+        """Run to the end, and raise the failure if there is one."""
+        while self.step() is RUNNING:
+            await NextTick()
+        if self.failure:
+            raise self.failure
+
+    def halt(self) -> list["Node"]:
+        """Stop this node and all below it. Returns the cleanups still to run, innermost first."""
+        if not self.active:
+            return []
+        cleanups, self.cleanups = self.cleanups, []
+        inner = [each for child in self.children if child not in cleanups for each in child.halt()]
+        try:
+            if self._coroutine is not None:
+                self._coroutine.close()
+        except Exception as error:  # the other nodes must still be stopped
+            log.warning("%s raised while being halted: %r", self.where, error)
+        self._finish(INVALID)
+        return inner + cleanups
+
+    async def halt_children(self, children: list["Node"]) -> None:
+        """Halt them at once, then see their cleanups through."""
+        self.cleanups = [each for child in children for each in child.halt()]
+        while self.cleanups:
+            if not await self.cleanups[0].passes():
+                log.warning("a cleanup failed: %s", self.cleanups[0].failure)
+            del self.cleanups[0]
+
+    def read(self, binding: Binding) -> Any:
+        assert binding.term is not None
+        port, value = binding.port, evaluate(binding.term, self.variables)
+        if binding.term.operator != "constant":
+            if misfit := self.host.literals.misfit(port.type, value, port.least, port.most):
+                raise TaskFailure(f"{port.name}: {misfit}")
+            return int(value) if port.type == "integer" else value
+        return value
+
+    def write(self, port: str, value: Any) -> None:
+        for binding in self.definition.bindings:
+            if binding.port.name == port and binding.target:
+                self.variables[binding.target] = value
+
+    def _start(self) -> None:
+        spec, self._coroutine = self.definition.spec, None
+        self.inputs = dict(self._fixed)
+        try:
+            for binding in self.definition.bindings if spec.ports and self.mock is None else ():
+                if binding.term is not None:
+                    lazy = binding.port.type == "condition"
+                    self.inputs[binding.port.name] = partial(self.read, binding) if lazy else self.read(binding)
+        finally:
+            self.host.changed(self)
+        if self.mock is not None:
+            self._coroutine = _mocked(self.mock)
+        elif spec.is_action:
+            self._context = self.host.context(self)
+            self._coroutine = spec.run(self._context, **self.inputs)
+        else:
+            self._coroutine = spec.run(self, **self.inputs)
+
+    def _write_outputs(self, outputs: Any) -> None:
+        if not isinstance(outputs, dict):
+            raise Crashed(self, f"a node returns a dict of its outputs or nothing, not {outputs!r}")
+        for port, value in outputs.items():
+            self.write(port, value)
+
+    def _finish(self, status: Status) -> Status:
+        context, self._context, self._coroutine = self._context, None, None
+        self.active, self.status = False, status
+        if context is not None:
+            context.close()
+        self.host.changed(self)
+        return status
+
+
+async def _mocked(succeeds: bool) -> None:
+    if not succeeds:
+        raise TaskFailure("mocked to fail")

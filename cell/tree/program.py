@@ -1,0 +1,126 @@
+"""A tree, checked with its arguments against a cell and ready to run."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cell.errors import InputError, Problem, unknown
+from cell.files import document
+from cell.files.document import Value
+from cell.files.readers import REQUIRED, collecting, raise_any
+from cell.interfaces.nodes import NodeSpec
+from cell.interfaces.services import Service
+from cell.model import Assembly, CellConfig, Part
+from cell.tree.check_names import check_names
+from cell.tree.check_variables import check_variables
+from cell.tree.definition import NodeDef, TreeDef
+from cell.tree.loader import Loader, TooLarge
+from cell.tree.parser import Term
+from cell.tree.types import LIST, Literals, names_in
+
+
+@dataclass
+class Program:
+    tree: TreeDef
+    arguments: dict[str, Any]
+    literals: Literals
+
+    def nodes(self) -> Iterator[NodeDef]:
+        return (node for tree in self.tree.with_callees() for node in tree.root.walk())
+
+    def services(self) -> set[type[Service]]:
+        return {service for node in self.nodes() for service in node.spec.uses}
+
+    def workpieces(self) -> tuple[list[Part], list[Assembly]]:
+        """The loose parts and the assemblies that the run names. Raises InputError for a clash of names."""
+        values = list(self.arguments.values())
+        for node in self.nodes():
+            bound = {binding.port.name for binding in node.bindings}
+            values += [binding.term for binding in node.bindings]
+            values += [port.default for port in node.spec.ports if port.name not in bound]
+        for value in values:  # grows as it goes
+            if isinstance(value, Term):
+                values += [value.value, *value.operands]
+            elif isinstance(value, list):
+                values += value
+        assemblies = list(dict.fromkeys(value for value in values if isinstance(value, Assembly)))
+        parts: dict[str, Part] = {}
+        members = [part for assembly in assemblies for part in assembly.parts]
+        for part in members + [value for value in values if isinstance(value, Part)]:
+            if parts.setdefault(part.name, part).mesh.digest != part.mesh.digest:
+                raise InputError(f"two different parts are both named '{part.name}'; rename one")
+        return [part for part in parts.values() if part not in members], assemblies
+
+
+def load_program(
+    path: Path,
+    nodes: Mapping[str, NodeSpec],
+    config: CellConfig | None,
+    settings: Mapping[str, str] | None = None,
+    unit: str | None = None,
+) -> Program:
+    """Raises InputError with every mistake found.
+
+    `settings` are a run's --set options. With None the tree is only checked, and may lack arguments.
+    """
+    problems: list[Problem] = []
+    literals = Literals(names_in(config) if config else {}, unit)
+    loader = Loader(nodes, literals, [Path(each) for each in config.tree_path] if config else [], problems)
+    main = None
+    with suppress(TooLarge):
+        main = loader.load(path)
+    if main is None:
+        raise InputError(*problems)
+    for tree in main.with_callees():
+        check_variables(tree, literals, problems)
+        problems += [problem for node in tree.root.walk() for problem in _structure_problems(node)]
+    arguments = _arguments(main, settings, literals, problems)
+    check_names(main, arguments, literals, problems)
+    raise_any(problems)
+    return Program(main, arguments, literals)
+
+
+def _arguments(
+    tree: TreeDef, settings: Mapping[str, str] | None, literals: Literals, problems: list[Problem]
+) -> dict[str, Any]:
+    arguments = {name: port.default for name, port in tree.params.items() if port.default is not REQUIRED}
+    if settings is None:
+        return arguments
+    inputs = {name: port for name, port in tree.params.items() if port.direction != "out"}
+    for name, text in settings.items():
+        source = f"--set {name}"
+        if name not in inputs:
+            problems.append(Problem(source, 0, unknown(f"parameter of {tree.name}", name, inputs)))
+            continue
+        kind, value = inputs[name].type, Value(text, source)
+        with collecting(problems):
+            if kind == "pose" or kind.startswith(LIST) or (kind == "part" and text.startswith("{")):
+                value = document.parse(text, source, problems)
+            arguments[name] = literals.reader(kind).read(value)
+    for name, port in inputs.items():
+        if port.required and name not in settings:
+            message = f"the parameter '{name}' has no value; add --set {name}={port.type.upper()}"
+            problems.append(Problem(str(tree.path), tree.param_lines[name], message))
+    return arguments
+
+
+def _structure_problems(node: NodeDef) -> Iterator[Problem]:
+    if node.spec.name.startswith("reactive-"):
+        for child in node.children[:-1]:
+            if not (first := _first_to_run(child)).spec.instant:
+                yield first.problem(
+                    f"'{first.spec.name}' takes time, and {node.spec.name} would restart it on every tick, "
+                    "halting the nodes after it; guard it with a `condition`, or use `parallel`"
+                )
+    if node.spec.name == "parallel":
+        for binding in node.bindings:
+            if binding.term and binding.term.operator == "constant" and binding.term.value > len(node.children):
+                yield binding.source.problem(f"parallel: only {len(node.children)} branches can succeed")
+
+
+def _first_to_run(node: NodeDef) -> NodeDef:
+    while not node.spec.instant and (node.children or node.callee):
+        node = node.callee.root if node.callee else node.children[0]
+    return node

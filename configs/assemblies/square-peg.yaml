@@ -1,0 +1,8 @@
+format: 1
+description: A square peg in its socket.
+parts:
+  socket: {mesh: ../parts/square-socket.stl, unit: mm}
+  peg: {mesh: ../parts/square-peg.stl, unit: mm}
+base: socket
+steps:
+  - {part: peg, pose: {xyz: [0, 0, 10 mm]}, direction: [0, 0, -1]}

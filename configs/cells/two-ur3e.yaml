@@ -1,0 +1,33 @@
+format: 1
+description: Two simulated UR3e arms with Hand-E grippers, side by side under a depth camera.
+
+arms:
+  left:
+    urdf: ur3e
+    pose: {xyz: [0, 250 mm, 0], rpy: [0, 0, 0]}
+    home: [45 deg, -100 deg, 80 deg, -70 deg, -90 deg, 0]
+    gripper: {model: hand-e, driver: sim}
+    driver: sim
+  right:
+    urdf: ur3e
+    pose: {xyz: [0, -250 mm, 0], rpy: [0, 0, 0]}
+    home: [135 deg, -80 deg, -80 deg, -110 deg, 90 deg, 0]
+    gripper: {model: hand-e, driver: sim}
+    driver: sim
+
+cameras:
+  overhead:
+    pose: {xyz: [300 mm, 0, 650 mm], rpy: [180 deg, 0, -90 deg]}
+    intrinsics: {width: 640, height: 480, fx: 615, fy: 615, cx: 319.5, cy: 239.5, depth_scale: 1 mm}
+    driver: sim
+
+obstacles:
+  table: {box: [1 m, 1.4 m, 40 mm], pose: {xyz: [200 mm, 0, -20 mm]}}
+  camera: {box: [25 mm, 90 mm, 25 mm], pose: {xyz: [300 mm, 0, 665 mm]}}
+
+places:
+  table: {area: [260 mm, 300 mm], pose: {xyz: [230 mm, 0, 0]}}
+  bin: {bin: [140 mm, 220 mm, 50 mm], pose: {xyz: [445 mm, 140 mm, 5 mm]}}
+
+services:
+  simulator: {runs: child}

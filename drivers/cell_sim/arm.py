@@ -1,0 +1,56 @@
+"""A simulated arm: servos of finite stiffness, and an imperfect wrist sensor."""
+
+import numpy as np
+
+from cell.interfaces import ArmDriver, DeviceContext
+from cell.model import ArmState, Array
+from cell_sim.scene import SERVO_LAG, TIMESTEP
+from cell_sim.simulation import Simulation
+
+# Force in N, then torque in Nm. Three sigma of the noise is the UR3e's stated precision, the bias
+# is within its stated accuracy, and the drift is the 4 N in five minutes that a user logged.
+_NOISE = np.repeat([2.0, 0.1], 3) / 3
+_BIAS = np.repeat([3.5, 0.1], 3)
+_DRIFT_PER_SECOND = np.repeat([4.0, 0.1], 3) / 300
+
+
+class SimArm(ArmDriver):
+    period = TIMESTEP
+
+    def __init__(self, context: DeviceContext) -> None:
+        self._world: Simulation = context.simulator
+        self._arm = context.config.arms[context.name]
+        self._world.on_reset.append(self._reset)
+        self._reset()
+
+    def _reset(self) -> None:
+        model, data, name = self._world.model, self._world.data, self._arm.name
+        first, count = model.joint(f"{name}/joint1"), len(self._arm.home)
+        self._joints = data.qpos[first.qposadr[0] :][:count]
+        self._speeds = data.qvel[first.dofadr[0] :][:count]
+        self._controls = data.ctrl[model.actuator(f"{name}/joint1").id :][:count]
+        self._sensor = data.sensordata[model.sensor(f"{name}/force").adr[0] :][:6]
+        self._target = self._controls.copy()
+        hand = model.body(f"{name}/hand").id
+        self._up_in_tcp = data.xmat[hand][6:]
+        weight = 9.81 * model.body_subtreemass[hand]
+        x, y, z = (data.subtree_com[hand] - data.xpos[hand]) @ data.xmat[hand].reshape(3, 3)
+        self._hand_load = weight * np.vstack([np.eye(3), [[0, -z, y], [z, 0, -x], [-y, x, 0]]])
+        self._random = self._world.random(f"{name}/wrench")
+        self._bias = _BIAS * self._random.uniform(-1, 1, 6)
+        direction = self._random.normal(size=(2, 3))
+        self._drift = _DRIFT_PER_SECOND * (direction / np.linalg.norm(direction, axis=1, keepdims=True)).ravel()
+
+    def read(self) -> ArmState:
+        # MuJoCo gives what the wrist does to the hand. As on a UR, the hand's own weight is taken off.
+        wrench = self._hand_load @ self._up_in_tcp - self._sensor
+        wrench += self._bias + self._drift * self._world.data.time + _NOISE * self._random.standard_normal(6)
+        return ArmState(self._joints.copy(), self._speeds.copy(), wrench)
+
+    def servo(self, joints: Array) -> None:
+        # Leading by the speed cancels the servo's damping, as a real drive's feed-forward does.
+        self._controls[:] = joints + (joints - self._target) * (SERVO_LAG / TIMESTEP - 1)
+        self._target = joints
+
+    def stop(self) -> None:
+        self._controls[:] = self._target

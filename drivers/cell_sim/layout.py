@@ -1,0 +1,74 @@
+"""Where the parts of a run lie when it starts."""
+
+import numpy as np
+
+from cell.errors import InputError
+from cell.geometry.solid import solid_of
+from cell.interfaces.services import Layout
+from cell.model import Array, CellConfig, Part, Placement, Pose, make_pose
+from cell.model.pose import rotation_about, transform_points
+
+_GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
+_FIRM = 0.1  # a placement less stable than this does not survive being put down, unless it rolls
+
+
+def parts_of(layout: Layout) -> list[Part]:
+    members = [part for assembly in layout.assemblies for part in assembly.parts]
+    return list({part.name: part for part in members + layout.parts}.values())
+
+
+def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> dict[str, Pose]:
+    parts = parts_of(layout)
+    if not parts:
+        return {}
+    if (area := config.area()) is None:
+        raise InputError(f"{config.file}: parts need a place to lie; add one with `area:` under places")
+    upright = _upright_placements(layout) if layout.faces == "upright" else {}
+    resting = {part.name: upright.get(part.name) or _dropped(part, random) for part in parts}
+    for _ in range(2000):
+        poses: dict[str, Pose] = {}
+        circles: list[tuple[Array, float]] = []
+        for part in parts:
+            turn = make_pose(rotation=rotation_about((0, 0, 1), random.uniform(-np.pi, np.pi)))
+            pose = turn @ resting[part.name].part_in_table
+            outline = transform_points(pose, solid_of(part.mesh).corners)[:, :2]
+            low, high = -area.size / 2 - outline.min(axis=0), area.size / 2 - outline.max(axis=0)
+            spot = low + random.random(2) * (high - low)
+            middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
+            center, radius = spot + middle, float(np.linalg.norm(outline - middle, axis=1).max())
+            if (low > high).any() or any(np.linalg.norm(center - c) < radius + r + _GAP for c, r in circles):
+                break
+            circles.append((center, radius))
+            poses[part.name] = area.place_in_world @ make_pose((*spot, 0)) @ pose
+        else:
+            return poses
+    size = " x ".join(f"{side * 1000:.0f}" for side in area.size)
+    raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
+
+
+def _dropped(part: Part, random: np.random.Generator) -> Placement:
+    placements = solid_of(part.mesh).placements
+    shares = np.array([placement.share for placement in placements])
+    return placements[random.choice(len(placements), p=shares / shares.sum())]
+
+
+def _upright_placements(layout: Layout) -> dict[str, Placement]:
+    """Each base with its openings up, and each other part as near as it can rest to how it ends up."""
+    chosen = {}
+    for assembly in layout.assemblies:
+        down = np.sum([step.direction for step in assembly.steps], axis=0) + 1e-3 * assembly.steps[0].direction
+        chosen[assembly.base.name] = base = _nearest(assembly.base, down)
+        for step in assembly.steps:
+            chosen[step.part.name] = _nearest(step.part, -base.part_in_table[2, :3] @ step.part_in_base[:3, :3])
+    return chosen
+
+
+def _nearest(part: Part, down: Array) -> Placement:
+    """`down` is in the part's frame."""
+    solid = solid_of(part.mesh)
+    downs = np.array([pose[:3, :3].T @ down for pose in solid.symmetry.poses()])
+
+    def merit(placement: Placement) -> float:
+        return float((downs @ -placement.part_in_table[2, :3]).max() + 0.1 * min(placement.stability / _FIRM, 1))
+
+    return max(solid.placements, key=merit)

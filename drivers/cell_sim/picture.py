@@ -1,0 +1,49 @@
+"""A picture of the whole cell, for people."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cell.geometry.render import render
+from cell.model import Array, Intrinsics, invert, make_pose
+from cell.model.pose import transform_points, unit
+
+if TYPE_CHECKING:
+    from cell_sim.simulation import Simulation
+
+_WIDTH, _HEIGHT = 1100, 620
+_TOWARD_VIEWER = unit([1.0, -0.32, 0.5])
+_TOWARD_LIGHT = unit([0.45, -0.5, 1.0])
+
+
+def shade(colors: Array, lit: Array) -> Array:
+    return colors * (0.45 + 0.55 * lit[..., None])
+
+
+def overview(world: "Simulation") -> Array:
+    config = world.config
+    points = [world.body_in_world(f"{name}/{body}")[:3, 3] for name in config.arms for body in ("link0", "hand")]
+    points += [place.place_in_world[:3, 3] for place in config.places.values() if place.kind != "joints"]
+    low, high = np.min(points, axis=0), np.max(points, axis=0)
+    target = (low + high) / 2 + (0, 0, 0.08)
+    right = unit(np.cross((0, 0, 1), _TOWARD_VIEWER))
+    axes = np.column_stack([right, np.cross(-_TOWARD_VIEWER, right), -_TOWARD_VIEWER])
+    camera_in_world = make_pose(target + _TOWARD_VIEWER * (0.9 + np.linalg.norm(high - low)), axes)
+    # Twice the size and averaged down, for smooth edges.
+    intrinsics = Intrinsics(2 * _WIDTH, 2 * _HEIGHT, 2.7 * _WIDTH, 2.7 * _WIDTH, _WIDTH, _HEIGHT, 1)
+    bodies, colors = world.seen_from(camera_in_world)
+    depth, index, normals = render(bodies, intrinsics)
+
+    seen, rays, light = index >= 0, intrinsics.rays(), _TOWARD_LIGHT @ axes
+    normals = normals[seen] * -np.sign((normals * rays).sum(axis=-1))[seen, None]
+    starts, lit = rays[seen] * depth[seen, None] + 1e-3 * normals, np.maximum(normals @ light, 0)
+    for surface, body_in_camera in bodies:
+        origins = transform_points(invert(body_in_camera), starts)
+        direction = light @ body_in_camera[:3, :3]
+        offsets = origins - surface.mesh.vertices.mean(axis=0)
+        near = np.flatnonzero((offsets**2).sum(axis=1) - (offsets @ direction) ** 2 < surface.size**2)
+        if len(near):
+            lit[near[surface.cast(origins[near], direction)[1] >= 0]] *= 0.45
+    image = np.full(rays.shape, 250.0)
+    image[seen] = shade(colors[index[seen]], lit)
+    return image.reshape(_HEIGHT, 2, _WIDTH, 2, 3).mean(axis=(1, 3)).astype(np.uint8)

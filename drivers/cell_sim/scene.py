@@ -1,0 +1,158 @@
+"""The MuJoCo model of a cell and its parts."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import mujoco
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cell.geometry.shapes import shape_mesh
+from cell.geometry.solid import mass_of, solid_of
+from cell.model import Arm, Array, CellConfig, Mesh, Part, Pose
+from cell.model.robot import Shape
+
+TIMESTEP = 0.002
+SERVO_STIFFNESS = 200.0  # per radian, as a multiple of the joint's greatest torque
+SERVO_LAG = 0.012  # damping over stiffness, in seconds
+FINGER_MASS = 0.04
+_FRICTION = 0.4
+_PART_COLORS = [(230, 126, 34), (46, 134, 222), (39, 174, 96), (192, 57, 43), (142, 68, 173), (241, 196, 15)]
+
+_Geom = mujoco.mjtGeom
+
+
+@dataclass
+class Visual:
+    """A mesh that cameras see, fixed to a body."""
+
+    body: str
+    mesh: Mesh
+    color: tuple[int, int, int]
+
+
+@dataclass
+class Built:
+    model: Any
+    visuals: list[Visual] = field(default_factory=list)
+
+
+def build_scene(config: CellConfig, parts: list[tuple[Part, list[Array]]]) -> Built:
+    """`parts` come with the corners of their convex pieces. Names of the cell's own bodies hold a slash."""
+    builder = _Builder()
+    fixed = builder.spec.worldbody.add_body(name="cell/fixed")
+    for name, shape in config.fixed_shapes().items():
+        builder.add_shape(fixed, shape, (196, 200, 206) if name in config.obstacles else (70, 100, 140), name)
+    for arm in config.arms.values():
+        builder.add_arm(arm)
+    for index, (part, pieces) in enumerate(parts):
+        builder.add_part(part, pieces, _PART_COLORS[index % len(_PART_COLORS)])
+    return Built(builder.spec.compile(), builder.visuals)
+
+
+def quaternion(pose: Pose) -> Array:
+    return Rotation.from_matrix(pose[:3, :3]).as_quat(scalar_first=True)
+
+
+def _placed(pose: Pose) -> dict[str, Array]:
+    return {"pos": pose[:3, 3], "quat": quaternion(pose)}
+
+
+def _set_inertia(body: Any, mass: float, center: Array, inertia: Array) -> None:
+    moments, axes = np.linalg.eigh(inertia)
+    moments = np.maximum(moments, mass * 1e-8)
+    moments[2] = min(moments[2], moments[0] + moments[1])  # URDFs do not always keep this law
+    body.explicitinertial, body.mass, body.ipos, body.inertia = True, mass, center, moments
+    body.iquat = quaternion(axes * np.linalg.det(axes))
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self.spec = spec = mujoco.MjSpec()
+        self.visuals: list[Visual] = []
+        spec.compiler.degree = False
+        spec.option.timestep, spec.option.integrator = TIMESTEP, mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+        # With MuJoCo's defaults a gripped part creeps by millimetres.
+        spec.option.cone, spec.option.impratio, spec.option.noslip_iterations = mujoco.mjtCone.mjCONE_ELLIPTIC, 20, 3
+        spec.option.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_AUTORESET)
+        geom = spec.default.geom
+        geom.solref, geom.solimp = (2.5 * TIMESTEP, 1), (0.98, 0.999, 0.0005, 0.5, 2)
+        geom.friction = (_FRICTION, 0.002, 0.0001)
+
+    def add_shape(self, body: Any, shape: Shape, color: tuple[int, int, int], name: str = "") -> Any:
+        mesh = shape_mesh(shape)
+        self.visuals.append(Visual(body.name, mesh, color))
+        if shape.kind == "mesh":
+            return self._add_hull(body, mesh.vertices)
+        kind = {"box": _Geom.mjGEOM_BOX, "cylinder": _Geom.mjGEOM_CYLINDER, "sphere": _Geom.mjGEOM_SPHERE}[shape.kind]
+        size = shape.size[[0, 2, 1]] if shape.kind == "cylinder" else shape.size
+        return body.add_geom(name=name, type=kind, size=size / 2, **_placed(shape.pose))
+
+    def _add_hull(self, body: Any, corners: Array) -> Any:
+        mesh = self.spec.add_mesh(name=f"hull{len(self.spec.meshes)}", uservert=corners.ravel())
+        mesh.inertia = mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL  # a sliver has no volume to speak of
+        return body.add_geom(type=_Geom.mjGEOM_MESH, meshname=mesh.name)
+
+    def add_part(self, part: Part, pieces: list[Array], color: tuple[int, int, int]) -> None:
+        body, solid, mass = self.spec.worldbody.add_body(name=part.name), solid_of(part.mesh), mass_of(part)
+        body.add_freejoint(name=part.name)
+        _set_inertia(body, mass, solid.center_of_mass, mass * solid.inertia_per_kg)
+        for piece in pieces:
+            self._add_hull(body, piece)
+        self.visuals.append(Visual(part.name, part.mesh, color))
+
+    def add_arm(self, arm: Arm) -> None:
+        body = self.spec.worldbody
+        bodies = []
+        for index, link in enumerate(arm.chain.links):
+            joint = arm.chain.joints[index - 1] if index else None
+            pose = joint.joint_in_parent if joint else arm.base_in_world
+            # A robot's controller carries its own weight, and that of the hand.
+            body = body.add_body(name=f"{arm.name}/link{index}", gravcomp=1, **_placed(pose))
+            bodies.append(body.name)
+            _set_inertia(body, max(link.mass, 0.05), link.center_of_mass, link.inertia + 1e-5 * np.eye(3))
+            for shape in link.shapes:
+                self.add_shape(body, shape, (125, 173, 204) if index % 2 else (214, 217, 220))
+            if joint:
+                name, kind = f"{arm.name}/joint{index}", mujoco.mjtJoint
+                stiffness = SERVO_STIFFNESS * joint.effort
+                added = body.add_joint(name=name, type=kind.mjJNT_SLIDE if joint.slides else kind.mjJNT_HINGE)
+                added.armature = 0.01 * joint.effort  # the rotor, seen through its gear
+                self._add_servo(name, stiffness, stiffness * SERVO_LAG, joint.effort)
+        self._add_hand(arm, body)
+        # MuJoCo takes a link as its convex hull, and the hulls of an arm's near links overlap.
+        bodies += [f"{arm.name}/hand"]
+        for index, first in enumerate(bodies):
+            for second in bodies[index + 1 : index + 3]:
+                self.spec.add_exclude(bodyname1=first, bodyname2=second)
+
+    def _add_servo(self, joint: str, stiffness: float, damping: float, most: float) -> None:
+        servo = self.spec.add_actuator(name=joint, target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+        servo.set_to_position(kp=stiffness, kv=damping)
+        servo.forcelimited, servo.forcerange = True, (-most, most)
+
+    def _add_hand(self, arm: Arm, last_link: Any) -> None:
+        gripper, name = arm.gripper, arm.name
+        tcp_in_last = arm.chain.flange_in_last @ gripper.tcp_in_flange
+        hand = last_link.add_body(name=f"{name}/hand", gravcomp=1, **_placed(tcp_in_last))
+        mass, shape = max(gripper.mass - 2 * FINGER_MASS, 0.01), gripper.body()
+        _set_inertia(hand, mass, shape.pose[:3, 3], mass * np.diag(shape.size @ shape.size - shape.size**2) / 12)
+        self.add_shape(hand, shape, (52, 55, 60))
+        hand.add_site(name=f"{name}/tcp")
+        for kind, sensor in ((mujoco.mjtSensor.mjSENS_FORCE, "force"), (mujoco.mjtSensor.mjSENS_TORQUE, "torque")):
+            self.spec.add_sensor(name=f"{name}/{sensor}", type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=f"{name}/tcp")
+        for index, shape in enumerate(gripper.fingers(0.0)):
+            finger = hand.add_body(name=f"{name}/finger{index}", gravcomp=1)
+            _set_inertia(finger, FINGER_MASS, shape.pose[:3, 3], 1e-5 * np.eye(3))
+            slide = finger.add_joint(name=finger.name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1 - 2 * index, 0, 0))
+            slide.range, slide.limited, slide.armature = (0, gripper.stroke / 2), True, 2.0
+            slide.solref_limit, slide.solimp_limit = self.spec.default.geom.solref, self.spec.default.geom.solimp
+            # The drive's drag sets the speed, and its force limit the grip.
+            slide.damping = np.array([gripper.force / (gripper.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
+            self._add_servo(finger.name, gripper.force / 1e-3, 0, gripper.force)
+            pad = self.add_shape(finger, shape, (150, 154, 160))
+            pad.priority, pad.condim, pad.friction = 1, 4, (gripper.friction, 0.003, 0.0001)
+        self.spec.add_exclude(bodyname1=f"{name}/finger0", bodyname2=f"{name}/finger1")
+        rack = self.spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=f"{name}/finger0", name2=f"{name}/finger1")
+        rack.data[:5] = (0, 1, 0, 0, 0)
+        rack.solref, rack.solimp = self.spec.default.geom.solref, self.spec.default.geom.solimp

@@ -1,0 +1,127 @@
+"""Judging a run by the simulator's truth. Equal poses of a symmetric part count as equal."""
+
+from typing import TYPE_CHECKING
+
+import mujoco
+import numpy as np
+
+from cell.geometry.solid import solid_of
+from cell.interfaces.services import Verdict
+from cell.model import Array, Assembly, Belief, Part, Pose, Step, invert, make_pose
+from cell.model.pose import angle_between, frame_with_z, transform_points
+from cell_sim.layout import parts_of
+
+if TYPE_CHECKING:
+    from cell_sim.simulation import Simulation
+
+DEPTH_TOLERANCE = 1e-3
+POSITION_TOLERANCE = 2e-3  # for a part that is in no assembly
+ANGLE_TOLERANCE = np.radians(2)
+CLEARANCE = 5e-3
+_LARGEST_PLAY = 5e-3  # allowed where nothing confines the part
+
+
+def judge(world: "Simulation", beliefs: dict[str, Belief]) -> Verdict:
+    """Every assembly of the run must be complete, and every other part where it is believed to be."""
+    mujoco.mj_forward(world.model, world.data)
+    parts = parts_of(world.layout)
+    truth = {part.name: world.body_in_world(part.name) for part in parts}
+    reasons: list[str] = []
+    errors: dict[str, dict[str, float]] = {part.name: {} for part in parts}
+    members = {part.name for assembly in world.layout.assemblies for part in assembly.parts}
+    for part in parts:
+        if belief := beliefs.get(part.name):
+            position, angle = min(pose_error(part, truth[copy], belief.part_in_world) for copy in _copies(part, parts))
+            errors[part.name] |= {"position": position, "angle": angle}
+            if part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
+                off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
+                reasons.append(f"'{part.name}' is {off} from where it is believed to be")
+    for assembly in world.layout.assemblies:
+        for name, (sideways, depth, play) in _seating(assembly, parts, truth).items():
+            errors[name] |= {"sideways": sideways, "depth": depth, "play": play}
+            if sideways > play or depth > DEPTH_TOLERANCE:
+                off = f"{sideways * 1000:.1f} mm sideways (play {play * 1000:.1f} mm), {depth * 1000:.1f} mm in depth"
+                reasons.append(f"'{name}' is not seated: {off}")
+    if members:
+        reasons += _hands_in_the_way(world, members)
+    return Verdict(not reasons, reasons, errors, list(world.collisions.found))
+
+
+def pose_error(part: Part, true_pose: Pose, believed: Pose) -> tuple[float, float]:
+    """How far the part's centre is off, and by what angle."""
+    symmetry = solid_of(part.mesh).symmetry
+    nearest = symmetry.nearest(true_pose, believed)
+    offset = transform_points(nearest, symmetry.center) - transform_points(believed, symmetry.center)
+    return float(np.linalg.norm(offset)), angle_between(nearest, believed)
+
+
+def _copies(part: Part, parts: list[Part]) -> list[str]:
+    """The controller cannot tell parts of one mesh apart."""
+    return [other.name for other in parts if other.mesh.digest == part.mesh.digest]
+
+
+def _seating(assembly: Assembly, parts: list[Part], truth: dict[str, Pose]) -> dict[str, tuple[float, float, float]]:
+    """By part: its error across and along the way in, and the play it has. One view of the base serves all."""
+    symmetry = solid_of(assembly.base.mesh).symmetry
+    plays = [_play(assembly, index) for index in range(len(assembly.steps))]
+    options = []
+    for copy in _copies(assembly.base, parts):
+        for turn in symmetry.poses(turns=720):
+            base_in_world = truth[copy] @ turn
+            found = {}
+            for step, play in zip(assembly.steps, plays, strict=True):
+                tries = [_offsets(step, invert(base_in_world) @ truth[each]) for each in _copies(step.part, parts)]
+                found[step.part.name] = (*min(tries, key=sum), play)
+            options.append(found)
+    return min(options, key=lambda found: max(max(s / p, d / DEPTH_TOLERANCE) for s, d, p in found.values()))
+
+
+def _offsets(step: Step, part_in_base: Pose) -> tuple[float, float]:
+    """The furthest that any point of the part is off sideways, and how far its centre is off in depth."""
+    solid = solid_of(step.part.mesh)
+    nearest = solid.symmetry.nearest(part_in_base, step.part_in_base)
+    moved = transform_points(nearest - step.part_in_base, np.vstack([solid.center_of_mass, solid.corners]))
+    along = moved @ step.direction
+    return float(np.linalg.norm(moved - np.outer(along, step.direction), axis=1).max()), float(abs(along[0]))
+
+
+def _play(assembly: Assembly, index: int) -> float:
+    """How far the seated part can slide from wall to wall, in its tightest direction.
+
+    A part that sits in a loose part also shares that one's play.
+    """
+    step = assembly.steps[index]
+    earlier = [(assembly.base, np.eye(4), -1)]
+    earlier += [(each.part, each.part_in_base, number) for number, each in enumerate(assembly.steps[:index])]
+    angles = np.arange(24) * np.pi / 12
+    across = np.column_stack([np.cos(angles), np.sin(angles)]) @ frame_with_z(step.direction)[:, :2].T
+    lifted = make_pose(-0.3e-3 * step.direction)  # off the floor that it rests on
+    plays = []
+    for other, other_in_base, number in earlier:
+        room = np.minimum(
+            _room(step.part, other, invert(other_in_base) @ lifted @ step.part_in_base, across @ other_in_base[:3, :3]),
+            _room(other, step.part, invert(lifted @ step.part_in_base) @ other_in_base, -across @ step.part_in_base[:3, :3]),
+        )
+        if np.isfinite(play := float((room[:12] + room[12:]).min())):
+            plays.append(play + (_play(assembly, number) if number >= 0 else 0.0))
+    return max(min(plays), 1e-6) if plays else _LARGEST_PLAY
+
+
+def _room(mover: Part, other: Part, mover_in_other: Pose, directions: Array) -> Array:
+    points = transform_points(mover_in_other, solid_of(mover.mesh).surface.sample(3000)[0])
+    return solid_of(other.mesh).surface.cast(points[:, None], directions)[0].min(axis=0)
+
+
+def _hands_in_the_way(world: "Simulation", parts: set[str]) -> list[str]:
+    model, data, reasons = world.model, world.data, []
+
+    def geoms(*bodies: str) -> list[int]:
+        return [int(geom) for name in bodies for geom in np.flatnonzero(model.geom_bodyid == model.body(name).id)]
+
+    for name in world.config.arms:
+        if data.actuator(f"{name}/finger0").ctrl[0] <= 0:
+            reasons.append(f"the gripper of arm '{name}' is closed")
+        pairs = [(a, b) for a in geoms(f"{name}/hand", f"{name}/finger0", f"{name}/finger1") for b in geoms(*parts)]
+        if any(mujoco.mj_geomDistance(model, data, a, b, 2 * CLEARANCE, None) < CLEARANCE for a, b in pairs):
+            reasons.append(f"the gripper of arm '{name}' is not clear of the assembly")
+    return reasons

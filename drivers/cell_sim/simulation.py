@@ -1,0 +1,143 @@
+"""The simulated world. True poses leave it only through `judge` and `export`."""
+
+import io
+import zlib
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from cell.errors import Fault, InputError
+from cell.geometry.solid import solid_of
+from cell.geometry.surface import Surface
+from cell.interfaces.services import Layout, Simulator, Verdict
+from cell.model import Array, Belief, CellConfig, Part, Pose, invert, make_pose
+from cell.model.pose import transform_points
+from cell_sim import picture, scoring
+from cell_sim.collisions import CollisionLog
+from cell_sim.convex import TOLERANCE, decompose
+from cell_sim.layout import lay_out, parts_of
+from cell_sim.scene import TIMESTEP, Built, build_scene, quaternion
+
+_SETTLING_SECONDS = 0.5
+
+
+class Simulation(Simulator):
+    model: Any
+    data: Any
+
+    def __init__(self, config: CellConfig) -> None:
+        self.config = config
+        self.layout = Layout(0)
+        self.on_reset: list[Callable[[], None]] = []
+        self.slips: dict[str, Callable[[], None]] = {}
+        self._cycles: list[Callable[[], None]] = []
+        self._steps = 0
+        self._contents: object = None
+        self._warnings: list[str] = []
+        mujoco.set_mju_user_warning(lambda text: None)  # else it writes a log file; `advance` checks them
+        self.lay_out(self.layout)
+
+    def now(self) -> float:
+        return self._steps * TIMESTEP
+
+    def every_step(self, cycle: Callable[[], None]) -> None:
+        self._cycles.append(cycle)
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each user, so that none disturbs another's."""
+        return np.random.default_rng([self.layout.seed, zlib.crc32(purpose.encode())])
+
+    def lay_out(self, layout: Layout) -> list[str]:
+        self.layout, parts = layout, parts_of(layout)
+        poses = lay_out(self.config, layout, self.random("layout"))
+        mates = {part.name: _mates(part, layout) for part in parts}
+        contents = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
+        if contents != self._contents:
+            self._build(parts, mates)
+            self._contents = contents
+        self.data = data = mujoco.MjData(self.model)
+        for arm in self.config.arms.values():
+            starts = {f"{arm.name}/joint{index}": value for index, value in enumerate(arm.home, 1)}
+            starts |= {f"{arm.name}/finger{index}": arm.gripper.stroke / 2 for index in range(2)}
+            for name, value in starts.items():
+                data.joint(name).qpos, data.actuator(name).ctrl = value, value
+        for name, pose in poses.items():
+            data.joint(name).qpos = np.r_[pose[:3, 3], quaternion(pose)]
+        mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
+        self.collisions = CollisionLog(self.model, self.config, list(poses))
+        for reset in self.on_reset:
+            reset()
+        return self._warnings
+
+    def _build(self, parts: list[Part], mates: dict[str, Array]) -> None:
+        shaped, self._warnings = [], []
+        for part in parts:
+            if part.name == "world" or "/" in part.name:
+                raise InputError(f"the simulator cannot have a part named '{part.name}'; rename it")
+            found = decompose(part.mesh, mates[part.name])
+            shaped.append((part, found.pieces))
+            if found.error > TOLERANCE:
+                where = f", and {found.mating_error * 1000:.2f} mm where it mates" if len(mates[part.name]) else ""
+                self._warnings.append(
+                    f"the simulated shape of '{part.name}' is up to {found.error * 1000:.2f} mm off its mesh{where}"
+                )
+        self._built: Built = build_scene(self.config, shaped)
+        self.model = self._built.model
+        self.__dict__.pop("_surfaces", None)
+
+    def advance(self, seconds: float) -> None:
+        if not 0 <= seconds <= 60:
+            raise Fault(f"the simulator advances by 0 to 60 s at a time, not {seconds}")
+        model, data, cycles = self.model, self.data, self._cycles
+        for _ in range(round(seconds / TIMESTEP)):
+            for cycle in cycles:
+                cycle()
+            mujoco.mj_step(model, data)
+            self._steps += 1
+        self.collisions.note(data)
+        if data.warning[mujoco.mjtWarning.mjWARN_BADQACC].number:
+            raise Fault("the simulation became unstable; check the masses and units of the parts")
+
+    def body_in_world(self, name: str) -> Pose:
+        body = self.data.body(name)
+        return make_pose(body.xpos, body.xmat.reshape(3, 3))
+
+    @cached_property
+    def _surfaces(self) -> list[Surface]:
+        return [Surface(visual.mesh) for visual in self._built.visuals]
+
+    def seen_from(self, camera_in_world: Pose) -> tuple[list[tuple[Surface, Pose]], Array]:
+        """Every visible mesh with its pose in a camera's frame, and their colours."""
+        visuals, world_in_camera = self._built.visuals, invert(camera_in_world)
+        poses = [world_in_camera @ self.body_in_world(visual.body) for visual in visuals]
+        return list(zip(self._surfaces, poses, strict=True)), np.array([visual.color for visual in visuals])
+
+    def judge(self, beliefs: dict[str, Belief]) -> Verdict:
+        return scoring.judge(self, beliefs)
+
+    def export(self) -> dict[str, bytes]:
+        model, state = np.empty(mujoco.mj_sizeModel(self.model), np.uint8), io.BytesIO()
+        mujoco.mj_saveModel(self.model, None, model)
+        np.save(state, self.data.qpos)
+        return {"scene.mjb": model.tobytes(), "qpos.npy": state.getvalue()}
+
+    def picture(self) -> Array:
+        return picture.overview(self)
+
+    def slip(self, arm: str) -> None:
+        self.slips[arm]()
+
+
+def _mates(part: Part, layout: Layout) -> Array:
+    """Points on the parts that this one is assembled with, in its own frame."""
+    points = [np.zeros((0, 3))]
+    for assembly in layout.assemblies:
+        poses = {assembly.base.name: np.eye(4)} | {step.part.name: step.part_in_base for step in assembly.steps}
+        for other in assembly.parts if part.name in poses else ():
+            if other.name != part.name:
+                samples = solid_of(other.mesh).surface.sample(4000)[0]
+                points.append(transform_points(invert(poses[part.name]) @ poses[other.name], samples))
+    return np.vstack(points)
