@@ -41,7 +41,10 @@ def samples():
         "pin": chamfered(rod, 16, 45),
     }
     assemblies = {
-        "square-peg": ("A square peg in its socket.", [("socket", "square-socket", 0), ("peg", "square-peg", 10)]),
+        "square-peg": (
+            "A square peg in its socket.",
+            [("socket", "square-socket", 0), ("peg", "square-peg", 10)],
+        ),
         "round-peg": ("A round peg in its socket.", [("socket", "round-socket", 0), ("peg", "round-peg", 8)]),
         "three-parts": (
             "A holder in a plate, and a pin in the holder.",

@@ -84,7 +84,9 @@ class Server:
         except zmq.ZMQError as error:
             self._close_socket()
             hint = "is another `cell serve` running? " if error.errno == zmq.EADDRINUSE else ""
-            raise Fault(f"cannot listen on {self.address}: {error.strerror}; {hint}choose another address") from None
+            raise Fault(
+                f"cannot listen on {self.address}: {error.strerror}; {hint}choose another address"
+            ) from None
         self.address = self._socket.last_endpoint.decode()
         self.health = Health(False, self.fingerprint)
         self._group: Group | None = None
@@ -208,4 +210,6 @@ def _call(method: Callable[..., Any], header: Header, arguments: tuple[Any, ...]
     except BaseException as error:
         log.debug("%s.%s raised", header.service, header.method, exc_info=True)
         kind, text = "crash", f"{type(error).__name__}: {error}"
-    return wire.pack(Header(wire.FORMAT, "error", header.id, method=kind), text.encode(errors="replace").decode())
+    return wire.pack(
+        Header(wire.FORMAT, "error", header.id, method=kind), text.encode(errors="replace").decode()
+    )

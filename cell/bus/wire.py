@@ -15,7 +15,12 @@ from cell.files import limits
 FORMAT = 1
 _ARRAY = 1
 _DTYPES = {"|u1", "<u2", "<i4", "<i8", "<f4", "<f8", "|b1"}
-ERRORS: dict[str, type[CellError]] = {"blocked": Blocked, "failure": TaskFailure, "input": InputError, "fault": Fault}
+ERRORS: dict[str, type[CellError]] = {
+    "blocked": Blocked,
+    "failure": TaskFailure,
+    "input": InputError,
+    "fault": Fault,
+}
 
 
 class Header(msgspec.Struct, array_like=True):
@@ -45,7 +50,9 @@ def pack(header: Header, body: Any = None) -> list[bytes]:
         if not isinstance(value, np.ndarray) or value.dtype.str not in _DTYPES:
             raise TypeError(f"a {type(value).__name__} cannot be sent to a service")
         arrays.append(value.tobytes())
-        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, len(arrays) - 1)))
+        return msgspec.msgpack.Ext(
+            _ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, len(arrays) - 1))
+        )
 
     frames = [msgspec.msgpack.encode(header), msgspec.msgpack.encode(body, enc_hook=encode), *arrays]
     if sum(map(len, frames)) > limits.MESSAGE_BYTES:

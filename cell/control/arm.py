@@ -125,7 +125,11 @@ class ArmController(ArmService):
         self._heard = self._clock()
 
     def _refusal(self, command: ArmCommand, state: ArmState) -> str:
-        positions, period, joints = command.trajectory.positions, command.trajectory.period, self.arm.chain.joints
+        positions, period, joints = (
+            command.trajectory.positions,
+            command.trajectory.period,
+            self.arm.chain.joints,
+        )
         if self._fault or self.moving:
             return self._fault or "it is still moving"
         if not 0 <= self._clock() - command.stamp <= OLDEST_COMMAND:

@@ -126,7 +126,9 @@ def _check_joints(chain: Chain, joints: Array, value: Value) -> None:
         r.quantity("length" if joint.slides else "angle").read(written)
         if not joint.lower <= position <= joint.upper:
             limits = f"{joint.lower:.3g} to {joint.upper:.3g}"
-            raise written.error(f"{joint.name} moves from {limits}, found {position:.3g}; for degrees add 'deg'")
+            raise written.error(
+                f"{joint.name} moves from {limits}, found {position:.3g}; for degrees add 'deg'"
+            )
 
 
 def _place(found: dict[str, Any], value: Value) -> dict[str, Any]:
@@ -151,7 +153,9 @@ FIELDS = {
 }
 
 
-def load_cell(path: Path, drivers: Mapping[str, Collection[str]] | None, services: Mapping[str, Collection[str]]) -> CellConfig:
+def load_cell(
+    path: Path, drivers: Mapping[str, Collection[str]] | None, services: Mapping[str, Collection[str]]
+) -> CellConfig:
     """`drivers` are the installed ones by kind of device, or None to accept any.
 
     `services` are the installed providers of each service.
@@ -163,7 +167,9 @@ def load_cell(path: Path, drivers: Mapping[str, Collection[str]] | None, service
         for arm, joints in (place["joints"] or {}).items():
             if arm in found.get("arms", {}):
                 with r.collecting(problems):
-                    _check_joints(found["arms"][arm]["chain"], joints, _at(root, "places", name, "joints", arm))
+                    _check_joints(
+                        found["arms"][arm]["chain"], joints, _at(root, "places", name, "joints", arm)
+                    )
     for folder in found.get("tree_path", []):
         if not folder.is_dir():
             problems.append(root.data["tree_path"].problem(f"no such folder: {folder}"))
@@ -218,7 +224,9 @@ def _name_problems(
         check(f"provider of {name}", _at(service, "use"), services.get(name, []))
         runs, has_key = _at(service, "runs"), _at(service, "key").data is not None
         if str(runs.data).startswith("tcp://") and not is_loopback(runs.data) and not has_key:
-            message = "off loopback, CURVE is required: make keys with `cell keys`, and give this service a key"
+            message = (
+                "off loopback, CURVE is required: make keys with `cell keys`, and give this service a key"
+            )
             problems.append(runs.problem(message))
         if has_key and "keys" not in root.data:
             problems.append(service.problem("a key needs a `keys:` entry with folder, runtime and allow"))

@@ -55,6 +55,13 @@ def load(path: Path, problems: list[Problem]) -> Value:
     return parse(decode(read_bytes(path, limits.TEXT_BYTES)), str(path), problems)
 
 
+def top_keys(path: Path) -> set[str]:
+    """A quick look at what kind of file this is, which works on a broken one too."""
+    text = decode(read_bytes(path, limits.TEXT_BYTES))
+    keys = set(re.findall(r"(?m)^(\w+) *:", text))
+    return keys if "format" in keys else set(re.findall(r"(?<!\w)(\w+)[\"']? ?:", text[:4096]))
+
+
 def parse(text: str, file: str, problems: list[Problem]) -> Value:
     builder = _Builder(file, problems)
     text = text.replace("\xa0", " ")  # pasted from a web page, and invisible in an editor
@@ -153,7 +160,9 @@ class _Builder:
         if not text.isascii():
             text = unicodedata.normalize("NFC", text)
             if UNDECODABLE in text:
-                message = f"'{shorten(text)}' is not UTF-8, likely a Windows code page; save the file as UTF-8"
+                message = (
+                    f"'{shorten(text)}' is not UTF-8, likely a Windows code page; save the file as UTF-8"
+                )
                 raise self._error(line, message)
         value = Value(None if text in _NOTHING and not quoted else text, self.file, line, quoted)
         if self._open:

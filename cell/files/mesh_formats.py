@@ -14,7 +14,14 @@ from cell.files.stl import check_triangle_count
 from cell.files.text import decode, encoding_of
 from cell.model import Array
 
-_3MF_UNITS = {"micron": 1e-6, "millimeter": 1e-3, "centimeter": 0.01, "inch": 0.0254, "foot": 0.3048, "meter": 1}
+_3MF_UNITS = {
+    "micron": 1e-6,
+    "millimeter": 1e-3,
+    "centimeter": 0.01,
+    "inch": 0.0254,
+    "foot": 0.3048,
+    "meter": 1,
+}
 _STEP_TOLERANCE_MM = 0.02
 
 
@@ -29,7 +36,9 @@ def read_triangles(data: bytes, suffix: str) -> tuple[Array, float]:
 
 
 def _damaged(kind: str, error: Exception) -> ValueError:
-    return ValueError(f"not a valid {kind.upper()} mesh; it is truncated, damaged or another format ({error})")
+    return ValueError(
+        f"not a valid {kind.upper()} mesh; it is truncated, damaged or another format ({error})"
+    )
 
 
 def _load(data: bytes, kind: str) -> Array:
@@ -76,7 +85,9 @@ def _ply(data: bytes) -> tuple[Array, float]:
     check_triangle_count(announced)
     triangles = _load(_as_utf8(data) if re.search(r"format\s+ascii", head) else data, "ply")
     if len(triangles) < announced:
-        raise ValueError(f"the file is truncated: it announces {announced:,} faces and holds {len(triangles):,}")
+        raise ValueError(
+            f"the file is truncated: it announces {announced:,} faces and holds {len(triangles):,}"
+        )
     return triangles, 0
 
 
@@ -126,5 +137,13 @@ def _step(data: bytes) -> tuple[Array, float]:
     return _load(glb, "glb"), 1
 
 
-_READERS = {".obj": _obj, ".ply": _ply, ".dae": _dae, ".glb": _glb, ".3mf": _3mf, ".step": _step, ".stp": _step}
+_READERS = {
+    ".obj": _obj,
+    ".ply": _ply,
+    ".dae": _dae,
+    ".glb": _glb,
+    ".3mf": _3mf,
+    ".step": _step,
+    ".stp": _step,
+}
 SUFFIXES = (".stl", *_READERS)

@@ -50,7 +50,6 @@ class NodeSpec:
     short: str = ""  # the port or branch that a bare value fills
     is_action: bool = True
     instant: bool = False  # a leaf that never waits, or a control node that begins with a test
-    one_of: tuple[str, ...] = ()  # ports of which exactly one must be given
 
 
 def describe(function: NodeFunction) -> tuple[str, str]:
@@ -58,7 +57,7 @@ def describe(function: NodeFunction) -> tuple[str, str]:
 
 
 def action(
-    *ports: Port, uses: Iterable[type[Service]] = (), one_of: Iterable[str] = (), short: str = ""
+    *ports: Port, uses: Iterable[type[Service]] = (), short: str = ""
 ) -> Callable[[NodeFunction], NodeSpec]:
     """Make a node of `async def name(cell, **inputs)`, with its docstring as the help.
 
@@ -67,6 +66,6 @@ def action(
     """
 
     def declare(function: NodeFunction) -> NodeSpec:
-        return NodeSpec(*describe(function), function, ports, uses=tuple(uses), one_of=tuple(one_of), short=short)
+        return NodeSpec(*describe(function), function, ports, uses=tuple(uses), short=short)
 
     return declare

@@ -6,7 +6,7 @@ An interface is a class whose abstract methods are annotated: the annotations ar
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from msgspec import Struct
 
@@ -14,7 +14,7 @@ from cell.model import Array, Assembly, Belief, Detection, Frame, GripperState, 
 from cell.model.motion import ArmStatus
 
 
-class Service(ABC):  # noqa: B024
+class Service(ABC):
     role: ClassVar[str]
     deadline: ClassVar[float] = 120.0
 
@@ -34,7 +34,9 @@ class MotionPlanner(Service):
     def to_pose(self, scene: Scene, arm: str, tcp_in_world: Pose) -> Trajectory: ...
 
     @abstractmethod
-    def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
+    def line(
+        self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]
+    ) -> Trajectory:
         """A straight move of the TCP. The held part may touch the things named in `touching`."""
 
 
@@ -104,12 +106,12 @@ class CameraService(Service):
 
 
 class Layout(Struct, frozen=True, eq=False):
-    """What a simulated run starts with. `upright` rests each assembly's parts the way they end up."""
+    """What a simulated run starts with. `faces` is `upright`, the way an assembly's parts end up, or `any`."""
 
     seed: int
     parts: list[Part] = []
     assemblies: list[Assembly] = []
-    faces: Literal["upright", "any"] = "upright"
+    faces: str = "upright"
 
 
 class Verdict(Struct, frozen=True):

@@ -32,7 +32,11 @@ class Frame(Struct, frozen=True, eq=False):
 
 
 class Detection(Struct, frozen=True, eq=False):
-    """`score` is the share of the part's pixels that agree with its mesh at this pose."""
+    """`score` is the share of the part's pixels that agree with its mesh at this pose.
+
+    `doubt` is the largest turn to another pose that the image cannot tell from this one.
+    """
 
     part_in_world: Pose
     score: float
+    doubt: float = 0.0

@@ -1,11 +1,12 @@
 """Arms and grippers as the cell's files describe them."""
 
+import math
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
 
-from cell.model.pose import Array, Pose, make_pose, rotation_about
+from cell.model.pose import Array, Pose, make_pose
 
 
 class Shape(Struct, frozen=True, eq=False):
@@ -38,6 +39,12 @@ class Joint(Struct, frozen=True, eq=False):
     speed: float
     effort: float
 
+    def motion(self, value: float) -> Pose:
+        if self.slides:
+            return make_pose((0, 0, value))
+        sine, cosine = math.sin(value), math.cos(value)
+        return np.array([[cosine, -sine, 0, 0], [sine, cosine, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+
 
 class Chain(Struct, frozen=True, eq=False):
     """A serial arm. `links[0]` is fixed, and `links[i + 1]` moves with `joints[i]`."""
@@ -49,11 +56,7 @@ class Chain(Struct, frozen=True, eq=False):
     def link_poses(self, joints: Array) -> list[Pose]:
         poses = [np.eye(4)]
         for joint, value in zip(self.joints, joints, strict=True):
-            if joint.slides:
-                motion = make_pose((0, 0, value))
-            else:
-                motion = make_pose(rotation=rotation_about((0, 0, 1), value))
-            poses.append(poses[-1] @ joint.joint_in_parent @ motion)
+            poses.append(poses[-1] @ joint.joint_in_parent @ joint.motion(value))
         return poses
 
     def flange_in_base(self, joints: Array) -> Pose:

@@ -52,7 +52,9 @@ class Cell:
         """Call a service, as in `await cell.call(Detector.detect, ...)`. The node must list it in `uses`."""
         for interface in self.node.definition.spec.uses:
             if getattr(interface, method.__name__, None) is method:
-                return await self._track(self._run.services.clients[interface.role].call(method, *args, **kwargs))
+                return await self._track(
+                    self._run.services.clients[interface.role].call(method, *args, **kwargs)
+                )
         raise TypeError(f"the node calls {method.__qualname__}, so it must list that service in `uses`")
 
     async def capture(self, camera: str) -> Frame:
@@ -64,13 +66,14 @@ class Cell:
     def free_arms(self) -> list[str]:
         """Arms that no other node owns, standing still with an empty hand."""
         links = self._devices.arms.items()
-        return [name for name, link in links if link.owner in (None, self) and link.still and not self.holding(name)]
+        return [
+            name
+            for name, link in links
+            if link.owner in (None, self) and link.still and not self.holding(name)
+        ]
 
     def tcp_in_world(self, arm: str) -> Pose:
         return self._devices.arms[arm].tcp_in_world
-
-    def is_gripping(self, arm: str) -> bool:
-        return self._devices.hands[arm].state.gripping
 
     async def take(self, arm: str) -> None:
         """Own an arm until this node ends, and wait for it to stand still."""
@@ -81,11 +84,16 @@ class Cell:
     async def settle(self) -> None:
         """Wait for the arms that nobody owns, which may be braking after a halt."""
         arms, hands = self._devices.arms, self._devices.hands
-        while any(link.owner is None and not (link.still and hands[name].still) for name, link in arms.items()):
+        while any(
+            link.owner is None and not (link.still and hands[name].still) for name, link in arms.items()
+        ):
             await NextTick()
 
     async def plan(
-        self, request: Callable[[], Awaitable[T]], sweep: Callable[[T], tuple[str, Sweep]], aside: str | None = None
+        self,
+        request: Callable[[], Awaitable[T]],
+        sweep: Callable[[T], tuple[str, Sweep]],
+        aside: str | None = None,
     ) -> T:
         """Make a plan, own the arm that it uses and reserve its space. `request` runs again after a wait.
 
@@ -101,14 +109,15 @@ class Cell:
         give_way = partial(self._give_way, aside) if aside else None
         return await self._run.traffic.reserve(self, request, claim, give_way)
 
-    async def plan_path(self, arm: str, request: Callable[[], Awaitable[Trajectory]], aside: bool = False) -> Trajectory:
+    async def plan_path(
+        self, arm: str, request: Callable[[], Awaitable[Trajectory]], aside: bool = False
+    ) -> Trajectory:
         await self.take(arm)
+        return await self.plan(request, lambda path: (arm, self.sweep(arm, path)), arm if aside else None)
 
-        def sweep(path: Trajectory) -> tuple[str, Sweep]:
-            held = self.holding(arm)
-            return arm, Sweep(path.positions, held.part, held.part_in_tcp) if held else Sweep(path.positions)
-
-        return await self.plan(request, sweep, arm if aside else None)
+    def sweep(self, arm: str, path: Trajectory) -> Sweep:
+        held = self.holding(arm)
+        return Sweep(path.positions, held.part, held.part_in_tcp) if held else Sweep(path.positions)
 
     async def follow(self, arm: str, path: Trajectory, force: float = FREE_FORCE) -> None:
         """Follow a planned path. Fails if the arm touches anything."""

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from types import TracebackType
-from typing import Any, Concatenate, Literal, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from cell.bus.handle import Handle
 from cell.errors import Aborted, TaskFailure
@@ -24,7 +24,6 @@ from cell.tree.types import NAMES
 
 P = ParamSpec("P")
 T = TypeVar("T")
-Faces = Literal["upright", "any"]
 
 log = logging.getLogger("cell")
 
@@ -46,7 +45,9 @@ class Controller:
         self.clock: Clock = (SimulatedClock if catalogue.simulated else WallClock)(self.services)
         self.devices = Devices(self.services, self.world, self.clock.now)
         self._names = sorted({service.role for service in program.services()})
-        names_device = any(port.type in NAMES for node in program.nodes() if node.spec.is_action for port in node.spec.ports)
+        names_device = any(
+            port.type in NAMES for node in program.nodes() if node.spec.is_action for port in node.spec.ports
+        )
         self.has_devices = with_devices or names_device or bool(self._names)
         self._parts, self._assemblies = program.workpieces()
         self._journal: Journal | None = None
@@ -63,7 +64,9 @@ class Controller:
                 stack.callback(journal.unlock)
                 journal.lock()
             stack.callback(self.services.close)
-            self.services.start([*(self.catalogue.devices if self.has_devices else []), *self._names], self._check)
+            self.services.start(
+                [*(self.catalogue.devices if self.has_devices else []), *self._names], self._check
+            )
             stack.callback(self.devices.release, self._wait)
             if journal:
                 self.devices.connect(self._wait)
@@ -71,17 +74,21 @@ class Controller:
             self._exit = stack.pop_all()
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
         self._exit.close()
 
-    def cycle(self, seed: int = 0, faces: Faces = "upright") -> Result:
+    def cycle(self, seed: int = 0, faces: str = "upright") -> Result:
         """Run the tree once. A simulated cell first gets its parts laid out from `seed`."""
         self.world.forget_loose()
         if SIMULATOR in self.services.clients and not self._resuming:
             for name in list(self.world.beliefs):
                 self.world.forget(name)
             layout = Layout(seed, self._parts, self._assemblies, faces)
-            for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
+            for warning in self._wait(
+                self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check
+            ):
                 if warning not in self._warned:
                     log.warning(warning)
                 self._warned.add(warning)
@@ -95,6 +102,8 @@ class Controller:
         return result
 
     def simulator(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        if self.services.fault:
+            raise self.services.fault
         return self._wait(self.services.clients[SIMULATOR].call(method, *args, **kwargs))
 
     def _new_run(self) -> Run:
@@ -105,7 +114,7 @@ class Controller:
         if findings := journal.recover(self.devices, self.world):
             question = f"The last run did not finish: {'; '.join(findings)}. Is the cell clear to move?"
             for listener in self.listeners:
-                listener(Event("ask", 0.0, "", question))
+                listener(Event("ask", 0.0, None, question))
             answer = self.operator.ask(question)
             while not answer.done:
                 self._check()

@@ -1,8 +1,11 @@
 """What a run tells its listeners, and how it ended."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+from cell.tree.behaviour import Node
 
 Status = Literal["success", "failure", "fault", "aborted"]
 EXIT_CODES: dict[Status, int] = {"success": 0, "failure": 1, "fault": 3, "aborted": 130}
@@ -10,11 +13,11 @@ EXIT_CODES: dict[Status, int] = {"success": 0, "failure": 1, "fault": 3, "aborte
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """For `node`, `text` is the new status; for `say` and `ask`, the words."""
+    """For `node`, `text` is the new status; for `say` and `ask`, the words. A `tick` has none."""
 
-    kind: Literal["node", "say", "ask"]
+    kind: Literal["node", "say", "ask", "tick"]
     time: float
-    path: str
+    node: Node | None
     text: str
 
 
@@ -35,3 +38,8 @@ class Result:
     parts: dict[str, Any] = field(default_factory=dict)
     holders: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, Any] = field(default_factory=dict)
+
+    def kind_of_cause(self) -> str:
+        """The cause without its measurements, so that failures of one kind count together."""
+        cause = re.sub(r"(?<![\w'])-?\d+(\.\d+)?", "#", self.cause or "")
+        return f"{self.node}: {cause}" if self.node else cause

@@ -67,10 +67,10 @@ class Run:
     def say(self, node: Node, text: str) -> None:
         self.emit("say", node, text)
 
-    def emit(self, kind: Any, node: Node, text: str) -> None:
+    def emit(self, kind: Any, node: Node | None, text: str) -> None:
         for listener in self._listeners:
             try:
-                listener(Event(kind, self.now(), node.path, text))
+                listener(Event(kind, self.now(), node, text))
             except Exception:  # a broken display must not get in the way of stopping an arm
                 log.debug("a listener raised", exc_info=True)
 
@@ -100,6 +100,7 @@ class Run:
             if self.operator.aborts:
                 raise Aborted(self.operator.aborts[0])
             self.devices.update()
+            self.emit("tick", None, "")
             paused, before = self.operator.paused, self._clock.now()
             if running and not paused:
                 self.ticks += 1
@@ -121,7 +122,9 @@ class Run:
         cause = error.reason if isinstance(error, Crashed) else str(error)
         if not isinstance(error, CellError):
             log.debug("the runtime raised", exc_info=True)
-            cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
+            cause = (
+                "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
+            )
         self._come_to_rest(self.root.halt())
         message = f"{culprit.where}: {cause}" if culprit else cause
         aborted = isinstance(error, Aborted | KeyboardInterrupt)

@@ -76,7 +76,7 @@ class Node(Behaviour):
         self.active = False
         self._coroutine: Coroutine[Any, Any, Any] | None = None
         self._context: Context | None = None
-        self._takes_time = not (definition.spec.instant or definition.children or definition.callee)
+        self.takes_time = not (definition.spec.instant or definition.children or definition.callee)
         self._fixed = self._build_children()
         for port in definition.spec.ports:
             if port.direction != "out" and port.default is not REQUIRED:
@@ -88,13 +88,9 @@ class Node(Behaviour):
 
     def _build_children(self) -> dict[str, Any]:
         definition = self.definition
-        if definition.callee:
-            inner = [(definition.callee.root, {})]
-        else:
-            inner = [(child, self.variables) for child in definition.children]
+        variables = {} if definition.callee else self.variables
         built = {}
-        for number, (child, variables) in enumerate(inner, 1):
-            label = f"{number}-{child.spec.name}" if len(inner) > 1 else child.spec.name
+        for label, child in definition.below():
             built[child] = node = Node(child, self.host, variables, f"{self.path}/{label}")
             node.parent = self
             self.children.append(node)
@@ -120,7 +116,7 @@ class Node(Behaviour):
         """One tick. After anything but a failure is raised, this node stays active until halted."""
         try:
             if not self.active:
-                if self._takes_time and self.host.holding:
+                if self.takes_time and self.host.holding:
                     return RUNNING
                 self.active, self.status, self.failure, self.feedback_message = True, RUNNING, None, ""
                 self._start()
@@ -197,7 +193,9 @@ class Node(Behaviour):
             for binding in self.definition.bindings if spec.ports and self.mock is None else ():
                 if binding.term is not None:
                     lazy = binding.port.type == "condition"
-                    self.inputs[binding.port.name] = partial(self.read, binding) if lazy else self.read(binding)
+                    self.inputs[binding.port.name] = (
+                        partial(self.read, binding) if lazy else self.read(binding)
+                    )
         finally:
             self.host.changed(self)
         if self.mock is not None:

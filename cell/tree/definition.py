@@ -38,6 +38,14 @@ class NodeDef:
     def problem(self, message: str) -> Problem:
         return Problem(self.file, self.line, message)
 
+    def below(self) -> list[tuple[str, "NodeDef"]]:
+        """The children, or the called tree's top node, each with its step in a node's path."""
+        nodes = [self.callee.root] if self.callee else self.children
+        return [
+            (f"{n}-{node.spec.name}" if len(nodes) > 1 else node.spec.name, node)
+            for n, node in enumerate(nodes, 1)
+        ]
+
     def walk(self) -> Iterator["NodeDef"]:
         """In the order of the file, without entering called trees."""
         pending = [self]

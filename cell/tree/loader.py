@@ -42,7 +42,11 @@ class TooLarge(Exception):
 
 class Loader:
     def __init__(
-        self, nodes: Mapping[str, NodeSpec], literals: Literals, tree_path: list[Path], problems: list[Problem]
+        self,
+        nodes: Mapping[str, NodeSpec],
+        literals: Literals,
+        tree_path: list[Path],
+        problems: list[Problem],
     ) -> None:
         self.nodes, self.literals, self.problems = nodes, literals, problems
         self._folders = [*tree_path, SHIPPED / "trees"]
@@ -76,7 +80,9 @@ class Loader:
         lines = {name: root.data["params"].key_problem(name, "").line for name in written}
         if "tree" not in found:
             return None
-        return TreeDef(path, found.get("description", ""), params, lines, self._node(found["tree"], depth + 1))
+        return TreeDef(
+            path, found.get("description", ""), params, lines, self._node(found["tree"], depth + 1)
+        )
 
     def _param(self, name: str, value: Value) -> Port:
         kind, direction, default, description = ANY, "in", None, ""
@@ -84,7 +90,9 @@ class Loader:
             entry = PARAM.read(value)
             kind, direction, description = entry["type"], entry["direction"], entry["description"]
             _check_name(name, value)
-            default = REQUIRED if entry["default"] is None else self.literals.reader(kind).read(entry["default"])
+            default = (
+                REQUIRED if entry["default"] is None else self.literals.reader(kind).read(entry["default"])
+            )
         return Port(name, kind, description, default=default, direction=direction)  # type: ignore[arg-type]
 
     def _node(self, value: Value, depth: int) -> NodeDef:
@@ -134,8 +142,12 @@ class Loader:
         path = next((listing[name] for listing in listings if name in listing), None)
         if path is None:
             if (node.file, name) not in self._unknown:  # suggestions are slow, so the first hundred get them
-                known = {*self.nodes, *(each for listing in listings for each in listing)} - {Path(node.file).stem}
-                message = unknown("node", name, known) if len(self._unknown) < 100 else f"unknown node '{name}'"
+                known = {*self.nodes, *(each for listing in listings for each in listing)} - {
+                    Path(node.file).stem
+                }
+                message = (
+                    unknown("node", name, known) if len(self._unknown) < 100 else f"unknown node '{name}'"
+                )
                 self._unknown[node.file, name] = re.sub("choose from .*", "`cell nodes` lists them", message)
             raise InputError(node.problem(self._unknown[node.file, name]))
         if path.resolve() in self._loading:
@@ -146,7 +158,9 @@ class Loader:
 
     def _salvage(self, node: NodeDef, body: Value, depth: int) -> None:
         """Under an unknown node, still check what look like children, and assume it writes its variables."""
-        entries = body.data if isinstance(body.data, dict) else {"do": body} if isinstance(body.data, list) else {}
+        entries = (
+            body.data if isinstance(body.data, dict) else {"do": body} if isinstance(body.data, list) else {}
+        )
         for key, value in entries.items():
             if key in ("do", "then", "else", "cleanup"):
                 self._branch(node, Branch(key, ""), value, depth)
@@ -155,28 +169,37 @@ class Loader:
 
     def _fill(self, node: NodeDef, body: Value, depth: int) -> None:
         spec = node.spec
-        ports, branches = {port.name: port for port in spec.ports}, {each.name: each for each in spec.branches}
+        ports, branches = (
+            {port.name: port for port in spec.ports},
+            {each.name: each for each in spec.branches},
+        )
         given = body.data if isinstance(body.data, dict) else {}
-        wraps_node = spec.short in branches and len(given) == 1 and not given.keys() & (ports | branches).keys()
+        wraps_node = (
+            spec.short in branches and len(given) == 1 and not given.keys() & (ports | branches).keys()
+        )
         if body.data is not None and (wraps_node or not isinstance(body.data, dict)):
             if not spec.short:
-                raise body.expected(f"a mapping of ports for '{spec.name}' ({', '.join(ports | branches) or '{}'})")
+                raise body.expected(
+                    f"a mapping of ports for '{spec.name}' ({', '.join(ports | branches) or '{}'})"
+                )
             given = {spec.short: body}
         for key, value in given.items():
             if key in ports:
                 with r.collecting(self.problems, f"{spec.name} {key}: "):
                     node.bindings.append(self._bind(ports[key], value))
             elif key not in branches:
-                self.problems.append(body.key_problem(key, f"{spec.name}: {unknown('port', key, ports | branches)}"))
+                self.problems.append(
+                    body.key_problem(key, f"{spec.name}: {unknown('port', key, ports | branches)}")
+                )
         for branch in spec.branches:
             if branch.name in given:
                 self._branch(node, branch, given[branch.name], depth)
         slots: list[Port | Branch] = [*spec.ports, *spec.branches]
         for slot in slots:
             if slot.required and slot.name not in given:
-                self.problems.append(node.problem(f"{spec.name}: missing port '{slot.name}'. {slot.help}".strip()))
-        if spec.one_of and len(given.keys() & spec.one_of) != 1:
-            self.problems.append(node.problem(f"{spec.name}: give exactly one of {', '.join(spec.one_of)}"))
+                self.problems.append(
+                    node.problem(f"{spec.name}: missing port '{slot.name}'. {slot.help}".strip())
+                )
 
     def _branch(self, node: NodeDef, branch: Branch, value: Value, depth: int) -> None:
         def child(each: Value) -> NodeDef:
@@ -211,7 +234,9 @@ class Loader:
             if not re.fullmatch(rf"\${NAME}", str(value.data)):
                 raise value.expected("a variable to write, such as $result")
             name = value.data[1:]
-            return Binding(port, value, Term("variable", value=name) if port.direction == "inout" else None, name)
+            return Binding(
+                port, value, Term("variable", value=name) if port.direction == "inout" else None, name
+            )
         term = self._computed(port.type, value)
         return Binding(port, value, term or self.literals.term(port, value))
 
@@ -220,7 +245,9 @@ class Loader:
         try:
             if isinstance(value.data, list) and any(_is_expression(each) for each in value.data):
                 item = Port("", kind.removeprefix(LIST) if kind.startswith(LIST) else ANY)
-                terms = [self._computed(item.type, each) or self.literals.term(item, each) for each in value.data]
+                terms = [
+                    self._computed(item.type, each) or self.literals.term(item, each) for each in value.data
+                ]
                 return Term("list", tuple(terms))
             if kind in ("message", "condition"):
                 return (parse_message if kind == "message" else parse_expression)(r.TEXT.read(value))

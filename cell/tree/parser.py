@@ -15,7 +15,9 @@ FUNCTIONS = {"abs": 1, "len": 1, "min": 2, "max": 2, "distance": 2}
 # A percent sign is the remainder here, not a unit.
 _UNIT = "|".join(re.escape(each) for each in sorted(DIMENSION_OF.keys() - {"%"}, key=len, reverse=True))
 _REFERENCE = rf"\${NAME}(?:\.{NAME}){{0,8}}"
-_TOKEN = re.compile(rf"""\s*({NUMBER}(?:\s*(?:{_UNIT})(?!\w))?|{_REFERENCE}|'[^']*'|"[^"]*"|{NAME}|[=!<>]=|&&|\|\||\S)""")
+_TOKEN = re.compile(
+    rf"""\s*({NUMBER}(?:\s*(?:{_UNIT})(?!\w))?|{_REFERENCE}|'[^']*'|"[^"]*"|{NAME}|[=!<>]=|&&|\|\||\S)"""
+)
 _STRENGTH = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "%": 6}
 _STRENGTH |= dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), 4)
 _OTHER_LANGUAGES = {"=": "==", "&&": "and", "||": "or", "!": "not"}
@@ -114,7 +116,9 @@ class _Parser:
             return constant(number, dimension or "number")
         if re.fullmatch(NAME, token) and token not in _STRENGTH:
             name = shorten(token)
-            raise ValueError(f"unknown word '{name}'; write ${name} for a variable, or '{name}' in quotes for text")
+            raise ValueError(
+                f"unknown word '{name}'; write ${name} for a variable, or '{name}' in quotes for text"
+            )
         raise _unexpected(token, "a value")
 
 

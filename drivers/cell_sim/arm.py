@@ -39,7 +39,9 @@ class SimArm(ArmDriver):
         self._random = self._world.random(f"{name}/wrench")
         self._bias = _BIAS * self._random.uniform(-1, 1, 6)
         direction = self._random.normal(size=(2, 3))
-        self._drift = _DRIFT_PER_SECOND * (direction / np.linalg.norm(direction, axis=1, keepdims=True)).ravel()
+        self._drift = (
+            _DRIFT_PER_SECOND * (direction / np.linalg.norm(direction, axis=1, keepdims=True)).ravel()
+        )
 
     def read(self) -> ArmState:
         # MuJoCo gives what the wrist does to the hand. As on a UR, the hand's own weight is taken off.

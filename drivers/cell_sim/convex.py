@@ -115,7 +115,9 @@ class _Cutter:
         points = np.concatenate([weights @ triangles, triangles.mean(axis=1, keepdims=True)], axis=1)
         points, faces = points.reshape(-1, 3), np.repeat(faces, 4)
         if len(points) > 1500:
-            areas = np.linalg.norm(np.cross(*(triangles[:, 1:] - triangles[:, :1]).transpose(1, 0, 2)), axis=1)
+            areas = np.linalg.norm(
+                np.cross(*(triangles[:, 1:] - triangles[:, :1]).transpose(1, 0, 2)), axis=1
+            )
             luck = np.random.default_rng(0).random(len(points))
             chosen = np.argsort(-luck * np.sqrt(np.repeat(areas, 4)))[:1500]
             points, faces = points[chosen], faces[chosen]
@@ -134,7 +136,11 @@ class _Cutter:
         central = np.linalg.norm(points - middle, axis=1).argmin()
         # Planes across the bend of the surface halve a round hole; planes of faces peel off flat walls.
         axes = np.linalg.eigh(normals.T @ normals)[1].T
-        planes = [(axes[1], middle), (axes[2], middle), (unit(np.cross(axes[0], normals[central])), points[central])]
+        planes = [
+            (axes[1], middle),
+            (axes[2], middle),
+            (unit(np.cross(axes[0], normals[central])), points[central]),
+        ]
         picks = [gaps.argmax(), central, *np.linspace(0, len(gaps) - 1, 3).astype(int)]
         planes += [(normals[pick], points[pick]) for pick in dict.fromkeys(picks)]
         largest = open_faces[areas.argmax()]
@@ -148,7 +154,9 @@ class _Cutter:
             volumes = [half.hull.volume for half in halves]
             in_plane = np.abs((self.surface.triangles[open_faces] - point) @ normal).max(axis=1) < 1e-5
             # Between equal cuts, take one that settles a whole wall, or else an even one with no sliver.
-            cost = sum(volumes) + 0.05 * max(volumes, default=0) - 0.3 * cell.hull.volume * areas[in_plane].sum()
+            cost = (
+                sum(volumes) + 0.05 * max(volumes, default=0) - 0.3 * cell.hull.volume * areas[in_plane].sum()
+            )
             if halves and cost < least:
                 best, least = halves, cost
         return best

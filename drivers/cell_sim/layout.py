@@ -1,12 +1,13 @@
 """Where the parts of a run lie when it starts."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import InputError
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Layout
 from cell.model import Array, CellConfig, Part, Placement, Pose, make_pose
-from cell.model.pose import rotation_about, transform_points
+from cell.model.pose import rotation_about, transform_points, unit
 
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
 _FIRM = 0.1  # a placement less stable than this does not survive being put down, unless it rolls
@@ -43,7 +44,9 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
         else:
             return poses
     size = " x ".join(f"{side * 1000:.0f}" for side in area.size)
-    raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
+    raise InputError(
+        f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it"
+    )
 
 
 def _dropped(part: Part, random: np.random.Generator) -> Placement:
@@ -56,19 +59,24 @@ def _upright_placements(layout: Layout) -> dict[str, Placement]:
     """Each base with its openings up, and each other part as near as it can rest to how it ends up."""
     chosen = {}
     for assembly in layout.assemblies:
-        down = np.sum([step.direction for step in assembly.steps], axis=0) + 1e-3 * assembly.steps[0].direction
+        down = (
+            np.sum([step.direction for step in assembly.steps], axis=0) + 1e-3 * assembly.steps[0].direction
+        )
         chosen[assembly.base.name] = base = _nearest(assembly.base, down)
         for step in assembly.steps:
-            chosen[step.part.name] = _nearest(step.part, -base.part_in_table[2, :3] @ step.part_in_base[:3, :3])
+            chosen[step.part.name] = _nearest(
+                step.part, -base.part_in_table[2, :3] @ step.part_in_base[:3, :3]
+            )
     return chosen
 
 
 def _nearest(part: Part, down: Array) -> Placement:
     """`down` is in the part's frame."""
     solid = solid_of(part.mesh)
-    downs = np.array([pose[:3, :3].T @ down for pose in solid.symmetry.poses()])
+    turns = solid.symmetry.poses()
+    options = [replace(each, part_in_table=each.part_in_table @ turn) for each in solid.placements for turn in turns]
 
-    def merit(placement: Placement) -> float:
-        return float((downs @ -placement.part_in_table[2, :3]).max() + 0.1 * min(placement.stability / _FIRM, 1))
+    def merit(option: Placement) -> float:
+        return round(-option.part_in_table[2, :3] @ unit(down) + 0.1 * min(option.stability / _FIRM, 1), 6)
 
-    return max(solid.placements, key=merit)
+    return max(options, key=merit)

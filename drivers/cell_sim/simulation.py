@@ -80,7 +80,11 @@ class Simulation(Simulator):
             found = decompose(part.mesh, mates[part.name])
             shaped.append((part, found.pieces))
             if found.error > TOLERANCE:
-                where = f", and {found.mating_error * 1000:.2f} mm where it mates" if len(mates[part.name]) else ""
+                where = (
+                    f", and {found.mating_error * 1000:.2f} mm where it mates"
+                    if len(mates[part.name])
+                    else ""
+                )
                 self._warnings.append(
                     f"the simulated shape of '{part.name}' is up to {found.error * 1000:.2f} mm off its mesh{where}"
                 )
@@ -135,7 +139,9 @@ def _mates(part: Part, layout: Layout) -> Array:
     """Points on the parts that this one is assembled with, in its own frame."""
     points = [np.zeros((0, 3))]
     for assembly in layout.assemblies:
-        poses = {assembly.base.name: np.eye(4)} | {step.part.name: step.part_in_base for step in assembly.steps}
+        poses = {assembly.base.name: np.eye(4)} | {
+            step.part.name: step.part_in_base for step in assembly.steps
+        }
         for other in assembly.parts if part.name in poses else ():
             if other.name != part.name:
                 samples = solid_of(other.mesh).surface.sample(4000)[0]

@@ -1,0 +1,16 @@
+"""Fitting parts into each other."""
+
+from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces.nodes import NodeSpec
+from cell_assembly import nodes
+from cell_assembly.interface import AssemblyPlanner
+
+
+@hookimpl
+def register_nodes() -> list[NodeSpec]:
+    return [nodes.pick_for, nodes.insert]
+
+
+@hookimpl
+def register_services() -> list[ServiceSpec]:
+    return [ServiceSpec("seating", AssemblyPlanner, "cell_assembly.service:Planner")]

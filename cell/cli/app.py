@@ -1,0 +1,262 @@
+"""The commands and their options. Each imports its work only when it runs, which keeps --help quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from cell.cli.options import RunOptions
+from cell.cli.output import reporting
+
+app = typer.Typer(
+    help="Cellwright: CAD files and a short behavior tree in, assembled parts out. Try `cell run assemble`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Unit(StrEnum):
+    mm = "mm"
+    cm = "cm"
+    m = "m"
+    inch = "in"
+
+
+class Faces(StrEnum):
+    upright = "upright"
+    any = "any"
+
+
+class Drawing(StrEnum):
+    text = "text"
+    svg = "svg"
+    mermaid = "mermaid"
+
+
+class FileKind(StrEnum):
+    tree = "tree"
+    cell = "cell"
+    assembly = "assembly"
+    gripper = "gripper"
+
+
+Tree = Annotated[str, Argument(metavar="TREE", help="A tree file, or the name of a shipped tree.")]
+Config = Annotated[
+    str | None, Option(metavar="CELL", help="The cell file; by default two simulated UR3e arms.")
+]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the tree.")]
+Seed = Annotated[
+    int,
+    Option(min=0, max=2**62, metavar="N", help="Lays out the parts of a simulated run.", show_default=False),
+]
+MeshUnit = Annotated[Unit | None, Option(help="The unit of mesh files that state none.")]
+Layout = Annotated[Faces, Option(help="Rest simulated assembly parts the way they end up, or on any face.")]
+Mocks = Annotated[
+    list[str] | None, Option("--mock", metavar="NODE=RESULT", help="Give a node a fixed success or failure.")
+]
+DryRun = Annotated[bool, Option("--dry-run", help="Run on a simulated twin of the cell.")]
+Speed = Annotated[str, Option(metavar="SHARE", help="Speed override, such as 0.3 or 30%.")]
+Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node.")]
+Record = Annotated[Path | None, Option(metavar="FILE", help="Record node events and joints as MCAP.")]
+SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
+Snapshot = Annotated[
+    Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cellwright {version('cellwright')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    tree: Tree,
+    config: Config = None,
+    settings: Settings = None,
+    seed: Seed = 0,
+    unit: MeshUnit = None,
+    layout: Layout = Faces.upright,
+    loop: Annotated[str | None, Option(metavar="[N]", help="Run N cycles, or without end.")] = None,
+    speed: Speed = "100%",
+    dry_run: DryRun = False,
+    mocks: Mocks = None,
+    yes: Yes = False,
+    record: Record = None,
+    save_sim: SaveSim = None,
+    snapshot: Snapshot = None,
+    as_json: Json = False,
+) -> None:
+    """Check a tree, then run it.
+
+    While it runs, type pause, resume, abort, speed 50, yes or no, and Enter.
+    """
+    with reporting(as_json, of_run=True):
+        from cell.cli.run import run_tree
+
+        options = RunOptions(
+            tree,
+            config,
+            settings or [],
+            seed,
+            unit,
+            layout,
+            speed,
+            dry_run,
+            mocks or [],
+            yes,
+            record,
+            save_sim,
+            snapshot,
+        )
+        run_tree(options, loop, as_json)
+
+
+@app.command()
+def trial(
+    tree: Tree,
+    runs: Annotated[
+        int, Option(min=1, metavar="N", help="How many seeds to run, counting from --seed.")
+    ] = 10,
+    config: Config = None,
+    settings: Settings = None,
+    seed: Seed = 0,
+    unit: MeshUnit = None,
+    layout: Layout = Faces.upright,
+    speed: Speed = "100%",
+    dry_run: DryRun = False,
+    mocks: Mocks = None,
+    yes: Yes = False,
+    record: Record = None,
+    save_sim: SaveSim = None,
+    snapshot: Snapshot = None,
+    as_json: Json = False,
+) -> None:
+    """Run a tree on many layouts, and score it by the simulator's truth."""
+    with reporting(as_json):
+        from cell.cli.trial import run_trial
+
+        options = RunOptions(
+            tree,
+            config,
+            settings or [],
+            seed,
+            unit,
+            layout,
+            speed,
+            dry_run,
+            mocks or [],
+            yes,
+            record,
+            save_sim,
+            snapshot,
+        )
+        run_trial(options, runs, as_json)
+
+
+@app.command()
+def check(
+    files: Annotated[
+        list[str], Argument(metavar="FILE...", help="Trees, cell, gripper, assembly or mesh files.")
+    ],
+    config: Config = None,
+    unit: MeshUnit = None,
+    as_json: Json = False,
+) -> None:
+    """Report every mistake in these files. Nothing starts or moves."""
+    with reporting(as_json):
+        from cell.cli.check import check_files
+
+        check_files(files, config, unit, as_json)
+
+
+@app.command()
+def show(
+    tree: Tree,
+    drawing: Annotated[Drawing, Option("--format", help="How to draw it.")] = Drawing.text,
+    paths: Annotated[bool, Option("--paths", help="List each node's path, as --mock takes it.")] = False,
+    config: Config = None,
+) -> None:
+    """Draw a tree on stdout, with the trees that it calls."""
+    with reporting(False):
+        from cell.cli.describe import show_tree
+
+        show_tree(tree, config, "paths" if paths else drawing.value)
+
+
+@app.command()
+def nodes(name: Annotated[str | None, Argument(help="One node.")] = None, as_json: Json = False) -> None:
+    """List the nodes that trees can use, with their ports."""
+    with reporting(as_json):
+        from cell.cli.describe import list_nodes
+
+        list_nodes(name, as_json)
+
+
+@app.command()
+def schema(
+    kind: Annotated[FileKind, Argument(help="The kind of file.")] = FileKind.tree,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write it here instead of stdout.")] = None,
+    config: Config = None,
+    as_json: Annotated[bool, Option("--json", hidden=True)] = False,
+) -> None:
+    """Write a JSON Schema, for completion and checks in an editor."""
+    with reporting(as_json):
+        from cell.cli.describe import write_schema
+
+        write_schema(kind.value, out, config)
+
+
+@app.command()
+def plugins(as_json: Json = False) -> None:
+    """List the installed plugins and what each offers."""
+    with reporting(as_json):
+        from cell.cli.describe import list_plugins
+
+        list_plugins(as_json)
+
+
+@app.command()
+def serve(
+    services: Annotated[
+        list[str], Argument(metavar="SERVICE...", help="Services with a tcp:// address in the cell file.")
+    ],
+    config: Config = None,
+) -> None:
+    """Host some of a cell's services on this machine, until stopped."""
+    with reporting(False):
+        from cell.cli.serve import serve_services
+
+        serve_services(services, config)
+
+
+@app.command()
+def keys(
+    names: Annotated[
+        list[str], Argument(metavar="NAME...", help="One for the runtime and one for each server.")
+    ],
+    folder: Annotated[Path, Option("--out", metavar="DIR", help="Where to write them.")] = Path("keys"),
+) -> None:
+    """Make CURVE key pairs, for services on other machines."""
+    with reporting(False):
+        from cell.bus.security import write_keys
+
+        for path in write_keys(folder, names):
+            print(
+                f"{path}  ({'keep on its own machine' if path.suffix == '.key_secret' else 'copy to the others'})"
+            )

@@ -1,0 +1,61 @@
+"""`cell check`."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from cell.cli.inputs import cell_path, tree_path
+from cell.cli.output import print_json
+from cell.errors import InputError, Problem
+from cell.files import document
+from cell.files.assembly import load_assembly
+from cell.files.cell import load_gripper
+from cell.files.mesh import read_part_mesh
+from cell.files.mesh_formats import SUFFIXES
+from cell.files.readers import collecting, raise_any
+from cell.model import CellConfig
+from cell.registry import Registry
+from cell.tree.program import load_program
+
+_TELLING_KEYS = {
+    "tree": ("tree", "params"),
+    "cell": ("arms", "cameras", "obstacles", "places", "services"),
+    "assembly": ("parts", "base", "steps"),
+    "gripper": ("stroke", "finger_length"),
+}
+
+
+def check_files(files: list[str], config: str | None, unit: str | None, as_json: bool) -> None:
+    """Trees are checked against --config, or else the first cell file given, or else the default cell."""
+    registry, problems = Registry(), list[Problem]()
+    kinds = {file: _kind(Path(file)) for file in files}
+    cells = [file for file, kind in kinds.items() if kind == "cell"]
+    cell: CellConfig | None = None
+    with collecting(problems):
+        cell = registry.load_cell(cell_path(config or next(iter(cells), None)))
+    for file, kind in kinds.items():
+        with collecting(problems):
+            if kind == "tree":
+                load_program(tree_path(file, cell), registry.nodes, cell, unit=unit).workpieces()
+            elif kind == "cell":
+                registry.load_cell(Path(file))
+            elif kind == "assembly":
+                load_assembly(Path(file), unit)
+            elif kind == "gripper":
+                load_gripper(Path(file))
+            else:
+                read_part_mesh(Path(file), unit)
+    raise_any(problems)
+    if as_json:
+        print_json({"errors": []})
+    print(f"no errors in {', '.join(files)}", file=sys.stderr if as_json else sys.stdout)
+
+
+def _kind(path: Path) -> str:
+    """By its suffix or its top keys. What cannot be told is read as a tree, which says what is wrong."""
+    if path.suffix.lower() in SUFFIXES:
+        return "mesh"
+    with suppress(InputError):
+        keys = document.top_keys(path)
+        return max(_TELLING_KEYS, key=lambda kind: len(keys & set(_TELLING_KEYS[kind])))
+    return "tree"

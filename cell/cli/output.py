@@ -1,0 +1,82 @@
+"""What every command does with errors: one clear message, the right exit code, no traceback."""
+
+import json
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
+
+from cell.errors import Aborted, CellError, Fault, InputError
+
+_MOST_SHOWN = 200
+log = logging.getLogger("cell")
+
+
+class _Stderr(logging.Handler):
+    """Looks stderr up for each line, because a live display replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            print(
+                ("warning: " if record.levelno == logging.WARNING else "") + self.format(record),
+                file=sys.stderr,
+            )
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def leave(code: int) -> NoReturn:
+    """Exit without waiting for a planner thread that may be deep in compiled code."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(code)
+
+
+@contextmanager
+def reporting(as_json: bool, of_run: bool = False) -> Iterator[None]:
+    log.handlers, log.propagate = [_Stderr()], False
+    log.setLevel(logging.DEBUG if os.environ.get("CELL_DEBUG") else logging.INFO)
+    try:
+        yield
+    except BrokenPipeError:
+        leave(0)
+    except (Exception, KeyboardInterrupt) as raised:
+        error = _as_cell_error(raised)
+        problems = sorted(error.problems, key=lambda each: each[:2]) if isinstance(error, InputError) else []
+        lines = [str(problem) for problem in problems] or [str(error)]
+        for line in lines[:_MOST_SHOWN]:
+            print(f"error: {line}", file=sys.stderr)
+        if len(lines) > _MOST_SHOWN:
+            print(f"and {len(lines) - _MOST_SHOWN} more", file=sys.stderr)
+        if as_json:
+            status = {3: "fault", 130: "aborted"}.get(error.exit_code, "failure")
+            report = {
+                "status": status,
+                "error": "\n".join(lines),
+                "errors": [each._asdict() for each in problems],
+            }
+            nothing_ran = {
+                "cell_seconds": 0,
+                "planning_seconds": 0,
+                "wall_seconds": 0,
+                "parts": {},
+                "outputs": {},
+            }
+            print_json(report | nothing_ran if of_run else report)
+        leave(error.exit_code)
+
+
+def _as_cell_error(raised: BaseException) -> CellError:
+    if isinstance(raised, CellError):
+        return raised
+    if isinstance(raised, KeyboardInterrupt):
+        return Aborted("interrupted")
+    log.debug("the command raised", exc_info=True)
+    if isinstance(raised, OSError) and raised.filename:
+        return InputError(f"{raised.filename}: {raised.strerror}")
+    return Fault(f"internal error, {type(raised).__name__}: {raised}; run with CELL_DEBUG=1 and report it")

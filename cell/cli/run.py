@@ -1,0 +1,125 @@
+"""`cell run`."""
+
+import sys
+import time
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cell.cli.options import RunOptions
+from cell.cli.output import leave, log, print_json
+from cell.cli.session import running_cell
+from cell.errors import Aborted, CellError, InputError
+from cell.runtime.controller import Controller
+from cell.runtime.events import EXIT_CODES, Result
+from cell.tree.types import to_text
+
+
+@dataclass
+class Tally:
+    """Cycles that ran to their end. It stays the same size however long the cell runs."""
+
+    cycles: int = 0
+    succeeded: int = 0
+    cell_seconds: float = 0.0
+    planning_seconds: float = 0.0
+    times: tuple[float, float, float] = (float("inf"), 0.0, 0.0)  # of the good cycles: least, total, most
+    failures: Counter[str] = field(default_factory=Counter)
+    last_failure: Result | None = None
+
+    def add(self, result: Result) -> None:
+        self.cell_seconds += result.cell_seconds
+        self.planning_seconds += result.planning_seconds
+        if result.status == "aborted":
+            return
+        self.cycles += 1
+        if result.status == "success":
+            least, total, most = self.times
+            self.succeeded += 1
+            self.times = (
+                min(least, result.cell_seconds),
+                total + result.cell_seconds,
+                max(most, result.cell_seconds),
+            )
+        else:
+            self.failures[result.kind_of_cause()] += 1
+            self.last_failure = result
+
+    def report(self) -> dict[str, Any]:
+        least, total, most = self.times
+        seconds = {"min": least, "mean": total / self.succeeded, "max": most} if self.succeeded else None
+        failures = dict(self.failures.most_common())
+        return {
+            "cycles": self.cycles,
+            "succeeded": self.succeeded,
+            "cycle_seconds": seconds,
+            "failures": failures,
+        }
+
+
+def run_tree(options: RunOptions, loop: str | None, as_json: bool) -> None:
+    if loop not in (None, "forever") and not (loop and loop.isdecimal() and int(loop) > 0):
+        raise InputError(f"--loop: expected a number of cycles from 1 up, or none for no end; found '{loop}'")
+    began, tally = time.monotonic(), None
+    with running_cell(options) as controller:
+        if loop is None:
+            result = controller.cycle(options.seed, options.layout)
+        else:
+            result = _loop(
+                controller, options, float("inf") if loop == "forever" else int(loop), tally := Tally()
+            )
+    result.wall_seconds = time.monotonic() - began
+    print(_summary(result, tally, controller.catalogue.simulated), file=sys.stderr if as_json else sys.stdout)
+    if as_json:
+        print_json(asdict(result) | (tally.report() if tally else {}))
+    leave(EXIT_CODES[result.status])
+
+
+def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tally) -> Result:
+    """A failed cycle is counted and the next begins, unless it leaves a real hand full."""
+    while True:
+        try:
+            result = controller.cycle(options.seed + tally.cycles, options.layout)
+        except CellError as error:
+            if not tally.cycles:
+                raise
+            result = Result(
+                "aborted" if isinstance(error, Aborted) else "fault", str(error), None, str(error)
+            )
+        tally.add(result)
+        if result.status != "aborted":
+            log.info("cycle %d: %s in %.1f s", tally.cycles, result.status, result.cell_seconds)
+        stuck = result.status == "failure" and result.holders and not controller.catalogue.simulated
+        if result.status in ("fault", "aborted") or stuck or tally.cycles >= cycles:
+            break
+        if not result.cell_seconds and not controller.catalogue.simulated:
+            time.sleep(0.01)  # a tree that ends at once must not spin
+    if result.status == "success" and (failure := tally.last_failure):
+        result.status, result.error, result.node, result.cause = (
+            "failure",
+            failure.error,
+            failure.node,
+            failure.cause,
+        )
+    result.cell_seconds, result.planning_seconds = round(tally.cell_seconds, 6), tally.planning_seconds
+    return result
+
+
+def _summary(result: Result, tally: Tally | None, simulated: bool) -> str:
+    lines = [f"{result.status}: {result.error}" if result.error else result.status]
+    times = f"{result.cell_seconds:.1f} s of {'simulated ' if simulated else ''}cell time"
+    lines.append(f"  {times}, {result.planning_seconds:.1f} s planning, {result.wall_seconds:.1f} s in all")
+    for name, pose in result.parts.items():
+        holder = f", held by arm '{result.holders[name]}'" if name in result.holders else ""
+        lines.append(f"  {name} is at {to_text(np.array(pose))}{holder}")
+    for name, value in result.outputs.items():
+        is_pose = isinstance(value, list) and len(value) == 4 and all(isinstance(row, list) for row in value)
+        lines.append(f"  {name} = {to_text(np.array(value) if is_pose and np.ndim(value) == 2 else value)}")
+    if tally:
+        seconds = tally.report()["cycle_seconds"]
+        took = ", in {mean:.1f} s each ({min:.1f} to {max:.1f})".format(**seconds) if seconds else ""
+        lines.append(f"  {tally.succeeded} of {tally.cycles} cycles succeeded{took}")
+        lines += [f"  {count} x {cause}" for cause, count in tally.failures.most_common()]
+    return "\n".join(lines)

@@ -1,0 +1,54 @@
+"""JSON Schema for tree files, from the nodes' own declarations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cell.files import readers as r
+from cell.interfaces.nodes import NodeSpec, Port
+from cell.tree.language import ASSIGN
+from cell.tree.loader import FIELDS, PARAM
+from cell.tree.types import LIST, Literals
+
+_NODE = {"$ref": "#/$defs/node"}
+_NODES = {"type": "array", "items": _NODE, "minItems": 1}
+_ONE = {"anyOf": [_NODE, _NODES]}
+_BRANCHES = {"one": _ONE, "list": _NODES, "cases": {"type": "object", "additionalProperties": _ONE}}
+_EXPRESSION = {"type": "string", "pattern": r"^\$"}
+
+
+def tree_schema(nodes: Mapping[str, NodeSpec], literals: Literals) -> dict[str, Any]:
+    schema = r.record(FIELDS).schema
+    schema["properties"]["params"] |= r.named(PARAM).schema
+    schema["properties"]["tree"] |= _NODE
+    node = {
+        "type": "object",
+        "minProperties": 1,
+        "maxProperties": 1,
+        "properties": {
+            name: _body(spec, literals) | {"description": spec.help} for name, spec in nodes.items()
+        },
+        "additionalProperties": {"type": ["object", "null"], "description": "A call of another tree."},
+    }
+    return schema | {"$defs": {"node": node}}
+
+
+def _port(port: Port, literals: Literals) -> dict[str, Any]:
+    if port.direction != "in":
+        return _EXPRESSION | {"description": port.help}
+    forms = [literals.reader(port.type, port.least, port.most).schema, _EXPRESSION]
+    if port.type.startswith(LIST):
+        forms[0] = {"type": "array", "items": {"anyOf": [forms[0]["items"], _EXPRESSION]}}
+    return {"anyOf": forms, "description": f"{port.type}. {port.help}"}
+
+
+def _body(spec: NodeSpec, literals: Literals) -> dict[str, Any]:
+    if spec is ASSIGN:
+        return {"type": "object", "minProperties": 1}
+    slots = {port.name: _port(port, literals) for port in spec.ports}
+    slots |= {branch.name: _BRANCHES[branch.kind] | {"description": branch.help} for branch in spec.branches}
+    required = [port.name for port in spec.ports if port.required]
+    required += [branch.name for branch in spec.branches if branch.required]
+    forms = [{"type": "object", "properties": slots, "required": required, "additionalProperties": False}]
+    if spec.short:
+        forms.append(slots[spec.short])
+    return {"anyOf": forms if required else [*forms, {"type": "null"}]}

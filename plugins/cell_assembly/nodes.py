@@ -1,0 +1,93 @@
+"""Nodes that carry out one step of an assembly."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cell import TaskFailure
+from cell.interfaces import Port, action
+from cell.model import Array, Step, invert
+from cell.model.pose import frame_with_z, shifted
+from cell_assembly.interface import AssemblyPlanner
+from cell_grasping import nodes as grasping
+from cell_grasping.interface import Destination
+from cell_motion.nodes import plan_line
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+SEAT_TOLERANCE = 0.8e-3
+_RING_STEP = 0.8e-3
+_STEP = Port("step", "step", "One of an assembly's steps; its base has been detected.")
+_USES = (AssemblyPlanner, *grasping.USES)
+
+
+@action(_STEP, grasping.ARM, grasping.USED, uses=_USES)
+async def pick_for(cell: Cell, step: Step, arm: str | None) -> dict[str, Any]:
+    """Pick a step's part with a grasp that also serves for inserting it, or say that a regrasp is needed."""
+    return {"used": await grasping.pick_up(cell, step.part, arm, await _destination(cell, step))}
+
+
+@action(
+    _STEP,
+    Port(
+        "search",
+        "length",
+        "How far aside to feel for the opening.",
+        default=2 * _RING_STEP,
+        least=0,
+        most=5e-3,
+    ),
+    uses=_USES,
+)
+async def insert(cell: Cell, step: Step, search: float) -> None:
+    """Fit a held part into its base, let go and back off. Fails unless it meets its seat at full depth."""
+    arm, name = grasping.holder_of(cell, step.part), step.part.name
+    await cell.take(arm)
+    destination = await _destination(cell, step)
+    plan = await grasping.bring_near(cell, arm, destination)
+    # Of a symmetric part's equal poses, report the one that the assembly file names.
+    part_in_tcp = invert(plan.tcp_in_world) @ destination.poses[0]
+    if cell.holding(arm):
+        cell.world.attach(step.part, arm, part_in_tcp, cell.tcp_in_world(arm))
+    out = -(destination.depth + grasping.NEAR / 2) * destination.direction
+    closest = np.inf
+    for offset in _search_pattern(destination.direction, search):
+        goal = shifted(plan.tcp_in_world, offset)
+        if offset.any():
+            await cell.follow(
+                arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching)
+            )
+        short = await grasping.feel_for(cell, arm, goal, destination)
+        if short is not None and abs(short) <= SEAT_TOLERANCE:
+            await grasping.let_go(cell, arm, plan, seated_in=step.base.name)
+            return
+        await cell.follow(
+            arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching)
+        )
+        if short is None or short < 0:
+            raise TaskFailure(
+                f"'{name}' went past its full depth {destination.description} without meeting a seat"
+            )
+        closest = min(closest, short)
+    raise TaskFailure(f"'{name}' stuck {closest * 1000:.1f} mm short of full depth {destination.description}")
+
+
+async def _destination(cell: Cell, step: Step) -> Destination:
+    if holder := grasping.located(cell, step.base).holder:
+        raise TaskFailure(f"arm '{holder}' holds the base '{step.base.name}'; place it first")
+    base_in_world, destination = await cell.call(AssemblyPlanner.seat, cell.scene(), step)
+    cell.world.put(step.base, base_in_world, grasping.located(cell, step.base).seated_in)
+    return destination
+
+
+def _search_pattern(direction: Array, radius: float) -> list[Array]:
+    """No offset, then rings of them across the way in."""
+    x, y, _ = frame_with_z(direction).T
+    offsets = [np.zeros(3)]
+    for ring in range(1, int(radius / _RING_STEP + 1e-6) + 1):
+        angles = np.arange(6 * ring) * np.pi / (3 * ring)
+        offsets += [ring * _RING_STEP * (np.cos(angle) * x + np.sin(angle) * y) for angle in angles]
+    return offsets

@@ -1,0 +1,149 @@
+"""Nodes that pick and place, and the moves that other plugins build on."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from cell import TaskFailure
+from cell.interfaces import MotionPlanner, Port, action
+from cell.model import Belief, Part, Pose, invert
+from cell.model.pose import shifted
+from cell.model.scene import Sweep
+from cell_grasping.interface import OVERSHOOT, RETREAT, Destination, GraspPlanner, PickPlan, PutPlan
+from cell_motion.nodes import plan_line
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+QUICK = 0.12  # m/s, on straight lines that should touch nothing
+FEELING = 0.012  # slow enough that the force rises by only a few newtons before the arm has stopped
+CONTACT_FORCE = 10.0
+NEAR = 4e-3
+_APPROACH_FORCE = 20.0
+_RESTING_TOLERANCE = 3e-3
+
+USES = (GraspPlanner, MotionPlanner)
+ARM = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
+USED = Port("used", "arm", "The arm that now holds the part.", direction="out")
+
+
+@action(
+    Port("part", "part", "A part that has been detected."),
+    ARM,
+    Port(
+        "for", "area or pose", "Where it is to be placed, so that the grasp serves there too.", default=None
+    ),
+    USED,
+    uses=USES,
+)
+async def pick(cell: Cell, part: Part, arm: str | None, **goal: str | Pose | None) -> dict[str, Any]:
+    """Grasp a part and lift it. Fails unless the fingers stop at the part's width."""
+    located(cell, part)
+    destination = None if goal["for"] is None else await _resting_place(cell, part, goal["for"])
+    return {"used": await pick_up(cell, part, arm, destination)}
+
+
+@action(
+    Port("part", "part", "A part that an arm holds."),
+    Port("to", "area or pose", "An area in the cell file, or the part's pose."),
+    uses=USES,
+)
+async def place(cell: Cell, part: Part, to: str | Pose) -> None:
+    """Lower a part until it touches, let go and back off. Fails if it touches at the wrong height, or not at all."""
+    arm = holder_of(cell, part)
+    await cell.take(arm)
+    destination = await _resting_place(cell, part, to)
+    plan = await bring_near(cell, arm, destination)
+    short = await feel_for(cell, arm, plan.tcp_in_world, destination)
+    if short is None or abs(short) > _RESTING_TOLERANCE:
+        found = (
+            "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
+        )
+        raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
+    await let_go(cell, arm, plan)
+
+
+def located(cell: Cell, part: Part) -> Belief:
+    if (belief := cell.world.beliefs.get(part.name)) is None:
+        raise TaskFailure(f"the cell does not know where '{part.name}' is; detect it first")
+    return belief
+
+
+def holder_of(cell: Cell, part: Part) -> str:
+    belief = cell.world.beliefs.get(part.name)
+    if belief is None or belief.holder is None:
+        raise TaskFailure(f"no arm holds '{part.name}'; pick it first")
+    return belief.holder
+
+
+async def pick_up(cell: Cell, part: Part, arm: str | None, destination: Destination | None) -> str:
+    """Returns the arm that holds the part."""
+    await (cell.take(arm) if arm else cell.settle())
+
+    async def request() -> PickPlan:
+        if holder := located(cell, part).holder:
+            raise TaskFailure(f"arm '{holder}' already holds '{part.name}'")
+        if any(each.seated_in == part.name for each in cell.world.beliefs.values()):
+            raise TaskFailure(f"'{part.name}' has parts seated in it, which could fall out")
+        if not (arms := [each for each in cell.free_arms() if arm in (None, each)]):
+            raise TaskFailure(
+                f"arm '{arm}' already holds a part" if arm else "no arm is free: each is busy or holds a part"
+            )
+        return await cell.call(GraspPlanner.plan_pick, cell.scene(), part.name, arms, destination)
+
+    plan = await cell.plan(request, lambda plan: (plan.arm, Sweep(plan.transit.positions)), aside=arm)
+    arm, grasp = plan.arm, plan.grasp
+    tcp_in_world = located(cell, part).part_in_world @ grasp.tcp_in_part
+    await cell.follow(arm, plan.transit)
+    await cell.open_hand(arm, grasp.opening)
+    await cell.follow(arm, await plan_line(cell, arm, tcp_in_world, QUICK / 2), _APPROACH_FORCE)
+    try:
+        await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width)
+    except TaskFailure:
+        # Nothing has been lifted, so this drops nothing, and a retry starts with an open, clear hand.
+        await cell.open_hand(arm, grasp.opening)
+        await _back_off(cell, arm)
+        raise
+    await cell.follow(arm, await plan_line(cell, arm, plan.lifted_tcp_in_world, QUICK, plan.touching))
+    return arm
+
+
+async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
+    """Carry the held part to just before it can touch its destination."""
+
+    async def request() -> PutPlan:
+        if not cell.holding(arm):
+            raise TaskFailure(f"arm '{arm}' lost its grip on the part")
+        return await cell.call(GraspPlanner.plan_put, cell.scene(), arm, destination)
+
+    plan = await cell.plan(request, lambda plan: (arm, cell.sweep(arm, plan.transit)), aside=arm)
+    await cell.follow(arm, plan.transit)
+    near = shifted(plan.tcp_in_world, -(destination.depth + NEAR) * destination.direction)
+    await cell.follow(arm, await plan_line(cell, arm, near, QUICK / 2, destination.touching), _APPROACH_FORCE)
+    return plan
+
+
+async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
+    """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact."""
+    beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
+    path = await plan_line(cell, arm, beyond, FEELING, destination.touching)
+    if not await cell.follow_until_contact(arm, path, CONTACT_FORCE):
+        return None
+    return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
+
+
+async def let_go(cell: Cell, arm: str, plan: PutPlan, seated_in: str | None = None) -> None:
+    await cell.open_hand(arm, plan.opening, seated_in)
+    await _back_off(cell, arm)
+
+
+async def _back_off(cell: Cell, arm: str) -> None:
+    here = cell.tcp_in_world(arm)
+    await cell.follow(
+        arm, await plan_line(cell, arm, shifted(here, -RETREAT * here[:3, 2]), QUICK), _APPROACH_FORCE
+    )
+
+
+async def _resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:
+    area, pose = (to, None) if isinstance(to, str) else (None, to)
+    return await cell.call(GraspPlanner.resting_place, cell.scene(), part.name, area, pose)

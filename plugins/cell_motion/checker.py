@@ -1,0 +1,176 @@
+"""Is an arm clear, in one scene? The kernel answers fast and warily; FCL settles the close calls."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from cell.model import Array, CellConfig, Pose, Scene
+from cell.model.scene import Sweep
+from cell_motion import kernel
+from cell_motion.arm_model import PART_BULGE, ArmModel, moved_spheres
+from cell_motion.kernel import Obstacles
+from cell_motion.solids import Body
+from cell_motion.spheres import bounding_sphere, fit_spheres
+
+MARGIN = 4e-3  # around the spheres, in free motion
+HAND_CLEARANCE = 1e-3
+LINK_CLEARANCE = 3e-3
+_SWEEP_STEP = 0.03
+
+
+class Checker:
+    def __init__(self, config: CellConfig, models: Mapping[str, ArmModel], scene: Scene, arm: str) -> None:
+        self.model, self._models, self._scene, self._arm = models[arm], models, scene, arm
+        self._fixed, self.held = config.fixed_shapes(), scene.held_by(arm)
+        self._piece = None
+        if self.held and self.held.part_in_tcp is not None:
+            self._piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
+        self.robot = self.model.robot(self._piece)
+        self.work = kernel.workspace(self.robot)
+        self._others = {name: posture for name, posture in scene.arms.items() if name != arm}
+        self._parts = [belief for belief in scene.parts.values() if belief.holder != arm]
+
+    @cached_property
+    def obstacles(self) -> Obstacles:
+        groups = [
+            moved_spheres(each.part_in_world, fit_spheres(each.part.mesh, PART_BULGE)) for each in self._parts
+        ]
+        for name, posture in self._others.items():
+            poses = self._models[name].link_poses(posture.joints)
+            groups += [
+                moved_spheres(poses[piece.frame], piece.spheres) for piece in self._models[name].pieces
+            ]
+        boxes = [np.r_[s.pose[:3, 3], s.pose[:3, :3].T.ravel(), s.size / 2] for s in self._fixed.values()]
+        return _obstacles(boxes, groups + self._swept_groups)
+
+    def too_close(self, configurations: Array) -> Array:
+        """For each, whether the spheres come within the margin of anything."""
+        return kernel.which_collide(self.robot, self.obstacles, self.work, MARGIN, _rows(configurations))
+
+    def obstruction(self, configurations: Array, touching: Collection[str] = ()) -> str | None:
+        """The first thing that the arm hits, exactly. The held part may touch what `touching` names."""
+        close = _rows(configurations)[self.too_close(configurations)]
+        if not len(close):
+            return None
+        for name, swept in self._swept_by_arm.items():
+            alone = self.robot._replace(pairs=self.robot.pairs[:0])
+            if kernel.which_collide(alone, _obstacles([], swept), self.work, MARGIN, close).any():
+                return f"arm '{name}'"
+        links_close = kernel.which_collide(self._links_only, self.obstacles, self.work, MARGIN, close)
+        for joints, with_links in zip(close, links_close, strict=True):
+            poses = self.model.link_poses(joints)
+            hit = self.hand_obstruction(poses[-1] @ self.model.tcp_in_last, touching)
+            if hit := hit or (self._link_obstruction(poses) if with_links else None):
+                return hit
+        return None
+
+    def hand_obstruction(self, tcp_in_world: Pose, touching: Collection[str] = ()) -> str | None:
+        """The same for the hand and its part alone, which needs no joint positions."""
+        for body in self._hand:
+            body.move(tcp_in_world)
+            for other in self._surroundings:
+                if not (body.name and other.name in touching) and body.meets(other):
+                    return _described(other.name)
+        return None
+
+    def touched_by_part(self, tcp_in_world: Pose, within: float) -> list[str]:
+        part = self._hand[-1].move(tcp_in_world)
+        return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
+
+    def _link_obstruction(self, poses: Array) -> str | None:
+        pieces = self.model.pieces
+        own = [body.move(poses[piece.frame]) for body, piece in zip(self._links, pieces, strict=True)]
+        for body, piece in zip(own[:-1], pieces, strict=False):
+            for other in self._surroundings if piece.frame else ():
+                if body.meets(other, LINK_CLEARANCE):
+                    return _described(other.name)
+            if self.held and piece.frame < self.model.last and body.meets(self._hand[-1], LINK_CLEARANCE):
+                return "the part it holds"
+        return (
+            "itself"
+            if any(own[one].meets(own[other], LINK_CLEARANCE) for one, other in self.model.pairs)
+            else None
+        )
+
+    @cached_property
+    def _links_only(self) -> kernel.Robot:
+        return self.model.robot(self._piece, links_only=True)
+
+    @cached_property
+    def _links(self) -> list[Body]:
+        return [Body.of_mesh(piece.name, piece.mesh) for piece in self.model.pieces]
+
+    @cached_property
+    def _hand(self) -> list[Body]:
+        """In the TCP frame. Only the held part has a name, and it comes last."""
+        gripper = self.model.arm.gripper
+        shapes = [*gripper.fingers(self._scene.arms[self._arm].width), gripper.body()]
+        bodies = [Body.of_shape("", shape, HAND_CLEARANCE) for shape in shapes]
+        if self.held:
+            bodies.append(Body.of_mesh(self.held.part.name, self.held.part.mesh, self.held.part_in_tcp))
+        return bodies
+
+    @cached_property
+    def _surroundings(self) -> list[Body]:
+        bodies = [Body.of_shape(name, shape) for name, shape in self._fixed.items()]
+        for belief in self._parts:
+            name = f"arm '{belief.holder}'" if belief.holder else belief.part.name
+            bodies.append(Body.of_mesh(name, belief.part.mesh, belief.part_in_world))
+        for name, posture in self._others.items():
+            poses = self._models[name].link_poses(posture.joints)
+            bodies += [
+                Body.of_mesh(f"arm '{name}'", p.mesh, poses[p.frame]) for p in self._models[name].pieces
+            ]
+        return bodies
+
+    @cached_property
+    def _swept_by_arm(self) -> dict[str, list[Array]]:
+        return {
+            name: _swept(self._models[name], each.sweep) for name, each in self._others.items() if each.sweep
+        }
+
+    @property
+    def _swept_groups(self) -> list[Array]:
+        return [group for groups in self._swept_by_arm.values() for group in groups]
+
+
+def is_arm(obstruction: str | None) -> bool:
+    return obstruction is not None and obstruction.startswith("arm '")
+
+
+def _described(name: str) -> str:
+    return name if is_arm(name) else f"'{name}'"
+
+
+def _rows(configurations: Array) -> Array:
+    return np.ascontiguousarray(np.atleast_2d(configurations), dtype=float)
+
+
+def _swept(model: ArmModel, sweep: Sweep) -> list[Array]:
+    """The arm's spheres at steps along its path, grown to cover the motion between two steps."""
+    pieces = list(model.pieces)
+    if sweep.part and sweep.part_in_tcp is not None:
+        pieces.append(model.held_piece(sweep.part, sweep.part_in_tcp))
+    travel = np.r_[0, np.cumsum(np.abs(np.diff(sweep.positions, axis=0)) @ model.reach(pieces))]
+    stations = np.linspace(0, travel[-1], int(travel[-1] / _SWEEP_STEP) + 2)
+    path = np.column_stack([np.interp(stations, travel, joint) for joint in sweep.positions.T])
+    poses = np.array([model.link_poses(joints) for joints in path])
+    groups = []
+    for piece in pieces:
+        placed = np.array([moved_spheres(pose, piece.spheres) for pose in poses[:, piece.frame]])
+        moves = np.linalg.norm(np.diff(placed[..., :3], axis=0), axis=-1).max(axis=0)
+        if moves.max() > 0:
+            placed[..., 3] += 0.55 * moves  # half the chord, and a little for the arc
+            groups += list(placed)
+    return groups
+
+
+def _obstacles(boxes: list[Array], groups: list[Array]) -> Obstacles:
+    ends = np.cumsum([len(group) for group in groups], dtype=np.int32)
+    return Obstacles(
+        np.array(boxes, np.float32).reshape(-1, 15),
+        np.column_stack([ends - np.array([len(group) for group in groups], np.int32), ends]),
+        np.array([bounding_sphere(group) for group in groups], np.float32).reshape(-1, 4),
+        np.vstack([np.zeros((0, 4)), *groups]).astype(np.float32),
+    )

@@ -1,0 +1,74 @@
+"""Inverse kinematics: closed form where the arm has one, numerical otherwise."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from eaik.IK_HP import HPRobot
+
+from cell.model import Arm, Array, Pose
+from cell_motion.newton import converge
+
+_TURN = 2 * np.pi
+_SEEDS = 24
+
+
+class Kinematics:
+    def __init__(self, arm: Arm) -> None:
+        joints = arm.chain.joints
+        tool = arm.chain.flange_in_last @ arm.gripper.tcp_in_flange
+        self.frames = np.array([arm.base_in_world, *(joint.joint_in_parent for joint in joints), tool])
+        self.slides = np.array([joint.slides for joint in joints])
+        self.limits = np.array([[joint.lower for joint in joints], [joint.upper for joint in joints]])
+        self._unlimited = np.where(self.slides, self.limits, [[-np.inf], [np.inf]])
+        self._seeds = np.random.default_rng(0).uniform(*self.limits, (_SEEDS, len(joints)))
+        self._closed_form: Any = None
+        if len(joints) == 6 and not self.slides.any():
+            at_zero = arm.base_in_world @ np.array(arm.chain.link_poses(np.zeros(6)))
+            self._tool_at_zero = at_zero[-1] @ tool
+            points = np.vstack([np.zeros(3), at_zero[1:, :3, 3], self._tool_at_zero[:3, 3]])
+            with suppress(RuntimeError):
+                solver = HPRobot(at_zero[1:, :3, 2], np.diff(points, axis=0))
+                self._closed_form = solver if solver.hasKnownDecomposition() else None
+
+    def solve(self, tcp_in_world: Pose, near: Array) -> Array:
+        """Every branch, each on the turn nearest `near` that the limits allow. Nearest first."""
+        target = np.ascontiguousarray(tcp_in_world, dtype=float)
+        if self._closed_form:
+            turned = target.copy()
+            turned[:3, :3] = target[:3, :3] @ self._tool_at_zero[:3, :3].T
+            seeds, limits, rounds = (
+                np.array(self._closed_form.IK(turned).Q).reshape(-1, 6),
+                self._unlimited,
+                12,
+            )
+        else:
+            seeds, limits, rounds = np.vstack([near, self._seeds]), self.limits, 150
+        found: list[Array] = []
+        for joints in np.ascontiguousarray(seeds):
+            # This also weeds out the closed form's least-squares answers for poses out of reach.
+            if np.isfinite(joints).all() and converge(
+                self.frames, self.slides, limits, target, joints, rounds
+            ):
+                joints = self.nearest_turn(joints, near)
+                within = (joints >= self.limits[0]).all() and (joints <= self.limits[1]).all()
+                if within and all(np.abs(joints - other).max() > 1e-4 for other in found):
+                    found.append(joints)
+        return np.array(sorted(found, key=lambda joints: float(np.linalg.norm(joints - near)))).reshape(
+            -1, len(near)
+        )
+
+    def nearest_turn(self, joints: Array, near: Array) -> Array:
+        fewest, most = np.ceil((self.limits[0] - joints) / _TURN), np.floor((self.limits[1] - joints) / _TURN)
+        turns = np.clip(np.round((near - joints) / _TURN), fewest, most)
+        return np.where(self.slides, joints, joints + _TURN * turns)
+
+    def follow(self, start: Array, poses: Array) -> Array | None:
+        """Joints for each pose in turn, without changing branch. None where that cannot be done."""
+        path, joints = [start], start.copy()
+        limits = np.array([np.minimum(self.limits[0], start), np.maximum(self.limits[1], start)])
+        for pose in poses:
+            if not converge(self.frames, self.slides, limits, pose, joints, 30):
+                return None
+            path.append(joints.copy())
+        return np.array(path)

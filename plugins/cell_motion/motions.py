@@ -1,0 +1,168 @@
+"""Collision-free motions of one arm in one scene. Other plugins plan with this directly."""
+
+import logging
+import threading
+from collections.abc import Collection
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numba.core import event
+from scipy.spatial.transform import Rotation
+
+from cell.errors import Blocked, TaskFailure
+from cell.model import Array, CellConfig, Pose, Scene, Trajectory
+from cell.model.pose import shifted
+from cell_motion import kernel, search
+from cell_motion.arm_model import ArmModel
+from cell_motion.checker import MARGIN, Checker, is_arm
+from cell_motion.timing import joined, timed
+
+TOUCHING = 2e-3
+_LINE_STEP = 2e-3
+_LINE_TURN = np.radians(1)
+_JOINT_STEP = 0.06  # more than this for one step of a line means a singularity is near
+_ESCAPES = (0.02, 0.04, 0.08, 0.14)
+_ESCAPE_SPEED = 0.1
+_TRIES = 6000
+
+log = logging.getLogger("cell")
+_lock = threading.Lock()
+_models: list[tuple[CellConfig, dict[str, ArmModel]]] = []
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said:
+            self.said = True
+            log.info("compiling the motion planner for this machine; only the first run waits for this")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def arm_models(config: CellConfig) -> dict[str, ArmModel]:
+    """Shared by the services of one process. It also compiles the kernels, so that no move waits for that."""
+    with _lock:
+        if not _models or _models[0][0] is not config:
+            models = {name: ArmModel(arm) for name, arm in config.arms.items()}
+            name, arm = next(iter(config.arms.items()))
+            checker = Checker(config, models, Scene({}), name)
+            checker.too_close(arm.home)
+            problem = checker.robot, checker.obstacles, checker.work, MARGIN
+            kernel.edge_is_free(*problem, arm.home, arm.home)
+            search.connect(*problem, arm.home, arm.home[None], models[name].kinematics.limits, 0)
+            search.shorten(*problem, np.array([arm.home, arm.home]))
+            models[name].kinematics.follow(arm.home, arm.tcp_in_world(arm.home)[None])
+            _models[:] = [(config, models)]
+        return _models[0][1]
+
+
+class Motions:
+    """Methods raise TaskFailure, or Blocked where another arm may be all that is in the way."""
+
+    def __init__(self, config: CellConfig, scene: Scene, arm: str) -> None:
+        self.checker = Checker(config, arm_models(config), scene, arm)
+        self.arm, self.kinematics = config.arms[arm], self.checker.model.kinematics
+        self.start = scene.arms[arm].joints
+        others = {name: each for name, each in scene.arms.items() if name != arm}
+        self._crowded = any(
+            np.abs(each.joints - config.arms[name].home).max() > 0.01 for name, each in others.items()
+        )
+        self._crowded |= any(each.sweep is not None for each in others.values())
+
+    def to_pose(self, tcp_in_world: Pose) -> Trajectory:
+        goals = self.kinematics.solve(tcp_in_world, self.start)
+        if not len(goals):
+            x, y, z = tcp_in_world[:3, 3] * 1000
+            target = f"({x:.0f}, {y:.0f}, {z:.0f}) mm in that orientation"
+            raise TaskFailure(f"unreachable: {target} is out of reach of arm '{self.arm.name}'")
+        return self.to_any(goals)
+
+    def to_any(self, goals: Array) -> Trajectory:
+        """To whichever of these joint positions is easiest, preferring the first."""
+        if np.abs(goals[0] - self.start).max() < 1e-4:
+            return joined([np.array([self.start, goals[0]])])
+        leaving, arrivals = self._escape(self.start), []
+        if leaving is None:
+            raise self._failure("cannot leave its position", self.checker.obstruction(self.start))
+        for goal in goals:
+            if (arrival := self._escape(goal, arriving=True)) is not None:
+                arrivals.append(arrival[::-1])
+        if not arrivals:
+            hits = [self.checker.obstruction(goal) for goal in goals]
+            raise self._failure("cannot go to that target", next(filter(is_arm, hits), hits[0]))
+        ends = np.array([arrival[0] for arrival in arrivals])
+        path = self._search(leaving[-1], ends)
+        legs = [timed(self.arm, np.array(pair)) for pair in pairwise(path)]
+        return joined([leaving, *legs, arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]])
+
+    def line(self, start: Array, tcp_in_world: Pose, touching: Collection[str] = ()) -> Array:
+        """Joint positions that keep the TCP on a straight line, turning evenly."""
+        begin = self.arm.tcp_in_world(start)
+        offset = tcp_in_world[:3, 3] - begin[:3, 3]
+        turn = Rotation.from_matrix(tcp_in_world[:3, :3] @ begin[:3, :3].T).as_rotvec()
+        steps = int(max(np.linalg.norm(offset) / _LINE_STEP, np.linalg.norm(turn) / _LINE_TURN)) + 3
+        shares = np.linspace(0, 1, steps + 1)[1:, None]
+        poses = np.tile(begin, (steps, 1, 1))
+        poses[:, :3, 3] += shares * offset
+        poses[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ begin[:3, :3]
+        path = self.kinematics.follow(start, poses)
+        if path is None or np.abs(np.diff(path, axis=0)).max() > _JOINT_STEP:
+            cause = "leaves its reach, or passes a joint limit or a singularity"
+            raise TaskFailure(f"unreachable: the straight line for arm '{self.arm.name}' {cause}")
+        if hit := self.checker.obstruction(path[1:], touching):
+            raise self._failure("cannot follow that straight line", hit)
+        return path
+
+    def timed_line(self, path: Array, speed: float) -> Array:
+        ends = [self.arm.tcp_in_world(joints)[:3, 3] for joints in path[[0, -1]]]
+        return timed(self.arm, path, float(np.linalg.norm(ends[1] - ends[0])) / speed)
+
+    def _escape(self, joints: Array, arriving: bool = False) -> Array | None:
+        """A straight way from near contact to where the spheres are clear, checked exactly."""
+        if not self.checker.too_close(joints)[0]:
+            return joints[None]
+        if arriving and self.checker.obstruction(joints):
+            return None
+        tcp_in_world = self.arm.tcp_in_world(joints)
+        touching = [] if arriving else self.checker.touched_by_part(tcp_in_world, TOUCHING)
+        # A part that touches something goes straight up, which cannot push it further in.
+        up, back = np.array([0, 0, 1.0]), -tcp_in_world[:3, 2]
+        for distance in _ESCAPES:
+            for direction in (up,) if touching else (back, up):
+                try:
+                    path = self.line(joints, shifted(tcp_in_world, distance * direction), touching)
+                except TaskFailure:
+                    continue
+                if not self.checker.too_close(path[-1])[0]:
+                    return self.timed_line(path, _ESCAPE_SPEED)
+        return None
+
+    def _search(self, start: Array, goals: Array) -> Array:
+        problem = self.checker.robot, self.checker.obstacles, self.checker.work, MARGIN
+        start = np.ascontiguousarray(start)
+        if kernel.edge_is_free(*problem, start, goals[0]):
+            return np.array([start, goals[0]])
+        # Sampling a turn around the ends is enough, and far denser than the whole of two turns.
+        ends, limits = np.vstack([start, goals]), self.kinematics.limits
+        box = np.array(
+            [np.maximum(ends.min(axis=0) - 2.5, limits[0]), np.minimum(ends.max(axis=0) + 2.5, limits[1])]
+        )
+        for candidates in (goals[:1], goals[1:]):
+            if len(candidates) and len(path := search.connect(*problem, start, candidates, box, _TRIES)):
+                return search.shorten(*problem, path)
+        raise (Blocked if self._crowded else TaskFailure)(
+            f"arm '{self.arm.name}' has no collision-free path there"
+        )
+
+    def _failure(self, what: str, hit: str | None) -> TaskFailure:
+        message = f"arm '{self.arm.name}' {what}: it would " + (
+            f"hit {hit}" if hit else "pass too close to something"
+        )
+        return Blocked(message) if is_arm(hit) or (hit is None and self._crowded) else TaskFailure(message)

@@ -1,0 +1,75 @@
+"""Numerical inverse kinematics for any chain: damped least squares."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from cell.model import Array
+
+_EXACT = 1e-9
+
+
+@njit(cache=True)
+def _multiply(left: Array, right: Array, result: Array) -> None:
+    for row in range(3):
+        for column in range(4):
+            total = left[row, 3] if column == 3 else 0.0
+            for inner in range(3):
+                total += left[row, inner] * right[inner, column]
+            result[row, column] = total
+
+
+@njit(cache=True)
+def _forward(frames: Array, slides: Array, joints: Array, poses: Array) -> None:
+    """`frames` are the base, each joint and the tool; `poses[0]` must hold the base."""
+    for joint in range(len(joints)):
+        pose = poses[joint + 1]
+        _multiply(poses[joint], frames[joint + 1], pose)
+        sine, cosine = math.sin(joints[joint]), math.cos(joints[joint])
+        for row in range(3):
+            if slides[joint]:
+                pose[row, 3] += pose[row, 2] * joints[joint]
+            else:
+                x, y = pose[row, 0], pose[row, 1]
+                pose[row, 0], pose[row, 1] = x * cosine + y * sine, y * cosine - x * sine
+    _multiply(poses[-2], frames[-1], poses[-1])
+
+
+@njit(cache=True, nogil=True)
+def converge(frames: Array, slides: Array, limits: Array, target: Array, joints: Array, rounds: int) -> bool:
+    """Move `joints`, in place and within limits, until the tool is at `target`."""
+    count = len(joints)
+    poses, jacobian, system = frames.copy(), np.zeros((6, count)), np.zeros((6, 7))
+    for _ in range(rounds):
+        _forward(frames, slides, joints, poses)
+        tool, size, trace = poses[-1], 0.0, 0.0
+        for a in range(3):
+            b, c = (a + 1) % 3, (a + 2) % 3
+            system[a, 6], system[a + 3, 6] = target[a, 3] - tool[a, 3], 0.0
+            for axis in range(3):
+                system[a + 3, 6] += 0.5 * (tool[b, axis] * target[c, axis] - tool[c, axis] * target[b, axis])
+                trace += tool[a, axis] * target[a, axis]
+            size += system[a, 6] ** 2 + system[a + 3, 6] ** 2
+            for joint in range(count):
+                pose = poses[joint + 1]
+                swing = pose[b, 2] * (tool[c, 3] - pose[c, 3]) - pose[c, 2] * (tool[b, 3] - pose[b, 3])
+                jacobian[a, joint] = pose[a, 2] if slides[joint] else swing
+                jacobian[a + 3, joint] = 0.0 if slides[joint] else pose[a, 2]
+        if size < _EXACT**2:
+            return trace > 0  # half a turn off also has no error vector
+        for row in range(6):
+            for column in range(6):
+                system[row, column] = 1e-12 + 0.1 * size if row == column else 0.0
+                for joint in range(count):
+                    system[row, column] += jacobian[row, joint] * jacobian[column, joint]
+        for pivot in range(6):  # positive definite, so Gauss-Jordan needs no row swaps
+            for row in range(6):
+                factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
+                for column in range(7):
+                    system[row, column] -= factor * system[pivot, column]
+        for joint in range(count):
+            for row in range(6):
+                joints[joint] += jacobian[row, joint] * system[row, 6] / system[row, row]
+            joints[joint] = min(max(joints[joint], limits[0, joint]), limits[1, joint])
+    return False

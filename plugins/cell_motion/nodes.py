@@ -1,0 +1,88 @@
+"""Nodes that move an arm."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cell import TaskFailure
+from cell.interfaces import MotionPlanner, Port, action
+from cell.model import Array, Pose, Trajectory
+from cell.model.pose import angle_between
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+_ARRIVAL = 2e-3
+
+
+@action(
+    Port("arm", "arm", "The arm to move."),
+    Port("to", "place or pose", "`home`, a place in the cell file, or a pose of the TCP."),
+    Port("straight", "bool", "Keep the TCP on a straight line.", default=False),
+    Port("speed", "speed", "Of the TCP, on a straight line.", default=0.1, least=1e-3, most=1),
+    uses=[MotionPlanner],
+)
+async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: float) -> None:
+    """Move an arm on a collision-free path. Fails if it touches anything."""
+    joints, pose = _target(cell, arm, to)
+    if straight:
+        await cell.follow(arm, await plan_line(cell, arm, pose, speed))
+    elif joints is not None:
+        await _move_to_joints(cell, arm, joints)
+    else:
+        path = await cell.plan_path(
+            arm, lambda: cell.call(MotionPlanner.to_pose, cell.scene(), arm, pose), aside=True
+        )
+        await cell.follow(arm, path)
+    reached = cell.tcp_in_world(arm)
+    if (off := np.linalg.norm(reached[:3, 3] - pose[:3, 3])) > _ARRIVAL or angle_between(
+        reached, pose
+    ) > 0.02:
+        raise TaskFailure(f"arm '{arm}' ended {off * 1000:.1f} mm from its target")
+
+
+@action(Port("arm", "arm", "One arm; by default each in turn.", default=None), uses=[MotionPlanner])
+async def park(cell: Cell, arm: str | None) -> None:
+    """Send the arms home, out of the camera's view."""
+    for name in [arm] if arm else cell.config.arms:
+        await _move_to_joints(cell, name, cell.config.arms[name].home)
+
+
+async def plan_line(
+    cell: Cell, arm: str, tcp_in_world: Pose, speed: float, touching: Collection[str] = ()
+) -> Trajectory:
+    allowed = list(touching)
+    return await cell.plan_path(
+        arm, lambda: cell.call(MotionPlanner.line, cell.scene(), arm, tcp_in_world, speed, allowed)
+    )
+
+
+async def _move_to_joints(cell: Cell, arm: str, joints: Array) -> None:
+    await cell.take(arm)
+    if np.abs(cell.scene().arms[arm].joints - joints).max() > 1e-3:
+        path = await cell.plan_path(
+            arm, lambda: cell.call(MotionPlanner.to_joints, cell.scene(), arm, joints), aside=True
+        )
+        await cell.follow(arm, path)
+
+
+def _target(cell: Cell, arm: str, to: str | Pose) -> tuple[Array | None, Pose]:
+    config = cell.config.arms[arm]
+    if not isinstance(to, str):
+        return None, to
+    if to == "home":
+        return config.home, config.tcp_in_world(config.home)
+    place = cell.config.places[to]
+    if place.kind == "pose":
+        return None, place.place_in_world
+    if place.kind == "joints":
+        if arm not in place.joints:
+            raise TaskFailure(f"the place '{to}' has joints only for {', '.join(place.joints)}")
+        return place.joints[arm], config.tcp_in_world(place.joints[arm])
+    above = (place.size[2] if place.kind == "bin" else 0) + 0.12
+    return None, place.place_in_world @ np.array(
+        [[1, 0, 0, 0], [0, -1, 0, 0], [0, 0, -1, above], [0, 0, 0, 1]]
+    )

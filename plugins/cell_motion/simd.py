@@ -1,0 +1,108 @@
+"""Eight float32 lanes as one numba value. LLVM maps it to whatever vectors the processor has."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = Lanes()
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """A vector as it is, or a number in every lane."""
+    if kind == _LANES:
+        return value
+    index = ir.IntType(32)
+    first = builder.insert_element(
+        _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), index(0)
+    )
+    return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)([0] * LANES))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(LANES))]), _VECTOR.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, rows: Any, row: Any) -> Any:
+    """One row of a contiguous (n, 8) float32 array."""
+    return _LANES(rows, row), lambda *call: call[1].load(_address(*call), align=4)
+
+
+@intrinsic
+def store(typing: Any, rows: Any, row: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(
+            _spread(context, builder, value, arguments[2]),
+            _address(context, builder, signature, arguments),
+            4,
+        )
+
+    return types.void(rows, row, value), generate
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
+    @intrinsic
+    def operation(typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return emit(
+                builder,
+                *(_spread(context, builder, *each) for each in zip(signature.args, arguments, strict=True)),
+            )
+
+        return result(left, right), generate
+
+    return operation
+
+
+def _any_below(builder: Any, left: Any, right: Any) -> Any:
+    bits = ir.IntType(LANES)
+    return builder.icmp_unsigned(
+        "!=", builder.bitcast(builder.fcmp_unordered("<", left, right), bits), bits(0)
+    )
+
+
+def _round_sum(builder: Any, left: Any, right: Any) -> Any:
+    floor = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.floor.v{LANES}f32"
+    )
+    return builder.call(floor, [builder.fadd(left, right)])
+
+
+larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+any_below = _binary(_any_below, types.boolean)  # true for NaN too, so that NaN counts as a collision
+floor_of_sum = _binary(_round_sum)
+
+
+def _overload(function: Any, instruction: str) -> None:
+    operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+
+    @overload(function)
+    def resolve(left, right):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        return (lambda left, right: operation(left, right)) if _LANES in (left, right) else None
+
+
+_overload(operator.add, "fadd")
+_overload(operator.sub, "fsub")
+_overload(operator.mul, "fmul")
