@@ -1,11 +1,12 @@
 """Any mesh as convex pieces, because MuJoCo collides nothing else. Holes and recesses stay open.
 
 Space is cut by planes. A piece is the hull of the material in one cell, so the pieces always
-cover the part, and the cell whose hull bridges the widest gap is cut next. Only triangles and an
+cover the part, and the cell whose hull bridges the most air is cut next. Only triangles and an
 inside test are used: the mesh need not be closed, which rules out boolean libraries.
 """
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, product
 
@@ -23,8 +24,9 @@ TOLERANCE = 0.2e-3
 _AIM = 0.75 * TOLERANCE
 _MOST_PIECES = 160  # each one slows the physics
 _MOST_PIECES_MATING = 400
-_NEAR_MATE = 5e-3
+_NEAR_MATE = 4e-3
 _THINNEST = 5e-6
+_IN_PLANE = 15e-6  # a CAD file's flat faces are flat only to a few micrometres
 
 
 @dataclass(frozen=True)
@@ -73,12 +75,12 @@ class _Cutter:
 
         def add(cell: _Cell) -> None:
             points, faces, gaps = self._gaps(cell)
-            mating = self._near_mate(points) & (gaps > _AIM)
+            mating = self._near_mate(points, 1.5 * _NEAR_MATE) & (gaps > _AIM)
             gaps = gaps * mating if mating.any() else gaps
             if gaps.max(initial=0) <= _AIM:
                 done.append(cell)
             else:
-                queue.append((not mating.any(), -gaps.max(), next(order), cell, points, faces, gaps))
+                queue.append((not mating.any(), -gaps.max() ** 2 * cell.hull.volume, next(order), cell, points, faces, gaps))
                 heapq.heapify(queue)
 
         add(_Cell(box, self.surface.triangles, np.arange(len(self.surface.areas)), ConvexHull(vertices)))
@@ -102,10 +104,10 @@ class _Cutter:
         distances = self.surface.distance(points)
         return np.array([distances.max(), distances[self._near_mate(points)].max(initial=0)])
 
-    def _near_mate(self, points: Array) -> Array:
+    def _near_mate(self, points: Array, within: float = _NEAR_MATE) -> Array:
         if self.mates is None or not len(points):
             return np.zeros(len(points), bool)
-        return self.mates.query(points, distance_upper_bound=_NEAR_MATE)[0] < _NEAR_MATE
+        return self.mates.query(points, distance_upper_bound=within)[0] < within
 
     def _gaps(self, cell: _Cell) -> tuple[Array, Array, Array]:
         """Points of the surface, their faces, and how much air the hull takes in above each."""
@@ -124,42 +126,49 @@ class _Cutter:
         normals, planes = self.surface.normals[faces], cell.hull.equations
         depths, rates = -(points @ planes[:, :3].T + planes[:, 3]), normals @ planes[:, :3].T
         exits = np.where(rates > 0.05, depths / np.maximum(rates, 0.05), self.surface.size)
-        return points, faces, exits.min(axis=1)
+        return points, faces, np.minimum(exits.min(axis=1), self.surface.cast(points + self.nudge * normals, normals)[0])
 
     def _best_cut(self, cell: _Cell, points: Array, faces: Array, gaps: Array) -> list[_Cell] | None:
-        """Of a few planes, the one whose two hulls hold the least air."""
-        open_faces = np.unique(faces[gaps > _AIM])
-        areas = self.surface.areas[open_faces] / self.surface.areas[open_faces].sum()
-        wide = gaps > max(_AIM, 0.3 * gaps.max())
-        points, normals, gaps = points[wide], self.surface.normals[faces[wide]], gaps[wide]
+        """Of the first kind of plane that cuts anything, the one whose two hulls hold the least air."""
+        for planes in self._planes(cell, points[gaps > _AIM], faces[gaps > _AIM], gaps[gaps > _AIM]):
+            cuts = []
+            for normal, point in planes:
+                heights = (cell.hull.points[cell.hull.vertices] - point) @ normal
+                if min(heights.max(), -heights.min()) > _AIM / 2:
+                    cuts.append([half for side in (1, -1) if (half := self._half(cell, side * normal, point))])
+            if cuts := [halves for halves in cuts if halves]:
+                volumes = [[half.hull.volume for half in halves] for halves in cuts]
+                # Between equal cuts, the more even one leaves fewer slivers.
+                return cuts[int(np.argmin([sum(each) + 0.05 * max(each) for each in volumes]))]
+        return None
+
+    def _planes(self, cell: _Cell, points: Array, faces: Array, gaps: Array) -> Iterator[list[tuple[Array, Array]]]:
+        normals = self.surface.normals[faces]
+        # A flat wall or floor is settled by one cut along it, and would otherwise be cut again in every piece.
+        a, b, c = cell.triangles.transpose(1, 0, 2)
+        areas = np.linalg.norm(np.cross(b - a, c - a), axis=1) * np.isin(cell.faces, faces)
+        facing = self.surface.normals[cell.faces]
+        keys = np.column_stack([facing / 2e-3, ((a - cell.hull.points[0]) * facing).sum(axis=1) / 2e-5]).round()
+        largest = np.argsort(-areas, kind="stable")
+        _, first, wall = np.unique(keys[largest], axis=0, return_index=True, return_inverse=True)
+        first, areas = largest[first], areas[largest]
+        shares = np.bincount(wall, areas) / areas.sum()
+        walls = [(facing[first[each]], a[first[each]]) for each in np.argsort(-shares)[:3] if shares[each] > 0.08]
+        # A facet of a round hole is no wall: its neighbours lean only a little.
+        leaning = [(normals @ normal)[(normals @ normal) < 0.9999].max(initial=0) > 0.9 for normal, _ in walls]
+        yield [plane for plane, is_facet in zip(walls, leaning, strict=True) if not is_facet]
+
+        # Planes across the bend of the surface halve a round hole.
+        wide = gaps > 0.3 * gaps.max()
+        points, normals, gaps = points[wide], normals[wide], gaps[wide]
         middle = np.average(points, axis=0, weights=gaps)
         central = np.linalg.norm(points - middle, axis=1).argmin()
-        # Planes across the bend of the surface halve a round hole; planes of faces peel off flat walls.
         axes = np.linalg.eigh(normals.T @ normals)[1].T
-        planes = [
-            (axes[1], middle),
-            (axes[2], middle),
-            (unit(np.cross(axes[0], normals[central])), points[central]),
-        ]
-        picks = [gaps.argmax(), central, *np.linspace(0, len(gaps) - 1, 3).astype(int)]
-        planes += [(normals[pick], points[pick]) for pick in dict.fromkeys(picks)]
-        largest = open_faces[areas.argmax()]
-        planes.append((self.surface.normals[largest], self.surface.triangles[largest, 0]))
-        best, least = None, np.inf
-        for normal, point in planes:
-            heights = (cell.hull.points[cell.hull.vertices] - point) @ normal
-            if min(heights.max(), -heights.min()) < _AIM / 2:
-                continue
-            halves = [half for side in (1, -1) if (half := self._half(cell, side * normal, point))]
-            volumes = [half.hull.volume for half in halves]
-            in_plane = np.abs((self.surface.triangles[open_faces] - point) @ normal).max(axis=1) < 1e-5
-            # Between equal cuts, take one that settles a whole wall, or else an even one with no sliver.
-            cost = (
-                sum(volumes) + 0.05 * max(volumes, default=0) - 0.3 * cell.hull.volume * areas[in_plane].sum()
-            )
-            if halves and cost < least:
-                best, least = halves, cost
-        return best
+        across = [(axes[1], middle), (axes[2], middle), (unit(np.cross(axes[0], normals[central])), points[central])]
+        yield [*across, *((normals[pick], points[pick]) for pick in {gaps.argmax(), central})]
+
+        corners = cell.hull.points[cell.hull.vertices]
+        yield [(axis, corners.mean(axis=0)) for axis in np.linalg.eigh(np.cov(corners.T))[1].T]
 
     def _half(self, cell: _Cell, normal: Array, point: Array) -> _Cell | None:
         """What lies behind a plane."""
@@ -180,7 +189,7 @@ def _clip(triangles: Array, normal: Array, point: Array, facing: Array | None = 
     A triangle in the plane itself belongs to the side that its material is on.
     """
     heights = (triangles - point) @ normal
-    heights[np.abs(heights) < 2e-6] = 0
+    heights[np.abs(heights) < _IN_PLANE] = 0
     low, high = heights.min(axis=1), heights.max(axis=1)
     whole = (high <= 0) & ((low < 0) if facing is None else (low < 0) | (facing @ normal > 0))
     cut = np.flatnonzero((low < 0) & (high > 0))

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import cKDTree
 
 from cell.geometry.solid import Solid
-from cell.model import Array, Pose, make_pose
+from cell.model import Array, Pose, invert, make_pose
 from cell.model.pose import rotation_about, transform_points
 from cell_vision.view import View
 
@@ -22,10 +23,13 @@ _CAP = 3.0  # in sigmas: beyond this a pixel is simply wrong
 
 @dataclass
 class Match:
-    """`cost` sums capped squared errors, in sigmas. `bias` is how far the surface is off on average."""
+    """`gain` is how much better than an empty table the pose explains the image, in squared sigmas.
+
+    `bias` is how far the surface is off on average.
+    """
 
     part_in_area: Pose
-    cost: float
+    gain: float
     score: float
     bias: float
 
@@ -59,19 +63,26 @@ class Matcher:
         self._view, self._solid, self._mask = view, solid, mask
         self._random = np.random.default_rng(0)
         self._region = view.usable & (ndimage.distance_transform_edt(~mask) <= 12)
-        self._all = _Pixels(view, solid, np.flatnonzero(self._region))
 
     def matches(self) -> list[Match]:
         """The best fit first, then its nearest rivals."""
-        guesses = self._guesses()
-        if not len(guesses):
-            return []
         some = self._some(self._region, 900)
-        rough = [self._refine(some, pose, 3e-3, np.radians(6), 4, 24) for pose in guesses]
-        found = sorted(map(self._judge, rough), key=lambda match: match.cost)
-        close = [match for match in found[:4] if match.cost < 1.3 * found[0].cost]
+        rough = [self._refine(some, pose, 2e-3, 6e-3 / self._solid.radius, 4, 24) for pose in self._guesses()]
+        found = sorted(map(self._judge, rough), key=lambda match: -match.gain)
+        close = [match for match in found[:4] if match.gain > max(0.85 * found[0].gain, 0)]
         polished = [self._polish(self._roll(match.part_in_area)) for match in close]
-        return sorted(map(self._judge, polished), key=lambda match: match.cost)
+        return sorted(map(self._judge, polished), key=lambda match: -match.gain)
+
+    def _covered(self, pose: Pose) -> Array:
+        """The segment's surroundings, and wherever else the part would show: thin sheet escapes segmenting."""
+        view = self._view
+        corners = transform_points(invert(view.camera_in_area) @ pose, self._solid.corners)
+        lens = view.intrinsics
+        pixels = corners[:, :2] / np.maximum(corners[:, 2:], 1e-3) * (lens.fx, lens.fy) + (lens.cx, lens.cy)
+        (left, top), (right, bottom) = np.maximum([pixels.min(axis=0) - 4, pixels.max(axis=0) + 5], 0).astype(int)
+        covered = self._region.copy()
+        covered[top:bottom, left:right] = view.usable[top:bottom, left:right]
+        return covered
 
     def _some(self, where: Array, count: int) -> _Pixels:
         chosen = np.flatnonzero(where)
@@ -105,6 +116,7 @@ class Matcher:
         for _ in range(2):
             shift = seen - pixels.centroids(pixels.render(poses), least)
             poses[:, :2, 3] += np.clip(shift, -solid.radius / 2, solid.radius / 2)
+        poses = self._pull_together(poses, points[points[:, 2] > least])
         kept: list[Pose] = []
         for pose in poses[np.argsort(pixels.costs(poses, 2 * noise), kind="stable")]:
             turns = (
@@ -115,6 +127,27 @@ class Matcher:
                 if len(kept) == _KEPT:
                     break
         return kept
+
+    def _pull_together(self, poses: Array, points: Array) -> Array:
+        """ICP in the plane. A thin wall that is a few millimetres off shares no pixel with its image."""
+        if len(points) < 10:
+            return poses
+        points = points[np.linspace(0, len(points) - 1, 40).astype(int)]
+        samples = self._solid.surface.sample(4000)[0]
+        tree, middle, poses = cKDTree(samples), points.mean(axis=0), poses.copy()
+        moving = np.arange(len(poses))
+        for _ in range(16):
+            rotations, origins = poses[moving, :3, :3], poses[moving, None, :3, 3]
+            distances, nearest = tree.query((points - origins) @ rotations, eps=0.3)
+            matched = samples[nearest] @ rotations.transpose(0, 2, 1) + origins
+            centers = matched.mean(axis=1, keepdims=True)
+            moments = np.einsum("nki,kj->nij", matched - centers, points - middle)
+            turns = np.arctan2(moments[:, 0, 1] - moments[:, 1, 0], moments[:, 0, 0] + moments[:, 1, 1])
+            moves = np.column_stack([(middle - centers[:, 0])[:, :2], turns])
+            poses[moving] = _slid(poses[moving], centers[:, 0], moves)
+            # The worse third drops out each round, down to a few dozen.
+            moving = moving[np.argsort(distances.mean(axis=1))[: max(2 * len(moving) // 3, _YAWS)]]
+        return poses
 
     def _refine(
         self, pixels: _Pixels, pose: Pose, shift: float, turn: float, rounds: int, samples: int
@@ -150,22 +183,24 @@ class Matcher:
         """Only pixels that change when the part shifts a little say where it is."""
         pivot, turn = transform_points(pose, self._solid.center_of_mass), 2e-3 / self._solid.radius
         nudges = np.vstack([np.eye(3), -np.eye(3)]) * (2e-3, 2e-3, 2 * turn)
-        telling = np.zeros_like(self._region)
-        telling[self._region] = (
-            np.ptp(self._all.render(_slid(pose, pivot, nudges)), axis=0) > self._view.noise / 2
-        )
+        telling = self._covered(pose)
+        depths = _Pixels(self._view, self._solid, np.flatnonzero(telling)).render(_slid(pose, pivot, nudges))
+        telling[telling] = np.ptp(depths, axis=0) > self._view.noise / 2
         if telling.sum() < 10:
             return pose
         return self._refine(self._some(telling, 2000), pose, 0.8e-3, 1.5 * turn, 7, 32)
 
     def _judge(self, pose: Pose) -> Match:
-        pixels, noise = self._all, self._view.noise
+        covered, noise = self._covered(pose), self._view.noise
+        pixels = _Pixels(self._view, self._solid, np.flatnonzero(covered))
         depth = pixels.render(pose[None])[0]
-        errors, on_part = (depth - pixels.depth) / noise, depth < pixels.table
-        counted = on_part | self._mask[self._region]
-        agrees = np.abs(errors) < _CAP
+        errors, without = (depth - pixels.depth) / noise, (pixels.table - pixels.depth) / noise
+        gain = float((np.minimum(without**2, _CAP**2) - np.minimum(errors**2, _CAP**2)).sum())
+        on_part, agrees = depth < pixels.table, np.abs(errors) < _CAP
+        # Agreeing with the bare table, as a thin sheet does anywhere, earns no score.
+        counted = (pixels.table - depth > _CAP * noise) | self._mask[covered]
         bias = float(errors[on_part & agrees].mean()) * noise if (on_part & agrees).any() else np.inf
-        return Match(pose, float(np.minimum(errors**2, _CAP**2).sum()), float(agrees[counted].mean()), bias)
+        return Match(pose, gain, float(agrees[counted].mean()), bias)
 
 
 def _slid(pose: Pose, pivot: Array, moves: Array) -> Array:
@@ -173,5 +208,5 @@ def _slid(pose: Pose, pivot: Array, moves: Array) -> Array:
     motions = np.tile(np.eye(4), (len(moves), 1, 1))
     cosine, sine = np.cos(moves[:, 2]), np.sin(moves[:, 2])
     motions[:, :2, :2] = np.array([[cosine, -sine], [sine, cosine]]).transpose(2, 0, 1)
-    motions[:, :2, 3] = pivot[:2] + moves[:, :2] - motions[:, :2, :2] @ pivot[:2]
+    motions[:, :2, 3] = pivot[..., :2] + moves[:, :2] - (motions[:, :2, :2] @ pivot[..., :2, None])[..., 0]
     return motions @ pose

@@ -16,7 +16,7 @@ from cell_vision.view import View, level_view, segments
 
 LEAST_SCORE = 0.9
 _MOST_BIAS = 1e-3
-_DECISIVE = 50.0  # a lead in cost that noise does not give
+_DECISIVE = 50.0  # a lead in gain that noise does not give
 _SAME_SURFACE = 2e-3
 _MOST_DIFFERENT = 0.1  # the share of the surface in which two poses may differ and count as one
 
@@ -43,13 +43,13 @@ class DepthDetector(Detector):
         good = [
             matches
             for matches in found
-            if matches[0].score >= LEAST_SCORE and abs(matches[0].bias) < _MOST_BIAS
+            if _is_convincing(matches[0])
         ]
         if not good:
             best = max((matches[0].score for matches in found), default=None)
             seen = (
-                "nothing of its size lies there"
-                if best is None
+                "nothing of its shape lies there"
+                if best is None or best >= LEAST_SCORE
                 else f"the best fit agrees in {best:.0%} of its pixels"
             )
             raise TaskFailure(f"'{part.name}' was not found on '{area}': {seen}")
@@ -63,7 +63,7 @@ class DepthDetector(Detector):
                 )
             )
         else:
-            good.sort(key=lambda matches: -matches[0].score)
+            good.sort(key=lambda matches: (-round(matches[0].score, 2), -matches[0].gain))
         match, *rivals = good[0]
         pose = solid.symmetry.nearest(match.part_in_area, np.eye(4))
         return Detection(
@@ -119,11 +119,15 @@ class DepthDetector(Detector):
         return view
 
 
+def _is_convincing(match: Match) -> bool:
+    return match.score >= LEAST_SCORE and abs(match.bias) < _MOST_BIAS and match.gain > 4 * _DECISIVE
+
+
 def _doubt(part: Part, solid: Solid, match: Match, rivals: list[Match]) -> float:
     """The largest turn to a pose that fits as well. Fails where that pose is really another shape."""
     doubt, points = 0.0, solid.surface.sample(500)[0]
     for rival in rivals:
-        if rival.cost - match.cost < _DECISIVE:
+        if match.gain - rival.gain < _DECISIVE:
             turn = angle_between(
                 solid.symmetry.nearest(rival.part_in_area, match.part_in_area), match.part_in_area
             )
