@@ -64,9 +64,7 @@ class Client:
     def busy(self) -> bool:
         return any(not call.handle.done for call in self._calls.values())
 
-    def call(
-        self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs
-    ) -> Handle[T]:
+    def call(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> Handle[T]:
         """Send `method`, such as `Detector.detect`, with positional arguments."""
         if kwargs:
             raise TypeError("arguments to a service are positional")

@@ -39,7 +39,7 @@ class Credentials:
     def secure_server(self, socket: zmq.Socket) -> ThreadAuthenticator:
         authenticator = ThreadAuthenticator(socket.context)
         authenticator.start()
-        authenticator.configure_curve_callback("*", self)
+        authenticator.configure_curve_callback("cell", self)
         socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
         socket.curve_server, socket.zap_domain = True, b"cell"
         return authenticator

@@ -84,14 +84,13 @@ class Server:
         except zmq.ZMQError as error:
             self._close_socket()
             hint = "is another `cell serve` running? " if error.errno == zmq.EADDRINUSE else ""
-            raise Fault(
-                f"cannot listen on {self.address}: {error.strerror}; {hint}choose another address"
-            ) from None
-        self.address = self._socket.last_endpoint.decode()
+            raise Fault(f"cannot listen on {self.address}: {error.strerror}; {hint}choose another address") from None
+        self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.health = Health(False, self.fingerprint)
         self._group: Group | None = None
         self._jobs: queue.SimpleQueue[Callable[[], list[bytes]] | None] = queue.SimpleQueue()
         self._finished: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
+        self._early: list[tuple[bytes, list[bytes]]] = []  # calls that came while the services were being built
         self._working = 0
         self._owner, self._heard = b"", 0.0
 
@@ -115,6 +114,9 @@ class Server:
                     os.read(wake, 1)
                     self._working -= 1
                     self._send(self._finished.get())
+                    early, self._early = self._early, []
+                    for peer, frames in early:
+                        self._send(self._handle(peer, frames))
                 if self._socket in ready:
                     peer, *frames = self._socket.recv_multipart()
                     self._send(self._handle(peer, frames))
@@ -182,6 +184,9 @@ class Server:
             if runtime == self._owner:
                 self._heard = time.monotonic()
             return [peer, *wire.pack(Header(wire.FORMAT, "pong", header.id), self.health)]
+        if not (self.health.ready or self.health.error or self.exclusive) and len(self._early) < _BACKLOG:
+            self._early.append((peer, frames))
+            return []
         hosted = self._group.services.get(header.service) if self._group else None
         if header.kind != "call" or not hosted or header.method not in wire.signatures(hosted.interface):
             raise wire.Malformed(f"'{header.service[:60]}.{header.method[:60]}' is not served here")
@@ -210,6 +215,4 @@ def _call(method: Callable[..., Any], header: Header, arguments: tuple[Any, ...]
     except BaseException as error:
         log.debug("%s.%s raised", header.service, header.method, exc_info=True)
         kind, text = "crash", f"{type(error).__name__}: {error}"
-    return wire.pack(
-        Header(wire.FORMAT, "error", header.id, method=kind), text.encode(errors="replace").decode()
-    )
+    return wire.pack(Header(wire.FORMAT, "error", header.id, method=kind), text.encode(errors="replace").decode())

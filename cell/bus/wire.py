@@ -50,9 +50,7 @@ def pack(header: Header, body: Any = None) -> list[bytes]:
         if not isinstance(value, np.ndarray) or value.dtype.str not in _DTYPES:
             raise TypeError(f"a {type(value).__name__} cannot be sent to a service")
         arrays.append(value.tobytes())
-        return msgspec.msgpack.Ext(
-            _ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, len(arrays) - 1))
-        )
+        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, len(arrays) - 1)))
 
     frames = [msgspec.msgpack.encode(header), msgspec.msgpack.encode(body, enc_hook=encode), *arrays]
     if sum(map(len, frames)) > limits.MESSAGE_BYTES:

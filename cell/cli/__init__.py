@@ -26,8 +26,6 @@ def _with_loop_count(arguments: list[str]) -> list[str]:
     """`--loop` may stand without its count, which typer cannot express."""
     following = [*arguments[1:], ""]
     return [
-        "--loop=forever"
-        if argument == "--loop" and not re.fullmatch(r"-?[\d.]+|forever", after)
-        else argument
+        "--loop=forever" if argument == "--loop" and not re.fullmatch(r"-?[\d.]+|forever", after) else argument
         for argument, after in zip(arguments, following, strict=False)
     ]

@@ -45,9 +45,7 @@ class FileKind(StrEnum):
 
 
 Tree = Annotated[str, Argument(metavar="TREE", help="A tree file, or the name of a shipped tree.")]
-Config = Annotated[
-    str | None, Option(metavar="CELL", help="The cell file; by default two simulated UR3e arms.")
-]
+Config = Annotated[str | None, Option(metavar="CELL", help="The cell file; by default two simulated UR3e arms.")]
 Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the tree.")]
 Seed = Annotated[
     int,
@@ -63,9 +61,7 @@ Speed = Annotated[str, Option(metavar="SHARE", help="Speed override, such as 0.3
 Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node.")]
 Record = Annotated[Path | None, Option(metavar="FILE", help="Record node events and joints as MCAP.")]
 SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
-Snapshot = Annotated[
-    Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")
-]
+Snapshot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
 
 
@@ -130,9 +126,7 @@ def run(
 @app.command()
 def trial(
     tree: Tree,
-    runs: Annotated[
-        int, Option(min=1, metavar="N", help="How many seeds to run, counting from --seed.")
-    ] = 10,
+    runs: Annotated[int, Option(min=1, metavar="N", help="How many seeds to run, counting from --seed.")] = 10,
     config: Config = None,
     settings: Settings = None,
     seed: Seed = 0,
@@ -171,9 +165,7 @@ def trial(
 
 @app.command()
 def check(
-    files: Annotated[
-        list[str], Argument(metavar="FILE...", help="Trees, cell, gripper, assembly or mesh files.")
-    ],
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Trees, cell, gripper, assembly or mesh files.")],
     config: Config = None,
     unit: MeshUnit = None,
     as_json: Json = False,
@@ -247,9 +239,7 @@ def serve(
 
 @app.command()
 def keys(
-    names: Annotated[
-        list[str], Argument(metavar="NAME...", help="One for the runtime and one for each server.")
-    ],
+    names: Annotated[list[str], Argument(metavar="NAME...", help="One for the runtime and one for each server.")],
     folder: Annotated[Path, Option("--out", metavar="DIR", help="Where to write them.")] = Path("keys"),
 ) -> None:
     """Make CURVE key pairs, for services on other machines."""
@@ -257,6 +247,4 @@ def keys(
         from cell.bus.security import write_keys
 
         for path in write_keys(folder, names):
-            print(
-                f"{path}  ({'keep on its own machine' if path.suffix == '.key_secret' else 'copy to the others'})"
-            )
+            print(f"{path}  ({'keep on its own machine' if path.suffix == '.key_secret' else 'copy to the others'})")

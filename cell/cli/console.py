@@ -42,13 +42,9 @@ def attending(operator: Operator) -> Iterator[None]:
         operator.abort(_SIGNALS[signal.Signals(number)])
 
     # Under nohup a hang-up is meant to be ignored.
-    caught = [
-        number for number in _SIGNALS if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN
-    ]
+    caught = [number for number in _SIGNALS if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN]
     before = {number: signal.signal(number, on_signal) for number in caught}
-    before[signal.SIGTTIN] = signal.signal(
-        signal.SIGTTIN, signal.SIG_IGN
-    )  # in the background, reading would freeze us
+    before[signal.SIGTTIN] = signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # in the background, reading would freeze us
     operator.present, done = True, threading.Event()
     threading.Thread(target=_listen, args=(operator, done), daemon=True).start()
     try:

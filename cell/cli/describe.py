@@ -39,9 +39,7 @@ def list_nodes(name: str | None, as_json: bool) -> None:
             print(f"      {port.name:<10} {_port_text(port):<30} {port.help}")
         for branch in spec.branches:
             kind = {"one": "node", "list": "list of nodes", "cases": "nodes by case"}[branch.kind]
-            print(
-                f"      {branch.name:<10} {kind + ('' if branch.required else ', optional'):<30} {branch.help}"
-            )
+            print(f"      {branch.name:<10} {kind + ('' if branch.required else ', optional'):<30} {branch.help}")
         print()
 
 

@@ -21,9 +21,7 @@ _MOST_LIVE_LINES = 20
 
 def _label(node: Node) -> str:
     given = [each.port.name for each in node.definition.bindings if each.port.type != "condition"]
-    return " ".join(
-        [node.name, *(shorten(to_text(node.inputs[name]), 40) for name in given if name in node.inputs)]
-    )
+    return " ".join([node.name, *(shorten(to_text(node.inputs[name]), 40) for name in given if name in node.inputs)])
 
 
 class Progress:
@@ -53,7 +51,8 @@ class Progress:
 
     def running(self) -> Text:
         run, operator = self._controller.run, self._controller.operator
-        lines, pending = [], [(run.root, 0)] if run.root.active else []
+        lines: list[Text] = []
+        pending = [(run.root, 0)] if run.root.active else []
         while pending and len(lines) < _MOST_LIVE_LINES:
             node, depth = pending.pop()
             lines.append(Text(" " * (11 + 2 * depth) + _label(node), "dim" if node.children else "bold cyan"))

@@ -67,9 +67,7 @@ def run_tree(options: RunOptions, loop: str | None, as_json: bool) -> None:
         if loop is None:
             result = controller.cycle(options.seed, options.layout)
         else:
-            result = _loop(
-                controller, options, float("inf") if loop == "forever" else int(loop), tally := Tally()
-            )
+            result = _loop(controller, options, float("inf") if loop == "forever" else int(loop), tally := Tally())
     result.wall_seconds = time.monotonic() - began
     print(_summary(result, tally, controller.catalogue.simulated), file=sys.stderr if as_json else sys.stdout)
     if as_json:
@@ -85,9 +83,7 @@ def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tal
         except CellError as error:
             if not tally.cycles:
                 raise
-            result = Result(
-                "aborted" if isinstance(error, Aborted) else "fault", str(error), None, str(error)
-            )
+            result = Result("aborted" if isinstance(error, Aborted) else "fault", str(error), None, str(error))
         tally.add(result)
         if result.status != "aborted":
             log.info("cycle %d: %s in %.1f s", tally.cycles, result.status, result.cell_seconds)

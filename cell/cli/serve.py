@@ -50,9 +50,7 @@ def serve_services(names: list[str], config: str | None) -> None:
     leave(0)
 
 
-def _watch(
-    servers: list[tuple[list[str], Server]], threads: list[threading.Thread], stopping: threading.Event
-) -> None:
+def _watch(servers: list[tuple[list[str], Server]], threads: list[threading.Thread], stopping: threading.Event) -> None:
     starting = list(servers)
     while not stopping.wait(0.05):
         for members, server in list(starting):

@@ -24,9 +24,7 @@ log = logging.getLogger("cell")
 def running_cell(options: RunOptions, *, scoring: bool = False) -> Iterator[Controller]:
     """Everything that can be checked is checked before any service starts."""
     registry, settings = Registry(), pairs("--set", options.settings, "NAME=VALUE")
-    config, program = load_both(
-        registry, options.tree, options.config, settings, options.unit, options.dry_run
-    )
+    config, program = load_both(registry, options.tree, options.config, settings, options.unit, options.dry_run)
     catalogue = Catalogue(simulated_twin(config) if options.dry_run else config, registry)
     needs_simulator = bool(scoring or options.save_sim or options.snapshot)
     if needs_simulator and not catalogue.simulated:

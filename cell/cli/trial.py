@@ -32,9 +32,7 @@ def run_trial(options: RunOptions, runs: int, as_json: bool) -> None:
             if run["status"] == "fault":
                 break
     succeeded, false = (sum(run[key] for run in results) for key in ("succeeded", "false_success"))
-    lines = [
-        f"{succeeded} of {len(results)} runs succeeded by the simulator's truth, with {false} false successes"
-    ]
+    lines = [f"{succeeded} of {len(results)} runs succeeded by the simulator's truth, with {false} false successes"]
     lines += [f"  {count} x {cause}" for cause, count in causes.most_common()]
     print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
     if as_json:
@@ -48,9 +46,7 @@ def _scored_run(controller: Controller, seed: int, layout: str) -> tuple[dict[st
     if result.status == "aborted":
         raise Aborted(result.cause)
     verdict = (
-        None
-        if controller.services.fault
-        else controller.simulator(Simulator.judge, dict(controller.world.beliefs))
+        None if controller.services.fault else controller.simulator(Simulator.judge, dict(controller.world.beliefs))
     )
     false_success = result.status == "success" and not (verdict and verdict.correct)
     cause, kind = result.error, result.kind_of_cause()

@@ -62,8 +62,9 @@ class ArmController(ArmService):
         if refusal := self._refusal(command, state):
             self._end("stopped", f"refused a move: {refusal}")
             return
-        close = self._target is not None and np.abs(self._target - state.joints).max() < _START_TOLERANCE
-        if self._target is None or not close:
+        # Under load an arm stands a little off its target, and a step back to the reading would jolt it.
+        loaded = self._target is not None and 1e-5 < np.abs(self._target - state.joints).max() < _START_TOLERANCE
+        if self._target is None or not loaded:
             self._target = state.joints
         self._follower = Follower(command.trajectory, self._target, self._speed, self.arm.braking)
         self._guard = None if state.wrench is None else ForceGuard(command.force_limit, self.period)
@@ -102,7 +103,7 @@ class ArmController(ArmService):
         if self._clock() - self._heard > LEASE:
             self._end("stopped", "lost the runtime, and stopped by itself")
         if not np.abs(state.joints - self._target).max() < _TRACKING_TOLERANCE:
-            raise Fault("left its path; look for an obstruction, or a stop on the robot's own controller")
+            raise Fault("it left its path; look for an obstruction, or a stop on the robot's own controller")
         if (guard := self._guard) is not None and state.wrench is not None:
             if guard.exceeded(state.wrench):
                 self._end("contact")
@@ -117,7 +118,7 @@ class ArmController(ArmService):
             if np.abs(state.speeds).max() < _STANDSTILL:
                 self._finish(self._ending or "arrived")
             elif self._settling > _SETTLING_SECONDS:
-                raise Fault("did not come to rest")
+                raise Fault("it did not come to rest")
 
     def _admit(self, session: str) -> None:
         if not session or session != self._session:
@@ -162,5 +163,5 @@ class ArmController(ArmService):
             self._note_driver_error(error)
 
     def _note_driver_error(self, error: Exception) -> None:
-        text = str(error) if isinstance(error, CellError) else f"its driver failed: {error!r}"
+        text = f"stopped: {error}" if isinstance(error, CellError) else f"has a driver that failed: {error!r}"
         self._fault = self._fault or text

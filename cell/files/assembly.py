@@ -90,9 +90,7 @@ def _order_problems(root: Value, names: list[str]) -> list[Problem]:
         if use.data not in known:
             problems.append(use.problem(unknown("part", use.data, names)))
         elif use.data in used:
-            problems.append(
-                use.problem(f"'{use.data}' is used twice; give each copy its own name under parts")
-            )
+            problems.append(use.problem(f"'{use.data}' is used twice; give each copy its own name under parts"))
         used.add(use.data)
     if not problems and None not in uses:
         message = "is neither the base nor in a step; add a step for it, or remove it"

@@ -59,7 +59,7 @@ def _runs(text: str, value: Value) -> str:
 
 
 def is_loopback(address: str) -> bool:
-    return bool(re.fullmatch(r"tcp://(localhost|127(\.\d{1,3}){3}):\d+", address))
+    return bool(re.fullmatch(r"tcp://(localhost|127(\.\d{1,3}){3}):(\d+|\*)", address))
 
 
 _DRIVER = Field(r.text_or("use", r.named(r.TEXT).then(_driver)), "A driver's name, or {use: NAME, ...}.")
@@ -126,9 +126,7 @@ def _check_joints(chain: Chain, joints: Array, value: Value) -> None:
         r.quantity("length" if joint.slides else "angle").read(written)
         if not joint.lower <= position <= joint.upper:
             limits = f"{joint.lower:.3g} to {joint.upper:.3g}"
-            raise written.error(
-                f"{joint.name} moves from {limits}, found {position:.3g}; for degrees add 'deg'"
-            )
+            raise written.error(f"{joint.name} moves from {limits}, found {position:.3g}; for degrees add 'deg'")
 
 
 def _place(found: dict[str, Any], value: Value) -> dict[str, Any]:
@@ -167,9 +165,7 @@ def load_cell(
         for arm, joints in (place["joints"] or {}).items():
             if arm in found.get("arms", {}):
                 with r.collecting(problems):
-                    _check_joints(
-                        found["arms"][arm]["chain"], joints, _at(root, "places", name, "joints", arm)
-                    )
+                    _check_joints(found["arms"][arm]["chain"], joints, _at(root, "places", name, "joints", arm))
     for folder in found.get("tree_path", []):
         if not folder.is_dir():
             problems.append(root.data["tree_path"].problem(f"no such folder: {folder}"))
@@ -224,9 +220,7 @@ def _name_problems(
         check(f"provider of {name}", _at(service, "use"), services.get(name, []))
         runs, has_key = _at(service, "runs"), _at(service, "key").data is not None
         if str(runs.data).startswith("tcp://") and not is_loopback(runs.data) and not has_key:
-            message = (
-                "off loopback, CURVE is required: make keys with `cell keys`, and give this service a key"
-            )
+            message = "off loopback, CURVE is required: make keys with `cell keys`, and give this service a key"
             problems.append(runs.problem(message))
         if has_key and "keys" not in root.data:
             problems.append(service.problem("a key needs a `keys:` entry with folder, runtime and allow"))

@@ -18,6 +18,7 @@ from cell.files.storage import read_bytes
 from cell.files.text import UNDECODABLE, decode
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TOO_DEEP = f"nested too deeply; the limit is {limits.NESTING} levels"
 _NOTHING = {"", "~", "null", "Null", "NULL"}
 
 
@@ -84,7 +85,9 @@ def _syntax_problem(error: Exception, text: str, file: str) -> Problem:
     lines = text.rstrip("\n").split("\n")
     line = min(mark.line + 1, len(lines)) if mark else 1
     message = f"not valid YAML: {getattr(error, 'problem', error)}"
-    if re.match(r" *\t", lines[line - 1]):
+    if "nesting depth" in message:  # libyaml looks ahead, and can notice first
+        message = _TOO_DEEP
+    elif re.match(r" *\t", lines[line - 1]):
         message += "; indent with spaces, not tabs"
     elif context and context.line + 1 != line:
         message += f"; check the brackets, quotes and indentation from line {context.line + 1} on"
@@ -152,7 +155,7 @@ class _Builder:
         if self._count > limits.VALUES:
             raise self._error(line, f"too many values with aliases expanded; the limit is {limits.VALUES:,}")
         if len(self._open) + depth > limits.NESTING:
-            raise self._error(line, f"nested too deeply; the limit is {limits.NESTING} levels")
+            raise self._error(line, _TOO_DEEP)
 
     def _scalar(self, event: Any, line: int) -> Value:
         self._refuse_tag(event, line)
@@ -160,9 +163,7 @@ class _Builder:
         if not text.isascii():
             text = unicodedata.normalize("NFC", text)
             if UNDECODABLE in text:
-                message = (
-                    f"'{shorten(text)}' is not UTF-8, likely a Windows code page; save the file as UTF-8"
-                )
+                message = f"'{shorten(text)}' is not UTF-8, likely a Windows code page; save the file as UTF-8"
                 raise self._error(line, message)
         value = Value(None if text in _NOTHING and not quoted else text, self.file, line, quoted)
         if self._open:

@@ -36,9 +36,7 @@ def read_triangles(data: bytes, suffix: str) -> tuple[Array, float]:
 
 
 def _damaged(kind: str, error: Exception) -> ValueError:
-    return ValueError(
-        f"not a valid {kind.upper()} mesh; it is truncated, damaged or another format ({error})"
-    )
+    return ValueError(f"not a valid {kind.upper()} mesh; it is truncated, damaged or another format ({error})")
 
 
 def _load(data: bytes, kind: str) -> Array:
@@ -85,9 +83,7 @@ def _ply(data: bytes) -> tuple[Array, float]:
     check_triangle_count(announced)
     triangles = _load(_as_utf8(data) if re.search(r"format\s+ascii", head) else data, "ply")
     if len(triangles) < announced:
-        raise ValueError(
-            f"the file is truncated: it announces {announced:,} faces and holds {len(triangles):,}"
-        )
+        raise ValueError(f"the file is truncated: it announces {announced:,} faces and holds {len(triangles):,}")
     return triangles, 0
 
 

@@ -177,9 +177,7 @@ def record(fields: dict[str, Field]) -> Reader:
 
     schema = {
         "type": "object",
-        "properties": {
-            key: field.reader.schema | {"description": field.help} for key, field in fields.items()
-        },
+        "properties": {key: field.reader.schema | {"description": field.help} for key, field in fields.items()},
         "required": [key for key, field in fields.items() if field.default is REQUIRED],
         "additionalProperties": False,
     }
@@ -190,9 +188,7 @@ def text_or(key: str, full: Reader) -> Reader:
     """A mapping, for which plain text is short for `{key: text}`."""
 
     def read(value: Value) -> Any:
-        return full.read(
-            Value({key: value}, value.file, value.line) if isinstance(value.data, str) else value
-        )
+        return full.read(Value({key: value}, value.file, value.line) if isinstance(value.data, str) else value)
 
     return Reader(read, {"anyOf": [{"type": "string"}, full.schema]})
 
@@ -220,9 +216,7 @@ def file_or_shipped(kind: str, folder: str) -> Reader:
         if path.exists():
             return path
         if path.suffix or "/" in value.data:
-            beside = (
-                [each.name for each in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
-            )
+            beside = [each.name for each in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
             hint = unknown("file", path.name, beside).partition("; ")[2]
             raise value.error(f"no such file: {path}" + (f"; {hint}" if "did you mean" in hint else ""))
         raise value.error(f"no such file, and {unknown(f'shipped {kind}', value.data, known)}")

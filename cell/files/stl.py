@@ -13,9 +13,7 @@ _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribut
 
 def check_triangle_count(count: int) -> None:
     if count > limits.TRIANGLES:
-        raise ValueError(
-            f"too many triangles: {count:,}, and the limit is {limits.TRIANGLES:,}; export coarser"
-        )
+        raise ValueError(f"too many triangles: {count:,}, and the limit is {limits.TRIANGLES:,}; export coarser")
 
 
 def read_stl(data: bytes) -> Array:
@@ -27,11 +25,7 @@ def read_stl(data: bytes) -> Array:
         head = decode(data[:2048]).lstrip().lower()
         if head.startswith("solid") and "\0" not in head:
             return _read_text(data)
-        if (
-            len(data) < 84
-            or b"\0" not in data[:4096]
-            or (len(data) < needed and count > 50 * limits.TRIANGLES)
-        ):
+        if len(data) < 84 or b"\0" not in data[:4096] or (len(data) < needed and count > 50 * limits.TRIANGLES):
             raise ValueError("not a mesh: this is neither binary nor text STL")
     check_triangle_count(count)
     if len(data) < needed:

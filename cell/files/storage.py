@@ -84,9 +84,7 @@ def check_writable(path: Path) -> None:
         raise bad_file(path, "cannot be written; name a file in a folder that you may write to")
 
 
-def cached_arrays(
-    kind: str, key: Iterable[object], build: Callable[[], dict[str, Array]]
-) -> dict[str, Array]:
+def cached_arrays(kind: str, key: Iterable[object], build: Callable[[], dict[str, Array]]) -> dict[str, Array]:
     """`build()`, kept on disk under the content of `key`. A lost cache only costs time."""
     digest = hashlib.sha256()
     for item in key:

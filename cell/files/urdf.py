@@ -176,9 +176,7 @@ def _shape(element: _Element, link_pose: Pose) -> Shape:
         if solid.tag in ("cylinder", "sphere"):
             width = 2 * solid.number("radius")
             kind: Literal["cylinder", "sphere"] = "sphere" if solid.tag == "sphere" else "cylinder"
-            return Shape(
-                kind, np.array([width, width, width if kind == "sphere" else solid.number("length")]), pose
-            )
+            return Shape(kind, np.array([width, width, width if kind == "sphere" else solid.number("length")]), pose)
     raise element.error("expected a box, cylinder, sphere or mesh as the geometry")
 
 

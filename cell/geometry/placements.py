@@ -13,9 +13,7 @@ _ALIKE = np.cos(np.radians(3))
 
 def stable_placements(hull: ConvexHull, center_of_mass: Array, symmetry: Symmetry) -> list[Placement]:
     corners = hull.points[hull.vertices] - center_of_mass
-    shares = np.bincount(_resting_faces(hull, center_of_mass), _solid_angles(hull, center_of_mass)) / (
-        4 * np.pi
-    )
+    shares = np.bincount(_resting_faces(hull, center_of_mass), _solid_angles(hull, center_of_mass)) / (4 * np.pi)
     rotations = np.array([pose[:3, :3] for pose in symmetry.poses(turns=120)])
     downs: list[Array] = []
     merged: list[float] = []

@@ -19,9 +19,7 @@ def hull_mesh(points: Array) -> Mesh:
     hull = ConvexHull(points)
     a, b, c = points[hull.simplices].transpose(1, 0, 2)
     inward = (np.cross(b - a, c - a) * hull.equations[:, :3]).sum(axis=1) < 0
-    used, faces = np.unique(
-        np.where(inward[:, None], hull.simplices[:, ::-1], hull.simplices), return_inverse=True
-    )
+    used, faces = np.unique(np.where(inward[:, None], hull.simplices[:, ::-1], hull.simplices), return_inverse=True)
     return Mesh(points[used], faces.reshape(-1, 3).astype(np.int32))
 
 
@@ -40,8 +38,6 @@ def _unit_mesh(kind: str, file: str) -> Mesh:
         return hull_mesh(np.array(list(product((-0.5, 0.5), repeat=3))))
     if kind == "cylinder":
         angles, radius = np.arange(_SIDES) * 2 * np.pi / _SIDES, 0.5 / np.cos(np.pi / _SIDES)
-        return hull_mesh(
-            np.array([(radius * np.cos(a), radius * np.sin(a), z) for a in angles for z in (-0.5, 0.5)])
-        )
+        return hull_mesh(np.array([(radius * np.cos(a), radius * np.sin(a), z) for a in angles for z in (-0.5, 0.5)]))
     points = spread_directions(200)
     return hull_mesh(points * 0.5 / -ConvexHull(points).equations[:, 3].max())

@@ -57,9 +57,7 @@ class Surface:
         # Embree works in float32, and a mesh may lie far from its file's origin.
         self._middle = (mesh.vertices.min(axis=0) + mesh.vertices.max(axis=0)) / 2
         self._scene = EmbreeScene(robust=True)
-        TriangleMesh(
-            self._scene, (mesh.vertices - self._middle).astype(np.float32), mesh.faces.astype(np.int32)
-        )
+        TriangleMesh(self._scene, (mesh.vertices - self._middle).astype(np.float32), mesh.faces.astype(np.int32))
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:
         """How far each ray goes, in lengths of its direction, and the face it hits; inf and -1 for a miss."""

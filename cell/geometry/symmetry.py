@@ -48,8 +48,7 @@ def find_symmetry(surface: Surface, corners: Array) -> Symmetry:
 
     def keeps_shape(rotation: Array) -> bool:
         return all(
-            surface.distance(points @ rotation.T + center).max() < TOLERANCE
-            for points in (probes[::30], probes)
+            surface.distance(points @ rotation.T + center).max() < TOLERANCE for points in (probes[::30], probes)
         )
 
     offsets = surface.triangles - center

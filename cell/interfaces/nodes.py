@@ -56,9 +56,7 @@ def describe(function: NodeFunction) -> tuple[str, str]:
     return function.__name__.rstrip("_").replace("_", "-"), " ".join((inspect.getdoc(function) or "").split())
 
 
-def action(
-    *ports: Port, uses: Iterable[type[Service]] = (), short: str = ""
-) -> Callable[[NodeFunction], NodeSpec]:
+def action(*ports: Port, uses: Iterable[type[Service]] = (), short: str = "") -> Callable[[NodeFunction], NodeSpec]:
     """Make a node of `async def name(cell, **inputs)`, with its docstring as the help.
 
     It waits only by awaiting what `cell` returns, fails by raising TaskFailure, and returns its

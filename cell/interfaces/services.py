@@ -34,9 +34,7 @@ class MotionPlanner(Service):
     def to_pose(self, scene: Scene, arm: str, tcp_in_world: Pose) -> Trajectory: ...
 
     @abstractmethod
-    def line(
-        self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]
-    ) -> Trajectory:
+    def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
         """A straight move of the TCP. The held part may touch the things named in `touching`."""
 
 

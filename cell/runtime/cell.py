@@ -52,9 +52,7 @@ class Cell:
         """Call a service, as in `await cell.call(Detector.detect, ...)`. The node must list it in `uses`."""
         for interface in self.node.definition.spec.uses:
             if getattr(interface, method.__name__, None) is method:
-                return await self._track(
-                    self._run.services.clients[interface.role].call(method, *args, **kwargs)
-                )
+                return await self._track(self._run.services.clients[interface.role].call(method, *args, **kwargs))
         raise TypeError(f"the node calls {method.__qualname__}, so it must list that service in `uses`")
 
     async def capture(self, camera: str) -> Frame:
@@ -66,11 +64,7 @@ class Cell:
     def free_arms(self) -> list[str]:
         """Arms that no other node owns, standing still with an empty hand."""
         links = self._devices.arms.items()
-        return [
-            name
-            for name, link in links
-            if link.owner in (None, self) and link.still and not self.holding(name)
-        ]
+        return [name for name, link in links if link.owner in (None, self) and link.still and not self.holding(name)]
 
     def tcp_in_world(self, arm: str) -> Pose:
         return self._devices.arms[arm].tcp_in_world
@@ -84,9 +78,7 @@ class Cell:
     async def settle(self) -> None:
         """Wait for the arms that nobody owns, which may be braking after a halt."""
         arms, hands = self._devices.arms, self._devices.hands
-        while any(
-            link.owner is None and not (link.still and hands[name].still) for name, link in arms.items()
-        ):
+        while any(link.owner is None and not (link.still and hands[name].still) for name, link in arms.items()):
             await NextTick()
 
     async def plan(

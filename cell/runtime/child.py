@@ -36,9 +36,7 @@ def main() -> None:
     logging.getLogger("cell").setLevel(level)
     catalogue = Catalogue(config, Registry())
     try:
-        server = Server(
-            address, partial(catalogue.build, names), fingerprint(config), catalogue.is_device(names[0])
-        )
+        server = Server(address, partial(catalogue.build, names), fingerprint(config), catalogue.is_device(names[0]))
     except Fault:
         return  # the parent has already ended, and taken its folder along
 

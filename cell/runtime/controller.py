@@ -64,9 +64,7 @@ class Controller:
                 stack.callback(journal.unlock)
                 journal.lock()
             stack.callback(self.services.close)
-            self.services.start(
-                [*(self.catalogue.devices if self.has_devices else []), *self._names], self._check
-            )
+            self.services.start([*(self.catalogue.devices if self.has_devices else []), *self._names], self._check)
             stack.callback(self.devices.release, self._wait)
             if journal:
                 self.devices.connect(self._wait)
@@ -74,9 +72,7 @@ class Controller:
             self._exit = stack.pop_all()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         self._exit.close()
 
     def cycle(self, seed: int = 0, faces: str = "upright") -> Result:
@@ -86,9 +82,7 @@ class Controller:
             for name in list(self.world.beliefs):
                 self.world.forget(name)
             layout = Layout(seed, self._parts, self._assemblies, faces)
-            for warning in self._wait(
-                self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check
-            ):
+            for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
                 if warning not in self._warned:
                     log.warning(warning)
                 self._warned.add(warning)

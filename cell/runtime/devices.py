@@ -29,9 +29,7 @@ class Devices:
                 link.begin(wait(link.acquire()))
                 self.arms[name] = link
                 gripper = clients[arm.gripper_service]
-                self.hands[name] = HandLink(
-                    link, gripper, self._world, self._now, lambda: self.on_grip_change()
-                )
+                self.hands[name] = HandLink(link, gripper, self._world, self._now, lambda: self.on_grip_change())
         self.ask(0.0)
         while any(client.busy for client in clients.values()):
             self._services.pump(0.02)

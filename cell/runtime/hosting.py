@@ -73,9 +73,7 @@ class Catalogue:
     def __init__(self, config: CellConfig, registry: Registry) -> None:
         self.config, self.registry = config, registry
         entries = [(name, "arm", name, arm.driver) for name, arm in config.arms.items()]
-        entries += [
-            (arm.gripper_service, "gripper", name, arm.gripper_driver) for name, arm in config.arms.items()
-        ]
+        entries += [(arm.gripper_service, "gripper", name, arm.gripper_driver) for name, arm in config.arms.items()]
         entries += [(name, "camera", name, camera.driver) for name, camera in config.cameras.items()]
         self.devices = {
             name: Device(registry.drivers[kind][driver.use], owner, driver.options)
@@ -84,16 +82,12 @@ class Catalogue:
         self.simulated = any(device.spec.simulated for device in self.devices.values())
         for name, device in self.devices.items():
             if self.simulated and not device.spec.simulated and device.spec.kind != "camera":
-                raise self._error(
-                    f"'{name}' is real while other devices are simulated; use --dry-run to rehearse"
-                )
+                raise self._error(f"'{name}' is real while other devices are simulated; use --dry-run to rehearse")
             if device.spec.simulated and config.services.get(name, Hosting()).runs not in (
                 "",
                 self.runs(name),
             ):
-                raise self._error(
-                    f"'{name}' is simulated, so it runs where '{SIMULATOR}' does; set `runs` there"
-                )
+                raise self._error(f"'{name}' is simulated, so it runs where '{SIMULATOR}' does; set `runs` there")
 
     def _error(self, message: str) -> InputError:
         return bad_file(Path(self.config.file), message)
@@ -123,11 +117,7 @@ class Catalogue:
         return offered[wanted or next(iter(offered))]
 
     def interface(self, name: str) -> type[Service]:
-        return (
-            _INTERFACES[self.devices[name].spec.kind]
-            if name in self.devices
-            else self.provider(name).interface
-        )
+        return _INTERFACES[self.devices[name].spec.kind] if name in self.devices else self.provider(name).interface
 
     def credentials(self, name: str, *, serving: bool) -> Credentials | None:
         key, keys = self.hosting(name).key, self.config.keys
@@ -143,10 +133,7 @@ class Catalogue:
                 services[name] = self._build_device(self.devices[name], services.get(SIMULATOR))
             else:
                 services[name] = load_factory(self.provider(name).factory)(self.config)
-        hosted = {
-            name: Hosted(service, self.interface(name), self._quick(name))
-            for name, service in services.items()
-        }
+        hosted = {name: Hosted(service, self.interface(name), self._quick(name)) for name, service in services.items()}
         arms = [service for service in services.values() if isinstance(service, ArmController)]
         simulator = services.get(SIMULATOR)
         cycle = _simulated_cycle(simulator) if simulator else _real_cycle(arms)

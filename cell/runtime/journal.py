@@ -32,9 +32,7 @@ class Journal:
         for name, arm in catalogue.config.arms.items():
             remote = catalogue.runs(name) if catalogue.runs(name).startswith("tcp:") else ""
             identity = (arm.driver.use, sorted(arm.driver.options.items()) or name, remote)
-            self._paths[name] = (
-                self._folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.json"
-            )
+            self._paths[name] = self._folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.json"
         self._locks: list[filelock.BaseFileLock] = []
         self._written: dict[str, bytes] = {}
 
@@ -107,14 +105,10 @@ class Journal:
             if not (holds := entry["holds"]):
                 return entry["running"], None, None, 0.0
             with np.load(self._folder / holds["mesh"]) as stored:
-                part = Part(
-                    holds["part"], Mesh(stored["vertices"], stored["faces"]), holds["density"], holds["mass"]
-                )
+                part = Part(holds["part"], Mesh(stored["vertices"], stored["faces"]), holds["density"], holds["mass"])
             return entry["running"], part, np.array(holds["part_in_tcp"]).reshape(4, 4), float(holds["width"])
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise Fault(
-                f"cannot read the journal {path} ({error}); empty the grippers, then delete it"
-            ) from None
+            raise Fault(f"cannot read the journal {path} ({error}); empty the grippers, then delete it") from None
 
     def _unwritable(self, error: OSError) -> Fault:
         return Fault(f"cannot write the journal in {self._folder}: {error.strerror}; CELL_STATE_DIR moves it")

@@ -182,9 +182,7 @@ class HandLink:
         if not self.grips(self.grip_width):
             self._world.forget(name)
             found = f"{self.state.width * 1000:.1f} mm" if self.state.gripping else "nothing"
-            return TaskFailure(
-                f"the gripper closed on {found}, and '{name}' is {self.grip_width * 1000:.1f} mm there"
-            )
+            return TaskFailure(f"the gripper closed on {found}, and '{name}' is {self.grip_width * 1000:.1f} mm there")
         self.grip_width = self.state.width
         self._world.attach(expected.part, self.name, expected.part_in_tcp, self._link.tcp_in_world)
         return None

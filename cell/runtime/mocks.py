@@ -17,9 +17,7 @@ def descendants(root: Node) -> Iterator[Node]:
 def apply_mocks(root: Node, mocks: Mapping[str, bool]) -> None:
     """A key is a node's name, or a pattern for its path as `cell show --paths` prints it."""
     for pattern, succeeds in mocks.items():
-        matched = [
-            node for node in descendants(root) if pattern == node.name or fnmatchcase(node.path, pattern)
-        ]
+        matched = [node for node in descendants(root) if pattern == node.name or fnmatchcase(node.path, pattern)]
         if not matched:
             raise InputError(f"--mock: {unknown('node', pattern, {node.name for node in descendants(root)})}")
         for node in matched:

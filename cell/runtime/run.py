@@ -122,9 +122,7 @@ class Run:
         cause = error.reason if isinstance(error, Crashed) else str(error)
         if not isinstance(error, CellError):
             log.debug("the runtime raised", exc_info=True)
-            cause = (
-                "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
-            )
+            cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
         self._come_to_rest(self.root.halt())
         message = f"{culprit.where}: {cause}" if culprit else cause
         aborted = isinstance(error, Aborted | KeyboardInterrupt)

@@ -137,9 +137,7 @@ class Services:
         elif host.runs == "child":
             # A socket's path is short, and this folder is closed to other users.
             base = tempfile.gettempdir()
-            self._folder = self._folder or tempfile.mkdtemp(
-                prefix="cell-", dir=base if len(base) < 70 else "/tmp"
-            )
+            self._folder = self._folder or tempfile.mkdtemp(prefix="cell-", dir=base if len(base) < 70 else "/tmp")
             address = f"ipc://{self._folder}/{next(self._numbers)}"
             # In its own session Ctrl-C passes it by, so it is still there to brake the arms.
             command = [sys.executable, "-P", "-m", "cell.runtime.child"]
@@ -178,9 +176,7 @@ class Services:
         if health.error:
             raise Fault(f"service '{client.name}' could not start: {health.error}")
         if health.fingerprint != self._fingerprint:
-            raise Fault(
-                f"service '{client.name}' at {client.address} has another cell file; give both the same one"
-            )
+            raise Fault(f"service '{client.name}' at {client.address} has another cell file; give both the same one")
         return health.ready
 
     def _trouble(self, host: Host, now: float) -> str:
@@ -191,9 +187,7 @@ class Services:
             return "froze" if silence > _CHILD_SILENCE else ""
         if host.thread:
             return "" if host.thread.is_alive() else "ended"
-        hint = (
-            "" if host.clients[0].health else "; is `cell serve` running there, and does it allow this key?"
-        )
+        hint = "" if host.clients[0].health else "; is `cell serve` running there, and does it allow this key?"
         return f"at {host.runs} does not answer{hint}" if silence > _REMOTE_SILENCE else ""
 
     def _watch(self, host: Host, now: float) -> None:

@@ -193,9 +193,7 @@ class Node(Behaviour):
             for binding in self.definition.bindings if spec.ports and self.mock is None else ():
                 if binding.term is not None:
                     lazy = binding.port.type == "condition"
-                    self.inputs[binding.port.name] = (
-                        partial(self.read, binding) if lazy else self.read(binding)
-                    )
+                    self.inputs[binding.port.name] = partial(self.read, binding) if lazy else self.read(binding)
         finally:
             self.host.changed(self)
         if self.mock is not None:

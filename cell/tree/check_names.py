@@ -27,9 +27,7 @@ class _Uses:
     apart: dict[tuple[Term, Term], tuple[NodeDef, NodeDef]] = field(default_factory=dict)
 
 
-def check_names(
-    main: TreeDef, arguments: Mapping[str, Any], literals: Literals, problems: list[Problem]
-) -> None:
+def check_names(main: TreeDef, arguments: Mapping[str, Any], literals: Literals, problems: list[Problem]) -> None:
     checker = _Checker(literals, problems)
     for tree in main.with_callees():
         checker.summarise(tree)
@@ -72,15 +70,8 @@ class _Checker:
             if new := known(term):
                 result.names[kind, new] = call or node
                 names = self._names.get(kind)
-                if (
-                    new.operator == "constant"
-                    and new != term
-                    and names is not None
-                    and new.value not in names
-                ):
-                    self._problems.append(
-                        (call or node).problem(f"${term.value}: {unknown(kind, new.value, names)}")
-                    )
+                if new.operator == "constant" and new != term and names is not None and new.value not in names:
+                    self._problems.append((call or node).problem(f"${term.value}: {unknown(kind, new.value, names)}"))
         for (first, second), nodes in uses.apart.items():
             if (one := known(first)) and (other := known(second)):
                 self._keep_apart(result, one, other, (nodes[0], call or nodes[1]))
@@ -115,14 +106,10 @@ class _Checker:
         earlier, later = nodes
         where = f"line {earlier.line}" if earlier.file == later.file else f"{earlier.file}:{earlier.line}"
         if _FREE_CHOICE in (one, other):
-            message = (
-                f"two parallel branches (here and at {where}) could take the same arm; name the arm in both"
-            )
+            message = f"two parallel branches (here and at {where}) could take the same arm; name the arm in both"
         elif one == other:
             arm = f"'{one.value}'" if one.operator == "constant" else f"${one.value}"
-            message = (
-                f"two parallel branches use arm {arm}, here and at {where}; use a sequence, or another arm"
-            )
+            message = f"two parallel branches use arm {arm}, here and at {where}; use a sequence, or another arm"
         else:
             uses.apart[one, other] = nodes
             return

@@ -22,9 +22,7 @@ def check_variables(tree: TreeDef, literals: Literals, problems: list[Problem]) 
             with collecting(problems, f"{node.spec.name} {binding.port.name}: "):
                 _check_binding(node, binding, types)
         _check_cases(node, types, literals, problems)
-    given = {
-        name for name, port in tree.params.items() if port.direction != "out" or port.default is not REQUIRED
-    }
+    given = {name for name, port in tree.params.items() if port.direction != "out" or port.default is not REQUIRED}
     written = ChainMap(dict.fromkeys(given))
     _Flow(problems, set(types)).visit(tree.root, written, ChainMap(), ChainMap())
     for name in tree.params.keys() - written.keys():
@@ -142,9 +140,7 @@ class _Flow:
             hint = "declare it under params, or write it first"
             if len(self._problems) < 100 and "did you" in (guess := unknown("", variable, self._variables)):
                 hint = guess.partition("; ")[2]
-        self._problems.append(
-            binding.source.problem(f"${variable} is read before anything writes it; {hint}")
-        )
+        self._problems.append(binding.source.problem(f"${variable} is read before anything writes it; {hint}"))
 
 
 def _writes(node: NodeDef) -> dict[str, None]:

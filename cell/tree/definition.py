@@ -42,8 +42,7 @@ class NodeDef:
         """The children, or the called tree's top node, each with its step in a node's path."""
         nodes = [self.callee.root] if self.callee else self.children
         return [
-            (f"{n}-{node.spec.name}" if len(nodes) > 1 else node.spec.name, node)
-            for n, node in enumerate(nodes, 1)
+            (f"{n}-{node.spec.name}" if len(nodes) > 1 else node.spec.name, node) for n, node in enumerate(nodes, 1)
         ]
 
     def walk(self) -> Iterator["NodeDef"]:

@@ -32,9 +32,7 @@ def rows(tree: TreeDef) -> list[Row]:
         ports = ", ".join(f"{each.port.name}: {shorten(_written(each.source), 48)}" for each in node.bindings)
         label = f"{role}{node.spec.name}" + (f" ({ports})" if ports else "")
         kind = "call" if node.callee else "action" if node.spec.is_action else "control"
-        found.append(
-            Row(path, label, kind, parent, found[parent].depth + 1, rails + ("└─ " if last else "├─ "))
-        )
+        found.append(Row(path, label, kind, parent, found[parent].depth + 1, rails + ("└─ " if last else "├─ ")))
         number, roles, below = len(found) - 1, dict(_roles(node)), node.below()
         for index, (name, child) in enumerate(below, 1):
             add(
@@ -82,7 +80,8 @@ def as_svg(tree: TreeDef) -> str:
             f'<rect x="{x}" y="{y}" width="{width:.0f}" height="26" rx="5" fill="{_FILLS[row.kind]}" stroke="#64748b"/>'
         )
         shapes.append(f'<text x="{x + 8}" y="{y + 17}">{html.escape(row.label)}</text>')
-    size = f'width="{max(row.depth * _INDENT + w for row, w in zip(found, widths, strict=True)) + 20:.0f}" height="{len(found) * _ROW + 12}"'
+    right = max(row.depth * _INDENT + width for row, width in zip(found, widths, strict=True))
+    size = f'width="{right + 20:.0f}" height="{len(found) * _ROW + 12}"'
     head = f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="monospace" font-size="13">'
     return "\n".join([head, '<rect width="100%" height="100%" fill="white"/>', *shapes, "</svg>"])
 

@@ -112,9 +112,7 @@ def type_of(term: Term, types: Mapping[str, str]) -> str:
             return "length"
         case "==" | "!=":
             if alike() not in (*NUMBERS, *NAMES, "text", "bool", ANY):
-                raise ValueError(
-                    f"'{name}' compares numbers, text or bools, found {found[0]}; compare a field"
-                )
+                raise ValueError(f"'{name}' compares numbers, text or bools, found {found[0]}; compare a field")
             return "bool"
     need("number")
     if name in ("*", "/"):

@@ -80,9 +80,7 @@ class Loader:
         lines = {name: root.data["params"].key_problem(name, "").line for name in written}
         if "tree" not in found:
             return None
-        return TreeDef(
-            path, found.get("description", ""), params, lines, self._node(found["tree"], depth + 1)
-        )
+        return TreeDef(path, found.get("description", ""), params, lines, self._node(found["tree"], depth + 1))
 
     def _param(self, name: str, value: Value) -> Port:
         kind, direction, default, description = ANY, "in", None, ""
@@ -90,10 +88,8 @@ class Loader:
             entry = PARAM.read(value)
             kind, direction, description = entry["type"], entry["direction"], entry["description"]
             _check_name(name, value)
-            default = (
-                REQUIRED if entry["default"] is None else self.literals.reader(kind).read(entry["default"])
-            )
-        return Port(name, kind, description, default=default, direction=direction)  # type: ignore[arg-type]
+            default = REQUIRED if entry["default"] is None else self.literals.reader(kind).read(entry["default"])
+        return Port(name, kind, description, default=default, direction=direction)
 
     def _node(self, value: Value, depth: int) -> NodeDef:
         self._count += 1
@@ -142,12 +138,8 @@ class Loader:
         path = next((listing[name] for listing in listings if name in listing), None)
         if path is None:
             if (node.file, name) not in self._unknown:  # suggestions are slow, so the first hundred get them
-                known = {*self.nodes, *(each for listing in listings for each in listing)} - {
-                    Path(node.file).stem
-                }
-                message = (
-                    unknown("node", name, known) if len(self._unknown) < 100 else f"unknown node '{name}'"
-                )
+                known = {*self.nodes, *(each for listing in listings for each in listing)} - {Path(node.file).stem}
+                message = unknown("node", name, known) if len(self._unknown) < 100 else f"unknown node '{name}'"
                 self._unknown[node.file, name] = re.sub("choose from .*", "`cell nodes` lists them", message)
             raise InputError(node.problem(self._unknown[node.file, name]))
         if path.resolve() in self._loading:
@@ -158,9 +150,7 @@ class Loader:
 
     def _salvage(self, node: NodeDef, body: Value, depth: int) -> None:
         """Under an unknown node, still check what look like children, and assume it writes its variables."""
-        entries = (
-            body.data if isinstance(body.data, dict) else {"do": body} if isinstance(body.data, list) else {}
-        )
+        entries = body.data if isinstance(body.data, dict) else {"do": body} if isinstance(body.data, list) else {}
         for key, value in entries.items():
             if key in ("do", "then", "else", "cleanup"):
                 self._branch(node, Branch(key, ""), value, depth)
@@ -174,32 +164,24 @@ class Loader:
             {each.name: each for each in spec.branches},
         )
         given = body.data if isinstance(body.data, dict) else {}
-        wraps_node = (
-            spec.short in branches and len(given) == 1 and not given.keys() & (ports | branches).keys()
-        )
+        wraps_node = spec.short in branches and len(given) == 1 and not given.keys() & (ports | branches).keys()
         if body.data is not None and (wraps_node or not isinstance(body.data, dict)):
             if not spec.short:
-                raise body.expected(
-                    f"a mapping of ports for '{spec.name}' ({', '.join(ports | branches) or '{}'})"
-                )
+                raise body.expected(f"a mapping of ports for '{spec.name}' ({', '.join(ports | branches) or '{}'})")
             given = {spec.short: body}
         for key, value in given.items():
             if key in ports:
                 with r.collecting(self.problems, f"{spec.name} {key}: "):
                     node.bindings.append(self._bind(ports[key], value))
             elif key not in branches:
-                self.problems.append(
-                    body.key_problem(key, f"{spec.name}: {unknown('port', key, ports | branches)}")
-                )
+                self.problems.append(body.key_problem(key, f"{spec.name}: {unknown('port', key, ports | branches)}"))
         for branch in spec.branches:
             if branch.name in given:
                 self._branch(node, branch, given[branch.name], depth)
         slots: list[Port | Branch] = [*spec.ports, *spec.branches]
         for slot in slots:
             if slot.required and slot.name not in given:
-                self.problems.append(
-                    node.problem(f"{spec.name}: missing port '{slot.name}'. {slot.help}".strip())
-                )
+                self.problems.append(node.problem(f"{spec.name}: missing port '{slot.name}'. {slot.help}".strip()))
 
     def _branch(self, node: NodeDef, branch: Branch, value: Value, depth: int) -> None:
         def child(each: Value) -> NodeDef:
@@ -234,9 +216,7 @@ class Loader:
             if not re.fullmatch(rf"\${NAME}", str(value.data)):
                 raise value.expected("a variable to write, such as $result")
             name = value.data[1:]
-            return Binding(
-                port, value, Term("variable", value=name) if port.direction == "inout" else None, name
-            )
+            return Binding(port, value, Term("variable", value=name) if port.direction == "inout" else None, name)
         term = self._computed(port.type, value)
         return Binding(port, value, term or self.literals.term(port, value))
 
@@ -245,9 +225,7 @@ class Loader:
         try:
             if isinstance(value.data, list) and any(_is_expression(each) for each in value.data):
                 item = Port("", kind.removeprefix(LIST) if kind.startswith(LIST) else ANY)
-                terms = [
-                    self._computed(item.type, each) or self.literals.term(item, each) for each in value.data
-                ]
+                terms = [self._computed(item.type, each) or self.literals.term(item, each) for each in value.data]
                 return Term("list", tuple(terms))
             if kind in ("message", "condition"):
                 return (parse_message if kind == "message" else parse_expression)(r.TEXT.read(value))

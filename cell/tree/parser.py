@@ -116,9 +116,7 @@ class _Parser:
             return constant(number, dimension or "number")
         if re.fullmatch(NAME, token) and token not in _STRENGTH:
             name = shorten(token)
-            raise ValueError(
-                f"unknown word '{name}'; write ${name} for a variable, or '{name}' in quotes for text"
-            )
+            raise ValueError(f"unknown word '{name}'; write ${name} for a variable, or '{name}' in quotes for text")
         raise _unexpected(token, "a value")
 
 

@@ -116,11 +116,7 @@ def _structure_problems(node: NodeDef) -> Iterator[Problem]:
                 )
     if node.spec.name == "parallel":
         for binding in node.bindings:
-            if (
-                binding.term
-                and binding.term.operator == "constant"
-                and binding.term.value > len(node.children)
-            ):
+            if binding.term and binding.term.operator == "constant" and binding.term.value > len(node.children):
                 yield binding.source.problem(f"parallel: only {len(node.children)} branches can succeed")
 
 

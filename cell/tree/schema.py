@@ -12,7 +12,11 @@ from cell.tree.types import LIST, Literals
 _NODE = {"$ref": "#/$defs/node"}
 _NODES = {"type": "array", "items": _NODE, "minItems": 1}
 _ONE = {"anyOf": [_NODE, _NODES]}
-_BRANCHES = {"one": _ONE, "list": _NODES, "cases": {"type": "object", "additionalProperties": _ONE}}
+_BRANCHES: dict[str, dict[str, Any]] = {
+    "one": _ONE,
+    "list": _NODES,
+    "cases": {"type": "object", "additionalProperties": _ONE},
+}
 _EXPRESSION = {"type": "string", "pattern": r"^\$"}
 
 
@@ -24,9 +28,7 @@ def tree_schema(nodes: Mapping[str, NodeSpec], literals: Literals) -> dict[str, 
         "type": "object",
         "minProperties": 1,
         "maxProperties": 1,
-        "properties": {
-            name: _body(spec, literals) | {"description": spec.help} for name, spec in nodes.items()
-        },
+        "properties": {name: _body(spec, literals) | {"description": spec.help} for name, spec in nodes.items()},
         "additionalProperties": {"type": ["object", "null"], "description": "A call of another tree."},
     }
     return schema | {"$defs": {"node": node}}

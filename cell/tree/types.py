@@ -60,10 +60,9 @@ def accepts(wanted: str, found: str) -> bool:
         return accepts(wanted.removeprefix(LIST), found.removeprefix(LIST))
     if wanted in NUMBERS and found in NUMBERS:
         return bool({"number", "integer"} & {wanted, found})
-    return (
-        ("text" in (wanted, found)
-        and (wanted in NAMES or found in NAMES))
-        or (wanted, found) == ("place", "area")
+    return ("text" in (wanted, found) and (wanted in NAMES or found in NAMES)) or (wanted, found) == (
+        "place",
+        "area",
     )
 
 
@@ -108,9 +107,7 @@ class Literals:
         if " or " in kind:
             text, mapping = (self.reader(each) for each in kind.split(" or "))
             schema = {"anyOf": [text.schema, mapping.schema]}
-            return r.Reader(
-                lambda value: (mapping if isinstance(value.data, dict) else text).read(value), schema
-            )
+            return r.Reader(lambda value: (mapping if isinstance(value.data, dict) else text).read(value), schema)
         if kind.startswith(LIST):
             return r.list_of(self.reader(kind.removeprefix(LIST), least, most))
         if kind in NUMBERS:

@@ -12,6 +12,7 @@ from cell_sim.simulation import Simulation
 _NOISE = np.repeat([2.0, 0.1], 3) / 3
 _BIAS = np.repeat([3.5, 0.1], 3)
 _DRIFT_PER_SECOND = np.repeat([4.0, 0.1], 3) / 300
+_BLOCK = 500
 
 
 class SimArm(ArmDriver):
@@ -36,17 +37,20 @@ class SimArm(ArmDriver):
         weight = 9.81 * model.body_subtreemass[hand]
         x, y, z = (data.subtree_com[hand] - data.xpos[hand]) @ data.xmat[hand].reshape(3, 3)
         self._hand_load = weight * np.vstack([np.eye(3), [[0, -z, y], [z, 0, -x], [-y, x, 0]]])
-        self._random = self._world.random(f"{name}/wrench")
-        self._bias = _BIAS * self._random.uniform(-1, 1, 6)
-        direction = self._random.normal(size=(2, 3))
-        self._drift = (
-            _DRIFT_PER_SECOND * (direction / np.linalg.norm(direction, axis=1, keepdims=True)).ravel()
-        )
+        random, self._block = self._world.random(f"{name}/wrench"), -1
+        self._bias = _BIAS * random.uniform(-1, 1, 6)
+        direction = random.normal(size=(2, 3))
+        self._drift = _DRIFT_PER_SECOND * (direction / np.linalg.norm(direction, axis=1, keepdims=True)).ravel()
 
     def read(self) -> ArmState:
         # MuJoCo gives what the wrist does to the hand. As on a UR, the hand's own weight is taken off.
         wrench = self._hand_load @ self._up_in_tcp - self._sensor
-        wrench += self._bias + self._drift * self._world.data.time + _NOISE * self._random.standard_normal(6)
+        time = self._world.data.time
+        block, step = divmod(round(time / TIMESTEP), _BLOCK)
+        if block != self._block:  # noise goes by the time, so how often it is read changes no run
+            self._block = block
+            self._noise = _NOISE * self._world.random(f"{self._arm.name}/wrench/{block}").standard_normal((_BLOCK, 6))
+        wrench += self._bias + self._drift * time + self._noise[step]
         return ArmState(self._joints.copy(), self._speeds.copy(), wrench)
 
     def servo(self, joints: Array) -> None:

@@ -28,9 +28,7 @@ class SimCamera(CameraDriver):
 
     def _reset(self) -> None:
         self._random = random = self._world.random(f"{self._camera.name}/camera")
-        error = make_pose(
-            MOUNT_OFFSET * unit(random.normal(size=3)), rotation_about(random.normal(size=3), MOUNT_TILT)
-        )
+        error = make_pose(MOUNT_OFFSET * unit(random.normal(size=3)), rotation_about(random.normal(size=3), MOUNT_TILT))
         self._camera_in_world = self._camera.camera_in_world @ error
 
     def capture(self) -> Frame:
@@ -38,9 +36,7 @@ class SimCamera(CameraDriver):
         bodies, colors = self._world.seen_from(self._camera_in_world)
         depth, index, normals = render(bodies, intrinsics)
         facing = np.abs((normals * unit(intrinsics.rays())).sum(axis=-1))
-        color = shade(colors[index], facing) * (index >= 0)[..., None] + self._random.normal(
-            0, 2, (*index.shape, 3)
-        )
+        color = shade(colors[index], facing) * (index >= 0)[..., None] + self._random.normal(0, 2, (*index.shape, 3))
         measured = degrade(depth, facing, self._random) / intrinsics.depth_scale
         counts = np.where(measured < 2**16 - 1, np.round(measured), 0).astype(np.uint16)
         return Frame(counts, np.clip(color, 0, 255).astype(np.uint8), intrinsics)

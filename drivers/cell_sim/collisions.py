@@ -13,16 +13,12 @@ class CollisionLog:
     def __init__(self, model: Any, config: CellConfig, parts: list[str]) -> None:
         self._names = [model.body(body).name for body in model.geom_bodyid]
         self._part = np.array([name in parts for name in self._names], bool)
-        self._robot = (
-            np.array([name.rpartition("/")[0] in config.arms for name in self._names], bool) & ~self._part
-        )
+        self._robot = np.array([name.rpartition("/")[0] in config.arms for name in self._names], bool) & ~self._part
         self._finger = self._robot & [name[:-1].endswith("/finger") for name in self._names]
         self.found: dict[str, None] = {}
 
     def note(self, data: Any) -> None:
         pairs = data.contact.geom
-        bad = self._robot[pairs].any(axis=1) & ~(
-            self._finger[pairs].any(axis=1) & self._part[pairs].any(axis=1)
-        )
+        bad = self._robot[pairs].any(axis=1) & ~(self._finger[pairs].any(axis=1) & self._part[pairs].any(axis=1))
         for first, second in pairs[bad]:
             self.found[f"{self._names[first]} touched {self._names[second]}"] = None

@@ -80,7 +80,17 @@ class _Cutter:
             if gaps.max(initial=0) <= _AIM:
                 done.append(cell)
             else:
-                queue.append((not mating.any(), -gaps.max() ** 2 * cell.hull.volume, next(order), cell, points, faces, gaps))
+                queue.append(
+                    (
+                        not mating.any(),
+                        -(gaps.max() ** 2) * cell.hull.volume,
+                        next(order),
+                        cell,
+                        points,
+                        faces,
+                        gaps,
+                    )
+                )
                 heapq.heapify(queue)
 
         add(_Cell(box, self.surface.triangles, np.arange(len(self.surface.areas)), ConvexHull(vertices)))
@@ -117,16 +127,18 @@ class _Cutter:
         points = np.concatenate([weights @ triangles, triangles.mean(axis=1, keepdims=True)], axis=1)
         points, faces = points.reshape(-1, 3), np.repeat(faces, 4)
         if len(points) > 1500:
-            areas = np.linalg.norm(
-                np.cross(*(triangles[:, 1:] - triangles[:, :1]).transpose(1, 0, 2)), axis=1
-            )
+            areas = np.linalg.norm(np.cross(*(triangles[:, 1:] - triangles[:, :1]).transpose(1, 0, 2)), axis=1)
             luck = np.random.default_rng(0).random(len(points))
             chosen = np.argsort(-luck * np.sqrt(np.repeat(areas, 4)))[:1500]
             points, faces = points[chosen], faces[chosen]
         normals, planes = self.surface.normals[faces], cell.hull.equations
         depths, rates = -(points @ planes[:, :3].T + planes[:, 3]), normals @ planes[:, :3].T
         exits = np.where(rates > 0.05, depths / np.maximum(rates, 0.05), self.surface.size)
-        return points, faces, np.minimum(exits.min(axis=1), self.surface.cast(points + self.nudge * normals, normals)[0])
+        return (
+            points,
+            faces,
+            np.minimum(exits.min(axis=1), self.surface.cast(points + self.nudge * normals, normals)[0]),
+        )
 
     def _best_cut(self, cell: _Cell, points: Array, faces: Array, gaps: Array) -> list[_Cell] | None:
         """Of the first kind of plane that cuts anything, the one whose two hulls hold the least air."""
@@ -164,7 +176,11 @@ class _Cutter:
         middle = np.average(points, axis=0, weights=gaps)
         central = np.linalg.norm(points - middle, axis=1).argmin()
         axes = np.linalg.eigh(normals.T @ normals)[1].T
-        across = [(axes[1], middle), (axes[2], middle), (unit(np.cross(axes[0], normals[central])), points[central])]
+        across = [
+            (axes[1], middle),
+            (axes[2], middle),
+            (unit(np.cross(axes[0], normals[central])), points[central]),
+        ]
         yield [*across, *((normals[pick], points[pick]) for pick in {gaps.argmax(), central})]
 
         corners = cell.hull.points[cell.hull.vertices]

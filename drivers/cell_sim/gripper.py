@@ -5,8 +5,8 @@ from cell.model import GripperState
 from cell_sim.simulation import Simulation
 
 _RESTING_SPEED = 2e-3
-_RESTING_SECONDS = 0.04
-_SLIP_SECONDS = 0.25
+_RESTING_SECONDS = 0.041  # between two steps, so that rounding decides nothing
+_SLIP_SECONDS = 0.251
 
 
 class SimGripper(GripperDriver):

@@ -44,9 +44,7 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
         else:
             return poses
     size = " x ".join(f"{side * 1000:.0f}" for side in area.size)
-    raise InputError(
-        f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it"
-    )
+    raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
 
 
 def _dropped(part: Part, random: np.random.Generator) -> Placement:
@@ -59,14 +57,10 @@ def _upright_placements(layout: Layout) -> dict[str, Placement]:
     """Each base with its openings up, and each other part as near as it can rest to how it ends up."""
     chosen = {}
     for assembly in layout.assemblies:
-        down = (
-            np.sum([step.direction for step in assembly.steps], axis=0) + 1e-3 * assembly.steps[0].direction
-        )
+        down = np.sum([step.direction for step in assembly.steps], axis=0) + 1e-3 * assembly.steps[0].direction
         chosen[assembly.base.name] = base = _nearest(assembly.base, down)
         for step in assembly.steps:
-            chosen[step.part.name] = _nearest(
-                step.part, -base.part_in_table[2, :3] @ step.part_in_base[:3, :3]
-            )
+            chosen[step.part.name] = _nearest(step.part, -base.part_in_table[2, :3] @ step.part_in_base[:3, :3])
     return chosen
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from cell_sim.simulation import Simulation
 
 _WIDTH, _HEIGHT = 1100, 620
-_TOWARD_VIEWER = unit([1.0, -0.32, 0.5])
+_TOWARD_VIEWER = unit([1.0, -0.45, 0.62])
 _TOWARD_LIGHT = unit([0.45, -0.5, 1.0])
 
 
@@ -22,9 +22,7 @@ def shade(colors: Array, lit: Array) -> Array:
 
 def overview(world: "Simulation") -> Array:
     config = world.config
-    points = [
-        world.body_in_world(f"{name}/{body}")[:3, 3] for name in config.arms for body in ("link0", "hand")
-    ]
+    points = [world.body_in_world(f"{name}/{body}")[:3, 3] for name in config.arms for body in ("link0", "hand")]
     points += [place.place_in_world[:3, 3] for place in config.places.values() if place.kind != "joints"]
     low, high = np.min(points, axis=0), np.max(points, axis=0)
     target = (low + high) / 2 + (0, 0, 0.08)

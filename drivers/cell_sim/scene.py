@@ -78,6 +78,8 @@ class _Builder:
             20,
             3,
         )
+        spec.option.enableflags |= int(mujoco.mjtEnableBit.mjENBL_PRIMALNOSLIP)  # six times faster on many contacts
+        spec.memory = 256 * 2**20
         spec.option.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_AUTORESET)
         geom = spec.default.geom
         geom.solref, geom.solimp = (2.5 * TIMESTEP, 1), (0.98, 0.999, 0.0005, 0.5, 2)
@@ -88,9 +90,7 @@ class _Builder:
         self.visuals.append(Visual(body.name, mesh, color))
         if shape.kind == "mesh":
             return self._add_hull(body, mesh.vertices)
-        kind = {"box": _Geom.mjGEOM_BOX, "cylinder": _Geom.mjGEOM_CYLINDER, "sphere": _Geom.mjGEOM_SPHERE}[
-            shape.kind
-        ]
+        kind = {"box": _Geom.mjGEOM_BOX, "cylinder": _Geom.mjGEOM_CYLINDER, "sphere": _Geom.mjGEOM_SPHERE}[shape.kind]
         size = shape.size[[0, 2, 1]] if shape.kind == "cylinder" else shape.size
         return body.add_geom(name=name, type=kind, size=size / 2, **_placed(shape.pose))
 
@@ -142,9 +142,7 @@ class _Builder:
         tcp_in_last = arm.chain.flange_in_last @ gripper.tcp_in_flange
         hand = last_link.add_body(name=f"{name}/hand", gravcomp=1, **_placed(tcp_in_last))
         mass, shape = max(gripper.mass - 2 * FINGER_MASS, 0.01), gripper.body()
-        _set_inertia(
-            hand, mass, shape.pose[:3, 3], mass * np.diag(shape.size @ shape.size - shape.size**2) / 12
-        )
+        _set_inertia(hand, mass, shape.pose[:3, 3], mass * np.diag(shape.size @ shape.size - shape.size**2) / 12)
         self.add_shape(hand, shape, (52, 55, 60))
         hand.add_site(name=f"{name}/tcp")
         for kind, sensor in (
@@ -157,24 +155,18 @@ class _Builder:
         for index, shape in enumerate(gripper.fingers(0.0)):
             finger = hand.add_body(name=f"{name}/finger{index}", gravcomp=1)
             _set_inertia(finger, FINGER_MASS, shape.pose[:3, 3], 1e-5 * np.eye(3))
-            slide = finger.add_joint(
-                name=finger.name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1 - 2 * index, 0, 0)
-            )
+            slide = finger.add_joint(name=finger.name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1 - 2 * index, 0, 0))
             slide.range, slide.limited, slide.armature = (0, gripper.stroke / 2), True, 2.0
             slide.solref_limit, slide.solimp_limit = (
                 self.spec.default.geom.solref,
                 self.spec.default.geom.solimp,
             )
             # The drive's drag sets the speed, and its force limit the grip.
-            slide.damping = np.array([gripper.force / (gripper.speed / 2), 0, 0])[
-                : np.size(slide.damping)
-            ].squeeze()
+            slide.damping = np.array([gripper.force / (gripper.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
             self._add_servo(finger.name, gripper.force / 1e-3, 0, gripper.force)
             pad = self.add_shape(finger, shape, (150, 154, 160))
             pad.priority, pad.condim, pad.friction = 1, 4, (gripper.friction, 0.003, 0.0001)
         self.spec.add_exclude(bodyname1=f"{name}/finger0", bodyname2=f"{name}/finger1")
-        rack = self.spec.add_equality(
-            type=mujoco.mjtEq.mjEQ_JOINT, name1=f"{name}/finger0", name2=f"{name}/finger1"
-        )
+        rack = self.spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=f"{name}/finger0", name2=f"{name}/finger1")
         rack.data[:5] = (0, 1, 0, 0, 0)
         rack.solref, rack.solimp = self.spec.default.geom.solref, self.spec.default.geom.solimp

@@ -31,9 +31,7 @@ def judge(world: "Simulation", beliefs: dict[str, Belief]) -> Verdict:
     members = {part.name for assembly in world.layout.assemblies for part in assembly.parts}
     for part in parts:
         if belief := beliefs.get(part.name):
-            position, angle = min(
-                pose_error(part, truth[copy], belief.part_in_world) for copy in _copies(part, parts)
-            )
+            position, angle = min(pose_error(part, truth[copy], belief.part_in_world) for copy in _copies(part, parts))
             errors[part.name] |= {"position": position, "angle": angle}
             if part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
@@ -62,9 +60,7 @@ def _copies(part: Part, parts: list[Part]) -> list[str]:
     return [other.name for other in parts if other.mesh.digest == part.mesh.digest]
 
 
-def _seating(
-    assembly: Assembly, parts: list[Part], truth: dict[str, Pose]
-) -> dict[str, tuple[float, float, float]]:
+def _seating(assembly: Assembly, parts: list[Part], truth: dict[str, Pose]) -> dict[str, tuple[float, float, float]]:
     """By part: its error across and along the way in, and the play it has. One view of the base serves all."""
     symmetry = solid_of(assembly.base.mesh).symmetry
     plays = [_play(assembly, index) for index in range(len(assembly.steps))]
@@ -74,9 +70,7 @@ def _seating(
             base_in_world = truth[copy] @ turn
             found = {}
             for step, play in zip(assembly.steps, plays, strict=True):
-                tries = [
-                    _offsets(step, invert(base_in_world) @ truth[each]) for each in _copies(step.part, parts)
-                ]
+                tries = [_offsets(step, invert(base_in_world) @ truth[each]) for each in _copies(step.part, parts)]
                 found[step.part.name] = (*min(tries, key=sum), play)
             options.append(found)
     return min(options, key=lambda found: max(max(s / p, d / DEPTH_TOLERANCE) for s, d, p in found.values()))
@@ -132,16 +126,12 @@ def _hands_in_the_way(world: "Simulation", parts: set[str]) -> list[str]:
     model, data, reasons = world.model, world.data, []
 
     def geoms(*bodies: str) -> list[int]:
-        return [
-            int(geom) for name in bodies for geom in np.flatnonzero(model.geom_bodyid == model.body(name).id)
-        ]
+        return [int(geom) for name in bodies for geom in np.flatnonzero(model.geom_bodyid == model.body(name).id)]
 
     for name in world.config.arms:
         if data.actuator(f"{name}/finger0").ctrl[0] <= 0:
             reasons.append(f"the gripper of arm '{name}' is closed")
-        pairs = [
-            (a, b) for a in geoms(f"{name}/hand", f"{name}/finger0", f"{name}/finger1") for b in geoms(*parts)
-        ]
+        pairs = [(a, b) for a in geoms(f"{name}/hand", f"{name}/finger0", f"{name}/finger1") for b in geoms(*parts)]
         if any(mujoco.mj_geomDistance(model, data, a, b, 2 * CLEARANCE, None) < CLEARANCE for a, b in pairs):
             reasons.append(f"the gripper of arm '{name}' is not clear of the assembly")
     return reasons

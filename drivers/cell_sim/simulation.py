@@ -67,6 +67,7 @@ class Simulation(Simulator):
         for name, pose in poses.items():
             data.joint(name).qpos = np.r_[pose[:3, 3], quaternion(pose)]
         mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
+        self._check_physics()
         self.collisions = CollisionLog(self.model, self.config, list(poses))
         for reset in self.on_reset:
             reset()
@@ -80,11 +81,7 @@ class Simulation(Simulator):
             found = decompose(part.mesh, mates[part.name])
             shaped.append((part, found.pieces))
             if found.error > TOLERANCE:
-                where = (
-                    f", and {found.mating_error * 1000:.2f} mm where it mates"
-                    if len(mates[part.name])
-                    else ""
-                )
+                where = f", and {found.mating_error * 1000:.2f} mm where it mates" if len(mates[part.name]) else ""
                 self._warnings.append(
                     f"the simulated shape of '{part.name}' is up to {found.error * 1000:.2f} mm off its mesh{where}"
                 )
@@ -102,8 +99,13 @@ class Simulation(Simulator):
             mujoco.mj_step(model, data)
             self._steps += 1
         self.collisions.note(data)
-        if data.warning[mujoco.mjtWarning.mjWARN_BADQACC].number:
-            raise Fault("the simulation became unstable; check the masses and units of the parts")
+        self._check_physics()
+
+    def _check_physics(self) -> None:
+        """MuJoCo carries on after these, with parts that fly off or sink through the table."""
+        if self.data.warning.number.any():
+            kind = mujoco.mjtWarning(int(self.data.warning.number.argmax())).name
+            raise Fault(f"the physics broke down ({kind}); check the masses and units of the parts")
 
     def body_in_world(self, name: str) -> Pose:
         body = self.data.body(name)
@@ -139,9 +141,7 @@ def _mates(part: Part, layout: Layout) -> Array:
     """Points on the parts that this one is assembled with, in its own frame."""
     points = [np.zeros((0, 3))]
     for assembly in layout.assemblies:
-        poses = {assembly.base.name: np.eye(4)} | {
-            step.part.name: step.part_in_base for step in assembly.steps
-        }
+        poses = {assembly.base.name: np.eye(4)} | {step.part.name: step.part_in_base for step in assembly.steps}
         for other in assembly.parts if part.name in poses else ():
             if other.name != part.name:
                 samples = solid_of(other.mesh).surface.sample(4000)[0]

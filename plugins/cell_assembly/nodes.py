@@ -57,20 +57,14 @@ async def insert(cell: Cell, step: Step, search: float) -> None:
     for offset in _search_pattern(destination.direction, search):
         goal = shifted(plan.tcp_in_world, offset)
         if offset.any():
-            await cell.follow(
-                arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching)
-            )
+            await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
         short = await grasping.feel_for(cell, arm, goal, destination)
         if short is not None and abs(short) <= SEAT_TOLERANCE:
             await grasping.let_go(cell, arm, plan, seated_in=step.base.name)
             return
-        await cell.follow(
-            arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching)
-        )
+        await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
         if short is None or short < 0:
-            raise TaskFailure(
-                f"'{name}' went past its full depth {destination.description} without meeting a seat"
-            )
+            raise TaskFailure(f"'{name}' went past its full depth {destination.description} without meeting a seat")
         closest = min(closest, short)
     raise TaskFailure(f"'{name}' stuck {closest * 1000:.1f} mm short of full depth {destination.description}")
 

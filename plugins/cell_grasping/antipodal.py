@@ -51,9 +51,7 @@ def _find(part: Part, gripper: Gripper) -> dict[str, Array]:
                 widths.append(width)
                 qualities.append(0.5 - 0.5 * lever / min(longest_lever, 2 * solid.radius))
     stacked = np.array(poses).reshape(-1, 4, 4)
-    quality = np.array(qualities) + 0.5 * np.sqrt(
-        _pad_cover(solid.surface, gripper, stacked, np.array(widths))
-    )
+    quality = np.array(qualities) + 0.5 * np.sqrt(_pad_cover(solid.surface, gripper, stacked, np.array(widths)))
     order = np.argsort(-quality, kind="stable")
     return {"poses": stacked[order], "widths": np.array(widths)[order], "qualities": quality[order]}
 
@@ -86,9 +84,7 @@ def _opposed_pairs(solid: Solid, gripper: Gripper) -> list[tuple[Array, Array, f
         return []
 
     # Farthest-point sampling over position and axis, from the pair nearest the centre of mass.
-    features = np.hstack(
-        [middles, 0.3 * solid.radius * (normals[:, :, None] * normals[:, None]).reshape(-1, 9)]
-    )
+    features = np.hstack([middles, 0.3 * solid.radius * (normals[:, :, None] * normals[:, None]).reshape(-1, 9)])
     chosen = [int(np.linalg.norm(middles - solid.center_of_mass, axis=1).argmin())]
     apart = np.linalg.norm(features - features[chosen[0]], axis=1)
     while len(chosen) < _MOST_PAIRS and apart.max() > _FROM_EDGE:
@@ -104,9 +100,7 @@ def _turns(solid: Solid, axis: Array) -> list[Array]:
     z = unit(up - axis * (up @ axis))
     y = np.cross(z, axis)
     angles = np.arange(_TURNS) * 2 * np.pi / _TURNS
-    return [
-        np.column_stack([axis, np.cos(a) * y + np.sin(a) * z, np.cos(a) * z - np.sin(a) * y]) for a in angles
-    ]
+    return [np.column_stack([axis, np.cos(a) * y + np.sin(a) * z, np.cos(a) * z - np.sin(a) * y]) for a in angles]
 
 
 def _swept_hand(gripper: Gripper, width: float) -> list[Body]:
@@ -127,18 +121,10 @@ def _pad_cover(surface: Surface, gripper: Gripper, poses: Array, widths: Array) 
     """The share of the less covered pad that lies on the part."""
     if not len(poses):
         return np.zeros(0)
-    y, z = np.meshgrid(
-        *(np.linspace(-0.4, 0.4, 5) * side for side in (gripper.finger_width, gripper.pad_length))
-    )
-    grid = (
-        poses[:, None, :3, 3]
-        + y.reshape(-1, 1) * poses[:, None, :3, 1]
-        + z.reshape(-1, 1) * poses[:, None, :3, 2]
-    )
+    y, z = np.meshgrid(*(np.linspace(-0.4, 0.4, 5) * side for side in (gripper.finger_width, gripper.pad_length)))
+    grid = poses[:, None, :3, 3] + y.reshape(-1, 1) * poses[:, None, :3, 1] + z.reshape(-1, 1) * poses[:, None, :3, 2]
     covers = []
     for outward in (poses[:, None, :3, 0], -poses[:, None, :3, 0]):
-        drop = (
-            surface.cast(grid + outward * (widths[:, None, None] / 2 + _LEAST_GAP), -outward)[0] - _LEAST_GAP
-        )
+        drop = surface.cast(grid + outward * (widths[:, None, None] / 2 + _LEAST_GAP), -outward)[0] - _LEAST_GAP
         covers.append((drop < _PROUD).mean(axis=1))
     return np.minimum(*covers)

@@ -48,16 +48,12 @@ class GraspPlanner(Service):
     role = "grasping"
 
     @abstractmethod
-    def plan_pick(
-        self, scene: Scene, part: str, arms: list[str], destination: Destination | None
-    ) -> PickPlan:
+    def plan_pick(self, scene: Scene, part: str, arms: list[str], destination: Destination | None) -> PickPlan:
         """With a destination, only a grasp that also serves there is chosen."""
 
     @abstractmethod
     def plan_put(self, scene: Scene, arm: str, destination: Destination) -> PutPlan: ...
 
     @abstractmethod
-    def resting_place(
-        self, scene: Scene, part: str, area: str | None, part_in_world: Pose | None
-    ) -> Destination:
+    def resting_place(self, scene: Scene, part: str, area: str | None, part_in_world: Pose | None) -> Destination:
         """Free spots in an area, or else that one pose, for putting a part down from above."""

@@ -30,9 +30,7 @@ USED = Port("used", "arm", "The arm that now holds the part.", direction="out")
 @action(
     Port("part", "part", "A part that has been detected."),
     ARM,
-    Port(
-        "for", "area or pose", "Where it is to be placed, so that the grasp serves there too.", default=None
-    ),
+    Port("for", "area or pose", "Where it is to be placed, so that the grasp serves there too.", default=None),
     USED,
     uses=USES,
 )
@@ -56,9 +54,7 @@ async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     plan = await bring_near(cell, arm, destination)
     short = await feel_for(cell, arm, plan.tcp_in_world, destination)
     if short is None or abs(short) > _RESTING_TOLERANCE:
-        found = (
-            "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
-        )
+        found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
         raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
     await let_go(cell, arm, plan)
 
@@ -139,9 +135,7 @@ async def let_go(cell: Cell, arm: str, plan: PutPlan, seated_in: str | None = No
 
 async def _back_off(cell: Cell, arm: str) -> None:
     here = cell.tcp_in_world(arm)
-    await cell.follow(
-        arm, await plan_line(cell, arm, shifted(here, -RETREAT * here[:3, 2]), QUICK), _APPROACH_FORCE
-    )
+    await cell.follow(arm, await plan_line(cell, arm, shifted(here, -RETREAT * here[:3, 2]), QUICK), _APPROACH_FORCE)
 
 
 async def _resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:

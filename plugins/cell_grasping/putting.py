@@ -28,11 +28,7 @@ class Rejections(Counter[str]):
         self["another arm" if is_arm(hit) else "no room"] += 1
 
     def failure(self, message: str) -> TaskFailure:
-        return (
-            Blocked(f"{message}, while another arm is in the way")
-            if self["another arm"]
-            else TaskFailure(message)
-        )
+        return Blocked(f"{message}, while another arm is in the way") if self["another arm"] else TaskFailure(message)
 
 
 def with_part(scene: Scene, arm: str, joints: Array, width: float, belief: Belief) -> Scene:

@@ -22,9 +22,7 @@ class Planner(GraspPlanner):
         self._config = config
         arm_models(config)
 
-    def plan_pick(
-        self, scene: Scene, part: str, arms: list[str], destination: Destination | None
-    ) -> PickPlan:
+    def plan_pick(self, scene: Scene, part: str, arms: list[str], destination: Destination | None) -> PickPlan:
         return picking.plan_pick(self._config, scene, part, arms, destination)
 
     def plan_put(self, scene: Scene, arm: str, destination: Destination) -> PutPlan:
@@ -35,9 +33,7 @@ class Planner(GraspPlanner):
             raise TaskFailure(f"unreachable: arm '{arm}' cannot bring the part {destination.description}")
         raise rejections.failure(f"a regrasp is needed: this grasp does not serve {destination.description}")
 
-    def resting_place(
-        self, scene: Scene, part: str, area: str | None, part_in_world: Pose | None
-    ) -> Destination:
+    def resting_place(self, scene: Scene, part: str, area: str | None, part_in_world: Pose | None) -> Destination:
         belief = scene.parts[part]
         others = [each for each in scene.parts.values() if each is not belief and not each.holder]
         if area is not None:
@@ -60,16 +56,13 @@ def _free_spots(belief: Belief, area: Place, others: list[Belief]) -> list[Pose]
     """On the stable face that is now most nearly down, nearest spot first."""
     solid, world_in_area = solid_of(belief.part.mesh), invert(area.place_in_world)
     now = world_in_area @ belief.part_in_world
-    faces = [
-        each.part_in_table @ turn for each in solid.placements for turn in solid.symmetry.poses(turns=120)
-    ]
+    faces = [each.part_in_table @ turn for each in solid.placements for turn in solid.symmetry.poses(turns=120)]
     face = max(faces, key=lambda pose: float(pose[2, :3] @ now[2, :3]))
     turn = (now @ invert(face))[:2, :2]
     yaw = np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
     radius = float(np.linalg.norm(transform_points(face, solid.corners)[:, :2], axis=1).max())
     taken = [
-        transform_points(world_in_area @ each.part_in_world, solid_of(each.part.mesh).corners)[:, :2]
-        for each in others
+        transform_points(world_in_area @ each.part_in_world, solid_of(each.part.mesh).corners)[:, :2] for each in others
     ]
     here = transform_points(now, solid.center_of_mass)[:2]
     reach = np.maximum(area.size / 2 - radius, 0)
@@ -80,10 +73,7 @@ def _free_spots(belief: Belief, area: Place, others: list[Belief]) -> list[Pose]
     free = [
         xy
         for xy in grid
-        if all(
-            np.linalg.norm(np.clip(xy, box.min(axis=0), box.max(axis=0)) - xy) > radius + _GAP
-            for box in taken
-        )
+        if all(np.linalg.norm(np.clip(xy, box.min(axis=0), box.max(axis=0)) - xy) > radius + _GAP for box in taken)
     ]
     if not free:
         raise TaskFailure(f"no room for '{belief.part.name}' on '{area.name}'")

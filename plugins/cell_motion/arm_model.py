@@ -59,15 +59,11 @@ class ArmModel:
         span = np.array([gripper.stroke + 2 * finger.size[0], *finger.size[1:]])
         block = Shape("box", span, make_pose((0, 0, finger.pose[2, 3])))
         counts = np.ceil(span / (1.5 * LINK_BULGE)).astype(int)
-        centers = ((np.array(list(product(*map(range, counts)))) + 0.5) / counts - 0.5) * span + block.pose[
-            :3, 3
-        ]
+        centers = ((np.array(list(product(*map(range, counts)))) + 0.5) / counts - 0.5) * span + block.pose[:3, 3]
         filling = np.column_stack([centers, np.full(len(centers), np.linalg.norm(span / counts) / 2 + 1e-4)])
         body = shape_mesh(gripper.body())
         spheres = moved_spheres(self.tcp_in_last, np.vstack([fit_spheres(body, LINK_BULGE), filling]))
-        return Piece(
-            "hand", self.last, Mesh.joined([body, shape_mesh(block)]).moved(self.tcp_in_last), spheres
-        )
+        return Piece("hand", self.last, Mesh.joined([body, shape_mesh(block)]).moved(self.tcp_in_last), spheres)
 
     def link_poses(self, joints: Array) -> Array:
         return self.arm.base_in_world @ np.array(self.arm.chain.link_poses(joints))
@@ -80,11 +76,7 @@ class ArmModel:
         pieces = [*self.pieces, *([held] if held else [])]
         pairs = self.pairs.tolist()
         if held:
-            pairs += [
-                (index, len(self.pieces))
-                for index, piece in enumerate(self.pieces)
-                if piece.frame < self.last
-            ]
+            pairs += [(index, len(self.pieces)) for index, piece in enumerate(self.pieces) if piece.frame < self.last]
         ends = np.cumsum([len(piece.spheres) for piece in pieces])
         watched = len(self.pieces) - 1 if links_only else len(pieces)
         groups = [
@@ -94,9 +86,7 @@ class ArmModel:
         frames = self.kinematics.frames[1:-1].copy()
         frames[0] = self.arm.base_in_world @ frames[0]
         # The fixed link has no joint to carry it into the world, so it is put there now.
-        spheres = [
-            moved_spheres(self.arm.base_in_world, p.spheres) if p.frame == 0 else p.spheres for p in pieces
-        ]
+        spheres = [moved_spheres(self.arm.base_in_world, p.spheres) if p.frame == 0 else p.spheres for p in pieces]
         return Robot(
             frames[:, :3].reshape(-1, 12).astype(np.float32),
             self.kinematics.slides,

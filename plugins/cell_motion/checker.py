@@ -33,14 +33,10 @@ class Checker:
 
     @cached_property
     def obstacles(self) -> Obstacles:
-        groups = [
-            moved_spheres(each.part_in_world, fit_spheres(each.part.mesh, PART_BULGE)) for each in self._parts
-        ]
+        groups = [moved_spheres(each.part_in_world, fit_spheres(each.part.mesh, PART_BULGE)) for each in self._parts]
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
-            groups += [
-                moved_spheres(poses[piece.frame], piece.spheres) for piece in self._models[name].pieces
-            ]
+            groups += [moved_spheres(poses[piece.frame], piece.spheres) for piece in self._models[name].pieces]
         boxes = [np.r_[s.pose[:3, 3], s.pose[:3, :3].T.ravel(), s.size / 2] for s in self._fixed.values()]
         return _obstacles(boxes, groups + self._swept_groups)
 
@@ -87,11 +83,7 @@ class Checker:
                     return _described(other.name)
             if self.held and piece.frame < self.model.last and body.meets(self._hand[-1], LINK_CLEARANCE):
                 return "the part it holds"
-        return (
-            "itself"
-            if any(own[one].meets(own[other], LINK_CLEARANCE) for one, other in self.model.pairs)
-            else None
-        )
+        return "itself" if any(own[one].meets(own[other], LINK_CLEARANCE) for one, other in self.model.pairs) else None
 
     @cached_property
     def _links_only(self) -> kernel.Robot:
@@ -119,16 +111,12 @@ class Checker:
             bodies.append(Body.of_mesh(name, belief.part.mesh, belief.part_in_world))
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
-            bodies += [
-                Body.of_mesh(f"arm '{name}'", p.mesh, poses[p.frame]) for p in self._models[name].pieces
-            ]
+            bodies += [Body.of_mesh(f"arm '{name}'", p.mesh, poses[p.frame]) for p in self._models[name].pieces]
         return bodies
 
     @cached_property
     def _swept_by_arm(self) -> dict[str, list[Array]]:
-        return {
-            name: _swept(self._models[name], each.sweep) for name, each in self._others.items() if each.sweep
-        }
+        return {name: _swept(self._models[name], each.sweep) for name, each in self._others.items() if each.sweep}
 
     @property
     def _swept_groups(self) -> list[Array]:

@@ -41,9 +41,7 @@ def workspace(robot: Robot) -> Array:
 def _sin_cos(angle: Any) -> tuple[Any, Any]:
     half = (angle - floor_of_sum(angle * (0.5 / math.pi), 0.5) * (2 * math.pi)) * 0.5
     x = half * half
-    sine = half * (
-        1 + x * (-1 / 6 + x * (1 / 120 + x * (-1 / 5040 + x * (1 / 362880 + x * (-1 / 39916800)))))
-    )
+    sine = half * (1 + x * (-1 / 6 + x * (1 / 120 + x * (-1 / 5040 + x * (1 / 362880 + x * (-1 / 39916800))))))
     cosine = 1 + x * (
         -1 / 2 + x * (1 / 24 + x * (-1 / 720 + x * (1 / 40320 + x * (-1 / 3628800 + x * (1 / 479001600)))))
     )
@@ -161,9 +159,7 @@ def collides(robot: Robot, obstacles: Obstacles, work: Array, margin: float) -> 
                 for own in range(groups[group, 1], groups[group, 2]):
                     if _meets_ball(work, sphere_rows + 3 * own, spheres[own, 3] + margin, hulls, cluster):
                         for ball in range(clusters[cluster, 0], clusters[cluster, 1]):
-                            if _meets_ball(
-                                work, sphere_rows + 3 * own, spheres[own, 3] + margin, balls, ball
-                            ):
+                            if _meets_ball(work, sphere_rows + 3 * own, spheres[own, 3] + margin, balls, ball):
                                 return True
     for pair in range(len(robot.pairs)):
         one, other = robot.pairs[pair, 0], robot.pairs[pair, 1]
@@ -181,9 +177,7 @@ def collides(robot: Robot, obstacles: Obstacles, work: Array, margin: float) -> 
 
 
 @njit(cache=True, nogil=True)
-def edge_is_free(
-    robot: Robot, obstacles: Obstacles, work: Array, margin: float, start: Array, end: Array
-) -> bool:
+def edge_is_free(robot: Robot, obstacles: Obstacles, work: Array, margin: float, start: Array, end: Array) -> bool:
     """Checks lie so close that no sphere moves twice the margin between two, so none can slip through."""
     travel = 0.0
     for joint in range(len(start)):
@@ -201,9 +195,7 @@ def edge_is_free(
 
 
 @njit(cache=True, nogil=True)
-def which_collide(
-    robot: Robot, obstacles: Obstacles, work: Array, margin: float, configurations: Array
-) -> Array:
+def which_collide(robot: Robot, obstacles: Obstacles, work: Array, margin: float, configurations: Array) -> Array:
     found = np.empty(len(configurations), np.bool_)
     for index in range(len(configurations)):
         for joint in range(configurations.shape[1]):

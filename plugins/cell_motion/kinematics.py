@@ -21,7 +21,7 @@ class Kinematics:
         self.slides = np.array([joint.slides for joint in joints])
         self.limits = np.array([[joint.lower for joint in joints], [joint.upper for joint in joints]])
         self._unlimited = np.where(self.slides, self.limits, [[-np.inf], [np.inf]])
-        self._seeds = np.random.default_rng(0).uniform(*self.limits, (_SEEDS, len(joints)))
+        self._seeds = np.random.default_rng(0).uniform(self.limits[0], self.limits[1], (_SEEDS, len(joints)))
         self._closed_form: Any = None
         if len(joints) == 6 and not self.slides.any():
             at_zero = arm.base_in_world @ np.array(arm.chain.link_poses(np.zeros(6)))
@@ -47,16 +47,12 @@ class Kinematics:
         found: list[Array] = []
         for joints in np.ascontiguousarray(seeds):
             # This also weeds out the closed form's least-squares answers for poses out of reach.
-            if np.isfinite(joints).all() and converge(
-                self.frames, self.slides, limits, target, joints, rounds
-            ):
+            if np.isfinite(joints).all() and converge(self.frames, self.slides, limits, target, joints, rounds):
                 joints = self.nearest_turn(joints, near)
                 within = (joints >= self.limits[0]).all() and (joints <= self.limits[1]).all()
                 if within and all(np.abs(joints - other).max() > 1e-4 for other in found):
                     found.append(joints)
-        return np.array(sorted(found, key=lambda joints: float(np.linalg.norm(joints - near)))).reshape(
-            -1, len(near)
-        )
+        return np.array(sorted(found, key=lambda joints: float(np.linalg.norm(joints - near)))).reshape(-1, len(near))
 
     def nearest_turn(self, joints: Array, near: Array) -> Array:
         fewest, most = np.ceil((self.limits[0] - joints) / _TURN), np.floor((self.limits[1] - joints) / _TURN)

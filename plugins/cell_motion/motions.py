@@ -71,9 +71,7 @@ class Motions:
         self.arm, self.kinematics = config.arms[arm], self.checker.model.kinematics
         self.start = scene.arms[arm].joints
         others = {name: each for name, each in scene.arms.items() if name != arm}
-        self._crowded = any(
-            np.abs(each.joints - config.arms[name].home).max() > 0.01 for name, each in others.items()
-        )
+        self._crowded = any(np.abs(each.joints - config.arms[name].home).max() > 0.01 for name, each in others.items())
         self._crowded |= any(each.sweep is not None for each in others.values())
 
     def to_pose(self, tcp_in_world: Pose) -> Trajectory:
@@ -151,18 +149,12 @@ class Motions:
             return np.array([start, goals[0]])
         # Sampling a turn around the ends is enough, and far denser than the whole of two turns.
         ends, limits = np.vstack([start, goals]), self.kinematics.limits
-        box = np.array(
-            [np.maximum(ends.min(axis=0) - 2.5, limits[0]), np.minimum(ends.max(axis=0) + 2.5, limits[1])]
-        )
+        box = np.array([np.maximum(ends.min(axis=0) - 2.5, limits[0]), np.minimum(ends.max(axis=0) + 2.5, limits[1])])
         for candidates in (goals[:1], goals[1:]):
             if len(candidates) and len(path := search.connect(*problem, start, candidates, box, _TRIES)):
                 return search.shorten(*problem, path)
-        raise (Blocked if self._crowded else TaskFailure)(
-            f"arm '{self.arm.name}' has no collision-free path there"
-        )
+        raise (Blocked if self._crowded else TaskFailure)(f"arm '{self.arm.name}' has no collision-free path there")
 
     def _failure(self, what: str, hit: str | None) -> TaskFailure:
-        message = f"arm '{self.arm.name}' {what}: it would " + (
-            f"hit {hit}" if hit else "pass too close to something"
-        )
+        message = f"arm '{self.arm.name}' {what}: it would " + (f"hit {hit}" if hit else "pass too close to something")
         return Blocked(message) if is_arm(hit) or (hit is None and self._crowded) else TaskFailure(message)

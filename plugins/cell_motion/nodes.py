@@ -33,14 +33,10 @@ async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: floa
     elif joints is not None:
         await _move_to_joints(cell, arm, joints)
     else:
-        path = await cell.plan_path(
-            arm, lambda: cell.call(MotionPlanner.to_pose, cell.scene(), arm, pose), aside=True
-        )
+        path = await cell.plan_path(arm, lambda: cell.call(MotionPlanner.to_pose, cell.scene(), arm, pose), aside=True)
         await cell.follow(arm, path)
     reached = cell.tcp_in_world(arm)
-    if (off := np.linalg.norm(reached[:3, 3] - pose[:3, 3])) > _ARRIVAL or angle_between(
-        reached, pose
-    ) > 0.02:
+    if (off := np.linalg.norm(reached[:3, 3] - pose[:3, 3])) > _ARRIVAL or angle_between(reached, pose) > 0.02:
         raise TaskFailure(f"arm '{arm}' ended {off * 1000:.1f} mm from its target")
 
 
@@ -83,6 +79,4 @@ def _target(cell: Cell, arm: str, to: str | Pose) -> tuple[Array | None, Pose]:
             raise TaskFailure(f"the place '{to}' has joints only for {', '.join(place.joints)}")
         return place.joints[arm], config.tcp_in_world(place.joints[arm])
     above = (place.size[2] if place.kind == "bin" else 0) + 0.12
-    return None, place.place_in_world @ np.array(
-        [[1, 0, 0, 0], [0, -1, 0, 0], [0, 0, -1, above], [0, 0, 0, 1]]
-    )
+    return None, place.place_in_world @ np.array([[1, 0, 0, 0], [0, -1, 0, 0], [0, 0, -1, above], [0, 0, 0, 1]])

@@ -86,12 +86,8 @@ def connect(
         last = _nearest(nodes[other], counts[other], nodes[grown, new])
         while counts[other] < room:
             gap = _distance(nodes[other, last], nodes[grown, new])
-            _blend(
-                nodes[other, last], nodes[grown, new], _STEP / max(gap, _STEP), nodes[other, counts[other]]
-            )
-            if not edge_is_free(
-                robot, obstacles, work, margin, nodes[other, last], nodes[other, counts[other]]
-            ):
+            _blend(nodes[other, last], nodes[grown, new], _STEP / max(gap, _STEP), nodes[other, counts[other]])
+            if not edge_is_free(robot, obstacles, work, margin, nodes[other, last], nodes[other, counts[other]]):
                 break
             parents[other, counts[other]], last = last, counts[other]
             counts[other] += 1
@@ -129,9 +125,7 @@ def shorten(robot: Robot, obstacles: Obstacles, work: Array, margin: float, path
             kept = at = 0
             while at < count - 1:
                 reached = count - 1
-                while reached > at + 1 and not edge_is_free(
-                    robot, obstacles, work, margin, path[kept], path[reached]
-                ):
+                while reached > at + 1 and not edge_is_free(robot, obstacles, work, margin, path[kept], path[reached]):
                     reached -= 1
                 kept, at = kept + 1, reached
                 _copy(path[reached], path[kept])
@@ -145,8 +139,7 @@ def shorten(robot: Robot, obstacles: Obstacles, work: Array, margin: float, path
             straight = before[joint] + (after[joint] - before[joint]) * along
             moved[joint] = here[joint] + (straight - here[joint]) * np.random.random() ** 2
         if (
-            _distance(before, moved) + _distance(moved, after)
-            < _distance(before, here) + _distance(here, after)
+            _distance(before, moved) + _distance(moved, after) < _distance(before, here) + _distance(here, after)
             and edge_is_free(robot, obstacles, work, margin, before, moved)
             and edge_is_free(robot, obstacles, work, margin, moved, after)
         ):

@@ -17,8 +17,6 @@ class Planner(MotionPlanner):
     def to_pose(self, scene: Scene, arm: str, tcp_in_world: Pose) -> Trajectory:
         return Motions(self._config, scene, arm).to_pose(tcp_in_world)
 
-    def line(
-        self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]
-    ) -> Trajectory:
+    def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
         motions = Motions(self._config, scene, arm)
         return joined([motions.timed_line(motions.line(motions.start, tcp_in_world, touching), speed)])

@@ -32,9 +32,7 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if kind == _LANES:
         return value
     index = ir.IntType(32)
-    first = builder.insert_element(
-        _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), index(0)
-    )
+    first = builder.insert_element(_VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), index(0))
     return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)([0] * LANES))
 
 
@@ -78,9 +76,7 @@ def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
 
 def _any_below(builder: Any, left: Any, right: Any) -> Any:
     bits = ir.IntType(LANES)
-    return builder.icmp_unsigned(
-        "!=", builder.bitcast(builder.fcmp_unordered("<", left, right), bits), bits(0)
-    )
+    return builder.icmp_unsigned("!=", builder.bitcast(builder.fcmp_unordered("<", left, right), bits), bits(0))
 
 
 def _round_sum(builder: Any, left: Any, right: Any) -> Any:

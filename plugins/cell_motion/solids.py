@@ -52,9 +52,7 @@ class Body:
             geometry = fcl.Cylinder(size[0] / 2, size[2])
         else:
             return cls.of_mesh(name, shape_mesh(shape))
-        return cls(
-            name, fcl.CollisionObject(geometry), shape.pose, np.zeros(3), float(np.linalg.norm(size)) / 2
-        )
+        return cls(name, fcl.CollisionObject(geometry), shape.pose, np.zeros(3), float(np.linalg.norm(size)) / 2)
 
     def move(self, pose: Pose) -> "Body":
         pose = pose @ self.offset

@@ -34,15 +34,11 @@ def fit_spheres(mesh: Mesh, bulge: float) -> Array:
 
 @lru_cache(maxsize=128)
 def _fit_once(key: _ByContent, bulge: float) -> Array:
-    return cached_arrays("spheres-1", [key.mesh.digest, bulge], lambda: {"spheres": _fit(key.mesh, bulge)})[
-        "spheres"
-    ]
+    return cached_arrays("spheres-1", [key.mesh.digest, bulge], lambda: {"spheres": _fit(key.mesh, bulge)})["spheres"]
 
 
 def bounding_sphere(spheres: Array) -> Array:
-    center = (
-        (spheres[:, :3] - spheres[:, 3:]).min(axis=0) + (spheres[:, :3] + spheres[:, 3:]).max(axis=0)
-    ) / 2
+    center = ((spheres[:, :3] - spheres[:, 3:]).min(axis=0) + (spheres[:, :3] + spheres[:, 3:]).max(axis=0)) / 2
     return np.r_[center, (np.linalg.norm(spheres[:, :3] - center, axis=1) + spheres[:, 3]).max() + _ROUNDING]
 
 
@@ -73,9 +69,7 @@ def _fit(mesh: Mesh, bulge: float) -> Array:
             center, taken = centers[gains.argmax()], covers[gains.argmax()] & open_
         else:
             center = patches[open_.argmax()]
-            taken = open_ & (
-                np.linalg.norm(patches - center, axis=1) + sizes <= max(bulge, sizes[open_.argmax()])
-            )
+            taken = open_ & (np.linalg.norm(patches - center, axis=1) + sizes <= max(bulge, sizes[open_.argmax()]))
         radius = np.linalg.norm(pieces[taken[patch]] - center, axis=2).max()
         spheres.append(np.r_[center, radius + _ROUNDING])
         gains -= covers[:, taken].sum(axis=1)

@@ -19,9 +19,7 @@ def timed(arm: Arm, path: Array, shortest_seconds: float = 0.0) -> Array:
     probes = np.linspace(0, 1, 4 * len(path))
     slope, bend = (np.maximum(np.abs(curve(probes, order)).max(axis=0), 1e-12) for order in (1, 2))
     speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints])
-    pace = min(
-        (speeds / slope).min(), np.sqrt(arm.acceleration / 2 / bend).min(), 1 / max(shortest_seconds, 1e-9)
-    )
+    pace = min((speeds / slope).min(), np.sqrt(arm.acceleration / 2 / bend).min(), 1 / max(shortest_seconds, 1e-9))
     push = ((arm.acceleration - bend * pace**2) / slope).min()
     pace = min(pace, np.sqrt(push))
     ramp, total = pace / push, 1 / pace + pace / push

@@ -104,14 +104,10 @@ class Matcher:
                 faces.append(face)
         if not faces or span > 2 * solid.radius + 0.02:
             return []
-        spins = [
-            make_pose(rotation=rotation_about((0, 0, 1), 2 * np.pi * step / _YAWS)) for step in range(_YAWS)
-        ]
+        spins = [make_pose(rotation=rotation_about((0, 0, 1), 2 * np.pi * step / _YAWS)) for step in range(_YAWS)]
         poses = np.array([spin @ face for face in faces for spin in spins])
         pixels, least = self._some(self._region, 500), 4 * noise
-        seen = pixels.centroids(
-            np.where(pixels.table - pixels.depth > 2 * noise, pixels.depth, pixels.table), least
-        )
+        seen = pixels.centroids(np.where(pixels.table - pixels.depth > 2 * noise, pixels.depth, pixels.table), least)
         poses[:, :2, 3] += seen
         for _ in range(2):
             shift = seen - pixels.centroids(pixels.render(poses), least)
@@ -119,9 +115,7 @@ class Matcher:
         poses = self._pull_together(poses, points[points[:, 2] > least])
         kept: list[Pose] = []
         for pose in poses[np.argsort(pixels.costs(poses, 2 * noise), kind="stable")]:
-            turns = (
-                np.trace(solid.symmetry.nearest(pose, other)[:3, :3].T @ other[:3, :3]) for other in kept
-            )
+            turns = (np.trace(solid.symmetry.nearest(pose, other)[:3, :3].T @ other[:3, :3]) for other in kept)
             if all(trace < 1 + 2 * np.cos(np.radians(25)) for trace in turns):
                 kept.append(pose)
                 if len(kept) == _KEPT:
@@ -149,9 +143,7 @@ class Matcher:
             moving = moving[np.argsort(distances.mean(axis=1))[: max(2 * len(moving) // 3, _YAWS)]]
         return poses
 
-    def _refine(
-        self, pixels: _Pixels, pose: Pose, shift: float, turn: float, rounds: int, samples: int
-    ) -> Pose:
+    def _refine(self, pixels: _Pixels, pose: Pose, shift: float, turn: float, rounds: int, samples: int) -> Pose:
         """The cross-entropy method. It needs no gradient, and settles in the middle of a flat minimum."""
         pivot = transform_points(pose, self._solid.center_of_mass)
         mean, spread = np.zeros(3), np.diag([shift, shift, turn]) ** 2
@@ -159,9 +151,7 @@ class Matcher:
             steps = self._random.standard_normal((samples // 2, 3)) @ np.linalg.cholesky(spread).T
             tries = mean + np.vstack([steps, -steps])
             best = tries[
-                np.argsort(pixels.costs(_slid(pose, pivot, tries), self._view.noise), kind="stable")[
-                    : samples // 4
-                ]
+                np.argsort(pixels.costs(_slid(pose, pivot, tries), self._view.noise), kind="stable")[: samples // 4]
             ]
             spread = 0.15 * spread + 0.85 * (best - mean).T @ (best - mean) / len(best)
             mean = best.mean(axis=0)

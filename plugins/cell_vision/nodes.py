@@ -34,9 +34,7 @@ async def detect(cell: Cell, part: Part, camera: str | None, **where: str | None
     _require_loose(cell, part)
     if detection.doubt > math.radians(5):
         turn = math.degrees(detection.doubt)
-        cell.say(
-            f"'{part.name}' may be turned {turn:.0f} degrees: only details that the camera cannot see would tell"
-        )
+        cell.say(f"'{part.name}' may be turned {turn:.0f} degrees: only details that the camera cannot see would tell")
     cell.world.put(part, detection.part_in_world)
     return {"found": detection.part_in_world}
 
@@ -53,9 +51,7 @@ async def inspect(cell: Cell, parts: list[Part], camera: str | None) -> None:
         raise TaskFailure(f"camera '{camera}' can see none of {', '.join(names)}")
     for name, share in shares.items():
         if share < _LEAST_AGREEMENT:
-            raise TaskFailure(
-                f"'{name}' is not where it should be: the image agrees in {share:.0%} of its pixels"
-            )
+            raise TaskFailure(f"'{name}' is not where it should be: the image agrees in {share:.0%} of its pixels")
 
 
 def _require_loose(cell: Cell, part: Part) -> None:

@@ -37,14 +37,8 @@ class DepthDetector(Detector):
     def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detection:
         place, solid = self._config.places[area], solid_of(part.mesh)
         view = self._view(scene, camera, frame, place, leave=[part.name])
-        found = [
-            matches for mask in segments(view, place) if (matches := Matcher(view, solid, mask).matches())
-        ]
-        good = [
-            matches
-            for matches in found
-            if _is_convincing(matches[0])
-        ]
+        found = [matches for mask in segments(view, place) if (matches := Matcher(view, solid, mask).matches())]
+        good = [matches for matches in found if _is_convincing(matches[0])]
         if not good:
             best = max((matches[0].score for matches in found), default=None)
             seen = (
@@ -54,21 +48,15 @@ class DepthDetector(Detector):
             )
             raise TaskFailure(f"'{part.name}' was not found on '{area}': {seen}")
         if before := scene.parts.get(part.name):  # among copies, stay with the same one
-            where = transform_points(
-                invert(place.place_in_world) @ before.part_in_world, solid.center_of_mass
-            )
+            where = transform_points(invert(place.place_in_world) @ before.part_in_world, solid.center_of_mass)
             good.sort(
-                key=lambda m: float(
-                    np.linalg.norm(transform_points(m[0].part_in_area, solid.center_of_mass) - where)
-                )
+                key=lambda m: float(np.linalg.norm(transform_points(m[0].part_in_area, solid.center_of_mass) - where))
             )
         else:
             good.sort(key=lambda matches: (-round(matches[0].score, 2), -matches[0].gain))
         match, *rivals = good[0]
         pose = solid.symmetry.nearest(match.part_in_area, np.eye(4))
-        return Detection(
-            place.place_in_world @ pose, match.score, _doubt(part, solid, match, rivals)
-        )
+        return Detection(place.place_in_world @ pose, match.score, _doubt(part, solid, match, rivals))
 
     def agreement(self, scene: Scene, camera: str, frame: Frame, parts: list[str]) -> dict[str, float]:
         place = self._config.area()
@@ -77,9 +65,7 @@ class DepthDetector(Detector):
         view = self._view(scene, camera, frame, place, leave=list(scene.parts))
         world_in_camera = invert(place.place_in_world @ view.camera_in_area)
         beliefs = list(scene.parts.values())
-        bodies = [
-            (solid_of(each.part.mesh).surface, world_in_camera @ each.part_in_world) for each in beliefs
-        ]
+        bodies = [(solid_of(each.part.mesh).surface, world_in_camera @ each.part_in_world) for each in beliefs]
         depth, index, _ = render(bodies, frame.intrinsics)
         agrees, shares = np.abs(depth - view.depth) < 3 * view.noise + 1e-3, {}
         for number, belief in enumerate(beliefs):
@@ -87,9 +73,7 @@ class DepthDetector(Detector):
             own = ndimage.binary_erosion(index == number)
             if belief.part.name in parts and own.sum() >= 20:
                 judged = own & view.usable
-                shares[belief.part.name] = (
-                    float(agrees[judged].mean()) if judged.sum() > 0.3 * own.sum() else 0.0
-                )
+                shares[belief.part.name] = float(agrees[judged].mean()) if judged.sum() > 0.3 * own.sum() else 0.0
         return shares
 
     def _view(self, scene: Scene, camera: str, frame: Frame, place: Place, leave: list[str]) -> View:
@@ -100,9 +84,7 @@ class DepthDetector(Detector):
         for name, posture in scene.arms.items():
             arm = self._config.arms[name]
             poses = arm.chain.link_poses(posture.joints)
-            bodies += [
-                (surface, arm.base_in_world @ poses[index]) for index, surface in self._links[name].items()
-            ]
+            bodies += [(surface, arm.base_in_world @ poses[index]) for index, surface in self._links[name].items()]
             hand = Mesh.joined(
                 [shape_mesh(shape) for shape in (arm.gripper.body(), *arm.gripper.fingers(posture.width))]
             )
@@ -128,9 +110,7 @@ def _doubt(part: Part, solid: Solid, match: Match, rivals: list[Match]) -> float
     doubt, points = 0.0, solid.surface.sample(500)[0]
     for rival in rivals:
         if match.gain - rival.gain < _DECISIVE:
-            turn = angle_between(
-                solid.symmetry.nearest(rival.part_in_area, match.part_in_area), match.part_in_area
-            )
+            turn = angle_between(solid.symmetry.nearest(rival.part_in_area, match.part_in_area), match.part_in_area)
             moved = transform_points(invert(match.part_in_area) @ rival.part_in_area, points)
             if (solid.surface.distance(moved) > _SAME_SURFACE).mean() > _MOST_DIFFERENT:
                 raise TaskFailure(

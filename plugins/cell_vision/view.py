@@ -44,17 +44,15 @@ def level_view(frame: Frame, camera_in_world: Pose, area: Place) -> View:
     """The table's plane is known, so fitting it takes out the tilt and height error of the camera's mount."""
     camera_in_area = invert(area.place_in_world) @ camera_in_world
     depth, rays = frame.depth * frame.intrinsics.depth_scale, frame.intrinsics.rays()
-    plane, noise = _fit_table(rays * depth[..., None] @ camera_in_area[:3, :3].T + camera_in_area[:3, 3], depth > 0, area)
+    plane, noise = _fit_table(
+        rays * depth[..., None] @ camera_in_area[:3, :3].T + camera_in_area[:3, 3], depth > 0, area
+    )
     tilt = float(np.hypot(*plane[:2]))
     if tilt > _MOST_TILT or abs(plane[2]) > _MOST_OFFSET:
         off = f"{plane[2] * 1000:.1f} mm and {np.degrees(tilt):.1f} degrees"
-        raise TaskFailure(
-            f"'{area.name}' appears {off} off the cell file; the camera has moved, or its pose is wrong"
-        )
+        raise TaskFailure(f"'{area.name}' appears {off} off the cell file; the camera has moved, or its pose is wrong")
     normal, eye = unit([-plane[0], -plane[1], 1]), camera_in_area[:3, 3]
-    levelled = make_pose(
-        (*eye[:2], normal @ (eye - (0, 0, plane[2]))), frame_with_z(normal).T @ camera_in_area[:3, :3]
-    )
+    levelled = make_pose((*eye[:2], normal @ (eye - (0, 0, plane[2]))), frame_with_z(normal).T @ camera_in_area[:3, :3])
     return View(levelled, frame.intrinsics, rays @ levelled[:3, :3].T, depth, depth > 0, noise)
 
 

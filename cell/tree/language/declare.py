@@ -8,9 +8,7 @@ BODY = Branch("do", "The node to run; a list is a sequence.")
 CHILDREN = Branch("do", "The nodes to run.", "list")
 
 
-def control(
-    *slots: Port | Branch, short: str = "", instant: bool = False
-) -> Callable[[NodeFunction], NodeSpec]:
+def control(*slots: Port | Branch, short: str = "", instant: bool = False) -> Callable[[NodeFunction], NodeSpec]:
     ports = tuple(slot for slot in slots if isinstance(slot, Port))
     branches = tuple(slot for slot in slots if isinstance(slot, Branch))
 

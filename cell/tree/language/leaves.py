@@ -38,9 +38,7 @@ async def set_(node: Node) -> None:
         node.write(binding.port.name, node.read(binding))
 
 
-@control(
-    Port("message", "message", "Text, in which $name stands for a value."), short="message", instant=True
-)
+@control(Port("message", "message", "Text, in which $name stands for a value."), short="message", instant=True)
 async def log(node: Node, message: str) -> None:
     """Print a line on stderr."""
     node.host.say(node, message)
@@ -71,9 +69,7 @@ async def call_tree(node: Node, /, **arguments: Any) -> dict[str, Any]:
     """Each call has its own variables. Outputs come back only on success."""
     (root,), ports = node.children, node.definition.spec.ports
     root.variables.clear()
-    root.variables.update(
-        {port.name: port.default for port in ports if port.default is not REQUIRED} | arguments
-    )
+    root.variables.update({port.name: port.default for port in ports if port.default is not REQUIRED} | arguments)
     await root.play()
     wanted = [binding.port.name for binding in node.definition.bindings if binding.target]
     if missing := [name for name in wanted if name not in root.variables]:

@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+
+from cell.control.arm import ArmController
+from cell.errors import Fault
+from cell.interfaces import DeviceContext
+from cell.interfaces.services import ArmCommand
+from cell.model import Trajectory
+from cell_motion.timing import joined, timed
+from support.plugin import IdealArm
+
+WAY = np.array([2.0, 0.5, 0, 0, 0, -1.0])
+
+
+class Bench:
+    def __init__(self, config):
+        self.arm, self.time = config.arms["left"], 0.0
+        self.driver = IdealArm(DeviceContext(config, "left", {}))
+        self.controller = ArmController(self.arm, self.driver, lambda: self.time)
+        self.controller.acquire("a")
+        self.path = joined([timed(self.arm, np.array([self.arm.home, self.arm.home + WAY]))])
+
+    def send(self, number=1, stamp=None, path=None):
+        self.controller.follow("a", ArmCommand(number, self.time if stamp is None else stamp, path or self.path, 10.0))
+
+    def run(self, seconds, speed=1.0, polling=True):
+        status = None
+        for _ in range(round(seconds / 0.002)):
+            status = self.controller.poll("a", speed) if polling else None
+            self.controller.cycle()
+            self.time += 0.002
+        return status
+
+    def targets(self):
+        return np.array([joints for _, joints in self.driver.targets]) - self.arm.home
+
+
+@pytest.fixture
+def bench(config):
+    return Bench(config)
+
+
+def test_a_stop_brakes_along_the_path_within_the_limit(bench):
+    bench.send()
+    bench.run(0.7)
+    bench.controller.stop("a", 1)
+    assert bench.run(0.1).outcome == "moving"
+    status, targets = bench.run(0.2), bench.targets()
+    assert (status.outcome, status.guarding, bench.driver.stops) == ("stopped", False, 1)
+    assert np.allclose(targets, targets[:, :1] / WAY[0] * WAY)
+    assert np.abs(np.diff(targets[::4], 2, axis=0)).max() / 0.008**2 < 1.05 * bench.arm.braking
+
+
+def test_the_speed_override_and_a_pause_change_only_the_time(bench):
+    bench.send()
+    bench.run(1.0, speed=0.5)
+    paused = bench.run(0.3, speed=0.0)
+    assert paused.progress == pytest.approx(0.52, abs=0.04)
+    assert bench.run(1.0, speed=0.0).progress == paused.progress
+    assert bench.run(2.0).outcome == "arrived"
+    assert np.allclose(bench.targets()[-1], WAY)
+
+
+def test_an_arm_that_hears_nothing_brakes_by_itself_and_stays_stopped(bench):
+    bench.send()
+    bench.run(0.6)
+    fast = bench.driver.speeds[0]
+    bench.run(0.25, polling=False)
+    assert bench.driver.speeds[0] < 0.8 * fast
+    bench.run(0.3, polling=False)
+    bench.send(2, path=Trajectory(np.array([bench.driver.joints, bench.driver.joints + 1e-3]), 0.004))
+    status = bench.run(0.1)
+    assert (status.outcome, status.fault) == ("stopped", "lost the runtime, and stopped by itself")
+
+
+def test_a_command_never_runs_twice_or_after_its_own_stop(bench):
+    there_and_back = joined([bench.path.positions, bench.path.positions[::-1]])
+    bench.send(path=there_and_back)
+    bench.run(4)
+    sent = len(bench.driver.targets)
+    bench.send(path=there_and_back)
+    bench.controller.stop("a", 2)
+    bench.send(2, path=there_and_back)
+    assert not bench.run(0.2).fault
+    assert len(bench.driver.targets) == sent
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda rows: {"stamp": -0.6}, "late"),
+        (lambda rows: {"path": Trajectory(rows + 0.1, 0.004)}, "does not start"),
+        (lambda rows: {"path": Trajectory(rows[::10], 0.004)}, "faster"),
+        (lambda rows: {"path": Trajectory(rows[:, :5], 0.004)}, "malformed"),
+        (lambda rows: {"path": Trajectory(np.vstack([rows, rows[-1:] * np.nan]), 0.004)}, "joint limit"),
+    ],
+)
+def test_a_bad_command_moves_nothing(bench, spoil, words):
+    bench.send(**spoil(bench.path.positions))
+    assert words in bench.run(0.2).fault
+    assert not bench.driver.targets
+
+
+def test_the_guard_ignores_a_bias_and_catches_contact(bench):
+    bench.driver.wrench = np.array([20.0, 0, -20, 0, 0, 0])
+    bench.send()
+    assert bench.run(0.3).outcome == "moving"
+    bench.driver.wrench = bench.driver.wrench + np.array([0, 15, 0, 0, 0, 0])
+    assert bench.run(0.3).outcome == "contact"
+
+
+def test_a_stop_at_any_tick_ends_the_guard(config):
+    for tick in range(0, 90):
+        bench = Bench(config)
+        bench.send()
+        bench.run(0.02 * tick)
+        bench.controller.stop("a", 1)
+        status = bench.run(0.25)
+        assert (status.outcome != "moving", status.guarding, bench.driver.stops) == (True, False, 1)
+
+
+def test_a_second_runtime_cannot_command_the_arm(bench):
+    for call in (lambda: bench.controller.acquire("b"), lambda: bench.controller.poll("b", 1.0)):
+        with pytest.raises(Fault, match="another runtime"):
+            call()
+    bench.controller.release("a")
+    assert bench.controller.acquire("b").outcome == "idle"

@@ -1,0 +1,95 @@
+"""Whole assemblies, with the world made to differ from what the controller believes."""
+
+import mujoco
+import numpy as np
+import pytest
+
+from cell.files.storage import shipped
+from cell.interfaces.services import Simulator
+from support import DATA, needs_data
+from support.rig import rig_for
+
+pytestmark = pytest.mark.slow
+
+
+def verdict(rig):
+    return rig.controller.simulator(Simulator.judge, dict(rig.controller.world.beliefs))
+
+
+def when(rig, node, status, then):
+    def once():
+        if rig.times(node, status):
+            rig.on_tick = lambda: None
+            then(rig.service("simulator"))
+
+    rig.on_tick = once
+
+
+def shove(name, *offset):
+    def act(world):
+        world.data.joint(name).qpos[:3] += offset
+        mujoco.mj_forward(world.model, world.data)
+
+    return act
+
+
+@pytest.mark.parametrize(
+    "assembly",
+    [*shipped("configs/assemblies"), pytest.param(str(DATA / "assemblies" / "motor-in-wheel.yaml"), marks=needs_data)],
+    ids=lambda name: name.rpartition("/")[2],
+)
+def test_an_assembly_is_put_together_by_the_simulators_truth(tmp_path, assembly):
+    with rig_for(tmp_path, "assemble", settings={"assembly": assembly}) as rig:
+        result, judged = rig.cycle(3), verdict(rig)
+    assert (result.error, judged.reasons, judged.collisions) == (None, [], [])
+
+
+@pytest.fixture(scope="module")
+def rig(tmp_path_factory):
+    with rig_for(tmp_path_factory.mktemp("rig"), "assemble") as running:
+        yield running
+
+
+def test_a_seed_repeats_a_run_exactly(rig):
+    first, other, again = (rig.cycle(seed) for seed in (5, 6, 5))
+    assert (first.parts, first.cell_seconds) == (again.parts, again.cell_seconds)
+    assert first.parts != other.parts
+
+
+def test_the_opening_is_found_by_feel_when_the_socket_is_a_little_off(rig):
+    plain = rig.cycle(1)
+    when(rig, "insert", "running", shove("socket", 0.002, 0.0015, 0))
+    result = rig.cycle(1)
+    assert (result.error, verdict(rig).reasons) == (None, [])
+    assert result.cell_seconds > plain.cell_seconds + 0.5
+
+
+@pytest.mark.parametrize(
+    ("node", "status", "trouble", "cause"),
+    [
+        ("pick-for", "running", shove("peg", 0, 0.4, 0), "closed on nothing"),
+        ("insert", "running", shove("socket", 0.008, 0, 0), "short of full depth"),
+        ("insert", "running", shove("socket", 0, -0.4, 0), "without meeting a seat"),
+        ("insert", "running", lambda world: [world.slip(arm) for arm in world.config.arms], "lost its grip"),
+        ("insert", "success", shove("peg", 0, -0.4, 0), "not where it should be"),
+    ],
+)
+def test_each_node_notices_its_own_failure(rig, node, status, trouble, cause):
+    when(rig, node, status, trouble)
+    result = rig.cycle(1)
+    assert result.status == "failure"
+    assert cause in result.cause
+    assert not verdict(rig).correct
+
+
+def test_the_scorer_sees_a_millimetre_of_depth(rig):
+    rig.cycle(1)
+    assert verdict(rig).errors["peg"]["play"] == pytest.approx(0.002, abs=2e-5)
+    shove("peg", 0, 0, 0.0012)(rig.service("simulator"))
+    assert "not seated" in verdict(rig).reasons[0]
+
+
+def test_a_base_on_its_side_needs_a_regrasp(rig):
+    result = rig.cycle(0, "any")
+    assert "regrasp is needed" in result.cause
+    assert np.allclose(rig.link("left").status.state.joints, rig.link("left").arm.home, atol=1e-4)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import trimesh
+from msgspec.structs import replace
+
+from cell.errors import TaskFailure
+from cell.geometry.solid import solid_of
+from cell.model import Belief, Mesh, Part, make_pose
+from cell_grasping.antipodal import find_grasps
+from cell_grasping.interface import Destination
+from cell_grasping.service import Planner
+from support import at_home, sample
+
+pytestmark = pytest.mark.slow
+
+
+def lying(config, part, xyz):
+    return at_home(config, {part.name: Belief(part, make_pose(xyz))})
+
+
+@pytest.mark.parametrize("name", ["l-bar", "round-peg", "holder"])
+def test_both_pads_meet_the_part_at_the_stated_width(config, name):
+    part = sample(name)
+    grasps = find_grasps(part, config.arms["left"].gripper)
+    assert len(grasps) > 100
+    poses, widths = np.array([each.tcp_in_part for each in grasps]), np.array([each.width for each in grasps])
+    for side in (1, -1):
+        outward = side * poses[:, :3, 0]
+        distances, _ = solid_of(part.mesh).surface.cast(
+            poses[:, :3, 3] + outward * (widths[:, None] / 2 + 1e-3), -outward
+        )
+        assert np.allclose(distances, 1e-3, atol=2e-5)
+
+
+def test_a_part_too_large_or_too_heavy_has_no_grasp(config):
+    ball = trimesh.creation.icosphere(2, 0.04)
+    for part in (
+        Part("ball", Mesh(np.array(ball.vertices), np.array(ball.faces, np.int32))),
+        replace(sample("pin"), mass=20),
+    ):
+        with pytest.raises(TaskFailure, match="no grasp fits"):
+            Planner(config).plan_pick(lying(config, part, (0.25, 0, 0.04)), part.name, ["left", "right"], None)
+
+
+def test_out_of_reach_and_regrasp_are_told_apart(config):
+    socket = sample("round-socket")
+    with pytest.raises(TaskFailure, match="unreachable"):
+        Planner(config).plan_pick(lying(config, sample("pin"), (0.68, 0, 0)), "pin", ["left"], None)
+    flipped = Destination(
+        [make_pose((0.25, 0.1, 0.028), np.diag([1, -1, -1]))], np.array([0, 0, -1.0]), 0, ["table"], "there"
+    )
+    small = replace(socket, mesh=Mesh(socket.mesh.vertices * (0.8, 0.8, 1), socket.mesh.faces))
+    with pytest.raises(TaskFailure, match="a regrasp is needed"):
+        Planner(config).plan_pick(lying(config, small, (0.25, 0, 0)), socket.name, ["left"], flipped)

@@ -1,0 +1,167 @@
+import fcl
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from msgspec.structs import replace
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
+
+from cell.errors import TaskFailure
+from cell.files.urdf import load_chain
+from cell.geometry.shapes import shape_mesh
+from cell.geometry.surface import Surface
+from cell.model import Belief, Posture, Scene, make_pose
+from cell.model.pose import shifted
+from cell.model.robot import Shape
+from cell_motion import kernel
+from cell_motion.checker import Checker
+from cell_motion.kinematics import Kinematics
+from cell_motion.motions import Motions, arm_models
+from cell_motion.spheres import fit_spheres
+from support import at_home, sample
+
+pytestmark = pytest.mark.slow
+seeds = st.integers(0, 2**31)
+DOWN = np.diag([1.0, -1, -1])
+
+
+class Referee:
+    """FCL on the URDF's own meshes, sharing nothing with the planner's models."""
+
+    def __init__(self):
+        self._models = {}
+
+    def solid(self, key, mesh, pose):
+        if key not in self._models:
+            self._models[key] = model = fcl.BVHModel()
+            built = mesh()
+            model.beginModel(len(built.vertices), len(built.faces))
+            model.addSubModel(built.vertices, built.faces)
+            model.endModel()
+        return fcl.CollisionObject(self._models[key], fcl.Transform(pose[:3, :3], pose[:3, 3]))
+
+    def arm(self, arm, posture):
+        poses = [arm.base_in_world @ pose for pose in arm.chain.link_poses(posture.joints)]
+        placed = [(index, shape, poses[index]) for index, link in enumerate(arm.chain.links) for shape in link.shapes]
+        tcp = arm.tcp_in_world(posture.joints)
+        placed += [(len(poses) - 1, shape, tcp) for shape in (arm.gripper.body(), *arm.gripper.fingers(posture.width))]
+        return [(index, self.shape(shape, pose)) for index, shape, pose in placed]
+
+    def shape(self, shape, pose):
+        key = (shape.kind, shape.file, shape.size.tobytes())
+        return self.solid(key, lambda: shape_mesh(replace(shape, pose=np.eye(4))), pose @ shape.pose)
+
+    def collides(self, config, scene, joints):
+        arm = config.arms["left"]
+        own = self.arm(arm, replace(scene.arms["left"], joints=joints))
+        world = [solid for _, solid in self.arm(config.arms["right"], scene.arms["right"])]
+        world += [self.shape(shape, np.eye(4)) for shape in config.fixed_shapes().values()]
+        for belief in scene.parts.values():
+            pose = arm.tcp_in_world(joints) @ belief.part_in_tcp if belief.holder else belief.part_in_world
+            solid = self.solid(belief.part.mesh.digest, lambda belief=belief: belief.part.mesh, pose)
+            own.append((6, solid)) if belief.holder else world.append(solid)
+        pairs = [(a, b) for index, a in own if index for b in world]
+        pairs += [(a, b) for i, a in own for j, b in own if j - i > 1]
+        return any(fcl.collide(a, b) for a, b in pairs)
+
+
+REFEREE = Referee()
+
+
+def cluttered(config, random):
+    def anywhere(low, high):
+        return make_pose(random.uniform(low, high), Rotation.random(rng=random).as_matrix())
+
+    bar = sample("l-bar")
+    parts = {
+        f"bar{n}": Belief(replace(bar, name=f"bar{n}"), anywhere((-0.3, -0.1, 0), (0.4, 0.6, 0.5))) for n in range(4)
+    }
+    parts["held"] = Belief(replace(bar, name="held"), np.eye(4), "left", anywhere([-0.02] * 3, [0.02] * 3))
+    arms = {
+        "left": Posture(config.arms["left"].home, random.uniform(0, 0.05)),
+        "right": Posture(random.uniform(-3, 3, 6), 0.05),
+    }
+    return Scene(arms, parts)
+
+
+@settings(max_examples=25)
+@given(seeds)
+def test_the_kernel_never_calls_free_what_fcl_calls_a_collision(config, seed):
+    random = np.random.default_rng(seed)
+    scene = cluttered(config, random)
+    checker = Checker(config, arm_models(config), scene, "left")
+
+    def hits(configurations):
+        return kernel.which_collide(checker.robot, checker.obstacles, checker.work, 0.0, configurations)
+
+    tries = random.uniform(-1, 1, (400, 6)) * checker.model.kinematics.limits[1]
+    free, blocked = tries[~hits(tries)][:20], tries[hits(tries)][:20]
+    # Random configurations are rarely close calls, so walk each to the very edge of what is called free.
+    edge, blocked = free.copy(), blocked[: len(free)]
+    for _ in range(16):
+        middle = (edge + blocked) / 2
+        hit = hits(middle)[:, None]
+        edge, blocked = np.where(hit, edge, middle), np.where(hit, middle, blocked)
+    assert not any(REFEREE.collides(config, scene, joints) for joints in (*free, *edge))
+    assert any(REFEREE.collides(config, scene, joints) for joints in tries)
+
+
+@settings(max_examples=10)
+@given(st.tuples(*[st.floats(0.002, 0.2)] * 3), st.sampled_from(["box", "cylinder", "sphere"]))
+def test_spheres_enclose_the_whole_surface(size, kind):
+    mesh = shape_mesh(Shape(kind, np.array(size), np.eye(4)))
+    spheres, points = fit_spheres(mesh, 0.006), np.vstack([mesh.vertices, Surface(mesh).sample(3000, seed=5)[0]])
+    assert (cdist(points, spheres[:, :3]) <= spheres[:, 3]).any(axis=1).all()
+
+
+@given(seeds)
+def test_ik_finds_every_branch_on_the_nearest_turn(config, seed):
+    arm, joints = config.arms["left"], np.random.default_rng(seed).uniform(-1, 1, 6) * [6, 6, 3, 6, 6, 6]
+    solutions = arm_models(config)["left"].kinematics.solve(arm.tcp_in_world(joints), joints)
+    assert np.allclose(solutions[0], joints, atol=1e-5)
+    assert len(solutions) in (2, 4, 6, 8)
+    assert all(np.allclose(arm.tcp_in_world(each), arm.tcp_in_world(joints), atol=1e-8) for each in solutions)
+
+
+def test_a_seven_joint_chain_with_a_slide_and_odd_axes_is_solved_and_planned(config, tmp_path):
+    axes = ["1 0 0", "0 0 1", "0 1 0", "0 -1 0", "0 0 1", "0.6 0.8 0", "0 0 -1"]
+    text = '<robot name="odd"><link name="l0"/>'
+    for n, axis in enumerate(axes):
+        kind, limit = ("revolute", 3) if n else ("prismatic", 0.2)
+        text += f"""<link name="l{n + 1}"><collision><geometry><sphere radius="0.02"/></geometry></collision></link>
+        <joint name="j{n}" type="{kind}"><parent link="l{n}"/><child link="l{n + 1}"/><origin xyz="0 0 0.1"/>
+        <axis xyz="{axis}"/><limit lower="-{limit}" upper="{limit}" velocity="1" effort="9"/></joint>"""
+    (tmp_path / "odd.urdf").write_text(text + "</robot>")
+    arm = replace(config.arms["left"], chain=load_chain(tmp_path / "odd.urdf", "l7"), home=np.zeros(7))
+    assert np.allclose(arm.chain.flange_in_base(np.r_[0.1, 0, np.pi / 2, 0, 0, 0, 0])[:3, 3], (0.5, 0, 0.3))
+    target = make_pose((0.3, 0.4, 0.15), DOWN)
+    assert len(Kinematics(arm).solve(target, arm.home))
+    odd = replace(config, arms={"left": arm})
+    assert np.allclose(arm.tcp_in_world(Motions(odd, at_home(odd), "left").to_pose(target).positions[-1]), target)
+
+
+@pytest.mark.parametrize("y", [0.0, 0.05, 0.1])
+def test_a_path_goes_round_a_wall_within_the_limits(config, y):
+    wall = Shape("box", np.array([0.3, 0.02, 0.33]), make_pose((0.35, 0.25, 0.165)))
+    walled, arm = replace(config, obstacles=config.obstacles | {"wall": wall}), config.arms["left"]
+    scene, target = at_home(walled), make_pose((0.28, y, 0.08), DOWN)
+    path = Motions(walled, scene, "left").to_pose(target)
+    assert any(REFEREE.collides(walled, scene, each) for each in np.linspace(arm.home, path.positions[-1]))
+    assert not any(REFEREE.collides(walled, scene, each) for each in path.positions[::4])
+    assert np.allclose(arm.tcp_in_world(path.positions[-1]), target)
+    speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints])
+    assert (np.abs(np.diff(path.positions, axis=0)) / path.period <= 1.001 * speeds).all()
+    assert np.abs(np.diff(path.positions, 2, axis=0)).max() / path.period**2 <= 1.01 * arm.acceleration
+
+
+def test_a_line_is_straight_and_stops_short_of_the_table(config):
+    arm, motions = config.arms["left"], Motions(config, at_home(config), "left")
+    start = arm.tcp_in_world(arm.home)
+    low = shifted(start, (0, 0, 0.012 - start[2, 3]))  # the fingertips 3 mm up: only FCL can allow this
+    positions = motions.timed_line(motions.line(arm.home, low), 0.1)
+    points = np.array([arm.tcp_in_world(joints)[:3, 3] for joints in positions])
+    assert np.abs(points[:, :2] - start[:2, 3]).max() < 1e-6
+    assert np.abs(np.diff(points[:, 2])).max() / 0.004 <= 0.1001
+    with pytest.raises(TaskFailure, match="hit 'table'"):
+        motions.line(arm.home, shifted(low, (0, 0, -0.004)))
