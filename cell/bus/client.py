@@ -78,7 +78,7 @@ class Client:
 
     def receive(self) -> None:
         """Take one message, when the socket has one."""
-        frames = self.socket.recv_multipart(zmq.NOBLOCK)
+        frames = wire.receive(self.socket)
         call = None
         try:
             header = wire.unpack_header(frames)
@@ -121,6 +121,6 @@ class Client:
 
     def _send(self, header: Header, body: Any = None) -> bool:
         with suppress(zmq.Again):
-            self.socket.send_multipart(wire.pack(header, body), zmq.NOBLOCK)
+            wire.send(self.socket, wire.pack(header, body))
             return True
         return False

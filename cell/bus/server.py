@@ -118,7 +118,7 @@ class Server:
                     for peer, frames in early:
                         self._send(self._handle(peer, frames))
                 if self._socket in ready:
-                    peer, *frames = self._socket.recv_multipart()
+                    peer, *frames = wire.receive(self._socket)
                     self._send(self._handle(peer, frames))
         finally:
             self._jobs.put(None)
@@ -136,7 +136,7 @@ class Server:
 
     def _send(self, frames: list[bytes]) -> None:
         if frames:
-            self._socket.send_multipart(frames)
+            wire.send(self._socket, frames)
 
     def _submit(self, job: Callable[[], list[bytes]]) -> None:
         self._working += 1

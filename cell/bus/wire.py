@@ -2,12 +2,14 @@
 
 import inspect
 import math
+import threading
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, Literal, get_type_hints
 
 import msgspec
 import numpy as np
+import zmq
 
 from cell.errors import Blocked, CellError, Fault, InputError, TaskFailure
 from cell.files import limits
@@ -37,6 +39,8 @@ class Malformed(Exception):
     pass
 
 
+_MORE, _LAST = int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.NOBLOCK)
+_unpacking = threading.local()
 _headers = msgspec.msgpack.Decoder(Header)
 _layouts = msgspec.msgpack.Decoder(tuple[str, list[int], int])
 
@@ -67,23 +71,46 @@ def unpack_header(frames: Sequence[bytes]) -> Header:
 
 
 def unpack_body(frames: Sequence[bytes], kind: Any) -> Any:
-    unused = dict(enumerate(frames[2:]))  # each once, so that a small message cannot unpack large
-
-    def array(code: int, data: memoryview) -> Any:
-        dtype, shape, index = _layouts.decode(data)
-        if code != _ARRAY or dtype not in _DTYPES or min(shape, default=0) < 0:
-            raise ValueError("not an array")
-        return np.frombuffer(unused.pop(index), dtype, math.prod(shape)).reshape(shape).copy()
-
-    def typed(wanted: type, value: Any) -> Any:
-        if not isinstance(value, wanted):
-            raise TypeError(f"expected {wanted.__name__}")
-        return value
-
+    _unpacking.frames = dict(enumerate(frames[2:]))
     try:
-        return msgspec.msgpack.decode(frames[1], type=kind, ext_hook=array, dec_hook=typed)
+        return _decoder(kind).decode(frames[1])
     except (msgspec.MsgspecError, ValueError, LookupError, OverflowError, RecursionError) as error:
         raise Malformed(f"bad body: {error}") from None
+    finally:
+        del _unpacking.frames
+
+
+@cache
+def _decoder(kind: Any) -> msgspec.msgpack.Decoder:
+    return msgspec.msgpack.Decoder(kind, ext_hook=_array, dec_hook=_typed)
+
+
+def _array(code: int, data: memoryview) -> Any:
+    dtype, shape, index = _layouts.decode(data)
+    if code != _ARRAY or dtype not in _DTYPES or min(shape, default=0) < 0:
+        raise ValueError("not an array")
+    # Each frame serves once, so that a small message cannot unpack large.
+    return np.frombuffer(_unpacking.frames.pop(index), dtype, math.prod(shape)).reshape(shape).copy()
+
+
+def _typed(wanted: type, value: Any) -> Any:
+    if not isinstance(value, wanted):
+        raise TypeError(f"expected {wanted.__name__}")
+    return value
+
+
+def send(socket: zmq.Socket, frames: Sequence[bytes]) -> None:
+    """Without blocking. pyzmq's multipart calls spend most of a small message's time on their flags."""
+    for frame in frames[:-1]:
+        socket.send(frame, _MORE)
+    socket.send(frames[-1], _LAST)
+
+
+def receive(socket: zmq.Socket) -> list[bytes]:
+    frames = [socket.recv(_LAST, copy=False)]
+    while frames[-1].more:
+        frames.append(socket.recv(_LAST, copy=False))
+    return [frame.bytes for frame in frames]
 
 
 @cache
