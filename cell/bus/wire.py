@@ -90,7 +90,10 @@ def _array(code: int, data: memoryview) -> Any:
     if code != _ARRAY or dtype not in _DTYPES or min(shape, default=0) < 0:
         raise ValueError("not an array")
     # Each frame serves once, so that a small message cannot unpack large.
-    return np.frombuffer(_unpacking.frames.pop(index), dtype, math.prod(shape)).reshape(shape).copy()
+    array = np.frombuffer(_unpacking.frames.pop(index), dtype, math.prod(shape)).reshape(shape).copy()
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        raise ValueError("an array holds NaN or infinity")
+    return array
 
 
 def _typed(wanted: type, value: Any) -> Any:

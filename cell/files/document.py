@@ -87,6 +87,8 @@ def _syntax_problem(error: Exception, text: str, file: str) -> Problem:
     message = f"not valid YAML: {getattr(error, 'problem', error)}"
     if "nesting depth" in message:  # libyaml looks ahead, and can notice first
         message = _TOO_DEEP
+    elif lines[line - 1].lstrip().startswith("```"):
+        message += "; remove the Markdown fence around it"
     elif re.match(r" *\t", lines[line - 1]):
         message += "; indent with spaces, not tabs"
     elif context and context.line + 1 != line:

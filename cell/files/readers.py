@@ -252,7 +252,9 @@ def _format(value: Value) -> int:
 
 
 FORMAT = Field(Reader(_format, {"const": 1}), "Start the file with `format: 1`.")
-DESCRIPTION = Field(TEXT, "What this is, for people.", "")
+DESCRIPTION = Field(
+    Reader(lambda value: _text(value) if value.data else "", TEXT.schema), "What this is, for people.", ""
+)
 
 
 def read_file(path: Path, fields: dict[str, Field], problems: list[Problem]) -> tuple[dict[str, Any], Value]:

@@ -52,7 +52,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise bad_file(path, "no such file") from None
     except (OSError, ValueError) as error:
         raise bad_file(path, f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    if not data.strip():
+    if not data or data.isspace():
         raise bad_file(path, "the file is empty", 1)
     return data
 

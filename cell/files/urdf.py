@@ -15,6 +15,7 @@ import numpy as np
 from cell.errors import InputError, unknown
 from cell.files import limits
 from cell.files.storage import bad_file, read_bytes
+from cell.files.text import decode
 from cell.model.pose import Array, Pose, frame_with_z, invert, make_pose, rotation_from_rpy
 from cell.model.robot import Chain, Joint, Link, Shape
 
@@ -117,7 +118,7 @@ def _parse(path: Path) -> _Element:
 
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: stack.pop()
     try:
-        parser.Parse(read_bytes(path, limits.TEXT_BYTES), True)
+        parser.Parse(decode(read_bytes(path, limits.TEXT_BYTES)), True)
     except (expat.ExpatError, ValueError, LookupError) as error:
         raise bad_file(path, f"not valid XML: {error}", getattr(error, "lineno", 1)) from None
     if not (robots := stack[0].all("robot")):

@@ -2,7 +2,6 @@
 
 from typing import Literal
 
-import numpy as np
 from msgspec import Struct
 
 from cell.model.pose import Array
@@ -25,9 +24,6 @@ class Trajectory(Struct, frozen=True, eq=False):
             return self.positions[-1]
         before, after = self.positions[index], self.positions[index + 1]
         return before + (position - index) * (after - before)
-
-    def reversed(self) -> "Trajectory":
-        return Trajectory(np.ascontiguousarray(self.positions[::-1]), self.period)
 
 
 class ArmState(Struct, frozen=True, eq=False):

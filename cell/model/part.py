@@ -17,6 +17,14 @@ class Mesh(Struct, frozen=True, eq=False, dict=True):
     vertices: Array
     faces: Array
 
+    def __post_init__(self) -> None:
+        # Compiled libraries take these on trust, and a mesh may come off the network.
+        vertices, faces = self.vertices, self.faces
+        if vertices.shape[1:] != (3,) or faces.shape[1:] != (3,) or faces.dtype.kind != "i" or not faces.size:
+            raise ValueError("a mesh needs (n, 3) vertices and (m, 3) whole-numbered faces")
+        if faces.min() < 0 or faces.max() >= len(vertices):
+            raise ValueError("a face names a vertex that the mesh lacks")
+
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(self.vertices.tobytes() + self.faces.tobytes()).hexdigest()[:32]

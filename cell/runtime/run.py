@@ -97,9 +97,9 @@ class Run:
     def _tick_to_the_end(self) -> None:
         running = True
         while True:
+            self.devices.update()  # first, so that no reply is left over to pass for a fresh one later
             if self.operator.aborts:
                 raise Aborted(self.operator.aborts[0])
-            self.devices.update()
             self.emit("tick", None, "")
             paused, before = self.operator.paused, self._clock.now()
             if running and not paused:

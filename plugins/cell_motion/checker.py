@@ -42,11 +42,11 @@ class Checker:
 
     def too_close(self, configurations: Array) -> Array:
         """For each, whether the spheres come within the margin of anything."""
-        return kernel.which_collide(self.robot, self.obstacles, self.work, MARGIN, _rows(configurations))
+        return kernel.which_collide(self.robot, self.obstacles, self.work, MARGIN, self._rows(configurations))
 
     def obstruction(self, configurations: Array, touching: Collection[str] = ()) -> str | None:
         """The first thing that the arm hits, exactly. The held part may touch what `touching` names."""
-        close = _rows(configurations)[self.too_close(configurations)]
+        close = self._rows(configurations)[self.too_close(configurations)]
         if not len(close):
             return None
         for name, swept in self._swept_by_arm.items():
@@ -73,6 +73,11 @@ class Checker:
     def touched_by_part(self, tcp_in_world: Pose, within: float) -> list[str]:
         part = self._hand[-1].move(tcp_in_world)
         return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
+
+    def _rows(self, configurations: Array) -> Array:
+        """The kernel checks no bounds, so a wrong number of joints must raise here."""
+        rows = np.ascontiguousarray(np.atleast_2d(configurations), dtype=float)
+        return rows.reshape(len(rows), self.model.last)
 
     def _link_obstruction(self, poses: Array) -> str | None:
         pieces = self.model.pieces
@@ -129,10 +134,6 @@ def is_arm(obstruction: str | None) -> bool:
 
 def _described(name: str) -> str:
     return name if is_arm(name) else f"'{name}'"
-
-
-def _rows(configurations: Array) -> Array:
-    return np.ascontiguousarray(np.atleast_2d(configurations), dtype=float)
 
 
 def _swept(model: ArmModel, sweep: Sweep) -> list[Array]:

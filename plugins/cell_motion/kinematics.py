@@ -33,7 +33,7 @@ class Kinematics:
 
     def solve(self, tcp_in_world: Pose, near: Array) -> Array:
         """Every branch, each on the turn nearest `near` that the limits allow. Nearest first."""
-        target = np.ascontiguousarray(tcp_in_world, dtype=float)
+        target = np.ascontiguousarray(tcp_in_world, dtype=float).reshape(4, 4)
         if self._closed_form:
             turned = target.copy()
             turned[:3, :3] = target[:3, :3] @ self._tool_at_zero[:3, :3].T

@@ -25,6 +25,8 @@ _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity 
 _ESCAPES = (0.02, 0.04, 0.08, 0.14)
 _ESCAPE_SPEED = 0.1
 _TRIES = 6000
+_LONGEST_LINE = 20.0
+_MOST_TURNS = 100 * np.pi
 
 log = logging.getLogger("cell")
 _lock = threading.Lock()
@@ -69,7 +71,7 @@ class Motions:
     def __init__(self, config: CellConfig, scene: Scene, arm: str) -> None:
         self.checker = Checker(config, arm_models(config), scene, arm)
         self.arm, self.kinematics = config.arms[arm], self.checker.model.kinematics
-        self.start = scene.arms[arm].joints
+        self.start = self._plausible(scene.arms[arm].joints)
         others = {name: each for name, each in scene.arms.items() if name != arm}
         self._crowded = any(np.abs(each.joints - config.arms[name].home).max() > 0.01 for name, each in others.items())
         self._crowded |= any(each.sweep is not None for each in others.values())
@@ -84,6 +86,7 @@ class Motions:
 
     def to_any(self, goals: Array) -> Trajectory:
         """To whichever of these joint positions is easiest, preferring the first."""
+        goals = np.array([self._plausible(goal) for goal in goals])
         if np.abs(goals[0] - self.start).max() < 1e-4:
             return joined([np.array([self.start, goals[0]])])
         leaving, arrivals = self._escape(self.start), []
@@ -105,6 +108,8 @@ class Motions:
         begin = self.arm.tcp_in_world(start)
         offset = tcp_in_world[:3, 3] - begin[:3, 3]
         turn = Rotation.from_matrix(tcp_in_world[:3, :3] @ begin[:3, :3].T).as_rotvec()
+        if np.linalg.norm(offset) > _LONGEST_LINE:
+            raise TaskFailure(f"unreachable: that straight line is longer than arm '{self.arm.name}' can reach")
         steps = int(max(np.linalg.norm(offset) / _LINE_STEP, np.linalg.norm(turn) / _LINE_TURN)) + 3
         shares = np.linspace(0, 1, steps + 1)[1:, None]
         poses = np.tile(begin, (steps, 1, 1))
@@ -121,6 +126,11 @@ class Motions:
     def timed_line(self, path: Array, speed: float) -> Array:
         ends = [self.arm.tcp_in_world(joints)[:3, 3] for joints in path[[0, -1]]]
         return timed(self.arm, path, float(np.linalg.norm(ends[1] - ends[0])) / speed)
+
+    def _plausible(self, joints: Array) -> Array:
+        if joints.shape != self.arm.home.shape or not np.abs(joints).max() < _MOST_TURNS:
+            raise TaskFailure(f"arm '{self.arm.name}' cannot be at the joint positions {joints}")
+        return joints.astype(float)
 
     def _escape(self, joints: Array, arriving: bool = False) -> Array | None:
         """A straight way from near contact to where the spheres are clear, checked exactly."""

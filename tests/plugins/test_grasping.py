@@ -5,10 +5,11 @@ from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of
-from cell.model import Belief, Mesh, Part, make_pose
+from cell.model import Belief, Mesh, Part, Posture, Scene, invert, make_pose
 from cell_grasping.antipodal import find_grasps
 from cell_grasping.interface import Destination
 from cell_grasping.service import Planner
+from cell_motion.service import Planner as MotionPlanner
 from support import at_home, sample
 
 pytestmark = pytest.mark.slow
@@ -52,3 +53,19 @@ def test_out_of_reach_and_regrasp_are_told_apart(config):
     small = replace(socket, mesh=Mesh(socket.mesh.vertices * (0.8, 0.8, 1), socket.mesh.faces))
     with pytest.raises(TaskFailure, match="a regrasp is needed"):
         Planner(config).plan_pick(lying(config, small, (0.25, 0, 0)), socket.name, ["left"], flipped)
+
+
+def test_contact_with_the_table_and_a_neighbour_is_allowed_for_the_lift_only(config):
+    peg, plate = sample("square-peg"), sample("plate")
+    parts = {"square-peg": Belief(peg, make_pose((0.25, 0.1, 0))), "plate": Belief(plate, make_pose((0.2949, 0.1, 0)))}
+    plan = Planner(config).plan_pick(at_home(config, parts), "square-peg", ["left"], None)
+    assert sorted(plan.touching) == ["plate", "table"]
+
+    planner, gripped = MotionPlanner(config), parts["square-peg"].part_in_world @ plan.grasp.tcp_in_part
+    above = at_home(config).arms | {"left": Posture(plan.transit.positions[-1], plan.grasp.opening)}
+    joints = planner.line(Scene(above, parts), "left", gripped, 0.1, []).positions[-1]
+    held = replace(parts["square-peg"], holder="left", part_in_tcp=invert(plan.grasp.tcp_in_part))
+    holding = Scene(above | {"left": Posture(joints, plan.grasp.width)}, parts | {"square-peg": held})
+    assert planner.line(holding, "left", plan.lifted_tcp_in_world, 0.1, plan.touching).duration > 0
+    with pytest.raises(TaskFailure, match="would hit"):
+        planner.line(holding, "left", plan.lifted_tcp_in_world, 0.1, [])

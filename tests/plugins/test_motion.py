@@ -3,14 +3,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
 from msgspec.structs import replace
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
+from cell.bus import wire
 from cell.errors import TaskFailure
 from cell.files.urdf import load_chain
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.surface import Surface
+from cell.interfaces import MotionPlanner
 from cell.model import Belief, Posture, Scene, make_pose
 from cell.model.pose import shifted
 from cell.model.robot import Shape
@@ -18,6 +21,7 @@ from cell_motion import kernel
 from cell_motion.checker import Checker
 from cell_motion.kinematics import Kinematics
 from cell_motion.motions import Motions, arm_models
+from cell_motion.service import Planner
 from cell_motion.spheres import fit_spheres
 from support import at_home, sample
 
@@ -165,3 +169,27 @@ def test_a_line_is_straight_and_stops_short_of_the_table(config):
     assert np.abs(np.diff(points[:, 2])).max() / 0.004 <= 0.1001
     with pytest.raises(TaskFailure, match="hit 'table'"):
         motions.line(arm.home, shifted(low, (0, 0, -0.004)))
+
+
+nonsense = arrays.arrays(
+    st.sampled_from(["<f8", "<i4"]), st.sampled_from([(), (0,), (6,), (900,), (4, 4), (4, 3), (2, 6)])
+)
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(["to_joints", "to_pose", "line"]), st.integers(0, 4), nonsense)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_well_formed_nonsense_gives_an_error_or_a_sound_path_and_never_a_crash(config, method, spoilt, junk):
+    arm, mesh = config.arms["left"], sample("pin").mesh
+    fields = [arm.home, mesh.vertices, mesh.faces, make_pose((0.3, 0, 0))]
+    fields.append(arm.home if method == "to_joints" else arm.tcp_in_world(arm.home))
+    fields[spoilt] = junk
+    part = {"name": "pin", "mesh": {"vertices": fields[1], "faces": fields[2]}}
+    scene = {"arms": {"left": Posture(fields[0], 0.05)}, "parts": {"pin": {"part": part, "part_in_world": fields[3]}}}
+    frames = wire.pack(wire.Header(1, "call", 1), (scene, "left", fields[4], *([0.1, []] if method == "line" else [])))
+    try:
+        path = getattr(Planner(config), method)(*wire.unpack_body(frames, wire.signatures(MotionPlanner)[method][0]))
+    except Exception:  # the server turns any of these into an error reply
+        return
+    assert path.positions.shape[1] == 6
+    assert np.isfinite(path.positions).all()

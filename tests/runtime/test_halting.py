@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cell.interfaces.services import Simulator
+from cell.model.pose import shifted
 from support.plugin import IdealArm
 from support.rig import ideal_cell, rig_for, simulated_cell
 
@@ -106,7 +107,6 @@ def test_after_an_abort_a_cleanup_moves_nothing_and_the_hand_stays_closed(tmp_pa
 
 @pytest.mark.parametrize("cause", ["abort", "failure", "raise"])
 def test_the_force_guard_is_off_however_an_insertion_ends(tmp_path, cause):
-    """Every tick of the stroke is tried on the controller alone, in test_arm_controller."""
     body = f"""
     sequence:
       - for-each: {{items: $job.parts, as: $part, do: {{detect: {{part: $part}}}}}}
@@ -128,3 +128,24 @@ def test_the_force_guard_is_off_however_an_insertion_ends(tmp_path, cause):
             assert not any(link.status.guarding or not link.still for link in rig.controller.devices.arms.values())
             assert list(result.holders) == ["peg"]
             assert not rig.controller.simulator(Simulator.judge, {}).collisions
+
+
+@pytest.mark.parametrize("cause", ["abort", "failure", "raise"])
+def test_at_every_tick_of_a_guarded_stroke_the_guard_ends_and_the_cleanup_runs(tmp_path, cause):
+    stroke = "{move: {arm: left, to: $goal, straight: true, speed: 12 mm/s}}"
+    guarded = f"{{finally: {{do: {stroke}, cleanup: {{log: clean}}}}}}"
+    body = f"parallel: [{guarded}, {{probe: {{seconds: $after, result: {cause}}}}}]"
+    with rig_for(tmp_path, body, "goal: {type: pose, default: {}}, after: {type: number, default: 0}") as rig:
+        arm, arguments = rig.controller.catalogue.config.arms["left"], rig.controller.program.arguments
+        arguments["goal"] = shifted(arm.tcp_in_world(arm.home), (0, 0, -0.005))
+        for tick in range(30):
+            arguments["after"] = 0.02 * tick
+            abort_once(rig, lambda: rig.times("probe", "success"))
+            rig.cycle()
+            assert (rig.said(), rig.link("left").status.guarding, rig.link("left").still) == (["clean"], False, True)
+
+
+def test_a_run_after_an_abort_at_rest_starts_from_fresh_readings(tmp_path):
+    with rig_for(tmp_path, f"sequence: [{{park: {{}}}}, {LEFT}, {{wait: 1}}]") as rig:
+        abort_once(rig, lambda: rig.times("wait", "running"))
+        assert [rig.cycle().status for _ in range(2)] == ["aborted", "aborted"]
