@@ -25,12 +25,12 @@ def overview(world: "Simulation") -> Array:
     points = [world.body_in_world(f"{name}/{body}")[:3, 3] for name in config.arms for body in ("link0", "hand")]
     points += [place.place_in_world[:3, 3] for place in config.places.values() if place.kind != "joints"]
     low, high = np.min(points, axis=0), np.max(points, axis=0)
-    target = (low + high) / 2 + (0, 0, 0.08)
+    target = (low + high) / 2 + (0, 0, 0.14)
     right = unit(np.cross((0, 0, 1), _TOWARD_VIEWER))
     axes = np.column_stack([right, np.cross(-_TOWARD_VIEWER, right), -_TOWARD_VIEWER])
     camera_in_world = make_pose(target + _TOWARD_VIEWER * (0.9 + np.linalg.norm(high - low)), axes)
     # Twice the size and averaged down, for smooth edges.
-    intrinsics = Intrinsics(2 * _WIDTH, 2 * _HEIGHT, 2.7 * _WIDTH, 2.7 * _WIDTH, _WIDTH, _HEIGHT, 1)
+    intrinsics = Intrinsics(2 * _WIDTH, 2 * _HEIGHT, 2.35 * _WIDTH, 2.35 * _WIDTH, _WIDTH, _HEIGHT, 1)
     bodies, colors = world.seen_from(camera_in_world)
     depth, index, normals = render(bodies, intrinsics)
 
