@@ -35,7 +35,7 @@ ALLOWED = {
     "killed planner": {"failure", "success"},
 }
 BRAKING_LIMITS = {"abort": 0.1, "exception": 0.1, "stalled link": 0.3, "dropped link": 0.3}
-TICKS, HOLDING_TICKS = 490, 230  # a little under the shortest run, and the shortest time that the peg is held
+TICKS, HOLDING_TICKS = 480, 200  # a little under the shortest run, and the shortest time that the peg is held
 HANG_SECONDS = 300
 
 

@@ -82,7 +82,8 @@ class _Builder:
         spec.memory = 256 * 2**20
         spec.option.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_AUTORESET)
         geom = spec.default.geom
-        geom.solref, geom.solimp = (2.5 * TIMESTEP, 1), (0.98, 0.999, 0.0005, 0.5, 2)
+        # A contact's stiffness scales with the part's mass, and a light part must not sink under a push.
+        geom.solref, geom.solimp = (2.5 * TIMESTEP, 1), (0.995, 0.9995, 0.0002, 0.5, 2)
         geom.friction = (_FRICTION, 0.002, 0.0001)
 
     def add_shape(self, body: Any, shape: Shape, color: tuple[int, int, int], name: str = "") -> Any:

@@ -1,5 +1,7 @@
 """Parallel-jaw grasps of any mesh: pairs of opposed points, and turns of the hand about each pair."""
 
+from itertools import product
+
 import numpy as np
 
 from cell.files.storage import cached_arrays
@@ -44,8 +46,9 @@ def _find(part: Part, gripper: Gripper) -> dict[str, Array]:
         if lever > longest_lever:
             continue
         hand = _swept_hand(gripper, width)
-        for rotation in _turns(solid, axis):
-            pose = make_pose(middle, rotation)
+        # With the contact near the fingertips, the hand also gets at a low part without touching the table.
+        for rotation, back in product(_turns(solid, axis), (0.0, max(gripper.pad_length / 2 - _FROM_EDGE, 0.0))):
+            pose = make_pose(middle - back * rotation[:, 2], rotation)
             if not any(each.move(pose).meets(body) for each in hand):
                 poses.append(pose)
                 widths.append(width)

@@ -8,6 +8,7 @@ from cell.files.storage import shipped
 from cell.interfaces.services import Simulator
 from support import DATA, needs_data
 from support.rig import rig_for
+from support.unseen import PAIRS, write_pair
 
 pytestmark = pytest.mark.slow
 
@@ -41,6 +42,13 @@ def shove(name, *offset):
 def test_an_assembly_is_put_together_by_the_simulators_truth(tmp_path, assembly):
     with rig_for(tmp_path, "assemble", settings={"assembly": assembly}) as rig:
         result, judged = rig.cycle(3), verdict(rig)
+    assert (result.error, judged.reasons, judged.collisions) == (None, [], [])
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_so_are_sharp_edged_pairs_in_random_mesh_frames(tmp_path, name):
+    with rig_for(tmp_path, "assemble", settings={"assembly": str(write_pair(tmp_path, name))}) as rig:
+        result, judged = rig.cycle(1), verdict(rig)
     assert (result.error, judged.reasons, judged.collisions) == (None, [], [])
 
 

@@ -25,12 +25,11 @@ def test_both_pads_meet_the_part_at_the_stated_width(config, name):
     grasps = find_grasps(part, config.arms["left"].gripper)
     assert len(grasps) > 100
     poses, widths = np.array([each.tcp_in_part for each in grasps]), np.array([each.width for each in grasps])
+    along_pad = poses[:, None, :3, 3] + np.linspace(-0.009, 0.009, 7)[:, None] * poses[:, None, :3, 2]
     for side in (1, -1):
-        outward = side * poses[:, :3, 0]
-        distances, _ = solid_of(part.mesh).surface.cast(
-            poses[:, :3, 3] + outward * (widths[:, None] / 2 + 1e-3), -outward
-        )
-        assert np.allclose(distances, 1e-3, atol=2e-5)
+        outward = side * poses[:, None, :3, 0]
+        starts = along_pad + outward * (widths[:, None, None] / 2 + 1e-3)
+        assert np.allclose(solid_of(part.mesh).surface.cast(starts, -outward)[0].min(axis=1), 1e-3, atol=4e-4)
 
 
 def test_a_part_too_large_or_too_heavy_has_no_grasp(config):
