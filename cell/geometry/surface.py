@@ -4,11 +4,15 @@ from functools import cached_property
 
 import numpy as np
 from embreex.mesh_construction import TriangleMesh
+from embreex.rtcore import EmbreeDevice
 from embreex.rtcore_scene import EmbreeScene
 from scipy.spatial import cKDTree
 
 from cell.model import Array, Mesh
 from cell.model.pose import unit
+
+# Left to itself, each scene makes and frees a device of its own, from whichever service's thread.
+_DEVICE = EmbreeDevice()
 
 
 def spread_directions(count: int) -> Array:
@@ -56,7 +60,7 @@ class Surface:
         self.size = float(np.linalg.norm(np.ptp(mesh.vertices, axis=0)))
         # Embree works in float32, and a mesh may lie far from its file's origin.
         self._middle = (mesh.vertices.min(axis=0) + mesh.vertices.max(axis=0)) / 2
-        self._scene = EmbreeScene(robust=True)
+        self._scene = EmbreeScene(_DEVICE, robust=True)
         TriangleMesh(self._scene, (mesh.vertices - self._middle).astype(np.float32), mesh.faces.astype(np.int32))
 
     def cast(self, origins: Array, directions: Array) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ SERVO_STIFFNESS = 200.0  # per radian, as a multiple of the joint's greatest tor
 SERVO_LAG = 0.012  # damping over stiffness, in seconds
 FINGER_MASS = 0.04
 _FRICTION = 0.4
+_SOFT = (0.98, 0.999, 0.0005, 0.5, 2)  # between stiffer fingers, a part jitters and walks by a millimetre
 _PART_COLORS = [(230, 126, 34), (46, 134, 222), (39, 174, 96), (192, 57, 43), (142, 68, 173), (241, 196, 15)]
 
 _Geom = mujoco.mjtGeom
@@ -160,14 +161,15 @@ class _Builder:
             slide.range, slide.limited, slide.armature = (0, gripper.stroke / 2), True, 2.0
             slide.solref_limit, slide.solimp_limit = (
                 self.spec.default.geom.solref,
-                self.spec.default.geom.solimp,
+                _SOFT,
             )
             # The drive's drag sets the speed, and its force limit the grip.
             slide.damping = np.array([gripper.force / (gripper.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
             self._add_servo(finger.name, gripper.force / 1e-3, 0, gripper.force)
             pad = self.add_shape(finger, shape, (150, 154, 160))
+            pad.solimp = _SOFT
             pad.priority, pad.condim, pad.friction = 1, 4, (gripper.friction, 0.003, 0.0001)
         self.spec.add_exclude(bodyname1=f"{name}/finger0", bodyname2=f"{name}/finger1")
         rack = self.spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=f"{name}/finger0", name2=f"{name}/finger1")
         rack.data[:5] = (0, 1, 0, 0, 0)
-        rack.solref, rack.solimp = self.spec.default.geom.solref, self.spec.default.geom.solimp
+        rack.solref, rack.solimp = self.spec.default.geom.solref, _SOFT
