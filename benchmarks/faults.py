@@ -122,7 +122,7 @@ def one_run(saboteur, kind, seed):
     if kind != "killed simulator":
         if kind.endswith("link") and saboteur.struck and saboteur.restore_link():
             wrong.append("a late command moved the arm")
-        verdict = controller.simulator(Simulator.judge, dict(controller.world.beliefs))
+        verdict = controller.verdict()
         wrong += verdict.collisions
         if result.status == "success" and not verdict.correct:
             wrong.append(f"false success: {verdict.reasons}")

@@ -33,10 +33,10 @@ def samples():
     parts = {
         "l-bar": Manifold.cube([125, 25, 25]) + Manifold.cube([25, 100, 25]),
         "square-peg": chamfered(block, 20, 20, 55),
-        "square-socket": block(46, 46, 30) - block(20 + PLAY, 20 + PLAY, 30).translate([0, 0, 10]),
+        "square-socket": block(42, 42, 30) - block(20 + PLAY, 20 + PLAY, 30).translate([0, 0, 10]),
         "round-peg": chamfered(rod, 22, 50),
-        "round-socket": rod(48, 28) - rod(22 + PLAY, 28).translate([0, 0, 8]),
-        "plate": block(70, 56, 20) - block(34 + PLAY, 34 + PLAY, 20).translate([0, 0, 8]),
+        "round-socket": rod(42, 28) - rod(22 + PLAY, 28).translate([0, 0, 8]),
+        "plate": block(70, 44, 20) - block(34 + PLAY, 34 + PLAY, 20).translate([0, 0, 8]),
         "holder": chamfered(block, 34, 34, 40) - rod(16 + PLAY, 40).translate([0, 0, 22]),
         "pin": chamfered(rod, 16, 45),
     }

@@ -13,6 +13,7 @@ tree:
             attempts: 3
             do:
               detect: {part: $part}
+    - turn-base: {assembly: $assembly}
     - for-each:
         items: $assembly.steps
         as: $step

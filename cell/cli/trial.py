@@ -8,7 +8,6 @@ from cell.cli.options import RunOptions
 from cell.cli.output import leave, log, print_json
 from cell.cli.session import running_cell
 from cell.errors import Aborted
-from cell.interfaces.services import Simulator
 from cell.runtime.controller import Controller
 from cell.runtime.events import EXIT_CODES
 
@@ -45,9 +44,7 @@ def _scored_run(controller: Controller, seed: int, layout: str) -> tuple[dict[st
     result = controller.cycle(seed, layout)
     if result.status == "aborted":
         raise Aborted(result.cause)
-    verdict = (
-        None if controller.services.fault else controller.simulator(Simulator.judge, dict(controller.world.beliefs))
-    )
+    verdict = None if controller.services.fault else controller.verdict()
     false_success = result.status == "success" and not (verdict and verdict.correct)
     cause, kind = result.error, result.kind_of_cause()
     if false_success:

@@ -1,29 +1,23 @@
 """A mesh as a body: its outside, hull, mass, symmetry and ways to rest."""
 
-import threading
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from cell.geometry.placements import stable_placements
+from cell.geometry.placements import Rest, find_placements, tilt_from
+from cell.geometry.recent import Recent
 from cell.geometry.surface import Surface
 from cell.geometry.symmetry import Symmetry, find_symmetry
 from cell.geometry.winding import wound_outward
-from cell.model import Array, Mesh, Part, Placement
+from cell.model import Array, Mesh, Part, Placement, Pose
+from cell.model.pose import spun, transform_points, turn_about_z
 
-_KEPT = 64
-_solids: dict[str, "Solid"] = {}
-_lock = threading.Lock()
+solids: Recent["Solid"] = Recent(64)
 
 
 def solid_of(mesh: Mesh) -> "Solid":
-    """Meshes arrive anew with every call, so what is derived from them is kept by content."""
-    with _lock:
-        _solids[mesh.digest] = solid = _solids.pop(mesh.digest, None) or Solid(mesh)
-        if len(_solids) > _KEPT:
-            del _solids[next(iter(_solids))]
-        return solid
+    return solids.get(mesh.digest, lambda: Solid(mesh))
 
 
 def mass_of(part: Part) -> float:
@@ -44,9 +38,30 @@ class Solid:
         return find_symmetry(self.surface, self.corners)
 
     @cached_property
+    def _resting(self) -> tuple[list[Placement], list[Rest]]:
+        return find_placements(self.hull, self.center_of_mass, self.symmetry)
+
+    @property
     def placements(self) -> list[Placement]:
-        """Most likely first, one for each set that the part's symmetry makes alike."""
-        return stable_placements(self.hull, self.center_of_mass, self.symmetry)
+        """The stable faces, most likely first, one for each set that the part's symmetry makes alike."""
+        return self._resting[0]
+
+    @property
+    def rests(self) -> list[Rest]:
+        """Every facet of the hull that it can lie on, the precarious ones too."""
+        return self._resting[1]
+
+    def nearest_rest(self, part_in_table: Pose, face: int | None = None) -> tuple[Rest, float]:
+        """The firm rest that a pose is tilted least from, on any face or on that one, and the tilt."""
+        rests = [rest for rest in self.rests if rest.face is not None and face in (None, rest.face)]
+        rest = rests[self.symmetry.likeness(part_in_table[2, :3], np.array([each.up for each in rests])).argmax()]
+        return rest, tilt_from(rest, self.symmetry, part_in_table)
+
+    def laid_on(self, rest: Rest, part_in_table: Pose) -> Pose:
+        """A pose, tilted as little as it takes to lie on a rest, with its centre of mass over the same spot."""
+        lying = rest.part_in_table @ self.symmetry.toward(part_in_table[2, :3], rest.up)
+        yaw = turn_about_z(part_in_table[:3, :3] @ lying[:3, :3].T)
+        return spun(yaw, transform_points(part_in_table, self.center_of_mass)[:2]) @ lying
 
     def _moments(self) -> tuple[float, Array, Array]:
         """Volume, centre of mass and covariance of the material."""

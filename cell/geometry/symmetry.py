@@ -5,7 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from cell.geometry.surface import Surface
-from cell.model.pose import Array, Pose, angle_between, frame_with_z, rotation_about, turn_about, unit
+from cell.model.pose import (
+    Array,
+    Pose,
+    angle_between,
+    frame_with_z,
+    rotation_about,
+    transform_points,
+    turn_about,
+    turn_about_z,
+    unit,
+)
 
 TOLERANCE = 0.25e-3  # above the error of a usual tessellation, and below any feature that matters
 _MOST_CANDIDATES = 400
@@ -33,10 +43,34 @@ class Symmetry:
             if self.axis is not None:
                 frame = frame_with_z(self.axis)
                 rest = (part_in_world[:3, :3] @ rotation @ frame).T @ target[:3, :3] @ frame
-                angle = np.arctan2(rest[1, 0] - rest[0, 1], rest[0, 0] + rest[1, 1])
-                rotation = rotation @ rotation_about(self.axis, angle)
+                rotation = rotation @ rotation_about(self.axis, turn_about_z(rest))
             options.append(part_in_world @ turn_about(self.center, rotation))
         return min(options, key=lambda option: angle_between(option, target))
+
+    def difference(self, part_in_world: Pose, target: Pose) -> tuple[float, float]:
+        """How far the part's centre is from a target's, and the least angle between them."""
+        nearest = self.nearest(part_in_world, target)
+        offset = transform_points(nearest - target, self.center)
+        return float(np.linalg.norm(offset)), angle_between(nearest, target)
+
+    def likeness(self, direction: Array, targets: Array) -> Array:
+        """For each target, the cosine of the least angle to any direction equal to this one."""
+        turned = np.array(self.rotations) @ direction
+        if self.axis is None:
+            return (turned @ targets.T).max(axis=0)
+        own, theirs = (np.arccos(np.clip(each @ self.axis, -1, 1)) for each in (turned, targets))
+        return np.cos(own[:, None] - theirs).max(axis=0)
+
+    def toward(self, direction: Array, target: Array) -> Pose:
+        """The symmetry that turns a direction nearest to another."""
+        options = []
+        for rotation in self.rotations:
+            if self.axis is not None:
+                (x, y, _), (u, v, _) = np.array([rotation @ direction, target]) @ frame_with_z(self.axis)
+                if min(np.hypot(x, y), np.hypot(u, v)) > 1e-3:
+                    rotation = rotation_about(self.axis, np.arctan2(x * v - y * u, x * u + y * v)) @ rotation
+            options.append(rotation)
+        return turn_about(self.center, max(options, key=lambda each: round(float(each @ direction @ target), 9)))
 
 
 def find_symmetry(surface: Surface, corners: Array) -> Symmetry:
@@ -45,11 +79,17 @@ def find_symmetry(surface: Surface, corners: Array) -> Symmetry:
     # Vertices gather at small features, which samples by area would miss.
     vertices = np.random.default_rng(0).permutation(surface.mesh.vertices)[:600]
     probes = np.vstack([vertices, surface.sample(600)[0]]) - center
+    telling = probes[::40]
 
     def keeps_shape(rotation: Array) -> bool:
-        return all(
-            surface.distance(points @ rotation.T + center).max() < TOLERANCE for points in (probes[::30], probes)
-        )
+        nonlocal telling
+        for points in (telling, probes):
+            distances = surface.distance(points @ rotation.T + center)
+            if distances.max() >= TOLERANCE:
+                # The feature that spoils one candidate usually spoils the next.
+                telling = np.vstack([points[distances.argmax()], telling[:39]])
+                return False
+        return True
 
     offsets = surface.triangles - center
     sums = offsets.sum(axis=1)

@@ -29,15 +29,19 @@ def wound_outward(mesh: Mesh) -> Mesh:
     return Mesh(mesh.vertices, np.where(inward[:, None], faces[:, ::-1], faces))
 
 
-def _patches(faces: Array) -> tuple[Array, Array]:
-    """Each face's connected patch, and whether to flip it so that the patch is wound alike."""
-    count = len(faces)
+def shared_edges(faces: Array) -> tuple[Array, Array]:
+    """Pairs of edges along which exactly two faces meet. Edge 3 f + k runs from corner k of face f to the next."""
     starts, ends = faces.ravel().astype(np.int64), np.roll(faces, -1, axis=1).ravel().astype(np.int64)
     keys = np.minimum(starts, ends) << 32 | np.maximum(starts, ends)
     order = np.argsort(keys, kind="stable")
     _, first, uses = np.unique(keys[order], return_index=True, return_counts=True)
-    one, other = order[first[uses == 2]], order[first[uses == 2] + 1]
-    clash = starts[one] == starts[other]
+    return order[first[uses == 2]], order[first[uses == 2] + 1]
+
+
+def _patches(faces: Array) -> tuple[Array, Array]:
+    """Each face's connected patch, and whether to flip it so that the patch is wound alike."""
+    count, (one, other) = len(faces), shared_edges(faces)
+    clash = faces.ravel()[one] == faces.ravel()[other]
     # Node i is face i as it is, and node count + i is face i flipped.
     rows = np.r_[one // 3, one // 3 + count]
     columns = np.r_[other // 3 + count * clash, other // 3 + count * ~clash]

@@ -1,6 +1,7 @@
 """The pluggy hooks. A plugin is a module named in the entry point group `cellwright`."""
 
 import importlib
+import threading
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ from cell.interfaces.services import Service
 from cell.model import CellConfig
 
 hookimpl = pluggy.HookimplMarker("cellwright")
+_importing = threading.RLock()
 _hookspec = pluggy.HookspecMarker("cellwright")
 
 
@@ -43,9 +45,18 @@ class ServiceSpec:
     factory: str
 
 
+@dataclass(frozen=True)
+class CommandSpec:
+    """`cell NAME`. `factory` is 'module:name' of a function with typer's annotations, or of a Typer of several."""
+
+    name: str
+    factory: str
+
+
 def load_factory(factory: str) -> Any:
     module, _, name = factory.partition(":")
-    return getattr(importlib.import_module(module), name)
+    with _importing:  # services start in threads, and two that import numba at once can each see half of it
+        return getattr(importlib.import_module(module), name)
 
 
 @_hookspec
@@ -63,4 +74,10 @@ def register_drivers() -> list[DriverSpec]:
 @_hookspec
 def register_services() -> list[ServiceSpec]:
     """Planners, detectors and other services."""
+    raise NotImplementedError
+
+
+@_hookspec
+def register_commands() -> list[CommandSpec]:
+    """Commands of `cell`."""
     raise NotImplementedError

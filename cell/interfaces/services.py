@@ -12,6 +12,7 @@ from msgspec import Struct
 
 from cell.model import Array, Assembly, Belief, Detection, Frame, GripperState, Part, Pose, Scene, Trajectory
 from cell.model.motion import ArmStatus
+from cell.model.scene import Promise
 
 
 class Service(ABC):
@@ -135,7 +136,7 @@ class Simulator(Service):
     def advance(self, seconds: float) -> None: ...
 
     @abstractmethod
-    def judge(self, beliefs: dict[str, Belief]) -> Verdict: ...
+    def judge(self, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict: ...
 
     @abstractmethod
     def export(self) -> dict[str, bytes]:

@@ -86,9 +86,11 @@ class Placement(Struct, frozen=True, eq=False):
     """A way to rest on the plane z = 0, with the centre of mass above the origin.
 
     `stability` is the distance from the centre of mass to the edge of the support, over its
-    height. `share` is the fraction of random drops that would end this way.
+    height. `share` is the fraction of random drops that would end this way. A part that `rolls`
+    rests on a line, and its stability is measured along that line.
     """
 
     part_in_table: Pose
     stability: float
     share: float
+    rolls: bool = False

@@ -65,6 +65,16 @@ def frame_with_z(z: ArrayLike) -> Array:
     return np.column_stack([x, np.cross(axis, x), axis])
 
 
+def turn_about_z(rotation: Array) -> float:
+    """The angle of the turn about z that is most like `rotation`."""
+    return float(np.arctan2(rotation[1, 0] - rotation[0, 1], rotation[0, 0] + rotation[1, 1]))
+
+
+def spun(yaw: float, xy: ArrayLike = (0, 0)) -> Pose:
+    """A move in the plane z = 0."""
+    return make_pose((*np.asarray(xy), 0), rotation_about((0, 0, 1), yaw))
+
+
 def angle_between(first: Pose, second: Pose) -> float:
     """The angle of the rotation that takes one pose to the other."""
     chord = np.linalg.norm(first[:3, :3] - second[:3, :3]) / np.sqrt(8)

@@ -16,6 +16,13 @@ class Belief(Struct, frozen=True, eq=False):
     seated_in: str | None = None
 
 
+class Promise(Struct, frozen=True, eq=False):
+    """What a node was asked for and has reported done: a part on one of its faces, or at a pose."""
+
+    face: int | None = None
+    part_in_world: Pose | None = None
+
+
 class Sweep(Struct, frozen=True, eq=False):
     """Joint positions that an arm has the right to pass through, and what it may carry there."""
 

@@ -36,6 +36,10 @@ class Cell:
     def say(self, text: str) -> None:
         self._run.say(self.node, text)
 
+    def random(self) -> np.random.Generator:
+        """The run's random numbers, which follow from its seed."""
+        return self._run.random
+
     async def sleep(self, seconds: float) -> None:
         end = self._run.now() + seconds - 1e-9
         while self._run.now() < end:
@@ -123,13 +127,15 @@ class Cell:
         if link.sweep is None:
             raise TypeError("an arm follows only paths that came through `plan` or `plan_path`")
         self._require_grip(arm)
+        if (held := self.holding(arm)) and self.world.other_holder(held.part.name):
+            raise TaskFailure(f"two arms hold '{held.part.name}', so neither may move; `reorient` ends the handover")
         return await self._track(link.follow(path, force))
 
     async def open_hand(self, arm: str, width: float, seated_in: str | None = None) -> None:
-        """A held part is from then on believed to lie where it is now."""
+        """A held part is from then on believed to lie where it is now, unless another arm also holds it."""
         self._own(arm)
         self._require_grip(arm)
-        if held := self.holding(arm):
+        if not self.world.leave_to_other(arm) and (held := self.holding(arm)):
             self.world.put(held.part, held.part_in_world, seated_in)
         self._carrying.pop(arm, None)
         hand = self._devices.hands[arm]

@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 from cell.bus.handle import Handle
 from cell.errors import Aborted, TaskFailure
-from cell.interfaces.services import Layout, Simulator
+from cell.interfaces.services import Layout, Simulator, Verdict
 from cell.model.config import SIMULATOR
 from cell.runtime.clock import Clock, SimulatedClock, WallClock
 from cell.runtime.devices import Devices
@@ -88,7 +88,7 @@ class Controller:
                 self._warned.add(warning)
         self._resuming = False
         self.devices.connect(self._wait)
-        self.run = self._new_run()
+        self.run = self._new_run(seed)
         self._write_journal(running=True)
         result = self.run.execute()
         if result.status in ("success", "failure"):
@@ -100,9 +100,12 @@ class Controller:
             raise self.services.fault
         return self._wait(self.services.clients[SIMULATOR].call(method, *args, **kwargs))
 
-    def _new_run(self) -> Run:
+    def verdict(self) -> Verdict:
+        return self.simulator(Simulator.judge, dict(self.world.beliefs), self.world.promises)
+
+    def _new_run(self, seed: int = 0) -> Run:
         parts = self.services, self.devices, self.world, self.clock, self.operator, self.listeners
-        return Run(self.program, self._mocks, *parts)
+        return Run(self.program, self._mocks, *parts, seed)
 
     def _recover(self, journal: Journal) -> None:
         if findings := journal.recover(self.devices, self.world):

@@ -21,6 +21,8 @@ from cell.runtime.world import World
 
 WIDTH_TOLERANCE = 2e-3
 _GRIPPER_SECONDS = 5.0
+_OFF_CENTRE = 4e-3
+_CENTRING_SECONDS = 0.5  # after the other hand begins to open
 
 
 class Motion(Handle[bool]):
@@ -126,6 +128,7 @@ class HandLink:
         self._commands: list[Handle[None]] = []
         self._handle: Handle[None] | None = None
         self._carried: Any = None
+        self._shared_at = -np.inf
 
     @property
     def still(self) -> bool:
@@ -179,24 +182,31 @@ class HandLink:
         if expected is None or expected.part_in_tcp is None:
             return None
         name = expected.part.name
-        if not self.grips(self.grip_width):
-            self._world.forget(name)
+        # Taken from another hand, a part cannot centre itself, and one finger may stop early.
+        taking = (belief := self._world.beliefs.get(name)) is not None and belief.holder not in (None, self.name)
+        if not self.grips(self.grip_width, _OFF_CENTRE if taking else 0.0):
+            if not taking:
+                self._world.forget(name)
             found = f"{self.state.width * 1000:.1f} mm" if self.state.gripping else "nothing"
             return TaskFailure(f"the gripper closed on {found}, and '{name}' is {self.grip_width * 1000:.1f} mm there")
-        self.grip_width = self.state.width
+        self.grip_width = self.grip_width if taking else self.state.width
         self._world.attach(expected.part, self.name, expected.part_in_tcp, self._link.tcp_in_world)
         return None
 
-    def grips(self, width: float) -> bool:
-        return self.state.gripping and abs(self.state.width - width) < min(WIDTH_TOLERANCE, 0.75 * width)
+    def grips(self, width: float, wider: float = 0.0) -> bool:
+        tolerance = min(WIDTH_TOLERANCE, 0.75 * width)
+        return self.state.gripping and -tolerance < self.state.width - width < tolerance + wider
 
     def _watch_grip(self, held: Belief) -> None:
-        if self.grips(self.grip_width):
+        if self._world.other_holder(held.part.name):
+            self._shared_at = self._now()
+        if self.grips(self.grip_width, _OFF_CENTRE if self._now() - self._shared_at < _CENTRING_SECONDS else 0.0):
             if not np.array_equal(joints := self._link.status.state.joints, self._carried):
                 self._carried = joints
                 self._world.carry(self.name, self._link.tcp_in_world)
             return
-        self._world.forget(held.part.name)
+        if not self._world.leave_to_other(self.name):
+            self._world.forget(held.part.name)
         self._changed()
         self._link.stop()
         if self._link.motion:

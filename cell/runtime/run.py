@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from cell.errors import Aborted, CellError, Fault
 from cell.runtime.cell import Cell
 from cell.runtime.clock import Clock
@@ -38,7 +40,9 @@ class Run:
         clock: Clock,
         operator: Operator,
         listeners: list[Listener],
+        seed: int = 0,
     ) -> None:
+        self.random = np.random.default_rng([seed, 1])
         self.services, self.devices, self.world, self.operator = services, devices, world, operator
         self.literals, self.ticks, self.holding, self.stopped = program.literals, 0, 0, False
         self._program, self._clock, self._listeners = program, clock, listeners

@@ -5,33 +5,55 @@ from collections.abc import Mapping
 from msgspec.structs import replace
 
 from cell.model import Belief, Part, Pose
+from cell.model.scene import Promise
 
 
 class World:
     def __init__(self) -> None:
         self._beliefs: dict[str, Belief] = {}
+        self._earlier: dict[str, Belief] = {}  # in a handover, the giver's hold
+        self.promises: dict[str, Promise] = {}  # what nodes have reported done, until the part is taken again
 
     @property
     def beliefs(self) -> Mapping[str, Belief]:
         return self._beliefs
 
     def held_by(self, arm: str) -> Belief | None:
-        return next((belief for belief in self._beliefs.values() if belief.holder == arm), None)
+        holds = (*self._beliefs.values(), *self._earlier.values())
+        return next((belief for belief in holds if belief.holder == arm), None)
+
+    def other_holder(self, name: str) -> str | None:
+        """The arm that has not yet let go of a part that another has taken from it."""
+        return self._earlier[name].holder if name in self._earlier else None
 
     def put(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
         """The part lies there, in no hand."""
+        self._earlier.pop(part.name, None)
         self._beliefs[part.name] = Belief(part, part_in_world, seated_in=seated_in)
 
     def attach(self, part: Part, arm: str, part_in_tcp: Pose, tcp_in_world: Pose) -> None:
+        if (before := self._beliefs.get(part.name)) and before.holder not in (None, arm):
+            self._earlier[part.name] = before
+        self.promises.pop(part.name, None)
         self._beliefs[part.name] = Belief(part, tcp_in_world @ part_in_tcp, arm, part_in_tcp)
 
+    def leave_to_other(self, arm: str) -> bool:
+        """End this arm's hold if another also holds the part, and say whether one does."""
+        if not (held := self.held_by(arm)) or not (earlier := self._earlier.pop(held.part.name, None)):
+            return False
+        if earlier.holder != arm:
+            self._beliefs[held.part.name] = earlier
+        return True
+
     def carry(self, arm: str, tcp_in_world: Pose) -> None:
-        if held := self.held_by(arm):
+        if (held := self.held_by(arm)) and self.other_holder(held.part.name) != arm:
             self._beliefs[held.part.name] = replace(held, part_in_world=tcp_in_world @ held.part_in_tcp)
 
     def forget(self, name: str) -> None:
         self._beliefs.pop(name, None)
+        self._earlier.pop(name, None)
 
     def forget_loose(self) -> None:
         """Between cycles, whatever is not in a hand may be taken away or replaced."""
         self._beliefs = {name: belief for name, belief in self._beliefs.items() if belief.holder}
+        self.promises = {}

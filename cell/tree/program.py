@@ -96,7 +96,7 @@ def _arguments(
             continue
         kind, value = inputs[name].type, Value(text, source)
         with collecting(problems):
-            if kind == "pose" or kind.startswith(LIST) or (kind == "part" and text.startswith("{")):
+            if kind == "pose" or kind.startswith(LIST) or (kind.endswith(("part", "pose")) and text.startswith("{")):
                 value = document.parse(text, source, problems)
             arguments[name] = literals.reader(kind).read(value)
     for name, port in inputs.items():

@@ -21,7 +21,7 @@ LIST = "list of "
 NUMBERS = ("integer", *UNITS)
 NAMES = ("arm", "camera", "place", "area")
 SIMPLE = (*NUMBERS, "text", *NAMES, "bool", "pose", "part", "assembly", "step")
-DECLARABLE = (*SIMPLE, *(LIST + each for each in SIMPLE))
+DECLARABLE = (*SIMPLE, "integer or pose", *(LIST + each for each in SIMPLE))
 
 FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
     "pose": {
@@ -54,6 +54,8 @@ def accepts(wanted: str, found: str) -> bool:
     """A plain number fits any dimension and plain text any name; a length never fits a duration."""
     if wanted == found or ANY in (wanted, found):
         return True
+    if " or " in found:
+        return all(accepts(wanted, each) for each in found.split(" or "))
     if " or " in wanted:
         return any(accepts(each, found) for each in wanted.split(" or "))
     if wanted.startswith(LIST) and found.startswith(LIST):
@@ -144,7 +146,7 @@ class Literals:
             return unknown(name, value, self.names[name])
         if kind in NUMBERS and not least <= value <= most:
             return f"expected {r.describe_range(least, most)}, found {value:g}"
-        if kind == "integer" and value != int(value):
+        if name == "integer" and not isinstance(value, np.ndarray) and value != int(value):
             return f"expected a whole number, found {value:g}"
         return ""
 

@@ -1,16 +1,14 @@
 """Where the parts of a run lie when it starts."""
 
 import numpy as np
-from msgspec.structs import replace
 
 from cell.errors import InputError
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Layout
-from cell.model import Array, CellConfig, Part, Placement, Pose, make_pose
+from cell.model import Array, CellConfig, Part, Pose, make_pose
 from cell.model.pose import rotation_about, transform_points, unit
 
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
-_FIRM = 0.1  # a placement less stable than this does not survive being put down, unless it rolls
 
 
 def parts_of(layout: Layout) -> list[Part]:
@@ -25,13 +23,13 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
     if (area := config.area()) is None:
         raise InputError(f"{config.file}: parts need a place to lie; add one with `area:` under places")
     upright = _upright_placements(layout) if layout.faces == "upright" else {}
-    resting = {part.name: upright.get(part.name) or _dropped(part, random) for part in parts}
+    resting = {part.name: upright[part.name] if part.name in upright else _dropped(part, random) for part in parts}
     for _ in range(2000):
         poses: dict[str, Pose] = {}
         circles: list[tuple[Array, float]] = []
         for part in parts:
             turn = make_pose(rotation=rotation_about((0, 0, 1), random.uniform(-np.pi, np.pi)))
-            pose = turn @ resting[part.name].part_in_table
+            pose = turn @ resting[part.name]
             outline = transform_points(pose, solid_of(part.mesh).corners)[:, :2]
             low, high = -area.size / 2 - outline.min(axis=0), area.size / 2 - outline.max(axis=0)
             spot = low + random.random(2) * (high - low)
@@ -47,30 +45,26 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
     raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
 
 
-def _dropped(part: Part, random: np.random.Generator) -> Placement:
-    placements = solid_of(part.mesh).placements
-    shares = np.array([placement.share for placement in placements])
-    return placements[random.choice(len(placements), p=shares / shares.sum())]
+def _dropped(part: Part, random: np.random.Generator) -> Pose:
+    rests = [rest for rest in solid_of(part.mesh).rests if rest.face is not None]
+    shares = np.array([rest.share for rest in rests])
+    return rests[random.choice(len(rests), p=shares / shares.sum())].part_in_table
 
 
-def _upright_placements(layout: Layout) -> dict[str, Placement]:
+def _upright_placements(layout: Layout) -> dict[str, Pose]:
     """Each base with its openings up, and each other part as near as it can rest to how it ends up."""
     chosen = {}
     for assembly in layout.assemblies:
         down = np.sum([step.direction for step in assembly.steps], axis=0) + 1e-3 * assembly.steps[0].direction
         chosen[assembly.base.name] = base = _nearest(assembly.base, down)
         for step in assembly.steps:
-            chosen[step.part.name] = _nearest(step.part, -base.part_in_table[2, :3] @ step.part_in_base[:3, :3])
+            chosen[step.part.name] = _nearest(step.part, -base[2, :3] @ step.part_in_base[:3, :3])
     return chosen
 
 
-def _nearest(part: Part, down: Array) -> Placement:
+def _nearest(part: Part, down: Array) -> Pose:
     """`down` is in the part's frame."""
-    solid = solid_of(part.mesh)
-    turns = solid.symmetry.poses()
-    options = [replace(each, part_in_table=each.part_in_table @ turn) for each in solid.placements for turn in turns]
-
-    def merit(option: Placement) -> float:
-        return round(-option.part_in_table[2, :3] @ unit(down) + 0.1 * min(option.stability / _FIRM, 1), 6)
-
-    return max(options, key=merit)
+    solid, up = solid_of(part.mesh), -unit(down)
+    rests = [rest for rest in solid.rests if rest.face is not None]
+    best = rests[solid.symmetry.likeness(up, np.array([rest.up for rest in rests])).round(6).argmax()]
+    return best.part_in_table @ solid.symmetry.toward(up, best.up)

@@ -8,7 +8,8 @@ import numpy as np
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Verdict
 from cell.model import Array, Assembly, Belief, Part, Pose, Step, invert, make_pose
-from cell.model.pose import angle_between, frame_with_z, transform_points
+from cell.model.pose import frame_with_z, transform_points
+from cell.model.scene import Promise
 from cell_sim.layout import parts_of
 
 if TYPE_CHECKING:
@@ -21,8 +22,8 @@ CLEARANCE = 5e-3
 _LARGEST_PLAY = 5e-3  # allowed where nothing confines the part
 
 
-def judge(world: "Simulation", beliefs: dict[str, Belief]) -> Verdict:
-    """Every assembly of the run must be complete, and every other part where it is believed to be."""
+def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
+    """Every assembly of the run must be complete, every promise kept, and every other part where it is believed."""
     mujoco.mj_forward(world.model, world.data)
     parts = parts_of(world.layout)
     truth = {part.name: world.body_in_world(part.name) for part in parts}
@@ -36,6 +37,12 @@ def judge(world: "Simulation", beliefs: dict[str, Belief]) -> Verdict:
             if part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
                 reasons.append(f"'{part.name}' is {off} from where it is believed to be")
+        if promise := promises.get(part.name):
+            position, angle = min(_off_goal(world, part, truth[copy], promise) for copy in _copies(part, parts))
+            errors[part.name] |= {"goal_position": position, "goal_angle": angle}
+            if position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE:
+                off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
+                reasons.append(f"'{part.name}' is {off} from its goal")
     for assembly in world.layout.assemblies:
         for name, (sideways, depth, play) in _seating(assembly, parts, truth).items():
             errors[name] |= {"sideways": sideways, "depth": depth, "play": play}
@@ -49,10 +56,17 @@ def judge(world: "Simulation", beliefs: dict[str, Belief]) -> Verdict:
 
 def pose_error(part: Part, true_pose: Pose, believed: Pose) -> tuple[float, float]:
     """How far the part's centre is off, and by what angle."""
-    symmetry = solid_of(part.mesh).symmetry
-    nearest = symmetry.nearest(true_pose, believed)
-    offset = transform_points(nearest, symmetry.center) - transform_points(believed, symmetry.center)
-    return float(np.linalg.norm(offset)), angle_between(nearest, believed)
+    return solid_of(part.mesh).symmetry.difference(true_pose, believed)
+
+
+def _off_goal(world: "Simulation", part: Part, true_pose: Pose, promise: Promise) -> tuple[float, float]:
+    """For a face: how far the part is above an area, and its tilt from that face."""
+    if promise.part_in_world is not None:
+        return pose_error(part, true_pose, promise.part_in_world)
+    solid, areas = solid_of(part.mesh), [each for each in world.config.places.values() if each.kind == "area"]
+    poses = [invert(area.place_in_world) @ true_pose for area in areas]
+    heights = [abs(float(transform_points(pose, solid.corners)[:, 2].min())) for pose in poses]
+    return min(heights), solid.nearest_rest(poses[np.argmin(heights)], promise.face)[1]
 
 
 def _copies(part: Part, parts: list[Part]) -> list[str]:

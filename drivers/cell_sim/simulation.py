@@ -15,6 +15,7 @@ from cell.geometry.surface import Surface
 from cell.interfaces.services import Layout, Simulator, Verdict
 from cell.model import Array, Belief, CellConfig, Part, Pose, invert, make_pose
 from cell.model.pose import transform_points
+from cell.model.scene import Promise
 from cell_sim import picture, scoring
 from cell_sim.collisions import CollisionLog
 from cell_sim.convex import TOLERANCE, decompose
@@ -121,8 +122,8 @@ class Simulation(Simulator):
         poses = [world_in_camera @ self.body_in_world(visual.body) for visual in visuals]
         return list(zip(self._surfaces, poses, strict=True)), np.array([visual.color for visual in visuals])
 
-    def judge(self, beliefs: dict[str, Belief]) -> Verdict:
-        return scoring.judge(self, beliefs)
+    def judge(self, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
+        return scoring.judge(self, beliefs, promises)
 
     def export(self) -> dict[str, bytes]:
         model, state = np.empty(mujoco.mj_sizeModel(self.model), np.uint8), io.BytesIO()

@@ -8,7 +8,7 @@ from cell_assembly.interface import AssemblyPlanner
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.pick_for, nodes.insert]
+    return [nodes.turn_base, nodes.pick_for, nodes.insert]
 
 
 @hookimpl

@@ -8,12 +8,15 @@ import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
-from cell.model import Array, Step, invert
+from cell.model import Array, Assembly, Step, invert
 from cell.model.pose import frame_with_z, shifted
 from cell_assembly.interface import AssemblyPlanner
 from cell_grasping import nodes as grasping
 from cell_grasping.interface import Destination
 from cell_motion.nodes import plan_line
+from cell_regrasp import nodes as regrasp
+from cell_regrasp.interface import Goal
+from cell_vision.nodes import area_named
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -24,10 +27,31 @@ _STEP = Port("step", "step", "One of an assembly's steps; its base has been dete
 _USES = (AssemblyPlanner, *grasping.USES)
 
 
-@action(_STEP, grasping.ARM, grasping.USED, uses=_USES)
+@action(
+    Port("assembly", "assembly", "Its base has been detected."),
+    grasping.ARM,
+    uses=(AssemblyPlanner, *regrasp.USES),
+)
+async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
+    """Turn an assembly's base, if it must be, onto a face from which every part goes in from above."""
+    grasping.located(cell, assembly.base)
+    if faces := await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly):
+        await regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area_named(cell, None))
+
+
+@action(_STEP, grasping.ARM, grasping.USED, uses=(AssemblyPlanner, *regrasp.USES))
 async def pick_for(cell: Cell, step: Step, arm: str | None) -> dict[str, Any]:
-    """Pick a step's part with a grasp that also serves for inserting it, or say that a regrasp is needed."""
-    return {"used": await grasping.pick_up(cell, step.part, arm, await _destination(cell, step))}
+    """Pick a step's part with a grasp that also serves for inserting it, regrasping it where no single one does."""
+    destination = await _destination(cell, step)
+    if not grasping.located(cell, step.part).holder:
+        try:
+            plan = await grasping.plan_pick_up(cell, step.part, arm, destination)
+        except TaskFailure as failure:
+            cell.say(str(failure))
+        else:
+            return {"used": await grasping.pick_up(cell, step.part, plan)}
+    await regrasp.regrasp(cell, step.part, Goal(destination=destination), arm, area_named(cell, None))
+    return {"used": grasping.holder_of(cell, step.part)}
 
 
 @action(
@@ -60,7 +84,7 @@ async def insert(cell: Cell, step: Step, search: float) -> None:
             await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
         short = await grasping.feel_for(cell, arm, goal, destination)
         if short is not None and abs(short) <= SEAT_TOLERANCE:
-            await grasping.let_go(cell, arm, plan, seated_in=step.base.name)
+            await grasping.let_go(cell, arm, plan.opening, seated_in=step.base.name)
             return
         await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
         if short is None or short < 0:

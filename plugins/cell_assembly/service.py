@@ -4,7 +4,7 @@ import numpy as np
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of
-from cell.model import CellConfig, Pose, Scene, Step
+from cell.model import Assembly, CellConfig, Pose, Scene, Step
 from cell.model.pose import transform_points
 from cell_assembly.interface import AssemblyPlanner
 from cell_grasping.interface import Destination
@@ -15,6 +15,27 @@ _STEEPEST = np.radians(20)  # beyond this, the push slides a loose base along th
 class Planner(AssemblyPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._fixed = list(config.fixed_shapes())
+
+    def faces_to_turn_onto(self, scene: Scene, assembly: Assembly) -> list[int]:
+        solid, directions = solid_of(assembly.base.mesh), np.array([step.direction for step in assembly.steps])
+        turns = np.array(solid.symmetry.poses(turns=360))[:, :3, :3]
+
+        def serves(pose: Pose) -> bool:
+            return bool((-pose[2, :3] @ turns @ directions.T).min(axis=1).max() > np.cos(_STEEPEST))
+
+        if serves(scene.parts[assembly.base.name].part_in_world):
+            return []
+        # A base that rolls would not stand the push.
+        if not (
+            faces := [
+                face for face, each in enumerate(solid.placements) if serves(each.part_in_table) and not each.rolls
+            ]
+        ):
+            raise TaskFailure(
+                f"'{assembly.base.name}' has no stable face on which every part goes in "
+                f"within {np.degrees(_STEEPEST):.0f} degrees of straight down"
+            )
+        return faces
 
     def seat(self, scene: Scene, step: Step) -> tuple[Pose, Destination]:
         base = scene.parts[step.base.name]
@@ -27,7 +48,7 @@ class Planner(AssemblyPlanner):
         direction = base_in_world[:3, :3] @ step.direction
         if (tilt := np.arccos(np.clip(-direction[2], -1, 1))) > _STEEPEST:
             raise TaskFailure(
-                f"a regrasp is needed: '{step.base.name}' must be turned first, because as it lies "
+                f"a regrasp is needed: '{step.base.name}' must be turned first, by `turn-base`, because as it lies "
                 f"'{step.part.name}' would go in {np.degrees(tilt):.0f} degrees from straight down"
             )
         part_in_world = base_in_world @ step.part_in_base

@@ -1,133 +1,160 @@
-"""Parallel-jaw grasps of any mesh: pairs of opposed points, and turns of the hand about each pair."""
+"""Parallel-jaw grasps of any mesh: pairs of points on opposed facets, and turns of the hand about each pair."""
 
-from itertools import product
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+from functools import partial, reduce
+from operator import add
 
 import numpy as np
+from numba import njit
 
 from cell.files.storage import cached_arrays
 from cell.geometry.solid import Solid, mass_of, solid_of
-from cell.geometry.surface import Surface
-from cell.model import Array, Grasp, Gripper, Part, make_pose
-from cell.model.pose import frame_with_z, unit
-from cell.model.robot import Shape
-from cell_motion.solids import Body
+from cell.model import Array, Gripper, Part
+from cell.model.pose import unit
+from cell_grasping.clipping import BoxTree, box_tree
+from cell_grasping.facets import Contacts, find_contacts, find_facets
+from cell_grasping.grasps import Grasps
+from cell_grasping.hand import close_on, hand_of, pads_can_close, spare_height
+from cell_grasping.interface import GAPS, LEAST_GAP
 
-FINGER_GAP = 6e-3  # beside the part, on the way in
-_LEAST_GAP = 2e-3
-_SAMPLES = 3000
-_MOST_PAIRS = 160
+METHOD = "grasps-2"  # changes with every change to the results, so that no stored grasp is stale
+_PAIRS = 220
+_ENOUGH = 600
+_THREADS = 2
+_SPACING = 3e-3
 _TURNS = 16
-_SQUARE = np.cos(np.radians(8))  # flat pads turn a part whose faces are more askew than this
-_FROM_EDGE = 3e-3
-_PROUD = 0.4e-3  # how far anything under a finger may stand above the contact
-_APPROACH = 0.05
+_FROM_TIP = (4.5e-3, 1.5e-3)  # where a contact lies if the middle of the pad cannot get to it
+_THINNEST = 0.3e-3
+_LOAD = 1.5 * 9.81  # its weight, and room to accelerate
+_SURE_FOOTING = 6e-3
 
 
-def find_grasps(part: Part, gripper: Gripper) -> list[Grasp]:
+def find_grasps(part: Part, gripper: Gripper) -> Grasps:
     """Best first. Each also serves turned half a turn about its approach."""
     key = [part.mesh.digest, mass_of(part), gripper]
-    found = cached_arrays("grasps-1", key, lambda: _find(part, gripper))
-    rows = zip(found["poses"], found["widths"].tolist(), found["qualities"].tolist(), strict=True)
-    return [Grasp(pose, width, opening_for(gripper, width), quality) for pose, width, quality in rows]
+    return Grasps(**cached_arrays(METHOD, key, lambda: asdict(plan_grasps(part, gripper))))
 
 
-def opening_for(gripper: Gripper, width: float) -> float:
-    return min(width + 2 * FINGER_GAP, gripper.stroke)
+def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
+    solid, hand, weight = solid_of(part.mesh), hand_of(gripper), _LOAD * mass_of(part)
+    with ThreadPoolExecutor(_THREADS) as pool:
+        growing = pool.submit(box_tree, part.mesh.triangles)
+        contacts = find_contacts(solid.surface, find_facets(solid.surface), gripper.finger_length)
+        middles, axes, widths, room = _opposed(solid, contacts, gripper)
+
+        # Friction over the pads must hold the weight's torque, whichever way the part is turned.
+        levers = np.linalg.norm(np.cross(solid.center_of_mass - middles, axes), axis=1)
+        most_torque = gripper.friction * gripper.force * np.hypot(gripper.finger_width, gripper.pad_length) / 2
+        frames, tree = _frames(solid, middles, axes), growing.result()
+        order = np.argsort(levers / (2 * solid.radius) - np.minimum(room / _SURE_FOOTING, 1), kind="stable")
+        order = order[weight * levers[order] < most_torque]
+        order = order[pads_can_close(tree, hand, frames[order][:, :, [1, 2, 0, 3]].copy(), widths[order], _FROM_TIP[1])]
+
+        # Where few pairs have room for the hand, more are tried between them.
+        fine = _spread(middles, axes, widths, order, solid.radius, 2 * _PAIRS)
+        coarse = _spread(middles, axes, widths, fine, solid.radius, _PAIRS)
+        turn = partial(_turn_about, solid, gripper, tree, weight, frames, widths)
+        grasps = reduce(add, pool.map(turn, np.array_split(coarse, 2 * _THREADS)))
+        if len(grasps) < _ENOUGH:
+            grasps = reduce(add, pool.map(turn, np.array_split(np.setdiff1d(fine, coarse), 2 * _THREADS)), grasps)
+    return grasps[np.argsort(-grasps.qualities, kind="stable")]
 
 
-def _find(part: Part, gripper: Gripper) -> dict[str, Array]:
-    solid, body = solid_of(part.mesh), Body.of_mesh(part.name, part.mesh)
-    # Friction over the pads must hold the weight, and its torque, with room to accelerate.
-    grip, weight = 2 * gripper.friction * gripper.force, 1.5 * 9.81 * mass_of(part)
-    longest_lever = grip * _FROM_EDGE / weight if weight < grip else -1.0
-    poses, widths, qualities = [], [], []
-    for middle, axis, width in _opposed_pairs(solid, gripper):
-        lever = float(np.linalg.norm(np.cross(solid.center_of_mass - middle, axis)))
-        if lever > longest_lever:
-            continue
-        hand = _swept_hand(gripper, width)
-        # With the contact near the fingertips, the hand also gets at a low part without touching the table.
-        for rotation, back in product(_turns(solid, axis), (0.0, max(gripper.pad_length / 2 - _FROM_EDGE, 0.0))):
-            pose = make_pose(middle - back * rotation[:, 2], rotation)
-            if not any(each.move(pose).meets(body) for each in hand):
-                poses.append(pose)
-                widths.append(width)
-                qualities.append(0.5 - 0.5 * lever / min(longest_lever, 2 * solid.radius))
-    stacked = np.array(poses).reshape(-1, 4, 4)
-    quality = np.array(qualities) + 0.5 * np.sqrt(_pad_cover(solid.surface, gripper, stacked, np.array(widths)))
-    order = np.argsort(-quality, kind="stable")
-    return {"poses": stacked[order], "widths": np.array(widths)[order], "qualities": quality[order]}
+def _turn_about(
+    solid: Solid, gripper: Gripper, tree: BoxTree, weight: float, frames: Array, widths: Array, pairs: Array
+) -> Grasps:
+    hand = hand_of(gripper)
+    poses, widths = (frames[pairs, None] @ _turns()).reshape(-1, 4, 4), np.repeat(widths[pairs], _TURNS)
+    backs = np.array([0.0, *(hand.tip - each for each in _FROM_TIP if hand.tip > each)])
+    closed = close_on(tree, hand, poses, widths, backs, _clears_more(solid, gripper, poses, widths, backs))
+    index, step = np.nonzero(closed[..., 0])
+    poses, closed = poses[index], closed[index, step]
+    poses[:, :3, 3] += closed[:, 2:3] * poses[:, :3, 0] - backs[step, None] * poses[:, :3, 2]
+    qualities = _qualities(solid, gripper, weight, poses, closed)
+    return Grasps(poses, closed[:, 0], closed[:, 1], qualities)[qualities > 0]
 
 
-def _opposed_pairs(solid: Solid, gripper: Gripper) -> list[tuple[Array, Array, float]]:
-    """The middle, closing axis and width of well-spread pairs of contacts."""
-    surface = solid.surface
-    points, faces = surface.sample(_SAMPLES)
-    normals = surface.normals[faces]
+def _opposed(solid: Solid, contacts: Contacts, gripper: Gripper) -> tuple[Array, Array, Array, Array]:
+    """The middle, closing axis, width and room of each contact whose far side lies within the friction cone."""
+    surface, points, normals = solid.surface, contacts.points, contacts.normals
     # The far contact is found both through the material and from outside, as across a tube.
-    through, inner = surface.cast(points - 1e-5 * normals, -normals)
+    through, inner = surface.cast(points - 1e-4 * normals, -normals)
     back, outer = surface.cast(points - gripper.stroke * normals, normals)
-    points, normals = np.vstack([points, points]), np.vstack([normals, normals])
-    widths, far = np.r_[through, gripper.stroke - back], np.r_[inner, outer]
-    facing = -(surface.normals[far] * normals).sum(axis=1)
-    keep = (far >= 0) & (facing > _SQUARE) & (widths > 0.3e-3) & (widths < gripper.stroke - 2 * _LEAST_GAP)
-    points, normals, widths = points[keep], normals[keep], widths[keep]
-    middles = points - normals * widths[:, None] / 2
-
-    # Around both contacts there must be surface, so that a small error does not miss the part.
-    sideways = np.array([frame_with_z(normal)[:, :2].T for normal in normals]).reshape(-1, 2, 3)
-    ring = np.concatenate([sideways, -sideways], axis=1) * min(_FROM_EDGE, solid.radius / 4)
-    keep = np.ones(len(points), bool)
-    for side in (1, -1):
-        starts = middles + side * normals * (widths[:, None] / 2 + _LEAST_GAP)
-        drop = surface.cast(starts[:, None] + ring, -side * normals[:, None])[0] - _LEAST_GAP
-        keep &= ((drop > -_PROUD) & (drop < _FROM_EDGE / 2)).all(axis=1)
-    middles, normals, widths = middles[keep], normals[keep], widths[keep]
-    if not len(middles):
-        return []
-
-    # Farthest-point sampling over position and axis, from the pair nearest the centre of mass.
-    features = np.hstack([middles, 0.3 * solid.radius * (normals[:, :, None] * normals[:, None]).reshape(-1, 9)])
-    chosen = [int(np.linalg.norm(middles - solid.center_of_mass, axis=1).argmin())]
-    apart = np.linalg.norm(features - features[chosen[0]], axis=1)
-    while len(chosen) < _MOST_PAIRS and apart.max() > _FROM_EDGE:
-        chosen.append(int(apart.argmax()))
-        apart = np.minimum(apart, np.linalg.norm(features - features[chosen[-1]], axis=1))
-    return [(middles[index], normals[index], float(widths[index])) for index in chosen]
+    widths, far = np.r_[through + 1e-4, gripper.stroke - back], np.r_[inner, np.where(outer == inner, -1, outer)]
+    points, normals, room = (np.concatenate([each, each]) for each in (points, normals, contacts.room))
+    # Half the cone is kept in hand, for friction is only ever estimated.
+    facing = -(surface.normals[far] * normals).sum(axis=1) > np.cos(np.arctan(gripper.friction) / 2)
+    keep = (far >= 0) & facing & (widths > _THINNEST) & (widths < gripper.stroke - 2 * LEAST_GAP)
+    return points[keep] - normals[keep] * widths[keep, None] / 2, normals[keep], widths[keep], room[keep]
 
 
-def _turns(solid: Solid, axis: Array) -> list[Array]:
-    """Frames whose x is the axis. They start square to the steadiest placement, where one is."""
-    ups = [each.part_in_table[2, :3] for each in sorted(solid.placements, key=lambda each: -each.stability)]
-    up = next((up for up in ups if abs(up @ axis) < 0.7), frame_with_z(axis)[:, 0])
-    z = unit(up - axis * (up @ axis))
-    y = np.cross(z, axis)
-    angles = np.arange(_TURNS) * 2 * np.pi / _TURNS
-    return [np.column_stack([axis, np.cos(a) * y + np.sin(a) * z, np.cos(a) * z - np.sin(a) * y]) for a in angles]
+def _spread(middles: Array, axes: Array, widths: Array, order: Array, size: float, most: int) -> Array:
+    """The near-neighbour filter: of pairs within a radius, the earliest. The radius grows until few enough remain."""
+    directions = (axes[:, :, None] * axes[:, None]).reshape(-1, 9)[:, [0, 4, 8, 1, 2, 5]] * (1, 1, 1, 1.4, 1.4, 1.4)
+    features, radius = np.column_stack([middles, size * directions, widths])[order], min(_SPACING, size / 5)
+    while len(kept := _apart(features, radius, most)) > most:
+        radius *= 1.12
+    return order[kept]
 
 
-def _swept_hand(gripper: Gripper, width: float) -> list[Body]:
-    """The space that the fingers pass through as they approach and close, and the body as it approaches."""
-    opening, room = opening_for(gripper, width), 1.5e-3
-    shapes = []
-    for side, finger in zip((1, -1), gripper.fingers(opening), strict=True):
-        inner, outer = width / 2 + _PROUD, opening / 2 + gripper.finger_thickness + room
-        size = np.array([outer - inner, *(finger.size[1:] + 2 * room)])
-        shapes.append(Shape("box", size, make_pose((side * (inner + outer) / 2, 0, finger.pose[2, 3]))))
-    body = gripper.body()
-    size = body.size + np.array([2, 2, 2]) * 2 * room + (0, 0, _APPROACH)
-    shapes.insert(0, Shape("cylinder", size, body.pose @ make_pose((0, 0, -_APPROACH / 2))))
-    return [Body.of_shape("", shape) for shape in shapes]
+@njit(cache=True, fastmath=True)
+def _apart(features: Array, radius: float, most: int) -> Array:
+    kept, count = np.empty(most + 1, np.int64), 0
+    for row in range(len(features)):
+        for other in range(count):
+            total = 0.0
+            for column in range(10):
+                total += (features[row, column] - features[kept[other], column]) ** 2
+            if total < radius * radius:
+                break
+        else:
+            kept[count], count = row, count + 1
+            if count > most:
+                break
+    return kept[:count]
 
 
-def _pad_cover(surface: Surface, gripper: Gripper, poses: Array, widths: Array) -> Array:
-    """The share of the less covered pad that lies on the part."""
-    if not len(poses):
-        return np.zeros(0)
-    y, z = np.meshgrid(*(np.linspace(-0.4, 0.4, 5) * side for side in (gripper.finger_width, gripper.pad_length)))
-    grid = poses[:, None, :3, 3] + y.reshape(-1, 1) * poses[:, None, :3, 1] + z.reshape(-1, 1) * poses[:, None, :3, 2]
-    covers = []
-    for outward in (poses[:, None, :3, 0], -poses[:, None, :3, 0]):
-        drop = surface.cast(grid + outward * (widths[:, None, None] / 2 + _LEAST_GAP), -outward)[0] - _LEAST_GAP
-        covers.append((drop < _PROUD).mean(axis=1))
-    return np.minimum(*covers)
+def _frames(solid: Solid, middles: Array, axes: Array) -> Array:
+    """Poses whose x is the axis. Their z is square to a placement, so that turns of it come straight down."""
+    rests = sorted((rest for rest in solid.rests if rest.face is not None), key=lambda rest: -rest.stability)
+    ups = np.vstack([*(rest.up for rest in rests), np.eye(3)])
+    slant = np.abs(axes @ ups.T).round(1) + 0.5 * (np.arange(len(ups)) >= len(rests))
+    y = unit(np.cross(ups[slant.argmin(axis=1)], axes))
+    frames = np.tile(np.eye(4), (len(axes), 1, 1))
+    frames[:, :3] = np.stack([axes, y, np.cross(axes, y), middles], axis=2)
+    return frames
+
+
+def _turns() -> Array:
+    angles, turns = np.arange(_TURNS) * 2 * np.pi / _TURNS, np.tile(np.eye(4), (_TURNS, 1, 1))
+    turns[:, 1, 1] = turns[:, 2, 2] = np.cos(angles)
+    turns[:, 2, 1], turns[:, 1, 2] = np.sin(angles), -np.sin(angles)
+    return turns
+
+
+def _clears_more(solid: Solid, gripper: Gripper, poses: Array, widths: Array, backs: Array) -> Array:
+    """Whether drawing the hand back lifts it off a table that it touched before: low parts need the fingertips."""
+    tables = [rest.part_in_table for rest in solid.rests if rest.face is not None]
+    planes = np.array([(table @ turn)[2] for table in tables for turn in solid.symmetry.poses()])
+    planes = planes[:: len(planes) // 100 + 1]
+    spare = spare_height(hand_of(gripper), poses, np.minimum(widths + 2 * GAPS[0], gripper.stroke), planes)
+    clear = np.array([spare - back * (poses[:, :, 2] @ planes.T) > 0 for back in backs])
+    return np.column_stack([np.ones(len(poses), bool), *(clear[1:] & ~clear[:-1]).any(axis=2)])
+
+
+def _qualities(solid: Solid, gripper: Gripper, weight: float, poses: Array, closed: Array) -> Array:
+    """From 0 to 1: the margins against slip and against error in the part's pose. 0 is a grasp that would not hold."""
+    widths, low, high = closed[:, 0], closed[:, 3:5], closed[:, 5:]
+    patch, pad = high - low, np.array([gripper.finger_width, gripper.pad_length])
+    grip = 2 * gripper.friction * gripper.force
+    center = np.einsum("ni,nij->nj", solid.center_of_mass - poses[:, :3, 3], poses[:, :3, :3])
+    lever = np.linalg.norm(center[:, 1:] - (low + high) / 2, axis=1)
+    twist = grip * np.linalg.norm(patch, axis=1) / 4
+    pry = gripper.force * patch.min(axis=1) + grip * widths / 2
+    slip = 1 - np.hypot(weight / grip, weight * lever / np.maximum(np.minimum(twist, pry), 1e-12))
+    footing = np.minimum(pad / 2 - low, high + pad / 2).min(axis=1)  # how far the hand can be off and still bear
+    cover = np.sqrt(np.clip(patch / pad, 0, 1).prod(axis=1))
+    quality = 0.4 * slip + 0.35 * np.minimum(footing / _SURE_FOOTING, 1) + 0.25 * cover
+    bears = (patch.min(axis=1) > min(1e-3, solid.radius / 5)) & (patch.max(axis=1) > min(3e-3, solid.radius / 2))
+    return np.where(bears & (slip > 0.2), quality, 0.0)

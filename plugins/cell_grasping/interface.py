@@ -42,6 +42,9 @@ class PutPlan(Struct, frozen=True, eq=False):
 STANDOFF = 0.03  # before a part can touch its destination
 OVERSHOOT = 2e-3  # how far past its goal a part is pushed, to find what it rests on
 RETREAT = 0.06
+LIFT = 0.05
+GAPS = (6e-3, 3e-3)  # between a finger and the part on the way in: the first that there is room for
+LEAST_GAP = 2e-3
 
 
 class GraspPlanner(Service):

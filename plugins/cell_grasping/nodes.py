@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
 from cell.interfaces import MotionPlanner, Port, action
-from cell.model import Belief, Part, Pose, invert
+from cell.model import Belief, Grasp, Part, Pose, invert
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell_grasping.interface import OVERSHOOT, RETREAT, Destination, GraspPlanner, PickPlan, PutPlan
@@ -38,7 +38,7 @@ async def pick(cell: Cell, part: Part, arm: str | None, **goal: str | Pose | Non
     """Grasp a part and lift it. Fails unless the fingers stop at the part's width."""
     located(cell, part)
     destination = None if goal["for"] is None else await _resting_place(cell, part, goal["for"])
-    return {"used": await pick_up(cell, part, arm, destination)}
+    return {"used": await pick_up(cell, part, await plan_pick_up(cell, part, arm, destination))}
 
 
 @action(
@@ -52,11 +52,7 @@ async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     await cell.take(arm)
     destination = await _resting_place(cell, part, to)
     plan = await bring_near(cell, arm, destination)
-    short = await feel_for(cell, arm, plan.tcp_in_world, destination)
-    if short is None or abs(short) > _RESTING_TOLERANCE:
-        found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
-        raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
-    await let_go(cell, arm, plan)
+    await set_down(cell, arm, part, plan.tcp_in_world, destination, plan.opening)
 
 
 def located(cell: Cell, part: Part) -> Belief:
@@ -72,25 +68,42 @@ def holder_of(cell: Cell, part: Part) -> str:
     return belief.holder
 
 
-async def pick_up(cell: Cell, part: Part, arm: str | None, destination: Destination | None) -> str:
-    """Returns the arm that holds the part."""
+def require_bare(cell: Cell, part: Part) -> None:
+    if any(each.seated_in == part.name for each in cell.world.beliefs.values()):
+        raise TaskFailure(f"'{part.name}' has parts seated in it, which could fall out")
+
+
+def no_free_arm(wanted: str | None) -> TaskFailure:
+    return TaskFailure(
+        f"arm '{wanted}' already holds a part" if wanted else "no arm is free: each is busy or holds a part"
+    )
+
+
+async def plan_pick_up(cell: Cell, part: Part, arm: str | None, destination: Destination | None) -> PickPlan:
     await (cell.take(arm) if arm else cell.settle())
 
     async def request() -> PickPlan:
         if holder := located(cell, part).holder:
             raise TaskFailure(f"arm '{holder}' already holds '{part.name}'")
-        if any(each.seated_in == part.name for each in cell.world.beliefs.values()):
-            raise TaskFailure(f"'{part.name}' has parts seated in it, which could fall out")
+        require_bare(cell, part)
         if not (arms := [each for each in cell.free_arms() if arm in (None, each)]):
-            raise TaskFailure(
-                f"arm '{arm}' already holds a part" if arm else "no arm is free: each is busy or holds a part"
-            )
+            raise no_free_arm(arm)
         return await cell.call(GraspPlanner.plan_pick, cell.scene(), part.name, arms, destination)
 
-    plan = await cell.plan(request, lambda plan: (plan.arm, Sweep(plan.transit.positions)), aside=arm)
-    arm, grasp = plan.arm, plan.grasp
+    return await cell.plan(request, lambda plan: (plan.arm, Sweep(plan.transit.positions)), aside=arm)
+
+
+async def pick_up(cell: Cell, part: Part, plan: PickPlan) -> str:
+    """Returns the arm that holds the part."""
+    await cell.follow(plan.arm, plan.transit)
+    await grip(cell, plan.arm, part, plan.grasp)
+    await cell.follow(plan.arm, await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, QUICK, plan.touching))
+    return plan.arm
+
+
+async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp) -> None:
+    """From a straight line away, into a grasp."""
     tcp_in_world = located(cell, part).part_in_world @ grasp.tcp_in_part
-    await cell.follow(arm, plan.transit)
     await cell.open_hand(arm, grasp.opening)
     await cell.follow(arm, await plan_line(cell, arm, tcp_in_world, QUICK / 2), _APPROACH_FORCE)
     try:
@@ -100,8 +113,6 @@ async def pick_up(cell: Cell, part: Part, arm: str | None, destination: Destinat
         await cell.open_hand(arm, grasp.opening)
         await _back_off(cell, arm)
         raise
-    await cell.follow(arm, await plan_line(cell, arm, plan.lifted_tcp_in_world, QUICK, plan.touching))
-    return arm
 
 
 async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
@@ -114,9 +125,23 @@ async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
 
     plan = await cell.plan(request, lambda plan: (arm, cell.sweep(arm, plan.transit)), aside=arm)
     await cell.follow(arm, plan.transit)
-    near = shifted(plan.tcp_in_world, -(destination.depth + NEAR) * destination.direction)
-    await cell.follow(arm, await plan_line(cell, arm, near, QUICK / 2, destination.touching), _APPROACH_FORCE)
+    await close_in(cell, arm, plan.tcp_in_world, destination)
     return plan
+
+
+async def close_in(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> None:
+    near = shifted(tcp_in_world, -(destination.depth + NEAR) * destination.direction)
+    await cell.follow(arm, await plan_line(cell, arm, near, QUICK / 2, destination.touching), _APPROACH_FORCE)
+
+
+async def set_down(
+    cell: Cell, arm: str, part: Part, tcp_in_world: Pose, destination: Destination, opening: float
+) -> None:
+    short = await feel_for(cell, arm, tcp_in_world, destination)
+    if short is None or abs(short) > _RESTING_TOLERANCE:
+        found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
+        raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
+    await let_go(cell, arm, opening)
 
 
 async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
@@ -128,8 +153,8 @@ async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destin
     return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
 
 
-async def let_go(cell: Cell, arm: str, plan: PutPlan, seated_in: str | None = None) -> None:
-    await cell.open_hand(arm, plan.opening, seated_in)
+async def let_go(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
+    await cell.open_hand(arm, opening, seated_in)
     await _back_off(cell, arm)
 
 

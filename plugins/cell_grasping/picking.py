@@ -1,26 +1,78 @@
 """Choosing an arm and a grasp for a part where it lies."""
 
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import TaskFailure
-from cell.model import Belief, CellConfig, Grasp, Pose, Posture, Scene, invert
+from cell.model import Array, Belief, CellConfig, Grasp, Gripper, Pose, Scene, invert
 from cell.model.pose import shifted
 from cell_grasping.antipodal import find_grasps
-from cell_grasping.interface import RETREAT, Destination, PickPlan
-from cell_grasping.putting import Rejections, equal_poses, plan_put, with_part
-from cell_motion.checker import HAND_CLEARANCE
+from cell_grasping.grasps import HALF_TURN, Grasps
+from cell_grasping.interface import LIFT, OVERSHOOT, RETREAT, Destination, PickPlan
+from cell_grasping.putting import Rejections, equal_poses, plan_put, with_arm
+from cell_grasping.room import Surroundings
 from cell_motion.motions import TOUCHING, Motions
-from cell_motion.solids import Body
 
-_HALF_TURN = np.diag([-1.0, -1, 1, 1])
-_LIFT = 0.05
-_ROOM = 2e-3  # around the hand, beyond what motions need, for error in the part's pose
 _MOST_GRASPS = 60
 _BRANCHES = 2
 _UPRIGHT_BONUS = 0.5  # a hand that comes from above keeps the arm away from everything else
+_ERROR = 1e-3  # in the height of a part that is picked
+
+
+@dataclass(frozen=True)
+class Approach:
+    """From `before`, a straight line leads to `gripping`. `motions` is for the way to `before`."""
+
+    grasp: Grasp
+    before: Array
+    gripping: Array
+    motions: Motions
+
+    def scene_after(self, scene: Scene, part: str) -> Scene:
+        arm = self.motions.arm.name
+        held = Belief(scene.parts[part].part, scene.parts[part].part_in_world, arm, invert(self.grasp.tcp_in_part))
+        return with_arm(scene, arm, self.gripping, self.grasp.width, held)
+
+
+def approaches(
+    config: CellConfig, scene: Scene, arm: str, part: str, grasp: Grasp, rejections: Rejections
+) -> Iterator[Approach]:
+    """The ways into one grasp, with either finger on either side, nearest first."""
+    joints, part_in_world = scene.arms[arm].joints, scene.parts[part].part_in_world
+    reaching, options = Motions(config, with_arm(scene, arm, joints, grasp.opening), arm), []
+    for tcp_in_part in (grasp.tcp_in_part, grasp.tcp_in_part @ HALF_TURN):
+        tcp_in_world = part_in_world @ tcp_in_part
+        starts = reaching.kinematics.solve(shifted(tcp_in_world, -RETREAT * tcp_in_world[:3, 2]), joints)
+        options += [(start, tcp_in_part) for start in rejections.sift(reaching, starts)[:_BRANCHES]]
+    for start, tcp_in_part in sorted(options, key=lambda option: float(np.abs(option[0] - joints).max())):
+        with rejections.noting():
+            gripping = reaching.line(start, part_in_world @ tcp_in_part)[-1]
+            yield Approach(replace(grasp, tcp_in_part=tcp_in_part), start, gripping, reaching)
+
+
+def lift(config: CellConfig, scene: Scene, arm: str) -> tuple[Scene, Pose, list[str]]:
+    """The scene once the held part is raised, the TCP's pose there, and what the part touched."""
+    lifting, held = Motions(config, scene, arm), scene.held_by(arm)
+    tcp_in_world = lifting.arm.tcp_in_world(lifting.start)
+    touching, lifted = lifting.checker.touched_by_part(tcp_in_world, TOUCHING), shifted(tcp_in_world, (0, 0, LIFT))
+    joints = lifting.line(lifting.start, lifted, touching)[-1]
+    return with_arm(scene, arm, joints, scene.arms[arm].width, held), lifted, touching
+
+
+def room_to_pick(around: Surroundings, gripper: Gripper, grasps: Grasps, part_in_world: Pose) -> Array:
+    return around.has_room(gripper, grasps, shifted(part_in_world, (0, 0, -_ERROR)))
+
+
+def room_to_put(around: Surroundings, gripper: Gripper, grasps: Grasps, pose: Pose, direction: Array) -> Array:
+    return around.has_room(gripper, grasps, shifted(pose, OVERSHOOT * direction))
+
+
+def no_grasp_fits(name: str, gripper: Gripper) -> TaskFailure:
+    cause = f"the {gripper.name} opens {gripper.stroke * 1000:.0f} mm and grips with {gripper.force:.0f} N"
+    return TaskFailure(f"no grasp fits '{name}': it has no opposed faces that would hold, and {cause}")
 
 
 def plan_pick(
@@ -34,8 +86,9 @@ def plan_pick(
 
     picker = _Picker(config, scene, belief, destination)
     for arm in sorted(arms, key=remoteness):
-        for grasp in islice(picker.candidates(arm), _MOST_GRASPS):
-            if plan := picker.try_grasp(arm, grasp):
+        grasps = picker.candidates(config.arms[arm].gripper)
+        for index in range(min(len(grasps), _MOST_GRASPS)):
+            if plan := picker.try_grasp(arm, grasps.one(index)):
                 return plan
     raise picker.failure(arms)
 
@@ -44,83 +97,44 @@ class _Picker:
     def __init__(self, config: CellConfig, scene: Scene, belief: Belief, destination: Destination | None) -> None:
         self._config, self._scene, self._belief, self._destination = config, scene, belief, destination
         self._goals = equal_poses(belief.part, destination) if destination else []
-        self._rejections = Rejections()
+        self._around, self._rejections = Surroundings(config, scene, belief.part.name), Rejections()
         self._fitting = self._free_here = self._shared = self._picked = 0
-        others = [each for each in scene.parts.values() if each is not belief and not each.holder]
-        self._surroundings = [Body.of_shape(name, shape) for name, shape in config.fixed_shapes().items()]
-        self._surroundings += [Body.of_mesh(each.part.name, each.part.mesh, each.part_in_world) for each in others]
 
-    def candidates(self, arm: str) -> Iterator[Grasp]:
+    def candidates(self, gripper: Gripper) -> Grasps:
         """Grasps that leave room for the hand both here and at the destination, best first."""
-        gripper, part_in_world = self._config.arms[arm].gripper, self._belief.part_in_world
-        grasps = find_grasps(self._belief.part, gripper)
+        grasps, part_in_world = find_grasps(self._belief.part, gripper), self._belief.part_in_world
         self._fitting += len(grasps)
-        ups = np.array([goal[2, :3] for goal in self._goals or [part_in_world]])
-
-        def merit(grasp: Grasp) -> float:
-            approach = grasp.tcp_in_part[:3, 2]
-            return grasp.quality - _UPRIGHT_BONUS * max(part_in_world[2, :3] @ approach, (ups @ approach).min())
-
-        for grasp in sorted(grasps, key=merit, reverse=True):
-            shapes = [*gripper.fingers(grasp.opening), gripper.body()]
-            hand = [Body.of_shape("", shape, HAND_CLEARANCE + _ROOM) for shape in shapes]
-            if self._has_room(hand, part_in_world @ grasp.tcp_in_part):
-                self._free_here += 1
-                if not self._goals or any(self._has_room(hand, goal @ grasp.tcp_in_part) for goal in self._goals):
-                    self._shared += 1
-                    yield grasp
-
-    def _has_room(self, hand: list[Body], tcp_in_world: Pose) -> bool:
-        if tcp_in_world[2, 2] > 0.5:
-            return False  # from below
-        return not any(
-            body.meets(other) for body in (each.move(tcp_in_world) for each in hand) for other in self._surroundings
-        )
+        grasps = grasps[room_to_pick(self._around, gripper, grasps, part_in_world)]
+        self._free_here += len(grasps)
+        if self._destination:
+            serves = np.zeros(len(grasps), bool)
+            for goal in self._goals:
+                serves[~serves] = room_to_put(self._around, gripper, grasps[~serves], goal, self._destination.direction)
+            grasps = grasps[serves]
+        self._shared += len(grasps)
+        ups, ways = np.array([goal[2, :3] for goal in self._goals or [part_in_world]]), grasps.poses[:, :3, 2]
+        slants = np.maximum(ways @ part_in_world[2, :3], (ways @ ups.T).min(axis=1))
+        return grasps[np.argsort(_UPRIGHT_BONUS * slants - grasps.qualities, kind="stable")]
 
     def try_grasp(self, arm: str, grasp: Grasp) -> PickPlan | None:
-        joints = self._scene.arms[arm].joints
-        scene = Scene(self._scene.arms | {arm: Posture(joints, grasp.opening)}, self._scene.parts)
-        reaching, options = Motions(self._config, scene, arm), []
-        for tcp_in_part in (grasp.tcp_in_part, grasp.tcp_in_part @ _HALF_TURN):
-            tcp_in_world = self._belief.part_in_world @ tcp_in_part
-            starts = reaching.kinematics.solve(shifted(tcp_in_world, -RETREAT * tcp_in_world[:3, 2]), joints)
-            if not len(starts):
-                self._rejections["out of reach"] += 1
-            elif (close := reaching.checker.too_close(starts)).all():
-                self._rejections.note_hit(reaching.checker.obstruction(starts[0]) or "")
-            else:
-                options += [(start, tcp_in_part) for start in starts[~close][:_BRANCHES]]
-        for start, tcp_in_part in sorted(options, key=lambda option: float(np.linalg.norm(option[0] - joints))):
-            tcp_in_world = self._belief.part_in_world @ tcp_in_part
-            held = Belief(self._belief.part, self._belief.part_in_world, arm, invert(tcp_in_part))
-            try:
-                gripping = reaching.line(start, tcp_in_world)[-1]
-                lifting = Motions(self._config, with_part(scene, arm, gripping, grasp.width, held), arm)
-                touching, lifted = (
-                    lifting.checker.touched_by_part(tcp_in_world, TOUCHING),
-                    shifted(tcp_in_world, (0, 0, _LIFT)),
-                )
-                carrying = with_part(scene, arm, lifting.line(gripping, lifted, touching)[-1], grasp.width, held)
+        config, name, rejections = self._config, self._belief.part.name, self._rejections
+        for approach in approaches(config, self._scene, arm, name, grasp, rejections):
+            with rejections.noting():
+                carrying, lifted, touching = lift(config, approach.scene_after(self._scene, name), arm)
                 self._picked += 1
-                if self._destination and not plan_put(self._config, carrying, arm, self._destination, self._rejections):
-                    continue
-                chosen = Grasp(tcp_in_part, grasp.width, grasp.opening, grasp.quality)
-                return PickPlan(arm, chosen, reaching.to_any(start[None]), lifted, touching)
-            except TaskFailure as failure:
-                self._rejections.note(failure)
+                if not self._destination or plan_put(config, carrying, arm, self._destination, rejections):
+                    transit = approach.motions.to_any(approach.before[None])
+                    return PickPlan(arm, approach.grasp, transit, lifted, touching)
         return None
 
     def failure(self, arms: list[str]) -> TaskFailure:
-        name, gripper = self._belief.part.name, self._config.arms[arms[0]].gripper
+        name = self._belief.part.name
         if not self._fitting:
-            cause = f"the {gripper.name} opens {gripper.stroke * 1000:.0f} mm and grips with {gripper.force:.0f} N"
-            return TaskFailure(f"no grasp fits '{name}': it has no opposed faces that would hold, and {cause}")
+            return no_grasp_fits(name, self._config.arms[arms[0]].gripper)
         if not self._free_here:
             return TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
         who = " or ".join(f"'{arm}'" for arm in arms)
         if self._destination and (not self._shared or self._picked):
             what = f"no single grasp of '{name}' serves both where it lies and {self._destination.description}"
-            if self._shared and set(+self._rejections) == {"out of reach"}:
-                return TaskFailure(f"unreachable: arm {who} cannot bring '{name}' {self._destination.description}")
-            return self._rejections.failure(f"a regrasp is needed: {what}")
+            return self._rejections.cannot_bring(who, f"'{name}'", self._destination, what)
         return self._rejections.failure(f"unreachable: arm {who} has no way to a grasp of '{name}'")

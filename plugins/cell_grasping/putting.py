@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from msgspec.structs import replace
 
@@ -9,8 +10,7 @@ from cell.errors import Blocked, TaskFailure
 from cell.geometry.solid import solid_of
 from cell.model import Array, Belief, CellConfig, Part, Pose, Posture, Scene, invert
 from cell.model.pose import angle_between, shifted
-from cell_grasping.antipodal import opening_for
-from cell_grasping.interface import OVERSHOOT, RETREAT, STANDOFF, Destination, PutPlan
+from cell_grasping.interface import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, STANDOFF, Destination, PutPlan
 from cell_motion.checker import is_arm
 from cell_motion.motions import Motions
 
@@ -21,18 +21,37 @@ _MOST_GOALS = 40
 class Rejections(Counter[str]):
     """Why candidates were dropped, for the message when none is left."""
 
-    def note(self, failure: TaskFailure) -> None:
-        self["another arm" if isinstance(failure, Blocked) else "no path"] += 1
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except TaskFailure as failure:
+            self["another arm" if isinstance(failure, Blocked) else "no path"] += 1
 
-    def note_hit(self, hit: str) -> None:
+    def note_hit(self, hit: str | None) -> None:
         self["another arm" if is_arm(hit) else "no room"] += 1
+
+    def sift(self, motions: Motions, solutions: Array) -> Array:
+        """Those of some IK solutions that are well clear of everything."""
+        if not len(solutions):
+            self["out of reach"] += 1
+            return solutions
+        if (close := motions.checker.too_close(solutions)).all():
+            self.note_hit(motions.checker.obstruction(solutions[0]))
+        return solutions[~close]
 
     def failure(self, message: str) -> TaskFailure:
         return Blocked(f"{message}, while another arm is in the way") if self["another arm"] else TaskFailure(message)
 
+    def cannot_bring(self, who: str, what: str, destination: Destination, else_because: str) -> TaskFailure:
+        if set(self) == {"out of reach"}:
+            return TaskFailure(f"unreachable: arm {who} cannot bring {what} {destination.description}")
+        return self.failure(f"a regrasp is needed: {else_because}")
 
-def with_part(scene: Scene, arm: str, joints: Array, width: float, belief: Belief) -> Scene:
-    return Scene(scene.arms | {arm: Posture(joints, width)}, scene.parts | {belief.part.name: belief})
+
+def with_arm(scene: Scene, arm: str, joints: Array, width: float, belief: Belief | None = None) -> Scene:
+    parts = scene.parts | {belief.part.name: belief} if belief else scene.parts
+    return Scene(scene.arms | {arm: Posture(joints, width)}, parts)
 
 
 def equal_poses(part: Part, destination: Destination) -> list[Pose]:
@@ -42,27 +61,33 @@ def equal_poses(part: Part, destination: Destination) -> list[Pose]:
 
 def plan_put(
     config: CellConfig, scene: Scene, arm: str, destination: Destination, rejections: Rejections
-) -> PutPlan | None:
+) -> tuple[PutPlan, Scene] | None:
+    """Also the scene once the hand has let go and backed off."""
     held = scene.held_by(arm)
     assert held is not None and held.part_in_tcp is not None
-    carrying, posture = Motions(config, scene, arm), scene.arms[arm]
-    opening = opening_for(config.arms[arm].gripper, posture.width)
+    carrying = Motions(config, scene, arm)
     for part_in_world, tcp_in_world, starts in _goals(carrying, held, destination, rejections):
-        released = with_part(
-            scene, arm, posture.joints, opening, replace(held, part_in_world=part_in_world, holder=None)
-        )
-        leaving = Motions(config, released, arm)
+        lying = replace(held, part_in_world=part_in_world, holder=None, part_in_tcp=None)
+        released = Scene(scene.arms, scene.parts | {held.part.name: lying})
         for start in starts[:_BRANCHES]:
-            try:
-                way_in = carrying.line(
-                    start, shifted(tcp_in_world, OVERSHOOT * destination.direction), destination.touching
-                )
-                seated = carrying.line(way_in[-1], tcp_in_world, destination.touching)[-1]
-                leaving.line(seated, shifted(tcp_in_world, -RETREAT * tcp_in_world[:3, 2]))
-                return PutPlan(carrying.to_any(start[None]), tcp_in_world, opening)
-            except TaskFailure as failure:
-                rejections.note(failure)
+            with rejections.noting():
+                beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
+                way_in = carrying.line(start, beyond, destination.touching)
+                seated = carrying.kinematics.follow(way_in[-1], tcp_in_world[None])
+                after = back_off(config, released, arm, way_in[-1] if seated is None else seated[-1])
+                return PutPlan(carrying.to_any(start[None]), tcp_in_world, after.arms[arm].width), after
     return None
+
+
+def back_off(config: CellConfig, scene: Scene, arm: str, joints: Array) -> Scene:
+    """The scene once the hand has opened as wide as there is room for, and left along its approach."""
+    tcp_in_world, gaps = config.arms[arm].tcp_in_world(joints), [*GAPS, LEAST_GAP]
+    while True:
+        opening = min(scene.arms[arm].width + 2 * gaps.pop(0), config.arms[arm].gripper.stroke)
+        leaving = Motions(config, with_arm(scene, arm, joints, opening), arm)
+        if not gaps or not leaving.checker.hand_obstruction(tcp_in_world):
+            left = leaving.line(joints, shifted(tcp_in_world, -RETREAT * tcp_in_world[:3, 2]))[-1]
+            return with_arm(scene, arm, left, opening)
 
 
 def _goals(
@@ -80,14 +105,7 @@ def _goals(
             rejections.note_hit(hit)
             continue
         before = shifted(tcp_in_world, -(destination.depth + STANDOFF) * destination.direction)
-        starts = motions.kinematics.solve(before, motions.start)
-        if not len(starts):
-            rejections["out of reach"] += 1
-            continue
-        clear = starts[~motions.checker.too_close(starts)]
-        if not len(clear):
-            rejections.note_hit(motions.checker.obstruction(starts[0]) or "")
-            continue
-        yield pose, tcp_in_world, clear
-        if (tried := tried + 1) >= _MOST_GOALS:
-            return
+        if len(clear := rejections.sift(motions, motions.kinematics.solve(before, motions.start))):
+            yield pose, tcp_in_world, clear
+            if (tried := tried + 1) >= _MOST_GOALS:
+                return

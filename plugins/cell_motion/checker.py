@@ -1,11 +1,12 @@
 """Is an arm clear, in one scene? The kernel answers fast and warily; FCL settles the close calls."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 
 from cell.model import Array, CellConfig, Pose, Scene
+from cell.model.robot import Shape
 from cell.model.scene import Sweep
 from cell_motion import kernel
 from cell_motion.arm_model import PART_BULGE, ArmModel, moved_spheres
@@ -37,8 +38,7 @@ class Checker:
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
             groups += [moved_spheres(poses[piece.frame], piece.spheres) for piece in self._models[name].pieces]
-        boxes = [np.r_[s.pose[:3, 3], s.pose[:3, :3].T.ravel(), s.size / 2] for s in self._fixed.values()]
-        return _obstacles(boxes, groups + self._swept_groups)
+        return _obstacles(box_rows(self._fixed.values()), groups + self._swept_groups)
 
     def too_close(self, configurations: Array) -> Array:
         """For each, whether the spheres come within the margin of anything."""
@@ -51,7 +51,7 @@ class Checker:
             return None
         for name, swept in self._swept_by_arm.items():
             alone = self.robot._replace(pairs=self.robot.pairs[:0])
-            if kernel.which_collide(alone, _obstacles([], swept), self.work, MARGIN, close).any():
+            if kernel.which_collide(alone, _obstacles(box_rows([]), swept), self.work, MARGIN, close).any():
                 return f"arm '{name}'"
         links_close = kernel.which_collide(self._links_only, self.obstacles, self.work, MARGIN, close)
         for joints, with_links in zip(close, links_close, strict=True):
@@ -116,7 +116,11 @@ class Checker:
             bodies.append(Body.of_mesh(name, belief.part.mesh, belief.part_in_world))
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
-            bodies += [Body.of_mesh(f"arm '{name}'", p.mesh, poses[p.frame]) for p in self._models[name].pieces]
+            model, label = self._models[name], f"arm '{name}'"
+            bodies += [Body.of_mesh(label, piece.mesh, poses[piece.frame]) for piece in model.pieces[:-1]]
+            # Its fingers as they are, so that two hands can hold one part.
+            hand = [*model.arm.gripper.fingers(posture.width), model.arm.gripper.body()]
+            bodies += [Body.of_shape(label, shape).move(poses[-1] @ model.tcp_in_last) for shape in hand]
         return bodies
 
     @cached_property
@@ -155,10 +159,15 @@ def _swept(model: ArmModel, sweep: Sweep) -> list[Array]:
     return groups
 
 
-def _obstacles(boxes: list[Array], groups: list[Array]) -> Obstacles:
+def box_rows(shapes: Iterable[Shape]) -> Array:
+    rows = [np.r_[shape.pose[:3, 3], shape.pose[:3, :3].T.ravel(), shape.size / 2] for shape in shapes]
+    return np.array(rows, np.float32).reshape(-1, 15)
+
+
+def _obstacles(boxes: Array, groups: list[Array]) -> Obstacles:
     ends = np.cumsum([len(group) for group in groups], dtype=np.int32)
     return Obstacles(
-        np.array(boxes, np.float32).reshape(-1, 15),
+        boxes,
         np.column_stack([ends - np.array([len(group) for group in groups], np.int32), ends]),
         np.array([bounding_sphere(group) for group in groups], np.float32).reshape(-1, 4),
         np.vstack([np.zeros((0, 4)), *groups]).astype(np.float32),

@@ -7,15 +7,17 @@ import numpy as np
 from eaik.IK_HP import HPRobot
 
 from cell.model import Arm, Array, Pose
-from cell_motion.newton import converge
+from cell_motion import parallel_axes
+from cell_motion.newton import EXACT, converge, converge_all
 
 _TURN = 2 * np.pi
 _SEEDS = 24
+_FEW_SEEDS = 5
 
 
 class Kinematics:
     def __init__(self, arm: Arm) -> None:
-        joints = arm.chain.joints
+        joints, self._home = arm.chain.joints, arm.home
         tool = arm.chain.flange_in_last @ arm.gripper.tcp_in_flange
         self.frames = np.array([arm.base_in_world, *(joint.joint_in_parent for joint in joints), tool])
         self.slides = np.array([joint.slides for joint in joints])
@@ -23,9 +25,11 @@ class Kinematics:
         self._unlimited = np.where(self.slides, self.limits, [[-np.inf], [np.inf]])
         self._seeds = np.random.default_rng(0).uniform(self.limits[0], self.limits[1], (_SEEDS, len(joints)))
         self._closed_form: Any = None
+        self._like_ur: Array | None = None
         if len(joints) == 6 and not self.slides.any():
             at_zero = arm.base_in_world @ np.array(arm.chain.link_poses(np.zeros(6)))
             self._tool_at_zero = at_zero[-1] @ tool
+            self._like_ur = parallel_axes.describe(at_zero[1:], self._tool_at_zero)
             points = np.vstack([np.zeros(3), at_zero[1:, :3, 3], self._tool_at_zero[:3, 3]])
             with suppress(RuntimeError):
                 solver = HPRobot(at_zero[1:, :3, 2], np.diff(points, axis=0))
@@ -47,12 +51,28 @@ class Kinematics:
         found: list[Array] = []
         for joints in np.ascontiguousarray(seeds):
             # This also weeds out the closed form's least-squares answers for poses out of reach.
-            if np.isfinite(joints).all() and converge(self.frames, self.slides, limits, target, joints, rounds):
+            if np.isfinite(joints).all() and converge(self.frames, self.slides, limits, target, joints, rounds, EXACT):
                 joints = self.nearest_turn(joints, near)
                 within = (joints >= self.limits[0]).all() and (joints <= self.limits[1]).all()
                 if within and all(np.abs(joints - other).max() > 1e-4 for other in found):
                     found.append(joints)
         return np.array(sorted(found, key=lambda joints: float(np.linalg.norm(joints - near)))).reshape(-1, len(near))
+
+    def branches(self, tcps_in_world: Array) -> Array:
+        """For many poses, (poses, branches, joints) on any turn. A branch that does not reach begins with NaN."""
+        if self._like_ur is not None:
+            return parallel_axes.branches(self._like_ur, tcps_in_world)
+        if self._closed_form:
+            turned, seeds = tcps_in_world.copy(), np.full((len(tcps_in_world), 8, 6), np.nan)
+            turned[:, :3, :3] = turned[:, :3, :3] @ self._tool_at_zero[:3, :3].T
+            for row, solution in zip(seeds, self._closed_form.IK_batched(turned, 1), strict=True):
+                found = np.reshape(solution.Q, (-1, 6))[:8]
+                row[: len(found)] = found
+            converge_all(self.frames, self.slides, self._unlimited, tcps_in_world, seeds, 2)
+        else:
+            seeds = np.tile(np.vstack([self._home, self._seeds[:_FEW_SEEDS]]), (len(tcps_in_world), 1, 1))
+            converge_all(self.frames, self.slides, self.limits, tcps_in_world, seeds, 40)
+        return seeds
 
     def nearest_turn(self, joints: Array, near: Array) -> Array:
         fewest, most = np.ceil((self.limits[0] - joints) / _TURN), np.floor((self.limits[1] - joints) / _TURN)
@@ -64,7 +84,7 @@ class Kinematics:
         path, joints = [start], start.copy()
         limits = np.array([np.minimum(self.limits[0], start), np.maximum(self.limits[1], start)])
         for pose in poses:
-            if not converge(self.frames, self.slides, limits, pose, joints, 30):
+            if not converge(self.frames, self.slides, limits, pose, joints, 30, EXACT):
                 return None
             path.append(joints.copy())
         return np.array(path)

@@ -7,7 +7,7 @@ from numba import njit
 
 from cell.model import Array
 
-_EXACT = 1e-9
+EXACT = 1e-9
 
 
 @njit(cache=True)
@@ -21,7 +21,7 @@ def _multiply(left: Array, right: Array, result: Array) -> None:
 
 
 @njit(cache=True)
-def _forward(frames: Array, slides: Array, joints: Array, poses: Array) -> None:
+def forward(frames: Array, slides: Array, joints: Array, poses: Array) -> None:
     """`frames` are the base, each joint and the tool; `poses[0]` must hold the base."""
     for joint in range(len(joints)):
         pose = poses[joint + 1]
@@ -37,12 +37,14 @@ def _forward(frames: Array, slides: Array, joints: Array, poses: Array) -> None:
 
 
 @njit(cache=True, nogil=True)
-def converge(frames: Array, slides: Array, limits: Array, target: Array, joints: Array, rounds: int) -> bool:
+def converge(
+    frames: Array, slides: Array, limits: Array, target: Array, joints: Array, rounds: int, within: float
+) -> bool:
     """Move `joints`, in place and within limits, until the tool is at `target`."""
     count = len(joints)
     poses, jacobian, system = frames.copy(), np.zeros((6, count)), np.zeros((6, 7))
     for _ in range(rounds):
-        _forward(frames, slides, joints, poses)
+        forward(frames, slides, joints, poses)
         tool, size, trace = poses[-1], 0.0, 0.0
         for a in range(3):
             b, c = (a + 1) % 3, (a + 2) % 3
@@ -56,7 +58,7 @@ def converge(frames: Array, slides: Array, limits: Array, target: Array, joints:
                 swing = pose[b, 2] * (tool[c, 3] - pose[c, 3]) - pose[c, 2] * (tool[b, 3] - pose[b, 3])
                 jacobian[a, joint] = pose[a, 2] if slides[joint] else swing
                 jacobian[a + 3, joint] = 0.0 if slides[joint] else pose[a, 2]
-        if size < _EXACT**2:
+        if size < within**2:
             return trace > 0  # half a turn off also has no error vector
         for row in range(6):
             for column in range(6):
@@ -73,3 +75,13 @@ def converge(frames: Array, slides: Array, limits: Array, target: Array, joints:
                 joints[joint] += jacobian[row, joint] * system[row, 6] / system[row, row]
             joints[joint] = min(max(joints[joint], limits[0, joint]), limits[1, joint])
     return False
+
+
+@njit(cache=True, nogil=True)
+def converge_all(frames: Array, slides: Array, limits: Array, targets: Array, seeds: Array, rounds: int) -> None:
+    """The same for (targets, seeds, joints). A seed that does not get there becomes NaN."""
+    for index in range(len(targets)):
+        for seed in range(seeds.shape[1]):
+            joints = seeds[index, seed]
+            if math.isnan(joints[0]) or not converge(frames, slides, limits, targets[index], joints, rounds, 1e-5):
+                joints[0] = math.nan

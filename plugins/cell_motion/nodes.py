@@ -31,7 +31,7 @@ async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: floa
     if straight:
         await cell.follow(arm, await plan_line(cell, arm, pose, speed))
     elif joints is not None:
-        await _move_to_joints(cell, arm, joints)
+        await move_to_joints(cell, arm, joints)
     else:
         path = await cell.plan_path(arm, lambda: cell.call(MotionPlanner.to_pose, cell.scene(), arm, pose), aside=True)
         await cell.follow(arm, path)
@@ -44,7 +44,7 @@ async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: floa
 async def park(cell: Cell, arm: str | None) -> None:
     """Send the arms home, out of the camera's view."""
     for name in [arm] if arm else cell.config.arms:
-        await _move_to_joints(cell, name, cell.config.arms[name].home)
+        await move_to_joints(cell, name, cell.config.arms[name].home)
 
 
 async def plan_line(
@@ -56,7 +56,7 @@ async def plan_line(
     )
 
 
-async def _move_to_joints(cell: Cell, arm: str, joints: Array) -> None:
+async def move_to_joints(cell: Cell, arm: str, joints: Array) -> None:
     await cell.take(arm)
     if np.abs(cell.scene().arms[arm].joints - joints).max() > 1e-3:
         path = await cell.plan_path(

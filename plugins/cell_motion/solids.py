@@ -1,21 +1,19 @@
 """Exact collision and distance between named solids, by FCL."""
 
 import math
-import threading
 from dataclasses import dataclass
 from typing import Any
 
 import fcl
 import numpy as np
 
+from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
 from cell.model import Array, Mesh, Pose
 from cell.model.pose import transform_points
 from cell.model.robot import Shape
 
-_KEPT = 128
-_models: dict[str, Any] = {}
-_lock = threading.Lock()
+_models: Recent[Any] = Recent(128)
 
 
 @dataclass
@@ -37,7 +35,7 @@ class Body:
         offset = np.eye(4) if offset is None else offset
         return cls(
             name,
-            fcl.CollisionObject(_model(mesh)),
+            fcl.CollisionObject(_models.get(mesh.digest, lambda: _model(mesh))),
             offset,
             (low + high) / 2,
             float(np.linalg.norm(high - low)) / 2,
@@ -69,13 +67,8 @@ class Body:
 
 
 def _model(mesh: Mesh) -> Any:
-    with _lock:
-        if (model := _models.pop(mesh.digest, None)) is None:
-            model = fcl.BVHModel()
-            model.beginModel(len(mesh.vertices), len(mesh.faces))
-            model.addSubModel(mesh.vertices, mesh.faces)
-            model.endModel()
-        _models[mesh.digest] = model
-        if len(_models) > _KEPT:
-            del _models[next(iter(_models))]
-        return model
+    model = fcl.BVHModel()
+    model.beginModel(len(mesh.vertices), len(mesh.faces))
+    model.addSubModel(mesh.vertices, mesh.faces)
+    model.endModel()
+    return model

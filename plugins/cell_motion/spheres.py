@@ -1,12 +1,11 @@
 """Spheres that enclose a mesh's surface, standing out from it by no more than a given bulge."""
 
-from functools import lru_cache
-
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from cell.files.storage import cached_arrays
+from cell.geometry.recent import Recent
 from cell.geometry.surface import Surface, subdivide
 from cell.geometry.winding import wound_outward
 from cell.model import Array, Mesh
@@ -14,27 +13,13 @@ from cell.model import Array, Mesh
 _CANDIDATES = 500
 _MOST_PATCHES = 12_000
 _ROUNDING = 2e-5  # the kernel works in float32
-
-
-class _ByContent:
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh = mesh
-
-    def __hash__(self) -> int:
-        return hash(self.mesh.digest)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByContent) and other.mesh.digest == self.mesh.digest
+_fitted: Recent[dict[str, Array]] = Recent(128)
 
 
 def fit_spheres(mesh: Mesh, bulge: float) -> Array:
     """Rows of x, y, z and radius. Every triangle lies wholly inside their union."""
-    return _fit_once(_ByContent(mesh), bulge)
-
-
-@lru_cache(maxsize=128)
-def _fit_once(key: _ByContent, bulge: float) -> Array:
-    return cached_arrays("spheres-1", [key.mesh.digest, bulge], lambda: {"spheres": _fit(key.mesh, bulge)})["spheres"]
+    key = mesh.digest, bulge
+    return _fitted.get(key, lambda: cached_arrays("spheres-1", key, lambda: {"spheres": _fit(mesh, bulge)}))["spheres"]
 
 
 def bounding_sphere(spheres: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from cell.geometry.solid import Solid
 from cell.model import Array, Pose, invert, make_pose
-from cell.model.pose import rotation_about, transform_points
+from cell.model.pose import rotation_about, spun, transform_points, turn_about_z
 from cell_vision.view import View
 
 _YAWS = 36
@@ -98,7 +98,7 @@ class Matcher:
         points = self._view.points[self._mask]
         top, span = np.percentile(points[:, 2], 98), np.ptp(points[:, :2], axis=0).max()
         faces: list[Pose] = []
-        for face in (placement.part_in_table for placement in solid.placements):
+        for face in (rest.part_in_table for rest in solid.rests):
             tall_enough = transform_points(face, solid.corners)[:, 2].max() > top - 3 * noise - 2e-3
             if tall_enough and all(face[2, :3] @ other[2, :3] < _FACE_SPACING for other in faces):
                 faces.append(face)
@@ -160,11 +160,11 @@ class Matcher:
     def _roll(self, pose: Pose) -> Pose:
         """A round part has many faces close together, of which only some were guessed."""
         options, center = [pose], self._solid.center_of_mass
-        for face in (placement.part_in_table for placement in self._solid.placements):
+        for face in (rest.part_in_table for rest in self._solid.rests):
             if 2 * _FACE_SPACING**2 - 1 < face[2, :3] @ pose[2, :3] < 1 - 1e-9:
-                turn = pose[:2, :3] @ face[:2, :3].T
-                spin = rotation_about((0, 0, 1), np.arctan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1]))
-                options.append(make_pose((*transform_points(pose, center)[:2], 0), spin) @ face)
+                options.append(
+                    spun(turn_about_z(pose[:3, :3] @ face[:3, :3].T), transform_points(pose, center)[:2]) @ face
+                )
         if len(options) == 1:
             return pose
         return options[self._some(self._region, 3000).costs(np.array(options), self._view.noise).argmin()]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
 from cell.interfaces import Detector, Port, action
-from cell.model import Part
+from cell.model import Part, Pose
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -25,18 +25,26 @@ _LEAST_AGREEMENT = 0.75
 )
 async def detect(cell: Cell, part: Part, camera: str | None, **where: str | None) -> dict[str, Any]:
     """Find a part that lies apart from others on a level surface, and note its pose in the world model."""
-    camera, area = _camera(cell, camera), cell.config.area(where["in"])
-    if area is None:
+    return {"found": await look_for(cell, part, camera, area_named(cell, where["in"]))}
+
+
+def area_named(cell: Cell, name: str | None) -> str:
+    if (area := cell.config.area(name)) is None:
         raise TaskFailure("the cell file has no area to look at; add a place with `area:`")
+    return area.name
+
+
+async def look_for(cell: Cell, part: Part, camera: str | None, area: str) -> Pose:
+    camera = _camera(cell, camera)
     _require_loose(cell, part)
     frame = await cell.capture(camera)
-    detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area.name)
+    detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
     _require_loose(cell, part)
     if detection.doubt > math.radians(5):
         turn = math.degrees(detection.doubt)
         cell.say(f"'{part.name}' may be turned {turn:.0f} degrees: only details that the camera cannot see would tell")
     cell.world.put(part, detection.part_in_world)
-    return {"found": detection.part_in_world}
+    return detection.part_in_world
 
 
 @action(Port("parts", "list of part", "Parts whose poses are known."), _CAMERA, uses=[Detector])

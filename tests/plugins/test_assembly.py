@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from cell.files.storage import shipped
-from cell.interfaces.services import Simulator
 from support import DATA, needs_data
 from support.rig import rig_for
 from support.unseen import PAIRS, write_pair
@@ -14,7 +13,7 @@ pytestmark = pytest.mark.slow
 
 
 def verdict(rig):
-    return rig.controller.simulator(Simulator.judge, dict(rig.controller.world.beliefs))
+    return rig.controller.verdict()
 
 
 def when(rig, node, status, then):

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from cell.interfaces.services import Simulator
 from support import write_tree
 from support.rig import rig_for, run_tree, simulated_cell
 
@@ -50,7 +49,7 @@ def test_pick_with_a_named_arm_and_place_at_a_pose(tmp_path):
     with rig_for(tmp_path, body, "arm: {type: arm, direction: out}") as rig:
         results = (rig.cycle(seed) for seed in range(8))
         result = next(each for each in results if "regrasp" not in (each.cause or ""))
-        assert rig.controller.simulator(Simulator.judge, dict(rig.controller.world.beliefs)).correct
+        assert rig.controller.verdict().correct
     assert (result.error, result.outputs) == (None, {"arm": "right"})
     assert np.allclose(np.array(result.parts["l-bar"])[:3, 3], (0.25, -0.2, 0), atol=1e-3)
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from cell.interfaces.services import Simulator
 from cell.model.pose import shifted
 from support.plugin import IdealArm
 from support.rig import ideal_cell, rig_for, simulated_cell
@@ -127,7 +126,7 @@ def test_the_force_guard_is_off_however_an_insertion_ends(tmp_path, cause):
             assert result.status == {"abort": "aborted", "failure": "failure", "raise": "fault"}[cause]
             assert not any(link.status.guarding or not link.still for link in rig.controller.devices.arms.values())
             assert list(result.holders) == ["peg"]
-            assert not rig.controller.simulator(Simulator.judge, {}).collisions
+            assert not rig.controller.verdict().collisions
 
 
 @pytest.mark.parametrize("cause", ["abort", "failure", "raise"])

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from cell.interfaces.services import Simulator
 from support import write_tree
 from support.rig import rig_for
 
@@ -24,7 +23,7 @@ def run(tmp_path, body, **options):
             all(np.abs(rig.link(arm).status.state.speeds).max() > 0.05 for arm in ("left", "right"))
         )
         result = rig.cycle()
-        assert not rig.controller.simulator(Simulator.judge, {}).collisions
+        assert not rig.controller.verdict().collisions
     return result, sum(both), rig
 
 
@@ -89,7 +88,7 @@ def test_one_subtree_picks_and_places_on_each_arm(tmp_path):
         counts = []
         rig.on_tick = lambda: rig.now() > 0.3 and counts.append(len(rig.controller.world.beliefs))
         result = rig.cycle(1)
-        verdict = rig.controller.simulator(Simulator.judge, dict(rig.controller.world.beliefs))
+        verdict = rig.controller.verdict()
     assert (result.status, result.holders, set(counts)) == ("success", {}, {2})
     assert (verdict.reasons, verdict.collisions) == ([], [])
     assert (

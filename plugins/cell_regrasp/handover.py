@@ -1,0 +1,117 @@
+"""Where two arms can meet, and with which grasps one can take a part from the other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+from numba import njit
+from scipy.spatial.transform import Rotation
+
+from cell.geometry.shapes import shape_mesh
+from cell.geometry.solid import Solid
+from cell.model import Array, Grasp, Gripper, Mesh, Place, invert, make_pose
+from cell.model.pose import rotation_about, unit
+from cell_grasping.clipping import box_tree
+from cell_grasping.hand import hand_of, hands_meet
+from cell_grasping.interface import RETREAT
+from cell_motion.reach import BACK, REACHES
+from cell_regrasp.roadmap import Nodes, Worker
+
+_APART = 4e-3  # between the two hands
+_SIDE_BY_SIDE = 0.3  # approaches more alike than this bring the wrists together
+_OWN_SIDE = -0.25  # a hand must not point back at its own arm by more than this
+_HEIGHTS = (0.12, 0.2)
+
+
+@dataclass(frozen=True)
+class Handovers:
+    """From one arm to another. Each row is a pair of grasps, with its least seconds over all meeting poses."""
+
+    poses: Array
+    giving: Nodes
+    taking: Nodes
+    given: Array
+    taken: Array
+    seconds: Array
+
+    def meetings(self, row: int) -> Array:
+        """The part's poses at which this pair can meet, quickest first."""
+        total = np.zeros(len(self.poses))
+        for nodes, grasp in ((self.giving, self.given[row]), (self.taking, self.taken[row])):
+            own, seconds = nodes[nodes.grasps == grasp], np.full(len(total), np.inf)
+            seconds[own.sites] = own.seconds
+            total += seconds
+        return self.poses[np.argsort(total, kind="stable")[: np.isfinite(total).sum()]]
+
+
+def find_handovers(solid: Solid, area: Place, giver: Worker, taker: Worker) -> Handovers:
+    poses = _meeting_poses(solid, area, giver, taker)
+    # The poses take in every orientation, so one grasp of each kind is enough for the giver.
+    giving = _reachable(giver, taker, poses, giver.repertoire.firsts)
+    taking = _reachable(taker, giver, poses, np.arange(len(taker.repertoire.kinds)))
+    seconds = np.full((len(giver.repertoire.kinds), len(taker.repertoire.kinds)), np.inf, np.float32)
+    starts = np.searchsorted(taking.sites, np.arange(len(poses) + 1))
+    _least_sums(giving.sites, giving.grasps, giving.seconds, starts, taking.grasps, taking.seconds, seconds)
+    theirs, hand = taker.repertoire.grasps, hand_of(taker.gripper)
+    for given in np.unique(giving.grasps):
+        grasp, taken = giver.repertoire.grasps.one(given), np.flatnonzero(np.isfinite(seconds[given]))
+        relative = invert(grasp.tcp_in_part) @ theirs.poses[taken]
+        tree = box_tree(_swept_hand(giver.gripper, grasp).triangles)
+        clash = relative[:, 2, 2] > _SIDE_BY_SIDE
+        rest = taken[~clash]
+        clash[~clash] = hands_meet(tree, hand, relative[~clash], theirs.widths[rest], theirs.openings[rest], _APART)
+        seconds[given, taken[clash]] = np.inf
+    given, taken = np.nonzero(np.isfinite(seconds))
+    return Handovers(poses, giving, taking, given, taken, seconds[given, taken].astype(float))
+
+
+def _meeting_poses(solid: Solid, area: Place, giver: Worker, taker: Worker) -> Array:
+    """Above the area, and further out. The part turns in steps that are square to the line between the arms."""
+    line, center = unit((taker.base - giver.base) * (1, 1, 0)), area.place_in_world[:3, 3]
+    middle = (giver.base + taker.base) / 2
+    center = center + ((middle - center) @ line) * line
+    outward = (center - middle) * (1, 1, 0)
+    square = np.column_stack([line, np.cross((0, 0, 1), line), (0, 0, 1)])
+    own = giver.repertoire.grasps.poses[0, :3, :3].T if len(giver.repertoire.kinds) else np.eye(3)
+    poses = []
+    for slant, height, further in (
+        (np.eye(3), _HEIGHTS[0], 0.1),
+        (rotation_about((0, 0, 1), np.pi / 4), _HEIGHTS[0], 0.1),
+        (rotation_about((0, 1, 0), np.pi / 4), _HEIGHTS[1], 0.1),
+        (np.eye(3), _HEIGHTS[1], 0.4),
+    ):
+        where = center + further * outward + (0, 0, height + solid.radius / 2)
+        for rotation in square @ slant @ Rotation.create_group("O").as_matrix() @ own:
+            poses.append(make_pose(where - rotation @ solid.center_of_mass, rotation))
+    return np.array(poses)
+
+
+def _reachable(worker: Worker, other: Worker, poses: Array, grasps: Array) -> Nodes:
+    ways = worker.repertoire.grasps.poses[grasps, :3, 2]
+    toward_other = unit(other.base - worker.base) @ poses[:, :3, :3] @ ways.T
+    sites, chosen = np.nonzero((toward_other > _OWN_SIDE) & (poses[:, 2, :3] @ ways.T < 0.5))
+    nodes = worker.reachable(poses, sites, grasps[chosen], REACHES | BACK)
+    # A hand that points at the other arm keeps its own wrist out of the way.
+    crowding = 1 - toward_other[nodes.sites, np.searchsorted(grasps, nodes.grasps)]
+    return Nodes(nodes.sites, nodes.grasps, nodes.seconds + 0.5 * crowding)
+
+
+def _swept_hand(gripper: Gripper, grasp: Grasp) -> Mesh:
+    """All that the giver passes through as it opens and backs off."""
+    body, travel = gripper.body(), (grasp.opening - grasp.width) / 2
+    shapes = [
+        replace(body, size=body.size + np.array([0, 0, RETREAT]), pose=body.pose @ make_pose((0, 0, -RETREAT / 2)))
+    ]
+    shapes += [
+        replace(each, size=each.size + np.array([travel, 0, 0])) for each in gripper.fingers(grasp.width + travel)
+    ]
+    return Mesh.joined([shape_mesh(shape) for shape in shapes])
+
+
+@njit(cache=True)
+def _least_sums(
+    sites: Array, given: Array, own: Array, starts: Array, taken: Array, theirs: Array, least: Array
+) -> None:
+    for one in range(len(sites)):
+        for other in range(starts[sites[one]], starts[sites[one] + 1]):
+            least[given[one], taken[other]] = min(least[given[one], taken[other]], own[one] + theirs[other])

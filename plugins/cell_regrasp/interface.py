@@ -1,0 +1,78 @@
+"""The calls that plan taking a part from one pose to another, in as many grasps as it takes."""
+
+from abc import abstractmethod
+
+from msgspec import Struct
+
+from cell.interfaces import Service
+from cell.model import Array, Grasp, Pose, Scene
+from cell_grasping.interface import Destination
+
+
+class Goal(Struct, frozen=True, eq=False):
+    """Any spot on one of `faces`, or else a pose: `resting` there, or in the air and held.
+
+    With a `destination` instead, the route ends once a hand holds the part by a grasp that serves there.
+    """
+
+    faces: list[int] = []
+    part_in_world: Pose | None = None
+    resting: bool = True
+    destination: Destination | None = None
+
+
+class Take(Struct, frozen=True, eq=False):
+    """From the joints `before`, a straight line leads into the grasp. `touching` is what the part lies on."""
+
+    arm: str
+    grasp: Grasp
+    before: Array
+    touching: list[str] = []
+
+
+class Handover(Struct, frozen=True, eq=False):
+    """The giver holds the part out at the joints `meeting`, and opens to `opening` once it is taken."""
+
+    meeting: Array
+    take: Take
+    opening: float
+
+
+class Put(Struct, frozen=True, eq=False):
+    before: Array
+    destination: Destination
+    part_in_world: Pose
+    opening: float
+
+
+class Leg(Struct, frozen=True, eq=False):
+    """From the table or a hand, through any handovers, to the table or the joints `hold`, or no further."""
+
+    take: Take | None = None
+    handovers: list[Handover] = []
+    put: Put | None = None
+    hold: Array | None = None
+
+
+class Route(Struct, frozen=True, eq=False):
+    """Every motion of every leg has been planned. With no legs, the part is at its goal."""
+
+    legs: list[Leg]
+    seconds: float = 0.0
+
+
+class RegraspPlanner(Service):
+    role = "regrasp"
+    deadline = 600.0  # the first plan for a part builds its library
+
+    @abstractmethod
+    def plan(self, scene: Scene, part: str, arms: list[str], area: str, goal: Goal) -> Route:
+        """The quickest route that uses only these arms, and puts the part down only on that area."""
+
+    @abstractmethod
+    def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:
+        """The stable faces that the part is not on, without those that leave a hand no room if any other does."""
+
+    @abstractmethod
+    def as_expected(self, scene: Scene, part: str, part_in_world: Pose) -> Pose | None:
+        """The part's pose, named as like the expected one as its symmetry allows. None if it has moved."""

@@ -1,0 +1,157 @@
+"""The node that turns a part over, and the same for other plugins to build on."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from cell import TaskFailure
+from cell.interfaces import Detector, Port, action
+from cell.model import Part, Pose, invert
+from cell.model.pose import shifted
+from cell.model.scene import Promise, Sweep
+from cell_grasping import nodes as grasping
+from cell_grasping.interface import LEAST_GAP, LIFT
+from cell_motion.nodes import move_to_joints, plan_line
+from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
+from cell_vision.nodes import area_named, look_for
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+USES = (RegraspPlanner, Detector, *grasping.USES)
+_MOST_PLANS = 5
+
+
+@action(
+    Port("part", "part", "A part that has been detected, or that an arm holds."),
+    Port(
+        "goal",
+        "integer or pose",
+        "A face as `cell placements` numbers them, or the part's pose. Below 0: another face, drawn from the seed.",
+        default=-1,
+    ),
+    Port("hold", "bool", "End with the part in a hand, at a pose in the air.", default=False),
+    Port("arm", "arm", "The only arm to use; by default all free ones, with handovers.", default=None),
+    Port("on", "area", "Where it may be put down; by default the first area in the cell file.", default=None),
+    Port("found", "pose", "The part's pose in the end.", direction="out"),
+    uses=USES,
+)
+async def reorient(
+    cell: Cell, part: Part, goal: float | Pose, hold: bool, arm: str | None, on: str | None
+) -> dict[str, Any]:
+    """Take a part to another face or pose, by way of the table or the other hand. Looks after each put-down."""
+    area = area_named(cell, on)
+    if not isinstance(goal, int | float):
+        wanted = Goal(part_in_world=goal, resting=not hold)
+    elif hold:
+        raise TaskFailure("`hold` needs a pose as its goal")
+    elif goal >= 0:
+        wanted = Goal([int(goal)])
+    else:
+        arms = await _arms(cell, part, arm)
+        faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, arms, area)
+        wanted = Goal([faces[cell.random().integers(len(faces))]])
+        cell.say(f"turning '{part.name}' onto face {wanted.faces[0]}")
+    await regrasp(cell, part, wanted, arm, area)
+    cell.world.promises[part.name] = Promise(wanted.faces[0] if wanted.faces else None, wanted.part_in_world)
+    return {"found": grasping.located(cell, part).part_in_world}
+
+
+async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str) -> None:
+    for _ in range(_MOST_PLANS):
+        route = await _plan(cell, part, goal, arm, area)
+        if not route.legs:
+            return
+        cell.say(describe(route))
+        for leg in route.legs:
+            await _carry_out(cell, part, leg)
+            if leg.put is None:
+                return
+            await look_for(cell, part, None, area)
+            seen = await cell.call(RegraspPlanner.as_expected, cell.scene(), part.name, leg.put.part_in_world)
+            if seen is None:
+                cell.say(f"'{part.name}' moved when it was put down")
+                break
+            cell.world.put(part, seen)
+    if (await _plan(cell, part, goal, arm, area)).legs:
+        raise TaskFailure(f"'{part.name}' does not stay where it is put: it moved in each of {_MOST_PLANS} tries")
+
+
+def describe(route: Route) -> str:
+    steps = []
+    for leg in route.legs:
+        steps += [f"'{leg.take.arm}' picks"] if leg.take else []
+        steps += [f"hands over to '{each.take.arm}'" for each in leg.handovers]
+        steps += ["puts down"] if leg.put else []
+    return f"regrasp: {', '.join(steps) or 'this grasp serves'}"
+
+
+async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
+    await (cell.take(only) if only else cell.settle())
+    holder = grasping.located(cell, part).holder
+    if holder and only not in (None, holder):
+        raise TaskFailure(f"arm '{holder}' holds '{part.name}', and only arm '{only}' may be used")
+    grasping.require_bare(cell, part)
+    if holder:
+        await cell.take(holder)
+        if giver := cell.world.other_holder(part.name):  # a handover was cut short
+            await cell.take(giver)
+            opening = min(cell.scene().arms[giver].width + 2 * LEAST_GAP, cell.config.arms[giver].gripper.stroke)
+            await grasping.let_go(cell, giver, opening)
+    if not (
+        arms := [
+            each for each in cell.config.arms if each == holder or (each in cell.free_arms() and only in (None, each))
+        ]
+    ):
+        raise grasping.no_free_arm(only)
+    return arms
+
+
+async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str) -> Route:
+    arms = await _arms(cell, part, only)
+
+    def standing(route: Route) -> tuple[str, Sweep]:
+        first = route.legs[0].take if route.legs else None
+        arm = first.arm if first else grasping.located(cell, part).holder or arms[0]
+        return arm, Sweep(cell.scene().arms[arm].joints[None])
+
+    route = await cell.plan(lambda: cell.call(RegraspPlanner.plan, cell.scene(), part.name, arms, area, goal), standing)
+    for leg in route.legs:
+        for take in filter(None, [leg.take, *(each.take for each in leg.handovers)]):
+            await cell.take(take.arm)
+    return route
+
+
+async def _carry_out(cell: Cell, part: Part, leg: Leg) -> None:
+    """Each motion is planned once more as it comes, from where the arms then are."""
+    if take := leg.take:
+        await move_to_joints(cell, take.arm, take.before)
+        await grasping.grip(cell, take.arm, part, take.grasp)
+        lifted = shifted(cell.tcp_in_world(take.arm), (0, 0, LIFT))
+        await cell.follow(take.arm, await plan_line(cell, take.arm, lifted, grasping.QUICK, take.touching))
+    for handover in leg.handovers:
+        await _hand_over(cell, part, handover)
+    arm = grasping.holder_of(cell, part)
+    if leg.put:
+        await _put(cell, part, arm, leg.put)
+    elif leg.hold is not None:
+        await move_to_joints(cell, arm, leg.hold)
+
+
+async def _hand_over(cell: Cell, part: Part, handover: Handover) -> None:
+    giver, take = grasping.holder_of(cell, part), handover.take
+    await move_to_joints(cell, giver, handover.meeting)
+    await move_to_joints(cell, take.arm, take.before)
+    await grasping.grip(cell, take.arm, part, take.grasp)
+    await grasping.let_go(cell, giver, handover.opening)
+    await move_to_joints(cell, giver, cell.config.arms[giver].home)
+
+
+async def _put(cell: Cell, part: Part, arm: str, put: Put) -> None:
+    await move_to_joints(cell, arm, put.before)
+    part_in_tcp = grasping.located(cell, part).part_in_tcp
+    assert part_in_tcp is not None
+    tcp_in_world = put.part_in_world @ invert(part_in_tcp)
+    await grasping.close_in(cell, arm, tcp_in_world, put.destination)
+    await grasping.set_down(cell, arm, part, tcp_in_world, put.destination, put.opening)
+    await move_to_joints(cell, arm, cell.config.arms[arm].home)

@@ -1,0 +1,201 @@
+"""Setting up the graph for one query: the start and the goal, joined to the library's roadmap.
+
+Where the library's grasps do not do, more are taken from all that the part has, and surveyed on the
+spot in the three layers of Wan, Lu, Wu and Harada: the start, every placement at a few spots, the goal.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import permutations
+
+import numpy as np
+
+from cell.geometry.solid import solid_of
+from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, invert
+from cell.model.pose import transform_points
+from cell_grasping.antipodal import find_grasps
+from cell_grasping.grasps import Grasps
+from cell_grasping.hand import hand_of
+from cell_grasping.interface import GAPS, Destination
+from cell_grasping.picking import room_to_pick, room_to_put
+from cell_grasping.resting import GAP, distances_to_parts, footprint
+from cell_grasping.room import Surroundings
+from cell_motion.motions import arm_models
+from cell_motion.reach import ALL, BACK, REACHES, Reach
+from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
+from cell_regrasp.graph import START, Problem
+from cell_regrasp.handover import Handovers, find_handovers
+from cell_regrasp.library.entry import Built
+from cell_regrasp.roadmap import NO_NODES, Nodes, Worker
+
+_LOCAL_SPOTS = 3
+_UNSTEADY_SECONDS = 2.0  # a part that may roll or tip is often not where it was put
+_CROWDED_SECONDS = 20.0  # for each metre that a part is nearer to another than it had better be
+
+
+class Knowledge:
+    """What holds for one part in one cell, whatever the query."""
+
+    def __init__(self, config: CellConfig, part: Part, area: Place, libraries: dict[str, Built]) -> None:
+        self.config, self.area, self.solid = config, area, solid_of(part.mesh)
+        self.workers, self.nodes = {}, {}
+        for name, built in libraries.items():
+            arm, survey = config.arms[name], built.surveys[name]
+            reach = Reach(config, arm_models(config)[name])
+            self.workers[name] = Worker(name, arm.gripper, arm.base_in_world[:3, 3], reach, built.entry.repertoire)
+            self.nodes[name] = Nodes(survey.table_grasps[:, 0], survey.table_grasps[:, 1], survey.seconds)[
+                survey.flags == ALL
+            ]
+        # Entries for different grippers have the same table placements.
+        self.sites, self.poses = built.entry.sites, area.place_in_world @ built.entry.parts_in_area
+        self.faces = self.sites[:, 0].astype(int)
+        self.radii = np.array([footprint(part, each.part_in_table) for each in self.solid.placements])
+        outlines = self.solid.corners[:: len(self.solid.corners) // 200 + 1] @ built.entry.parts_in_area[:, :2, :3].mT
+        outlines += built.entry.parts_in_area[:, None, :2, 3]
+        self.overhangs = np.maximum(np.abs(outlines) - area.size / 2, 0).max(axis=(1, 2))
+        self._handovers: dict[tuple[str, str], Handovers] = {}
+
+    def handovers(self, giver: Worker, taker: Worker) -> Handovers:
+        if giver is not self.workers[giver.name] or taker is not self.workers[taker.name]:
+            return find_handovers(self.solid, self.area, giver, taker)
+        if (giver.name, taker.name) not in self._handovers:
+            self._handovers[giver.name, taker.name] = find_handovers(self.solid, self.area, giver, taker)
+        return self._handovers[giver.name, taker.name]
+
+
+@dataclass
+class Query:
+    """The goal is `faces`, or else `goal_poses`, into which `way_in` leads unless they are in the air.
+
+    `counts` gathers how many grasps pass each test, for the message when there is no route.
+    """
+
+    known: Knowledge
+    scene: Scene
+    belief: Belief
+    arms: list[str]
+    around: Surroundings
+    faces: list[int]
+    goal_poses: list[Pose]
+    way_in: Destination | None
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def problem(self, more_grasps: int) -> Problem:
+        known, start = self.known, self._start_pose()
+        open_sites, delays = self.open_sites()
+        poses = np.concatenate([[start], known.poses, np.reshape(self.goal_poses, (-1, 4, 4))])
+        goals = np.arange(1 + len(known.poses), len(poses))
+        workers, nodes, holding = [], [], None
+        for arm, name in enumerate(self.arms):
+            worker, stored = known.workers[name], known.nodes[name]
+            stored, count = stored[open_sites[stored.sites]], len(worker.repertoire.kinds)
+            found = Nodes(stored.sites + 1, stored.grasps, stored.seconds)
+            if more_grasps:
+                worker = replace(worker, repertoire=worker.repertoire + self._more(worker, start, more_grasps))
+            if self.belief.holder == name:
+                holding = arm, len(worker.repertoire.kinds)
+                worker = replace(worker, repertoire=worker.repertoire + self._in_hand())
+                found += Nodes(np.array([START]), np.array([holding[1]]), np.zeros(1))
+            elif not self.belief.holder:
+                found += self._at_start(worker, poses)
+            found += self._middle_layer(worker, poses, open_sites, delays, count)
+            for goal in goals.tolist():
+                found += self._at_goal(worker, poses, goal)
+            workers.append(worker)
+            nodes.append(found)
+        faces = np.r_[-1, known.faces, np.full(len(goals), -1)]
+        handovers = {(a, b): known.handovers(workers[a], workers[b]) for a, b in permutations(range(len(workers)), 2)}
+        return Problem(
+            workers,
+            [known.config.arms[name] for name in self.arms],
+            poses,
+            faces,
+            np.r_[0, delays, np.zeros(len(goals))],
+            np.flatnonzero(np.isin(faces, self.faces)) if self.faces else goals,
+            nodes,
+            handovers,
+            holding,
+        )
+
+    def _start_pose(self) -> Pose:
+        return self.belief.part_in_world if self.belief.holder else self._in_phase(self.belief.part_in_world)
+
+    def _in_phase(self, part_in_world: Pose) -> Pose:
+        """A round part, named so that the library's grasps close level on it."""
+        solid = self.known.solid
+        if solid.symmetry.axis is None:
+            return part_in_world
+        rest = solid.nearest_rest(invert(self.known.area.place_in_world) @ part_in_world)[0]
+        return part_in_world @ invert(solid.symmetry.toward(part_in_world[2, :3], rest.up))
+
+    def open_sites(self) -> tuple[Array, Array]:
+        """Which table placements lie within the area and apart from other parts, and what a stop there costs."""
+        known = self.known
+        apart = distances_to_parts(known.sites[:, 1:3], known.area, self.around.parts) - known.radii[known.faces]
+        inside = known.overhangs <= known.overhangs.min() + 5e-3
+        unsteady = np.array([each.rolls or each.stability < 0.2 for each in known.solid.placements])[known.faces]
+        delays = _UNSTEADY_SECONDS * unsteady + _CROWDED_SECONDS * np.maximum(3 * GAP - apart, 0)
+        return inside & (apart > GAP), delays
+
+    def _at_start(self, worker: Worker, poses: Array) -> Nodes:
+        free = np.flatnonzero(room_to_pick(self.around, worker.gripper, worker.repertoire.grasps, poses[START]))
+        nodes = worker.reachable(poses, np.full(len(free), START), free)
+        self.counts.update({"room at start": len(free), "reach at start": len(nodes)})
+        return nodes
+
+    def _at_goal(self, worker: Worker, poses: Array, goal: int) -> Nodes:
+        poses[goal] = self._in_phase(poses[goal]) if self.way_in and not self.way_in.depth else poses[goal]
+        free = np.flatnonzero(self._room_at_goal(worker, worker.repertoire.grasps, poses[goal]))
+        nodes = worker.reachable(poses, np.full(len(free), goal), free, REACHES | BACK if self.way_in else REACHES)
+        self.counts.update({"room at goal": len(free), "reach at goal": len(nodes)})
+        return nodes
+
+    def _room_at_goal(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
+        if self.way_in is None:
+            return self.around.has_room(worker.gripper, grasps, pose, steepest=1.0)
+        return room_to_put(self.around, worker.gripper, grasps, pose, self.way_in.direction)
+
+    def _middle_layer(self, worker: Worker, poses: Array, open_sites: Array, delays: Array, first: int) -> Nodes:
+        """For the grasps from number `first` on, which the library does not know."""
+        known, grasps = self.known, worker.repertoire.grasps[first:]
+        if not len(grasps):
+            return NO_NODES
+        here = transform_points(invert(known.area.place_in_world) @ poses[START], known.solid.center_of_mass)[:2]
+        planes = np.array([each.part_in_table[2] for each in known.solid.placements])
+        fits, local = clear_of_table(hand_of(worker.gripper), grasps, planes).T, np.zeros(len(open_sites), bool)
+        for face in range(len(planes)):
+            sites = np.flatnonzero(open_sites & (known.faces == face))
+            spots = known.sites[sites, 1:3]
+            for wish in (here, here * 0, -here)[: _LOCAL_SPOTS if len(sites) else 0]:
+                spot = spots[(np.linalg.norm(spots - wish, axis=1) + delays[sites] / _CROWDED_SECONDS).argmin()]
+                local[sites[(spots == spot).all(axis=1)]] = True
+        sites, chosen = np.nonzero(fits[known.faces] & local[:, None])
+        return worker.reachable(poses, sites + 1, chosen + first)
+
+    def _more(self, worker: Worker, start: Pose, count: int) -> Repertoire:
+        """Grasps that serve the start, the goal and the faces between, in as many combinations as there are."""
+        solid = self.known.solid
+        grasps = in_phase(solid, find_grasps(self.belief.part, worker.gripper))
+        self.counts["fit"] += len(grasps)
+        turns, ends = solid.symmetry.poses(), []
+        tests = [(partial(room_to_pick, self.around, worker.gripper), start)] if not self.belief.holder else []
+        tests += [(partial(self._room_at_goal, worker), goal) for goal in self.goal_poses[:1]]
+        for has_room, pose in tests:
+            ends.append(free := np.zeros(len(grasps), bool))
+            for turn in turns:
+                free[~free] = has_room(grasps[~free], pose @ turn)
+        faces = faces_served(solid, worker.gripper, grasps) > 0
+        if self.faces:
+            ends.append(np.count_nonzero(faces[:, self.faces], axis=1) > 0)
+        # The ends count twice, which makes a grasp that joins them worth the most.
+        serves = np.column_stack([*ends, *ends, faces[:, :12]])
+        costs = np.full(len(grasps), np.sqrt(len(turns)))
+        return with_equals(solid, grasps[choose(solid, grasps, serves, costs, count)])
+
+    def _in_hand(self) -> Repertoire:
+        holder, part_in_tcp = self.belief.holder, self.belief.part_in_tcp
+        assert holder is not None and part_in_tcp is not None
+        width, stroke = self.scene.arms[holder].width, self.known.config.arms[holder].gripper.stroke
+        numbers = np.array([[width], [min(width + 2 * GAPS[-1], stroke)], [1.0]])
+        return with_equals(self.known.solid, Grasps(invert(part_in_tcp)[None], *numbers))

@@ -1,0 +1,135 @@
+"""Planning every motion of a route from the graph, before anything moves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell.model import Array, Grasp, Pose, Scene, invert
+from cell_grasping.picking import approaches, lift
+from cell_grasping.putting import Rejections, back_off, plan_put, with_arm
+from cell_grasping.resting import put_down_at
+from cell_motion.motions import Motions
+from cell_regrasp.graph import Act, Edge, Problem
+from cell_regrasp.interface import Handover, Leg, Put, Take
+from cell_regrasp.problem import Query
+
+_WAYS = 2  # tried for one edge, when what follows it fails
+_MEETINGS = 4
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`tcp_in_part` is the grasp that holds the part as the graph has it, whichever way round the fingers are."""
+
+    scene: Scene
+    legs: list[Leg]
+    tcp_in_part: Pose
+
+
+class Rehearsal:
+    def __init__(self, query: Query, problem: Problem, rejections: Rejections, stops_short: bool) -> None:
+        """With `stops_short`, the last put is checked but left out."""
+        self._query, self._problem, self._rejections, self._stops_short = query, problem, rejections, stops_short
+        self._config, self._name = query.known.config, query.belief.part.name
+        self._deepest = 0
+
+    def play(self, edges: list[Edge]) -> list[Leg] | Edge:
+        """The legs, or the edge that cannot be done."""
+        held, self._deepest = self._query.belief.part_in_tcp, 0
+        first = Progress(
+            self._query.scene, [] if held is None else [Leg()], np.eye(4) if held is None else invert(held)
+        )
+        done = self._from(first, edges, 0)
+        return done.legs if done else edges[self._deepest]
+
+    def _from(self, progress: Progress, edges: list[Edge], index: int) -> Progress | None:
+        if index == len(edges):
+            return progress
+        self._deepest = max(self._deepest, index)
+        act = {Act.TAKE: self._take, Act.PUT: self._put, Act.HANDOVER: self._hand_over}[edges[index].act]
+        # A put sends the arm home, so how it was done cannot be why something later fails.
+        for after in islice(act(progress, edges[index]), _WAYS):
+            if done := self._from(after, edges, index + 1):
+                return done
+            if any(edge.act == Act.PUT for edge in edges[index : self._deepest]):
+                break
+        return None
+
+    def _take(self, progress: Progress, edge: Edge) -> Iterator[Progress]:
+        scene, arm = progress.scene, self._problem.workers[edge.arm].name
+        grasp = self._grasp(scene, edge.arm, edge.grasp, self._problem.poses[edge.site])
+        for approach in approaches(self._config, scene, arm, self._name, grasp, self._rejections):
+            with self._rejections.noting():
+                lifted, _, touching = lift(self._config, approach.scene_after(scene, self._name), arm)
+                approach.motions.to_any(approach.before[None])
+                leg = Leg(Take(arm, approach.grasp, approach.before, touching))
+                yield Progress(lifted, [*progress.legs, leg], grasp.tcp_in_part)
+
+    def _put(self, progress: Progress, edge: Edge) -> Iterator[Progress]:
+        query, worker, (*legs, leg) = self._query, self._problem.workers[edge.arm], progress.legs
+        pose = (
+            self._problem.poses[edge.site] @ worker.repertoire.grasps.poses[edge.grasp] @ invert(progress.tcp_in_part)
+        )
+        at_goal_pose = self._problem.faces[edge.site] < 0
+        if at_goal_pose and query.way_in is None:
+            for scene in self._carried(progress.scene, worker.name, pose):
+                yield Progress(scene, [*legs, replace(leg, hold=scene.arms[worker.name].joints)], progress.tcp_in_part)
+            return
+        with self._rejections.noting():
+            if at_goal_pose and query.way_in:
+                # What the caller goes on to is its own destination, so that is what must be possible.
+                destination = query.way_in if self._stops_short else replace(query.way_in, poses=[pose])
+            else:
+                destination = put_down_at(query.around, query.belief.part, [pose], f"on '{query.known.area.name}'")
+            if not (found := plan_put(self._config, progress.scene, worker.name, destination, self._rejections)):
+                return
+            plan, after = found
+            if at_goal_pose and self._stops_short:
+                yield progress
+                return
+            put = Put(plan.transit.positions[-1], destination, after.parts[self._name].part_in_world, plan.opening)
+            yield Progress(self._home(after, worker.name), [*legs, replace(leg, put=put)], progress.tcp_in_part)
+
+    def _hand_over(self, progress: Progress, edge: Edge) -> Iterator[Progress]:
+        pairs, (*legs, leg) = self._problem.handovers[edge.arm, edge.grasp], progress.legs
+        giver, taker = self._problem.workers[edge.arm], self._problem.workers[edge.grasp].name
+        given = giver.repertoire.grasps.poses[pairs.given[edge.site]]
+        for meeting in pairs.meetings(edge.site)[:_MEETINGS]:
+            pose = meeting @ given @ invert(progress.tcp_in_part)
+            for scene in islice(self._carried(progress.scene, giver.name, pose), _WAYS):
+                grasp, joints = (
+                    self._grasp(scene, edge.grasp, pairs.taken[edge.site], meeting),
+                    scene.arms[giver.name].joints,
+                )
+                for approach in approaches(self._config, scene, taker, self._name, grasp, self._rejections):
+                    with self._rejections.noting():
+                        after = back_off(self._config, approach.scene_after(scene, self._name), giver.name, joints)
+                        approach.motions.to_any(approach.before[None])
+                        take = Take(taker, approach.grasp, approach.before)
+                        handovers = [*leg.handovers, Handover(joints, take, after.arms[giver.name].width)]
+                        done = [*legs, replace(leg, handovers=handovers)]
+                        yield Progress(self._home(after, giver.name), done, grasp.tcp_in_part)
+                        break
+
+    def _carried(self, scene: Scene, arm: str, part_in_world: Pose) -> Iterator[Scene]:
+        """The ways to hold the part at a pose in the air, nearest first."""
+        motions, held = Motions(self._config, scene, arm), scene.parts[self._name]
+        assert held.part_in_tcp is not None
+        solutions = motions.kinematics.solve(part_in_world @ invert(held.part_in_tcp), motions.start)
+        for joints in self._rejections.sift(motions, solutions):
+            with self._rejections.noting():
+                motions.to_any(joints[None])
+                yield with_arm(scene, arm, joints, scene.arms[arm].width, replace(held, part_in_world=part_in_world))
+
+    def _grasp(self, scene: Scene, arm: int, number: Array | int, site: Pose) -> Grasp:
+        """The graph and the scene may name one pose of a symmetric part differently."""
+        grasp = self._problem.workers[arm].repertoire.grasps.one(int(number))
+        return replace(grasp, tcp_in_part=invert(scene.parts[self._name].part_in_world) @ site @ grasp.tcp_in_part)
+
+    def _home(self, scene: Scene, arm: str) -> Scene:
+        home = self._config.arms[arm].home
+        Motions(self._config, scene, arm).to_any(home[None])
+        return with_arm(scene, arm, home, scene.arms[arm].width)

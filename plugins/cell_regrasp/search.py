@@ -1,0 +1,90 @@
+"""The lazy search: take the graph's quickest route, plan its motions, drop what fails and look again."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from cell.errors import TaskFailure
+from cell.model import invert
+from cell_grasping.picking import no_grasp_fits
+from cell_grasping.putting import Rejections
+from cell_regrasp.choice import faces_served
+from cell_regrasp.graph import Act, Edge, Graph
+from cell_regrasp.interface import Route
+from cell_regrasp.problem import Query
+from cell_regrasp.rehearsal import Rehearsal
+
+_MORE_GRASPS = (0, 60, 400)
+_TRIES = 30  # routes for each of those
+_FAILURES_OF_A_GRASP = 3
+
+
+@dataclass
+class Found:
+    """`graph_seconds` is the time that went into building and searching graphs, not into motions."""
+
+    route: Route
+    graph: Graph
+    edges: list[Edge]
+    graph_seconds: float
+
+
+def search(query: Query, stops_short: bool = False) -> Found:
+    rejections, graph_seconds, routes = Rejections(), 0.0, 0
+    # The library's grasps were chosen to join faces, and may have none that suits a socket or a pose in the air.
+    on_the_table = query.faces or (query.way_in and not stops_short)
+    for more in _MORE_GRASPS[0 if on_the_table else 1 :]:
+        began = time.perf_counter()
+        query.counts.clear()
+        graph, failures = Graph(query.problem(more)), Counter[tuple[int, ...]]()
+        rehearsal = Rehearsal(query, graph.problem, rejections, stops_short)
+        for _ in range(_TRIES):
+            quickest = graph.quickest()
+            graph_seconds += time.perf_counter() - began
+            if quickest is None:
+                break
+            routes, outcome = routes + 1, rehearsal.play(quickest[0])
+            if isinstance(outcome, list):
+                return Found(Route(outcome, quickest[1]), graph, quickest[0], graph_seconds)
+            began = time.perf_counter()
+            which = graph.sources[outcome.number] if outcome.act == Act.HANDOVER else outcome.grasp
+            failures[key := (outcome.act, outcome.arm, which)] += 1
+            graph.drop(outcome, with_its_like=failures[key] >= _FAILURES_OF_A_GRASP)
+    if routes:
+        causes = ", ".join(f"{count} x {cause}" for cause, count in rejections.most_common())
+        raise rejections.failure(f"none of {routes} routes for '{query.belief.part.name}' can be moved along: {causes}")
+    raise _why_none(query, graph)
+
+
+def _why_none(query: Query, graph: Graph) -> TaskFailure:
+    known, counts, name, problem = query.known, query.counts, query.belief.part.name, graph.problem
+    who, gripper = " or ".join(f"'{arm}'" for arm in query.arms), problem.workers[0].gripper
+    goal = f"on face {_listed(query.faces, 'or')}" if query.faces else "at its goal"
+    goal = query.way_in.description if query.way_in else goal
+    if not counts["fit"]:
+        return no_grasp_fits(name, gripper)
+    if not query.belief.holder and not counts["room at start"]:
+        return TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
+    if not query.belief.holder and not counts["reach at start"]:
+        return TaskFailure(f"unreachable: every grasp of '{name}' as it lies is out of reach of arm {who}")
+    served = [faces_served(known.solid, each.gripper, each.repertoire.grasps) for each in problem.workers]
+    if not (np.vstack(served)[:, query.faces].any() if query.faces else counts["room at goal"]):
+        return TaskFailure(f"no grasp fits '{name}' {goal}: the hand would hit what it rests on, or a neighbour")
+    if query.faces and not query.open_sites()[0][np.isin(known.faces, query.faces)].any():
+        return TaskFailure(f"no room for '{name}' {goal} on '{known.area.name}'")
+    if not any(np.isin(nodes.sites, problem.goals).any() for nodes in problem.nodes):
+        return TaskFailure(f"unreachable: '{name}' {goal} is out of reach of arm {who}")
+    start = "the grasp that holds it"
+    if not query.belief.holder:
+        rest = known.solid.nearest_rest(invert(known.area.place_in_world) @ query.belief.part_in_world)[0]
+        start = f"face {rest.face}"
+    faces = sorted(set(problem.faces[graph.reached].tolist()) - {-1})
+    leads = f"only to face {_listed(faces, 'and')}" if faces else "to no face"
+    alone = "; one arm alone can do no handover" if len(query.arms) < 2 else ""
+    return TaskFailure(f"not connected: from {start}, grasps of '{name}' lead {leads}, and none gets it {goal}{alone}")
+
+
+def _listed(faces: list[int], last: str) -> str:
+    return f" {last} ".join(filter(None, [", ".join(map(str, faces[:-1])), str(faces[-1])]))

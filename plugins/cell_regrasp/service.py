@@ -1,0 +1,116 @@
+"""The regrasp planner, as a service."""
+
+import logging
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cell.errors import CellError, TaskFailure
+from cell.geometry.recent import Recent
+from cell.geometry.solid import mass_of, solid_of
+from cell.model import Belief, CellConfig, Part, Place, Pose, Scene, invert
+from cell_grasping.antipodal import find_grasps
+from cell_grasping.resting import put_down_at
+from cell_grasping.room import Surroundings
+from cell_motion.motions import arm_models
+from cell_regrasp.choice import faces_served
+from cell_regrasp.interface import Goal, RegraspPlanner, Route
+from cell_regrasp.library.entry import Built, Grid, Job, build, jobs_for
+from cell_regrasp.problem import Knowledge, Query
+from cell_regrasp.search import Found, search
+
+if TYPE_CHECKING:
+    from cell_regrasp.library.store import Library
+
+# Within these a part is where it should be. The camera's own error comes on top.
+_SHIFT = 1.2e-3
+_TURN = np.radians(1.2)
+_STILL_SERVES = 2.5  # times those, a plan still holds: grasps follow the part as it is seen
+_TIPS = np.radians(2)
+
+log = logging.getLogger("cell")
+
+
+class Planner(RegraspPlanner):
+    def __init__(self, config: CellConfig, database: str | None = None) -> None:
+        self._config, self._database = config, database or os.environ.get("CELL_DB")
+        self._known: Recent[Knowledge] = Recent(8)
+        arm_models(config)
+        if self._database:
+            self._library()  # a wrong address is reported before anything moves
+
+    def plan(self, scene: Scene, part: str, arms: list[str], area: str, goal: Goal) -> Route:
+        found = self.find(scene, part, arms, area, goal)
+        return found.route if found else Route([])
+
+    def find(self, scene: Scene, part: str, arms: list[str], area: str, goal: Goal) -> Found | None:
+        """None where the part is already at its goal."""
+        belief, place, around = scene.parts[part], self._config.places[area], Surroundings(self._config, scene, part)
+        solid, way_in = solid_of(belief.part.mesh), goal.destination
+        if wrong := [face for face in goal.faces if not 0 <= face < len(solid.placements)]:
+            last = len(solid.placements) - 1
+            raise TaskFailure(f"'{part}' has no face {wrong[0]}: its faces are 0 to {last}; see `cell placements`")
+        if _has_arrived(belief, place, goal, arms):
+            return None
+        poses = way_in.poses if way_in else [] if goal.part_in_world is None else [goal.part_in_world]
+        if goal.part_in_world is not None and goal.resting:
+            way_in = put_down_at(around, belief.part, poses, "at that pose")
+            rest, tilt = solid.nearest_rest(goal.part_in_world)
+            if tilt > _TIPS and len(way_in.touching) == 1:
+                off = f"it is tilted {np.degrees(tilt):.0f} degrees from face {rest.face}, the nearest stable one"
+                raise TaskFailure(f"'{part}' would not stay at that pose: {off}")
+        query = Query(self.knowledge(belief.part, place), scene, belief, arms, around, goal.faces, poses, way_in)
+        return search(query, stops_short=goal.destination is not None)
+
+    def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:
+        belief, solid = scene.parts[part], solid_of(scene.parts[part].part.mesh)
+        now = solid.nearest_rest(invert(self._config.places[area].place_in_world) @ belief.part_in_world)[0].face
+        if not (others := [face for face in range(len(solid.placements)) if face != now]):
+            raise TaskFailure(f"'{part}' has no other face: by its symmetry, all ways that it can rest are one")
+        grippers = [self._config.arms[arm].gripper for arm in arms]
+        served = np.vstack([faces_served(solid, each, find_grasps(belief.part, each)) for each in grippers])
+        return [face for face in others if served[:, face].any()] or others
+
+    def as_expected(self, scene: Scene, part: str, part_in_world: Pose) -> Pose | None:
+        belief = scene.parts[part]
+        symmetry = solid_of(belief.part.mesh).symmetry
+        shift, turn = symmetry.difference(belief.part_in_world, part_in_world)
+        near = shift < _STILL_SERVES * _SHIFT and turn < _STILL_SERVES * _TURN
+        return symmetry.nearest(belief.part_in_world, part_in_world) if near else None
+
+    def knowledge(self, part: Part, area: Place) -> Knowledge:
+        def gather() -> Knowledge:
+            jobs = jobs_for(self._config, part, area, Grid())
+            found = [(job, self._stored_or_built(job, any_grid=len(jobs) == 1)) for job in jobs]
+            return Knowledge(self._config, part, area, {arm: built for job, built in found for arm in job.arms})
+
+        return self._known.get((part.mesh.digest, mass_of(part), area.name), gather)
+
+    def _stored_or_built(self, job: Job, any_grid: bool) -> Built:
+        """A library that fails costs time, and does not stop the cell."""
+        known = built = None
+        try:
+            library = self._library()
+            known = library.load(job, any_grid)
+            if known and len(known.surveys) == len(job.arms):
+                return known
+            log.info("building the grasp library for '%s'", job.part.name)
+            library.save(job, built := build(job, known))
+        except CellError as error:
+            log.warning("%s; what is worked out for '%s' is not kept", error, job.part.name)
+        return built or build(job, known)
+
+    def _library(self) -> "Library":
+        from cell_regrasp.library.store import Library  # SQLAlchemy is slow to import, and many runs need no regrasp
+
+        return Library(self._database)
+
+
+def _has_arrived(belief: Belief, area: Place, goal: Goal, arms: list[str]) -> bool:
+    solid = solid_of(belief.part.mesh)
+    if goal.part_in_world is not None:
+        shift, turn = solid.symmetry.difference(belief.part_in_world, goal.part_in_world)
+        return shift < _SHIFT and turn < _TURN and (not belief.holder if goal.resting else belief.holder in arms)
+    rest, tilt = solid.nearest_rest(invert(area.place_in_world) @ belief.part_in_world)
+    return not belief.holder and rest.face in goal.faces and tilt < _TURN

@@ -1,0 +1,17 @@
+format: 1
+description: Find a part on the table, and turn it onto another face.
+params:
+  part: {type: part, default: {mesh: l-bar, unit: mm}}
+  goal:
+    type: integer or pose
+    default: -1
+    description: A face as `cell placements` numbers them, or a pose. Below 0, another face, drawn from the seed.
+  found: {type: pose, direction: out, description: The part's pose in the end.}
+tree:
+  sequence:
+    - park: {}
+    - retry:
+        attempts: 3
+        do:
+          detect: {part: $part}
+    - reorient: {part: $part, goal: $goal, found: $found}
