@@ -21,6 +21,7 @@ from cell_sim.collisions import CollisionLog
 from cell_sim.convex import TOLERANCE, decompose
 from cell_sim.layout import lay_out, parts_of
 from cell_sim.scene import TIMESTEP, Built, build_scene, quaternion
+from cell_sim.swing import Swing
 
 _SETTLING_SECONDS = 0.5
 
@@ -70,6 +71,7 @@ class Simulation(Simulator):
         mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
         self._check_physics()
         self.collisions = CollisionLog(self.model, self.config, list(poses))
+        self._swing = Swing(self.model, data, self.config, list(poses))
         for reset in self.on_reset:
             reset()
         return self._warnings
@@ -93,13 +95,15 @@ class Simulation(Simulator):
     def advance(self, seconds: float) -> None:
         if not 0 <= seconds <= 60:
             raise Fault(f"the simulator advances by 0 to 60 s at a time, not {seconds}")
-        model, data, cycles = self.model, self.data, self._cycles
+        cycles, swing = self._cycles, self._swing
         for _ in range(round(seconds / TIMESTEP)):
             for cycle in cycles:
                 cycle()
-            mujoco.mj_step(model, data)
+            if self._steps % 10 == 0:
+                swing.find_grips()
+            swing.step()
             self._steps += 1
-        self.collisions.note(data)
+        self.collisions.note(self.data)
         self._check_physics()
 
     def _check_physics(self) -> None:

@@ -103,8 +103,11 @@ class Motions:
         legs = [timed(self.arm, np.array(pair)) for pair in pairwise(path)]
         return joined([leaving, *legs, arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]])
 
-    def line(self, start: Array, tcp_in_world: Pose, touching: Collection[str] = ()) -> Array:
-        """Joint positions that keep the TCP on a straight line, turning evenly."""
+    def line(self, start: Array, tcp_in_world: Pose, touching: Collection[str] = (), now: bool = False) -> Array:
+        """Joint positions that keep the TCP on a straight line, turning evenly.
+
+        Unless it is to be followed `now`, it keeps further from singularities: the real line will differ a little.
+        """
         begin = self.arm.tcp_in_world(start)
         offset = tcp_in_world[:3, 3] - begin[:3, 3]
         turn = Rotation.from_matrix(tcp_in_world[:3, :3] @ begin[:3, :3].T).as_rotvec()
@@ -116,7 +119,7 @@ class Motions:
         poses[:, :3, 3] += shares * offset
         poses[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ begin[:3, :3]
         path = self.kinematics.follow(start, poses)
-        if path is None or np.abs(np.diff(path, axis=0)).max() > _JOINT_STEP:
+        if path is None or np.abs(np.diff(path, axis=0)).max() > _JOINT_STEP * (1 if now else 0.4):
             cause = "leaves its reach, or passes a joint limit or a singularity"
             raise TaskFailure(f"unreachable: the straight line for arm '{self.arm.name}' {cause}")
         if hit := self.checker.obstruction(path[1:], touching):
@@ -145,7 +148,7 @@ class Motions:
         for distance in _ESCAPES:
             for direction in (up,) if touching else (back, up):
                 try:
-                    path = self.line(joints, shifted(tcp_in_world, distance * direction), touching)
+                    path = self.line(joints, shifted(tcp_in_world, distance * direction), touching, now=True)
                 except TaskFailure:
                     continue
                 if not self.checker.too_close(path[-1])[0]:

@@ -19,4 +19,4 @@ class Planner(MotionPlanner):
 
     def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
         motions = Motions(self._config, scene, arm)
-        return joined([motions.timed_line(motions.line(motions.start, tcp_in_world, touching), speed)])
+        return joined([motions.timed_line(motions.line(motions.start, tcp_in_world, touching, now=True), speed)])
