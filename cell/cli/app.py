@@ -7,28 +7,36 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from cell.cli.options import RunOptions
+from cell.cli.options import (
+    Config,
+    Database,
+    DryRun,
+    Faces,
+    Json,
+    Layout,
+    MeshUnit,
+    Mocks,
+    Record,
+    RunOptions,
+    SaveSim,
+    Seed,
+    Settings,
+    Snapshot,
+    Speed,
+    Tree,
+    Yes,
+)
 from cell.cli.output import reporting
+from cell.cli.plugin_commands import WithPluginCommands
 
 app = typer.Typer(
     help="Cellwright: CAD files and a short behavior tree in, assembled parts out. Try `cell run assemble`.",
+    cls=WithPluginCommands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-class Unit(StrEnum):
-    mm = "mm"
-    cm = "cm"
-    m = "m"
-    inch = "in"
-
-
-class Faces(StrEnum):
-    upright = "upright"
-    any = "any"
 
 
 class Drawing(StrEnum):
@@ -42,27 +50,6 @@ class FileKind(StrEnum):
     cell = "cell"
     assembly = "assembly"
     gripper = "gripper"
-
-
-Tree = Annotated[str, Argument(metavar="TREE", help="A tree file, or the name of a shipped tree.")]
-Config = Annotated[str | None, Option(metavar="CELL", help="The cell file; by default two simulated UR3e arms.")]
-Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the tree.")]
-Seed = Annotated[
-    int,
-    Option(min=0, max=2**62, metavar="N", help="Lays out the parts of a simulated run.", show_default=False),
-]
-MeshUnit = Annotated[Unit | None, Option(help="The unit of mesh files that state none.")]
-Layout = Annotated[Faces, Option(help="Rest simulated assembly parts the way they end up, or on any face.")]
-Mocks = Annotated[
-    list[str] | None, Option("--mock", metavar="NODE=RESULT", help="Give a node a fixed success or failure.")
-]
-DryRun = Annotated[bool, Option("--dry-run", help="Run on a simulated twin of the cell.")]
-Speed = Annotated[str, Option(metavar="SHARE", help="Speed override, such as 0.3 or 30%.")]
-Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node.")]
-Record = Annotated[Path | None, Option(metavar="FILE", help="Record node events and joints as MCAP.")]
-SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
-Snapshot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -87,7 +74,7 @@ def run(
     settings: Settings = None,
     seed: Seed = 0,
     unit: MeshUnit = None,
-    layout: Layout = Faces.upright,
+    layout: Layout = Faces.any,
     loop: Annotated[str | None, Option(metavar="[N]", help="Run N cycles, or without end.")] = None,
     speed: Speed = "100%",
     dry_run: DryRun = False,
@@ -96,30 +83,17 @@ def run(
     record: Record = None,
     save_sim: SaveSim = None,
     snapshot: Snapshot = None,
+    db: Database = None,
     as_json: Json = False,
 ) -> None:
     """Check a tree, then run it.
 
     While it runs, type pause, resume, abort, speed 50, yes or no, and Enter.
     """
+    options = RunOptions.of(locals())
     with reporting(as_json, of_run=True):
         from cell.cli.run import run_tree
 
-        options = RunOptions(
-            tree,
-            config,
-            settings or [],
-            seed,
-            unit,
-            layout,
-            speed,
-            dry_run,
-            mocks or [],
-            yes,
-            record,
-            save_sim,
-            snapshot,
-        )
         run_tree(options, loop, as_json)
 
 
@@ -131,7 +105,7 @@ def trial(
     settings: Settings = None,
     seed: Seed = 0,
     unit: MeshUnit = None,
-    layout: Layout = Faces.upright,
+    layout: Layout = Faces.any,
     speed: Speed = "100%",
     dry_run: DryRun = False,
     mocks: Mocks = None,
@@ -139,27 +113,14 @@ def trial(
     record: Record = None,
     save_sim: SaveSim = None,
     snapshot: Snapshot = None,
+    db: Database = None,
     as_json: Json = False,
 ) -> None:
     """Run a tree on many layouts, and score it by the simulator's truth."""
+    options = RunOptions.of(locals())
     with reporting(as_json):
         from cell.cli.trial import run_trial
 
-        options = RunOptions(
-            tree,
-            config,
-            settings or [],
-            seed,
-            unit,
-            layout,
-            speed,
-            dry_run,
-            mocks or [],
-            yes,
-            record,
-            save_sim,
-            snapshot,
-        )
         run_trial(options, runs, as_json)
 
 

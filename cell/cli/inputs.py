@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from cell.errors import InputError, Problem, unknown
-from cell.files.cell import CELL_FILE, DEFAULT_CELL
+from cell.files import document
+from cell.files.cell import CELL_FILE, DEFAULT_CELL, GRIPPER_FILE, load_gripper
 from cell.files.document import Value
 from cell.files.readers import collecting, raise_any
-from cell.files.storage import SHIPPED, shipped
-from cell.model import CellConfig
+from cell.files.storage import SHIPPED, check_writable, shipped
+from cell.model import CellConfig, Gripper, Part
 from cell.registry import Registry
 from cell.tree.program import Program, load_program
+from cell.tree.types import Literals
 
 
 def cell_path(config: str | None) -> Path:
@@ -60,3 +62,40 @@ def load_both(
     raise_any(problems)
     assert cell and program
     return cell, program
+
+
+def read_cell(config: str | None) -> CellConfig:
+    """For planning only, so its drivers need not be installed."""
+    return Registry().load_cell(cell_path(config), any_driver=True)
+
+
+def read_gripper(gripper: str | None, config: str | None) -> Gripper:
+    if gripper:
+        return load_gripper(GRIPPER_FILE.read(Value(gripper, "--gripper")))
+    return next(iter(read_cell(config).arms.values())).gripper
+
+
+def read_part(text: str, unit: str | None) -> Part:
+    return read_parts([text], unit, assemblies=False)[0]
+
+
+def read_parts(texts: list[str], unit: str | None, assemblies: bool = True) -> list[Part]:
+    """Each is written as for `--set part=`, or is an assembly file."""
+    problems: list[Problem] = []
+    literals, parts = Literals(unit=unit), []
+    for text in texts:
+        with collecting(problems):
+            value = document.parse(text, "MESH", problems) if text.startswith("{") else Value(text, "MESH")
+            if assemblies and text.lower().endswith((".yaml", ".yml")):
+                parts += literals.reader("assembly").read(value).parts
+            else:
+                parts.append(literals.reader("part").read(value))
+    raise_any(problems)
+    return parts
+
+
+def check_picture(option: str, path: Path | None) -> None:
+    if path:
+        if path.suffix.lower() != ".png":
+            raise InputError(f"{option}: expected a name that ends in .png, found '{path}'")
+        check_writable(path)

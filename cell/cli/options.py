@@ -1,7 +1,49 @@
-"""The options that `run` and `trial` share."""
+"""The options that commands share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from enum import StrEnum
 from pathlib import Path
+from typing import Annotated, Any, Self
+
+from typer import Argument, Option
+
+
+class Unit(StrEnum):
+    mm = "mm"
+    cm = "cm"
+    m = "m"
+    inch = "in"
+
+
+class Faces(StrEnum):
+    upright = "upright"
+    any = "any"
+
+
+Tree = Annotated[str, Argument(metavar="TREE", help="A tree file, or the name of a shipped tree.")]
+Config = Annotated[str | None, Option(metavar="CELL", help="The cell file; by default two simulated UR3e arms.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the tree.")]
+Seed = Annotated[
+    int,
+    Option(min=0, max=2**62, metavar="N", help="Lays out the parts of a simulated run.", show_default=False),
+]
+MeshUnit = Annotated[Unit | None, Option(help="The unit of mesh files that state none.")]
+Layout = Annotated[Faces, Option(help="Rest simulated assembly parts the way they end up, or on any face.")]
+Mocks = Annotated[
+    list[str] | None, Option("--mock", metavar="NODE=RESULT", help="Give a node a fixed success or failure.")
+]
+DryRun = Annotated[bool, Option("--dry-run", help="Run on a simulated twin of the cell.")]
+Speed = Annotated[str, Option(metavar="SHARE", help="Speed override, such as 0.3 or 30%.")]
+Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node.")]
+Record = Annotated[Path | None, Option(metavar="FILE", help="Record node events and joints as MCAP.")]
+SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
+Snapshot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
+Plot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture.")]
+Database = Annotated[
+    str | None,
+    Option("--db", metavar="URL", help="The grasp library: a SQLite file or postgresql://...; by default $CELL_DB."),
+]
 
 
 @dataclass(frozen=True)
@@ -19,3 +61,11 @@ class RunOptions:
     record: Path | None
     save_sim: Path | None
     snapshot: Path | None
+    db: str | None
+
+    @classmethod
+    def of(cls, arguments: dict[str, Any]) -> Self:
+        """From a command's arguments, which have the same names."""
+        given = {field.name: arguments[field.name] for field in fields(cls)}
+        given["settings"], given["mocks"] = given["settings"] or [], given["mocks"] or []
+        return cls(**given)

@@ -2,11 +2,12 @@
 
 import io
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from cell.cli.console import attending, parse_speed
-from cell.cli.inputs import load_both, pairs
+from cell.cli.inputs import check_picture, load_both, pairs
 from cell.cli.options import RunOptions
 from cell.cli.progress import showing
 from cell.errors import CellError, InputError
@@ -30,6 +31,8 @@ def running_cell(options: RunOptions, *, scoring: bool = False) -> Iterator[Cont
     if needs_simulator and not catalogue.simulated:
         raise InputError("trial, --snapshot and --save-sim need a simulated cell; add --dry-run")
     _check_outputs(options)
+    if options.db:
+        os.environ["CELL_DB"] = options.db  # services in child processes need it too
     try:
         operator = Operator(parse_speed(options.speed), options.yes)
     except ValueError as error:
@@ -56,9 +59,8 @@ def _mocks(options: RunOptions) -> dict[str, bool]:
 
 
 def _check_outputs(options: RunOptions) -> None:
-    if options.snapshot and options.snapshot.suffix.lower() != ".png":
-        raise InputError(f"--snapshot: expected a name that ends in .png, found '{options.snapshot}'")
-    for path in (options.snapshot, options.record, options.save_sim and options.save_sim / "scene.mjb"):
+    check_picture("--snapshot", options.snapshot)
+    for path in (options.record, options.save_sim and options.save_sim / "scene.mjb"):
         if path:
             check_writable(path)
 

@@ -17,6 +17,7 @@ from cell.model.config import Driver, Hosting, Keys
 from cell.model.robot import Shape
 
 CELL_FILE = r.file_or_shipped("cell", "configs/cells")
+GRIPPER_FILE = r.file_or_shipped("gripper", "configs/grippers")
 DEFAULT_CELL = "two-ur3e"
 
 GRIPPER_FIELDS = {
@@ -65,7 +66,7 @@ def is_loopback(address: str) -> bool:
 _DRIVER = Field(r.text_or("use", r.named(r.TEXT).then(_driver)), "A driver's name, or {use: NAME, ...}.")
 _JOINTS = r.vector(r.quantity(None), None)
 _GRIPPER = {
-    "model": Field(r.file_or_shipped("gripper", "configs/grippers"), "A gripper file."),
+    "model": Field(GRIPPER_FILE, "A gripper file."),
     "driver": _DRIVER,
 }
 _ARM = {

@@ -9,9 +9,11 @@ import numpy as np
 from numba import njit
 
 from cell.files.storage import cached_arrays
+from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import Solid, mass_of, solid_of
 from cell.model import Array, Gripper, Part
 from cell.model.pose import unit
+from cell.model.robot import Shape
 from cell_grasping.clipping import BoxTree, box_tree
 from cell_grasping.facets import Contacts, find_contacts, find_facets
 from cell_grasping.grasps import Grasps
@@ -34,6 +36,12 @@ def find_grasps(part: Part, gripper: Gripper) -> Grasps:
     """Best first. Each also serves turned half a turn about its approach."""
     key = [part.mesh.digest, mass_of(part), gripper]
     return Grasps(**cached_arrays(METHOD, key, lambda: asdict(plan_grasps(part, gripper))))
+
+
+def compile_kernels(gripper: Gripper) -> None:
+    """Or load them, which otherwise happens during the first part."""
+    cube = Shape("box", np.full(3, gripper.stroke / 8), np.eye(4))
+    plan_grasps(Part("", shape_mesh(cube)), gripper)
 
 
 def plan_grasps(part: Part, gripper: Gripper) -> Grasps:

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from cell.model import Array
+from cell_motion import compiling  # noqa: F401
 from cell_motion.simd import LANES, any_below, floor_of_sum, larger, load, store
 
 

@@ -1,13 +1,10 @@
 """Collision-free motions of one arm in one scene. Other plugins plan with this directly."""
 
-import logging
 import threading
 from collections.abc import Collection
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numba.core import event
 from scipy.spatial.transform import Rotation
 
 from cell.errors import Blocked, TaskFailure
@@ -28,24 +25,8 @@ _TRIES = 6000
 _LONGEST_LINE = 20.0
 _MOST_TURNS = 100 * np.pi
 
-log = logging.getLogger("cell")
 _lock = threading.Lock()
 _models: list[tuple[CellConfig, dict[str, ArmModel]]] = []
-
-
-class _CompileNotice(event.Listener):
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            self.said = True
-            log.info("compiling the motion planner for this machine; only the first run waits for this")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())
 
 
 def arm_models(config: CellConfig) -> dict[str, ArmModel]:

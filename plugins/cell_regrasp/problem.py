@@ -4,10 +4,11 @@ Where the library's grasps do not do, more are taken from all that the part has,
 spot in the three layers of Wan, Lu, Wu and Harada: the start, every placement at a few spots, the goal.
 """
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,12 +65,18 @@ class Knowledge:
         return self._handovers[giver.name, taker.name]
 
 
+class Candidates(NamedTuple):
+    """All of a part's grasps, and which of them leave the hand room at each pose."""
+
+    grasps: Grasps
+    at_start: Array
+    at_goal: Array
+    on_faces: Array
+
+
 @dataclass
 class Query:
-    """The goal is `faces`, or else `goal_poses`, into which `way_in` leads unless they are in the air.
-
-    `counts` gathers how many grasps pass each test, for the message when there is no route.
-    """
+    """The goal is `faces`, or else `goal_poses`, into which `way_in` leads unless they are in the air."""
 
     known: Knowledge
     scene: Scene
@@ -79,7 +86,7 @@ class Query:
     faces: list[int]
     goal_poses: list[Pose]
     way_in: Destination | None
-    counts: Counter[str] = field(default_factory=Counter)
+    _candidates: dict[str, Candidates] = field(default_factory=dict)
 
     def problem(self, more_grasps: int) -> Problem:
         known, start = self.known, self._start_pose()
@@ -92,7 +99,7 @@ class Query:
             stored, count = stored[open_sites[stored.sites]], len(worker.repertoire.kinds)
             found = Nodes(stored.sites + 1, stored.grasps, stored.seconds)
             if more_grasps:
-                worker = replace(worker, repertoire=worker.repertoire + self._more(worker, start, more_grasps))
+                worker = replace(worker, repertoire=worker.repertoire + self._more(name, more_grasps))
             if self.belief.holder == name:
                 holding = arm, len(worker.repertoire.kinds)
                 worker = replace(worker, repertoire=worker.repertoire + self._in_hand())
@@ -139,17 +146,16 @@ class Query:
         return inside & (apart > GAP), delays
 
     def _at_start(self, worker: Worker, poses: Array) -> Nodes:
-        free = np.flatnonzero(room_to_pick(self.around, worker.gripper, worker.repertoire.grasps, poses[START]))
-        nodes = worker.reachable(poses, np.full(len(free), START), free)
-        self.counts.update({"room at start": len(free), "reach at start": len(nodes)})
-        return nodes
+        free = np.flatnonzero(self._room_at_start(worker, worker.repertoire.grasps, poses[START]))
+        return worker.reachable(poses, np.full(len(free), START), free)
+
+    def _room_at_start(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
+        return room_to_pick(self.around, worker.gripper, grasps, pose)
 
     def _at_goal(self, worker: Worker, poses: Array, goal: int) -> Nodes:
         poses[goal] = self._in_phase(poses[goal]) if self.way_in and not self.way_in.depth else poses[goal]
         free = np.flatnonzero(self._room_at_goal(worker, worker.repertoire.grasps, poses[goal]))
-        nodes = worker.reachable(poses, np.full(len(free), goal), free, REACHES | BACK if self.way_in else REACHES)
-        self.counts.update({"room at goal": len(free), "reach at goal": len(nodes)})
-        return nodes
+        return worker.reachable(poses, np.full(len(free), goal), free, REACHES | BACK if self.way_in else REACHES)
 
     def _room_at_goal(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
         if self.way_in is None:
@@ -173,25 +179,33 @@ class Query:
         sites, chosen = np.nonzero(fits[known.faces] & local[:, None])
         return worker.reachable(poses, sites + 1, chosen + first)
 
-    def _more(self, worker: Worker, start: Pose, count: int) -> Repertoire:
+    def candidates(self, arm: str) -> Candidates:
+        worker, solid = self.known.workers[arm], self.known.solid
+        if worker.gripper.name not in self._candidates:
+            grasps = in_phase(solid, find_grasps(self.belief.part, worker.gripper))
+
+            def in_any_form(has_room: Callable[[Grasps, Pose], Array], pose: Pose) -> Array:
+                free = np.zeros(len(grasps), bool)
+                for turn in solid.symmetry.poses():
+                    free[~free] = has_room(grasps[~free], pose @ turn)
+                return free
+
+            at_start, faces = np.ones(len(grasps), bool), faces_served(solid, worker.gripper, grasps) > 0
+            at_goal = np.count_nonzero(faces[:, self.faces], axis=1) > 0
+            if not self.belief.holder:
+                at_start = in_any_form(partial(self._room_at_start, worker), self._start_pose())
+            if self.goal_poses:
+                at_goal = in_any_form(partial(self._room_at_goal, worker), self.goal_poses[0])
+            self._candidates[worker.gripper.name] = Candidates(grasps, at_start, at_goal, faces)
+        return self._candidates[worker.gripper.name]
+
+    def _more(self, arm: str, count: int) -> Repertoire:
         """Grasps that serve the start, the goal and the faces between, in as many combinations as there are."""
-        solid = self.known.solid
-        grasps = in_phase(solid, find_grasps(self.belief.part, worker.gripper))
-        self.counts["fit"] += len(grasps)
-        turns, ends = solid.symmetry.poses(), []
-        tests = [(partial(room_to_pick, self.around, worker.gripper), start)] if not self.belief.holder else []
-        tests += [(partial(self._room_at_goal, worker), goal) for goal in self.goal_poses[:1]]
-        for has_room, pose in tests:
-            ends.append(free := np.zeros(len(grasps), bool))
-            for turn in turns:
-                free[~free] = has_room(grasps[~free], pose @ turn)
-        faces = faces_served(solid, worker.gripper, grasps) > 0
-        if self.faces:
-            ends.append(np.count_nonzero(faces[:, self.faces], axis=1) > 0)
+        solid, found = self.known.solid, self.candidates(arm)
         # The ends count twice, which makes a grasp that joins them worth the most.
-        serves = np.column_stack([*ends, *ends, faces[:, :12]])
-        costs = np.full(len(grasps), np.sqrt(len(turns)))
-        return with_equals(solid, grasps[choose(solid, grasps, serves, costs, count)])
+        serves = np.column_stack([*[found.at_start, found.at_goal] * 2, found.on_faces[:, :12]])
+        costs = np.full(len(found.grasps), np.sqrt(len(solid.symmetry.poses())))
+        return with_equals(solid, found.grasps[choose(solid, found.grasps, serves, costs, count)])
 
     def _in_hand(self) -> Repertoire:
         holder, part_in_tcp = self.belief.holder, self.belief.part_in_tcp

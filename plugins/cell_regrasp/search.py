@@ -10,8 +10,7 @@ from cell.errors import TaskFailure
 from cell.model import invert
 from cell_grasping.picking import no_grasp_fits
 from cell_grasping.putting import Rejections
-from cell_regrasp.choice import faces_served
-from cell_regrasp.graph import Act, Edge, Graph
+from cell_regrasp.graph import START, Act, Edge, Graph
 from cell_regrasp.interface import Route
 from cell_regrasp.problem import Query
 from cell_regrasp.rehearsal import Rehearsal
@@ -37,7 +36,8 @@ def search(query: Query, stops_short: bool = False) -> Found:
     on_the_table = query.faces or (query.way_in and not stops_short)
     for more in _MORE_GRASPS[0 if on_the_table else 1 :]:
         began = time.perf_counter()
-        query.counts.clear()
+        if more:
+            _require_grasps(query)
         graph, failures = Graph(query.problem(more)), Counter[tuple[int, ...]]()
         rehearsal = Rehearsal(query, graph.problem, rejections, stops_short)
         for _ in range(_TRIES):
@@ -58,20 +58,27 @@ def search(query: Query, stops_short: bool = False) -> Found:
     raise _why_none(query, graph)
 
 
+def _require_grasps(query: Query) -> None:
+    name, found = query.belief.part.name, [query.candidates(arm) for arm in query.arms]
+    if not any(len(each.grasps) for each in found):
+        raise no_grasp_fits(name, query.known.workers[query.arms[0]].gripper)
+    if not any(each.at_start.any() for each in found):
+        raise TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
+    if not any(each.at_goal.any() for each in found):
+        raise TaskFailure(f"no grasp fits '{name}' {_goal(query)}: the hand would hit what it rests on, or a neighbour")
+
+
+def _goal(query: Query) -> str:
+    if query.way_in:
+        return query.way_in.description
+    return f"on face {_listed(query.faces, 'or')}" if query.faces else "at its goal"
+
+
 def _why_none(query: Query, graph: Graph) -> TaskFailure:
-    known, counts, name, problem = query.known, query.counts, query.belief.part.name, graph.problem
-    who, gripper = " or ".join(f"'{arm}'" for arm in query.arms), problem.workers[0].gripper
-    goal = f"on face {_listed(query.faces, 'or')}" if query.faces else "at its goal"
-    goal = query.way_in.description if query.way_in else goal
-    if not counts["fit"]:
-        return no_grasp_fits(name, gripper)
-    if not query.belief.holder and not counts["room at start"]:
-        return TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
-    if not query.belief.holder and not counts["reach at start"]:
+    known, name, problem, goal = query.known, query.belief.part.name, graph.problem, _goal(query)
+    who = " or ".join(f"'{arm}'" for arm in query.arms)
+    if not any(START in nodes.sites for nodes in problem.nodes):
         return TaskFailure(f"unreachable: every grasp of '{name}' as it lies is out of reach of arm {who}")
-    served = [faces_served(known.solid, each.gripper, each.repertoire.grasps) for each in problem.workers]
-    if not (np.vstack(served)[:, query.faces].any() if query.faces else counts["room at goal"]):
-        return TaskFailure(f"no grasp fits '{name}' {goal}: the hand would hit what it rests on, or a neighbour")
     if query.faces and not query.open_sites()[0][np.isin(known.faces, query.faces)].any():
         return TaskFailure(f"no room for '{name}' {goal} on '{known.area.name}'")
     if not any(np.isin(nodes.sites, problem.goals).any() for nodes in problem.nodes):

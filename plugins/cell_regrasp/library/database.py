@@ -18,10 +18,6 @@ _WRITERS_LOCK = 0x63656C6C
 _WAIT_SECONDS = 100
 
 
-def chosen_url(text: str | None = None) -> str | None:
-    return text or os.environ.get("CELL_DB")
-
-
 def parse_url(text: str | None) -> URL:
     if not text or "://" not in text:
         return URL.create("sqlite", database=text or str(cache_folder() / "library.sqlite"))
@@ -38,7 +34,7 @@ def parse_url(text: str | None) -> URL:
 
 class Database:
     def __init__(self, text: str | None) -> None:
-        url = parse_url(text)
+        url = parse_url(text or os.environ.get("CELL_DB"))
         self._sqlite = url.drivername == "sqlite"
         self.name = str(url.database) if self._sqlite else str(url.set(drivername="postgresql", query={}))
         options = {"timeout": _WAIT_SECONDS, "isolation_level": None} if self._sqlite else {"connect_timeout": 10}

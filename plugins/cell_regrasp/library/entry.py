@@ -9,13 +9,14 @@ from itertools import product
 
 import numpy as np
 
+from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import mass_of, solid_of
 from cell.model import Array, CellConfig, Gripper, Part, Place, Placement
 from cell.model.pose import spun
 from cell_grasping import antipodal
 from cell_grasping.hand import hand_of
 from cell_grasping.interface import LIFT, RETREAT
-from cell_motion.motions import arm_models
+from cell_motion.arm_model import ArmModel
 from cell_motion.reach import Reach
 from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
 
@@ -99,11 +100,13 @@ class Job:
 
     def robot_key(self, name: str) -> str:
         """All else that a survey depends on: the arm, where it stands, and the obstacles."""
-        arm, model = self.config.arms[name], arm_models(self.config)[name]
-        chain = model.kinematics.frames, model.kinematics.slides, model.kinematics.limits
+        arm = self.config.arms[name]
+        chain = [arm.base_in_world, arm.chain.flange_in_last]
+        for joint in arm.chain.joints:
+            chain += [joint.joint_in_parent, np.array([joint.slides, joint.lower, joint.upper])]
         pace = arm.home, arm.acceleration, [arm.speed * joint.speed for joint in arm.chain.joints]
         obstacles = [each for shape in self.config.fixed_shapes().values() for each in (shape.pose, shape.size)]
-        links = [piece.mesh.digest for piece in model.pieces]
+        links = [shape_mesh(shape).digest for link in arm.chain.links for shape in link.shapes]
         return _digest(METHOD, RETREAT, LIFT, self.area.place_in_world, *chain, *pace, *obstacles, *links)
 
 
@@ -123,7 +126,9 @@ def jobs_for(config: CellConfig, part: Part, area: Place, grid: Grid) -> list[Jo
 
 def build(job: Job, known: Built | None = None) -> Built:
     """Whatever `known` lacks."""
-    reaches = {arm: Reach(job.config, arm_models(job.config)[arm]) for arm in job.arms}
+    reaches = {arm: Reach(job.config, ArmModel(job.config.arms[arm])) for arm in job.arms}
+    antipodal.compile_kernels(job.gripper)
+    reaches[job.arms[0]].survey(np.eye(4)[None], RETREAT, LIFT)  # so that compiling does not count as building
     began, surveys = time.monotonic(), dict(known.surveys) if known else {}
     entry = known.entry if known else _entry(job)
     sites, grasps = entry.table_grasps.T

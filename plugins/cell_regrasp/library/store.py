@@ -46,14 +46,31 @@ class Library(Database):
                     columns = *survey.table_grasps.T.tolist(), repeat(robot), survey.flags.tolist()
                     self.insert_many(connection, s.ik, zip(repeat(part), *columns, survey.seconds.tolist()))
 
-    def contents(self) -> list[dict[str, Any]]:
-        counted = {"reachable": s.ik} | {each.name: each for each in (s.free_grasps, s.placements, s.table_grasps)}
+    def is_complete(self, job: Job) -> bool:
+        keys = {job.robot_key(arm) for arm in job.arms}
+        with self.reading() as connection:
+            stored = (
+                select(s.robots.c.key)
+                .select_from(s.robots.join(s.surveys).join(s.parts))
+                .where(s.parts.c.key == job.key)
+            )
+            return keys <= set(connection.scalars(stored))
+
+    def contents(self, job: Job | None = None) -> list[dict[str, Any]]:
+        """Of all entries, or of one job's. `reachable` counts the table grasps that any of the robots reaches."""
+        counted = {each.name: each for each in (s.free_grasps, s.placements, s.table_placements, s.table_grasps)}
         counts = [_count(table).label(name) for name, table in counted.items()]
+        entries = select(s.parts, *counts).order_by(s.parts.c.name, s.parts.c.id)
+        reached = select(s.ik.c.table_placement, s.ik.c.grasp).distinct()
+        if job:
+            own = select(s.robots.c.id).where(s.robots.c.key.in_([job.robot_key(arm) for arm in job.arms]))
+            entries, reached = entries.where(s.parts.c.key == job.key), reached.where(s.ik.c.robot.in_(own))
         with self.reading() as connection:
             robots = connection.execute(select(s.surveys.c.part, s.robots.c.name).join(s.robots)).all()
-            rows = connection.execute(select(s.parts, *counts).order_by(s.parts.c.name, s.parts.c.id)).mappings()
+            rows = connection.execute(entries).mappings().all()
             return [
                 {name: row[name] for name in ("key", "name", "mesh", "gripper", *counted)}
+                | {"reachable": connection.scalar(_rows_in(reached.where(s.ik.c.part == row["id"])))}
                 | {"robots": sorted(name for part, name in robots if part == row["id"])}
                 for row in rows
             ]
@@ -90,6 +107,10 @@ class Library(Database):
 
 def _count(table: Table) -> Any:
     return select(func.count()).where(table.c.part == s.parts.c.id).scalar_subquery()
+
+
+def _rows_in(query: Select[Any]) -> Select[Any]:
+    return select(func.count()).select_from(query.subquery())
 
 
 def _id_of(connection: Connection, table: Table, identity: dict[str, Any], **rest: Any) -> int:

@@ -1,0 +1,36 @@
+"""The commands that plugins add. They are looked for only when the command is none of the core's own."""
+
+import logging
+from functools import cached_property
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+log = logging.getLogger("cell")
+
+
+class WithPluginCommands(TyperGroup):
+    @cached_property
+    def _offered(self) -> dict[str, Any]:
+        from cell.registry import Registry
+
+        return Registry().commands
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(dict.fromkeys([*super().list_commands(ctx), *self._offered]))
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in self.commands and cmd_name in self._offered:
+            from cell.interfaces.hooks import load_factory
+
+            try:
+                holder, found = typer.Typer(rich_markup_mode=None), load_factory(self._offered[cmd_name].factory)
+                if isinstance(found, typer.Typer):
+                    holder.add_typer(found, name=cmd_name)
+                else:
+                    holder.command(cmd_name)(found)
+                self.commands[cmd_name] = typer.main.get_group(holder).commands[cmd_name]
+            except Exception as error:
+                log.warning("the command '%s' is left out: %s: %s", cmd_name, type(error).__name__, error)
+        return self.commands.get(cmd_name)

@@ -1,0 +1,99 @@
+"""Building the library for many parts, across cores or on a Dask cluster. Only this process writes."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from cell.errors import Fault, InputError
+from cell.model import CellConfig, Part, Place
+from cell_regrasp.library.entry import Grid, build, jobs_for
+from cell_regrasp.library.store import Library
+
+_CONNECT_SECONDS = 10
+
+
+def first_area(config: CellConfig) -> Place:
+    if (area := config.area()) is None:
+        raise InputError(f"{config.file}: parts need a place to lie; add one with `area:` under places")
+    return area
+
+
+def build_catalogue(
+    library: Library, config: CellConfig, parts: list[Part], grid: Grid, processes: int | None, scheduler: str | None
+) -> list[dict[str, Any]]:
+    """A row for each part and gripper. Each is stored as it is done, so an interrupted build resumes."""
+    jobs = [job for part in parts for job in jobs_for(config, part, first_area(config), grid)]
+    missing = {job.key: job for job in jobs if not library.is_complete(job)}
+    seconds: dict[str, float] = {}
+    processes = min(processes or os.cpu_count() or 1, len(missing))
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    console = Console(stderr=True)
+    with _workers(processes, scheduler) as pool, Progress(*columns, console=console, disable=not missing) as progress:
+        futures = {pool.submit(build, job, library.load(job)): job for job in missing.values()}
+        bar = progress.add_task("parts", total=len(futures))
+        for future in as_completed(futures):
+            job, built, began = futures.pop(future), future.result(), time.monotonic()
+            library.save(job, built)
+            seconds[job.key] = built.seconds + time.monotonic() - began
+            progress.update(bar, advance=1, description=job.part.name)
+    return [
+        library.contents(job)[0]
+        | {"name": job.part.name, "built": job.key in seconds, "seconds": seconds.get(job.key, 0.0)}
+        for job in jobs
+    ]
+
+
+@contextmanager
+def _workers(processes: int, scheduler: str | None) -> Iterator[Executor]:
+    if scheduler:
+        with _cluster(scheduler) as client:
+            yield client.get_executor(pure=False)
+        return
+    pool: Executor = ThreadPoolExecutor(1)
+    if processes > 1:
+        pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"), _end_with_parent)
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    pool.shutdown()
+
+
+def _cluster(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install Cellwright with its extra, as `.[cluster]`") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler: expected tcp://HOST:PORT, found '{scheduler}' ({error})") from None
+    except OSError:
+        raise Fault(f"no Dask scheduler answered at {scheduler} within {_CONNECT_SECONDS} s") from None
+    try:
+        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise Fault(f"the Dask cluster at {scheduler} has no workers") from None
+    return client
+
+
+def _end_with_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
