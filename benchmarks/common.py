@@ -1,0 +1,43 @@
+"""What the benchmarks share."""
+
+import csv
+import os
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from cell.files.mesh import read_part_mesh
+from cell.files.storage import shipped
+from cell.model import Part
+from cell.registry import Registry
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+PAPER_TABLE_GRASPS = {
+    "pyhiro_ttube.stl": 18_648,
+    "pyhiro_planelowerbody.stl": 168,
+    "pyhiro_planewheel.stl": 27_048,
+    "pyhiro_planefrontstay.stl": 29_568,
+    "pyhiro_planerearstay.stl": 37_296,
+}
+
+
+def default_cell():
+    return Registry().load_cell(shipped("configs/cells")["two-ur3e"])
+
+
+def listed_parts(data=DATA, containing=("",)):
+    """The path and unit of each file in the manifest."""
+    with (data / "parts" / "manifest.csv").open() as file:
+        rows = sorted(csv.DictReader(file), key=lambda row: row["file"])
+    return [(data / "parts" / row["file"], row["unit"]) for row in rows if any(each in row["file"] for each in containing)]
+
+
+def shared_parts(data=DATA, containing=("",)):
+    return [Part(path.name, read_part_mesh(path, unit)) for path, unit in listed_parts(data, containing)]
+
+
+def timed(work, *arguments):
+    began = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - began, result
