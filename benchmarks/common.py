@@ -30,7 +30,9 @@ def listed_parts(data=DATA, containing=("",)):
     """The path and unit of each file in the manifest."""
     with (data / "parts" / "manifest.csv").open() as file:
         rows = sorted(csv.DictReader(file), key=lambda row: row["file"])
-    return [(data / "parts" / row["file"], row["unit"]) for row in rows if any(each in row["file"] for each in containing)]
+    return [
+        (data / "parts" / row["file"], row["unit"]) for row in rows if any(each in row["file"] for each in containing)
+    ]
 
 
 def shared_parts(data=DATA, containing=("",)):

@@ -85,7 +85,9 @@ class Bench:
             # 2 Hz, at twice the planner's acceleration, while gravity goes once round the hand.
             shake = 2 * self.arm.acceleration / (4 * np.pi) ** 2 * np.sin(4 * np.pi * time) * rise
             turn = max(time - 0.5, 0) / 1.5 * 2 * np.pi
-            world.model.opt.gravity[:] = Rotation.from_rotvec(turn * (tcp[:3, 0] * 0.8 + tcp[:3, 1] * 0.6)).apply(gravity)
+            world.model.opt.gravity[:] = Rotation.from_rotvec(turn * (tcp[:3, 0] * 0.8 + tcp[:3, 1] * 0.6)).apply(
+                gravity
+            )
             self._command(joints + rise * (lifted - joints) + shake)
             world.advance(0.002)
         world.model.opt.gravity[:] = gravity
@@ -100,7 +102,9 @@ class Bench:
         world.data.joint(self.part.name).qpos = np.r_[pose[:3, 3], quaternion]
         starts = {f"joint{index}": value for index, value in enumerate(joints, 1)}
         for name, value in (starts | {"finger0": opening / 2, "finger1": opening / 2}).items():
-            world.data.joint(f"{self.arm.name}/{name}").qpos = world.data.actuator(f"{self.arm.name}/{name}").ctrl = value
+            world.data.joint(f"{self.arm.name}/{name}").qpos = world.data.actuator(f"{self.arm.name}/{name}").ctrl = (
+                value
+            )
         mujoco.mj_forward(world.model, world.data)
 
     def _command(self, joints):

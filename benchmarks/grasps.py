@@ -41,9 +41,13 @@ def main():
     compile_kernels(gripper)
     for part in parts if options.only != "checks" else ():
         seconds = seconds_for(part, gripper)
-        line = f"{part.name}: {len(part.mesh.faces)} triangles, {len(plan_grasps(part, gripper))} grasps, {seconds:.2f} s"
+        line = (
+            f"{part.name}: {len(part.mesh.faces)} triangles, {len(plan_grasps(part, gripper))} grasps, {seconds:.2f} s"
+        )
         if part.name in common.PAPER_TABLE_GRASPS:
-            line += f"; 16 times the triangles take {seconds_for(subdivided(part), gripper) / seconds:.1f} times as long"
+            line += (
+                f"; 16 times the triangles take {seconds_for(subdivided(part), gripper) / seconds:.1f} times as long"
+            )
         print(line, flush=True)
     totals, random = np.zeros(6, int), np.random.default_rng(0)
     for part in parts if options.only != "time" else ():

@@ -12,7 +12,7 @@ tree:
           retry:
             attempts: 3
             do:
-              detect: {part: $part}
+              detect: {part: $part, ambiguous: true}
     - turn-base: {assembly: $assembly}
     - for-each:
         items: $assembly.steps

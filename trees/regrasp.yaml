@@ -13,5 +13,5 @@ tree:
     - retry:
         attempts: 3
         do:
-          detect: {part: $part}
+          detect: {part: $part, ambiguous: true}
     - reorient: {part: $part, goal: $goal, found: $found}

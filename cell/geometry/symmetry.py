@@ -73,7 +73,7 @@ class Symmetry:
         return turn_about(self.center, max(options, key=lambda each: round(float(each @ direction @ target), 9)))
 
 
-def find_symmetry(surface: Surface, corners: Array) -> Symmetry:
+def find_symmetry(surface: Surface, corners: Array, tolerance: float = TOLERANCE) -> Symmetry:
     """`corners` are the vertices of the convex hull."""
     center = np.average(surface.triangles.mean(axis=1), axis=0, weights=surface.areas)
     # Vertices gather at small features, which samples by area would miss.
@@ -85,7 +85,7 @@ def find_symmetry(surface: Surface, corners: Array) -> Symmetry:
         nonlocal telling
         for points in (telling, probes):
             distances = surface.distance(points @ rotation.T + center)
-            if distances.max() >= TOLERANCE:
+            if distances.max() >= tolerance:
                 # The feature that spoils one candidate usually spoils the next.
                 telling = np.vstack([points[distances.argmax()], telling[:39]])
                 return False
@@ -100,13 +100,13 @@ def find_symmetry(surface: Surface, corners: Array) -> Symmetry:
             return Symmetry(center, [np.eye(3), flip] if keeps_shape(flip) else [np.eye(3)], axis)
 
     found = [np.eye(3)]
-    for rotation in _candidates(corners - center, spread):
+    for rotation in _candidates(corners - center, spread, tolerance):
         if all(angle_between(rotation, known) > 0.1 for known in found) and keeps_shape(rotation):
             found.append(rotation)
     return Symmetry(center, found)
 
 
-def _candidates(corners: Array, spread: Array) -> list[Array]:
+def _candidates(corners: Array, spread: Array, tolerance: float) -> list[Array]:
     """Half turns about the principal axes, then rotations that take two far corners onto two like them."""
     radii = np.linalg.norm(corners, axis=1)
     first = radii.argmax()
@@ -118,11 +118,11 @@ def _candidates(corners: Array, spread: Array) -> list[Array]:
         return np.column_stack([unit(a), normal, np.cross(unit(a), normal)])
 
     reference = frame(corners[first], corners[second])
-    seconds = corners[np.abs(radii - radii[second]) < TOLERANCE]
+    seconds = corners[np.abs(radii - radii[second]) < tolerance]
     rotations = [rotation_about(axis, np.pi) for axis in np.linalg.eigh(spread)[1].T]
-    for a in corners[np.abs(radii - radii[first]) < TOLERANCE][:_MOST_CANDIDATES]:
+    for a in corners[np.abs(radii - radii[first]) < tolerance][:_MOST_CANDIDATES]:
         misfit = np.abs(np.linalg.norm(seconds - a, axis=1) - apart)
-        best = [index for index in np.argsort(misfit)[:8] if misfit[index] < TOLERANCE]
+        best = [index for index in np.argsort(misfit)[:8] if misfit[index] < tolerance]
         rotations += [frame(a, seconds[index]) @ reference.T for index in best]
     changes = [np.linalg.norm(each @ spread @ each.T - spread) / np.linalg.norm(spread) for each in rotations]
     order = np.argsort(np.round(changes, 6), kind="stable")[:_MOST_CANDIDATES]

@@ -44,7 +44,7 @@ class Detector(Service):
 
     @abstractmethod
     def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detection:
-        """Raises TaskFailure where the part is not found, or its pose is ambiguous."""
+        """Raises TaskFailure where the part is not found, or even the space that it takes up is in doubt."""
 
     @abstractmethod
     def agreement(self, scene: Scene, camera: str, frame: Frame, parts: list[str]) -> dict[str, float]:

@@ -4,6 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from cell.model.pose import Array, Pose
+from cell.model.scene import Doubt
 
 
 class Intrinsics(Struct, frozen=True):
@@ -32,11 +33,15 @@ class Frame(Struct, frozen=True, eq=False):
 
 
 class Detection(Struct, frozen=True, eq=False):
-    """`score` is the share of the part's pixels that agree with its mesh at this pose.
+    """`score`, up to 1, says how well the image agrees with the mesh at this pose.
 
-    `doubt` is the largest turn to another pose that the image cannot tell from this one.
+    `doubt` is the largest turn to another pose that the image cannot tell from this one, and `rivals`
+    are those poses. The sigmas are of this pose, without the error of the camera's own.
     """
 
     part_in_world: Pose
     score: float
     doubt: float = 0.0
+    position_sigma: float = 0.0
+    angle_sigma: float = 0.0
+    rivals: Doubt | None = None

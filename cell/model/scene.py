@@ -16,6 +16,16 @@ class Belief(Struct, frozen=True, eq=False):
     seated_in: str | None = None
 
 
+class Doubt(Struct, frozen=True, eq=False):
+    """A part believed at `pose` may as well be at `pose @ turn`, for each of `turns`.
+
+    It is `ambiguous` if they differ in more than details. Their convex hull is then still the same.
+    """
+
+    turns: Array
+    ambiguous: bool
+
+
 class Promise(Struct, frozen=True, eq=False):
     """What a node was asked for and has reported done: a part on one of its faces, or at a pose."""
 
@@ -40,6 +50,7 @@ class Posture(Struct, frozen=True, eq=False):
 class Scene(Struct, frozen=True, eq=False):
     arms: dict[str, Posture]
     parts: dict[str, Belief] = {}
+    doubts: dict[str, Doubt] = {}
 
     def held_by(self, arm: str) -> Belief | None:
         return next((belief for belief in self.parts.values() if belief.holder == arm), None)

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from cell.model import Belief, Part, Pose
-from cell.model.scene import Promise
+from cell.model import Belief, Detection, Part, Pose
+from cell.model.scene import Doubt, Promise
 
 
 class World:
     def __init__(self) -> None:
         self._beliefs: dict[str, Belief] = {}
         self._earlier: dict[str, Belief] = {}  # in a handover, the giver's hold
+        self.doubts: dict[str, Doubt] = {}
         self.promises: dict[str, Promise] = {}  # what nodes have reported done, until the part is taken again
 
     @property
@@ -30,6 +31,15 @@ class World:
         """The part lies there, in no hand."""
         self._earlier.pop(part.name, None)
         self._beliefs[part.name] = Belief(part, part_in_world, seated_in=seated_in)
+
+    def see(self, part: Part, detection: Detection) -> None:
+        self.forget(part.name)
+        self.put(part, detection.part_in_world)
+        if detection.rivals:
+            self.doubts[part.name] = detection.rivals
+
+    def is_ambiguous(self, part: Part) -> bool:
+        return part.name in self.doubts and self.doubts[part.name].ambiguous
 
     def attach(self, part: Part, arm: str, part_in_tcp: Pose, tcp_in_world: Pose) -> None:
         if (before := self._beliefs.get(part.name)) and before.holder not in (None, arm):
@@ -52,8 +62,9 @@ class World:
     def forget(self, name: str) -> None:
         self._beliefs.pop(name, None)
         self._earlier.pop(name, None)
+        self.doubts.pop(name, None)
 
     def forget_loose(self) -> None:
         """Between cycles, whatever is not in a hand may be taken away or replaced."""
         self._beliefs = {name: belief for name, belief in self._beliefs.items() if belief.holder}
-        self.promises = {}
+        self.promises, self.doubts = {}, {name: each for name, each in self.doubts.items() if name in self._beliefs}

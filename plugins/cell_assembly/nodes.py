@@ -35,8 +35,13 @@ _USES = (AssemblyPlanner, *grasping.USES)
 async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
     """Turn an assembly's base, if it must be, onto a face from which every part goes in from above."""
     grasping.located(cell, assembly.base)
-    if faces := await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly):
-        await regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area_named(cell, None))
+    area = area_named(cell, None)
+    for _ in range(2):  # a base whose hidden side is unknown may prove to lie right, or wrong
+        faces = await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly)
+        if not await regrasp.reveal(cell, assembly.base, faces, arm, area):
+            break
+    if faces:
+        await regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
 
 
 @action(_STEP, grasping.ARM, grasping.USED, uses=(AssemblyPlanner, *regrasp.USES))
@@ -96,6 +101,7 @@ async def insert(cell: Cell, step: Step, search: float) -> None:
 async def _destination(cell: Cell, step: Step) -> Destination:
     if holder := grasping.located(cell, step.base).holder:
         raise TaskFailure(f"arm '{holder}' holds the base '{step.base.name}'; place it first")
+    grasping.require_certain(cell, step.base)
     base_in_world, destination = await cell.call(AssemblyPlanner.seat, cell.scene(), step)
     cell.world.put(step.base, base_in_world, grasping.located(cell, step.base).seated_in)
     return destination

@@ -73,6 +73,11 @@ def require_bare(cell: Cell, part: Part) -> None:
         raise TaskFailure(f"'{part.name}' has parts seated in it, which could fall out")
 
 
+def require_certain(cell: Cell, part: Part) -> None:
+    if cell.world.is_ambiguous(part):
+        raise TaskFailure(f"the pose of '{part.name}' is ambiguous, and it must be turned to see which way it lies")
+
+
 def no_free_arm(wanted: str | None) -> TaskFailure:
     return TaskFailure(
         f"arm '{wanted}' already holds a part" if wanted else "no arm is free: each is busy or holds a part"
@@ -86,6 +91,7 @@ async def plan_pick_up(cell: Cell, part: Part, arm: str | None, destination: Des
         if holder := located(cell, part).holder:
             raise TaskFailure(f"arm '{holder}' already holds '{part.name}'")
         require_bare(cell, part)
+        require_certain(cell, part)
         if not (arms := [each for each in cell.free_arms() if arm in (None, each)]):
             raise no_free_arm(arm)
         return await cell.call(GraspPlanner.plan_pick, cell.scene(), part.name, arms, destination)

@@ -8,11 +8,12 @@ from eaik.IK_HP import HPRobot
 
 from cell.model import Arm, Array, Pose
 from cell_motion import parallel_axes
-from cell_motion.newton import EXACT, converge, converge_all
+from cell_motion.newton import EXACT, converge, converge_all, forward
 
 _TURN = 2 * np.pi
 _SEEDS = 24
 _FEW_SEEDS = 5
+_HAND = 0.2
 
 
 class Kinematics:
@@ -73,6 +74,14 @@ class Kinematics:
             seeds = np.tile(np.vstack([self._home, self._seeds[:_FEW_SEEDS]]), (len(tcps_in_world), 1, 1))
             converge_all(self.frames, self.slides, self.limits, tcps_in_world, seeds, 40)
         return seeds
+
+    def dexterity(self, joints: Array) -> float:
+        """The least that a unit of joint motion moves the TCP, in radians or hand's lengths. 0 at a singularity."""
+        links = self.frames.copy()
+        forward(self.frames, self.slides, joints, links)
+        axes, slides = links[1:-1, :3, 2], self.slides[:, None]
+        shifts = np.where(slides, axes, np.cross(axes, links[-1, :3, 3] - links[1:-1, :3, 3]))
+        return float(np.linalg.svd(np.hstack([shifts / _HAND, ~slides * axes]), compute_uv=False)[-1])
 
     def nearest_turn(self, joints: Array, near: Array) -> Array:
         fewest, most = np.ceil((self.limits[0] - joints) / _TURN), np.floor((self.limits[1] - joints) / _TURN)

@@ -19,6 +19,7 @@ TOUCHING = 2e-3
 _LINE_STEP = 2e-3
 _LINE_TURN = np.radians(1)
 _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity is near
+_DEXTERITY = 0.04
 _ESCAPES = (0.02, 0.04, 0.08, 0.14)
 _ESCAPE_SPEED = 0.1
 _TRIES = 6000
@@ -100,7 +101,9 @@ class Motions:
         poses[:, :3, 3] += shares * offset
         poses[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ begin[:3, :3]
         path = self.kinematics.follow(start, poses)
-        if path is None or np.abs(np.diff(path, axis=0)).max() > _JOINT_STEP * (1 if now else 0.4):
+        if path is not None and not now and min(map(self.kinematics.dexterity, path[[0, steps // 2, -1]])) < _DEXTERITY:
+            path = None
+        if path is None or np.abs(np.diff(path, axis=0)).max() > _JOINT_STEP * (1 if now else 0.6):
             cause = "leaves its reach, or passes a joint limit or a singularity"
             raise TaskFailure(f"unreachable: the straight line for arm '{self.arm.name}' {cause}")
         if hit := self.checker.obstruction(path[1:], touching):

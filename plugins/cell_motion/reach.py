@@ -18,6 +18,7 @@ REACHES, BACK, UP, BACK_UP = 1, 2, 4, 8
 ALL = REACHES | BACK | UP | BACK_UP
 _CORES = 5
 _MOST_CHANGE = 0.9  # of a joint in one retraction; more means a singularity is near
+_TILT = 0.04
 _CHUNK = 4096
 
 
@@ -143,9 +144,10 @@ def _survey(arm: _Arm, poses: Array, branches: Array, back: float, up: float, fl
             found = REACHES
             for flag, backward, upward in ((BACK, back, 0.0), (UP, 0.0, up), (BACK_UP, back, up)):
                 for row in range(3):
-                    for column in range(4):
-                        target[row, column] = links[-1, row, column]
-                    target[row, 3] += (upward if row == 2 else 0.0) - backward * links[-1, row, 2]
+                    target[row, 3] = links[-1, row, 3] + (upward if row == 2 else 0.0) - backward * links[-1, row, 2]
+                    # A line may run along a singularity, which only a slight tilt of its end brings out.
+                    x, y, z = links[-1, row, 0], links[-1, row, 1], links[-1, row, 2]
+                    target[row, 0], target[row, 1], target[row, 2] = x - _TILT * z, y - _TILT * z, z + _TILT * (x + y)
                 for joint in range(len(joints)):
                     moved[joint] = joints[joint]
                 follows = converge(arm.frames, arm.slides, arm.limits, target, moved, 8, 1e-3)

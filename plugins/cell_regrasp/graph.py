@@ -21,7 +21,6 @@ _TAKE_SECONDS = 2.4
 _PUT_SECONDS = 2.4
 _HANDOVER_SECONDS = 4.5
 _CARRY_SECONDS = 1.4  # typical, where it is not known where the hand comes from
-_RISK_SECONDS = 6.0  # what a grasp of quality 0 is expected to cost in second tries
 _LEVER = 0.35  # a metre of the TCP's travel is about one over this in radians
 
 START = 0
@@ -56,6 +55,7 @@ class Problem:
     goals: Array
     nodes: list[Nodes]
     handovers: dict[tuple[int, int], Handovers]
+    risks: list[Array]  # for each arm and grasp, the seconds that second tries are expected to cost
     holding: tuple[int, int] | None = None
 
 
@@ -68,7 +68,7 @@ class Graph:
             self._add_arm(arm, worker, held[arm], giving[arm])
         for (giver, taker), pairs in problem.handovers.items():
             given, taken = problem.workers[giver].repertoire, problem.workers[taker].repertoire
-            seconds = pairs.seconds + _HANDOVER_SECONDS + _RISK_SECONDS * (1 - taken.grasps.qualities[pairs.taken])
+            seconds = pairs.seconds + _HANDOVER_SECONDS + problem.risks[taker][pairs.taken]
             ends = giving[giver][given.kinds[pairs.given]], held[taker][taken.kinds[pairs.taken]]
             self._add(*ends, seconds, Act.HANDOVER, giver, np.arange(len(seconds)), taker)
         self.sources, self.targets, self.seconds, self.acts, self.arms, self.sites, self.grasps = (
@@ -106,7 +106,7 @@ class Graph:
         nodes = problem.nodes[arm]
         first, later = nodes[nodes.sites == START], nodes[nodes.sites != START]
         later = later[np.argsort(kinds[later.grasps].astype(np.int16), kind="stable")]
-        risks, later_kinds = _RISK_SECONDS * (1 - grasps.qualities), kinds[later.grasps]
+        risks, later_kinds = problem.risks[arm], kinds[later.grasps]
         putting = later.seconds + _PUT_SECONDS + problem.delays[later.sites]
         taking = later.seconds + _TAKE_SECONDS + risks[later.grasps]
         self._add(later.sites, held[later_kinds], taking, Act.TAKE, arm, later.sites, later.grasps)

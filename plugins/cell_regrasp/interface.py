@@ -74,5 +74,9 @@ class RegraspPlanner(Service):
         """The stable faces that the part is not on, without those that leave a hand no room if any other does."""
 
     @abstractmethod
-    def as_expected(self, scene: Scene, part: str, part_in_world: Pose) -> Pose | None:
-        """The part's pose, named as like the expected one as its symmetry allows. None if it has moved."""
+    def revealing_faces(self, scene: Scene, part: str) -> list[int]:
+        """The faces on which a look from above would tell an ambiguous part's poses apart."""
+
+    @abstractmethod
+    def is_as_planned(self, scene: Scene, part: str, part_in_world: Pose) -> bool:
+        """Whether the part is near enough to a pose for a route from there to hold."""

@@ -58,23 +58,39 @@ async def reorient(
 
 
 async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str) -> None:
-    for _ in range(_MOST_PLANS):
+    for attempt in range(_MOST_PLANS + 1):
+        await reveal(cell, part, goal.faces, arm, area)
         route = await _plan(cell, part, goal, arm, area)
-        if not route.legs:
+        if not route.legs or (attempt < _MOST_PLANS and await _follow(cell, part, route, area)):
             return
-        cell.say(describe(route))
-        for leg in route.legs:
-            await _carry_out(cell, part, leg)
-            if leg.put is None:
-                return
-            await look_for(cell, part, None, area)
-            seen = await cell.call(RegraspPlanner.as_expected, cell.scene(), part.name, leg.put.part_in_world)
-            if seen is None:
-                cell.say(f"'{part.name}' moved when it was put down")
-                break
-            cell.world.put(part, seen)
-    if (await _plan(cell, part, goal, arm, area)).legs:
-        raise TaskFailure(f"'{part.name}' does not stay where it is put: it moved in each of {_MOST_PLANS} tries")
+    raise TaskFailure(f"'{part.name}' does not stay where it is put: it moved in each of {_MOST_PLANS} tries")
+
+
+async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, area: str) -> bool:
+    """Turn a part whose pose is ambiguous until it is not, and say whether it was."""
+    for attempt in range(_MOST_PLANS):
+        if not cell.world.is_ambiguous(part):
+            return attempt > 0
+        faces = await cell.call(RegraspPlanner.revealing_faces, cell.scene(), part.name)
+        cell.say(f"turning '{part.name}' to see which way it lies")
+        route = await _plan(cell, part, Goal([face for face in faces if face in preferred] or faces), arm, area)
+        await _follow(cell, part, route, area)
+    grasping.require_certain(cell, part)
+    return True
+
+
+async def _follow(cell: Cell, part: Part, route: Route, area: str) -> bool:
+    """Until the part is not where it was put. Says whether the route ended in a hand, which needs no look."""
+    cell.say(describe(route))
+    for leg in route.legs:
+        await _carry_out(cell, part, leg)
+        if leg.put is None:
+            return True
+        await look_for(cell, part, None, area, ambiguous=True)
+        if not await cell.call(RegraspPlanner.is_as_planned, cell.scene(), part.name, leg.put.part_in_world):
+            cell.say(f"'{part.name}' does not lie as planned")
+            break
+    return False
 
 
 def describe(route: Route) -> str:

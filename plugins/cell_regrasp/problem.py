@@ -24,6 +24,7 @@ from cell_grasping.resting import GAP, distances_to_parts, footprint
 from cell_grasping.room import Surroundings
 from cell_motion.motions import arm_models
 from cell_motion.reach import ALL, BACK, REACHES, Reach
+from cell_regrasp.ambiguity import safe_grasps
 from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
 from cell_regrasp.graph import START, Problem
 from cell_regrasp.handover import Handovers, find_handovers
@@ -31,6 +32,7 @@ from cell_regrasp.library.entry import Built
 from cell_regrasp.roadmap import NO_NODES, Nodes, Worker
 
 _LOCAL_SPOTS = 3
+_RISK_SECONDS = 6.0  # what a grasp of quality 0 is expected to cost in second tries
 _UNSTEADY_SECONDS = 2.0  # a part that may roll or tip is often not where it was put
 _CROWDED_SECONDS = 20.0  # for each metre that a part is nearer to another than it had better be
 
@@ -122,8 +124,19 @@ class Query:
             np.flatnonzero(np.isin(faces, self.faces)) if self.faces else goals,
             nodes,
             handovers,
+            [self._risks(worker, start) for worker in workers],
             holding,
         )
+
+    def _risks(self, worker: Worker, start: Pose) -> Array:
+        risks, doubt = (
+            _RISK_SECONDS * (1 - worker.repertoire.grasps.qualities),
+            self.scene.doubts.get(self.belief.part.name),
+        )
+        if doubt and doubt.ambiguous:
+            renaming = invert(start) @ self.belief.part_in_world
+            risks[~safe_grasps(worker, self.belief.part.mesh, renaming @ doubt.turns @ invert(renaming))] = np.inf
+        return risks
 
     def _start_pose(self) -> Pose:
         return self.belief.part_in_world if self.belief.holder else self._in_phase(self.belief.part_in_world)

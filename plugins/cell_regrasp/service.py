@@ -10,10 +10,12 @@ from cell.errors import CellError, TaskFailure
 from cell.geometry.recent import Recent
 from cell.geometry.solid import mass_of, solid_of
 from cell.model import Belief, CellConfig, Part, Place, Pose, Scene, invert
+from cell.model.pose import angle_between
 from cell_grasping.antipodal import find_grasps
 from cell_grasping.resting import put_down_at
 from cell_grasping.room import Surroundings
 from cell_motion.motions import arm_models
+from cell_regrasp.ambiguity import turns_told
 from cell_regrasp.choice import faces_served
 from cell_regrasp.interface import Goal, RegraspPlanner, Route
 from cell_regrasp.library.entry import Built, Grid, Job, build, jobs_for
@@ -72,12 +74,22 @@ class Planner(RegraspPlanner):
         served = np.vstack([faces_served(solid, each, find_grasps(belief.part, each)) for each in grippers])
         return [face for face in others if served[:, face].any()] or others
 
-    def as_expected(self, scene: Scene, part: str, part_in_world: Pose) -> Pose | None:
-        belief = scene.parts[part]
-        symmetry = solid_of(belief.part.mesh).symmetry
-        shift, turn = symmetry.difference(belief.part_in_world, part_in_world)
-        near = shift < _STILL_SERVES * _SHIFT and turn < _STILL_SERVES * _TURN
-        return symmetry.nearest(belief.part_in_world, part_in_world) if near else None
+    def revealing_faces(self, scene: Scene, part: str) -> list[int]:
+        belief, solid = scene.parts[part], solid_of(scene.parts[part].part.mesh)
+        now = None if belief.holder else solid.nearest_rest(belief.part_in_world)[0].face
+        told = turns_told(solid, scene.doubts[part].turns) * (np.arange(len(solid.placements)) != now)
+        if not told.any():
+            raise TaskFailure(f"the pose of '{part}' is ambiguous, and no face that it can rest on would show more")
+        return np.flatnonzero(told == told.max()).tolist()
+
+    def is_as_planned(self, scene: Scene, part: str, part_in_world: Pose) -> bool:
+        belief, doubt = scene.parts[part], scene.doubts.get(part)
+        shift = solid_of(belief.part.mesh).symmetry.difference(belief.part_in_world, part_in_world)[0]
+        near = (
+            shift < _STILL_SERVES * _SHIFT
+            and angle_between(belief.part_in_world, part_in_world) < _STILL_SERVES * _TURN
+        )
+        return near and not (doubt and doubt.ambiguous)
 
     def knowledge(self, part: Part, area: Place) -> Knowledge:
         def gather() -> Knowledge:

@@ -3,29 +3,34 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
 from cell.interfaces import Detector, Port, action
 from cell.model import Part, Pose
+from cell_vision.averaging import Average
 
 if TYPE_CHECKING:
     from cell import Cell
 
 _CAMERA = Port("camera", "camera", "By default the first in the cell file.", default=None)
 _LEAST_AGREEMENT = 0.75
+_SURE = math.radians(0.5)
+_MORE_FRAMES = 11  # where one leaves doubt
 
 
 @action(
     Port("part", "part", "The part to look for."),
     Port("in", "area", "Where to look; by default the first area in the cell file.", default=None),
     _CAMERA,
+    Port("ambiguous", "bool", "Accept a part whose hidden side is unknown; a regrasp turns it to see.", default=False),
     Port("found", "pose", "The part's pose in the world.", direction="out"),
     uses=[Detector],
 )
-async def detect(cell: Cell, part: Part, camera: str | None, **where: str | None) -> dict[str, Any]:
-    """Find a part that lies apart from others on a level surface, and note its pose in the world model."""
-    return {"found": await look_for(cell, part, camera, area_named(cell, where["in"]))}
+async def detect(cell: Cell, part: Part, camera: str | None, ambiguous: bool, **where: str | None) -> dict[str, Any]:
+    """Find a part on a level surface, and note its pose in the world model."""
+    return {"found": await look_for(cell, part, camera, area_named(cell, where["in"]), ambiguous)}
 
 
 def area_named(cell: Cell, name: str | None) -> str:
@@ -34,16 +39,29 @@ def area_named(cell: Cell, name: str | None) -> str:
     return area.name
 
 
-async def look_for(cell: Cell, part: Part, camera: str | None, area: str) -> Pose:
+async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool = False) -> Pose:
     camera = _camera(cell, camera)
     _require_loose(cell, part)
     frame = await cell.capture(camera)
     detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
+    if detection.doubt or detection.angle_sigma > _SURE:
+        average = Average(frame)
+        for _ in range(_MORE_FRAMES):
+            average.add(await cell.capture(camera))
+        with suppress(TaskFailure):
+            detection = await cell.call(Detector.detect, cell.scene(), camera, average.frame(), part, area)
     _require_loose(cell, part)
-    if detection.doubt > math.radians(5):
-        turn = math.degrees(detection.doubt)
-        cell.say(f"'{part.name}' may be turned {turn:.0f} degrees: only details that the camera cannot see would tell")
-    cell.world.put(part, detection.part_in_world)
+    turn = f"{math.degrees(detection.doubt):.0f} degrees"
+    if detection.rivals and detection.rivals.ambiguous:
+        if not ambiguous:
+            raise TaskFailure(
+                f"the pose of '{part.name}' is ambiguous: two that are {turn} apart look the same from this camera; "
+                "turn the part, look from elsewhere, or set `ambiguous: true` and let `reorient` find out"
+            )
+        cell.say(f"'{part.name}' may be turned {turn}: the side that would tell is hidden")
+    elif detection.doubt > math.radians(2):
+        cell.say(f"'{part.name}' may be turned {turn}: only details that the camera cannot see would tell")
+    cell.world.see(part, detection)
     return detection.part_in_world
 
 

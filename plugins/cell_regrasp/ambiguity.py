@@ -1,0 +1,43 @@
+"""Handling a part that may lie any of several ways, all with the same convex hull."""
+
+import numpy as np
+
+from cell.geometry.solid import Solid
+from cell.model import Array, Mesh, invert
+from cell_grasping.clipping import tree_of
+from cell_grasping.hand import hand_of, hands_meet
+from cell_regrasp.roadmap import Worker
+
+_NEAR = 1e-3
+_VISIBLE = 3e-3
+_MOST_TURNS = 24
+
+
+def safe_grasps(worker: Worker, mesh: Mesh, turns: Array) -> Array:
+    """Which grasps fit, and close on the part at their width, whichever way it is turned."""
+    grasps, kinds, hand = worker.repertoire.grasps, worker.repertoire.kinds, hand_of(worker.gripper)
+    safe = np.ones(len(grasps), bool)
+    for turn in _some(turns):
+        poses = invert(turn) @ grasps.poses
+        safe &= ~hands_meet(tree_of(mesh), hand, poses, grasps.widths + 4 * _NEAR, grasps.openings, _NEAR)
+        for side in (1, -1):
+            # A hand shifted toward one finger's side meets the part only if the other pad bears on it.
+            nudged = poses.copy()
+            nudged[:, :3, 3] += side * 2 * _NEAR * poses[:, :3, 0]
+            safe &= hands_meet(tree_of(mesh), hand, nudged, grasps.widths + 2 * _NEAR, grasps.openings, 0.0)
+    return ~np.isin(kinds, kinds[~safe])
+
+
+def turns_told(solid: Solid, turns: Array) -> Array:
+    """For each stable face, how many of the turns change what is seen from above."""
+    x, y = np.meshgrid(*[np.linspace(-solid.radius, solid.radius, 60)] * 2)
+    above, told = np.stack([x.ravel(), y.ravel(), np.full(x.size, 3 * solid.radius), np.ones(x.size)], axis=1), []
+    for face in solid.placements:
+        frames = [invert(face.part_in_table @ turn) for turn in [np.eye(4), *_some(turns)]]
+        own, *others = (solid.surface.cast(above @ each[:3].T, -each[:3, 2])[0].clip(0, 9) for each in frames)
+        told.append(sum((np.abs(each - own) > _VISIBLE).sum() > 0.03 * (own < 9).sum() for each in others))
+    return np.array(told)
+
+
+def _some(turns: Array) -> Array:
+    return turns[:: len(turns) // _MOST_TURNS + 1]

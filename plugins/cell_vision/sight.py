@@ -1,0 +1,88 @@
+"""A camera's frame as the cell sees it: levelled on the table, and without all that the cell already knows."""
+
+import cv2
+import numpy as np
+
+from cell.errors import TaskFailure
+from cell.geometry.shapes import shape_mesh
+from cell.model import Array, CellConfig, Frame, Mesh, Place, Pose, Scene, invert, make_pose
+from cell.model.pose import frame_with_z, transform_points
+from cell_vision.raster import Triangles, rendered
+from cell_vision.table import Table, Tiles, find_table
+from cell_vision.view import View
+
+_MOST_TILT = np.radians(1.0)
+_MOST_OFFSET = 6e-3
+_BORDER = 0.03
+
+
+def triangles_of(mesh: Mesh) -> Triangles:
+    return Triangles(np.ascontiguousarray(mesh.vertices, float), mesh.faces.astype(np.int32), False)
+
+
+class Sight:
+    def __init__(self, config: CellConfig) -> None:
+        self._config = config
+        self._fixed = [triangles_of(shape_mesh(shape)) for shape in config.fixed_shapes().values()]
+        self._links = {
+            name: {
+                index: triangles_of(Mesh.joined([shape_mesh(shape) for shape in link.shapes]))
+                for index, link in enumerate(arm.chain.links)
+                if link.shapes
+            }
+            for name, arm in config.arms.items()
+        }
+
+    def view(self, scene: Scene, camera: str, frame: Frame, area: Place, leave: list[str]) -> tuple[View, Pose]:
+        """Arms, obstacles and known parts, but for those in `leave`, become unknown. Also the camera's pose."""
+        depth = frame.depth * np.float32(frame.intrinsics.depth_scale)
+        table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), self.camera_in_world(scene, camera), area)
+        whole, known = View(depth, frame.intrinsics, table), np.zeros(depth.shape, np.uint8)
+        for mesh, pose in self._bodies(scene, leave):
+            in_camera = invert(camera_in_world) @ pose
+            if transform_points(in_camera, mesh.vertices)[:, 2].min() > 0.02:
+                model, window = rendered(mesh, in_camera, whole.lens, depth.shape, 0)
+                # Only where the image agrees, for a known part may have been taken away.
+                agrees = np.abs(model - depth[window]) < 4 * whole.noise[window] + 2e-3
+                known[window] |= (model > 0) & (model < whole.table_depth[window] - 1e-3) & agrees
+        known = cv2.dilate(known, np.ones((7, 7), np.uint8))
+        return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
+
+    def camera_in_world(self, scene: Scene, camera: str) -> Pose:
+        return self._config.cameras[camera].camera_in_world
+
+    def over(self, view: View, camera_in_world: Pose, area: Place) -> Array:
+        """The pixels that show something above the area."""
+        rows, columns = np.nonzero(view.raised | view.faint)
+        points = transform_points(invert(area.place_in_world) @ camera_in_world, view.points(rows, columns))
+        mask = np.zeros(view.depth.shape, bool)
+        mask[rows, columns] = (np.abs(points[:, :2]) < area.size[:2] / 2 + _BORDER / 2).all(axis=1)
+        return mask
+
+    def _bodies(self, scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
+        bodies = [(mesh, np.eye(4)) for mesh in self._fixed]
+        for name, posture in scene.arms.items():
+            arm = self._config.arms[name]
+            poses = arm.chain.link_poses(posture.joints)
+            bodies += [(mesh, arm.base_in_world @ poses[index]) for index, mesh in self._links[name].items()]
+            hand = Mesh.joined([shape_mesh(each) for each in (arm.gripper.body(), *arm.gripper.fingers(posture.width))])
+            bodies.append((triangles_of(hand), arm.tcp_in_world(posture.joints)))
+        others = [each for name, each in scene.parts.items() if name not in leave]
+        return bodies + [(triangles_of(each.part.mesh), each.part_in_world) for each in others]
+
+
+def _levelled(tiles: Tiles, camera_in_world: Pose, area: Place) -> tuple[Table, Pose]:
+    """The table's plane is known, so fitting it takes out the tilt and height error of the camera's mount."""
+    camera_in_area = invert(area.place_in_world) @ camera_in_world
+    points = transform_points(camera_in_area, tiles.points)
+    over = (np.abs(points[:, :2]) < area.size[:2] / 2 + _BORDER).all(axis=1)
+    near = over & (np.abs(points[:, 2]) < 3 * _MOST_OFFSET)
+    if near.sum() < 0.2 * over.sum() or (table := find_table(tiles, near)) is None:
+        raise TaskFailure(f"the camera does not see '{area.name}' where the cell file says; check its pose and view")
+    normal, eye = camera_in_area[:3, :3] @ table.up, camera_in_area[:3, 3]
+    height = 1 / np.linalg.norm(table.plane)
+    tilt, offset = float(np.arccos(min(normal[2], 1))), float(normal @ eye - height)
+    if tilt > _MOST_TILT or abs(offset) > _MOST_OFFSET:
+        off = f"{offset * 1000:.1f} mm and {np.degrees(tilt):.1f} degrees"
+        raise TaskFailure(f"'{area.name}' appears {off} off the cell file; the camera has moved, or its pose is wrong")
+    return table, area.place_in_world @ make_pose((*eye[:2], height), frame_with_z(normal).T @ camera_in_area[:3, :3])

@@ -1,0 +1,59 @@
+"""Views of a part from all round, each as a few points on its surface and just beside its outline."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from cell.geometry.surface import spread_directions
+from cell.model import Array, make_pose
+from cell.model.pose import frame_with_z, unit
+from cell_vision.raster import Triangles, rendered
+
+ON, BESIDE = 80, 32
+_VIEWS = 160
+_SIDE = 72
+_RANGE = 12.0  # in radii
+
+
+class Templates(NamedTuple):
+    """In the part's frame. The first point of a view is near its middle, and each next is far from all before."""
+
+    directions: Array  # (views, 3): the way that the camera looks
+    points: Array  # (views, ON + BESIDE, 3)
+    normals: Array  # (views, ON, 3)
+
+
+def render_templates(mesh: Triangles, center: Array, radius: float) -> Templates:
+    directions, focal = spread_directions(_VIEWS), 0.44 * _SIDE * _RANGE
+    lens, (v, u) = np.array([focal, focal, _SIDE / 2, _SIDE / 2]), (np.mgrid[:_SIDE, :_SIDE] - _SIDE / 2) / focal
+    rays, square, views = np.dstack([u, v, np.ones(u.shape)]), np.ones((3, 3), np.uint8), []
+    for direction in directions:
+        rotation = frame_with_z(direction).T
+        pose = make_pose(np.array([0, 0, _RANGE * radius]) - rotation @ center, rotation)
+        depth = rendered(mesh, pose, lens, (_SIDE, _SIDE), _SIDE)[0]
+        if not (seen := (depth > 0).astype(np.uint8)).any():  # a sheet, edge on
+            continue
+        cloud = rays * depth[..., None]
+        normals = unit(np.cross(np.gradient(cloud, axis=0), np.gradient(cloud, axis=1)))
+        inner = (cv2.erode(seen, square) > 0) & (normals[..., 2] < -0.3)
+        if inner.sum() < 20:
+            inner, normals = seen > 0, -rays
+        on = _far_apart(cloud[inner], ON)
+        # Two or three pixels out, at the depth of the outline there.
+        outside = cv2.dilate(depth, square, iterations=3)
+        ring = (outside > 0) & (cv2.dilate(seen, square, iterations=2) == 0)
+        beside = (rays * outside[..., None])[ring]
+        points = np.vstack([cloud[inner][on], beside[_far_apart(beside, BESIDE)]])
+        views.append((direction, (points - pose[:3, 3]) @ rotation, normals[inner][on] @ rotation))
+    return Templates(*(np.array(each) for each in zip(*views, strict=True)))
+
+
+def _far_apart(points: Array, count: int) -> Array:
+    step = len(points) // 400 + 1
+    x, y = points[::step, 0].copy(), points[::step, 1].copy()
+    chosen, apart = [int(((x - x.mean()) ** 2 + (y - y.mean()) ** 2).argmin())], np.full(len(x), np.inf)
+    for _ in range(count - 1):
+        apart = np.minimum(apart, (x - x[chosen[-1]]) ** 2 + (y - y[chosen[-1]]) ** 2)
+        chosen.append(int(apart.argmax()))
+    return step * np.array(chosen)
