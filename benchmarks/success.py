@@ -1,38 +1,70 @@
-"""Success rates by the simulator's truth.
+"""Success rates by the simulator's truth, from `cell trial`.
 
 python benchmarks/success.py assemble [FILE...]     20 seeds of each assembly; by default the samples
-python benchmarks/success.py detect MESH...         5 seeds of each part
+python benchmarks/success.py regrasp [NAME...]      12 seeds of each shared part; `detect` likewise
 """
 
+import argparse
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import common
+
 from cell.files.storage import shipped
+from cell.geometry.solid import solid_of
+from cell_grasping.antipodal import find_grasps
+from cell_regrasp.choice import faces_served
 
-RUNS = {"assemble": 20, "detect": 5}
-PARAMETERS = {"assemble": "assembly", "detect": "part"}
+
+def trial(tree, setting, runs, seed, *more):
+    command = [sys.executable, "-m", "cell", "trial", tree, "--runs", str(runs), "--seed", str(seed), "--set", setting]
+    report = json.loads(subprocess.run([*command, *more, "--json"], capture_output=True, check=False).stdout)
+    if "results" not in report:
+        return 0, report["error"]
+    results = report["results"]
+    good = [run["cell_seconds"] for run in results if run["succeeded"]] or [0]
+    lines = [
+        f"{report['succeeded']} of {report['runs']}, {report['false_successes']} false, "
+        f"{sum(len(run['collisions']) for run in results)} collisions, {sum(good) / len(good):.1f} s of cell time"
+    ]
+    return report["succeeded"], "\n    ".join(
+        lines + [f"{run['seed']}: {run['cause']}" for run in results if run["cause"]]
+    )
 
 
-def main(tree, *files):
-    for file in files or shipped("configs/assemblies" if tree == "assemble" else "configs/parts"):
-        options = ["--runs", str(RUNS[tree]), "--set", f"{PARAMETERS[tree]}={file}", "--json"]
-        done = subprocess.run([sys.executable, "-m", "cell", "trial", tree, *options], capture_output=True, check=False)
-        report = json.loads(done.stdout)
-        if "results" not in report:
-            print(f"{file}: {report['error']}")
-            continue
-        runs = report["results"]
-        errors = [each for run in runs for each in run["errors"].values()]
-        worst = max((each.get("sideways" if tree == "assemble" else "position", 0) for each in errors), default=0)
-        print(
-            f"{Path(file).name}: {report['succeeded']} of {report['runs']}, {report['false_successes']} false, "
-            f"{sum(len(run['collisions']) for run in runs)} collisions, worst {worst * 1000:.2f} mm, "
-            f"{sum(run['cell_seconds'] for run in runs) / len(runs):.1f} s of cell time, {report['failures']}",
-            flush=True,
-        )
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tree", choices=["assemble", "regrasp", "detect"])
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--runs", type=int)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=2)
+    options = parser.parse_args()
+    runs = options.runs or (20 if options.tree == "assemble" else 12)
+    if options.tree == "assemble":
+        cases = [
+            (Path(each).name, f"assembly={each}", (), True) for each in options.names or shipped("configs/assemblies")
+        ]
+    else:
+        gripper, names, cases = common.default_cell().arms["left"].gripper, options.names or [""], []
+        for (path, unit), part in zip(
+            common.listed_parts(containing=names), common.shared_parts(containing=names), strict=True
+        ):
+            served = faces_served(solid_of(part.mesh), gripper, find_grasps(part, gripper)).any(axis=0)
+            label = f"{path.name} (a grasp on {served.sum()} of {len(served)} faces)"
+            cases.append((label, f"part={path}", ("--unit", unit), bool(served.all())))
+    totals = {True: [0, 0], False: [0, 0]}
+    with ThreadPoolExecutor(options.jobs) as pool:
+        outcomes = pool.map(lambda case: trial(options.tree, case[1], runs, options.seed, *case[2]), cases)
+        for (label, *_, holdable), (succeeded, text) in zip(cases, outcomes, strict=True):
+            print(f"{label}: {text}", flush=True)
+            totals[holdable] = [totals[holdable][0] + succeeded, totals[holdable][1] + runs]
+    if options.tree != "assemble":
+        print("parts with a grasp on every face: {} of {}; the others: {} of {}".format(*totals[True], *totals[False]))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from cell.model import Belief, Detection, Part, Pose
+from cell.model import Array, Belief, Detection, Part, Pose
 from cell.model.scene import Doubt, Promise
 
 
@@ -12,6 +12,7 @@ class World:
     def __init__(self) -> None:
         self._beliefs: dict[str, Belief] = {}
         self._earlier: dict[str, Belief] = {}  # in a handover, the giver's hold
+        self.ups: dict[str, Array] = {}  # in each part's frame, the way that was up when it last lay still
         self.doubts: dict[str, Doubt] = {}
         self.promises: dict[str, Promise] = {}  # what nodes have reported done, until the part is taken again
 
@@ -30,6 +31,7 @@ class World:
     def put(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
         """The part lies there, in no hand."""
         self._earlier.pop(part.name, None)
+        self.ups[part.name] = part_in_world[2, :3]
         self._beliefs[part.name] = Belief(part, part_in_world, seated_in=seated_in)
 
     def see(self, part: Part, detection: Detection) -> None:

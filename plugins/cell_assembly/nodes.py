@@ -8,7 +8,7 @@ import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
-from cell.model import Array, Assembly, Step, invert
+from cell.model import Array, Assembly, Part, Pose, Step, invert
 from cell.model.pose import frame_with_z, shifted
 from cell_assembly.interface import AssemblyPlanner
 from cell_grasping import nodes as grasping
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from cell import Cell
 
 SEAT_TOLERANCE = 0.8e-3
+_SIDEWAYS_ERROR = 1e-3
 _RING_STEP = 0.8e-3
 _STEP = Port("step", "step", "One of an assembly's steps; its base has been detected.")
 _USES = (AssemblyPlanner, *grasping.USES)
@@ -77,6 +78,7 @@ async def insert(cell: Cell, step: Step, search: float) -> None:
     await cell.take(arm)
     destination = await _destination(cell, step)
     plan = await grasping.bring_near(cell, arm, destination)
+    tolerance = _seat_tolerance(cell, step.part, plan.tcp_in_world, destination.direction)
     # Of a symmetric part's equal poses, report the one that the assembly file names.
     part_in_tcp = invert(plan.tcp_in_world) @ destination.poses[0]
     if cell.holding(arm):
@@ -88,7 +90,13 @@ async def insert(cell: Cell, step: Step, search: float) -> None:
         if offset.any():
             await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
         short = await grasping.feel_for(cell, arm, goal, destination)
-        if short is not None and abs(short) <= SEAT_TOLERANCE:
+        if short is not None and abs(short) <= tolerance:
+            # The seat is known better than where the part sits in the hand.
+            seated = invert(cell.tcp_in_world(arm)) @ shifted(
+                cell.tcp_in_world(arm) @ part_in_tcp, short * destination.direction
+            )
+            if cell.holding(arm):
+                cell.world.attach(step.part, arm, seated, cell.tcp_in_world(arm))
             await grasping.let_go(cell, arm, plan.opening, seated_in=step.base.name)
             return
         await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
@@ -105,6 +113,15 @@ async def _destination(cell: Cell, step: Step) -> Destination:
     base_in_world, destination = await cell.call(AssemblyPlanner.seat, cell.scene(), step)
     cell.world.put(step.base, base_in_world, grasping.located(cell, step.base).seated_in)
     return destination
+
+
+def _seat_tolerance(cell: Cell, part: Part, tcp_in_world: Pose, direction: Array) -> float:
+    """The table gives a part's height exactly. Once it is turned, the camera's sideways error becomes one of depth."""
+    part_in_tcp, up = grasping.located(cell, part).part_in_tcp, cell.world.ups.get(part.name)
+    if part_in_tcp is None or up is None:
+        return SEAT_TOLERANCE + _SIDEWAYS_ERROR
+    tilt = np.linalg.norm(np.cross((tcp_in_world @ part_in_tcp)[:3, :3] @ up, direction))
+    return SEAT_TOLERANCE + _SIDEWAYS_ERROR * float(tilt)
 
 
 def _search_pattern(direction: Array, radius: float) -> list[Array]:

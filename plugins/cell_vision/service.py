@@ -11,8 +11,11 @@ from cell.model import CellConfig, Detection, Frame, Part, Scene, invert
 from cell.model.scene import Doubt
 from cell_vision.doubt import has_same_outside, is_other_shape, narrowed, turns_to
 from cell_vision.finder import Finder, Found
+from cell_vision.fitting import ALIKE_PIXELS
 from cell_vision.shape import shape_of
 from cell_vision.sight import Sight
+
+_MOST_HEIGHT_ERROR = 0.7e-3
 
 
 class DepthDetector(Detector):
@@ -62,12 +65,18 @@ class DepthDetector(Detector):
         view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=list(scene.parts))
         beliefs = list(scene.parts.values())
         bodies = [(solid_of(each.part.mesh).surface, invert(camera_in_world) @ each.part_in_world) for each in beliefs]
-        depth, index, _ = render(bodies, frame.intrinsics)
-        agrees, shares = np.abs(depth - view.depth) < 3 * view.noise + 1e-3, {}
+        depth, index, normals = render(bodies, frame.intrinsics)
+        errors, shares = view.depth - depth, {}
+        agrees, level = np.abs(errors) < 3 * view.noise + 1e-3, normals @ camera_in_world[2, :3] > 0.98
         for number, belief in enumerate(beliefs):
             # Beliefs are a millimetre or so off, so the pixels at an outline prove nothing.
             own = cv2.erode((index == number).astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
             if belief.part.name in parts and own.sum() >= 20:
                 judged = own & view.valid
+                # Level faces show a part that sits too high or too low far better in their mean than in any pixel.
+                if (top := judged & level & agrees).sum() >= 60:
+                    sigma = view.noise[top].mean() * np.sqrt(ALIKE_PIXELS / top.sum())
+                    limit = _MOST_HEIGHT_ERROR + 2 * np.hypot(sigma, view.waviness_at(float(depth[top].mean())))
+                    agrees[top] = abs(errors[top].mean()) < limit
                 shares[belief.part.name] = float(agrees[judged].mean()) if judged.sum() > 0.3 * own.sum() else 0.0
         return shares
