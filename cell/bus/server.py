@@ -78,6 +78,7 @@ class Server:
         self._context = self.context or zmq.Context()
         self._socket = self._context.socket(zmq.ROUTER)
         self._socket.linger, self._socket.maxmsgsize = 0, limits.MESSAGE_BYTES
+        self._socket.router_handover = 1  # else a client that reconnects before its old link is noticed gone is ignored
         self._authenticator = self.credentials and self.credentials.secure_server(self._socket)
         try:
             self._socket.bind(self.address.replace("//localhost:", "//127.0.0.1:"))
