@@ -6,14 +6,14 @@ python benchmarks/grasps.py [--only time|checks] [NAME...]
 import argparse
 import statistics
 
-import common
 import numpy as np
 import trimesh
-from grasp_checks import Bench, unsound_grasps
 
+import common
 from cell.geometry.solid import solid_of, solids
 from cell.model import Mesh, Part
 from cell_grasping.antipodal import compile_kernels, plan_grasps
+from grasp_checks import Bench, unsound_grasps
 
 SAMPLE = 15
 

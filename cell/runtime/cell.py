@@ -127,7 +127,8 @@ class Cell:
         if link.sweep is None:
             raise TypeError("an arm follows only paths that came through `plan` or `plan_path`")
         self._require_grip(arm)
-        if (held := self.holding(arm)) and self.world.other_holder(held.part.name):
+        closing = [hand.closing_on.part.name for hand in self._devices.hands.values() if hand.closing_on]
+        if (held := self.holding(arm)) and (self.world.other_holder(held.part.name) or held.part.name in closing):
             raise TaskFailure(f"two arms hold '{held.part.name}', so neither may move; `reorient` ends the handover")
         return await self._track(link.follow(path, force))
 

@@ -12,7 +12,7 @@ from cell_motion.newton import EXACT, converge, converge_all, forward
 
 _TURN = 2 * np.pi
 _SEEDS = 24
-_FEW_SEEDS = 5
+_FEW_SEEDS = 9
 _HAND = 0.2
 
 

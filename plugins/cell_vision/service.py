@@ -8,6 +8,7 @@ from cell.geometry.render import render
 from cell.geometry.solid import solid_of
 from cell.interfaces import Detector
 from cell.model import CellConfig, Detection, Frame, Part, Scene, invert
+from cell.model.pose import angle_between
 from cell.model.scene import Doubt
 from cell_vision.doubt import has_same_outside, is_other_shape, narrowed, turns_to
 from cell_vision.finder import Finder, Found
@@ -45,6 +46,10 @@ class DepthDetector(Detector):
             best, doubt = min(found, key=remoteness), scene.doubts.get(part.name)  # among copies, stay with the same
             before = [name_like, *(name_like @ doubt.turns if doubt else ())]
             poses = narrowed(shape, [best.fit.pose, *best.rivals], before)
+        if len(best.rivals) > 2 and best.fit.rest and best.fit.rest.line is not None:
+            # Where the image does not fix the roll, the mesh had better lie on a facet, as its grasps assume.
+            laid = finder.fitter.laid_down(poses[0])[0]
+            poses[0] = laid if angle_between(laid, poses[0]) < np.radians(10) else poses[0]
         pose = solid.symmetry.nearest(poses[0], name_like)
         turns = turns_to(pose, poses[1:])
         others = [turn for turn in turns[:: len(turns) // 24 + 1] if is_other_shape(solid, turn)]

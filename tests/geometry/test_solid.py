@@ -77,3 +77,19 @@ def test_a_small_hole_breaks_a_symmetry():
     drill = trimesh.creation.cylinder(0.001, 0.1).apply_translation((0.008, 0.003, 0))
     plate = trimesh.creation.box((0.04, 0.04, 0.01)).difference(drill)
     assert len(Solid(Mesh(np.array(plate.vertices), np.array(plate.faces, np.int32))).symmetry.rotations) == 1
+
+
+@pytest.mark.parametrize("sides", [17, 24, 200])
+def test_a_round_side_is_one_face_that_rolls_even_where_a_hole_spoils_the_symmetry(sides):
+    drill = trimesh.creation.cylinder(0.001, 0.02).apply_translation((0.005, 0, 0.02))
+    shaft = trimesh.creation.cylinder(0.01, 0.05, sides).difference(drill)
+    solid = Solid(scrambled(shaft, sides)[0])
+    assert solid.symmetry.axis is None
+    assert [each.rolls for each in solid.placements] == [True, False, False]
+    assert solid.placements[0].stability == pytest.approx(2.5, rel=0.05)
+
+
+def test_a_face_that_would_not_survive_being_put_down_is_no_placement():
+    box = trimesh.creation.box((0.004, 0.03, 0.08))
+    solid = Solid(Mesh(np.array(box.vertices), np.array(box.faces, np.int32)))
+    assert ([each.face for each in solid.rests], len(solid.placements)) == ([0, 1, None], 2)

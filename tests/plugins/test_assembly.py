@@ -1,7 +1,6 @@
 """Whole assemblies, with the world made to differ from what the controller believes."""
 
 import mujoco
-import numpy as np
 import pytest
 
 from cell.files.storage import shipped
@@ -96,7 +95,11 @@ def test_the_scorer_sees_a_millimetre_of_depth(rig):
     assert "not seated" in verdict(rig).reasons[0]
 
 
-def test_a_base_on_its_side_needs_a_regrasp(rig):
-    result = rig.cycle(0, "any")
-    assert "regrasp is needed" in result.cause
-    assert np.allclose(rig.link("left").status.state.joints, rig.link("left").arm.home, atol=1e-4)
+def test_any_layout_is_assembled_and_a_hidden_hole_is_looked_for(rig):
+    said = []
+    for seed in (0, 1, 6):
+        result = rig.cycle(seed, "any")
+        assert (result.error, verdict(rig).reasons, verdict(rig).collisions) == (None, [], [])
+        said += rig.said()
+    assert any("hands over" in text for text in said)
+    assert "turning 'socket' to see which way it lies" in said

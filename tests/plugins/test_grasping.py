@@ -1,16 +1,29 @@
 import numpy as np
 import pytest
 import trimesh
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from msgspec.structs import replace
+from PIL import Image
+from scipy.spatial.transform import Rotation
 
 from cell.errors import TaskFailure
+from cell.files.cell import load_gripper
+from cell.files.storage import shipped
 from cell.geometry.solid import solid_of
-from cell.model import Belief, Mesh, Part, Posture, Scene, invert, make_pose
+from cell.model import Belief, Mesh, Part, Placement, Posture, Scene, invert, make_pose
+from cell.model.pose import rotation_about, transform_points
+from cell.model.robot import Shape
 from cell_grasping.antipodal import find_grasps
+from cell_grasping.clipping import TOP, probe, scratch, tree_of
+from cell_grasping.facets import find_facets
+from cell_grasping.grasps import Grasps
 from cell_grasping.interface import Destination
 from cell_grasping.service import Planner
 from cell_motion.service import Planner as MotionPlanner
-from support import at_home, sample
+from cell_motion.solids import Body
+from grasp_checks import Bench, unsound_grasps
+from support import at_home, cell_json, sample
 
 pytestmark = pytest.mark.slow
 
@@ -19,17 +32,87 @@ def lying(config, part, xyz):
     return at_home(config, {part.name: Belief(part, make_pose(xyz))})
 
 
-@pytest.mark.parametrize("name", ["l-bar", "round-peg", "holder"])
-def test_both_pads_meet_the_part_at_the_stated_width(config, name):
-    part = sample(name)
-    grasps = find_grasps(part, config.arms["left"].gripper)
-    assert len(grasps) > 100
-    poses, widths = np.array([each.tcp_in_part for each in grasps]), np.array([each.width for each in grasps])
-    along_pad = poses[:, None, :3, 3] + np.linspace(-0.009, 0.009, 7)[:, None] * poses[:, None, :3, 2]
-    for side in (1, -1):
-        outward = side * poses[:, None, :3, 0]
-        starts = along_pad + outward * (widths[:, None, None] / 2 + 1e-3)
-        assert np.allclose(solid_of(part.mesh).surface.cast(starts, -outward)[0].min(axis=1), 1e-3, atol=4e-4)
+def shapes():
+    """Flat, curved, hollow, thin and rough parts."""
+    sheet = trimesh.creation.box((0.08, 0.05, 0.001)).union(trimesh.creation.box((0.001, 0.05, 0.04)))
+    rough = trimesh.creation.box((0.03, 0.05, 0.07)).subdivide_to_size(0.003)
+    rough.vertices += np.random.default_rng(0).normal(0, 1e-4, rough.vertices.shape)
+    made = {
+        "tube": trimesh.creation.annulus(0.028, 0.03, 0.04),
+        "ball": trimesh.creation.icosphere(3, 0.015),
+        "sheet": sheet,
+        "scan": trimesh.Trimesh(rough.vertices, rough.faces[20:]),
+    }
+    parts = [Part(name, Mesh(np.array(each.vertices), np.array(each.faces, np.int32))) for name, each in made.items()]
+    return [*parts, sample("l-bar"), sample("round-peg")]
+
+
+@pytest.mark.parametrize("gripper", shipped("configs/grippers").values(), ids=lambda path: path.stem)
+@pytest.mark.parametrize("part", shapes(), ids=lambda part: part.name)
+def test_an_independent_check_finds_every_grasp_sound(part, gripper):
+    gripper = load_gripper(gripper)
+    grasps = find_grasps(part, gripper)
+    assert len(grasps) > 50
+    assert (np.diff(grasps.qualities) <= 0).all()
+    assert unsound_grasps(part, gripper, grasps[:: len(grasps) // 150 + 1]) == []
+
+
+def test_that_check_sees_a_width_that_is_off_either_way(config):
+    part, gripper = sample("l-bar"), config.arms["left"].gripper
+    some = find_grasps(part, gripper)[:5]
+    for error in (-1e-3, 2e-3):
+        wrong = Grasps(some.poses, some.widths + error, some.openings, some.qualities)
+        assert unsound_grasps(part, gripper, wrong) == [0, 1, 2, 3, 4]
+
+
+def test_grasps_hold_through_a_shake_and_faces_stay_put(config):
+    random, gripper = np.random.default_rng(0), config.arms["left"].gripper
+    for part in (sample("l-bar"), sample("round-peg")):
+        grasps, bench = find_grasps(part, gripper), Bench(config, part)
+        assert all(bench.holds(grasps.one(index), random) for index in random.integers(len(grasps), size=4))
+        assert all(map(bench.stays_put, solid_of(part.mesh).placements))
+    assert not Bench(config, replace(part, mass=12.0)).holds(grasps.one(0), random)
+    assert not bench.stays_put(Placement(make_pose((0, 0, 0.008), rotation_about((1, 0, 0), 0.7)), 1, 1))
+
+
+def test_a_heavy_part_is_held_only_near_its_centre_of_mass(config):
+    def longest_lever(part):
+        poses = find_grasps(part, config.arms["left"].gripper).poses
+        offsets = solid_of(part.mesh).center_of_mass - poses[:, :3, 3]
+        return np.linalg.norm(np.cross(offsets, poses[:, :3, 0]), axis=1).max()
+
+    assert longest_lever(replace(sample("l-bar"), mass=1.2)) < 0.04 < 0.07 < longest_lever(sample("l-bar"))
+
+
+def test_facets_overlap_on_a_round_side_and_not_on_a_flat_one():
+    surface = solid_of(sample("round-peg").mesh).surface
+    counts = (find_facets(surface).members >= 0).sum(axis=1)
+    assert (counts[np.abs(surface.normals[:, 2]) < 1e-6] >= 2).all()
+    assert (counts[np.abs(surface.normals[:, 2]) > 0.999] == 1).all()
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10_000))
+def test_clipping_agrees_with_fcl_and_with_samples(seed):
+    random, mesh = np.random.default_rng(seed), sample("holder").mesh
+    frame = make_pose(random.uniform(-0.03, 0.04, 3), Rotation.random(rng=random).as_matrix())
+    size, found = random.uniform(0.002, 0.04, 3), np.zeros(6)
+    met = probe(tree_of(mesh), frame, np.r_[-size, size] / 2, 0.0, TOP, found, scratch())
+    assert met == Body.of_mesh("", mesh).meets(Body.of_shape("", Shape("box", size, frame)))
+    points = transform_points(invert(frame), solid_of(mesh).surface.sample(3000)[0])
+    assert (points[(np.abs(points) < size / 2).all(axis=1), 0] < found[3] + 2e-5).all()
+
+
+def test_the_commands_report_and_draw(tmp_path):
+    grasps = cell_json("grasps", "plate", "--gripper", "2f-85", "--plot", tmp_path / "grasps.png")["grasps"]
+    assert max(each["width"] for each in grasps) == pytest.approx(0.07, abs=1e-4)
+    faces = cell_json("placements", "round-peg", "--plot", tmp_path / "faces.png")["placements"]
+    assert [each["rolls"] for each in faces] == [True, False]
+    for name in ("grasps.png", "faces.png"):
+        red, _, blue = np.array(Image.open(tmp_path / name).convert("RGB"), int).T
+        assert (red - blue > 60).sum() > 5000
+    assert cell_json("grasps", "{mesh: pin, mass: 50 kg}", code=1)["grasps"] == []
+    assert "ends in .png" in cell_json("placements", "pin", "--plot", "faces.jpg", code=2)["error"]
 
 
 def test_a_part_too_large_or_too_heavy_has_no_grasp(config):

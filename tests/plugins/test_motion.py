@@ -193,3 +193,20 @@ def test_well_formed_nonsense_gives_an_error_or_a_sound_path_and_never_a_crash(c
         return
     assert path.positions.shape[1] == 6
     assert np.isfinite(path.positions).all()
+
+
+@pytest.mark.parametrize("method", ["own", "eaik", "numerical"])
+def test_batched_ik_gives_only_true_solutions_and_misses_few(config, method):
+    arm = config.arms["left"]
+    kinematics, joints = Kinematics(arm), np.random.default_rng(0).uniform(-3, 3, (60, 6))
+    if method != "own":
+        kinematics._like_ur = None
+    if method == "numerical":
+        kinematics._closed_form = None
+    poses = np.array([arm.tcp_in_world(each) for each in joints])
+    found = kinematics.branches(poses)
+    for pose, branches in zip(poses, found, strict=True):
+        assert all(np.allclose(arm.tcp_in_world(each), pose, atol=1e-4) for each in branches if np.isfinite(each[0]))
+    assert np.isfinite(found[..., 0]).any(axis=1).mean() > 0.9
+    if method != "numerical":
+        assert np.nanmin(np.abs(np.sin((found - joints[:, None]) / 2)).max(axis=2), axis=1).max() < 1e-4

@@ -5,7 +5,7 @@ from cell.runtime.world import World
 from support import sample
 
 
-def test_through_pick_handover_and_place_a_part_exists_once_with_one_holder():
+def test_through_pick_handover_and_place_a_part_exists_once():
     world, peg = World(), sample("square-peg")
 
     def holders():
@@ -18,7 +18,10 @@ def test_through_pick_handover_and_place_a_part_exists_once_with_one_holder():
     world.carry("left", make_pose((5, 0, 0)))
     world.carry("right", make_pose((2, 0, 0)))
     world.forget_loose()
+    assert holders() == (["left", "right"], ["square-peg"])
+    assert world.leave_to_other("left")
     assert holders() == (["right"], ["square-peg"])
+    assert not world.leave_to_other("right")
     assert np.allclose(world.beliefs["square-peg"].part_in_world[:3, 3], (2, 0, 0.2))
     world.put(peg, np.eye(4))
     assert holders() == ([], ["square-peg"])
