@@ -21,7 +21,7 @@ SAMPLE = 15
 def seconds_for(part, gripper):
     def work():
         solids.clear()
-        return solid_of(part.mesh).placements, plan_grasps(part, gripper)
+        return plan_grasps(part, gripper), solid_of(part.mesh).placements
 
     return statistics.median(common.timed(work)[0] for _ in range(3))
 

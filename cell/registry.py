@@ -11,7 +11,7 @@ import pluggy
 
 from cell.files.cell import load_cell
 from cell.interfaces import hooks
-from cell.interfaces.hooks import CommandSpec, DriverSpec, ServiceSpec
+from cell.interfaces.hooks import DriverSpec, ServiceSpec
 from cell.interfaces.nodes import NodeSpec
 from cell.model import CellConfig
 
@@ -26,7 +26,6 @@ class PluginInfo:
     nodes: list[str] = field(default_factory=list)
     drivers: list[str] = field(default_factory=list)
     services: list[str] = field(default_factory=list)
-    commands: list[str] = field(default_factory=list)
     error: str | None = None
 
 
@@ -36,7 +35,6 @@ class Registry:
         self.nodes: dict[str, NodeSpec] = {}
         self.drivers: dict[str, dict[str, DriverSpec]] = {"arm": {}, "gripper": {}, "camera": {}}
         self.services: dict[str, dict[str, ServiceSpec]] = {}
-        self.commands: dict[str, CommandSpec] = {}
         self.plugins: list[PluginInfo] = []
         self._manager = pluggy.PluginManager("cellwright")
         self._manager.add_hookspecs(hooks)
@@ -65,7 +63,6 @@ class Registry:
 
         entries: list[tuple[dict[str, Any], Any, list[str], str]] = []
         entries += [(self.nodes, node, info.nodes, node.name) for node in offered("register_nodes")]
-        entries += [(self.commands, each, info.commands, each.name) for each in offered("register_commands")]
         for driver in offered("register_drivers"):
             entries.append((self.drivers[driver.kind], driver, info.drivers, f"{driver.name} {driver.kind}"))
         for service in offered("register_services"):

@@ -75,7 +75,6 @@ def list_plugins(as_json: bool) -> None:
     for plugin in plugins:
         print(f"{plugin.name}  ({plugin.package} {plugin.version})")
         offers = {"nodes": plugin.nodes, "drivers": plugin.drivers, "services": plugin.services}
-        offers["commands"] = plugin.commands
         for kind, names in (offers | {"broken": [plugin.error] if plugin.error else []}).items():
             if names:
                 print(

@@ -39,6 +39,7 @@ Record = Annotated[Path | None, Option(metavar="FILE", help="Record node events 
 SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
 Snapshot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
+PartFile = Annotated[str, Argument(metavar="MESH", help="A CAD file, or {mesh: FILE, mass: 0.2 kg}.")]
 Plot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture.")]
 Database = Annotated[
     str | None,

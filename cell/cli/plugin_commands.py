@@ -1,4 +1,4 @@
-"""The commands that plugins add. They are looked for only when the command is none of the core's own."""
+"""The commands that plugins add. They have an entry point group of their own, so that --help loads no plugin."""
 
 import logging
 from functools import cached_property
@@ -13,19 +13,22 @@ log = logging.getLogger("cell")
 class WithPluginCommands(TyperGroup):
     @cached_property
     def _offered(self) -> dict[str, Any]:
-        from cell.registry import Registry
+        from importlib.metadata import entry_points
 
-        return Registry().commands
+        # Our own come last, so that they win over a stranger's of the same name.
+        found = sorted(
+            entry_points(group="cellwright.commands"),
+            key=lambda each: bool(each.dist and each.dist.name == "cellwright"),
+        )
+        return {each.name: each for each in found}
 
     def list_commands(self, ctx: Any) -> list[str]:
         return list(dict.fromkeys([*super().list_commands(ctx), *self._offered]))
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in self.commands and cmd_name in self._offered:
-            from cell.interfaces.hooks import load_factory
-
             try:
-                holder, found = typer.Typer(rich_markup_mode=None), load_factory(self._offered[cmd_name].factory)
+                holder, found = typer.Typer(rich_markup_mode=None), self._offered[cmd_name].load()
                 if isinstance(found, typer.Typer):
                     holder.add_typer(found, name=cmd_name)
                 else:

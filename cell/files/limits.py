@@ -7,4 +7,6 @@ TREE_NODES = 100_000  # with called trees expanded
 TREE_DEPTH = 100
 MESH_BYTES = 200 * 2**20
 TRIANGLES = 1_000_000
+BODIES = 10_000  # in one mesh file, with their copies placed
+POINTS = 10_000_000
 MESSAGE_BYTES = 128 * 2**20

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cell.files import limits
+from cell.files import instancing, limits
 from cell.files.stl import check_triangle_count
 from cell.files.text import decode, encoding_of
 from cell.model import Array
@@ -91,6 +91,7 @@ def _dae(data: bytes) -> tuple[Array, float]:
     counts = re.findall(rb'<(?:triangles|polylist)[^>]*\scount="(\d+)"', data)
     check_triangle_count(sum(map(int, counts)))
     text = data if encoding_of(data) == "utf-8" else _as_utf8(data)
+    instancing.check_dae(text)
     declared = re.search(rb"<unit[^>]*\smeter=[\"']([^\"']+)", text)
     scale = float(declared[1]) if declared else 0
     # Exporters write one metre when they know no better.
@@ -115,6 +116,8 @@ def _3mf(data: bytes) -> tuple[Array, float]:
             raise ValueError(f"too large once unpacked; the limit is {limits.MESH_BYTES >> 20} MB")
         models = [archive.read(name) for name in archive.namelist() if name.lower().endswith(".model")]
     check_triangle_count(sum(model.count(b"<triangle ") for model in models))
+    for model in models:
+        instancing.check_3mf(model)
     declared = re.search(rb"<model[^>]*\sunit=[\"'](\w+)", models[0])
     return _load(data, "3mf"), _3MF_UNITS[declared[1].decode() if declared else "millimeter"]
 

@@ -7,9 +7,8 @@ from scipy.spatial import ConvexHull
 
 from cell.geometry.placements import Rest, find_placements, tilt_from
 from cell.geometry.recent import Recent
-from cell.geometry.surface import Surface
 from cell.geometry.symmetry import Symmetry, find_symmetry
-from cell.geometry.winding import wound_outward
+from cell.geometry.winding import outward_surface
 from cell.model import Array, Mesh, Part, Placement, Pose
 from cell.model.pose import spun, transform_points, turn_about_z
 
@@ -26,7 +25,7 @@ def mass_of(part: Part) -> float:
 
 class Solid:
     def __init__(self, mesh: Mesh) -> None:
-        self.surface = Surface(wound_outward(mesh))
+        self.surface = outward_surface(mesh)
         self.hull = ConvexHull(mesh.vertices)
         self.corners: Array = mesh.vertices[self.hull.vertices]
         self.volume, self.center_of_mass, second_moment = self._moments()

@@ -92,7 +92,7 @@ class Surface:
     def _pieces(self) -> tuple[cKDTree, Array]:
         pieces, source = subdivide(self.triangles, self.size / 25)
         points, faces = self.sample(20_000)
-        return cKDTree(np.vstack([pieces.mean(axis=1), points])), np.concatenate([source, faces])
+        return cKDTree(np.vstack([pieces.mean(axis=1), points]), balanced_tree=False), np.concatenate([source, faces])
 
     def distance(self, points: Array) -> Array:
         """From points to the surface. Exact to the nearest few triangles, so never too small."""

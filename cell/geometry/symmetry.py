@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from cell.geometry.surface import Surface
 from cell.model.pose import (
@@ -113,17 +114,17 @@ def _candidates(corners: Array, spread: Array, tolerance: float) -> list[Array]:
     second = np.linalg.norm(np.cross(corners, corners[first]), axis=1).argmax()
     apart = np.linalg.norm(corners[first] - corners[second])
 
-    def frame(a: Array, b: Array) -> Array:
+    def frames(a: Array, b: Array) -> Array:
         normal = unit(np.cross(a, b))
-        return np.column_stack([unit(a), normal, np.cross(unit(a), normal)])
+        return np.stack([unit(a), normal, np.cross(unit(a), normal)], axis=-1)
 
-    reference = frame(corners[first], corners[second])
+    firsts = corners[np.abs(radii - radii[first]) < tolerance][:_MOST_CANDIDATES]
     seconds = corners[np.abs(radii - radii[second]) < tolerance]
-    rotations = [rotation_about(axis, np.pi) for axis in np.linalg.eigh(spread)[1].T]
-    for a in corners[np.abs(radii - radii[first]) < tolerance][:_MOST_CANDIDATES]:
-        misfit = np.abs(np.linalg.norm(seconds - a, axis=1) - apart)
-        best = [index for index in np.argsort(misfit)[:8] if misfit[index] < tolerance]
-        rotations += [frame(a, seconds[index]) @ reference.T for index in best]
-    changes = [np.linalg.norm(each @ spread @ each.T - spread) / np.linalg.norm(spread) for each in rotations]
+    misfits = np.abs(cdist(firsts, seconds) - apart)
+    best = np.argsort(misfits, axis=1)[:, :8]
+    rows, slots = np.nonzero(np.take_along_axis(misfits, best, axis=1) < tolerance)
+    matched = frames(firsts[rows], seconds[best[rows, slots]]) @ frames(corners[first], corners[second]).T
+    rotations = np.concatenate([[rotation_about(axis, np.pi) for axis in np.linalg.eigh(spread)[1].T], matched])
+    changes = np.linalg.norm(rotations @ spread @ rotations.mT - spread, axis=(1, 2)) / np.linalg.norm(spread)
     order = np.argsort(np.round(changes, 6), kind="stable")[:_MOST_CANDIDATES]
     return [rotations[index] for index in order if changes[index] < 0.02]

@@ -8,7 +8,7 @@ from cell.geometry.surface import Surface, spread_directions
 from cell.model import Array, Mesh
 
 
-def wound_outward(mesh: Mesh) -> Mesh:
+def outward_surface(mesh: Mesh) -> Surface:
     patch, flipped = _patches(mesh.faces)
     faces = np.where(flipped[:, None], mesh.faces[:, ::-1], mesh.faces)
     surface = Surface(Mesh(mesh.vertices, faces))
@@ -26,7 +26,7 @@ def wound_outward(mesh: Mesh) -> Mesh:
     # No ray escapes from a cavity or a buried body: the file's own winding is all there is to go by.
     kept = np.bincount(patch, np.where(flipped, -surface.areas, surface.areas))
     inward = np.where(votes == 0, kept, votes)[patch] < 0
-    return Mesh(mesh.vertices, np.where(inward[:, None], faces[:, ::-1], faces))
+    return Surface(Mesh(mesh.vertices, np.where(inward[:, None], faces[:, ::-1], faces))) if inward.any() else surface
 
 
 def shared_edges(faces: Array) -> tuple[Array, Array]:

@@ -45,14 +45,6 @@ class ServiceSpec:
     factory: str
 
 
-@dataclass(frozen=True)
-class CommandSpec:
-    """`cell NAME`. `factory` is 'module:name' of a function with typer's annotations, or of a Typer of several."""
-
-    name: str
-    factory: str
-
-
 def load_factory(factory: str) -> Any:
     module, _, name = factory.partition(":")
     with _importing:  # services start in threads, and two that import numba at once can each see half of it
@@ -74,10 +66,4 @@ def register_drivers() -> list[DriverSpec]:
 @_hookspec
 def register_services() -> list[ServiceSpec]:
     """Planners, detectors and other services."""
-    raise NotImplementedError
-
-
-@_hookspec
-def register_commands() -> list[CommandSpec]:
-    """Commands of `cell`."""
     raise NotImplementedError

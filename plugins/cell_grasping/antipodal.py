@@ -48,6 +48,7 @@ def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
     solid, hand, weight = solid_of(part.mesh), hand_of(gripper), _LOAD * mass_of(part)
     with ThreadPoolExecutor(_THREADS) as pool:
         growing = pool.submit(box_tree, part.mesh.triangles)
+        pool.submit(lambda: solid.rests)
         contacts = find_contacts(solid.surface, find_facets(solid.surface), gripper.finger_length)
         middles, axes, widths, room = _opposed(solid, contacts, gripper)
 
@@ -102,7 +103,7 @@ def _spread(middles: Array, axes: Array, widths: Array, order: Array, size: floa
     directions = (axes[:, :, None] * axes[:, None]).reshape(-1, 9)[:, [0, 4, 8, 1, 2, 5]] * (1, 1, 1, 1.4, 1.4, 1.4)
     features, radius = np.column_stack([middles, size * directions, widths])[order], min(_SPACING, size / 5)
     while len(kept := _apart(features, radius, most)) > most:
-        radius *= 1.12
+        radius *= max((len(order) / kept[-1]) ** 0.16, 1.1)  # the sooner it was full, the more
     return order[kept]
 
 

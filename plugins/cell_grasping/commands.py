@@ -3,12 +3,11 @@
 import time
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-from cell.cli.options import Config, Json, MeshUnit, Plot
+from cell.cli.options import Config, Json, MeshUnit, PartFile, Plot
 from cell.cli.output import print_json, reporting
 
-PartFile = Annotated[str, Argument(metavar="MESH", help="A CAD file, or {mesh: FILE, mass: 0.2 kg}.")]
 _SHOWN = 10
 
 

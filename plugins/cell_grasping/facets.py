@@ -96,13 +96,19 @@ def _room(surface: Surface, facets: Facets, points: Array, facet: Array) -> Arra
     sampled[facet] = True
     triangle, slot, edge = np.nonzero(facets.borders & sampled[facets.members][..., None])
     start, end = surface.triangles[triangle, edge], surface.triangles[triangle, (edge + 1) % 3]
-    counts = (np.linalg.norm(end - start, axis=1) / (surface.size / 100)).astype(int) + 1
+    # Marks along the boundary: several on a long edge, and one for every few of a fine mesh's.
+    steps = np.linalg.norm(end - start, axis=1) / (surface.size / 100)
+    counts = np.diff(np.cumsum(np.maximum(steps, np.minimum(3 * steps, 1))).astype(int), prepend=-1)
     owner = np.repeat(np.arange(len(counts)), counts)
     shares = (np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts) + 0.5) / counts[owner]
     marks = start[owner] + shares[:, None] * (end - start)[owner]
     # A fourth coordinate keeps the facets apart, so that one search serves them all.
     apart = 2 * surface.size
-    tree = cKDTree(np.column_stack([marks, facets.members[triangle, slot][owner] * apart]), balanced_tree=False)
+    tree = cKDTree(
+        np.column_stack([marks, facets.members[triangle, slot][owner] * apart]),
+        balanced_tree=False,
+        compact_nodes=False,
+    )
     nearest = owner[tree.query(np.column_stack([points, facet * apart]))[1]]
     offset, along = points - start[nearest], (end - start)[nearest]
     share = np.clip((offset * along).sum(axis=1) / np.maximum((along * along).sum(axis=1), 1e-30), 0, 1)

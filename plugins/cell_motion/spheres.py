@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 
 from cell.files.storage import cached_arrays
 from cell.geometry.recent import Recent
-from cell.geometry.surface import Surface, subdivide
-from cell.geometry.winding import wound_outward
+from cell.geometry.surface import subdivide
+from cell.geometry.winding import outward_surface
 from cell.model import Array, Mesh
 
 _CANDIDATES = 500
@@ -28,7 +28,7 @@ def bounding_sphere(spheres: Array) -> Array:
 
 
 def _fit(mesh: Mesh, bulge: float) -> Array:
-    surface = Surface(wound_outward(mesh))
+    surface = outward_surface(mesh)
     bulge = max(bulge, 2 * np.sqrt(surface.areas.sum() / _MOST_PATCHES))
     # The surface as small patches, each inside a ball. A sphere takes a patch only whole.
     pieces = subdivide(surface.triangles, bulge * 0.7)[0]

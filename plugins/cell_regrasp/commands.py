@@ -6,10 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from cell.cli.options import Config, Database, Json, MeshUnit, Plot
+from cell.cli.options import Config, Database, Json, MeshUnit, PartFile, Plot
 from cell.cli.output import leave, log, print_json, reporting
 from cell.errors import InputError, unknown
-from cell_grasping.commands import PartFile
 
 library = Typer(help="Build, list or remove entries of the grasp library.", no_args_is_help=True)
 

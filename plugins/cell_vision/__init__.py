@@ -1,15 +1,1 @@
 """Finding parts in depth images."""
-
-from cell.interfaces import Detector, ServiceSpec, hookimpl
-from cell.interfaces.nodes import NodeSpec
-from cell_vision import nodes
-
-
-@hookimpl
-def register_nodes() -> list[NodeSpec]:
-    return [nodes.detect, nodes.inspect]
-
-
-@hookimpl
-def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("render-and-compare", Detector, "cell_vision.service:DepthDetector")]

@@ -36,13 +36,18 @@ class Finder:
         self.view, self.shape, self.fitter, self._snap = view, shape, Fitter(view, shape), snap
         self.rejected: list[Verdict] = []
 
-    def find(self, where: Array | None = None, everywhere: bool = True) -> list[Found]:
+    def find(self, where: Array | None = None, everywhere: bool = True, expected: Pose | None = None) -> list[Found]:
         """Best first. Unless `everywhere`, the clutter is searched only if the part lies nowhere apart from it."""
         view, found = self.view, []
         unexplained = view.raised.copy() if where is None else view.raised & where
         for rows, columns in view.segments() if view.table else ():
             if where is None or where[rows, columns].mean() > 0.5:
                 found += self._accept(self._lying_fits(guess_lying(view, self.shape, rows, columns)), unexplained)
+        if expected is not None and not found and view.table:
+            # Thin sheet on its edge may show as a few scraps, which make no segment.
+            found += self._accept(
+                [self.fitter.refine(self.fitter.fit(*self.fitter.laid_down(expected)), 1.5, 6, 30)], unexplained
+            )
         if (everywhere or not found) and unexplained.any():
             found += self._in_clutter(guess_anywhere(view, self.shape, unexplained), unexplained, found)
         return sorted(found, key=lambda each: -each.verdict.score)
@@ -103,7 +108,7 @@ class Finder:
         if not fits or fits[0].gain <= 0:
             return []
         rough = judge(self.fitter, fits[0])
-        if rough.hopeless or any(_overlap(rough, other.verdict) > 0.4 for other in known or ()):
+        if rough.hopeless or any(overlap(rough, other.verdict) > 0.4 for other in known or ()):
             self.rejected.append(rough)
             return []
         best, rivals = self._settle(fits)
@@ -183,7 +188,7 @@ class Finder:
         return snapped if snapped.gain > rolled.gain - 2 * ALIKE_PIXELS else rolled
 
 
-def _overlap(one: Verdict, other: Verdict) -> float:
+def overlap(one: Verdict, other: Verdict) -> float:
     (rows, columns), (other_rows, other_columns) = np.nonzero(one.covered), np.nonzero(other.covered)
     own = (rows + one.window[0].start) * 65536 + columns + one.window[1].start
     theirs = (other_rows + other.window[0].start) * 65536 + other_columns + other.window[1].start

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
 from cell.interfaces import Detector, Port, action
-from cell.model import Part, Pose
+from cell.model import Frame, Part, Pose
 from cell_vision.averaging import Average
 
 if TYPE_CHECKING:
@@ -42,14 +42,14 @@ def area_named(cell: Cell, name: str | None) -> str:
 async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool = False) -> Pose:
     camera = _camera(cell, camera)
     _require_loose(cell, part)
-    frame = await cell.capture(camera)
-    detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
-    if detection.doubt or detection.angle_sigma > _SURE:
-        average = Average(frame)
-        for _ in range(_MORE_FRAMES):
-            average.add(await cell.capture(camera))
-        with suppress(TaskFailure):
-            detection = await cell.call(Detector.detect, cell.scene(), camera, average.frame(), part, area)
+    frame, detection = await cell.capture(camera), None
+    with suppress(TaskFailure):
+        detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
+    if detection is None or detection.doubt or detection.angle_sigma > _SURE:
+        frame = await capture_mean(cell, camera, frame)
+        with suppress(*([TaskFailure] if detection else [])):
+            detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
+    assert detection is not None
     _require_loose(cell, part)
     turn = f"{math.degrees(detection.doubt):.0f} degrees"
     if detection.rivals and detection.rivals.ambiguous:
@@ -89,3 +89,10 @@ def _camera(cell: Cell, name: str | None) -> str:
     if not cell.config.cameras:
         raise TaskFailure("the cell file has no camera")
     return name or next(iter(cell.config.cameras))
+
+
+async def capture_mean(cell: Cell, camera: str, first: Frame, more: int = _MORE_FRAMES) -> Frame:
+    average = Average(first)
+    for _ in range(more):
+        average.add(await cell.capture(camera))
+    return average.frame()

@@ -27,7 +27,10 @@ class DepthDetector(Detector):
         shape, place = shape_of(part.mesh), self._config.places[area]
         view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=[part.name])
         finder, solid = Finder(view, shape), shape.solid
-        if not (found := finder.find(self._sight.over(view, camera_in_world, place), everywhere=False)):
+        belief = scene.parts.get(part.name)
+        name_like = invert(camera_in_world) @ (belief.part_in_world if belief else np.eye(4))
+        where = self._sight.over(view, camera_in_world, place)
+        if not (found := finder.find(where, everywhere=False, expected=name_like if belief else None)):
             share = max((verdict.agreement for verdict in finder.rejected), default=0.0)
             seen = (
                 f"the best fit agrees in {share:.0%} of its pixels"
@@ -35,10 +38,9 @@ class DepthDetector(Detector):
                 else "nothing of its shape lies there"
             )
             raise TaskFailure(f"'{part.name}' was not found on '{area}': {seen}")
-        best, name_like = found[0], invert(camera_in_world)
+        best = found[0]
         poses = [best.fit.pose, *best.rivals]
-        if belief := scene.parts.get(part.name):
-            name_like = invert(camera_in_world) @ belief.part_in_world
+        if belief:
 
             def remoteness(each: Found) -> float:
                 return solid.symmetry.difference(each.fit.pose, name_like)[0]

@@ -16,6 +16,7 @@ _MOST_HIDDEN = 0.4
 _MOST_JOINED = 0.4
 _MOST_MISFIT = 1.45
 _MESH_ERROR = 0.25e-3
+_LEAST_SCORE = 0.75
 _LEAST_SEEN = 0.62
 _LEAST_GAIN = 12 * ALIKE_PIXELS
 
@@ -56,7 +57,13 @@ class Verdict:
     @property
     def convincing(self) -> bool:
         fits = self.wrong < self.allowed and self.misfit < _MOST_MISFIT and self.seen > _LEAST_SEEN
-        return self.enough and fits and self.hidden < _MOST_HIDDEN and self.joined < _MOST_JOINED
+        return (
+            self.enough
+            and fits
+            and self.hidden < _MOST_HIDDEN
+            and self.joined < _MOST_JOINED
+            and self.score > _LEAST_SCORE
+        )
 
 
 def judge(fitter: Fitter, fit: Fit) -> Verdict:

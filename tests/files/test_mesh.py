@@ -9,6 +9,7 @@ import trimesh
 from hypothesis import given
 from hypothesis import strategies as st
 
+import limits
 from cell.errors import InputError
 from cell.files.mesh import read_part_mesh
 from support import DATA, SHARED_PARTS, needs_data, problems_of
@@ -94,3 +95,9 @@ def test_real_cad_files_have_their_listed_size(path):
     expected = [float(row[f"extent_{axis}_mm"]) / 1000 for axis in "xyz"]
     for unit in (None, row["unit"]):
         assert np.allclose(np.ptp(read_part_mesh(path, unit).vertices, axis=0), expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("name", ["copies.3mf", "copies.dae"])
+def test_copies_of_copies_are_refused_before_they_are_placed(tmp_path, name):
+    limits.CASES[name](tmp_path / name)
+    assert "too many bodies" in problems_of(read_part_mesh, tmp_path / name)[0].message

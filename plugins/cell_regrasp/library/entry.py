@@ -22,6 +22,7 @@ from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served
 
 METHOD = "library-1"  # changes with every change to the results, so that no stored entry is stale
 _FITTING = 160  # grasps over all placements: each stands for a table grasp at every position and angle
+_ASKEW = np.radians(7)  # an edge that runs along a row of pixels is placed only to a whole pixel, or not seen
 _FITTING_PER_FACE = 12
 
 
@@ -163,7 +164,7 @@ def _entry(job: Job) -> Entry:
     ups = np.einsum("ni,nij->nj", planes[fitting[:, 0]], repertoire.grasps.poses[fitting[:, 1]])
     marks = np.column_stack([fitting[:, 0], repertoire.kinds[fitting[:, 1]], ups.round(3) + 0])
     fitting = fitting[np.sort(np.unique(marks, axis=0, return_index=True)[1])]
-    angles = np.arange(job.grid.angles) * 2 * np.pi / job.grid.angles
+    angles = _ASKEW + np.arange(job.grid.angles) * 2 * np.pi / job.grid.angles
     sites = product(range(len(planes)), job.grid.positions(job.area), angles)
     return Entry(repertoire, solid.placements, fitting, np.array([(face, *xy, angle) for face, xy, angle in sites]))
 

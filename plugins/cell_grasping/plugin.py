@@ -1,0 +1,16 @@
+"""The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
+
+from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces.nodes import NodeSpec
+from cell_grasping import nodes
+from cell_grasping.interface import GraspPlanner
+
+
+@hookimpl
+def register_nodes() -> list[NodeSpec]:
+    return [nodes.pick, nodes.place]
+
+
+@hookimpl
+def register_services() -> list[ServiceSpec]:
+    return [ServiceSpec("antipodal", GraspPlanner, "cell_grasping.service:Planner")]
