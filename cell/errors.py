@@ -21,6 +21,10 @@ class Blocked(TaskFailure):
     """A motion is impossible only because of another arm, so waiting may help."""
 
 
+class LostGrip(TaskFailure):
+    """What a hand held is no longer in it."""
+
+
 class Fault(CellError):
     """A device or service cannot be trusted. Every arm stops and the run ends."""
 

@@ -111,6 +111,7 @@ class Layout(Struct, frozen=True, eq=False):
     parts: list[Part] = []
     assemblies: list[Assembly] = []
     faces: str = "upright"
+    bin: str = ""  # if named, all parts are dropped into it instead
 
 
 class Verdict(Struct, frozen=True):

@@ -8,6 +8,7 @@ from msgspec import Struct
 from cell.model.image import Intrinsics
 from cell.model.pose import Array, Pose, make_pose
 from cell.model.robot import Chain, Gripper, Shape
+from cell.model.scene import Scene
 
 SIMULATOR = "simulator"
 BIN_WALL = 0.005
@@ -41,12 +42,20 @@ class Arm(Struct, frozen=True, eq=False):
 
 
 class Camera(Struct, frozen=True, eq=False):
-    """A fixed camera. Its frame is x right, y down, z forward."""
+    """Its frame is x right, y down, z forward. On an `arm`, `camera_in_world` is its pose in that arm's TCP frame."""
 
     name: str
     camera_in_world: Pose
     intrinsics: Intrinsics
     driver: Driver
+    arm: str = ""
+    distortion: list[float] = []
+
+    def pose_in(self, config: "CellConfig", scene: Scene) -> Pose:
+        """Where it is in the world now."""
+        if not self.arm:
+            return self.camera_in_world
+        return config.arms[self.arm].tcp_in_world(scene.arms[self.arm].joints) @ self.camera_in_world
 
 
 class Place(Struct, frozen=True, eq=False):

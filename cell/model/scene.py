@@ -4,6 +4,11 @@ from msgspec import Struct
 
 from cell.model.part import Part
 from cell.model.pose import Array, Pose
+from cell.model.robot import Shape
+
+
+def heap_name(place: str) -> str:
+    return f"what lies in {place}"
 
 
 class Belief(Struct, frozen=True, eq=False):
@@ -51,6 +56,7 @@ class Scene(Struct, frozen=True, eq=False):
     arms: dict[str, Posture]
     parts: dict[str, Belief] = {}
     doubts: dict[str, Doubt] = {}
+    heaps: dict[str, Shape] = {}  # boxes around things that were seen and not recognised
 
     def held_by(self, arm: str) -> Belief | None:
         return next((belief for belief in self.parts.values() if belief.holder == arm), None)

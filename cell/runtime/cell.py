@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 
 from cell.bus.handle import Handle
-from cell.errors import Blocked, TaskFailure
+from cell.errors import Blocked, LostGrip, TaskFailure
 from cell.interfaces.services import CameraService, MotionPlanner
 from cell.model import Belief, Frame, Part, Pose, Scene, Trajectory
 from cell.model.scene import Sweep
@@ -145,11 +145,15 @@ class Cell:
             reached = f"{hand.state.width * 1000:.1f} mm, not {width * 1000:.1f} mm"
             raise TaskFailure(f"the gripper of arm '{arm}' opened to {reached}; something is in its way")
 
-    async def close_hand(self, arm: str, part: Part, part_in_tcp: Pose, width: float) -> None:
-        """Fails unless the fingers stop at `width`."""
+    async def close_hand(self, arm: str, part: Part, part_in_tcp: Pose, width: float | None) -> None:
+        """Fails unless the fingers stop at `width`, or with None on anything at all."""
         expected = Belief(part, self._own(arm).tcp_in_world @ part_in_tcp, arm, part_in_tcp)
         await self._track(self._devices.hands[arm].close_on(expected, width))
         self._carrying[arm] = part
+
+    def accept_loss(self, arm: str) -> None:
+        """After LostGrip, lets this node move the empty arm again."""
+        self._carrying.pop(arm, None)
 
     def close(self) -> None:
         for handle in self._handles:
@@ -170,7 +174,7 @@ class Cell:
 
     def _require_grip(self, arm: str) -> None:
         if (part := self._carrying.get(arm)) and not self.holding(arm):
-            raise TaskFailure(f"arm '{arm}' lost its grip on '{part.name}'")
+            raise LostGrip(f"arm '{arm}' lost its grip on '{part.name}'")
 
     def _require_running(self) -> None:
         if self._run.stopped:

@@ -81,7 +81,8 @@ class Controller:
         if SIMULATOR in self.services.clients and not self._resuming:
             for name in list(self.world.beliefs):
                 self.world.forget(name)
-            layout = Layout(seed, self._parts, self._assemblies, faces)
+            self.world.heaps = {}
+            layout = Layout(seed, self._parts, self._assemblies, faces, self.program.stocked_bin())
             for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
                 if warning not in self._warned:
                     log.warning(warning)

@@ -81,4 +81,4 @@ class Devices:
             name: Posture(link.status.state.joints, self.hands[name].state.width, link.sweep)
             for name, link in self.arms.items()
         }
-        return Scene(postures, dict(self._world.beliefs), dict(self._world.doubts))
+        return Scene(postures, dict(self._world.beliefs), dict(self._world.doubts), self._world.heaps)

@@ -12,7 +12,7 @@ import numpy as np
 from cell.bus.client import Client
 from cell.bus.handle import Handle
 from cell.control.arm import LEASE
-from cell.errors import CellError, Fault, TaskFailure
+from cell.errors import CellError, Fault, LostGrip, TaskFailure
 from cell.interfaces.services import ArmCommand, ArmService, GripperService
 from cell.model import Arm, Belief, GripperState, Pose, Trajectory
 from cell.model.motion import ArmStatus
@@ -21,6 +21,7 @@ from cell.runtime.world import World
 
 WIDTH_TOLERANCE = 2e-3
 _GRIPPER_SECONDS = 5.0
+_THINNEST = 0.5e-3
 _OFF_CENTRE = 4e-3
 _CENTRING_SECONDS = 0.5  # after the other hand begins to open
 
@@ -128,7 +129,7 @@ class HandLink:
         self._commands: list[Handle[None]] = []
         self._handle: Handle[None] | None = None
         self._carried: Any = None
-        self._shared_at = -np.inf
+        self._shared_at, self._any_width = -np.inf, False
 
     @property
     def still(self) -> bool:
@@ -138,9 +139,9 @@ class HandLink:
         self.closing_on = None
         return self._move(width)
 
-    def close_on(self, expected: Belief, width: float) -> Handle[None]:
-        """The journal learns of the part before the fingers move."""
-        self.closing_on, self.grip_width = expected, width
+    def close_on(self, expected: Belief, width: float | None) -> Handle[None]:
+        """The journal learns of the part before the fingers move. With no width, any will do, now and later."""
+        self.closing_on, self.grip_width, self._any_width = expected, width or 0.0, width is None
         self._changed()
         return self._move(0.0)
 
@@ -194,6 +195,8 @@ class HandLink:
         return None
 
     def grips(self, width: float, wider: float = 0.0) -> bool:
+        if self._any_width:
+            return self.state.gripping and self.state.width > _THINNEST
         tolerance = min(WIDTH_TOLERANCE, 0.75 * width)
         return self.state.gripping and -tolerance < self.state.width - width < tolerance + wider
 
@@ -210,7 +213,7 @@ class HandLink:
         self._changed()
         self._link.stop()
         if self._link.motion:
-            self._link.motion.fail(TaskFailure(f"arm '{self.name}' lost its grip on '{held.part.name}'"))
+            self._link.motion.fail(LostGrip(f"arm '{self.name}' lost its grip on '{held.part.name}'"))
 
 
 def _raise_errors(commands: list[Handle[None]]) -> None:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from msgspec.structs import replace
 
 from cell.model import Array, Belief, Detection, Part, Pose
-from cell.model.scene import Doubt, Promise
+from cell.model.robot import Shape
+from cell.model.scene import Doubt, Promise, heap_name
 
 
 class World:
@@ -13,6 +14,7 @@ class World:
         self._beliefs: dict[str, Belief] = {}
         self._earlier: dict[str, Belief] = {}  # in a handover, the giver's hold
         self.ups: dict[str, Array] = {}  # in each part's frame, the way that was up when it last lay still
+        self.heaps: dict[str, Shape] = {}
         self.doubts: dict[str, Doubt] = {}
         self.promises: dict[str, Promise] = {}  # what nodes have reported done, until the part is taken again
 
@@ -39,6 +41,9 @@ class World:
         self.put(part, detection.part_in_world)
         if detection.rivals:
             self.doubts[part.name] = detection.rivals
+
+    def note_heap(self, place: str, box: Shape | None) -> None:
+        self.heaps = {name: each for name, each in (self.heaps | {heap_name(place): box}).items() if each}
 
     def is_ambiguous(self, part: Part) -> bool:
         return part.name in self.doubts and self.doubts[part.name].ambiguous

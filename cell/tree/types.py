@@ -19,7 +19,7 @@ from cell.tree.parser import Term, constant
 ANY = "any"
 LIST = "list of "
 NUMBERS = ("integer", *UNITS)
-NAMES = ("arm", "camera", "place", "area")
+NAMES = ("arm", "camera", "place", "area", "bin", "surface")
 SIMPLE = (*NUMBERS, "text", *NAMES, "bool", "pose", "part", "assembly", "step")
 DECLARABLE = (*SIMPLE, "integer or pose", *(LIST + each for each in SIMPLE))
 
@@ -43,6 +43,7 @@ FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "pose": ("pose", lambda step: step.part_in_base),
     },
 }
+_KINDS_OF = {"place": ("area", "bin", "surface"), "surface": ("area", "bin")}
 _CLASSES = {np.ndarray: "pose", Part: "part", Assembly: "assembly", Step: "step"}
 
 
@@ -62,10 +63,7 @@ def accepts(wanted: str, found: str) -> bool:
         return accepts(wanted.removeprefix(LIST), found.removeprefix(LIST))
     if wanted in NUMBERS and found in NUMBERS:
         return bool({"number", "integer"} & {wanted, found})
-    return ("text" in (wanted, found) and (wanted in NAMES or found in NAMES)) or (wanted, found) == (
-        "place",
-        "area",
-    )
+    return ("text" in (wanted, found) and (wanted in NAMES or found in NAMES)) or found in _KINDS_OF.get(wanted, ())
 
 
 def type_of_literal(value: Value) -> str:
@@ -93,6 +91,8 @@ def names_in(config: CellConfig) -> dict[str, list[str]]:
         "arm": list(config.arms),
         "camera": list(config.cameras),
         "place": ["home", *config.places],
+        "bin": [place.name for place in config.places.values() if place.kind == "bin"],
+        "surface": [place.name for place in config.places.values() if place.kind in ("area", "bin")],
         "area": [place.name for place in config.places.values() if place.kind == "area"],
     }
 

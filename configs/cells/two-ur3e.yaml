@@ -1,5 +1,5 @@
 format: 1
-description: Two simulated UR3e arms with Hand-E grippers, side by side under a depth camera.
+description: Two simulated UR3e arms with Hand-E grippers, side by side under two depth cameras.
 
 arms:
   left:
@@ -20,14 +20,19 @@ cameras:
     pose: {xyz: [300 mm, 0, 650 mm], rpy: [180 deg, 0, -90 deg]}
     intrinsics: {width: 640, height: 480, fx: 615, fy: 615, cx: 319.5, cy: 239.5, depth_scale: 1 mm}
     driver: sim
+  over-bin:
+    pose: {xyz: [295 mm, 245 mm, 650 mm], rpy: [180 deg, 0, 0]}
+    intrinsics: {width: 640, height: 480, fx: 615, fy: 615, cx: 319.5, cy: 239.5, depth_scale: 1 mm}
+    driver: sim
 
 obstacles:
   table: {box: [1 m, 1.4 m, 40 mm], pose: {xyz: [200 mm, 0, -20 mm]}}
-  camera: {box: [25 mm, 90 mm, 25 mm], pose: {xyz: [300 mm, 0, 665 mm]}}
+  cameras: {box: [90 mm, 320 mm, 25 mm], pose: {xyz: [300 mm, 110 mm, 665 mm]}}
 
 places:
   table: {area: [260 mm, 300 mm], pose: {xyz: [230 mm, 0, 0]}}
-  bin: {bin: [140 mm, 220 mm, 50 mm], pose: {xyz: [445 mm, 140 mm, 5 mm]}}
+  bin: {bin: [220 mm, 150 mm, 35 mm], pose: {xyz: [295 mm, 245 mm, 5 mm]}}
+  aside: {bin: [220 mm, 130 mm, 35 mm], pose: {xyz: [295 mm, -235 mm, 5 mm]}}
 
 services:
   simulator: {runs: child}

@@ -19,6 +19,7 @@ from cell.model.scene import Promise
 from cell_sim import picture, scoring
 from cell_sim.collisions import CollisionLog
 from cell_sim.convex import TOLERANCE, decompose
+from cell_sim.filling import fill
 from cell_sim.layout import lay_out, parts_of
 from cell_sim.scene import TIMESTEP, Built, build_scene, quaternion
 from cell_sim.swing import Swing
@@ -54,7 +55,7 @@ class Simulation(Simulator):
 
     def lay_out(self, layout: Layout) -> list[str]:
         self.layout, parts = layout, parts_of(layout)
-        poses = lay_out(self.config, layout, self.random("layout"))
+        poses = {} if layout.bin else lay_out(self.config, layout, self.random("layout"))
         mates = {part.name: _mates(part, layout) for part in parts}
         contents = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
         if contents != self._contents:
@@ -68,10 +69,12 @@ class Simulation(Simulator):
                 data.joint(name).qpos, data.actuator(name).ctrl = value, value
         for name, pose in poses.items():
             data.joint(name).qpos = np.r_[pose[:3, 3], quaternion(pose)]
+        if layout.bin:
+            fill(self.model, data, self.config.places[layout.bin], parts, self.random("layout"))
         mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
         self._check_physics()
-        self.collisions = CollisionLog(self.model, self.config, list(poses))
-        self._swing = Swing(self.model, data, self.config, list(poses))
+        self.collisions = CollisionLog(self.model, self.config, list(mates))
+        self._swing = Swing(self.model, data, self.config, list(mates))
         for reset in self.on_reset:
             reset()
         return self._warnings

@@ -51,7 +51,7 @@ class Rejections(Counter[str]):
 
 def with_arm(scene: Scene, arm: str, joints: Array, width: float, belief: Belief | None = None) -> Scene:
     parts = scene.parts | {belief.part.name: belief} if belief else scene.parts
-    return Scene(scene.arms | {arm: Posture(joints, width)}, parts)
+    return replace(scene, arms=scene.arms | {arm: Posture(joints, width)}, parts=parts)
 
 
 def equal_poses(part: Part, destination: Destination) -> list[Pose]:
@@ -68,7 +68,7 @@ def plan_put(
     carrying = Motions(config, scene, arm)
     for part_in_world, tcp_in_world, starts in _goals(carrying, held, destination, rejections):
         lying = replace(held, part_in_world=part_in_world, holder=None, part_in_tcp=None)
-        released = Scene(scene.arms, scene.parts | {held.part.name: lying})
+        released = replace(scene, parts=scene.parts | {held.part.name: lying})
         for start in starts[:_BRANCHES]:
             with rejections.noting():
                 beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)

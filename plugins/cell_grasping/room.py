@@ -17,7 +17,7 @@ class Surroundings:
     """All that stands still, but for the part `leave`."""
 
     def __init__(self, config: CellConfig, scene: Scene, leave: str) -> None:
-        self._shapes = config.fixed_shapes()
+        self._shapes = config.fixed_shapes() | scene.heaps
         self.parts = [each for name, each in scene.parts.items() if name != leave and not each.holder]
         self._meshes = [(each.part.mesh, invert(each.part_in_world), _FROM_PARTS) for each in self.parts]
         if self._shapes:

@@ -23,7 +23,7 @@ _SWEEP_STEP = 0.03
 class Checker:
     def __init__(self, config: CellConfig, models: Mapping[str, ArmModel], scene: Scene, arm: str) -> None:
         self.model, self._models, self._scene, self._arm = models[arm], models, scene, arm
-        self._fixed, self.held = config.fixed_shapes(), scene.held_by(arm)
+        self._fixed, self.held = config.fixed_shapes() | scene.heaps, scene.held_by(arm)
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
             self._piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
@@ -45,7 +45,10 @@ class Checker:
         return kernel.which_collide(self.robot, self.obstacles, self.work, MARGIN, self._rows(configurations))
 
     def obstruction(self, configurations: Array, touching: Collection[str] = ()) -> str | None:
-        """The first thing that the arm hits, exactly. The held part may touch what `touching` names."""
+        """The first thing that the arm hits, exactly. The held part may touch what `touching` names.
+
+        So may the hand, if that is a heap: its box is mostly air, and the caller has looked closer.
+        """
         close = self._rows(configurations)[self.too_close(configurations)]
         if not len(close):
             return None
@@ -66,7 +69,8 @@ class Checker:
         for body in self._hand:
             body.move(tcp_in_world)
             for other in self._surroundings:
-                if not (body.name and other.name in touching) and body.meets(other):
+                may_touch = other.name in touching and (body.name or other.name in self._scene.heaps)
+                if not may_touch and body.meets(other):
                     return _described(other.name)
         return None
 

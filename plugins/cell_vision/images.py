@@ -53,7 +53,7 @@ def from_png(path: Path, camera: Path, depth_scale: float | None) -> Image:
     lens = replace(lens, depth_scale=depth_scale or lens.depth_scale or 1e-3)
     image = Image(undistorted(read_depth(path, lens), lens, distortion) * np.float32(lens.depth_scale), lens)
     if not image.depth.any() or not NEAREST < image.typical_range < FURTHEST:
-        factor = 10.0 ** -np.round(np.log10(image.typical_range / 0.7)) if image.depth.any() else 1
+        factor = 10.0 ** -round(float(np.log10(image.typical_range / 0.7))) if image.depth.any() else 1
         raise wrong_scale(path, image, factor)
     return image
 

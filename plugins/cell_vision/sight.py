@@ -1,12 +1,16 @@
 """A camera's frame as the cell sees it: levelled on the table, and without all that the cell already knows."""
 
+from contextlib import suppress
+
 import cv2
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.geometry.shapes import shape_mesh
 from cell.model import Array, CellConfig, Frame, Mesh, Place, Pose, Scene, invert, make_pose
 from cell.model.pose import frame_with_z, transform_points
+from cell_vision.images import undistorted
 from cell_vision.raster import Triangles, rendered
 from cell_vision.table import Table, Tiles, find_table
 from cell_vision.view import View
@@ -35,21 +39,26 @@ class Sight:
 
     def view(self, scene: Scene, camera: str, frame: Frame, area: Place, leave: list[str]) -> tuple[View, Pose]:
         """Arms, obstacles and known parts, but for those in `leave`, become unknown. Also the camera's pose."""
-        depth = frame.depth * np.float32(frame.intrinsics.depth_scale)
-        table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), self.camera_in_world(scene, camera), area)
-        whole, known = View(depth, frame.intrinsics, table), np.zeros(depth.shape, np.uint8)
-        for mesh, pose in self._bodies(scene, leave):
-            in_camera = invert(camera_in_world) @ pose
-            if transform_points(in_camera, mesh.vertices)[:, 2].min() > 0.02:
-                model, window = rendered(mesh, in_camera, whole.lens, depth.shape, 0)
-                # Only where the image agrees, for a known part may have been taken away.
-                agrees = np.abs(model - depth[window]) < 4 * whole.noise[window] + 2e-3
-                known[window] |= (model > 0) & (model < whole.table_depth[window] - 1e-3) & agrees
-        known = cv2.dilate(known, np.ones((7, 7), np.uint8))
+        depth, stated = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
+        table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), stated, area)
+        bodies = [(mesh, np.eye(4)) for mesh in self._fixed] + self._bodies(scene, leave)
+        known = _known(View(depth, frame.intrinsics, table), camera_in_world, bodies)
         return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
 
-    def camera_in_world(self, scene: Scene, camera: str) -> Pose:
-        return self._config.cameras[camera].camera_in_world
+    def whole_view(self, scene: Scene, camera: str, frame: Frame) -> tuple[View, Array, Pose]:
+        """With nothing taken out. Also the pixels of arms and known parts, and the camera's pose."""
+        depth, camera_in_world = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
+        table, tiles = None, Tiles(depth, frame.intrinsics)
+        if area := self._config.area():
+            # The table goes on beyond the area, and levels a camera that looks at a bin beside it.
+            with suppress(TaskFailure):
+                table, camera_in_world = _levelled(tiles, camera_in_world, replace(area, size=area.size + 1.0))
+        view = View(depth, frame.intrinsics, table)
+        return view, _known(view, camera_in_world, self._bodies(scene, [])), camera_in_world
+
+    def _depth(self, camera: str, frame: Frame) -> Array:
+        counts = undistorted(frame.depth, frame.intrinsics, np.array(self._config.cameras[camera].distortion))
+        return counts * np.float32(frame.intrinsics.depth_scale)
 
     def over(self, view: View, camera_in_world: Pose, area: Place) -> Array:
         """The pixels that show something above the area."""
@@ -60,7 +69,7 @@ class Sight:
         return mask
 
     def _bodies(self, scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
-        bodies = [(mesh, np.eye(4)) for mesh in self._fixed]
+        bodies = []
         for name, posture in scene.arms.items():
             arm = self._config.arms[name]
             poses = arm.chain.link_poses(posture.joints)
@@ -69,6 +78,18 @@ class Sight:
             bodies.append((triangles_of(hand), arm.tcp_in_world(posture.joints)))
         others = [each for name, each in scene.parts.items() if name not in leave]
         return bodies + [(triangles_of(each.part.mesh), each.part_in_world) for each in others]
+
+
+def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose]]) -> Array:
+    known = np.zeros(view.depth.shape, np.uint8)
+    for mesh, pose in bodies:
+        in_camera = invert(camera_in_world) @ pose
+        if transform_points(in_camera, mesh.vertices)[:, 2].min() > 0.02:
+            model, window = rendered(mesh, in_camera, view.lens, known.shape, 0)
+            # Only where the image agrees, for a known part may have been taken away.
+            agrees = np.abs(model - view.depth[window]) < 4 * view.noise[window] + 2e-3
+            known[window] |= (model > 0) & (model < view.table_depth[window] - 1e-3) & agrees
+    return cv2.dilate(known, np.ones((7, 7), np.uint8)) > 0
 
 
 def _levelled(tiles: Tiles, camera_in_world: Pose, area: Place) -> tuple[Table, Pose]:

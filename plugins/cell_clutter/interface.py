@@ -1,0 +1,58 @@
+"""The calls that plan taking something out of a pile, and laying it down."""
+
+from abc import abstractmethod
+
+from msgspec import Struct
+
+from cell.interfaces import Service
+from cell.model import Array, Frame, Part, Pose, Scene
+from cell.model.robot import Shape
+
+UNKNOWN = "something"
+
+
+class Look(Struct, frozen=True, eq=False):
+    """A frame of a bin or an area, and the scene when it was taken."""
+
+    place: str
+    camera: str
+    frame: Frame
+    scene: Scene
+
+
+class Heap(Struct, frozen=True, eq=False):
+    """How many unknown things seem to lie in a place, and a box around them."""
+
+    things: int
+    box: Shape | None
+
+
+class Dive(Struct, frozen=True, eq=False):
+    """From the joints `before`, the hand goes straight down to `tcp_in_world` with this opening.
+
+    A grasp has `bounds`: a box that surely holds what it takes, in the TCP's frame. A push has `shove`.
+    """
+
+    arm: str
+    before: Array
+    tcp_in_world: Pose
+    opening: float
+    bounds: Part | None = None
+    shove: Array | None = None
+    presses: bool = False
+
+
+class ClutterPlanner(Service):
+    role = "clutter"
+
+    @abstractmethod
+    def heap(self, look: Look) -> Heap:
+        """Raises TaskFailure where the camera cannot tell whether the place is empty."""
+
+    @abstractmethod
+    def plan_take(self, scene: Scene, look: Look, arms: list[str], onto: str | None, failed: list[Pose]) -> Dive:
+        """The best grasp that is unlike those that `failed`, or else a push. The arm can also reach `onto`."""
+
+    @abstractmethod
+    def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
+        """Down to where the fingertips would all but touch, over the lowest free spot."""

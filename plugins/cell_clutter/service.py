@@ -1,0 +1,183 @@
+"""The clutter planner, as a service."""
+
+import zlib
+from itertools import islice
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell.errors import TaskFailure
+from cell.geometry.recent import Recent
+from cell.geometry.shapes import shape_mesh
+from cell.model import Array, Belief, CellConfig, Part, Pose, Scene, invert, make_pose
+from cell.model.pose import shifted, transform_points
+from cell.model.robot import Shape
+from cell.model.scene import heap_name
+from cell_clutter.heights import CELL, Heights, highest_within, measure
+from cell_clutter.interface import UNKNOWN, ClutterPlanner, Dive, Heap, Look
+from cell_clutter.pushing import pushes
+from cell_clutter.ranking import ABOVE, Pinch, rank_pinches
+from cell_grasping.grasps import HALF_TURN
+from cell_grasping.putting import Rejections, with_arm
+from cell_motion.motions import Motions, arm_models
+from cell_vision.sight import Sight
+
+_TRIED = 40
+_GOOD_ENOUGH = 0.12  # a grasp below this fails more often than a push helps
+_OVER = 0.025  # between the hand, or what it holds, and the top of a pile
+_MARGIN = 0.015  # around a thing, of which some may be hidden
+_UNSEEN = 150e-6  # square metres in which a part could hide
+
+
+class Planner(ClutterPlanner):
+    def __init__(self, config: CellConfig) -> None:
+        self._config, self._sight = config, Sight(config)
+        self._maps: Recent[Heights] = Recent(4)
+        arm_models(config)
+
+    def heap(self, look: Look) -> Heap:
+        heights = self._heights(look)
+        if not heights.loose.any() and (unseen := heights.unseen.sum() * CELL**2) > _UNSEEN:
+            hidden = f"{unseen * 1e4:.0f} square centimetres of it are hidden or give no depth"
+            raise TaskFailure(f"camera '{look.camera}' cannot tell whether '{look.place}' is empty: {hidden}")
+        return Heap(heights.count_apart(), heights.box())
+
+    def plan_take(self, scene: Scene, look: Look, arms: list[str], onto: str | None, failed: list[Pose]) -> Dive:
+        heights, rejections = self._heights(look), Rejections()
+        arms = self._able(scene, arms, look.place, onto)
+        for arm in arms:
+            gripper, tried = self._config.arms[arm].gripper, list(failed)
+            for pinch in rank_pinches(heights, gripper):
+                tcp = heights.hand_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
+                if pinch.score < _GOOD_ENOUGH or len(tried) > len(failed) + _TRIED:
+                    break
+                if not any(_is_like(tcp, other) for other in tried):
+                    tried.append(tcp)
+                    if dive := self._dive(scene, arm, heights, tcp, pinch.opening, rejections, pinch):
+                        return dive
+        random = np.random.default_rng([len(failed), zlib.crc32(look.frame.depth.tobytes())])
+        for arm in arms:
+            gripper = self._config.arms[arm].gripper
+            for push in islice(pushes(heights, gripper, random), _TRIED):
+                heading = float(np.arctan2(push.shove[1], push.shove[0]))
+                tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, heading)
+                shove = heights.place.place_in_world[:3, :2] @ push.shove
+                if dive := self._dive(scene, arm, heights, tcp, 0.0, rejections, shove=shove):
+                    return replace(dive, shove=shove, presses=push.pressing)
+        why = "it is out of reach" if rejections["out of reach"] else "there is no room for the fingers"
+        raise rejections.failure(f"nothing in '{look.place}' can be grasped or pushed: {why}")
+
+    def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
+        heights, held, rejections = self._heights(look), scene.held_by(arm), Rejections()
+        if held is None or held.part_in_tcp is None:
+            raise TaskFailure(f"arm '{arm}' holds nothing")
+        gripper, place = self._config.arms[arm].gripper, heights.place
+        corners = transform_points(held.part_in_tcp, held.part.mesh.vertices)
+        radius = max(float(np.abs(corners[:, :2]).max()), gripper.stroke / 2 + gripper.finger_thickness + 5e-3)
+        hanging = max(float(corners[:, 2].max()), gripper.pad_length / 2)
+        rows, columns = (
+            each.ravel() for each in np.mgrid[0 : heights.loose.shape[0] : 9, 0 : heights.loose.shape[1] : 9]
+        )
+        spots = heights.origin + CELL * np.column_stack([columns, rows])
+        # On an area, room all round lets the camera and the fingers at it. In a bin, the lowest spot will do.
+        under = highest_within(heights.at_most, radius + (0.02 if place.kind == "area" else 0))[rows, columns]
+        outside = np.maximum(np.abs(spots) + radius - place.size[:2] / 2, 0).max(axis=1)
+        costs = np.where(under < 8e-3, 0, under) + 10 * (outside - outside.min()) + 0.02 * np.linalg.norm(spots, axis=1)
+        width, touching = scene.arms[arm].width, [heap_name(place.name), *self._config.fixed_shapes()]
+        opening = min(width + 0.012, gripper.stroke)
+        motions = Motions(self._config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
+        for spot in np.argsort(costs, kind="stable")[:_TRIED]:
+            if place.kind == "area" and under[spot] >= 8e-3:
+                raise TaskFailure(f"no room on '{place.name}' for what arm '{arm}' holds")
+            top = max(under[spot], heights.loose.max() if place.kind == "bin" else 0, *place.size[2:])
+            for angle in np.arange(4) * np.pi / 2:
+                tcp = heights.hand_at(rows[spot], columns[spot], 1.2 * ABOVE + gripper.pad_length / 2, angle)
+                above = heights.hand_at(rows[spot], columns[spot], top + hanging + _OVER, angle)
+                starts = rejections.sift(motions, motions.kinematics.solve(above, motions.start))
+                for start in starts[np.abs(starts - motions.start)[:, :-1].max(axis=1) < 2.5][:1]:
+                    with rejections.noting():
+                        motions.line(start, tcp, touching)
+                        motions.to_any(start[None])
+                        return Dive(arm, start, tcp, opening)
+        raise rejections.failure(f"unreachable: arm '{arm}' has no way to a free spot on '{place.name}'")
+
+    def _heights(self, look: Look) -> Heights:
+        def build() -> Heights:
+            view, known, camera_in_world = self._sight.whole_view(look.scene, look.camera, look.frame)
+            return measure(view, known, camera_in_world, self._config.places[look.place])
+
+        return self._maps.get(
+            (look.place, look.camera, zlib.crc32(look.frame.depth.tobytes()), *look.scene.parts), build
+        )
+
+    def _able(self, scene: Scene, arms: list[str], source: str, onto: str | None) -> list[str]:
+        """Those that reach over both places, nearest first."""
+        poses = [self._config.places[name].place_in_world @ _OVER_A_PLACE for name in (source, onto) if name]
+        models = arm_models(self._config)
+        able = [
+            arm
+            for arm in arms
+            if all(len(models[arm].kinematics.solve(pose, scene.arms[arm].joints)) for pose in poses)
+        ]
+        if not able:
+            raise TaskFailure(f"unreachable: no free arm reaches '{source}'" + (f" and '{onto}'" if onto else ""))
+        return sorted(
+            able, key=lambda arm: float(np.linalg.norm((self._config.arms[arm].base_in_world - poses[0])[:3, 3]))
+        )
+
+    def _dive(
+        self,
+        scene: Scene,
+        arm: str,
+        heights: Heights,
+        tcp_in_world: Pose,
+        opening: float,
+        rejections: Rejections,
+        pinch: Pinch | None = None,
+        shove: Array | None = None,
+    ) -> Dive | None:
+        """The height map has vouched for the hand in the pile. This checks the arm, the walls and the way there."""
+        place, joints, gripper = heights.place, scene.arms[arm].joints, self._config.arms[arm].gripper
+        motions, pile = Motions(self._config, with_arm(scene, arm, joints, opening), arm), [heap_name(place.name)]
+        height, top = (invert(place.place_in_world) @ tcp_in_world)[2, 3], max(heights.loose.max(), *place.size[2:], 0)
+        # What is taken may reach down to the floor, and that must end up above the rest.
+        rise = top + _OVER + (0 if pinch else gripper.pad_length / 2 - height)
+        options = []
+        for tcp in (tcp_in_world, tcp_in_world @ HALF_TURN):
+            starts = rejections.sift(motions, motions.kinematics.solve(shifted(tcp, (0, 0, rise)), joints))
+            options += [(start, tcp) for start in starts[:1]]
+        for start, tcp in sorted(options, key=lambda option: float(np.abs(option[0] - joints).max())):
+            with rejections.noting():
+                low = motions.line(start, tcp, pile)[-1]
+                if shove is not None:
+                    motions.line(low, shifted(tcp, shove), pile)
+                bounds = _bounds(heights, pinch, tcp) if pinch else None
+                if bounds:
+                    held = Belief(bounds, tcp, arm, np.eye(4))
+                    lifting = Motions(self._config, with_arm(scene, arm, low, opening, held), arm)
+                    lifting.line(low, shifted(tcp, (0, 0, rise)), [*pile, *self._config.fixed_shapes()])
+                motions.to_any(start[None])
+                return Dive(arm, start, tcp, opening, bounds)
+        return None
+
+
+_OVER_A_PLACE = make_pose((0, 0, 0.1), np.diag([1.0, -1, -1]))
+
+
+def _is_like(one: Pose, other: Pose) -> bool:
+    return bool(np.linalg.norm(one[:2, 3] - other[:2, 3]) < 6e-3 and abs(one[:3, 0] @ other[:3, 0]) > 0.95)
+
+
+def _bounds(heights: Heights, pinch: Pinch, tcp_in_world: Pose) -> Part:
+    """In whole centimetres, so that few such boxes ever need spheres fitted."""
+    rows, columns = (
+        np.nonzero(heights.labels == pinch.thing) if pinch.thing else np.array([[pinch.row], [pinch.column]])
+    )
+    place_in_tcp = invert(tcp_in_world) @ heights.place.place_in_world
+    points = np.column_stack([heights.origin + CELL * np.column_stack([columns, rows]), np.zeros(len(rows))])
+    x, y, down = (
+        np.ceil(np.abs(transform_points(place_in_tcp, points)).max(axis=0) / 0.01 + (_MARGIN / 0.01, _MARGIN / 0.01, 0))
+        / 100
+    )
+    size = np.array([2 * max(x, 0.03), 2 * max(y, 0.03), down + 0.02])
+    return Part(UNKNOWN, shape_mesh(Shape("box", size, make_pose((0, 0, down - size[2] / 2)))))

@@ -1,0 +1,26 @@
+format: 1
+description: Take things out of the bin until the wanted part lies on the table. The others go aside.
+params:
+  part: {type: part, default: {mesh: square-peg, unit: mm}}
+  bin: {type: bin, default: bin}
+  table: {type: area, default: table}
+  aside: {type: surface, default: aside}
+  count: {type: integer, default: 2, description: How many of the part a simulated bin holds.}
+  others:
+    type: list of part
+    default: [{mesh: round-peg, unit: mm}, {mesh: pin, unit: mm}, {mesh: holder, unit: mm}]
+    description: What else a simulated bin holds.
+  found: {type: pose, direction: out, description: The part's pose in the world.}
+tree:
+  sequence:
+    - park: {}
+    - set: {lies_there: false}
+    - while:
+        condition: not $lies_there
+        do:
+          - pick-any: {from: $bin, to: $table}
+          - force-success:
+              - detect: {part: $part, in: $table, ambiguous: true, found: $found}
+              - set: {lies_there: true}
+          - clear: {from: $table, to: $aside}
+    - detect: {part: $part, in: $table, ambiguous: true, found: $found}
