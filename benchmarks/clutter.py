@@ -40,7 +40,7 @@ class Referee:
         self.world, self.planner = (
             hosts[name].server._group.services[name].service for name in ("simulator", "clutter")
         )
-        self.choosing, self.lifting, self.taken = [], False, set()
+        self.choosing, self.lifting, self.taken, self.collisions = [], False, set(), 0
         plan_take, heap = self.planner.plan_take, self.planner.heap
 
         def timed_heap(look):
@@ -75,6 +75,12 @@ class Referee:
     def on_event(self, event):
         if event.kind == "say" and self.verbose:
             print(f"    {event.time:.1f} {event.text}")
+        if self.verbose and len(self.world.collisions.found) > self.collisions:
+            print(
+                f"    {event.time:.1f} {list(self.world.collisions.found)[-1]}",
+                self.controller.devices.arms["left"].tcp_in_world[:3, 3].round(4),
+            )
+        self.collisions = len(self.world.collisions.found)
         held = self.controller.world.held_by("left") if event.kind == "tick" and self.lifting else None
         if held and held.part_in_world[2, 3] > self.clear_at[2, 3] - 1e-3:
             self.lifting, bottom = False, held.part_in_world[2, 3] - held.part.mesh.vertices[:, 2].max() - 0.025

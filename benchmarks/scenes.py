@@ -27,7 +27,7 @@ class Scenes:
 
     def frame(self, placed, random, camera_in_world=None):
         """`placed` are pairs of a part and its pose in the world. Also returns their poses in the camera's frame."""
-        world_in_camera = invert(self.camera.camera_in_world if camera_in_world is None else camera_in_world)
+        world_in_camera = invert(self.camera.camera_in_mount if camera_in_world is None else camera_in_world)
         bodies = [(solid_of(part.mesh).surface, world_in_camera @ pose) for part, pose in placed]
         lens = self.camera.intrinsics
         depth, _, normals = render([(self.table, world_in_camera), *bodies], lens)

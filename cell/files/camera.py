@@ -11,6 +11,7 @@ from cell.errors import Problem
 from cell.files import document, limits
 from cell.files import readers as r
 from cell.files.document import Value
+from cell.files.readers import Field
 from cell.files.storage import bad_file, read_bytes
 from cell.files.text import decode
 from cell.model import Array, Intrinsics
@@ -21,6 +22,22 @@ _NUMBERS = r.vector(r.quantity("number", -1e6, 1e6), None)
 _PIXELS = r.quantity("number", 1, 1e5)
 _SIDE = r.whole(16, 8192)
 _MOST_PIXELS = 8192 * 4096
+_INTRINSICS = {name: Field(r.whole(16, 4096), "In pixels.") for name in ("width", "height")}
+_INTRINSICS |= {name: Field(_PIXELS, "In pixels.") for name in ("fx", "fy", "cx", "cy")}
+_INTRINSICS["depth_scale"] = Field(r.quantity("length", 1e-5, 0.01), "The length of one depth count.")
+
+
+def _distortion(numbers: Array, value: Value) -> list[float]:
+    if len(numbers) not in (0, 4, 5):
+        raise value.expected("k1, k2, p1, p2 and perhaps k3")
+    return numbers.tolist()
+
+
+CAMERA_FIELDS = {
+    "pose": Field(r.POSE, "Of the optical frame: x right, y down, z forward."),
+    "intrinsics": Field(r.record(_INTRINSICS), "Of the depth image, and the colour image aligned with it."),
+    "distortion": Field(_NUMBERS.then(_distortion), "OpenCV's k1, k2, p1, p2 and k3.", []),
+}
 
 
 class Lens(NamedTuple):

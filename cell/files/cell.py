@@ -9,6 +9,8 @@ import numpy as np
 
 from cell.errors import Problem, unknown
 from cell.files import readers as r
+from cell.files.calibration import calibrated
+from cell.files.camera import CAMERA_FIELDS
 from cell.files.document import Value
 from cell.files.readers import Field
 from cell.files.urdf import load_chain
@@ -80,13 +82,8 @@ _ARM = {
     "acceleration": Field(r.quantity("acceleration", 0.01), "The limit for each joint.", 4.0),
     "braking": Field(r.quantity("acceleration", 0.01), "The deceleration of a stop.", 10.0),
 }
-_PIXELS = r.quantity("number", 1, 1e5)
-_INTRINSICS = {name: Field(r.whole(16, 4096), "In pixels.") for name in ("width", "height")}
-_INTRINSICS |= {name: Field(_PIXELS, "In pixels.") for name in ("fx", "fy", "cx", "cy")}
-_INTRINSICS["depth_scale"] = Field(r.quantity("length", 1e-5, 0.01), "The length of one depth count.")
-_CAMERA = {
-    "pose": Field(r.POSE, "Of the optical frame: x right, y down, z forward."),
-    "intrinsics": Field(r.record(_INTRINSICS), "Of the depth image."),
+_CAMERA = CAMERA_FIELDS | {
+    "arm": Field(r.TEXT, "The arm that carries it; its pose is then in that arm's TCP frame.", ""),
     "driver": _DRIVER,
 }
 _OBSTACLE = {"box": Field(r.vector(r.SIZE), "Its full size."), "pose": Field(r.POSE, "Of its centre.")}
@@ -148,6 +145,7 @@ FIELDS = {
     "places": Field(r.named(r.record(_PLACE).then(_place)), "Names that trees can use.", {}),
     "services": Field(r.named(r.record(_SERVICE)), "Where each service or device runs.", {}),
     "keys": Field(r.record(_KEYS), "CURVE keys, for services on other machines.", None),
+    "calibration": Field(r.RAW.then(lambda value, _: r.resolve(value)), "A file from `cell calibrate`.", None),
     "tree_path": Field(r.list_of(r.RAW.then(lambda value, _: r.resolve(value))), "Folders of trees.", []),
 }
 
@@ -171,7 +169,8 @@ def load_cell(
         if not folder.is_dir():
             problems.append(root.data["tree_path"].problem(f"no such folder: {folder}"))
     r.raise_any(problems)
-    return _assemble(path, found)
+    config = _assemble(path, found)
+    return calibrated(config, found["calibration"]) if found["calibration"] else config
 
 
 def _at(value: Value, *keys: str) -> Value:
@@ -202,6 +201,8 @@ def _name_problems(
     devices += [("gripper", f"{name}-gripper", _at(arm, "gripper")) for name, arm in arms.items()]
     devices += [("camera", name, camera) for name, camera in cameras.items()]
     names = set(services)
+    for camera in cameras.values():
+        check("arm", _at(camera, "arm"), arms)
     for kind, name, device in devices:
         if name in names:
             problems.append(device.problem(f"'{name}' already names another device or service; rename it"))
@@ -243,7 +244,14 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         file=str(path.resolve()),
         arms={name: arm(name, entry) for name, entry in found["arms"].items()},
         cameras={
-            name: Camera(name, entry["pose"], Intrinsics(**entry["intrinsics"]), entry["driver"])
+            name: Camera(
+                name,
+                entry["pose"],
+                Intrinsics(**entry["intrinsics"]),
+                entry["driver"],
+                entry["arm"],
+                list(entry["distortion"]),
+            )
             for name, entry in found["cameras"].items()
         },
         obstacles={name: Shape("box", box["box"], box["pose"]) for name, box in found["obstacles"].items()},

@@ -104,6 +104,19 @@ class CameraService(Service):
     def capture(self) -> Frame: ...
 
 
+class Prop(Struct, frozen=True, eq=False):
+    """A part that a person has put at a pose in the world, or into the closed fingers of `holder` and in its TCP frame.
+
+    `picture` is printed on its plane z = 0, facing -z, from the origin to `size`.
+    """
+
+    part: Part
+    pose: Pose
+    holder: str
+    picture: Array
+    size: Array
+
+
 class Layout(Struct, frozen=True, eq=False):
     """What a simulated run starts with. `faces` is `upright`, the way an assembly's parts end up, or `any`."""
 
@@ -112,6 +125,7 @@ class Layout(Struct, frozen=True, eq=False):
     assemblies: list[Assembly] = []
     faces: str = "upright"
     bin: str = ""  # if named, all parts are dropped into it instead
+    props: list[Prop] = []
 
 
 class Verdict(Struct, frozen=True):
@@ -138,6 +152,10 @@ class Simulator(Service):
 
     @abstractmethod
     def judge(self, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict: ...
+
+    @abstractmethod
+    def true_mounts(self) -> dict[str, Pose]:
+        """Of each camera and each arm's base, for scoring a calibration."""
 
     @abstractmethod
     def export(self) -> dict[str, bytes]:

@@ -42,10 +42,10 @@ class Arm(Struct, frozen=True, eq=False):
 
 
 class Camera(Struct, frozen=True, eq=False):
-    """Its frame is x right, y down, z forward. On an `arm`, `camera_in_world` is its pose in that arm's TCP frame."""
+    """Its frame is x right, y down, z forward. Its mount is the world, or the TCP of its `arm`."""
 
     name: str
-    camera_in_world: Pose
+    camera_in_mount: Pose
     intrinsics: Intrinsics
     driver: Driver
     arm: str = ""
@@ -54,8 +54,8 @@ class Camera(Struct, frozen=True, eq=False):
     def pose_in(self, config: "CellConfig", scene: Scene) -> Pose:
         """Where it is in the world now."""
         if not self.arm:
-            return self.camera_in_world
-        return config.arms[self.arm].tcp_in_world(scene.arms[self.arm].joints) @ self.camera_in_world
+            return self.camera_in_mount
+        return config.arms[self.arm].tcp_in_world(scene.arms[self.arm].joints) @ self.camera_in_mount
 
 
 class Place(Struct, frozen=True, eq=False):
@@ -113,6 +113,7 @@ class CellConfig(Struct, frozen=True, eq=False):
     services: dict[str, Hosting]
     tree_path: list[str]
     keys: Keys | None = None
+    uncalibrated: "CellConfig | None" = None  # as the cell file states it, where a calibration changes that
 
     def fixed_shapes(self) -> dict[str, Shape]:
         shapes = dict(self.obstacles)

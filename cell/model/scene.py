@@ -6,6 +6,8 @@ from cell.model.part import Part
 from cell.model.pose import Array, Pose
 from cell.model.robot import Shape
 
+HAND = "the hand"  # among what may be touched, it lets the hand touch the rest too, and not only its part
+
 
 def heap_name(place: str) -> str:
     return f"what lies in {place}"

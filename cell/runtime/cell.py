@@ -5,11 +5,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.bus.handle import Handle
 from cell.errors import Blocked, LostGrip, TaskFailure
 from cell.interfaces.services import CameraService, MotionPlanner
-from cell.model import Belief, Frame, Part, Pose, Scene, Trajectory
+from cell.model import Array, Belief, Frame, Part, Pose, Scene, Trajectory
 from cell.model.scene import Sweep
 from cell.runtime.links import ArmLink
 from cell.tree.behaviour import NextTick, Node
@@ -60,7 +61,21 @@ class Cell:
         raise TypeError(f"the node calls {method.__qualname__}, so it must list that service in `uses`")
 
     async def capture(self, camera: str) -> Frame:
-        return await self._track(self._run.services.clients[camera].call(CameraService.capture))
+        """With the calibration's intrinsics, where it has its own, in place of the driver's."""
+        frame = await self._track(self._run.services.clients[camera].call(CameraService.capture))
+        lens = self.config.cameras[camera].intrinsics
+        if lens == (self.config.uncalibrated or self.config).cameras[camera].intrinsics:
+            return frame
+        return replace(frame, intrinsics=replace(lens, depth_scale=frame.intrinsics.depth_scale))
+
+    def force(self, arm: str) -> Array:
+        """On the tool, in the TCP's axes. It may be biased, so only its changes count. Zero without a sensor."""
+        wrench = self._devices.arms[arm].status.state.wrench
+        return np.zeros(3) if wrench is None else wrench[:3]
+
+    def is_gripping(self, arm: str) -> bool:
+        """What the gripper says, whether or not the cell knows of a part in it."""
+        return self._devices.hands[arm].state.gripping
 
     def holding(self, arm: str) -> Belief | None:
         return self.world.held_by(arm)

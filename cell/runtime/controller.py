@@ -75,14 +75,14 @@ class Controller:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         self._exit.close()
 
-    def cycle(self, seed: int = 0, faces: str = "upright") -> Result:
+    def cycle(self, seed: int = 0, faces: str = "upright", layout: Layout | None = None) -> Result:
         """Run the tree once. A simulated cell first gets its parts laid out from `seed`."""
         self.world.forget_loose()
         if SIMULATOR in self.services.clients and not self._resuming:
             for name in list(self.world.beliefs):
                 self.world.forget(name)
             self.world.heaps = {}
-            layout = Layout(seed, self._parts, self._assemblies, faces, self.program.stocked_bin())
+            layout = layout or Layout(seed, self._parts, self._assemblies, faces, self.program.stocked_bin())
             for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
                 if warning not in self._warned:
                     log.warning(warning)

@@ -38,6 +38,7 @@ def simulated_twin(config: CellConfig) -> CellConfig:
     sim = Driver("sim")
     return replace(
         config,
+        uncalibrated=None,  # the twin is the cell as it was measured
         arms={name: replace(arm, driver=sim, gripper_driver=sim) for name, arm in config.arms.items()},
         cameras={name: replace(camera, driver=sim) for name, camera in config.cameras.items()},
         services={name: Hosting(use=hosting.use) for name, hosting in config.services.items()},
@@ -55,7 +56,7 @@ def fingerprint(config: CellConfig) -> str:
             arm.speed,
             arm.acceleration,
         ]
-    numbers += [camera.camera_in_world for camera in config.cameras.values()]
+    numbers += [camera.camera_in_mount for camera in config.cameras.values()]
     numbers += [each for shape in config.fixed_shapes().values() for each in (shape.pose, shape.size)]
     numbers += [each for place in config.places.values() for each in (place.place_in_world, place.size)]
     rounded = [(np.round(each, 7) + 0.0).tolist() for each in numbers]

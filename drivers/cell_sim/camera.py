@@ -1,45 +1,72 @@
 """A simulated depth and colour camera, with the faults of a RealSense D435."""
 
+import cv2
 import numpy as np
 from scipy import ndimage
 
 from cell.geometry.render import render
 from cell.interfaces import CameraDriver, DeviceContext
-from cell.model import Array, Frame, make_pose
-from cell.model.pose import rotation_about, unit
+from cell.interfaces.services import Prop
+from cell.model import Array, Frame, Intrinsics, Pose
+from cell.model.pose import unit
 from cell_sim.picture import shade
 from cell_sim.simulation import Simulation
 
-MOUNT_OFFSET = 0.5e-3
-MOUNT_TILT = np.radians(0.1)
 NOISE_AT_ONE_METRE = 0.08 / (425 * 0.05)  # subpixel error over focal length times baseline
 _NEAREST = 0.195
 _GRAZING = np.radians([70, 82])  # from no pixel lost to all
 _EDGE_STEP = 5e-3
 _EDGE_LOSS = 0.5
+_UNMOVED = 2e-5  # frames of a still scene share one rendering, and differ in their noise
 
 
 class SimCamera(CameraDriver):
     def __init__(self, context: DeviceContext) -> None:
         self._world: Simulation = context.simulator
-        self._camera = context.config.cameras[context.name]
+        self._camera = self._world.config.cameras[context.name]
         self._world.on_reset.append(self._reset)
         self._reset()
 
     def _reset(self) -> None:
-        self._random = random = self._world.random(f"{self._camera.name}/camera")
-        error = make_pose(MOUNT_OFFSET * unit(random.normal(size=3)), rotation_about(random.normal(size=3), MOUNT_TILT))
-        self._camera_in_world = self._camera.camera_in_world @ error
+        self._random = self._world.random(f"{self._camera.name}/camera")
+        self._camera_in_mount = self._world.true_mounts()[self._camera.name]
+        self._seen: tuple[Array, Array, Array, Array] | None = None
 
     def capture(self) -> Frame:
-        intrinsics = self._camera.intrinsics
-        bodies, colors = self._world.seen_from(self._camera_in_world)
-        depth, index, normals = render(bodies, intrinsics)
-        facing = np.abs((normals * unit(intrinsics.rays())).sum(axis=-1))
-        color = shade(colors[index], facing) * (index >= 0)[..., None] + self._random.normal(0, 2, (*index.shape, 3))
-        measured = degrade(depth, facing, self._random) / intrinsics.depth_scale
+        """It reports the intrinsics of the cell file, as a real one does its factory's."""
+        state = self._world.data.qpos
+        if self._seen is None or np.abs(state - self._seen[0]).max() > _UNMOVED:
+            self._seen = state.copy(), *self._render()
+        _, depth, facing, color = self._seen
+        measured = degrade(depth, facing, self._random) / self._camera.intrinsics.depth_scale
         counts = np.where(measured < 2**16 - 1, np.round(measured), 0).astype(np.uint16)
-        return Frame(counts, np.clip(color, 0, 255).astype(np.uint8), intrinsics)
+        color = np.clip(color + 2 * self._random.standard_normal(color.shape, np.float32), 0, 255).astype(np.uint8)
+        return Frame(counts, color, self._world.stated.cameras[self._camera.name].intrinsics)
+
+    def _render(self) -> tuple[Array, Array, Array]:
+        world, arm, lens = self._world, self._camera.arm, self._camera.intrinsics
+        camera_in_world = (world.body_in_world(f"{arm}/hand") if arm else np.eye(4)) @ self._camera_in_mount
+        bodies, colors = world.seen_from(camera_in_world)
+        depth, index, normals = render(bodies, lens)
+        facing, paint = np.abs((normals * unit(lens.rays())).sum(axis=-1)), colors[index].astype(float)
+        for prop in world.layout.props:
+            pose = bodies[visual := world.visual_of(prop.part.name)][1]
+            front = (index == visual) & (normals @ pose[:3, 2] < -0.99)
+            paint[front] = _printed(prop, pose, lens)[front, None]
+        return depth, facing, (shade(paint, facing) * (index >= 0)[..., None]).astype(np.float32)
+
+
+def _printed(prop: Prop, prop_in_camera: Pose, lens: Intrinsics) -> Array:
+    """Its picture as a lens blurs it and pixels average it, on white."""
+    step, fine = prop.size / prop.picture.shape[::-1], 4
+    to_metres = np.array([[step[0], 0, step[0] / 2], [0, step[1], step[1] / 2], [0, 0, 1]])
+    to_pixels = np.array([[lens.fx, 0, lens.cx + 0.5], [0, lens.fy, lens.cy + 0.5], [0, 0, 1]])
+    to_fine = np.array([[fine, 0, -0.5], [0, fine, -0.5], [0, 0, 1]])
+    homography = to_fine @ to_pixels @ prop_in_camera[:3, [0, 1, 3]] @ to_metres
+    sharp = cv2.warpPerspective(prop.picture, homography, (fine * lens.width, fine * lens.height), borderValue=255)
+    return 20 + 0.85 * cv2.resize(
+        cv2.GaussianBlur(sharp, (0, 0), 0.5 * fine), (lens.width, lens.height), interpolation=cv2.INTER_AREA
+    )
 
 
 def degrade(depth: Array, facing: Array, random: np.random.Generator) -> Array:

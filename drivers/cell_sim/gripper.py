@@ -24,7 +24,7 @@ class SimGripper(GripperDriver):
         self._speeds = data.qvel[model.joint(first).dofadr[0] :][:2]
         self._controls = data.ctrl[model.actuator(first).id :][:2]
         self._limits = model.actuator_forcerange[model.actuator(first).id :][:2]
-        self._wanted, self._moved, self._slipping_until = self._gripper.stroke, -1.0, 0.0
+        self._wanted, self._moved, self._slipping_until = max(2 * self._controls[0], 0.0), -1.0, 0.0
         self._gripping = False
 
     def _step(self) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from cell.errors import Fault, InputError
 from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface
-from cell.interfaces.services import Layout, Simulator, Verdict
+from cell.interfaces.services import Layout, Prop, Simulator, Verdict
 from cell.model import Array, Belief, CellConfig, Part, Pose, invert, make_pose
 from cell.model.pose import transform_points
 from cell.model.scene import Promise
@@ -21,9 +21,12 @@ from cell_sim.collisions import CollisionLog
 from cell_sim.convex import TOLERANCE, decompose
 from cell_sim.filling import fill
 from cell_sim.layout import lay_out, parts_of
+from cell_sim.mounting import as_built, displacement
 from cell_sim.scene import TIMESTEP, Built, build_scene, quaternion
 from cell_sim.swing import Swing
 
+MOUNT_OFFSET = 0.5e-3
+MOUNT_TILT = np.radians(0.1)
 _SETTLING_SECONDS = 0.5
 
 
@@ -32,7 +35,7 @@ class Simulation(Simulator):
     data: Any
 
     def __init__(self, config: CellConfig) -> None:
-        self.config = config
+        self.config, self.stated = as_built(config), config.uncalibrated or config
         self.layout = Layout(0)
         self.on_reset: list[Callable[[], None]] = []
         self.slips: dict[str, Callable[[], None]] = {}
@@ -54,7 +57,7 @@ class Simulation(Simulator):
         return np.random.default_rng([self.layout.seed, zlib.crc32(purpose.encode())])
 
     def lay_out(self, layout: Layout) -> list[str]:
-        self.layout, parts = layout, parts_of(layout)
+        self.layout, parts = layout, parts_of(layout) + [prop.part for prop in layout.props]
         poses = {} if layout.bin else lay_out(self.config, layout, self.random("layout"))
         mates = {part.name: _mates(part, layout) for part in parts}
         contents = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
@@ -67,6 +70,8 @@ class Simulation(Simulator):
             starts |= {f"{arm.name}/finger{index}": arm.gripper.stroke / 2 for index in range(2)}
             for name, value in starts.items():
                 data.joint(name).qpos, data.actuator(name).ctrl = value, value
+        for prop in layout.props:
+            poses[prop.part.name] = self._hand_in(prop) if prop.holder else prop.pose
         for name, pose in poses.items():
             data.joint(name).qpos = np.r_[pose[:3, 3], quaternion(pose)]
         if layout.bin:
@@ -78,6 +83,18 @@ class Simulation(Simulator):
         for reset in self.on_reset:
             reset()
         return self._warnings
+
+    def _hand_in(self, prop: Prop) -> Pose:
+        across = transform_points(prop.pose, prop.part.mesh.vertices)[:, 0]
+        for finger in (f"{prop.holder}/finger0", f"{prop.holder}/finger1"):
+            self.data.joint(finger).qpos, self.data.actuator(finger).ctrl = np.ptp(across) / 2, -1e-3
+        return self.config.arms[prop.holder].tcp_in_world(self.config.arms[prop.holder].home) @ prop.pose
+
+    def true_mounts(self) -> dict[str, Pose]:
+        mounts = {name: arm.base_in_world for name, arm in self.config.arms.items()}
+        for name, camera in self.config.cameras.items():
+            mounts[name] = camera.camera_in_mount @ displacement(MOUNT_OFFSET, MOUNT_TILT, self.random(f"{name}/mount"))
+        return mounts
 
     def _build(self, parts: list[Part], mates: dict[str, Array]) -> None:
         shaped, self._warnings = [], []
@@ -128,6 +145,9 @@ class Simulation(Simulator):
         visuals, world_in_camera = self._built.visuals, invert(camera_in_world)
         poses = [world_in_camera @ self.body_in_world(visual.body) for visual in visuals]
         return list(zip(self._surfaces, poses, strict=True)), np.array([visual.color for visual in visuals])
+
+    def visual_of(self, body: str) -> int:
+        return [visual.body for visual in self._built.visuals].index(body)
 
     def judge(self, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
         return scoring.judge(self, beliefs, promises)

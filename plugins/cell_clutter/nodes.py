@@ -11,9 +11,9 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.errors import LostGrip
 from cell.interfaces import MotionPlanner, Port, action
-from cell.model import Pose, invert
+from cell.model import Array, Pose, Trajectory, invert
 from cell.model.pose import shifted, unit
-from cell.model.scene import heap_name
+from cell.model.scene import HAND, heap_name
 from cell_clutter.interface import UNKNOWN, ClutterPlanner, Dive, Heap, Look
 from cell_grasping import nodes as grasping
 from cell_motion.nodes import move_to_joints, plan_line
@@ -28,6 +28,10 @@ _FRAMES = 4
 _MOST_TRIES = 10  # grasps and pushes in a row that bring nothing out
 _DIVING, _FEELING, _PUSHING = 0.04, 0.018, 0.03  # m/s
 _TOUCH, _RESISTANCE = 7.0, 30.0  # newtons
+_LIFTING = 0.08
+_STIFFNESS = 60e3  # N/m, about that of an arm
+_MOST_YIELDS = 8
+_LOOSE = 6e-3
 _CLOSE = 0.012  # above where a dive may first touch, it slows down
 
 
@@ -109,32 +113,40 @@ async def _look(cell: Cell, place: str) -> tuple[Look, Heap]:
 
 async def _grasp(cell: Cell, dive: Dive, source: str) -> bool:
     assert dive.bounds is not None
-    arm, above, pile = dive.arm, cell.tcp_in_world(dive.arm), [heap_name(source)]
+    arm, above = dive.arm, cell.tcp_in_world(dive.arm)
     await cell.open_hand(arm, dive.opening)
-    trouble = "the fingers touched something on the way down" if await _descend(cell, dive, source, _DIVING) else ""
-    if not trouble:
-        try:
-            await cell.close_hand(arm, replace(dive.bounds, name=f"{UNKNOWN} in {arm}"), np.eye(4), None)
-        except TaskFailure:
-            trouble = "the fingers closed on nothing"
-            await cell.open_hand(arm, dive.opening)
-    if trouble:
-        cell.say(trouble)
-        await cell.follow(arm, await plan_line(cell, arm, above, grasping.QUICK, pile))
+    if await _descend(cell, dive, source, _DIVING):
+        cell.say("the fingers touched something on the way down")
+        await _rise(cell, arm, above, source)
         return False
-    touching = [*pile, *cell.config.fixed_shapes()]
-
-    async def lift() -> None:
-        path = await plan_line(cell, arm, above, grasping.QUICK * 0.7, touching)
-        if await cell.follow_until_contact(arm, path, _RESISTANCE):
-            cell.say("it is caught under something")
-            await _release(cell, arm, dive.opening)
-
-    if await _unless_dropped(cell, arm, lift()) and cell.holding(arm):
+    before = cell.force(arm)
+    try:
+        await cell.close_hand(arm, replace(dive.bounds, name=f"{UNKNOWN} in {arm}"), np.eye(4), None)
+    except TaskFailure:
+        cell.say("the fingers closed on nothing")
+        await _release(cell, arm, min(cell.scene().arms[arm].width + _LOOSE, dive.opening))
+    if (
+        cell.holding(arm)
+        and await _unless_dropped(cell, arm, _lift(cell, dive, above, before, source))
+        and cell.holding(arm)
+    ):
         return True
-    await cell.take(arm)
-    await cell.follow(arm, await plan_line(cell, arm, above, grasping.QUICK, pile))
+    await _rise(cell, arm, above, source)
     return False
+
+
+async def _lift(cell: Cell, dive: Dive, above: Pose, unloaded: Array, source: str) -> None:
+    arm, touching = dive.arm, _on_the_way_out(cell, source)
+    # The fingers centre what they close on, and may wedge it against a wall. The hand gives way to that.
+    for _ in range(_MOST_YIELDS):
+        if abs(sideways := float((cell.force(arm) - unloaded)[0])) < _TOUCH:
+            break
+        here = cell.tcp_in_world(arm)
+        aside = shifted(here, np.clip(sideways / _STIFFNESS, -1e-3, 1e-3) * here[:3, 0])
+        await cell.follow(arm, await plan_line(cell, arm, aside, _FEELING, touching), 5 * _RESISTANCE)
+    if await cell.follow_until_contact(arm, await _line_up(cell, arm, above, _LIFTING, touching), _RESISTANCE):
+        cell.say("it is caught under something")
+        await _release(cell, arm, min(cell.scene().arms[arm].width + _LOOSE, dive.opening))
 
 
 async def _push(cell: Cell, dive: Dive, source: str) -> bool:
@@ -147,8 +159,7 @@ async def _push(cell: Cell, dive: Dive, source: str) -> bool:
         if await cell.follow_until_contact(arm, path, _RESISTANCE):
             back = shifted(cell.tcp_in_world(arm), -2e-3 * unit(dive.shove))
             await cell.follow_until_contact(arm, await plan_line(cell, arm, back, _PUSHING, pile), 10 * _RESISTANCE)
-    here = cell.tcp_in_world(arm)
-    await _rise(cell, arm, shifted(here, (0, 0, above[2, 3] - here[2, 3])), pile)
+    await _rise(cell, arm, above, source)
     return False
 
 
@@ -171,7 +182,7 @@ async def _lay(cell: Cell, arm: str, look: Look, before: Heap) -> None:
     await cell.follow(arm, await plan_line(cell, arm, shifted(above, (0, 0, -0.02)), grasping.QUICK, touching))
     await cell.follow_until_contact(arm, await plan_line(cell, arm, dive.tcp_in_world, _FEELING, touching), _TOUCH)
     await _release(cell, arm, dive.opening)
-    await _rise(cell, arm, above, touching)
+    await _rise(cell, arm, above, look.place)
     await _home(cell, arm)
     after = (await _look(cell, look.place))[1]
     if cell.config.places[look.place].kind == "area" and (more := after.things - before.things) > 1:
@@ -190,11 +201,27 @@ async def _release(cell: Cell, arm: str, opening: float) -> None:
         cell.world.forget(held.part.name)
 
 
-async def _rise(cell: Cell, arm: str, above: Pose, touching: list[str]) -> None:
+async def _rise(cell: Cell, arm: str, above: Pose, place: str) -> None:
     """Leaving a contact changes the force as much as making one does, so the first millimetres allow for that."""
-    off = shifted(cell.tcp_in_world(arm), (0, 0, 4e-3))
+    off, touching = shifted(cell.tcp_in_world(arm), (0, 0, 4e-3)), _on_the_way_out(cell, place)
     await cell.follow(arm, await plan_line(cell, arm, off, _DIVING, touching), 5 * _RESISTANCE)
-    await cell.follow(arm, await plan_line(cell, arm, above, grasping.QUICK, touching))
+    await cell.follow(arm, await _line_up(cell, arm, above, grasping.QUICK, touching))
+
+
+async def _line_up(cell: Cell, arm: str, above: Pose, speed: float, touching: list[str]) -> Trajectory:
+    here = cell.tcp_in_world(arm)
+    return await plan_line(cell, arm, shifted(here, (0, 0, max(above[2, 3] - here[2, 3], 1e-3))), speed, touching)
+
+
+def _on_the_way_out(cell: Cell, place: str) -> list[str]:
+    """Straight up, a hand can only graze the walls that it came down between."""
+    walls = cell.config.places[place].walls()
+    floor = [
+        name
+        for name, box in cell.config.obstacles.items()
+        if box.pose[2, 3] < cell.config.places[place].place_in_world[2, 3]
+    ]
+    return [HAND, heap_name(place), *walls, *floor]
 
 
 async def _unless_dropped(cell: Cell, arm: str, work: Awaitable[None]) -> bool:

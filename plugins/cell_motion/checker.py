@@ -7,7 +7,7 @@ import numpy as np
 
 from cell.model import Array, CellConfig, Pose, Scene
 from cell.model.robot import Shape
-from cell.model.scene import Sweep
+from cell.model.scene import HAND, Sweep
 from cell_motion import kernel
 from cell_motion.arm_model import PART_BULGE, ArmModel, moved_spheres
 from cell_motion.kernel import Obstacles
@@ -69,7 +69,9 @@ class Checker:
         for body in self._hand:
             body.move(tcp_in_world)
             for other in self._surroundings:
-                may_touch = other.name in touching and (body.name or other.name in self._scene.heaps)
+                may_touch = other.name in touching and (
+                    body.name or other.name in self._scene.heaps or HAND in touching
+                )
                 if not may_touch and body.meets(other):
                     return _described(other.name)
         return None

@@ -69,6 +69,6 @@ def test_a_blind_or_moved_camera_is_named(config, look):
     with pytest.raises(TaskFailure, match="does not see"):
         detect(config, replace(frame, depth=0 * frame.depth), sample("pin"))
     camera = config.cameras["overhead"]
-    moved = replace(camera, camera_in_world=make_pose((0, 0, 0.01)) @ camera.camera_in_world)
+    moved = replace(camera, camera_in_mount=make_pose((0, 0, 0.01)) @ camera.camera_in_mount)
     with pytest.raises(TaskFailure, match="camera has moved"):
         detect(replace(config, cameras={"overhead": moved}), frame, sample("pin"))

@@ -1,0 +1,1 @@
+"""Calibrating cameras, arms and the table with a ChArUco board."""

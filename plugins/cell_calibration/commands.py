@@ -1,0 +1,158 @@
+"""`cell calibrate`. It imports its work only when it runs."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Context, Option, Typer
+
+from cell.cli.options import Config, Json, Seed, Speed
+from cell.cli.output import leave, log, print_json, reporting
+from cell.errors import InputError
+
+if TYPE_CHECKING:
+    from cell_calibration.interface import Board
+
+calibrate = Typer()
+Squares = Annotated[str, Option(metavar="NxM", help="The board's squares, across and down.")]
+Square = Annotated[str, Option(metavar="LENGTH", help="The side of a square, as printed.")]
+Marker = Annotated[str, Option(metavar="LENGTH", help="The side of a marker.")]
+Dictionary = Annotated[str, Option(metavar="NAME", help="OpenCV's dictionary of markers.")]
+Photos = Annotated[list[Path], Argument(metavar="IMAGE...", help="Photos of the board.")]
+_SQUARES, _SQUARE, _MARKER, _DICTIONARY = "7x5", "22 mm", "15 mm", "DICT_4X4_50"
+
+
+@calibrate.callback(invoke_without_command=True)
+def cell(
+    context: Context,
+    config: Config = None,
+    out: Annotated[Path, Option(metavar="FILE", help="The calibration file to write.")] = Path("calibration.yaml"),
+    cameras: Annotated[list[str] | None, Option("--camera", metavar="NAME", help="By default all of them.")] = None,
+    views: Annotated[int, Option(min=8, max=100, metavar="N", help="Poses for each arm and camera.")] = 14,
+    squares: Squares = _SQUARES,
+    square: Square = _SQUARE,
+    marker: Marker = _MARKER,
+    dictionary: Dictionary = _DICTIONARY,
+    speed: Speed = "100%",
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Calibrate the cameras, the arms' bases and the table, by a board that the arms show."""
+    if context.invoked_subcommand:
+        return
+    with reporting(as_json):
+        from cell.files.calibration import check_replaceable
+
+        pattern = _board(squares, square, marker, dictionary)
+        check_replaceable(out)
+        from cell_calibration.running import calibrate_cell
+
+        report = calibrate_cell(config, cameras or [], pattern, views, seed, speed, out)
+        if as_json:
+            print_json({"status": "success"} | report)
+        else:
+            print("\n".join(_lines(report)))
+        leave(0)
+
+
+@calibrate.command()
+def board(
+    out: Annotated[Path, Option(metavar="FILE", help="PDF, SVG or PNG.")] = Path("board.pdf"),
+    squares: Squares = _SQUARES,
+    square: Square = _SQUARE,
+    marker: Marker = _MARKER,
+    dictionary: Dictionary = _DICTIONARY,
+    as_json: Json = False,
+) -> None:
+    """Write the board on a page, to print at true scale."""
+    with reporting(as_json):
+        from cell.files.storage import check_writable
+
+        if out.suffix.lower() not in (".pdf", ".svg", ".png"):
+            raise InputError(f"--out: expected a name that ends in .pdf, .svg or .png, found '{out}'")
+        check_writable(out)
+        from cell_calibration.sheet import write_sheet
+
+        write_sheet(out, _board(squares, square, marker, dictionary))
+        print(json.dumps({"file": str(out)}) if as_json else f"{out}: print it at 100%, and measure its line")
+
+
+@calibrate.command()
+def intrinsics(
+    photos: Photos,
+    out: Annotated[Path, Option(metavar="FILE", help="The camera file to write.")] = Path("camera.json"),
+    squares: Squares = _SQUARES,
+    square: Square = _SQUARE,
+    marker: Marker = _MARKER,
+    dictionary: Dictionary = _DICTIONARY,
+    as_json: Json = False,
+) -> None:
+    """Fit a camera's intrinsics to photos of the board."""
+    with reporting(as_json):
+        from cell.files.storage import check_writable, write_atomically
+
+        check_writable(out)
+        from cell_calibration.photos import fit_intrinsics
+
+        found = fit_intrinsics(photos, _board(squares, square, marker, dictionary))
+        write_atomically(out, json.dumps(found, indent=2).encode() + b"\n")
+        summary = "fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}; {reprojection_error:.2f} px over {views} photos"
+        print(json.dumps(found | {"file": str(out)}, indent=2) if as_json else f"{out}: {summary.format(**found)}")
+
+
+@calibrate.command()
+def pose(
+    photos: Photos,
+    camera: Annotated[Path, Option(metavar="FILE", help="Intrinsics: JSON, or OpenCV or ROS YAML.")],
+    squares: Squares = _SQUARES,
+    square: Square = _SQUARE,
+    marker: Marker = _MARKER,
+    dictionary: Dictionary = _DICTIONARY,
+    as_json: Json = False,
+) -> None:
+    """Find the board's pose in photos, which also checks a camera file."""
+    with reporting(as_json):
+        from cell_calibration.photos import board_poses
+
+        rows = board_poses(photos, camera, _board(squares, square, marker, dictionary))
+        if as_json:
+            print_json({"images": rows})
+        for row in (row for row in rows if row["corners"] and not as_json):
+            where = ", ".join(f"{each[3] * 1000:.1f}" for each in row["board_in_camera"][:3])
+            print(f"{row['file']}: at ({where}) mm, {row['reprojection_error']:.2f} px over {row['corners']} corners")
+        if missed := [row["file"] for row in rows if not row["corners"]]:
+            log.error("no board in %s; check --squares and --dictionary", ", ".join(missed))
+            leave(1)
+
+
+def _board(squares: str, square: str, marker: str, dictionary: str) -> "Board":
+    from cell.files.document import Value
+    from cell.files.readers import quantity
+    from cell_calibration.board import opencv_board
+    from cell_calibration.interface import Board
+
+    if not (counts := re.fullmatch(r"(\d\d?)x(\d\d?)", squares)) or min(map(int, counts.groups())) < 4:
+        raise InputError(f"--squares: expected two counts from 4 to 99, such as 7x5; found '{squares}'")
+    side = quantity("length", 2e-3, 0.3).read(Value(square, "--square, in metres unless it has a unit"))
+    inner = quantity("length", 0.3 * side, 0.9 * side).read(Value(marker, "--marker, in metres unless it has a unit"))
+    opencv_board(found := Board(int(counts[1]), int(counts[2]), side, inner, dictionary))
+    return found
+
+
+def _lines(report: dict[str, Any]) -> list[str]:
+    def both(pair: dict[str, float]) -> str:
+        return f"{pair['position'] * 1000:.2f} mm and {math.degrees(pair['angle']):.3f} degrees"
+
+    lines = []
+    for kind in ("camera", "arm"):
+        for name, row in report[f"{kind}s"].items():
+            lines.append(f"{kind} '{name}' moved {both(row['moved'])}; one sigma is {both(row['sigma'])}")
+            if kind == "camera":
+                lens = "new intrinsics" if row["new_intrinsics"] else "its intrinsics hold"
+                lines.append(f"  {row['reprojection_error']:.2f} px over {row['views']} views; {lens}")
+            lines += [f"  by the simulator's truth it is {both(row['error'])} off"] if "error" in row else []
+    table = report["table"]
+    lines.append(f"'{table['name']}' moved {both(table['moved'])}" if table else "no camera sees enough of the table")
+    return [*lines, f"wrote {report['file']}; name it in the cell file as `calibration:`"]
