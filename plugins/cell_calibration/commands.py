@@ -35,7 +35,7 @@ def cell(
     square: Square = _SQUARE,
     marker: Marker = _MARKER,
     dictionary: Dictionary = _DICTIONARY,
-    speed: Speed = "100%",
+    speed: Speed = "35%",
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:

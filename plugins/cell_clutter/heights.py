@@ -28,6 +28,7 @@ class Heights:
     at_most: Array
     loose: Array
     unseen: Array
+    fixed: Array  # walls, and parts that the cell knows: nothing to close the fingers on
 
     @property
     def origin(self) -> Array:
@@ -104,17 +105,22 @@ def measure(view: View, known: Array, camera_in_world: Pose, place: Place) -> He
     depth, smooth = np.where(view.valid, view.smooth, np.inf).astype(np.float32), view.smooth
     for _ in range(4):
         depth = np.where(np.isfinite(depth), depth, cv2.erode(depth, _square(3)))
-    at_most = _ceiling(np.where(np.isfinite(depth), depth, 0), view.lens, invert(camera_in_place), x, y)
+    seen = transform_points(camera_in_place, view.points(*np.nonzero(view.valid & (view.relief > 3)), smooth))
+    top = float(seen[(np.abs(seen[:, :2]) < (x[-1], y[-1])).all(axis=1), 2].max(initial=0)) + 3e-3
+    at_most = _ceiling(
+        np.where(np.isfinite(depth), depth, 0), view.lens, invert(camera_in_place), x, y, min(top, _TALLEST)
+    )
+    fixed = np.zeros(shape, bool)
     if place.kind == "bin":
         walls = (
             ~inside & (np.abs(x) < place.size[0] / 2 + BIN_WALL) & (np.abs(y)[:, None] < place.size[1] / 2 + BIN_WALL)
         )
         at_most[walls] = np.maximum(at_most[walls], place.size[2])
+        fixed |= ~inside
 
-    rows, columns = np.nonzero(view.valid & ~known & (view.relief > 3))
-    points = transform_points(camera_in_place, view.points(rows, columns, smooth))
+    points = seen[~known[view.valid & (view.relief > 3)]]
     # A bin's walls are no part of its pile. A thing on an area may hang over its edge.
-    reach = place.size[:2] / 2 + (-2.5e-3 if place.kind == "bin" else 0.8 * _RIM)
+    reach = place.size[:2] / 2 + (-3.5e-3 if place.kind == "bin" else 0.8 * _RIM)
     points = points[(np.abs(points[:, :2]) < reach).all(axis=1) & (points[:, 2] < _TALLEST)]
     loose = np.zeros(shape, np.float32)
     np.maximum.at(loose, tuple(np.round((points[:, 1::-1] - (y[0], x[0])) / CELL).astype(int).T), points[:, 2])
@@ -124,11 +130,14 @@ def measure(view: View, known: Array, camera_in_world: Pose, place: Place) -> He
     sizes = np.bincount(labels[loose > 0], minlength=len(boxes)) * CELL**2
     reaches_in = np.bincount(labels[inside], minlength=len(boxes)) > 0
     loose[~((sizes > _SMALLEST) & reaches_in)[labels]] = 0
-    return Heights(place, at_most, loose, inside & (at_most >= _TALLEST))
+    own = seen[known[view.valid & (view.relief > 3)]]
+    own = own[(np.abs(own[:, :2]) < (x[-1], y[-1])).all(axis=1)]
+    fixed[tuple(np.round((own[:, 1::-1] - (y[0], x[0])) / CELL).astype(int).T)] = True
+    return Heights(place, at_most, loose, inside & (at_most >= _TALLEST), fixed)
 
 
 @njit(cache=True, fastmath=True, nogil=True)
-def _ceiling(depth: Array, lens: Array, place_in_camera: Array, x: Array, y: Array) -> Array:
+def _ceiling(depth: Array, lens: Array, place_in_camera: Array, x: Array, y: Array, top: float) -> Array:
     """For each cell, the height down to which the camera sees free space. So shadows count as filled."""
     heights, pose = np.zeros((len(y), len(x)), np.float32), place_in_camera
     for row in range(len(y)):
@@ -136,16 +145,19 @@ def _ceiling(depth: Array, lens: Array, place_in_camera: Array, x: Array, y: Arr
             a = pose[0, 0] * x[column] + pose[0, 1] * y[row] + pose[0, 3]
             b = pose[1, 0] * x[column] + pose[1, 1] * y[row] + pose[1, 3]
             c = pose[2, 0] * x[column] + pose[2, 1] * y[row] + pose[2, 3]
-            z = _TALLEST
+            # A step down moves the pixel by less than one.
+            z, slant = top, abs(a / c * pose[2, 2] - pose[0, 2]) + abs(b / c * pose[2, 2] - pose[1, 2])
+            longest = 0.9 * max(c, 1e-2) / lens[0] / (slant + 0.05)
             while z > 0:
-                distance = max(c + pose[2, 2] * z, 1e-2)
-                u = int((a + pose[0, 2] * z) / distance * lens[0] + lens[2] + 0.5)
-                v = int((b + pose[1, 2] * z) / distance * lens[1] + lens[3] + 0.5)
-                within = 0 <= u < depth.shape[1] and 0 <= v < depth.shape[0]
-                # High up, the space beside the image is taken as free, or no corner of a bin would be.
-                free = depth[v, u] - distance if within else 1.0 if z > 0.4 * _TALLEST else 0.0
+                inverse = 1 / max(c + pose[2, 2] * z, 1e-2)
+                u = int((a + pose[0, 2] * z) * inverse * lens[0] + lens[2] + 0.5)
+                v = int((b + pose[1, 2] * z) * inverse * lens[1] + lens[3] + 0.5)
+                if not (0 <= u < depth.shape[1] and 0 <= v < depth.shape[0]) or depth[v, u] == 0:
+                    z = _TALLEST
+                    break
+                free = depth[v, u] - 1 / inverse
                 if free <= 0:
                     break
-                z -= min(max(free, 3e-4), 2e-3)
+                z -= min(max(free, 3e-4), longest)
             heights[row, column] = max(z, 0.0)
     return heights

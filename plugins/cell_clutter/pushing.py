@@ -21,6 +21,7 @@ class Push(NamedTuple):
     row: float
     column: float
     tip: float
+    angle: float
     shove: Array
     pressing: bool
 
@@ -29,6 +30,8 @@ def pushes(heights: Heights, gripper: Gripper, random: np.random.Generator) -> I
     """Toward the middle and away from the other things, larger things likelier first."""
     radius = float(np.hypot(gripper.finger_thickness, gripper.finger_width / 2)) + ROOM
     tips, body = cv2.dilate(heights.at_most, disc(radius)), lowest_for_body(heights, gripper)
+    sides = [2 * round((each + ROOM) / CELL) + 1 for each in (gripper.finger_width / 2, gripper.finger_thickness)]
+    pressed = [cv2.dilate(heights.at_most, np.ones(each, np.uint8)) for each in (sides, sides[::-1])]
     things, middle = heights.things, (np.array(heights.loose.shape) - 1) / 2
     for thing in np.argsort(-things[:, 0] * random.uniform(0.2, 1, len(things)))[: np.count_nonzero(things[:, 0])]:
         own, center = heights.labels == thing, things[thing, 1:]
@@ -42,11 +45,21 @@ def pushes(heights: Heights, gripper: Gripper, random: np.random.Generator) -> I
             lowest = np.maximum(tips[tuple(cells.T)] + ABOVE, body[tuple(cells.T)])
             if len(free := np.flatnonzero(lowest < top - _BITE)) and not own[tuple(cells[free[0] :].T)].any():
                 tip = max(float(lowest[free[0]]), top - 3 * _BITE, 1.5 * ABOVE)
-                yield Push(cells[free[0], 0], cells[free[0], 1], tip, heading[::-1] * _TRAVEL, False)
-        level = own & (tips < heights.loose + 3e-3) & (body < heights.loose - 5e-3)
-        if level.any():
-            cells = np.argwhere(level)
-            row, column = cells[np.linalg.norm(cells - center - 3e-3 / CELL * way, axis=1).argmin()]
-            yield Push(
-                row, column, max(float(heights.loose[row, column]) - 4e-3, 1.5 * ABOVE), way[::-1] * _TRAVEL, True
-            )
+                yield Push(
+                    cells[free[0], 0],
+                    cells[free[0], 1],
+                    tip,
+                    float(np.arctan2(*heading)),
+                    heading[::-1] * _TRAVEL,
+                    False,
+                )
+        # Against a wall, the fingers fit on top of a thin thing only with their narrow side to the wall.
+        for angle, room in zip((0, np.pi / 2), pressed, strict=True):
+            if len(
+                cells := np.argwhere(
+                    own & (room < np.minimum(heights.loose, top) + 4e-3) & (body < heights.loose - 5e-3)
+                )
+            ):
+                row, column = cells[np.linalg.norm(cells - center, axis=1).argmin()]
+                tip = max(float(heights.loose[row, column]) - 4e-3, 1.5 * ABOVE)
+                yield Push(row, column, tip, angle, way[::-1] * _TRAVEL, True)

@@ -13,6 +13,7 @@ _ANGLES = 18
 ROOM = 1.5e-3  # beside the fingers, for the camera's error
 ABOVE = 2e-3  # under the fingertips
 _LEAST_DEPTH = 4.5e-3
+_BARRED = 1.0  # as a height: what must not come between the fingers
 _COLUMNS = 8
 
 
@@ -45,7 +46,15 @@ def rank_pinches(heights: Heights, gripper: Gripper) -> list[Pinch]:
         2 * round((each / 2 + ROOM) / CELL) + 1 for each in (gripper.finger_width, gripper.finger_thickness)
     )
     sizes = np.array([gripper.stroke, gripper.finger_thickness, gripper.finger_width, gripper.pad_length]) / CELL
-    maps, found = (heights.at_most, heights.loose, lowest_for_body(heights, gripper), heights.labels), []
+    maps, found = (
+        (
+            heights.at_most,
+            np.where(heights.fixed, _BARRED, heights.loose),
+            lowest_for_body(heights, gripper),
+            heights.labels,
+        ),
+        [],
+    )
     for angle in np.arange(_ANGLES) * np.pi / _ANGLES:
         # Each map is turned so that the fingers close along its rows.
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
@@ -58,6 +67,7 @@ def rank_pinches(heights: Heights, gripper: Gripper) -> list[Pinch]:
         between = cv2.dilate(loose, np.ones((int(sizes[2]) | 1, 1), np.uint8))
         things = heights.things.copy()
         things[:, :0:-1] = (things[:, :0:-1] - to_map[:, 2]) @ turn
+        between[cv2.dilate((loose >= _BARRED).astype(np.uint8), np.ones((across, 1), np.uint8)) > 0] = _BARRED
         rated = _rate(fingers, between, loose, body, labels, things, sizes)
         rated[:, 2:0:-1], rated[:, 3] = rated[:, 2:0:-1] @ turn.T + to_map[:, 2], angle
         found.append(rated)
@@ -93,7 +103,7 @@ def _rate(
     for row in range(reach + 1, side - reach - 1, 3):
         for column in range(border, side - border):
             best = 0.0
-            for half in range(stroke // 2, 4 if between[row, column] > 0 else stroke, -2):
+            for half in range(stroke // 2, 4 if 0 < between[row, column] < _BARRED else stroke, -2):
                 finger = int(half + thick / 2 + 0.5)
                 lowest = max(fingers[row, column - finger], fingers[row, column + finger], body[row, column], ABOVE)
                 if lowest > between[row, column] + 0.02:
@@ -101,7 +111,7 @@ def _rate(
                 top = 0.0
                 for each in range(column - half, column + half + 1):
                     top = max(top, between[row, each])
-                if top - lowest < _LEAST_DEPTH:
+                if top - lowest < _LEAST_DEPTH or top >= _BARRED:
                     continue
                 tip = max(lowest, top - 1.3 * sizes[3] * CELL)
                 level, left, right = tip + 3e-3, column - half, column + half
@@ -117,6 +127,13 @@ def _rate(
                 if shared < 2:
                     continue
                 at = row - reach + (max(first, other_first) + min(last, other_last)) // 2
+                # Pads slide off a ridge or a dome: both sides must fall away steeply.
+                fall = min(
+                    between[row, left + 1] - between[row, left - 3], between[row, right - 1] - between[row, right + 3]
+                )
+                steep = min((fall / (4 * CELL) - 1.0) / 0.9, 1.0)
+                if steep <= 0:
+                    continue
                 inset = min(4, (right - left) // 2)
                 thing, single = labels[at, left + inset], labels[at, left + inset] == labels[at, right - inset]
                 own = others = 0
@@ -127,10 +144,10 @@ def _rate(
                 # How much of the thing the lower pad gets, and how far the hand is from its middle.
                 depth = min(between[row, left + inset], between[row, right - inset]) - tip
                 lever = abs(things[thing, 1] - row) + 0.5 * abs(things[thing, 2] - column)
-                score = min(depth / 0.012, 1.0) * (0.35 + 0.65 * min(shared / (1.6 * reach), 1.0))
-                score *= (own / (own + others + 1)) ** 2 * (1.0 if single and thing else 0.35) / (1 + (lever / 30) ** 2)
+                score = steep * min(depth / 0.010, 1.0) * (0.35 + 0.65 * min(shared / (1.6 * reach), 1.0))
+                score *= (own / (own + others + 1)) ** 2 * (1.0 if single and thing else 0.35) / (1 + (lever / 24) ** 2)
                 gap = half - (right - left) / 2
-                score *= (0.6 + 0.4 * min(gap / 5, 1.0)) * (1 - 0.003 * half) * (1 + 6 * top)
+                score *= (0.6 + 0.4 * min(gap / 5, 1.0)) * (1 - 0.003 * half) * (1 + 4 * top)
                 if score > best and count < len(found):
                     best = found[count, 0] = score
                     found[count, 1], found[count, 2], found[count, 4] = row, (left + right) / 2, tip

@@ -59,8 +59,7 @@ class Planner(ClutterPlanner):
         for arm in arms:
             gripper = self._config.arms[arm].gripper
             for push in islice(pushes(heights, gripper, random), _TRIED):
-                heading = float(np.arctan2(push.shove[1], push.shove[0]))
-                tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, heading)
+                tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, push.angle)
                 shove = heights.place.place_in_world[:3, :2] @ push.shove
                 if dive := self._dive(scene, arm, heights, tcp, 0.0, rejections, shove=shove):
                     return replace(dive, shove=shove, presses=push.pressing)
@@ -165,7 +164,7 @@ _OVER_A_PLACE = make_pose((0, 0, 0.1), np.diag([1.0, -1, -1]))
 
 
 def _is_like(one: Pose, other: Pose) -> bool:
-    return bool(np.linalg.norm(one[:2, 3] - other[:2, 3]) < 6e-3 and abs(one[:3, 0] @ other[:3, 0]) > 0.95)
+    return bool(np.linalg.norm(one[:2, 3] - other[:2, 3]) < 0.012 and abs(one[:3, 0] @ other[:3, 0]) > 0.9)
 
 
 def _bounds(heights: Heights, pinch: Pinch, tcp_in_world: Pose) -> Part:
