@@ -12,18 +12,18 @@ import argparse
 import json
 from functools import cache
 
-import common
 import numpy as np
-from scenes import Scenes
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
+import common
 from cell.files.mesh import read_part_mesh
 from cell.geometry.solid import solid_of
 from cell.model import Part
 from cell.model.pose import transform_points
 from cell_vision import detecting
 from cell_vision.images import Image, from_png
+from scenes import Scenes
 
 LIMITS = 1e-3, np.radians(1)
 SAME_PART = (("PANEL",), ("SBARB",))  # one design in two files
@@ -42,38 +42,37 @@ def error_of(part, poses, truth):
     return solid_of(part.mesh).symmetry.difference(poses[0], truth) if poses else (np.inf, np.inf)
 
 
+def summary(errors):
+    shift, turn = np.median(errors, axis=0)
+    within = (errors < LIMITS).all(axis=1).sum()
+    return f"{within} of {len(errors)}, median {shift * 1000:.2f} mm, {np.degrees(turn):.2f} degrees"
+
+
 def lying(detect, parts, scenes, count, seed):
-    every, times = [], []
+    errors, times, snaps, admitted = [], [], [], 0
     for number, part in enumerate(parts):
-        prepared, errors = common.timed(detecting.prepare, part)[0], []
+        prepared = common.timed(detecting.prepare, part)[0]
         for scene in range(count):
             random = np.random.default_rng([seed, number, scene])
             frame, (truth,) = scenes.frame([(part, scenes.lying(part, random))], random)
-            seconds, poses = common.timed(detect, part, image_of(frame))
-            free = ours(part, image_of(frame), snap=False) if detect is ours and scene < 5 else None
-            errors.append(
-                (*error_of(part, poses, truth), *((np.nan,) * 2 if free is None else error_of(part, free, truth)))
-            )
+            seconds, poses = common.timed(detect, part, image := image_of(frame))
+            errors.append(error := error_of(part, poses, truth))
             times.append(seconds)
-        errors = np.array(errors)
-        every.append(errors)
-        shift, turn = np.median(errors[:, :2], axis=0)
-        print(
-            f"{part.name}: {(errors[:, :2] < LIMITS).all(axis=1).sum()} of {count}, {np.isinf(errors[:, 0]).sum()} not found; "
-            f"median {shift * 1000:.2f} mm, {np.degrees(turn):.2f} degrees, {np.median(times[-count:]):.2f} s; prepared in {prepared:.1f} s",
-            flush=True,
-        )
-    errors = np.vstack(every)
+            if detect is ours and scene < 5:
+                snaps.append([error, error_of(part, ours(part, image, snap=False), truth)])
+            if detect is ours and poses and error[1] > LIMITS[1]:
+                best = detecting.detect_all([part], image)[0]
+                admitted += max(best.doubt + np.radians(5) * bool(best.doubt), 3 * best.sigmas[1]) > error[1]
+        speed = f"{np.median(times[-count:]):.2f} s; prepared in {prepared:.1f} s"
+        print(f"{part.name}: {summary(np.array(errors[-count:]))}; {speed}", flush=True)
+    errors = np.array(errors)
+    print(f"all: {summary(errors)}; {(errors[:, 0] < LIMITS[0]).sum()} by position alone")
     print(
-        f"all: {(errors[:, :2] < LIMITS).all(axis=1).sum()} of {len(errors)}; {(errors[:, 0] < LIMITS[0]).sum()} by position alone"
+        f"{np.isinf(errors[:, 0]).sum()} not found; in {admitted} misses the stated doubt or 3 sigma covers the angle"
     )
     print(f"time: median {np.median(times):.2f} s, 90% within {np.percentile(times, 90):.2f} s")
-    for name, some in (("snapped", errors[~np.isnan(errors[:, 2]), :2]), ("free", errors[~np.isnan(errors[:, 2]), 2:])):
-        if len(some):
-            shift, turn = np.median(some, axis=0)
-            print(
-                f"{name}: {(some < LIMITS).all(axis=1).sum()} of {len(some)}, median {shift * 1000:.2f} mm, {np.degrees(turn):.2f} degrees"
-            )
+    if snaps:
+        print(f"snapped: {summary(np.array(snaps)[:, 0])}; free: {summary(np.array(snaps)[:, 1])}")
 
 
 def absent(detect, parts, scenes, count, seed):

@@ -18,7 +18,7 @@ _INCH = 25.4
 def write_sheet(path: Path, board: Board) -> None:
     """On A4, or on a larger page if it must. One unit of the axes is a millimetre."""
     low, high = (each * 1000 for each in outline(board))
-    page = np.maximum(_A4, high - low + (30, 70))
+    page = np.maximum(_A4, high - low + (30, 60))
     left, top = (low + high - page) / 2 + (0, 12)
     figure = Figure(tuple(page / _INCH))
     axes = figure.add_axes((0, 0, 1, 1))

@@ -105,7 +105,8 @@ def measure(view: View, known: Array, camera_in_world: Pose, place: Place) -> He
     depth, smooth = np.where(view.valid, view.smooth, np.inf).astype(np.float32), view.smooth
     for _ in range(4):
         depth = np.where(np.isfinite(depth), depth, cv2.erode(depth, _square(3)))
-    seen = transform_points(camera_in_place, view.points(*np.nonzero(view.valid & (view.relief > 3)), smooth))
+    rows, columns = np.nonzero(view.valid & (view.relief > 3))
+    seen = transform_points(camera_in_place, view.points(rows, columns, smooth))
     top = float(seen[(np.abs(seen[:, :2]) < (x[-1], y[-1])).all(axis=1), 2].max(initial=0)) + 3e-3
     at_most = _ceiling(
         np.where(np.isfinite(depth), depth, 0), view.lens, invert(camera_in_place), x, y, min(top, _TALLEST)
@@ -118,7 +119,7 @@ def measure(view: View, known: Array, camera_in_world: Pose, place: Place) -> He
         at_most[walls] = np.maximum(at_most[walls], place.size[2])
         fixed |= ~inside
 
-    points = seen[~known[view.valid & (view.relief > 3)]]
+    points = seen[~known[rows, columns]]
     # A bin's walls are no part of its pile. A thing on an area may hang over its edge.
     reach = place.size[:2] / 2 + (-3.5e-3 if place.kind == "bin" else 0.8 * _RIM)
     points = points[(np.abs(points[:, :2]) < reach).all(axis=1) & (points[:, 2] < _TALLEST)]
@@ -130,7 +131,7 @@ def measure(view: View, known: Array, camera_in_world: Pose, place: Place) -> He
     sizes = np.bincount(labels[loose > 0], minlength=len(boxes)) * CELL**2
     reaches_in = np.bincount(labels[inside], minlength=len(boxes)) > 0
     loose[~((sizes > _SMALLEST) & reaches_in)[labels]] = 0
-    own = seen[known[view.valid & (view.relief > 3)]]
+    own = seen[known[rows, columns]]
     own = own[(np.abs(own[:, :2]) < (x[-1], y[-1])).all(axis=1)]
     fixed[tuple(np.round((own[:, 1::-1] - (y[0], x[0])) / CELL).astype(int).T)] = True
     return Heights(place, at_most, loose, inside & (at_most >= _TALLEST), fixed)

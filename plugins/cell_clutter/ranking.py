@@ -124,7 +124,8 @@ def _rate(
                 first, last = _contact(loose, row, reach, left, 1, level, edges)
                 other_first, other_last = _contact(loose, row, reach, right, -1, level, edges)
                 shared = min(last, other_last) - max(first, other_first) + 1
-                if shared < 2:
+                # Less than this is a corner, or a slanted side, off which the thing would spring.
+                if shared < min(6, max(2, right - left)):
                     continue
                 at = row - reach + (max(first, other_first) + min(last, other_last)) // 2
                 # Pads slide off a ridge or a dome: both sides must fall away steeply.

@@ -120,7 +120,7 @@ class Finder:
 
     def _settle(self, fits: list[Fit]) -> tuple[Fit, list[Pose]]:
         symmetry = self.shape.solid.symmetry
-        best = self._polish(fits[0])
+        best = self._polish(self._rocked(fits[0]))
         alike = self._lookalikes(best.pose)
         others = [fit for fit in fits[1:3] if fit.gain > 0.85 * fits[0].gain]
         others = [self._polish(fit) for fit in others if min(symmetry.difference(p, fit.pose)[1] for p in alike) > 0.15]
@@ -158,6 +158,20 @@ class Finder:
         looks = self.shape.lookalikes
         spins = [np.eye(4)] if looks.axis is None else [looks.spin(step * 2 * np.pi / _SWEEP) for step in range(_SWEEP)]
         return pose @ np.array([turn @ spin for turn in looks.turns for spin in spins])
+
+    def _rocked(self, fit: Fit) -> Fit:
+        """Only some of the ways to rest on a round side were guessed. About a true axis, they are swept later."""
+        fitter, solid, table = self.fitter, self.shape.solid, self.view.table
+        if not (fit.rest and table) or fit.rest.line is None or self.shape.lookalikes.axis is not None:
+            return fit
+        up = fit.rest.up
+        rests = sorted((rest for rest in solid.rests if rest is not fit.rest), key=lambda rest: -rest.up @ up)
+        near = [rest for rest in rests[:4] if rest.up @ up > np.cos(2 * _SNAPS)]
+        fits = (
+            fitter.fit(table.table_in_camera @ solid.laid_on(rest, table.camera_in_table @ fit.pose), rest)
+            for rest in near
+        )
+        return max([fit, *(fitter.refine(each, 1.0, 4, 12, 2 * _ROUGH) for each in fits)], key=lambda each: each.gain)
 
     def _leads(self, alike: Array) -> Array:
         """Of each pose over the first."""

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from cell.model import Array
-from cell.model.pose import transform_points
+from cell.model.pose import transform_points, turn_about
 from cell_vision.fitting import ALIKE_PIXELS, Fit, Fitter
 from cell_vision.lying import distances_from
 from cell_vision.raster import rendered
@@ -14,7 +14,7 @@ from cell_vision.raster import rendered
 _SQUARE = np.ones((3, 3), np.uint8)
 _MOST_HIDDEN = 0.4
 _MOST_JOINED = 0.4
-_MOST_MISFIT = 1.45
+_MOST_MISFIT = 1.28
 _MESH_ERROR = 0.25e-3
 _LEAST_SCORE = 0.75
 _LEAST_SEEN = 0.62
@@ -112,6 +112,7 @@ def judge(fitter: Fitter, fit: Fit) -> Verdict:
     wrong, shown = (gross | slight) & ~hidden, int(((telling | gross | slight) & ~hidden).sum())
     shown = max(shown, int(0.2 * covered.sum()), 1)
     enough = fit.gain > _LEAST_GAIN and bottom > -(2 * noise + 5 * waviness + 0.03 * shape.radius)
+    enough = enough and (waviness > 0.25 * pixel or _is_right_size(fitter, fit))
     shares = float(wrong.sum() / shown), float(hidden.sum() / (covered & valid).sum()), float(joined)
     seen = ((facing & valid).sum() + 10) / (facing.sum() + 10)
     if covered[[0, -1]].any() or covered[:, [0, -1]].any():  # cut off by the edge of the image
@@ -123,5 +124,14 @@ def judge(fitter: Fitter, fit: Fit) -> Verdict:
             0,
         )[0]
         seen *= covered.sum() / np.count_nonzero(whole)
-    allowed = min(0.05 + 0.1 * waviness / pixel, 0.2)
+    allowed = min(0.03 + 0.14 * waviness / pixel, 0.2)
     return Verdict(*shares, allowed, misfit, float(seen), bool(enough), window, covered)
+
+
+def _is_right_size(fitter: Fitter, fit: Fit) -> bool:
+    """A camera with sharp edges can tell a part from its like that is one pixel wider or narrower."""
+    center = fitter.center(fit.pose)
+    across, change = np.eye(3) - np.outer(center, center) / (center @ center), 0.6 * fitter.pixel_size(fit.pose)
+    scaled = [turn_about(center, np.eye(3) + sign * change / fitter.shape.radius * across) for sign in (0, 1, -1)]
+    own, *others = fitter.gains(np.array(scaled) @ fit.pose)
+    return bool(max(others) < own + _LEAST_GAIN)

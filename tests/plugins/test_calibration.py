@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+import yaml
+from msgspec.structs import replace
+from PIL import Image
+
+from cell.errors import TaskFailure
+from cell.model import invert, make_pose
+from cell.model.pose import rotation_about, transform_points
+from cell.registry import Registry
+from cell_calibration.board import find_corners, opencv_board
+from cell_calibration.collecting import Sample
+from cell_calibration.interface import Board, Corners
+from cell_calibration.photos import board_poses, fit_intrinsics
+from cell_calibration.sheet import write_sheet
+from cell_calibration.solving import solve
+from support import DATA, cell_json, needs_data, problems_of, write_cell
+
+BOARD = Board(7, 5, 0.022, 0.015, "DICT_4X4_50")
+PHOTOGRAPHED = Board(5, 7, 0.04, 0.02, "DICT_6X6_250")
+OFF = {"use": "sim", "offset": "20 mm", "tilt": "3 deg"}
+
+
+def is_true(row):
+    return row["error"]["position"] < 0.5e-3 and row["error"]["angle"] < np.radians(0.1)
+
+
+@pytest.mark.slow
+def test_a_camera_and_an_arm_that_are_off_are_found_and_the_cell_then_works(tmp_path):
+    def misplace(cell):
+        del cell["cameras"]["over-bin"]
+        cell["cameras"]["overhead"]["driver"] = OFF
+        cell["arms"]["right"]["driver"] = {"use": "sim", "offset": "2 mm", "tilt": "0.3 deg"}
+
+    cell = write_cell(tmp_path, misplace)
+    assert "camera" in cell_json("run", "detect", "--config", cell, code=1)["error"]
+    report = cell_json("calibrate", "--config", cell, "--out", tmp_path / "measured.yaml")
+    assert report["cameras"]["overhead"]["moved"]["position"] == pytest.approx(0.02, abs=1e-3)
+    assert is_true(report["cameras"]["overhead"])
+    assert is_true(report["arms"]["right"])
+    assert report["table"]["moved"]["position"] < 0.5e-3
+    cell = write_cell(tmp_path, misplace, calibration="measured.yaml")
+    assert cell_json("trial", "assemble", "--runs", 1, "--layout", "upright", "--config", cell)["succeeded"] == 1
+
+
+@pytest.mark.slow
+def test_a_wrist_camera_and_its_focal_length_are_found(tmp_path):
+    def on_the_wrist(cell):
+        mount = {"arm": "left", "pose": {"xyz": [0, "-60 mm", "-80 mm"]}, "driver": OFF | {"focal": "2%"}}
+        cell["cameras"] = {"wrist": cell["cameras"]["overhead"] | mount}
+
+    report = cell_json("calibrate", "--config", write_cell(tmp_path, on_the_wrist), "--out", tmp_path / "measured.yaml")
+    assert is_true(report["cameras"]["wrist"])
+    assert report["cameras"]["wrist"]["fx"] == pytest.approx(615 * 1.02, abs=0.7)
+
+
+def samples_of(config, spread, slip=0.0, count=12):
+    random, arm, camera = np.random.default_rng(0), config.arms["left"], config.cameras["overhead"]
+    middle, lens, found = np.radians([150, -80, 80, -90, -90, 0]), camera.intrinsics, []
+    in_hand = invert(arm.tcp_in_world(middle)) @ camera.camera_in_mount @ make_pose((-0.07, -0.05, 0.4))
+    points = opencv_board(BOARD).getChessboardCorners().astype(float)
+    for _ in range(count):
+        joints = {name: each.home for name, each in config.arms.items()} | {
+            "left": middle + random.uniform(-spread, spread, 6)
+        }
+        slipped = make_pose(rotation=rotation_about(random.normal(size=3), slip))
+        seen = transform_points(
+            invert(camera.camera_in_mount) @ arm.tcp_in_world(joints["left"]) @ in_hand @ slipped, points
+        )
+        pixels = (
+            seen[:, :2] / seen[:, 2:] * (lens.fx, lens.fy)
+            + (lens.cx, lens.cy)
+            + random.normal(0, 0.1, (len(points), 2))
+        )
+        found.append(Sample("overhead", "left", joints, Corners(points, pixels)))
+    return found
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"spread": 0.3, "count": 5}, "in 5 views, and 8 are needed"),
+        ({"spread": 0.003}, "too alike"),
+        ({"spread": 0.3, "slip": 0.03}, "the board slipped"),
+    ],
+)
+def test_poor_data_is_refused(config, options, cause):
+    assert solve(config, samples_of(config, 0.3), ["overhead"]).pixels["overhead"] < 0.2
+    with pytest.raises(TaskFailure, match=cause):
+        solve(config, samples_of(config, **options), ["overhead"])
+
+
+def test_a_calibration_of_another_cell_is_refused_and_no_other_file_is_overwritten(tmp_path):
+    entry = {"format": 1, "calibrated": "today", "arms": {"middle": {"pose": {"xyz": [0, 0, 0]}}}}
+    (tmp_path / "measured.yaml").write_text(yaml.safe_dump(entry))
+    cell = write_cell(tmp_path, calibration="measured.yaml")
+    (problem,) = problems_of(Registry().load_cell, cell)
+    assert (problem.line, "unknown arm 'middle'" in problem.message) == (2, True)
+    assert "would be overwritten" in cell_json("calibrate", "--out", cell, code=2)["error"]
+
+
+def test_the_printed_board_is_true_to_scale(tmp_path):
+    write_sheet(tmp_path / "board.png", board := replace(BOARD, square=0.025))
+    image = Image.open(tmp_path / "board.png")
+    corners = find_corners(np.array(image.convert("RGB")), board)
+    metres = np.ptp(corners.pixels, axis=0) / image.info["dpi"] * 0.0254
+    assert np.allclose(metres, (0.125, 0.075), atol=1e-4)
+    assert np.allclose(np.array(image.size) / image.info["dpi"] * 25.4, (297, 210), atol=0.2)
+
+
+@needs_data
+def test_the_board_is_found_in_real_photos_which_are_too_alike_for_intrinsics():
+    photos = sorted((DATA / "markers").glob("[ic]*.jpg"))
+    rows = board_poses(photos, DATA / "markers" / "tutorial_camera_charuco.yml", PHOTOGRAPHED)
+    assert [row["reprojection_error"] < 0.5 for row in rows] == [True] * 5
+    with pytest.raises(TaskFailure, match="too alike"):
+        fit_intrinsics(photos, PHOTOGRAPHED)
