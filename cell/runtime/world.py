@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from cell.model import Array, Belief, Detection, Part, Pose
+from cell.model import Array, Belief, Detection, Part, Pose, invert
+from cell.model.pose import transform_points
 from cell.model.robot import Shape
 from cell.model.scene import Doubt, Promise, heap_name
 
@@ -15,6 +16,7 @@ class World:
         self._earlier: dict[str, Belief] = {}  # in a handover, the giver's hold
         self.ups: dict[str, Array] = {}  # in each part's frame, the way that was up when it last lay still
         self.heaps: dict[str, Shape] = {}
+        self._things: dict[str, int] = {}
         self.doubts: dict[str, Doubt] = {}
         self.promises: dict[str, Promise] = {}  # what nodes have reported done, until the part is taken again
 
@@ -39,10 +41,18 @@ class World:
     def see(self, part: Part, detection: Detection) -> None:
         self.forget(part.name)
         self.put(part, detection.part_in_world)
+        # A lone unknown thing that lies where the part does is the part.
+        middle = transform_points(detection.part_in_world, part.mesh.vertices.mean(axis=0))
+        self.heaps = {
+            name: box
+            for name, box in self.heaps.items()
+            if self._things[name] > 1 or (abs(transform_points(invert(box.pose), middle)) > box.size / 2).any()
+        }
         if detection.rivals:
             self.doubts[part.name] = detection.rivals
 
-    def note_heap(self, place: str, box: Shape | None) -> None:
+    def note_heap(self, place: str, box: Shape | None, things: int) -> None:
+        self._things[heap_name(place)] = things
         self.heaps = {name: each for name, each in (self.heaps | {heap_name(place): box}).items() if each}
 
     def is_ambiguous(self, part: Part) -> bool:

@@ -107,7 +107,7 @@ async def _look(cell: Cell, place: str) -> tuple[Look, Heap]:
     camera = max(cell.config.cameras, key=squareness)
     look = Look(place, camera, await capture_mean(cell, camera, await cell.capture(camera), _FRAMES - 1), scene)
     heap = await cell.call(ClutterPlanner.heap, look)
-    cell.world.note_heap(place, heap.box)
+    cell.world.note_heap(place, heap.box, heap.things)
     return look, heap
 
 

@@ -70,8 +70,9 @@ def test_a_second_thing_that_arrives_on_the_table_is_called_a_double_pick(tmp_pa
         assert any("double pick" in text for text in rig.said())
 
 
-def test_an_empty_grasp_is_noticed_and_tried_again(tmp_path):
-    with rig_for(tmp_path, "pick-any: {from: $bin, to: table}", PARAMS, settings={"parts": "[round-peg]"}) as rig:
+def test_an_empty_grasp_is_tried_again_and_what_is_laid_down_can_be_picked_as_a_part(tmp_path):
+    tree = "sequence: [{pick-any: {from: $bin, to: table}}, {detect: {part: round-peg}}, {pick: {part: round-peg}}]"
+    with rig_for(tmp_path, tree, PARAMS, settings={"parts": "[round-peg]"}) as rig:
 
         def move_it_once_the_hand_is_near():
             tcp, joint = rig.link("left").tcp_in_world, rig.service("simulator").data.joint("round-peg")
