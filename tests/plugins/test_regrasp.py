@@ -8,8 +8,10 @@ from PIL import Image
 
 from cell.errors import TaskFailure
 from cell.files.cell import load_gripper
+from cell.files.mesh import read_part_mesh
 from cell.files.storage import shipped
 from cell.geometry.solid import solid_of
+from cell.interfaces.services import Layout
 from cell.model import Belief, Mesh, Part, make_pose
 from cell.model.pose import rotation_about, spun
 from cell.model.robot import Shape
@@ -17,6 +19,7 @@ from cell.model.scene import Promise
 from cell_regrasp import search
 from cell_regrasp.interface import Goal
 from cell_regrasp.service import Planner
+from cell_sim.simulation import Simulation
 from support import at_home, cell_json, sample
 from support.rig import rig_for
 
@@ -123,9 +126,6 @@ PARAMS = "part: {type: part}, goal: {type: integer or pose}"
 
 
 def seed_with_face(config, part, face):
-    from cell.interfaces.services import Layout
-    from cell_sim.simulation import Simulation
-
     world = Simulation(config)
     for seed in range(200):
         world.lay_out(Layout(seed, [part], faces="any"))
@@ -135,11 +135,12 @@ def seed_with_face(config, part, face):
 
 
 def turned(config, folder, name, start, goal, only="", during=lambda rig: None):
-    seed = seed_with_face(config, sample(name), start)
-    with rig_for(folder, TURN % only, PARAMS, settings={"part": name, "goal": str(goal)}) as rig:
+    part = sample(name) if isinstance(name, str) else Part(name.stem, read_part_mesh(name))
+    seed = seed_with_face(config, part, start)
+    with rig_for(folder, TURN % only, PARAMS, settings={"part": str(name), "goal": str(goal)}) as rig:
         rig.on_tick = lambda: during(rig)
         result, verdict = rig.cycle(seed, "any"), rig.controller.verdict()
-        true_pose = rig.service("simulator").body_in_world(name)
+        true_pose = rig.service("simulator").body_in_world(part.name)
     assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
     return [text for text in rig.said() if text.startswith("regrasp:")], true_pose, rig
 
@@ -158,6 +159,16 @@ def test_a_part_is_turned_onto_its_goal_face(config, tmp_path, name, start, goal
     assert (route.count("puts down"), route.count("hands over")) == (put_downs, handovers)
     up = solid_of(sample(name).mesh).placements[goal].part_in_table[2, :3]
     assert solid_of(sample(name).mesh).symmetry.likeness(true_pose[2, :3], up[None])[0] > np.cos(np.radians(1))
+
+
+def test_a_plate_with_a_post_takes_one_arm_two_intermediate_steps(config, tmp_path):
+    plate, post = (
+        trimesh.creation.box(bounds=[(0, 0, 0), (60, 60, 10)]),
+        trimesh.creation.box(bounds=[(30, 30, 0), (50, 50, 30)]),
+    )
+    plate.union(post).export(tmp_path / "post.stl")
+    routes = turned(config, tmp_path, tmp_path / "post.stl", 0, 2, ", arm: left")[0]
+    assert [route.count("puts down") for route in routes] == [3]
 
 
 def test_a_part_that_moved_after_a_put_down_gets_a_new_plan(config, tmp_path):
