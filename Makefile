@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/cell run assemble
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 quick: .venv/installed
 	$(BIN)/pytest -m "not slow"

@@ -46,11 +46,7 @@ def narrowed(shape: Shape, seen: list[Pose], before: list[Pose]) -> list[Pose]:
         # The image does not fix the turn about the axis, so it stays as it was.
         spins = [kept[0] @ looks.spin(angle) for angle in np.radians(np.linspace(-5, 5, 41))]
         kept[0] = min(spins, key=lambda pose: symmetry.difference(pose, before[0])[1])
-    return (
-        kept
-        if len(before) > 1
-        else [pose for pose in kept if pose is kept[0] or angle_between(pose, kept[0]) > 2 * _TURN]
-    )
+    return kept if len(before) > 1 else kept[:1]
 
 
 def turns_to(pose: Pose, rivals: list[Pose]) -> Array:

@@ -101,5 +101,10 @@ def test_the_fingers_keep_out_of_what_the_camera_cannot_see(config):
     look, dark = Look("table", "overhead", frame, at_home(config)), frame.depth.copy()
     assert Planner(config).plan_take(at_home(config), look, ["left"], None, []).bounds
     dark[200:225, 305:335] = 0
-    with pytest.raises(TaskFailure, match="no room for the fingers"):
-        Planner(config).plan_take(at_home(config), replace(look, frame=replace(frame, depth=dark)), ["left"], None, [])
+    dive = Planner(config).plan_take(
+        at_home(config), replace(look, frame=replace(frame, depth=dark)), ["left"], None, []
+    )
+    assert dive.bounds is None
+    assert (
+        np.linalg.norm(dive.tcp_in_world[:2, 3] - (0.33, 0)) > 0.045
+    )  # a push, with the hand's body clear of the patch

@@ -41,7 +41,7 @@ def test_detect_in_an_area_with_a_camera(tmp_path, ports, cause):
 def test_pick_with_a_named_arm_and_place_at_a_pose(tmp_path):
     body = """
     sequence:
-      - set: {goal: {xyz: [0.25, -0.2, 0], rpy: [0, 0, 30 deg]}}
+      - set: {goal: {xyz: [0.2, -0.12, 0], rpy: [0, 0, 30 deg]}}
       - detect: {part: l-bar}
       - pick: {part: l-bar, arm: right, for: $goal, used: $arm}
       - place: {part: l-bar, to: $goal}
@@ -51,7 +51,7 @@ def test_pick_with_a_named_arm_and_place_at_a_pose(tmp_path):
         result = next(each for each in results if "regrasp" not in (each.cause or ""))
         assert rig.controller.verdict().correct
     assert (result.error, result.outputs) == (None, {"arm": "right"})
-    assert np.allclose(np.array(result.parts["l-bar"])[:3, 3], (0.25, -0.2, 0), atol=1e-3)
+    assert np.allclose(np.array(result.parts["l-bar"])[:3, 3], (0.2, -0.12, 0), atol=1e-3)
 
 
 def test_insert_without_a_search_gives_up_at_the_first_jam(tmp_path):

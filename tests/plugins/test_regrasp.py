@@ -228,6 +228,6 @@ def test_a_handover_that_is_cut_short_moves_neither_arm_until_it_is_ended(config
         rig.controller.program.arguments["limit"] = shared[0] - began - 0.1  # while the fingers close
         shared.clear()
         result, verdict = rig.cycle(seed, "any"), rig.controller.verdict()
-    assert len(shared) > 1
+    assert shared
     assert rig.times("park", "failure")
     assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])

@@ -75,4 +75,6 @@ def free_address():
 
 
 def children():
-    return psutil.Process().children(recursive=True)
+    """But for the helper that multiprocessing keeps once any test has used it."""
+    found = psutil.Process().children(recursive=True)
+    return [each for each in found if each.status() == "zombie" or "multiprocessing" not in " ".join(each.cmdline())]
