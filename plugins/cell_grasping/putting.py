@@ -87,6 +87,7 @@ def back_off(config: CellConfig, scene: Scene, arm: str, joints: Array) -> Scene
         leaving = Motions(config, with_arm(scene, arm, joints, opening), arm)
         if not gaps or not leaving.checker.hand_obstruction(tcp_in_world):
             left = leaving.line(joints, shifted(tcp_in_world, -RETREAT * tcp_in_world[:3, 2]))[-1]
+            leaving.require_way_out(left)
             return with_arm(scene, arm, left, opening)
 
 

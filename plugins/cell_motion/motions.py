@@ -110,6 +110,11 @@ class Motions:
             raise self._failure("cannot follow that straight line", hit)
         return path
 
+    def require_way_out(self, joints: Array) -> None:
+        """A straight line may end where no free motion can begin."""
+        if self._escape(joints) is None:
+            raise self._failure("could not leave that position", self.checker.obstruction(joints))
+
     def timed_line(self, path: Array, speed: float) -> Array:
         ends = [self.arm.tcp_in_world(joints)[:3, 3] for joints in path[[0, -1]]]
         return timed(self.arm, path, float(np.linalg.norm(ends[1] - ends[0])) / speed)

@@ -34,6 +34,7 @@ from cell_regrasp.roadmap import NO_NODES, Nodes, Worker
 _LOCAL_SPOTS = 3
 _RISK_SECONDS = 6.0  # what a grasp of quality 0 is expected to cost in second tries
 _UNSTEADY_SECONDS = 2.0  # a part that may roll or tip is often not where it was put
+_OUTLYING_SECONDS = 12.0  # for each metre from the area's middle, where whatever comes next is likeliest to work
 _CROWDED_SECONDS = 20.0  # for each metre that a part is nearer to another than it had better be
 
 
@@ -156,6 +157,7 @@ class Query:
         inside = known.overhangs <= known.overhangs.min() + 5e-3
         unsteady = np.array([each.rolls or each.stability < 0.2 for each in known.solid.placements])[known.faces]
         delays = _UNSTEADY_SECONDS * unsteady + _CROWDED_SECONDS * np.maximum(3 * GAP - apart, 0)
+        delays += _OUTLYING_SECONDS * np.linalg.norm(known.sites[:, 1:3], axis=1)
         return inside & (apart > GAP), delays
 
     def _at_start(self, worker: Worker, poses: Array) -> Nodes:

@@ -116,6 +116,8 @@ class Finder:
             self.rejected.append(verdict)
             return []
         unexplained[verdict.window] &= cv2.dilate(verdict.covered.astype(np.uint8), np.ones((7, 7), np.uint8)) == 0
+        if best.rest and not self._snap:
+            best = self.fitter.refine(Fit(best.pose, best.gain), 0.7, 12, 30, _FINE)
         return [Found(best, verdict, rivals)]
 
     def _settle(self, fits: list[Fit]) -> tuple[Fit, list[Pose]]:
@@ -134,8 +136,6 @@ class Finder:
             best = self._rolled(best)
         rivals = [*alike[1:][leads[1:] > -DECISIVE]]
         rivals += [fit.pose for fit in others if fit is not best and fit.gain > best.gain - DECISIVE]
-        if best.rest and not self._snap:
-            best = self.fitter.refine(Fit(best.pose, best.gain), 0.7, 12, 30, _FINE)
         return best, [pose for pose in rivals if symmetry.difference(pose, best.pose)[1] > np.radians(2)]
 
     def _polish(self, fit: Fit, spread: float = 0.7) -> Fit:

@@ -17,6 +17,7 @@ _MOST_JOINED = 0.4
 _MOST_MISFIT = 1.28
 _MESH_ERROR = 0.25e-3
 _LEAST_SCORE = 0.75
+_LEAST_SUPPORT = 40  # pixels
 _LEAST_SEEN = 0.62
 _LEAST_GAIN = 12 * ALIKE_PIXELS
 
@@ -105,14 +106,21 @@ def judge(fitter: Fitter, fit: Fit) -> Verdict:
         touches &= (
             transform_points(view.table.camera_in_table, points)[:, 2] > bottom + 3 * noise
         )  # not what it stands on
-    joined = touches.sum() / max(ring.sum(), 1)
+    # Where the part does not stand out from the table, nor could anything that it runs on into.
+    stands_out = (covered & valid & view.raised[window]).astype(np.uint8)
+    joined = touches.sum() / max(
+        (ring & (cv2.dilate(stands_out, _SQUARE, iterations=blur + 3) > 0)).sum(), touches.sum(), 10
+    )
 
     # Agreeing with the bare table, as a thin sheet does anywhere, earns nothing.
     telling = covered & valid & (view.table_depth[window] - model > 2 * noise)
     wrong, shown = (gross | slight) & ~hidden, int(((telling | gross | slight) & ~hidden).sum())
     shown = max(shown, int(0.2 * covered.sum()), 1)
     enough = fit.gain > _LEAST_GAIN and bottom > -(2 * noise + 5 * waviness + 0.03 * shape.radius)
-    enough = enough and (waviness > 0.25 * pixel or _is_right_size(fitter, fit))
+    if enough and view.table and waviness < 0.25 * pixel:
+        # On a table that is surely the only support, a part that does not lie on it needs something to lean on.
+        beside = outside & (cv2.dilate(covered.astype(np.uint8), _SQUARE, iterations=8) > 0) & view.raised[window]
+        enough = (fit.rest is not None or beside.sum() > _LEAST_SUPPORT) and _is_right_size(fitter, fit)
     shares = float(wrong.sum() / shown), float(hidden.sum() / (covered & valid).sum()), float(joined)
     seen = ((facing & valid).sum() + 10) / (facing.sum() + 10)
     if covered[[0, -1]].any() or covered[:, [0, -1]].any():  # cut off by the edge of the image

@@ -27,7 +27,7 @@ def test_the_demo_from_another_folder_with_its_outputs(tmp_path):
     data.qpos = np.load(tmp_path / "saved sim" / "qpos.npy")
     mujoco.mj_forward(model, data)
     middle = np.array([0, 0, 0.0275, 1])  # the peg goes in either way up
-    assert np.allclose(data.body("peg").xipos - data.body("socket").xpos, (0, 0, 0.01) + middle[:3], atol=1e-3)
+    assert np.allclose(data.body("peg").xipos - data.body("socket").xpos, (0, 0, 0.01 + middle[2]), atol=1e-3)
     assert np.allclose(data.body("peg").xipos, (report["parts"]["peg"] @ middle)[:3], atol=2e-3)
     assert np.asarray(Image.open(tmp_path / "cell.png")).std() > 10
     with (tmp_path / "run.mcap").open("rb") as file:
