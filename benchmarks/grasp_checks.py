@@ -113,5 +113,5 @@ class Bench:
 
     def _is_within(self, pose, wanted, limits, at=None):
         at = solid_of(self.part.mesh).center_of_mass if at is None else at
-        self.last = np.linalg.norm(transform_points(pose - wanted, at)), angle_between(pose, wanted)
-        return bool(self.last[0] < limits[0] and self.last[1] < limits[1])
+        shift, turn = np.linalg.norm(transform_points(pose - wanted, at)), angle_between(pose, wanted)
+        return bool(shift < limits[0] and turn < limits[1])

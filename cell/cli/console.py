@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from cell.errors import unknown
+from cell.errors import InputError, unknown
 from cell.files.units import parse_quantity
 from cell.runtime.operator import Operator
 
@@ -32,6 +32,13 @@ def parse_speed(text: str) -> float:
     if dimension not in (None, "number") or not 0.01 <= share <= 1:
         raise ValueError(f"expected 1% to 100%, found '{text}'")
     return share
+
+
+def read_speed_option(text: str) -> float:
+    try:
+        return parse_speed(text)
+    except ValueError as error:
+        raise InputError(f"--speed: {error}") from None
 
 
 @contextmanager

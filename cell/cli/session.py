@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
-from cell.cli.console import attending, parse_speed
+from cell.cli.console import attending, read_speed_option
 from cell.cli.inputs import check_picture, load_both, pairs
 from cell.cli.options import RunOptions
 from cell.cli.progress import showing
@@ -33,10 +33,7 @@ def running_cell(options: RunOptions, *, scoring: bool = False) -> Iterator[Cont
     _check_outputs(options)
     if options.db:
         os.environ["CELL_DB"] = options.db  # services in child processes need it too
-    try:
-        operator = Operator(parse_speed(options.speed), options.yes)
-    except ValueError as error:
-        raise InputError(f"--speed: {error}") from None
+    operator = Operator(read_speed_option(options.speed), options.yes)
     controller = Controller(catalogue, program, operator, _mocks(options), with_devices=needs_simulator)
     with ExitStack() as stack:
         stack.enter_context(attending(operator))

@@ -50,9 +50,14 @@ class Solid:
         """Every facet of the hull that it can lie on, the precarious ones too."""
         return self._resting[1]
 
+    @property
+    def firm_rests(self) -> list[Rest]:
+        """Those that belong to a face."""
+        return [rest for rest in self.rests if rest.face is not None]
+
     def nearest_rest(self, part_in_table: Pose, face: int | None = None) -> tuple[Rest, float]:
         """The firm rest that a pose is tilted least from, on any face or on that one, and the tilt."""
-        rests = [rest for rest in self.rests if rest.face is not None and face in (None, rest.face)]
+        rests = [rest for rest in self.firm_rests if face in (None, rest.face)]
         rest = rests[self.symmetry.likeness(part_in_table[2, :3], np.array([each.up for each in rests])).argmax()]
         return rest, tilt_from(rest, self.symmetry, part_in_table)
 

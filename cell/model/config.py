@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from msgspec import Struct
 
+from cell.errors import InputError
 from cell.model.image import Intrinsics
 from cell.model.pose import Array, Pose, make_pose
 from cell.model.robot import Chain, Gripper, Shape
@@ -125,3 +126,8 @@ class CellConfig(Struct, frozen=True, eq=False):
         """The area of that name, or with no name the first in the file."""
         areas = (place for place in self.places.values() if place.kind == "area")
         return next((place for place in areas if name in (None, place.name)), None)
+
+    def required_area(self, who_needs: str = "parts need") -> Place:
+        if (area := self.area()) is None:
+            raise InputError(f"{self.file}: {who_needs} a place to lie; add one with `area:` under places")
+        return area

@@ -20,8 +20,7 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
     parts = parts_of(layout)
     if not parts:
         return {}
-    if (area := config.area()) is None:
-        raise InputError(f"{config.file}: parts need a place to lie; add one with `area:` under places")
+    area = config.required_area()
     upright = _upright_placements(layout) if layout.faces == "upright" else {}
     resting = {part.name: upright[part.name] if part.name in upright else _dropped(part, random) for part in parts}
     for _ in range(2000):
@@ -46,7 +45,7 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
 
 
 def _dropped(part: Part, random: np.random.Generator) -> Pose:
-    rests = [rest for rest in solid_of(part.mesh).rests if rest.face is not None]
+    rests = solid_of(part.mesh).firm_rests
     shares = np.array([rest.share for rest in rests])
     return rests[random.choice(len(rests), p=shares / shares.sum())].part_in_table
 
@@ -65,6 +64,6 @@ def _upright_placements(layout: Layout) -> dict[str, Pose]:
 def _nearest(part: Part, down: Array) -> Pose:
     """`down` is in the part's frame."""
     solid, up = solid_of(part.mesh), -unit(down)
-    rests = [rest for rest in solid.rests if rest.face is not None]
+    rests = solid.firm_rests
     best = rests[solid.symmetry.likeness(up, np.array([rest.up for rest in rests])).round(6).argmax()]
     return best.part_in_table @ solid.symmetry.toward(up, best.up)

@@ -12,7 +12,7 @@ from cell.model import Array, Frame, Part, Scene
 from cell_calibration.interface import THICKNESS, Board, BoardService, Corners
 from cell_calibration.layout import on_the_area
 from cell_grasping.grasps import HALF_TURN
-from cell_motion.nodes import move_to_joints
+from cell_motion.nodes import go_home, move_to_joints
 from cell_vision.nodes import capture_mean
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Collector:
             cell.say("the board was not seen; trying its other side")
             cell.world.attach(self.plate, arm, HALF_TURN @ in_hand, cell.tcp_in_world(arm))
             await self._tour(cell, arm, cameras)
-        await move_to_joints(cell, arm, cell.config.arms[arm].home)
+        await go_home(cell, arm)
         await _agree(cell, f"Take hold of the board. Open the fingers of arm '{arm}'?")
         await cell.open_hand(arm, gripper.stroke)
         cell.world.forget(self.plate.name)
@@ -84,7 +84,7 @@ class Collector:
             if arm := cell.config.cameras[name].arm:
                 await self._tour(cell, arm, [name])
                 self.table.setdefault(name, (await capture_mean(cell, name, await cell.capture(name)), cell.scene()))
-                await move_to_joints(cell, arm, cell.config.arms[arm].home)
+                await go_home(cell, arm)
 
     async def _tour(self, cell: Cell, arm: str, cameras: list[str]) -> bool:
         """Says whether the board was seen at all."""

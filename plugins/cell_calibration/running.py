@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell.cli.console import attending, parse_speed
+from cell.cli.console import attending, read_speed_option
 from cell.cli.inputs import cell_path
 from cell.cli.progress import showing
 from cell.errors import Aborted, Fault, InputError, TaskFailure, unknown
@@ -47,10 +47,7 @@ def calibrate_cell(
         Catalogue(config, registry),
         load_program(Path(__file__).with_name("calibrate.yaml"), registry.nodes, config, {}),
     )
-    try:
-        operator = Operator(parse_speed(speed), catalogue.simulated)
-    except ValueError as error:
-        raise InputError(f"--speed: {error}") from None
+    operator = Operator(read_speed_option(speed), catalogue.simulated)
     controller = Controller(catalogue, program, operator)
     with attending(operator), showing(controller), controller:
         for collector.holder, layout in zip(rounds, layouts, strict=True):

@@ -1,6 +1,7 @@
 """One least-squares fit of every camera, arm base and board to all the corners that were seen."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from msgspec.structs import replace
@@ -120,8 +121,9 @@ def solve(config: CellConfig, samples: list[Sample], cameras: list[str]) -> Solu
         if count < FEWEST_VIEWS:
             check = "check the light, the board's options, and the camera's pose in the cell file"
             raise TaskFailure(f"camera '{name}' saw the board in {count} views, and {FEWEST_VIEWS} are needed; {check}")
-    stated, free = _Fit(config, samples, []).pixels(), _Fit(config, samples, cameras).pixels()
-    fit = _Fit(config, samples, [name for name in cameras if free[name] < _BETTER * stated[name]])
+    fit_with = cache(lambda *lenses: _Fit(config, samples, list(lenses)))
+    stated, free = fit_with().pixels(), fit_with(*cameras).pixels()
+    fit = fit_with(*(name for name in cameras if free[name] < _BETTER * stated[name]))
     for name, pixels in fit.pixels().items():
         if pixels > _MOST_PIXELS:
             causes = "the board slipped, is bent or is printed at another scale, or the URDF is not true to the arm"

@@ -16,7 +16,7 @@ from cell.model.pose import shifted, unit
 from cell.model.scene import HAND, heap_name
 from cell_clutter.interface import UNKNOWN, ClutterPlanner, Dive, Heap, Look
 from cell_grasping import nodes as grasping
-from cell_motion.nodes import move_to_joints, plan_line
+from cell_motion.nodes import go_home, move_to_joints, plan_line
 from cell_vision.nodes import capture_mean
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ async def pick_any(cell: Cell, to: str | None, arm: str | None, **source: str) -
 @action(Port("arm", "arm", "An arm that holds something."), Port("to", "surface", "A bin or an area."), uses=_USES)
 async def lay_down(cell: Cell, arm: str, to: str) -> None:
     """Lower what an arm holds onto a free spot until it touches, let go, and go home."""
-    await _home(cell, arm)
+    await go_home(cell, arm)
     await _lay(cell, arm, *await _look(cell, to))
 
 
@@ -90,7 +90,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None) -
         if taken and (there is None or await _unless_dropped(cell, dive.arm, _lay(cell, dive.arm, *there))):
             return dive.arm
         failed.append(dive.tcp_in_world)
-        await _home(cell, dive.arm)
+        await go_home(cell, dive.arm)
     raise TaskFailure(f"something lies in '{source}', and {_MOST_TRIES} grasps and pushes did not bring it out")
 
 
@@ -183,7 +183,7 @@ async def _lay(cell: Cell, arm: str, look: Look, before: Heap) -> None:
     await cell.follow_until_contact(arm, await plan_line(cell, arm, dive.tcp_in_world, _FEELING, touching), _TOUCH)
     await _release(cell, arm, dive.opening)
     await _rise(cell, arm, above, look.place)
-    await _home(cell, arm)
+    await go_home(cell, arm)
     after = (await _look(cell, look.place))[1]
     if cell.config.places[look.place].kind == "area" and (more := after.things - before.things) > 1:
         cell.say(f"that was a double pick: {more} more things lie on '{look.place}'")
@@ -232,7 +232,3 @@ async def _unless_dropped(cell: Cell, arm: str, work: Awaitable[None]) -> bool:
         cell.accept_loss(arm)
         return False
     return True
-
-
-async def _home(cell: Cell, arm: str) -> None:
-    await move_to_joints(cell, arm, cell.config.arms[arm].home)

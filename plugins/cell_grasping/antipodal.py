@@ -126,7 +126,7 @@ def _apart(features: Array, radius: float, most: int) -> Array:
 
 def _frames(solid: Solid, middles: Array, axes: Array) -> Array:
     """Poses whose x is the axis. Their z is square to a placement, so that turns of it come straight down."""
-    rests = sorted((rest for rest in solid.rests if rest.face is not None), key=lambda rest: -rest.stability)
+    rests = sorted(solid.firm_rests, key=lambda rest: -rest.stability)
     ups = np.vstack([*(rest.up for rest in rests), np.eye(3)])
     slant = np.abs(axes @ ups.T).round(1) + 0.5 * (np.arange(len(ups)) >= len(rests))
     y = unit(np.cross(ups[slant.argmin(axis=1)], axes))
@@ -144,7 +144,7 @@ def _turns() -> Array:
 
 def _clears_more(solid: Solid, gripper: Gripper, poses: Array, widths: Array, backs: Array) -> Array:
     """Whether drawing the hand back lifts it off a table that it touched before: low parts need the fingertips."""
-    tables = [rest.part_in_table for rest in solid.rests if rest.face is not None]
+    tables = [rest.part_in_table for rest in solid.firm_rests]
     planes = np.array([(table @ turn)[2] for table in tables for turn in solid.symmetry.poses()])
     planes = planes[:: len(planes) // 100 + 1]
     spare = spare_height(hand_of(gripper), poses, np.minimum(widths + 2 * GAPS[0], gripper.stroke), planes)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from cell.cli.options import Config, Json, MeshUnit, PartFile, Plot
-from cell.cli.output import print_json, reporting
+from cell.cli.output import leave, log, print_json, reporting
 
 _SHOWN = 10
 
@@ -24,7 +24,6 @@ def grasps(
     """Find the ways to grasp a part, best first."""
     with reporting(as_json):
         from cell.cli import inputs
-        from cell.cli.output import leave, log
 
         inputs.check_picture("--plot", plot)
         part, hand = inputs.read_part(mesh, unit), inputs.read_gripper(gripper, config)

@@ -75,6 +75,10 @@ def no_grasp_fits(name: str, gripper: Gripper) -> TaskFailure:
     return TaskFailure(f"no grasp fits '{name}': it has no opposed faces that would hold, and {cause}")
 
 
+def no_grasp_as_it_lies(name: str) -> TaskFailure:
+    return TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
+
+
 def plan_pick(
     config: CellConfig, scene: Scene, name: str, arms: list[str], destination: Destination | None
 ) -> PickPlan:
@@ -132,7 +136,7 @@ class _Picker:
         if not self._fitting:
             return no_grasp_fits(name, self._config.arms[arms[0]].gripper)
         if not self._free_here:
-            return TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
+            return no_grasp_as_it_lies(name)
         who = " or ".join(f"'{arm}'" for arm in arms)
         if self._destination and (not self._shared or self._picked):
             what = f"no single grasp of '{name}' serves both where it lies and {self._destination.description}"

@@ -44,7 +44,11 @@ async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: floa
 async def park(cell: Cell, arm: str | None) -> None:
     """Send the arms home, out of the camera's view."""
     for name in [arm] if arm else cell.config.arms:
-        await move_to_joints(cell, name, cell.config.arms[name].home)
+        await go_home(cell, name)
+
+
+async def go_home(cell: Cell, arm: str) -> None:
+    await move_to_joints(cell, arm, cell.config.arms[arm].home)
 
 
 async def plan_line(

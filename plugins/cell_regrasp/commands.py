@@ -116,11 +116,10 @@ def regrasp(
         from cell.geometry.solid import solid_of
         from cell.model import Belief, Posture, Scene
         from cell_regrasp.interface import Goal
-        from cell_regrasp.library.catalogue import first_area
         from cell_regrasp.nodes import describe
         from cell_regrasp.service import Planner
 
-        faces, area = solid_of(part.mesh).placements, first_area(cell)
+        faces, area = solid_of(part.mesh).placements, cell.required_area()
         if max(start, goal) >= len(faces) or start == goal:
             raise InputError(
                 f"--start, --goal: expected two faces from 0 to {len(faces) - 1}, found {start} and {goal}"

@@ -11,7 +11,7 @@ from cell.model.pose import shifted
 from cell.model.scene import Promise, Sweep
 from cell_grasping import nodes as grasping
 from cell_grasping.interface import LEAST_GAP, LIFT
-from cell_motion.nodes import move_to_joints, plan_line
+from cell_motion.nodes import go_home, move_to_joints, plan_line
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
 from cell_vision.nodes import area_named, look_for
 
@@ -160,7 +160,7 @@ async def _hand_over(cell: Cell, part: Part, handover: Handover) -> None:
     await move_to_joints(cell, take.arm, take.before)
     await grasping.grip(cell, take.arm, part, take.grasp)
     await grasping.let_go(cell, giver, handover.opening)
-    await move_to_joints(cell, giver, cell.config.arms[giver].home)
+    await go_home(cell, giver)
 
 
 async def _put(cell: Cell, part: Part, arm: str, put: Put) -> None:
@@ -170,4 +170,4 @@ async def _put(cell: Cell, part: Part, arm: str, put: Put) -> None:
     tcp_in_world = put.part_in_world @ invert(part_in_tcp)
     await grasping.close_in(cell, arm, tcp_in_world, put.destination)
     await grasping.set_down(cell, arm, part, tcp_in_world, put.destination, put.opening)
-    await move_to_joints(cell, arm, cell.config.arms[arm].home)
+    await go_home(cell, arm)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cell.errors import TaskFailure
 from cell.model import invert
-from cell_grasping.picking import no_grasp_fits
+from cell_grasping.picking import no_grasp_as_it_lies, no_grasp_fits
 from cell_grasping.putting import Rejections
 from cell_regrasp.graph import START, Act, Edge, Graph
 from cell_regrasp.interface import Route
@@ -63,7 +63,7 @@ def _require_grasps(query: Query) -> None:
     if not any(len(each.grasps) for each in found):
         raise no_grasp_fits(name, query.known.workers[query.arms[0]].gripper)
     if not any(each.at_start.any() for each in found):
-        raise TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
+        raise no_grasp_as_it_lies(name)
     if not any(each.at_goal.any() for each in found):
         raise TaskFailure(f"no grasp fits '{name}' {_goal(query)}: the hand would hit what it rests on, or a neighbour")
 

@@ -8,7 +8,7 @@ from cell.geometry.shapes import shape_mesh
 from cell.model import Intrinsics, Part, make_pose
 from cell.model.pose import rotation_about
 from cell.model.robot import Shape
-from cell_vision.doubt import is_other_shape, turns_to
+from cell_vision.doubt import largest_turn, other_shapes, turns_to
 from cell_vision.finder import Finder, Found, overlap
 from cell_vision.images import Image
 from cell_vision.raster import rendered
@@ -33,8 +33,7 @@ def detect_all(parts: list[Part], image: Image, snap: bool = True) -> list[Sight
         finder = Finder(view, shape_of(part.mesh), snap)
         for found in finder.find():
             solid, turns = finder.shape.solid, turns_to(found.fit.pose, found.rivals)
-            doubt = max((solid.symmetry.difference(turn, np.eye(4))[1] for turn in turns), default=0.0)
-            ambiguous = any(is_other_shape(solid, turn) for turn in turns[:: len(turns) // 24 + 1])
+            doubt, ambiguous = largest_turn(solid, turns), bool(other_shapes(solid, turns))
             claims.append(Sighting(part, found, finder.fitter.spread(found.fit), doubt, ambiguous))
     kept: list[Sighting] = []
     for claim in sorted(claims, key=lambda each: -each.found.fit.gain):

@@ -13,7 +13,16 @@ _SAME_OUTSIDE = 1.5e-3
 _SHIFT, _TURN = 6e-3, np.radians(8)  # what a part may have moved since it was last seen or let go
 
 
-def is_other_shape(solid: Solid, turn: Pose) -> bool:
+def largest_turn(solid: Solid, turns: Array) -> float:
+    return max((solid.symmetry.difference(turn, np.eye(4))[1] for turn in turns), default=0.0)
+
+
+def other_shapes(solid: Solid, turns: Array) -> list[Pose]:
+    """Of an even sample of the turns, those that make the part ambiguous."""
+    return [turn for turn in turns[:: len(turns) // 24 + 1] if _is_other_shape(solid, turn)]
+
+
+def _is_other_shape(solid: Solid, turn: Pose) -> bool:
     """Whether a part turned this way, in its own frame, differs by more than details."""
     moved = transform_points(turn, solid.surface.sample(400)[0])
     return bool((solid.surface.distance(moved) > _SAME_SURFACE).mean() > _MOST_DIFFERENT)

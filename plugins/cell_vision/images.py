@@ -43,7 +43,7 @@ def undistorted(image: Array, lens: Intrinsics, distortion: Array) -> Array:
         return image
     matrix, size = camera_matrix(lens), (lens.width, lens.height)
     maps = cv2.initUndistortRectifyMap(matrix, np.array(distortion), None, matrix, size, cv2.CV_32FC1)
-    return cv2.remap(image, *maps, cv2.INTER_LINEAR if image.dtype == np.uint8 else cv2.INTER_NEAREST)
+    return cv2.remap(image, *maps, cv2.INTER_NEAREST)
 
 
 def from_png(path: Path, camera: Path, depth_scale: float | None) -> Image:

@@ -10,7 +10,7 @@ from cell.interfaces import Detector
 from cell.model import CellConfig, Detection, Frame, Part, Scene, invert
 from cell.model.pose import angle_between
 from cell.model.scene import Doubt
-from cell_vision.doubt import has_same_outside, is_other_shape, narrowed, turns_to
+from cell_vision.doubt import has_same_outside, largest_turn, narrowed, other_shapes, turns_to
 from cell_vision.finder import Finder, Found
 from cell_vision.fitting import ALIKE_PIXELS
 from cell_vision.shape import shape_of
@@ -54,16 +54,15 @@ class DepthDetector(Detector):
             poses[0] = laid if angle_between(laid, poses[0]) < np.radians(10) else poses[0]
         pose = solid.symmetry.nearest(poses[0], name_like)
         turns = turns_to(pose, poses[1:])
-        others = [turn for turn in turns[:: len(turns) // 24 + 1] if is_other_shape(solid, turn)]
-        angles = [solid.symmetry.difference(turn, np.eye(4))[1] for turn in turns]
+        others, widest = other_shapes(solid, turns), largest_turn(solid, turns)
         if not all(has_same_outside(solid, turn) for turn in others):
             raise TaskFailure(
-                f"the pose of '{part.name}' is ambiguous: two that are {np.degrees(max(angles)):.0f} degrees apart "
+                f"the pose of '{part.name}' is ambiguous: two that are {np.degrees(widest):.0f} degrees apart "
                 "look the same from this camera; turn the part, or look from elsewhere"
             )
         doubt_about = Doubt(turns, ambiguous=bool(others)) if len(turns) else None
         sigmas = finder.fitter.spread(best.fit)
-        return Detection(camera_in_world @ pose, best.verdict.score, max(angles, default=0.0), *sigmas, doubt_about)
+        return Detection(camera_in_world @ pose, best.verdict.score, widest, *sigmas, doubt_about)
 
     def agreement(self, scene: Scene, camera: str, frame: Frame, parts: list[str]) -> dict[str, float]:
         place = self._config.area()

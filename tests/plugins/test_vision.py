@@ -19,7 +19,6 @@ from cell_sim.camera import SimCamera
 from cell_sim.scoring import pose_error
 from cell_sim.simulation import Simulation
 from cell_vision.detecting import detect_all
-from cell_vision.images import Image
 from cell_vision.raster import rendered
 from cell_vision.service import DepthDetector
 from cell_vision.shape import shape_of
@@ -94,7 +93,7 @@ def scenes(config):
 
 
 def sightings(frame, *parts):
-    return detect_all(list(parts), Image(frame.depth * np.float32(frame.intrinsics.depth_scale), frame.intrinsics))
+    return detect_all(list(parts), detection.image_of(frame))
 
 
 def is_near(part, pose, truth, millimetres=1.0, degrees=1.0):

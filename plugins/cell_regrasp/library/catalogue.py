@@ -14,24 +14,18 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from cell.errors import Fault, InputError
-from cell.model import CellConfig, Part, Place
+from cell.model import CellConfig, Part
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
 
 _CONNECT_SECONDS = 10
 
 
-def first_area(config: CellConfig) -> Place:
-    if (area := config.area()) is None:
-        raise InputError(f"{config.file}: parts need a place to lie; add one with `area:` under places")
-    return area
-
-
 def build_catalogue(
     library: Library, config: CellConfig, parts: list[Part], grid: Grid, processes: int | None, scheduler: str | None
 ) -> list[dict[str, Any]]:
     """A row for each part and gripper. Each is stored as it is done, so an interrupted build resumes."""
-    jobs = [job for part in parts for job in jobs_for(config, part, first_area(config), grid)]
+    jobs = [job for part in parts for job in jobs_for(config, part, config.required_area(), grid)]
     missing = {job.key: job for job in jobs if not library.is_complete(job)}
     seconds: dict[str, float] = {}
     processes = min(processes or os.cpu_count() or 1, len(missing))
