@@ -107,6 +107,7 @@ class Planner(RegraspPlanner):
             known = library.load(job, any_grid)
             if known and len(known.surveys) == len(job.arms):
                 return known
+            known = library.load(job) if known and any_grid else known  # what is saved must be of the job's own grid
             log.info("building the grasp library for '%s'", job.part.name)
             library.save(job, built := build(job, known))
         except CellError as error:

@@ -21,6 +21,7 @@ from cell_motion.kinematics import Kinematics
 from cell_regrasp.library import schema
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
+from cell_regrasp.service import Planner
 from support import cell_command, cell_json, free_address, sample
 
 pytestmark = pytest.mark.slow
@@ -242,3 +243,12 @@ def test_what_is_no_library_is_named_and_left_alone(tmp_path):
 def test_a_server_that_is_down_is_a_fault_that_keeps_the_password_to_itself():
     done = cell_command("library", "list", "--db", f"postgresql://someone:secret@{free_address()[6:]}/x")
     assert (done.returncode, "secret" in done.stderr, "the grasp library at" in done.stderr) == (3, False, True)
+
+
+def test_a_run_never_stores_a_coarse_entry_as_the_default_one(config, bar, tmp_path):
+    job, built = bar
+    library = Library(url := str(tmp_path / "library.db"))
+    library.save(job, built)
+    moved = replace(config.arms["left"], base_in_world=make_pose((0, 0.26, 0)))
+    Planner(replace(config, arms=config.arms | {"left": moved}), url).knowledge(job.part, job.area)
+    assert [row["table_placements"] for row in library.contents()] == [5 * 6 * 4, 5 * 91 * 8]
