@@ -77,4 +77,4 @@ def free_address():
 def children():
     """But for the helper that multiprocessing keeps once any test has used it."""
     found = psutil.Process().children(recursive=True)
-    return [each for each in found if each.status() == "zombie" or "multiprocessing" not in " ".join(each.cmdline())]
+    return [each for each in found if each.status() == "zombie" or "resource_tracker" not in " ".join(each.cmdline())]
