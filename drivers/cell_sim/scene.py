@@ -72,7 +72,7 @@ class _Builder:
         self.spec = spec = mujoco.MjSpec()
         self.visuals: list[Visual] = []
         spec.compiler.degree = False
-        spec.option.timestep, spec.option.integrator = TIMESTEP, mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+        spec.option.timestep, spec.option.integrator = TIMESTEP, mujoco.mjtIntegrator.mjINT_EULER
         # With MuJoCo's defaults a gripped part creeps by millimetres.
         spec.option.cone, spec.option.impratio, spec.option.noslip_iterations = (
             mujoco.mjtCone.mjCONE_ELLIPTIC,
@@ -125,7 +125,9 @@ class _Builder:
                 name, kind = f"{arm.name}/joint{index}", mujoco.mjtJoint
                 stiffness = SERVO_STIFFNESS * joint.effort
                 added = body.add_joint(name=name, type=kind.mjJNT_SLIDE if joint.slides else kind.mjJNT_HINGE)
-                added.armature = 0.01 * joint.effort  # the rotor, seen through its gear
+                # The rotor, and the inertia that makes the servo's damping implicit. An implicit integrator adds
+                # that only after the contacts are solved, so a gripped part would outrun the hand and creep.
+                added.armature = 0.01 * joint.effort + TIMESTEP * stiffness * SERVO_LAG
                 self._add_servo(name, stiffness, stiffness * SERVO_LAG, joint.effort)
         self._add_hand(arm, body)
         # MuJoCo takes a link as its convex hull, and the hulls of an arm's near links overlap.
