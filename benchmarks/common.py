@@ -3,6 +3,7 @@
 import csv
 import os
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -11,6 +12,10 @@ from cell.files.mesh import read_part_mesh
 from cell.files.storage import shipped
 from cell.model import Part
 from cell.registry import Registry
+from cell.runtime.controller import Controller
+from cell.runtime.hosting import Catalogue
+from cell.runtime.operator import Operator
+from cell.tree.program import load_program
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 PAPER_TABLE_GRASPS = {
@@ -43,3 +48,12 @@ def timed(work, *arguments):
     began = time.perf_counter()
     result = work(*arguments)
     return time.perf_counter() - began, result
+
+
+@contextmanager
+def running(tree, settings, unit=None):
+    """A controller for the default cell. `tree` is a shipped tree's name, or a path."""
+    registry, config = Registry(), default_cell()
+    program = load_program(shipped("trees").get(tree) or Path(tree), registry.nodes, config, settings, unit)
+    with Controller(Catalogue(config, registry), program, Operator()) as controller:
+        yield controller

@@ -15,6 +15,7 @@ from cell.files.mesh_formats import SUFFIXES
 from cell.files.readers import collecting, raise_any
 from cell.model import CellConfig
 from cell.registry import Registry
+from cell.runtime.staging import stage
 from cell.tree.program import load_program
 
 _TELLING_KEYS = {
@@ -36,7 +37,7 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
     for file, kind in kinds.items():
         with collecting(problems):
             if kind == "tree":
-                load_program(tree_path(file, cell), registry.nodes, cell, unit=unit).workpieces()
+                stage(load_program(tree_path(file, cell), registry.nodes, cell, unit=unit))
             elif kind == "cell":
                 registry.load_cell(Path(file))
             elif kind == "assembly":

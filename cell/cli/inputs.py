@@ -12,6 +12,7 @@ from cell.files.readers import collecting, raise_any
 from cell.files.storage import SHIPPED, check_writable, shipped
 from cell.model import CellConfig, Gripper, Part
 from cell.registry import Registry
+from cell.runtime.staging import stage
 from cell.tree.program import Program, load_program
 from cell.tree.types import Literals
 
@@ -58,7 +59,7 @@ def load_both(
         cell = registry.load_cell(cell_path(config), any_driver)
     with collecting(problems):
         program = load_program(tree_path(tree, cell), registry.nodes, cell, settings, unit)
-        program.workpieces()
+        stage(program)
     raise_any(problems)
     assert cell and program
     return cell, program

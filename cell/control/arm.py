@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cell.control.admittance import Admittance, Zero, flaw
 from cell.control.follower import Follower
 from cell.control.guard import ForceGuard
 from cell.errors import CellError, Fault
@@ -30,9 +31,11 @@ class ArmController(ArmService):
         self._outcome: Outcome = "idle"
         self._ending: Outcome | None = None  # set while braking or settling
         self._follower: Follower | None = None
-        self._guard: ForceGuard | None = None
+        self._guard: ForceGuard | Admittance | None = None
+        self._zero: Zero | None = None
+        self._load: Array | None = None
         self._target: Array | None = None
-        self._settling = self._peak_force = self._progress = 0.0
+        self._settling = self._lingering = self._peak_force = self._progress = 0.0
         self._fault = ""
 
     @property
@@ -51,7 +54,9 @@ class ArmController(ArmService):
         self._speed = min(speed, 1.0) if speed > 0 else 0.0
         guarding = self._guard is not None
         progress = self._number, self._outcome, self._progress
-        return ArmStatus(self._heard, self.driver.read(), *progress, guarding, self._peak_force, self._fault)
+        return ArmStatus(
+            self._heard, self.driver.read(), *progress, guarding, self._peak_force, self._fault, self._load
+        )
 
     def follow(self, session: str, command: ArmCommand) -> None:
         self._admit(session)
@@ -68,8 +73,11 @@ class ArmController(ArmService):
             self._target = state.joints
         self._follower = Follower(command.trajectory, self._target, self._speed, self.arm.braking)
         self._guard = None if state.wrench is None else ForceGuard(command.force_limit, self.period)
-        self._outcome, self._ending = "moving", None
-        self._settling = self._peak_force = self._progress = 0.0
+        if law := command.compliance:
+            self._zero = Zero(self.period) if law.rezero or not self._zero else self._zero
+            self._guard = Admittance(self.arm, law, self._zero, command.force_limit, self._target, self.period)
+        self._outcome, self._ending, self._load = "moving", None, None
+        self._settling = self._lingering = self._peak_force = self._progress = 0.0
 
     def stop(self, session: str, number: int) -> None:
         self._admit(session)
@@ -112,8 +120,16 @@ class ArmController(ArmService):
                 return
         self._target = follower.step(self.period, 0.0 if self._ending else self._speed)
         self._progress = follower.time
+        finished = follower.finished
+        if isinstance(guard, Admittance):
+            self._lingering += finished * follower.rate * self.period
+            finished &= self._lingering >= guard.law.seconds
+            self._target = guard.step(self._target, 0.0 if finished or self._ending else follower.rate)
+            self._load = guard.load
+            if guard.out_of_travel:
+                self._end("travel")
         self.driver.servo(self._target)
-        if follower.finished or (self._ending and follower.rate == 0):
+        if finished or (self._ending and follower.rate == 0):
             self._settling += self.period
             if np.abs(state.speeds).max() < _STANDSTILL:
                 self._finish(self._ending or "arrived")
@@ -146,7 +162,9 @@ class ArmController(ArmService):
             return "the trajectory passes a joint limit"
         if (np.abs(np.diff(positions, axis=0)) > 1.01 * speeds * period).any():
             return "the trajectory is faster than a joint's limit"
-        return ""
+        if command.compliance and state.wrench is None:
+            return "it has no wrench sensor, so it cannot give way"
+        return flaw(command.compliance) if command.compliance else ""
 
     def _end(self, outcome: Outcome, fault: str = "") -> None:
         self._fault = self._fault or fault
@@ -157,6 +175,7 @@ class ArmController(ArmService):
 
     def _finish(self, outcome: Outcome) -> None:
         self._follower, self._guard, self._outcome = None, None, outcome
+        self._zero = None if self._zero and self._zero.missing else self._zero
         try:
             self.driver.stop()
         except Exception as error:

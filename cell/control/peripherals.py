@@ -8,6 +8,8 @@ from cell.interfaces.devices import CameraDriver, GripperDriver
 from cell.interfaces.services import CameraService, GripperService
 from cell.model import Frame, Gripper, GripperState
 
+_GENTLE_FORCE, _GENTLE_SPEED = 20.0, 0.02  # the least that Robotiq's hands do
+
 
 class GripperController(GripperService):
     def __init__(self, gripper: Gripper, driver: GripperDriver, clock: Callable[[], float]) -> None:
@@ -17,7 +19,7 @@ class GripperController(GripperService):
     def poll(self) -> tuple[int, float, GripperState]:
         return self._number, self._clock(), self._driver.read()
 
-    def move(self, number: int, stamp: float, width: float) -> None:
+    def move(self, number: int, stamp: float, width: float, gentle: bool) -> None:
         if number <= self._number:
             return
         if not 0 <= self._clock() - stamp <= OLDEST_COMMAND:
@@ -25,7 +27,10 @@ class GripperController(GripperService):
         if not 0 <= width <= self._gripper.stroke:
             raise Fault(f"the gripper opens from 0 to {self._gripper.stroke} m, not {width}")
         self._number = number
-        self._driver.move(width, self._gripper.force)
+        force, speed = self._gripper.force, self._gripper.speed
+        self._driver.move(
+            width, *((min(force, _GENTLE_FORCE), min(speed, _GENTLE_SPEED)) if gentle else (force, speed))
+        )
 
     def close(self) -> None:
         self._driver.close()

@@ -70,7 +70,7 @@ class Solid:
     def _moments(self) -> tuple[float, Array, Array]:
         """Volume, centre of mass and covariance of the material."""
         surface = self.surface
-        middle = np.average(surface.triangles.mean(axis=1), axis=0, weights=surface.areas)
+        middle = surface.mesh.centroid
         corners = surface.triangles - middle
         volumes, sums = np.linalg.det(corners) / 6, corners.sum(axis=1)
         volume = float(volumes.sum())

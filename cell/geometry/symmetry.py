@@ -76,7 +76,7 @@ class Symmetry:
 
 def find_symmetry(surface: Surface, corners: Array, tolerance: float = TOLERANCE) -> Symmetry:
     """`corners` are the vertices of the convex hull."""
-    center = np.average(surface.triangles.mean(axis=1), axis=0, weights=surface.areas)
+    center = surface.mesh.centroid
     # Vertices gather at small features, which samples by area would miss.
     vertices = np.random.default_rng(0).permutation(surface.mesh.vertices)[:600]
     probes = np.vstack([vertices, surface.sample(600)[0]]) - center

@@ -33,8 +33,8 @@ class GripperDriver(Device):
         """From a `move` until the fingers rest, `moving` is true."""
 
     @abstractmethod
-    def move(self, width: float, force: float) -> None:
-        """Start toward a width, and keep pressing with `force` on whatever is in the way."""
+    def move(self, width: float, force: float, speed: float) -> None:
+        """Start toward a width at up to `speed`, and keep pressing with `force` on whatever is in the way."""
 
 
 class CameraDriver(Device):

@@ -11,7 +11,7 @@ from typing import ClassVar
 from msgspec import Struct
 
 from cell.model import Array, Assembly, Belief, Detection, Frame, GripperState, Part, Pose, Scene, Trajectory
-from cell.model.motion import ArmStatus
+from cell.model.motion import ArmStatus, Compliance
 from cell.model.scene import Promise
 
 
@@ -55,13 +55,14 @@ class ArmCommand(Struct, frozen=True, eq=False):
     """`number` rises with each command, and `stamp` is from the arm's last status.
 
     Together they let the arm refuse a command that comes twice or late. The arm stops when the
-    force changes by `force_limit`.
+    force changes by `force_limit`. With a `compliance` it gives way as it goes.
     """
 
     number: int
     stamp: float
     trajectory: Trajectory
     force_limit: float
+    compliance: Compliance | None = None
 
 
 class ArmService(Service):
@@ -94,7 +95,8 @@ class GripperService(Service):
         """The number of the last command, the gripper's clock and its state."""
 
     @abstractmethod
-    def move(self, number: int, stamp: float, width: float) -> None: ...
+    def move(self, number: int, stamp: float, width: float, gentle: bool) -> None:
+        """`gentle` fingers close slowly, and with less force."""
 
 
 class CameraService(Service):
@@ -117,6 +119,14 @@ class Prop(Struct, frozen=True, eq=False):
     size: Array
 
 
+class Rough(Struct, frozen=True, eq=False):
+    """A pose, give or take `within` along the world's x and y, and `turn` about its z."""
+
+    part_in_world: Pose
+    within: float = 0.0
+    turn: float = 0.0
+
+
 class Layout(Struct, frozen=True, eq=False):
     """What a simulated run starts with. `faces` is `upright`, the way an assembly's parts end up, or `any`."""
 
@@ -126,6 +136,7 @@ class Layout(Struct, frozen=True, eq=False):
     faces: str = "upright"
     bin: str = ""  # if named, all parts are dropped into it instead
     props: list[Prop] = []
+    stated: dict[str, Rough] = {}  # parts that a person has put down, by name
 
 
 class Verdict(Struct, frozen=True):

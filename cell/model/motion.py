@@ -4,7 +4,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from cell.model.pose import Array
+from cell.model.pose import Array, Pose
+
+HELD = 1e9  # a damping under which an axis does not give way
 
 
 class Trajectory(Struct, frozen=True, eq=False):
@@ -24,6 +26,30 @@ class Trajectory(Struct, frozen=True, eq=False):
             return self.positions[-1]
         before, after = self.positions[index], self.positions[index + 1]
         return before + (position - index) * (after - before)
+
+
+class Compliance(Struct, frozen=True, eq=False):
+    """How an arm gives way. Arrays of six go along, then about, the axes of `frame_in_tcp`.
+
+    `target` is the wrench that the tool is to put on the world. The
+    arm stops at `travel` or `turn` from its path, or at `torque`, and else `seconds` after the path's end.
+    Without `rezero` it keeps the sensor's last zero, as it must once it is in contact.
+    """
+
+    mass: Array
+    damping: Array
+    stiffness: Array
+    target: Array
+    frame_in_tcp: Pose
+    speed: float
+    turn_speed: float
+    travel: float
+    turn: float
+    torque: float
+    seconds: float
+    rezero: bool
+    payload: float
+    payload_in_tcp: Array
 
 
 class ArmState(Struct, frozen=True, eq=False):
@@ -46,13 +72,14 @@ class GripperState(Struct, frozen=True):
     gripping: bool
 
 
-Outcome = Literal["idle", "moving", "arrived", "contact", "stopped"]
+Outcome = Literal["idle", "moving", "arrived", "contact", "travel", "stopped"]
 
 
 class ArmStatus(Struct, frozen=True, eq=False):
     """An arm's reading, and how far command number `command` has come.
 
-    `stamp` is the arm's own clock. `outcome` stays `moving` until the arm stands still.
+    `stamp` is the arm's own clock. `outcome` stays `moving` until the arm stands still. `load` is the
+    zeroed and smoothed wrench of the last compliant move, in that move's frame.
     """
 
     stamp: float
@@ -63,3 +90,4 @@ class ArmStatus(Struct, frozen=True, eq=False):
     guarding: bool
     peak_force: float
     fault: str
+    load: Array | None = None

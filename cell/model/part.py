@@ -33,6 +33,12 @@ class Mesh(Struct, frozen=True, eq=False, dict=True):
     def triangles(self) -> Array:
         return self.vertices[self.faces]
 
+    @cached_property
+    def centroid(self) -> Array:
+        """Of the surface. Every symmetry leaves it where it is."""
+        a, b, c = self.triangles.transpose(1, 0, 2)
+        return np.average((a + b + c) / 3, axis=0, weights=np.linalg.norm(np.cross(b - a, c - a), axis=1))
+
     def moved(self, pose: Pose) -> "Mesh":
         return Mesh(transform_points(pose, self.vertices), self.faces)
 

@@ -5,6 +5,7 @@ from msgspec import Struct
 from cell.model.part import Part
 from cell.model.pose import Array, Pose
 from cell.model.robot import Shape
+from cell.model.spread import Spread
 
 HAND = "the hand"  # among what may be touched, it lets the hand touch the rest too, and not only its part
 
@@ -34,10 +35,11 @@ class Doubt(Struct, frozen=True, eq=False):
 
 
 class Promise(Struct, frozen=True, eq=False):
-    """What a node was asked for and has reported done: a part on one of its faces, or at a pose."""
+    """What a node was asked for and has reported done: a part on one of its faces, at a pose, or known so well."""
 
     face: int | None = None
     part_in_world: Pose | None = None
+    spread: Spread | None = None
 
 
 class Sweep(Struct, frozen=True, eq=False):
@@ -59,6 +61,7 @@ class Scene(Struct, frozen=True, eq=False):
     parts: dict[str, Belief] = {}
     doubts: dict[str, Doubt] = {}
     heaps: dict[str, Shape] = {}  # boxes around things that were seen and not recognised
+    spreads: dict[str, Spread] = {}  # of the parts that are known better or worse than a camera knows them
 
     def held_by(self, arm: str) -> Belief | None:
         return next((belief for belief in self.parts.values() if belief.holder == arm), None)

@@ -11,6 +11,7 @@ from cell.bus.handle import Handle
 from cell.errors import Blocked, LostGrip, TaskFailure
 from cell.interfaces.services import CameraService, MotionPlanner
 from cell.model import Array, Belief, Frame, Part, Pose, Scene, Trajectory
+from cell.model.motion import Compliance
 from cell.model.scene import Sweep
 from cell.runtime.links import ArmLink
 from cell.tree.behaviour import NextTick, Node
@@ -136,16 +137,46 @@ class Cell:
             peak = self._devices.arms[arm].status.peak_force
             raise TaskFailure(f"arm '{arm}' hit something with {peak:.0f} N, and stopped")
 
-    async def follow_until_contact(self, arm: str, path: Trajectory, force: float) -> bool:
+    async def follow_until_contact(
+        self, arm: str, path: Trajectory, force: float, compliance: Compliance | None = None
+    ) -> bool:
         """Follow a planned path, and say whether a change of `force` newtons cut it short."""
-        link = self._own(arm)
-        if link.sweep is None:
-            raise TypeError("an arm follows only paths that came through `plan` or `plan_path`")
-        self._require_grip(arm)
+        link = self._cleared(arm)
         closing = [hand.closing_on.part.name for hand in self._devices.hands.values() if hand.closing_on]
         if (held := self.holding(arm)) and (self.world.other_holder(held.part.name) or held.part.name in closing):
             raise TaskFailure(f"two arms hold '{held.part.name}', so neither may move; `reorient` ends the handover")
-        return await self._track(link.follow(path, force))
+        return await self._track(link.follow(path, force, compliance))
+
+    async def comply(
+        self, arm: str, compliance: Compliance, force: float, during: Callable[[], Awaitable[None]] | None = None
+    ) -> None:
+        """Give way on the spot, until the law's time is up or `during` is done. That begins once the sensor is zeroed.
+
+        The arm may do this while another holds the same part. Fails at a limit of force, torque or travel.
+        """
+        link = self._cleared(arm)
+        motion = self._track(link.follow(Trajectory(link.status.state.joints[None], 0.1), force, compliance))
+        try:
+            while during and not motion.done and (link.status.load is None or not link.started):
+                await NextTick()
+            if during and not motion.done:
+                await during()
+            if (motion.done or not during) and await motion:
+                raise TaskFailure(
+                    f"arm '{arm}' could not give way enough, and stopped at {link.status.peak_force:.0f} N"
+                )
+        finally:
+            motion.cancel()
+        await self.take(arm)
+
+    def load(self, arm: str) -> Array:
+        """The wrench in the last compliant move: zeroed, smoothed, and in that move's frame."""
+        load = self._devices.arms[arm].status.load
+        return np.zeros(6) if load is None else load
+
+    def feels(self, arm: str) -> bool:
+        """Whether the arm has a wrench sensor."""
+        return self._devices.arms[arm].status.state.wrench is not None
 
     async def open_hand(self, arm: str, width: float, seated_in: str | None = None) -> None:
         """A held part is from then on believed to lie where it is now, unless another arm also holds it."""
@@ -160,11 +191,17 @@ class Cell:
             reached = f"{hand.state.width * 1000:.1f} mm, not {width * 1000:.1f} mm"
             raise TaskFailure(f"the gripper of arm '{arm}' opened to {reached}; something is in its way")
 
-    async def close_hand(self, arm: str, part: Part, part_in_tcp: Pose, width: float | None) -> None:
-        """Fails unless the fingers stop at `width`, or with None on anything at all."""
+    async def close_hand(
+        self, arm: str, part: Part, part_in_tcp: Pose, width: float | None, gentle: bool = False
+    ) -> None:
+        """Fails unless the fingers stop at `width`, or with None on anything at all. Follow `gentle` by `tighten`."""
         expected = Belief(part, self._own(arm).tcp_in_world @ part_in_tcp, arm, part_in_tcp)
-        await self._track(self._devices.hands[arm].close_on(expected, width))
+        await self._track(self._devices.hands[arm].close_on(expected, width, gentle))
         self._carrying[arm] = part
+
+    async def tighten(self, arm: str) -> None:
+        self._own(arm)
+        await self._track(self._devices.hands[arm].tighten())
 
     def accept_loss(self, arm: str) -> None:
         """After LostGrip, lets this node move the empty arm again."""
@@ -186,6 +223,13 @@ class Cell:
         await self.follow(arm, path)
         self._devices.unreserve(self._devices.arms[arm])
         await NextTick()  # the arm that waited plans first
+
+    def _cleared(self, arm: str) -> ArmLink:
+        link = self._own(arm)
+        if link.sweep is None:
+            raise TypeError("an arm follows only paths that came through `plan` or `plan_path`")
+        self._require_grip(arm)
+        return link
 
     def _require_grip(self, arm: str) -> None:
         if (part := self._carrying.get(arm)) and not self.holding(arm):

@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from types import TracebackType
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
+from msgspec.structs import replace
+
 from cell.bus.handle import Handle
 from cell.errors import Aborted, TaskFailure
 from cell.interfaces.services import Layout, Simulator, Verdict
@@ -18,6 +20,7 @@ from cell.runtime.journal import Journal
 from cell.runtime.operator import Operator
 from cell.runtime.run import Run
 from cell.runtime.services import Services
+from cell.runtime.staging import stage
 from cell.runtime.world import World
 from cell.tree.program import Program
 from cell.tree.types import NAMES
@@ -49,7 +52,7 @@ class Controller:
             port.type in NAMES for node in program.nodes() if node.spec.is_action for port in node.spec.ports
         )
         self.has_devices = with_devices or names_device or bool(self._names)
-        self._parts, self._assemblies = program.workpieces()
+        self.layout = stage(program)
         self._journal: Journal | None = None
         self._resuming = False
         self._warned: set[str] = set()
@@ -82,7 +85,7 @@ class Controller:
             for name in list(self.world.beliefs):
                 self.world.forget(name)
             self.world.heaps = {}
-            layout = layout or Layout(seed, self._parts, self._assemblies, faces, self.program.stocked_bin())
+            layout = layout or replace(self.layout, seed=seed, faces=faces)
             for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
                 if warning not in self._warned:
                     log.warning(warning)

@@ -22,6 +22,8 @@ class Devices:
         self._now = now
 
     def connect(self, wait: Callable[[Handle[Any]], Any]) -> None:
+        if lost := [name for name, link in self.arms.items() if link.lost or self.hands[name].lost]:
+            raise Fault(f"the link to arm '{lost[0]}' was lost in an earlier cycle; start the cell again")
         clients = self._services.clients
         for name, arm in self._services.catalogue.config.arms.items():
             if name in clients and name not in self.arms:
@@ -81,4 +83,5 @@ class Devices:
             name: Posture(link.status.state.joints, self.hands[name].state.width, link.sweep)
             for name, link in self.arms.items()
         }
-        return Scene(postures, dict(self._world.beliefs), dict(self._world.doubts), self._world.heaps)
+        world = self._world
+        return Scene(postures, dict(world.beliefs), dict(world.doubts), world.heaps, dict(world.spreads))

@@ -37,6 +37,7 @@ class Result:
     wall_seconds: float = 0.0
     parts: dict[str, Any] = field(default_factory=dict)
     holders: dict[str, str] = field(default_factory=dict)
+    covariances: dict[str, Any] = field(default_factory=dict)
     outputs: dict[str, Any] = field(default_factory=dict)
 
     def kind_of_cause(self) -> str:

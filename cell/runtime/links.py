@@ -15,7 +15,7 @@ from cell.control.arm import LEASE
 from cell.errors import CellError, Fault, LostGrip, TaskFailure
 from cell.interfaces.services import ArmCommand, ArmService, GripperService
 from cell.model import Arm, Belief, GripperState, Pose, Trajectory
-from cell.model.motion import ArmStatus
+from cell.model.motion import ArmStatus, Compliance
 from cell.model.scene import Sweep
 from cell.runtime.world import World
 
@@ -63,16 +63,21 @@ class ArmLink:
         return self._client.call(ArmService.release, self._session)
 
     @property
+    def started(self) -> bool:
+        """Whether the status is of the last command."""
+        return self.status.command >= self._number
+
+    @property
     def still(self) -> bool:
-        return self.status.command >= self._number and self.status.outcome != "moving"
+        return self.started and self.status.outcome != "moving"
 
     @property
     def tcp_in_world(self) -> Pose:
         return self.arm.tcp_in_world(self.status.state.joints)
 
-    def follow(self, trajectory: Trajectory, force_limit: float) -> Motion:
+    def follow(self, trajectory: Trajectory, force_limit: float, compliance: Compliance | None = None) -> Motion:
         self._number += 1
-        command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit)
+        command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit, compliance)
         self._commands.append(self._client.call(ArmService.follow, self._session, command))
         self.motion = Motion(self.stop)
         return self.motion
@@ -104,6 +109,8 @@ class ArmLink:
         if self.motion and self.still:
             if self.status.outcome == "stopped":
                 self.motion.fail(TaskFailure(f"arm '{self.arm.name}' was stopped"))
+            if self.status.outcome == "travel":
+                self.motion.fail(TaskFailure(f"arm '{self.arm.name}' gave way as far as it may, and stopped"))
             self.motion.finish(self.status.outcome == "contact")
             self.motion = None
 
@@ -139,15 +146,18 @@ class HandLink:
         self.closing_on = None
         return self._move(width)
 
-    def close_on(self, expected: Belief, width: float | None) -> Handle[None]:
+    def close_on(self, expected: Belief, width: float | None, gentle: bool = False) -> Handle[None]:
         """The journal learns of the part before the fingers move. With no width, any will do, now and later."""
         self.closing_on, self.grip_width, self._any_width = expected, width or 0.0, width is None
         self._changed()
+        return self._move(0.0, gentle)
+
+    def tighten(self) -> Handle[None]:
         return self._move(0.0)
 
-    def _move(self, width: float) -> Handle[None]:
+    def _move(self, width: float, gentle: bool = False) -> Handle[None]:
         self._number, self._started = self._number + 1, self._now()
-        self._commands.append(self._client.call(GripperService.move, self._number, self._stamp, width))
+        self._commands.append(self._client.call(GripperService.move, self._number, self._stamp, width, gentle))
         self._handle = Handle()
         return self._handle
 

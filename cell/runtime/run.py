@@ -94,6 +94,7 @@ class Run:
             result.parts[name] = to_json(belief.part_in_world)
             if belief.holder:
                 result.holders[name] = belief.holder
+        result.covariances = {name: to_json(each.covariance) for name, each in self.world.spreads.items()}
         outputs = [name for name, port in self._program.tree.params.items() if port.direction != "in"]
         result.outputs = {name: to_json(self.root.variables.get(name)) for name in outputs}
         return result

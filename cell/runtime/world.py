@@ -8,6 +8,7 @@ from cell.model import Array, Belief, Detection, Part, Pose, invert
 from cell.model.pose import transform_points
 from cell.model.robot import Shape
 from cell.model.scene import Doubt, Promise, heap_name
+from cell.model.spread import Spread
 
 
 class World:
@@ -18,6 +19,7 @@ class World:
         self.heaps: dict[str, Shape] = {}
         self._things: dict[str, int] = {}
         self.doubts: dict[str, Doubt] = {}
+        self.spreads: dict[str, Spread] = {}  # until the part is let go
         self.promises: dict[str, Promise] = {}  # what nodes have reported done, until the part is taken again
 
     @property
@@ -35,8 +37,25 @@ class World:
     def put(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
         """The part lies there, in no hand."""
         self._earlier.pop(part.name, None)
+        self.spreads.pop(part.name, None)
         self.ups[part.name] = part_in_world[2, :3]
         self._beliefs[part.name] = Belief(part, part_in_world, seated_in=seated_in)
+
+    def correct(self, name: str, part_in_world: Pose, spread: Spread | None) -> None:
+        """A better idea of where a part is. Whoever holds it still does."""
+        for holds in (self._beliefs, self._earlier):
+            if (old := holds.get(name)) is not None:
+                change = invert(old.part_in_world) @ part_in_world
+                in_tcp = None if old.part_in_tcp is None else old.part_in_tcp @ change
+                holds[name] = replace(old, part_in_world=part_in_world, part_in_tcp=in_tcp)
+        self.spreads = {key: each for key, each in (self.spreads | {name: spread}).items() if each}
+
+    def rename(self, name: str, part_in_world: Pose) -> None:
+        """Of a symmetric part's equal poses, go by this one."""
+        turn, spread = self._beliefs[name].part_in_world[:3, :3].T @ part_in_world[:3, :3], self.spreads.get(name)
+        if name in self.ups:
+            self.ups[name] = self.ups[name] @ turn
+        self.correct(name, part_in_world, spread and spread.turned(turn))
 
     def see(self, part: Part, detection: Detection) -> None:
         self.forget(part.name)
@@ -80,8 +99,10 @@ class World:
         self._beliefs.pop(name, None)
         self._earlier.pop(name, None)
         self.doubts.pop(name, None)
+        self.spreads.pop(name, None)
 
     def forget_loose(self) -> None:
         """Between cycles, whatever is not in a hand may be taken away or replaced."""
         self._beliefs = {name: belief for name, belief in self._beliefs.items() if belief.holder}
         self.promises, self.doubts = {}, {name: each for name, each in self.doubts.items() if name in self._beliefs}
+        self.spreads = {name: each for name, each in self.spreads.items() if name in self._beliefs}

@@ -174,8 +174,11 @@ class Node(Behaviour):
 
     def read(self, binding: Binding) -> Any:
         assert binding.term is not None
-        port, value = binding.port, evaluate(binding.term, self.variables)
-        if binding.term.operator != "constant":
+        port, term = binding.port, binding.term
+        if port.default is None and term.operator == "variable" and self.variables.get(term.value, 0) is None:
+            return None  # an optional parameter, handed on to an optional port
+        value = evaluate(term, self.variables)
+        if term.operator != "constant":
             if misfit := self.host.literals.misfit(port.type, value, port.least, port.most):
                 raise TaskFailure(f"{port.name}: {misfit}")
             return int(value) if port.type == "integer" else value

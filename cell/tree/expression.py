@@ -56,7 +56,11 @@ def evaluate(term: Term, variables: Mapping[str, Any]) -> Any:
         case "variable":
             if term.value not in variables:
                 raise TaskFailure(f"${term.value} has no value: the node that writes it has not succeeded")
+            if variables[term.value] is None:
+                raise TaskFailure(f"${term.value} is optional, and was not given; test it with given(${term.value})")
             return variables[term.value]
+        case "given":
+            return variables.get(term.operands[0].value) is not None
         case "field":
             return field_of(evaluate(term.operands[0], variables), term.value)
         case "and":
@@ -107,6 +111,10 @@ def type_of(term: Term, types: Mapping[str, str]) -> str:
         case "len":
             need(LIST + ANY, "text")
             return "number"
+        case "given":
+            if term.operands[0].operator != "variable":
+                raise ValueError("'given' needs a variable, as in given($near)")
+            return "bool"
         case "distance":
             need("pose")
             return "length"

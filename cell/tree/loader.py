@@ -24,6 +24,7 @@ PARAM = r.text_or(
             "type": Field(r.one_of("type", DECLARABLE), "The parameter's type."),
             "direction": Field(r.one_of("direction", ("in", "out", "inout")), "`out` makes an output.", "in"),
             "default": Field(r.RAW, "Makes the parameter optional.", None),
+            "optional": Field(r.BOOL, "It may have no value at all; `given($name)` tells.", False),
             "description": r.DESCRIPTION,
         }
     ),
@@ -88,7 +89,10 @@ class Loader:
             entry = PARAM.read(value)
             kind, direction, description = entry["type"], entry["direction"], entry["description"]
             _check_name(name, value)
-            default = REQUIRED if entry["default"] is None else self.literals.reader(kind).read(entry["default"])
+            if entry["default"] is not None:
+                default = self.literals.reader(kind).read(entry["default"])
+            elif not entry["optional"]:
+                default = REQUIRED
         return Port(name, kind, description, default=default, direction=direction)
 
     def _node(self, value: Value, depth: int) -> NodeDef:

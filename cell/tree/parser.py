@@ -10,7 +10,7 @@ from cell.files.units import DIMENSION_OF, NUMBER, parse_quantity
 MOST_TOKENS = 200
 _DEEPEST = 30
 NAME = r"[^\W\d]\w*"
-FUNCTIONS = {"abs": 1, "len": 1, "min": 2, "max": 2, "distance": 2}
+FUNCTIONS = {"abs": 1, "len": 1, "min": 2, "max": 2, "distance": 2, "given": 1}
 
 # A percent sign is the remainder here, not a unit.
 _UNIT = "|".join(re.escape(each) for each in sorted(DIMENSION_OF.keys() - {"%"}, key=len, reverse=True))

@@ -1,13 +1,10 @@
 """A tree, checked with its arguments against a cell and ready to run."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-from msgspec.structs import replace
 
 from cell.errors import InputError, Problem, unknown
 from cell.files import document
@@ -22,8 +19,6 @@ from cell.tree.definition import NodeDef, TreeDef
 from cell.tree.loader import Loader, TooLarge
 from cell.tree.parser import Term
 from cell.tree.types import LIST, Literals, names_in
-
-_MOST_COPIES = 60
 
 
 @dataclass
@@ -56,29 +51,7 @@ class Program:
         for part in members + [value for value in values if isinstance(value, Part)]:
             if parts.setdefault(part.name, part).mesh.digest != part.mesh.digest:
                 raise InputError(f"two different parts are both named '{part.name}'; rename one")
-        return [part for part in parts.values() if part not in members] + self._copies(), assemblies
-
-    def stocked_bin(self) -> str:
-        """Where a simulated run's parts start: in the bin that the main tree has a parameter for, if any."""
-        return next((self.arguments.get(name, "") for name, port in self.tree.params.items() if port.type == "bin"), "")
-
-    def _copies(self) -> list[Part]:
-        """In a bin, `count` multiplies each parameter that is a part, and a list may name a part again."""
-        count, wanted = self.arguments.get("count", 1), Counter[str]()
-        if not self.stocked_bin():
-            return []
-        if not isinstance(count, int) or not 0 < count <= _MOST_COPIES:
-            raise InputError(f"--set count: expected 1 to {_MOST_COPIES} parts for a simulated bin, found {count}")
-        named = [
-            each
-            for value in self.arguments.values()
-            for each in (value if isinstance(value, list) else [value] * count)
-        ]
-        copies = []
-        for part in (each for each in named if isinstance(each, Part)):
-            wanted[part.name] += 1
-            copies += [replace(part, name=f"{part.name}#{wanted[part.name]}")] * (wanted[part.name] > 1)
-        return copies
+        return [part for part in parts.values() if part not in members], assemblies
 
 
 def load_program(

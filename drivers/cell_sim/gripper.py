@@ -24,6 +24,11 @@ class SimGripper(GripperDriver):
         self._speeds = data.qvel[model.joint(first).dofadr[0] :][:2]
         self._controls = data.ctrl[model.actuator(first).id :][:2]
         self._limits = model.actuator_forcerange[model.actuator(first).id :][:2]
+        self._drag = model.dof_damping[model.joint(first).dofadr[0] :][:2]
+        self._limits[:], self._drag[:] = (
+            (-self._gripper.force, self._gripper.force),
+            self._gripper.force / (self._gripper.speed / 2),
+        )
         self._wanted, self._moved, self._slipping_until = max(2 * self._controls[0], 0.0), -1.0, 0.0
         self._gripping = False
 
@@ -43,9 +48,10 @@ class SimGripper(GripperDriver):
         self._gripping = bool(pressing and (self._gripping or not moving))
         return GripperState(width, moving, self._gripping)
 
-    def move(self, width: float, force: float) -> None:
+    def move(self, width: float, force: float, speed: float) -> None:
         self._wanted, self._moved = width, self._world.now()
         self._limits[:] = -force, force
+        self._drag[:] = force / (speed / 2)
         self._drive()
 
     def _drive(self) -> None:

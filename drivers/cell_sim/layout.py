@@ -4,9 +4,9 @@ import numpy as np
 
 from cell.errors import InputError
 from cell.geometry.solid import solid_of
-from cell.interfaces.services import Layout
+from cell.interfaces.services import Layout, Rough
 from cell.model import Array, CellConfig, Part, Pose, make_pose
-from cell.model.pose import rotation_about, transform_points, unit
+from cell.model.pose import rotation_about, transform_points, turn_about, unit
 
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
 
@@ -17,9 +17,12 @@ def parts_of(layout: Layout) -> list[Part]:
 
 
 def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> dict[str, Pose]:
-    parts = parts_of(layout)
+    stated = {
+        part.name: _near(part, layout.stated[part.name], random) for part in layout.parts if part.name in layout.stated
+    }
+    parts = [part for part in parts_of(layout) if part.name not in stated]
     if not parts:
-        return {}
+        return stated
     area = config.required_area()
     upright = _upright_placements(layout) if layout.faces == "upright" else {}
     resting = {part.name: upright[part.name] if part.name in upright else _dropped(part, random) for part in parts}
@@ -39,9 +42,15 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
             circles.append((center, radius))
             poses[part.name] = area.place_in_world @ make_pose((*spot, 0)) @ pose
         else:
-            return poses
+            return poses | stated
     size = " x ".join(f"{side * 1000:.0f}" for side in area.size)
     raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
+
+
+def _near(part: Part, rough: Rough, random: np.random.Generator) -> Pose:
+    x, y, yaw = random.uniform(-1, 1, 3) * (rough.within, rough.within, rough.turn)
+    turn = turn_about(transform_points(rough.part_in_world, part.mesh.centroid), rotation_about((0, 0, 1), yaw))
+    return make_pose((x, y, 0)) @ turn @ rough.part_in_world
 
 
 def _dropped(part: Part, random: np.random.Generator) -> Pose:

@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING
 
 import mujoco
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Verdict
 from cell.model import Array, Assembly, Belief, Part, Pose, Step, invert, make_pose
 from cell.model.pose import frame_with_z, transform_points
 from cell.model.scene import Promise
+from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
 from cell_sim.layout import parts_of
 
 if TYPE_CHECKING:
@@ -31,13 +33,16 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
     errors: dict[str, dict[str, float]] = {part.name: {} for part in parts}
     members = {part.name for assembly in world.layout.assemblies for part in assembly.parts}
     for part in parts:
+        promise = promises.get(part.name)
         if belief := beliefs.get(part.name):
             position, angle = min(pose_error(part, truth[copy], belief.part_in_world) for copy in _copies(part, parts))
             errors[part.name] |= {"position": position, "angle": angle}
-            if part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
+            if promise and promise.spread:
+                reasons += _beyond_claim(part, truth[part.name], belief.part_in_world, promise.spread)
+            elif part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
                 reasons.append(f"'{part.name}' is {off} from where it is believed to be")
-        if promise := promises.get(part.name):
+        if promise and not promise.spread:
             position, angle = min(_off_goal(world, part, truth[copy], promise) for copy in _copies(part, parts))
             errors[part.name] |= {"goal_position": position, "goal_angle": angle}
             if position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE:
@@ -57,6 +62,21 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
 def pose_error(part: Part, true_pose: Pose, believed: Pose) -> tuple[float, float]:
     """How far the part's centre is off, and by what angle."""
     return solid_of(part.mesh).symmetry.difference(true_pose, believed)
+
+
+def _beyond_claim(part: Part, true_pose: Pose, believed: Pose, spread: Spread) -> list[str]:
+    """Directions called fixed must hold together to 0.2 mm and 0.2 degrees, and the others to their stated bounds."""
+    error = invert(believed) @ solid_of(part.mesh).symmetry.nearest(true_pose, believed)
+    shift, turn = (
+        transform_points(error, spread.center) - spread.center,
+        Rotation.from_matrix(error[:3, :3]).as_rotvec(),
+    )
+    for vector, (axes, bounds), fine in ((shift, spread.shifts(), FINE_SHIFT), (turn, spread.turns(), FINE_TURN)):
+        along, fixed = np.abs(axes @ vector), bounds <= fine
+        if np.linalg.norm(along[fixed]) > fine or (along > bounds)[~fixed].any():
+            off = f"{np.linalg.norm(shift) * 1000:.2f} mm and {np.degrees(np.linalg.norm(turn)):.2f} degrees"
+            return [f"'{part.name}' is {off} from where it is believed to be, which is more than was stated"]
+    return []
 
 
 def _off_goal(world: "Simulation", part: Part, true_pose: Pose, promise: Promise) -> tuple[float, float]:

@@ -27,6 +27,10 @@ class Grasps:
     def __add__(self, other: "Grasps") -> "Grasps":
         return Grasps(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
+    @staticmethod
+    def of(grasp: Grasp) -> "Grasps":
+        return Grasps(grasp.tcp_in_part[None], *np.array([[grasp.width], [grasp.opening], [grasp.quality]]))
+
     def one(self, index: int) -> Grasp:
         numbers = (float(each[index]) for each in (self.widths, self.openings, self.qualities))
         return Grasp(self.poses[index], *numbers)

@@ -10,6 +10,7 @@ from cell.model import Belief, Grasp, Part, Pose, invert
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell_grasping.interface import OVERSHOOT, RETREAT, Destination, GraspPlanner, PickPlan, PutPlan
+from cell_grasping.yielding import conform
 from cell_motion.nodes import plan_line
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ QUICK = 0.12  # m/s, on straight lines that should touch nothing
 FEELING = 0.012  # slow enough that the force rises by only a few newtons before the arm has stopped
 CONTACT_FORCE = 10.0
 NEAR = 4e-3
-_APPROACH_FORCE = 20.0
+APPROACH_FORCE = 20.0
 _RESTING_TOLERANCE = 3e-3
 
 USES = (GraspPlanner, MotionPlanner)
@@ -111,13 +112,23 @@ async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp) -> None:
     """From a straight line away, into a grasp."""
     tcp_in_world = located(cell, part).part_in_world @ grasp.tcp_in_part
     await cell.open_hand(arm, grasp.opening)
-    await cell.follow(arm, await plan_line(cell, arm, tcp_in_world, QUICK / 2), _APPROACH_FORCE)
+    await cell.follow(arm, await plan_line(cell, arm, tcp_in_world, QUICK / 2), APPROACH_FORCE)
+    await close_on(cell, arm, part, grasp, conforming=bool(located(cell, part).holder) and cell.feels(arm))
+
+
+async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False) -> None:
+    """A `conforming` hand moves to the part, which another hand holds still. A stiff one moves the part."""
     try:
-        await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width)
+        if conforming:
+            await conform(cell, arm, part, grasp)
+        else:
+            await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle)
+            if gentle:
+                await cell.tighten(arm)
     except TaskFailure:
         # Nothing has been lifted, so this drops nothing, and a retry starts with an open, clear hand.
-        await cell.open_hand(arm, grasp.opening)
-        await _back_off(cell, arm)
+        await cell.take(arm)
+        await let_go(cell, arm, grasp.opening)
         raise
 
 
@@ -137,7 +148,7 @@ async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
 
 async def close_in(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> None:
     near = shifted(tcp_in_world, -(destination.depth + NEAR) * destination.direction)
-    await cell.follow(arm, await plan_line(cell, arm, near, QUICK / 2, destination.touching), _APPROACH_FORCE)
+    await cell.follow(arm, await plan_line(cell, arm, near, QUICK / 2, destination.touching), APPROACH_FORCE)
 
 
 async def set_down(
@@ -161,12 +172,8 @@ async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destin
 
 async def let_go(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
     await cell.open_hand(arm, opening, seated_in)
-    await _back_off(cell, arm)
-
-
-async def _back_off(cell: Cell, arm: str) -> None:
     here = cell.tcp_in_world(arm)
-    await cell.follow(arm, await plan_line(cell, arm, shifted(here, -RETREAT * here[:3, 2]), QUICK), _APPROACH_FORCE)
+    await cell.follow(arm, await plan_line(cell, arm, shifted(here, -RETREAT * here[:3, 2]), QUICK), APPROACH_FORCE)
 
 
 async def _resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:

@@ -38,14 +38,20 @@ class Approach:
 
 
 def approaches(
-    config: CellConfig, scene: Scene, arm: str, part: str, grasp: Grasp, rejections: Rejections
+    config: CellConfig,
+    scene: Scene,
+    arm: str,
+    part: str,
+    grasp: Grasp,
+    rejections: Rejections,
+    retreat: float = RETREAT,
 ) -> Iterator[Approach]:
     """The ways into one grasp, with either finger on either side, nearest first."""
     joints, part_in_world = scene.arms[arm].joints, scene.parts[part].part_in_world
     reaching, options = Motions(config, with_arm(scene, arm, joints, grasp.opening), arm), []
     for tcp_in_part in (grasp.tcp_in_part, grasp.tcp_in_part @ HALF_TURN):
         tcp_in_world = part_in_world @ tcp_in_part
-        starts = reaching.kinematics.solve(shifted(tcp_in_world, -RETREAT * tcp_in_world[:3, 2]), joints)
+        starts = reaching.kinematics.solve(shifted(tcp_in_world, -retreat * tcp_in_world[:3, 2]), joints)
         options += [(start, tcp_in_part) for start in rejections.sift(reaching, starts)[:_BRANCHES]]
     for start, tcp_in_part in sorted(options, key=lambda option: float(np.abs(option[0] - joints).max())):
         with rejections.noting():

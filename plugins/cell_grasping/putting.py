@@ -54,6 +54,25 @@ def with_arm(scene: Scene, arm: str, joints: Array, width: float, belief: Belief
     return replace(scene, arms=scene.arms | {arm: Posture(joints, width)}, parts=parts)
 
 
+def sent_home(config: CellConfig, scene: Scene, arm: str) -> Scene:
+    home = config.arms[arm].home
+    Motions(config, scene, arm).to_any(home[None])
+    return with_arm(scene, arm, home, scene.arms[arm].width)
+
+
+def carried_to(
+    config: CellConfig, scene: Scene, arm: str, part_in_world: Pose, rejections: Rejections
+) -> Iterator[Scene]:
+    """The ways to hold the part at a pose in the air, nearest first."""
+    motions, held = Motions(config, scene, arm), scene.held_by(arm)
+    assert held is not None and held.part_in_tcp is not None
+    solutions = motions.kinematics.solve(part_in_world @ invert(held.part_in_tcp), motions.start)
+    for joints in rejections.sift(motions, solutions):
+        with rejections.noting():
+            motions.to_any(joints[None])
+            yield with_arm(scene, arm, joints, scene.arms[arm].width, replace(held, part_in_world=part_in_world))
+
+
 def equal_poses(part: Part, destination: Destination) -> list[Pose]:
     turns = solid_of(part.mesh).symmetry.poses()
     return [pose @ turn for pose in destination.poses for turn in turns]

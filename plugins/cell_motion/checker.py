@@ -1,11 +1,12 @@
 """Is an arm clear, in one scene? The kernel answers fast and warily; FCL settles the close calls."""
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from cell.model import Array, CellConfig, Pose, Scene
+from cell.model import Array, CellConfig, Part, Pose, Scene
 from cell.model.robot import Shape
 from cell.model.scene import HAND, Sweep
 from cell_motion import kernel
@@ -26,7 +27,8 @@ class Checker:
         self._fixed, self.held = config.fixed_shapes() | scene.heaps, scene.held_by(arm)
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
-            self._piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
+            piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
+            self._piece = replace(piece, spheres=self._grown(self.held.part, piece.spheres))
         self.robot = self.model.robot(self._piece)
         self.work = kernel.workspace(self.robot)
         self._others = {name: posture for name, posture in scene.arms.items() if name != arm}
@@ -35,6 +37,7 @@ class Checker:
     @cached_property
     def obstacles(self) -> Obstacles:
         groups = [moved_spheres(each.part_in_world, fit_spheres(each.part.mesh, PART_BULGE)) for each in self._parts]
+        groups = [self._grown(each.part, group) for each, group in zip(self._parts, groups, strict=True)]
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
             groups += [moved_spheres(poses[piece.frame], piece.spheres) for piece in self._models[name].pieces]
@@ -73,12 +76,22 @@ class Checker:
                     body.name or other.name in self._scene.heaps or HAND in touching
                 )
                 if not may_touch and body.meets(other):
-                    return _described(other.name)
+                    return self._described(other.name)
         return None
 
     def touched_by_part(self, tcp_in_world: Pose, within: float) -> list[str]:
         part = self._hand[-1].move(tcp_in_world)
         return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
+
+    def _grown(self, part: Part, spheres: Array) -> Array:
+        """To cover every pose that the part may have. The margin alone covers a camera's error."""
+        spread = self._scene.spreads.get(part.name)
+        return spheres + np.array([0, 0, 0, max(spread.slack(part.mesh) - MARGIN / 2, 0)]) if spread else spheres
+
+    def _described(self, name: str) -> str:
+        if (belief := self._scene.parts.get(name)) and belief.holder:
+            return f"arm '{belief.holder}'"
+        return name if is_arm(name) else f"'{name}'"
 
     def _rows(self, configurations: Array) -> Array:
         """The kernel checks no bounds, so a wrong number of joints must raise here."""
@@ -91,7 +104,7 @@ class Checker:
         for body, piece in zip(own[:-1], pieces, strict=False):
             for other in self._surroundings if piece.frame else ():
                 if body.meets(other, LINK_CLEARANCE):
-                    return _described(other.name)
+                    return self._described(other.name)
             if self.held and piece.frame < self.model.last and body.meets(self._hand[-1], LINK_CLEARANCE):
                 return "the part it holds"
         return "itself" if any(own[one].meets(own[other], LINK_CLEARANCE) for one, other in self.model.pairs) else None
@@ -117,9 +130,7 @@ class Checker:
     @cached_property
     def _surroundings(self) -> list[Body]:
         bodies = [Body.of_shape(name, shape) for name, shape in self._fixed.items()]
-        for belief in self._parts:
-            name = f"arm '{belief.holder}'" if belief.holder else belief.part.name
-            bodies.append(Body.of_mesh(name, belief.part.mesh, belief.part_in_world))
+        bodies += [Body.of_mesh(each.part.name, each.part.mesh, each.part_in_world) for each in self._parts]
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
             model, label = self._models[name], f"arm '{name}'"
@@ -140,10 +151,6 @@ class Checker:
 
 def is_arm(obstruction: str | None) -> bool:
     return obstruction is not None and obstruction.startswith("arm '")
-
-
-def _described(name: str) -> str:
-    return name if is_arm(name) else f"'{name}'"
 
 
 def _swept(model: ArmModel, sweep: Sweep) -> list[Array]:

@@ -9,16 +9,16 @@ from scipy.spatial.transform import Rotation
 
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import Solid
-from cell.model import Array, Grasp, Gripper, Mesh, Place, invert, make_pose
+from cell.model import Array, Grasp, Gripper, Mesh, Place, Pose, invert, make_pose
 from cell.model.pose import rotation_about, unit
 from cell_grasping.clipping import box_tree
 from cell_grasping.hand import hand_of, hands_meet
-from cell_grasping.interface import RETREAT
-from cell_motion.reach import BACK, REACHES
+from cell_grasping.interface import LIFT, RETREAT
+from cell_motion.reach import BACK, REACHES, Reach
 from cell_regrasp.roadmap import Nodes, Worker
 
-_APART = 4e-3  # between the two hands
-_SIDE_BY_SIDE = 0.3  # approaches more alike than this bring the wrists together
+APART = 4e-3  # between the two hands
+SIDE_BY_SIDE = 0.3  # approaches more alike than this bring the wrists together
 _OWN_SIDE = -0.25  # a hand must not point back at its own arm by more than this
 _HEIGHTS = (0.12, 0.2)
 
@@ -45,7 +45,8 @@ class Handovers:
 
 
 def find_handovers(solid: Solid, area: Place, giver: Worker, taker: Worker) -> Handovers:
-    poses = _meeting_poses(solid, area, giver, taker)
+    own = giver.repertoire.grasps.poses[0] if len(giver.repertoire.kinds) else np.eye(4)
+    poses = meeting_poses(solid, area, giver.base, taker.base, own)
     # The poses take in every orientation, so one grasp of each kind is enough for the giver.
     giving = _reachable(giver, taker, poses, giver.repertoire.firsts)
     taking = _reachable(taker, giver, poses, np.arange(len(taker.repertoire.kinds)))
@@ -56,23 +57,22 @@ def find_handovers(solid: Solid, area: Place, giver: Worker, taker: Worker) -> H
     for given in np.unique(giving.grasps):
         grasp, taken = giver.repertoire.grasps.one(given), np.flatnonzero(np.isfinite(seconds[given]))
         relative = invert(grasp.tcp_in_part) @ theirs.poses[taken]
-        tree = box_tree(_swept_hand(giver.gripper, grasp).triangles)
-        clash = relative[:, 2, 2] > _SIDE_BY_SIDE
+        tree = box_tree(swept_hand(giver.gripper, grasp).triangles)
+        clash = relative[:, 2, 2] > SIDE_BY_SIDE
         rest = taken[~clash]
-        clash[~clash] = hands_meet(tree, hand, relative[~clash], theirs.widths[rest], theirs.openings[rest], _APART)
+        clash[~clash] = hands_meet(tree, hand, relative[~clash], theirs.widths[rest], theirs.openings[rest], APART)
         seconds[given, taken[clash]] = np.inf
     given, taken = np.nonzero(np.isfinite(seconds))
     return Handovers(poses, giving, taking, given, taken, seconds[given, taken].astype(float))
 
 
-def _meeting_poses(solid: Solid, area: Place, giver: Worker, taker: Worker) -> Array:
-    """Above the area, and further out. The part turns in steps that are square to the line between the arms."""
-    line, center = unit((taker.base - giver.base) * (1, 1, 0)), area.place_in_world[:3, 3]
-    middle = (giver.base + taker.base) / 2
+def meeting_poses(solid: Solid, area: Place, one_base: Array, other_base: Array, tcp_in_part: Pose) -> Array:
+    """Above the area, and further out. A grasp turns in steps that are square to the line between the arms."""
+    line, center = unit((other_base - one_base) * (1, 1, 0)), area.place_in_world[:3, 3]
+    middle = (one_base + other_base) / 2
     center = center + ((middle - center) @ line) * line
     outward = (center - middle) * (1, 1, 0)
     square = np.column_stack([line, np.cross((0, 0, 1), line), (0, 0, 1)])
-    own = giver.repertoire.grasps.poses[0, :3, :3].T if len(giver.repertoire.kinds) else np.eye(3)
     poses = []
     for slant, height, further in (
         (np.eye(3), _HEIGHTS[0], 0.1),
@@ -81,22 +81,30 @@ def _meeting_poses(solid: Solid, area: Place, giver: Worker, taker: Worker) -> A
         (np.eye(3), _HEIGHTS[1], 0.4),
     ):
         where = center + further * outward + (0, 0, height + solid.radius / 2)
-        for rotation in square @ slant @ Rotation.create_group("O").as_matrix() @ own:
+        for rotation in square @ slant @ Rotation.create_group("O").as_matrix() @ tcp_in_part[:3, :3].T:
             poses.append(make_pose(where - rotation @ solid.center_of_mass, rotation))
     return np.array(poses)
 
 
 def _reachable(worker: Worker, other: Worker, poses: Array, grasps: Array) -> Nodes:
-    ways = worker.repertoire.grasps.poses[grasps, :3, 2]
-    toward_other = unit(other.base - worker.base) @ poses[:, :3, :3] @ ways.T
+    seconds = meeting_seconds(worker.reach, other.base - worker.base, poses, worker.repertoire.grasps.poses[grasps])
+    sites, chosen = np.nonzero(np.isfinite(seconds))
+    return Nodes(sites, grasps[chosen], seconds[sites, chosen])
+
+
+def meeting_seconds(reach: Reach, to_other: Array, poses: Array, tcps_in_part: Array) -> Array:
+    """What it costs an arm to be at each grasp with the part at each pose, (poses, grasps); inf where it cannot."""
+    ways = tcps_in_part[:, :3, 2]
+    toward_other = unit(to_other) @ poses[:, :3, :3] @ ways.T
     sites, chosen = np.nonzero((toward_other > _OWN_SIDE) & (poses[:, 2, :3] @ ways.T < 0.5))
-    nodes = worker.reachable(poses, sites, grasps[chosen], REACHES | BACK)
+    flags, seconds = reach.survey(poses[sites] @ tcps_in_part[chosen], RETREAT, LIFT)
+    costs = np.full(toward_other.shape, np.inf)
+    costs[sites, chosen] = np.where(flags & (REACHES | BACK) == REACHES | BACK, seconds, np.inf)
     # A hand that points at the other arm keeps its own wrist out of the way.
-    crowding = 1 - toward_other[nodes.sites, np.searchsorted(grasps, nodes.grasps)]
-    return Nodes(nodes.sites, nodes.grasps, nodes.seconds + 0.5 * crowding)
+    return costs + 0.5 * (1 - toward_other)
 
 
-def _swept_hand(gripper: Gripper, grasp: Grasp) -> Mesh:
+def swept_hand(gripper: Gripper, grasp: Grasp) -> Mesh:
     """All that the giver passes through as it opens and backs off."""
     body, travel = gripper.body(), (grasp.opening - grasp.width) / 2
     shapes = [

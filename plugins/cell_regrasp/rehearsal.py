@@ -9,9 +9,8 @@ from msgspec.structs import replace
 
 from cell.model import Array, Grasp, Pose, Scene, invert
 from cell_grasping.picking import approaches, lift
-from cell_grasping.putting import Rejections, back_off, plan_put, with_arm
+from cell_grasping.putting import Rejections, back_off, carried_to, plan_put, sent_home
 from cell_grasping.resting import put_down_at
-from cell_motion.motions import Motions
 from cell_regrasp.graph import Act, Edge, Problem
 from cell_regrasp.interface import Handover, Leg, Put, Take
 from cell_regrasp.problem import Query
@@ -75,7 +74,7 @@ class Rehearsal:
         )
         at_goal_pose = self._problem.faces[edge.site] < 0
         if at_goal_pose and query.way_in is None:
-            for scene in self._carried(progress.scene, worker.name, pose):
+            for scene in carried_to(self._config, progress.scene, worker.name, pose, self._rejections):
                 yield Progress(scene, [*legs, replace(leg, hold=scene.arms[worker.name].joints)], progress.tcp_in_part)
             return
         with self._rejections.noting():
@@ -91,7 +90,9 @@ class Rehearsal:
                 yield progress
                 return
             put = Put(plan.transit.positions[-1], destination, after.parts[self._name].part_in_world, plan.opening)
-            yield Progress(self._home(after, worker.name), [*legs, replace(leg, put=put)], progress.tcp_in_part)
+            yield Progress(
+                sent_home(self._config, after, worker.name), [*legs, replace(leg, put=put)], progress.tcp_in_part
+            )
 
     def _hand_over(self, progress: Progress, edge: Edge) -> Iterator[Progress]:
         pairs, (*legs, leg) = self._problem.handovers[edge.arm, edge.grasp], progress.legs
@@ -99,7 +100,7 @@ class Rehearsal:
         given = giver.repertoire.grasps.poses[pairs.given[edge.site]]
         for meeting in pairs.meetings(edge.site)[:_MEETINGS]:
             pose = meeting @ given @ invert(progress.tcp_in_part)
-            for scene in islice(self._carried(progress.scene, giver.name, pose), _WAYS):
+            for scene in islice(carried_to(self._config, progress.scene, giver.name, pose, self._rejections), _WAYS):
                 grasp, joints = (
                     self._grasp(scene, edge.grasp, pairs.taken[edge.site], meeting),
                     scene.arms[giver.name].joints,
@@ -111,25 +112,10 @@ class Rehearsal:
                         take = Take(taker, approach.grasp, approach.before)
                         handovers = [*leg.handovers, Handover(joints, take, after.arms[giver.name].width)]
                         done = [*legs, replace(leg, handovers=handovers)]
-                        yield Progress(self._home(after, giver.name), done, grasp.tcp_in_part)
+                        yield Progress(sent_home(self._config, after, giver.name), done, grasp.tcp_in_part)
                         break
-
-    def _carried(self, scene: Scene, arm: str, part_in_world: Pose) -> Iterator[Scene]:
-        """The ways to hold the part at a pose in the air, nearest first."""
-        motions, held = Motions(self._config, scene, arm), scene.parts[self._name]
-        assert held.part_in_tcp is not None
-        solutions = motions.kinematics.solve(part_in_world @ invert(held.part_in_tcp), motions.start)
-        for joints in self._rejections.sift(motions, solutions):
-            with self._rejections.noting():
-                motions.to_any(joints[None])
-                yield with_arm(scene, arm, joints, scene.arms[arm].width, replace(held, part_in_world=part_in_world))
 
     def _grasp(self, scene: Scene, arm: int, number: Array | int, site: Pose) -> Grasp:
         """The graph and the scene may name one pose of a symmetric part differently."""
         grasp = self._problem.workers[arm].repertoire.grasps.one(int(number))
         return replace(grasp, tcp_in_part=invert(scene.parts[self._name].part_in_world) @ site @ grasp.tcp_in_part)
-
-    def _home(self, scene: Scene, arm: str) -> Scene:
-        home = self._config.arms[arm].home
-        Motions(self._config, scene, arm).to_any(home[None])
-        return with_arm(scene, arm, home, scene.arms[arm].width)

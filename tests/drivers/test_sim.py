@@ -94,7 +94,7 @@ def test_the_wrench_is_noisy_and_in_the_tcp_frame_and_the_servos_yield(world):
 
 def test_the_gripper_reports_whole_counts(world):
     gripper = device(SimGripper, world, "left")
-    gripper.move(0.0203, 60)
+    gripper.move(0.0203, 60, 0.1)
     assert gripper.read().moving
     world.advance(0.6)
     state = gripper.read()

@@ -65,7 +65,7 @@ class IdealGripper(GripperDriver):
         width = max(self.wanted, self.between.get(self.name, 0))
         return GripperState(width, False, width > self.wanted)
 
-    def move(self, width, force):
+    def move(self, width, force, speed):
         self.wanted = width
 
 

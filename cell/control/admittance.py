@@ -1,0 +1,132 @@
+"""Giving way to a wrench like a mass on a spring and damper, on any arm that follows joint targets."""
+
+import math
+
+import numpy as np
+
+from cell.errors import Fault
+from cell.model import Arm, Array, Pose, invert, make_pose
+from cell.model.motion import Compliance
+from cell.model.pose import rotation_about
+
+_GRAVITY = 9.81
+_ZERO_SECONDS = 0.2
+_FILTER_SECONDS = 0.008
+_LOAD_SECONDS = 0.06  # for the reading that nodes get, which must show a hundredth of a newton metre
+_NEAR_SINGULAR = 1e-3
+_FASTEST_JOINT = 0.25  # of its limit; giving way needs more only near a singularity
+
+
+class Zero:
+    """What the sensor reads at rest and out of contact, less the payload's weight."""
+
+    def __init__(self, period: float) -> None:
+        self.samples = self.missing = max(round(_ZERO_SECONDS / period), 1)
+        self.wrench = np.zeros(6)
+
+    def add(self, wrench: Array) -> None:
+        self.missing -= 1
+        self.wrench += wrench / self.samples
+
+
+class Admittance:
+    """Solves M x'' + B x' + K x = wrench + target, where x is the offset from the planned pose.
+
+    It also stands in for the force guard, with limits that count from `zero`.
+    """
+
+    def __init__(self, arm: Arm, law: Compliance, zero: Zero, force_limit: float, joints: Array, period: float) -> None:
+        self.law, self._zero, self._force_limit, self._period = law, zero, force_limit, period
+        self._chain, self._slides = arm.chain, np.array([[joint.slides] for joint in arm.chain.joints])
+        self._lower, self._upper, speeds = np.array([(j.lower, j.upper, j.speed) for j in arm.chain.joints]).T
+        self._longest_step = _FASTEST_JOINT * speeds * period
+        self._frame_in_last = arm.chain.flange_in_last @ arm.gripper.tcp_in_flange @ law.frame_in_tcp
+        self._down = -arm.base_in_world[2, :3]
+        tcp_in_frame = invert(law.frame_in_tcp)
+        turn, arm_of = tcp_in_frame[:3, :3], _crossing(tcp_in_frame[:3, 3])
+        self._into_frame = np.block([[turn, np.zeros((3, 3))], [arm_of @ turn, turn]])
+        self._weight = _GRAVITY * law.payload * np.vstack([np.eye(3), _crossing(law.payload_in_tcp)])
+        self.offset, self._velocity = np.zeros(6), np.zeros(6)
+        self._wrench, self.load, self.peak = np.zeros(6), np.zeros(6), 0.0
+        self._change = np.zeros(len(joints))  # of the joints, from the planned ones
+        self._planned, self._planned_pose = joints, self._frame(self._chain.link_poses(joints))
+        self._pose = self._planned_pose
+
+    @property
+    def zeroing(self) -> bool:
+        return self._zero.missing > 0
+
+    @property
+    def out_of_travel(self) -> bool:
+        return _length(self.offset[:3]) > self.law.travel or _length(self.offset[3:]) > self.law.turn
+
+    def exceeded(self, wrench: Array) -> bool:
+        wrench = wrench - self._weight @ (self.law.frame_in_tcp[:3, :3] @ (self._down @ self._pose[:3, :3]))
+        if self.zeroing:
+            self._zero.add(wrench)
+            return False
+        wrench = self._into_frame @ (wrench - self._zero.wrench)
+        self._wrench += min(self._period / _FILTER_SECONDS, 1.0) * (wrench - self._wrench)
+        self.load = self.load + min(self._period / _LOAD_SECONDS, 1.0) * (wrench - self.load)
+        force = _length(self._wrench[:3])
+        self.peak = max(self.peak, force)
+        return not (force < self._force_limit and _length(self._wrench[3:]) < self.law.torque)
+
+    def step(self, planned: Array, rate: float) -> Array:
+        """The joint target for this cycle. `rate` scales the speed limits, so that a pause stops it too."""
+        law, period = self.law, self._period
+        push = self._wrench + law.target - law.stiffness * self.offset
+        # Implicit, so that no choice of the three makes it diverge.
+        velocity = (law.mass * self._velocity + period * push) / (
+            law.mass + period * (law.damping + period * law.stiffness)
+        )
+        for half, most in ((velocity[:3], rate * law.speed), (velocity[3:], rate * law.turn_speed)):
+            half *= min(most / max(_length(half), 1e-12), 1.0)
+        self._velocity, self.offset = velocity, self.offset + period * velocity
+        if not np.array_equal(planned, self._planned):
+            self._planned, self._planned_pose = planned, self._frame(self._chain.link_poses(planned))
+        turn = self.offset[3:]
+        wanted = self._planned_pose @ make_pose(self.offset[:3], rotation_about(turn, _length(turn)))
+        step = self._toward(wanted, planned + self._change)
+        joints = planned + self._change + step
+        beyond = ((joints < self._lower) & (step < 0)) | ((joints > self._upper) & (step > 0))
+        if beyond.any() or not (np.abs(step) <= self._longest_step).all():
+            raise Fault("giving way took it to a joint limit or a singularity")
+        self._change += step
+        return joints
+
+    def _toward(self, wanted: Pose, joints: Array) -> Array:
+        """One Newton step is enough, for the pose moves by micrometres in a cycle."""
+        links = np.array(self._chain.link_poses(joints))
+        self._pose = pose = self._frame(links)
+        axes, levers = links[1:, :3, 2], pose[:3, 3] - links[1:, :3, 3]
+        swings = axes[:, [1, 2, 0]] * levers[:, [2, 0, 1]] - axes[:, [2, 0, 1]] * levers[:, [1, 2, 0]]
+        rates = np.hstack([np.where(self._slides, axes, swings), ~self._slides * axes])
+        turn = wanted[:3, :3] @ pose[:3, :3].T
+        error = np.concatenate([wanted[:3, 3] - pose[:3, 3], (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2])
+        return rates @ np.linalg.solve(rates.T @ rates + _NEAR_SINGULAR**2 * np.eye(6), error)
+
+    def _frame(self, links: list[Pose] | Array) -> Pose:
+        return links[-1] @ self._frame_in_last
+
+
+def flaw(law: Compliance) -> str:
+    """What is wrong with a law, which may have come off the network."""
+    per_axis = law.mass, law.damping, law.stiffness, law.target
+    shapes = [each.shape for each in (*per_axis, law.frame_in_tcp, law.payload_in_tcp)]
+    if shapes != [(6,)] * 4 + [(4, 4), (3,)]:
+        return "its compliance is malformed"
+    limits = law.speed, law.turn_speed, law.travel, law.turn, law.torque
+    finite = [*per_axis, law.frame_in_tcp, law.payload_in_tcp, np.array([*limits, law.payload])]
+    positive = all(np.min(each) > 0 for each in (law.mass, law.damping, *limits))
+    if not (positive and all(np.isfinite(each).all() for each in finite) and law.stiffness.min() >= 0):
+        return "its compliance needs finite limits, masses and damping above 0, and no negative stiffness"
+    return "" if 0 <= law.seconds < math.inf else "its compliance has no end"
+
+
+def _length(vector: Array) -> float:
+    return math.hypot(*vector.tolist())
+
+
+def _crossing(vector: Array) -> Array:
+    return np.cross(np.eye(3), vector)

@@ -1,0 +1,63 @@
+"""Closing on a part that is held still, by letting the hand go where the part is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell import TaskFailure
+from cell.model import Grasp, Part, invert
+from cell.model.motion import Compliance
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+_LAG = 0.008  # mass over damping, in seconds
+_MOST_FORCE = 25.0
+_CALM = np.repeat([0.8, 0.03], 3)  # several times the noise of the smoothed reading
+_SETTLING = 0.15
+_PATIENCE = 2.5
+
+
+def yielding(damping: list[float], stiffness: list[float] | None = None) -> Compliance:
+    """A law about the TCP for an empty hand, with limits that suit fingers on a part."""
+    return Compliance(
+        mass=_LAG * np.minimum(damping, 1e4),
+        damping=np.array(damping, float),
+        stiffness=np.array(stiffness or [0] * 6, float),
+        target=np.zeros(6),
+        frame_in_tcp=np.eye(4),
+        speed=0.03,
+        turn_speed=0.3,
+        travel=0.01,
+        turn=0.15,
+        torque=3.0,
+        seconds=0.0,
+        rezero=True,
+        payload=0.0,
+        payload_in_tcp=np.zeros(3),
+    )
+
+
+async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp) -> None:
+    """Close gently until both pads lie flat and the wrist feels nothing, then grip in full."""
+
+    async def close() -> None:
+        await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle=True)
+        await _calm_down(cell, arm, part)
+        await cell.tighten(arm)
+        await _calm_down(cell, arm, part)
+
+    law = yielding([600, 1500, 1500, 15, 6, 6])
+    travel = (grasp.opening - grasp.width) / 2 + 3e-3
+    await cell.comply(arm, replace(law, travel=travel, seconds=20.0), _MOST_FORCE, close)
+
+
+async def _calm_down(cell: Cell, arm: str, part: Part) -> None:
+    for _ in range(round(_PATIENCE / _SETTLING)):
+        await cell.sleep(_SETTLING)
+        if (np.abs(cell.load(arm)) < _CALM).all():
+            return
+    raise TaskFailure(f"the hand of arm '{arm}' did not settle on '{part.name}'")

@@ -1,0 +1,16 @@
+"""Learning a part's pose from the hands that close on it (Nagahama, Wan, Hu and Harada)."""
+
+from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces.nodes import NodeSpec
+from cell_precision import nodes
+from cell_precision.interface import PrecisionPlanner
+
+
+@hookimpl
+def register_nodes() -> list[NodeSpec]:
+    return [nodes.assume, nodes.fix_pose, nodes.square_up]
+
+
+@hookimpl
+def register_services() -> list[ServiceSpec]:
+    return [ServiceSpec("three-grasps", PrecisionPlanner, "cell_precision.service:Planner")]

@@ -1,0 +1,60 @@
+"""Which closing directions to use, and which grasps of each can follow one another."""
+
+from collections.abc import Iterator
+from itertools import combinations, islice, permutations
+
+import numpy as np
+
+from cell.model import Array, Grasp, Gripper, Part, invert
+from cell.model.spread import Spread
+from cell_grasping.clipping import box_tree
+from cell_grasping.grasps import Grasps
+from cell_grasping.hand import hand_of, hands_meet
+from cell_precision.flats import Fit, Flats, fit_to
+from cell_regrasp.handover import APART, SIDE_BY_SIDE, swept_hand
+
+_MOST_DIRECTIONS = 40
+_MOST_SETS = 4
+_LEAST_VOLUME = 0.5  # of the unit directions; below it, errors more than double
+_MOST_TRIED = 120
+_PER_APPROACH = 2
+_SAME_APPROACH = np.cos(np.radians(10))
+
+
+def orders(directions: Array, count: int, after: Array | None = None) -> Iterator[tuple[int, ...]]:
+    """Sets of `count` directions in every order, the most nearly square to each other and to `after` first."""
+    sets = np.array(list(combinations(range(min(len(directions), _MOST_DIRECTIONS)), count)), int).reshape(-1, count)
+    rows = directions[sets]
+    if after is not None:
+        rows = np.concatenate([rows, np.broadcast_to(after, (len(sets), 1, 3))], axis=1)
+    cosines = rows @ rows.mT
+    scores = np.abs(np.triu(cosines, 1)).sum(axis=(1, 2)).round(2)
+    best = np.argsort(scores, kind="stable")
+    for chosen in sets[best[np.linalg.det(cosines[best]) > _LEAST_VOLUME**2]][:_MOST_SETS]:
+        yield from permutations(chosen.tolist())
+
+
+def fitting(part: Part, gripper: Gripper, grasps: Grasps, spread: Spread) -> Iterator[Fit]:
+    """In the order given, but only a few from each side, so that a search soon tries another."""
+    taken = np.zeros((0, 3))
+
+    def crowded(index: int) -> bool:
+        return bool((taken @ grasps.poses[index, :3, 2] > _SAME_APPROACH).sum() >= _PER_APPROACH)
+
+    for index in islice((each for each in range(len(grasps)) if not crowded(each)), _MOST_TRIED):
+        if fit := fit_to(part, gripper, grasps.one(index), spread):
+            taken = np.vstack([taken, grasps.poses[index, :3, 2]])
+            yield fit
+
+
+def beside(flats: Flats, group: int, gripper: Gripper, holder: Gripper, held: Grasp, spread: Spread) -> Grasps:
+    """The grasps of a group that stay clear of the holder's hand, however far they have to give way."""
+    grasps = flats.grasps[flats.groups == group]
+    relative = invert(held.tcp_in_part) @ grasps.poses
+    apart = relative[:, 2, 2] <= SIDE_BY_SIDE
+    grasps, relative = grasps[apart], relative[apart]
+    leeway = float(spread.bound(grasps.poses[:, :3, 3], flats.directions[group]).max(initial=0))
+    hand, tree = hand_of(gripper), box_tree(swept_hand(holder, held).triangles)
+    openings = np.minimum(grasps.widths + 2 * leeway + 6e-3, gripper.stroke) + 2 * leeway
+    widths = np.maximum(grasps.widths - 2 * leeway, 0)
+    return grasps[~hands_meet(tree, hand._replace(radius=hand.radius + leeway), relative, widths, openings, APART)]

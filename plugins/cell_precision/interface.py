@@ -1,0 +1,49 @@
+"""The calls that plan grasps which measure a part."""
+
+from abc import abstractmethod
+
+from msgspec import Struct
+
+from cell.interfaces import Service
+from cell.model import Array, Grasp, Scene
+from cell.model.spread import Spread
+
+
+class Clamp(Struct, frozen=True, eq=False):
+    """A grasp whose pads lie flat. `marks` are points of the part, midway between where they bear.
+
+    The hand comes in straight from the joints `before`. Where it cannot open wide enough for every pose
+    of the part, it feels its way over the last `blind` metres. First the holder goes to `meeting`, if given.
+    """
+
+    arm: str
+    grasp: Grasp
+    marks: Array
+    before: Array
+    blind: float = 0.0
+    meeting: Array | None = None
+    touching: list[str] = []
+    release: float = 0.0  # what the hand that lets go afterwards opens to
+
+
+class Sequence(Struct, frozen=True, eq=False):
+    """`spread` is how well the part is known before the first clamp, with what its present grasp tells."""
+
+    spread: Spread
+    clamps: list[Clamp]
+
+
+class PrecisionPlanner(Service):
+    role = "precision"
+
+    @abstractmethod
+    def plan_handovers(self, scene: Scene, part: str, arms: list[str]) -> Sequence:
+        """Grasps by two arms in turn, in as many directions as the part has, up to three."""
+
+    @abstractmethod
+    def plan_probe(self, scene: Scene, part: str, arms: list[str], axis: Array) -> Sequence:
+        """A grasp by another arm that fixes a held part across `axis`, which is in the part's frame."""
+
+    @abstractmethod
+    def plan_squeezes(self, scene: Scene, part: str, arms: list[str]) -> Sequence:
+        """Grasps of a part where it lies, in up to two level directions."""

@@ -1,0 +1,191 @@
+"""Nodes that learn a part's pose by gripping it."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell import TaskFailure
+from cell.interfaces import MotionPlanner, Port, action
+from cell.model import Part, Pose, Step, invert
+from cell.model.pose import shifted
+from cell.model.scene import Promise, Sweep
+from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
+from cell_grasping import nodes as grasping
+from cell_grasping.interface import LIFT
+from cell_motion.nodes import go_home, move_to_joints, plan_line
+from cell_precision import estimate
+from cell_precision.entering import enter
+from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
+from cell_regrasp import nodes as regrasp
+from cell_vision.nodes import area_named
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+USES = (PrecisionPlanner, MotionPlanner)
+_WIDTH_TOLERANCE = 0.4e-3  # beyond one count of the gripper
+_TILT = np.radians(0.5)  # of what a part that was put down by hand lies on
+
+
+@action(
+    Port("part", "part", "A part that no arm holds."),
+    Port("near", "pose", "Where it was put down, roughly."),
+    Port("within", "length", "How far it may be off along the world's x, and y.", default=0.0125, least=0, most=0.05),
+    Port("above", "length", "How much higher it may lie.", default=0.0, least=0, most=0.05),
+    Port("turn", "angle", "How far it may be turned about the vertical.", default=np.radians(2), least=0, most=0.1),
+)
+async def assume(cell: Cell, part: Part, near: Pose, within: float, above: float, turn: float) -> None:
+    """Believe that a part lies about there, with no camera. Planners then keep clear of every pose it may have."""
+    if (belief := cell.world.beliefs.get(part.name)) and belief.holder:
+        raise TaskFailure(f"arm '{belief.holder}' holds '{part.name}', so it does not lie anywhere")
+    middle, across = shifted(near, (0, 0, above / 2)), np.sqrt(2) * within  # to take in the corners of the square
+    cell.world.forget(part.name)
+    cell.world.put(part, middle)
+    shifts, turns = np.array([across, across, above / 2]), np.array([_TILT, _TILT, turn])
+    cell.world.spreads[part.name] = Spread.within(part.mesh, middle, np.maximum(shifts, 1e-3), np.maximum(turns, _TILT))
+
+
+@action(
+    Port("part", "part", "A part that has been detected or assumed, or that an arm holds."),
+    Port("for", "step", "Keep the present grasp, and fix the part only across this step's way in.", default=None),
+    Port("conform", "bool", "Let each hand give way as it closes. Turn it off only to compare.", default=True),
+    Port("found", "pose", "The part's pose in the end.", direction="out"),
+    Port("uncertain", "text", "The directions that are still open, in the part's frame, or `none`.", direction="out"),
+    uses=(*USES, *regrasp.USES),
+)
+async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None) -> dict[str, Any]:
+    """Learn a part's pose from up to three grasps across each other, by two hands in turn. It ends in a hand."""
+    step = purpose["for"]
+    if cell.world.is_ambiguous(part):
+        await regrasp.reveal(cell, part, [], None, area_named(cell, None))
+    arms = await _arms(cell, part)
+    if len(arms) < 2 or (conform and not all(map(cell.feels, arms))):
+        raise TaskFailure(f"fixing the pose of '{part.name}' takes two free arms, each with a wrench sensor")
+    if step:
+        grasping.holder_of(cell, part)
+        axis = step.direction @ step.part_in_base[:3, :3]
+        plan = await _plan(
+            cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_probe, cell.scene(), part.name, arms, axis)
+        )
+    else:
+        plan = await _plan(
+            cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_handovers, cell.scene(), part.name, arms)
+        )
+    for clamp in plan.clamps:
+        if not (holder := grasping.located(cell, part).holder):
+            await _close_on_loose(cell, part, clamp)
+            lifted = shifted(cell.tcp_in_world(clamp.arm), (0, 0, LIFT))
+            await cell.follow(clamp.arm, await plan_line(cell, clamp.arm, lifted, grasping.QUICK, clamp.touching))
+            continue
+        if clamp.meeting is not None:
+            await go_home(cell, clamp.arm)
+            await move_to_joints(cell, holder, clamp.meeting)
+        await _close_on_held(cell, part, clamp, conform, holder, clamp.arm if step else holder)
+    for arm in arms:
+        if not cell.holding(arm):
+            await go_home(cell, arm)
+    spread = cell.world.spreads[part.name]
+    cell.world.promises[part.name] = Promise(spread=spread)
+    unseen = ["which of some turns it has, that differ only in small details"] * (part.name in cell.world.doubts)
+    uncertain = ", ".join(open_directions(spread) + unseen)
+    cell.say(f"'{part.name}' is fixed to 0.2 mm and 0.2 degrees" + (f", but not {uncertain}" if uncertain else ""))
+    return {"found": grasping.located(cell, part).part_in_world, "uncertain": uncertain or "none"}
+
+
+@action(Port("part", "part", "A part that has been detected."), uses=USES)
+async def square_up(cell: Cell, part: Part) -> None:
+    """Close a hand on a part where it lies, in up to two directions, so that it is where the cell believes."""
+    if holder := grasping.located(cell, part).holder:
+        raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
+    if not (arms := await _arms(cell, part)):
+        raise grasping.no_free_arm(None)
+    plan = await _plan(
+        cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, cell.scene(), part.name, arms)
+    )
+    for clamp in plan.clamps:
+        await _close_on_loose(cell, part, clamp)
+        spread = cell.world.spreads[part.name]
+        await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
+        cell.world.spreads[part.name] = spread
+    await go_home(cell, plan.clamps[-1].arm)
+
+
+def open_directions(spread: Spread) -> list[str]:
+    def named(axis: np.ndarray) -> str:
+        axis = axis * np.sign(axis[np.abs(axis).argmax()])
+        return "xyz"[axis.argmax()] if axis.max() > 0.999 else "({:.2f}, {:.2f}, {:.2f})".format(*axis + 0.0)
+
+    shifts = [
+        f"along {named(axis)} ({1000 * most:.1f} mm)"
+        for axis, most in zip(*spread.shifts(), strict=True)
+        if most > FINE_SHIFT
+    ]
+    turns = [
+        f"about {named(axis)} ({np.degrees(most):.1f} degrees)"
+        for axis, most in zip(*spread.turns(), strict=True)
+        if most > FINE_TURN
+    ]
+    return shifts + turns
+
+
+async def _arms(cell: Cell, part: Part) -> list[str]:
+    await cell.settle()
+    holder = grasping.located(cell, part).holder
+    grasping.require_bare(cell, part)
+    grasping.require_certain(cell, part)
+    if cell.world.other_holder(part.name):
+        raise TaskFailure(f"two arms hold '{part.name}'; `reorient` ends the handover")
+    return [arm for arm in cell.config.arms if arm == holder or arm in cell.free_arms()]
+
+
+async def _plan(cell: Cell, part: Part, arms: list[str], request: Callable[[], Awaitable[Sequence]]) -> Sequence:
+    plan = await cell.plan(request, lambda _: (arms[0], Sweep(cell.scene().arms[arms[0]].joints[None])))
+    for arm in {clamp.arm for clamp in plan.clamps} | set(filter(None, [grasping.located(cell, part).holder])):
+        await cell.take(arm)
+    cell.world.spreads[part.name] = plan.spread
+    return plan
+
+
+async def _close_on_loose(cell: Cell, part: Part, clamp: Clamp) -> None:
+    await enter(cell, part, clamp)
+    spread = cell.world.spreads[part.name]
+    await grasping.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
+    friction = cell.config.arms[clamp.arm].gripper.friction
+    cell.world.spreads[part.name] = estimate.pushed(spread, clamp.marks, clamp.grasp, friction)
+    if misfit := _misfit(cell, part, clamp):
+        await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
+        cell.world.forget(part.name)
+        raise misfit
+
+
+async def _close_on_held(cell: Cell, part: Part, clamp: Clamp, conform: bool, holder: str, leaver: str) -> None:
+    await enter(cell, part, clamp)
+    held = grasping.located(cell, part)
+    assert held.part_in_tcp is not None
+    spread = estimate.slipped(cell.world.spreads[part.name], invert(held.part_in_tcp))
+    await grasping.close_on(cell, clamp.arm, part, clamp.grasp, conform, gentle=True)
+    tcp_in_world, part_in_world = cell.tcp_in_world(clamp.arm), cell.tcp_in_world(holder) @ held.part_in_tcp
+    try:
+        if conform and (misfit := _misfit(cell, part, clamp)):
+            raise misfit
+        part_in_tcp, spread = estimate.fit(part.name, invert(tcp_in_world) @ part_in_world, spread, clamp.marks)
+    except TaskFailure:
+        await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
+        # No later node may take the part for fixed.
+        doubted = replace(spread, covariance=spread.covariance + estimate.camera_spread(held).covariance)
+        cell.world.correct(part.name, part_in_world, doubted)
+        raise
+    cell.world.correct(part.name, tcp_in_world @ part_in_tcp, spread)
+    await grasping.let_go(cell, leaver, clamp.release)
+
+
+def _misfit(cell: Cell, part: Part, clamp: Clamp) -> TaskFailure | None:
+    gripper, width = cell.config.arms[clamp.arm].gripper, cell.scene().arms[clamp.arm].width
+    if abs(width - clamp.grasp.width) <= _WIDTH_TOLERANCE + gripper.stroke / gripper.counts:
+        return None
+    sizes = f"{width * 1000:.1f} mm, and the mesh is {clamp.grasp.width * 1000:.1f} mm there"
+    return TaskFailure(f"'{part.name}' is askew, or gripped on a wrong face: arm '{clamp.arm}' closed on {sizes}")

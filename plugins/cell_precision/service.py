@@ -1,0 +1,116 @@
+"""The planner of measuring grasps, as a service."""
+
+from itertools import islice, permutations
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell.errors import TaskFailure
+from cell.geometry.solid import solid_of
+from cell.model import Array, CellConfig, Scene
+from cell.model.pose import unit
+from cell.model.spread import Spread
+from cell_grasping.interface import GAPS
+from cell_grasping.putting import with_arm
+from cell_motion.motions import arm_models
+from cell_motion.reach import Reach
+from cell_precision.choice import orders
+from cell_precision.estimate import camera_spread, pushed
+from cell_precision.flats import Fit, marks_of
+from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
+from cell_precision.search import Link, Search, present_grasp
+
+_LEVEL = 0.05
+_SQUEEZES = 8
+_PROBES = 6
+
+
+class Planner(PrecisionPlanner):
+    def __init__(self, config: CellConfig) -> None:
+        self._config = config
+        self._reaches = {name: Reach(config, model) for name, model in arm_models(config).items()}
+
+    def plan_handovers(self, scene: Scene, part: str, arms: list[str]) -> Sequence:
+        search, spread = self._begin(scene, part, arms)
+        directions, holder = search.flats[arms[0]].directions, scene.parts[part].holder
+        if holder:
+            held, known = self._held(scene, part, spread)
+            for count in (3, 2, 1)[known is not None :]:
+                for order in orders(directions, count, known):
+                    for other in (arm for arm in arms if arm != holder):
+                        if clamps := search.from_hand(held, other, list(directions[list(order)]), keeps=False):
+                            return Sequence(held.spread, clamps)
+            if known is not None:
+                return Sequence(held.spread, [])
+        else:
+            nearest = self._by_distance(scene, part, arms)
+            for count in (3, 2, 1):
+                for order in orders(directions, count):
+                    for first, second in permutations(nearest, 2):
+                        if clamps := search.from_table((first, second), list(directions[list(order)]), spread):
+                            return Sequence(spread, clamps)
+        raise _none_serves(search, part)
+
+    def plan_probe(self, scene: Scene, part: str, arms: list[str], axis: Array) -> Sequence:
+        search, spread = self._begin(scene, part, arms)
+        held, _ = self._held(scene, part, spread)
+        other = next(arm for arm in arms if arm != held.arm)
+        directions, wanted = search.flats[other].directions, np.cross(axis, held.fit.grasp.tcp_in_part[:3, 0])
+        worth = np.abs(directions @ unit(wanted)) if np.linalg.norm(wanted) > 0.1 else 1 - np.abs(directions @ axis)
+        for group in np.argsort(-worth.round(2), kind="stable")[: min((worth > 0.7).sum(), _PROBES)]:
+            if clamps := search.from_hand(held, other, [directions[group]], keeps=True):
+                return Sequence(held.spread, clamps)
+        raise _none_serves(search, part)
+
+    def plan_squeezes(self, scene: Scene, part: str, arms: list[str]) -> Sequence:
+        search, first = self._begin(scene, part, arms)
+        up, best = scene.parts[part].part_in_world[2, :3], list[Clamp]()
+        for arm in self._by_distance(scene, part, arms):
+            directions = search.flats[arm].directions
+            directions = directions[np.abs(directions @ up) < _LEVEL]
+            for order in (*orders(directions, 2), *orders(directions, 1)):
+                clamps, now, spread = list[Clamp](), replace(scene, spreads=scene.spreads | {part: first}), first
+                for direction in directions[list(order)]:
+                    for link in islice(search.on_table(arm, direction, spread), _SQUEEZES):
+                        if clamp := search.squeeze(now, link):
+                            clamps, spread = [*clamps, clamp], link.spread
+                            now = with_arm(now, arm, clamp.before, clamp.grasp.opening)
+                            break
+                if len(best := max(best, clamps, key=len)) == len(order):
+                    return Sequence(first, best)
+        if not best:
+            raise _none_serves(search, part)
+        return Sequence(first, best)
+
+    def _begin(self, scene: Scene, part: str, arms: list[str]) -> tuple[Search, Spread]:
+        belief, search = scene.parts[part], Search(self._config, self._reaches, scene, part)
+        if not all(len(search.flats[arm].grasps) for arm in arms):
+            raise TaskFailure(f"'{part}' has no flat or straight opposed faces that the fingers can close on")
+        spread = scene.spreads.get(part) or camera_spread(belief)
+        if (axis := solid_of(belief.part.mesh).symmetry.axis) is not None:
+            # A turn about the axis changes nothing, so there is none to learn.
+            keep = np.eye(6) - np.outer(*[np.r_[np.zeros(3), axis]] * 2)
+            spread = Spread(spread.center, keep @ spread.covariance @ keep)
+        return search, spread
+
+    def _held(self, scene: Scene, part: str, spread: Spread) -> tuple[Link, Array | None]:
+        """The present grasp, and the direction that it fixes if its pads lie flat."""
+        belief, grasp = scene.parts[part], present_grasp(scene, part, GAPS[1])
+        assert belief.holder
+        gripper = self._config.arms[belief.holder].gripper
+        marks = marks_of(belief.part, gripper, grasp.tcp_in_part, grasp.width)
+        if marks is None:
+            return Link(belief.holder, Fit(grasp, np.zeros((0, 3)), 0, 0), spread), None
+        after = pushed(spread, marks, grasp, gripper.friction)
+        return Link(belief.holder, Fit(grasp, marks, 0, 0), after), grasp.tcp_in_part[:3, 0]
+
+    def _by_distance(self, scene: Scene, part: str, arms: list[str]) -> list[str]:
+        belief = scene.parts[part]
+        where = belief.part_in_world @ np.r_[belief.part.mesh.centroid, 1]
+        return sorted(arms, key=lambda arm: np.linalg.norm(self._config.arms[arm].base_in_world[:, 3] - where))
+
+
+def _none_serves(search: Search, part: str) -> TaskFailure:
+    return search.rejections.failure(
+        f"no grasp that measures '{part}' is in reach, and safe for every pose it may have"
+    )
