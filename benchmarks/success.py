@@ -1,6 +1,7 @@
 """Success rates by the simulator's truth, from `cell trial`.
 
 python benchmarks/success.py assemble [FILE...]     20 seeds of each assembly; by default the samples
+python benchmarks/success.py bin-to-assembly ...    the same, out of the bin
 python benchmarks/success.py regrasp [NAME...]      12 seeds of each shared part; `detect` likewise
 """
 
@@ -36,14 +37,15 @@ def trial(tree, setting, runs, seed, *more):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tree", choices=["assemble", "regrasp", "detect"])
+    parser.add_argument("tree", choices=["assemble", "bin-to-assembly", "regrasp", "detect"])
     parser.add_argument("names", nargs="*")
     parser.add_argument("--runs", type=int)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
-    runs = options.runs or (20 if options.tree == "assemble" else 12)
-    if options.tree == "assemble":
+    assembles = "assembl" in options.tree
+    runs = options.runs or (20 if assembles else 12)
+    if assembles:
         cases = [
             (Path(each).name, f"assembly={each}", (), True) for each in options.names or shipped("configs/assemblies")
         ]
@@ -61,7 +63,7 @@ def main():
         for (label, *_, holdable), (succeeded, text) in zip(cases, outcomes, strict=True):
             print(f"{label}: {text}", flush=True)
             totals[holdable] = [totals[holdable][0] + succeeded, totals[holdable][1] + runs]
-    if options.tree != "assemble":
+    if not assembles:
         print("parts with a grasp on every face: {} of {}; the others: {} of {}".format(*totals[True], *totals[False]))
 
 

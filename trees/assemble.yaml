@@ -2,23 +2,30 @@ format: 1
 description: Find the parts of an assembly on the table, and put them together.
 params:
   assembly: {type: assembly, default: square-peg}
+  tight: {type: length, default: 1 mm, description: "With less play than this, grasps first fix the poses."}
+  search: {type: length, default: 3 mm, description: How far aside to feel for an opening.}
+  attempts: {type: integer, default: 1, description: "After a failure, it looks again and goes on."}
 tree:
-  sequence:
-    - park: {}
-    - for-each:
-        items: $assembly.parts
-        as: $part
-        do:
-          retry:
-            attempts: 3
-            do:
-              detect: {part: $part, ambiguous: true}
-    - turn-base: {assembly: $assembly}
-    - for-each:
-        items: $assembly.steps
-        as: $step
-        do:
-          - pick-for: {step: $step}
-          - insert: {step: $step}
-          - park: {}
-    - inspect: {parts: $assembly.parts}
+  retry:
+    attempts: $attempts
+    do:
+      - free-hands: {}
+      - for-each:
+          items: $assembly.parts
+          as: $part
+          do:
+            fallback:
+              - is-assembled: $part
+              - retry:
+                  attempts: 3
+                  do:
+                    detect: {part: $part, ambiguous: true}
+      - turn-base: {assembly: $assembly}
+      - for-each:
+          items: $assembly.steps
+          as: $step
+          do:
+            fallback:
+              - is-assembled: $step.part
+              - fit: {step: $step, tight: $tight, search: $search}
+      - inspect: {parts: $assembly.parts}

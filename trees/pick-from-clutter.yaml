@@ -2,6 +2,7 @@ format: 1
 description: Take things out of the bin until the wanted part lies on the table. The others go aside.
 params:
   part: {type: part, default: {mesh: square-peg, unit: mm}}
+  also: {type: list of part, default: [], description: Parts that may stay on the table if they come out first.}
   bin: {type: bin, default: bin}
   table: {type: area, default: table}
   aside: {type: surface, default: aside}
@@ -22,5 +23,13 @@ tree:
           - force-success:
               - detect: {part: $part, in: $table, ambiguous: true, found: $found}
               - set: {lies_there: true}
+          - for-each:
+              items: $also
+              as: $other
+              do:
+                force-success:
+                  fallback:
+                    - is-located: $other
+                    - detect: {part: $other, in: $table, ambiguous: true}
           - clear: {from: $table, to: $aside}
     - detect: {part: $part, in: $table, ambiguous: true, found: $found}

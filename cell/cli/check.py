@@ -8,11 +8,11 @@ from cell.cli.inputs import cell_path, tree_path
 from cell.cli.output import print_json
 from cell.errors import InputError, Problem
 from cell.files import document
-from cell.files.assembly import load_assembly
 from cell.files.cell import load_gripper
 from cell.files.mesh import read_part_mesh
 from cell.files.mesh_formats import SUFFIXES
 from cell.files.readers import collecting, raise_any
+from cell.geometry.assemblies import load_assembly
 from cell.model import CellConfig
 from cell.registry import Registry
 from cell.runtime.staging import stage

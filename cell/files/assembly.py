@@ -1,5 +1,6 @@
 """Parts and assembly files."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from cell.files import readers as r
 from cell.files.document import Value
 from cell.files.mesh import MESH_UNITS, read_part_mesh
 from cell.files.readers import Field
-from cell.model import Assembly, Part, Step
+from cell.model import Array, Assembly, Part, Pose, Step
 from cell.model.part import DEFAULT_DENSITY
 from cell.model.pose import unit
 
@@ -38,7 +39,8 @@ _STEP = {
     "pose": Field(r.POSE, "Its final pose in the base part's frame."),
     "direction": Field(
         r.vector(r.quantity("number", -1e6, 1e6)).then(_direction),
-        "The way the part travels going in, in the base part's frame.",
+        "The way the part travels going in, in the base part's frame. By default it is found from the meshes.",
+        None,
     ),
 }
 FIELDS = {
@@ -62,7 +64,10 @@ def load_part(entry: dict[str, Any], value: Value, name: str | None = None, unit
     return Part(name or path.stem, mesh, entry["density"], entry["mass"])
 
 
-def load_assembly(path: Path, unit: str | None = None) -> Assembly:
+def read_assembly(
+    path: Path, unit: str | None, make_step: Callable[[Part, Pose, Array | None, list[tuple[Part, Pose]]], Step]
+) -> Assembly:
+    """`make_step` judges a step among the earlier parts, and raises ValueError to refuse it."""
     problems: list[Problem] = []
     found, root = r.read_file(path, FIELDS | {"parts": Field(r.named(r.RAW), FIELDS["parts"].help)}, problems)
     parts = {}
@@ -72,9 +77,15 @@ def load_assembly(path: Path, unit: str | None = None) -> Assembly:
     if "parts" in found:
         problems += _order_problems(root, list(found["parts"]))
     r.raise_any(problems)
-    base = parts[found["base"]]
-    steps = [Step(parts[step["part"]], base, step["pose"], step["direction"]) for step in found["steps"]]
-    return Assembly(path.stem, base, steps)
+    placed, steps = [(parts[found["base"]], np.eye(4))], []
+    for step, value in zip(found["steps"], root.data["steps"].data, strict=True):
+        try:
+            steps.append(make_step(parts[step["part"]], step["pose"], step["direction"], placed))
+        except ValueError as error:
+            problems.append(value.problem(str(error)))
+        placed = [*placed, (parts[step["part"]], step["pose"])]
+    r.raise_any(problems)
+    return Assembly(path.stem, placed[0][0], steps)
 
 
 def _order_problems(root: Value, names: list[str]) -> list[Problem]:

@@ -22,6 +22,15 @@ def spread_directions(count: int) -> Array:
     return np.column_stack([np.sqrt(1 - z * z) * np.cos(turn), np.sqrt(1 - z * z) * np.sin(turn), z])
 
 
+def far_apart(points: Array, count: int, first: int = 0) -> Array:
+    """The indices of `count` points, each as far as can be from those before it."""
+    columns, chosen, apart = points.T.copy(), [first], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        apart = np.minimum(apart, ((columns - columns[:, chosen[-1], None]) ** 2).sum(axis=0))
+        chosen.append(int(apart.argmax()))
+    return np.array(chosen)
+
+
 def subdivide(triangles: Array, longest: float) -> tuple[Array, Array]:
     """The same surface with no edge above `longest`, and the triangle that each piece came from."""
     source = np.arange(len(triangles))

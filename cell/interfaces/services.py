@@ -140,7 +140,7 @@ class Layout(Struct, frozen=True, eq=False):
 
 
 class Verdict(Struct, frozen=True):
-    """A run against the simulator's truth. `errors` are in metres and radians, by part."""
+    """A run against the simulator's truth. `errors` are in SI units, by part."""
 
     correct: bool
     reasons: list[str]

@@ -9,6 +9,7 @@ from msgspec import Struct
 from cell.model.pose import Array, Pose, transform_points
 
 DEFAULT_DENSITY = 1200.0  # kg/m3, a common plastic
+LOOSE = 0.01  # the play of a part that no walls confine
 
 
 class Mesh(Struct, frozen=True, eq=False, dict=True):
@@ -61,12 +62,16 @@ class Part(Struct, frozen=True, eq=False):
 
 
 class Step(Struct, frozen=True, eq=False):
-    """One part going into an assembly. `direction`, in the base's frame, is the way it travels."""
+    """One part going into an assembly. `direction`, in the base's frame, is the way it travels.
+
+    `play` is how far the seated part can slide from wall to wall.
+    """
 
     part: Part
     base: Part
     part_in_base: Pose
     direction: Array
+    play: float
 
 
 class Assembly(Struct, frozen=True, eq=False):

@@ -35,11 +35,12 @@ class Doubt(Struct, frozen=True, eq=False):
 
 
 class Promise(Struct, frozen=True, eq=False):
-    """What a node was asked for and has reported done: a part on one of its faces, at a pose, or known so well."""
+    """What a node was asked for and has reported done: a part on a face, at a pose, known so well, or on an area."""
 
     face: int | None = None
     part_in_world: Pose | None = None
     spread: Spread | None = None
+    area: str | None = None
 
 
 class Sweep(Struct, frozen=True, eq=False):

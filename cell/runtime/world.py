@@ -37,7 +37,7 @@ class World:
     def put(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
         """The part lies there, in no hand."""
         self._earlier.pop(part.name, None)
-        self.spreads.pop(part.name, None)
+        self._drop_spread(part.name)
         self.ups[part.name] = part_in_world[2, :3]
         self._beliefs[part.name] = Belief(part, part_in_world, seated_in=seated_in)
 
@@ -99,7 +99,12 @@ class World:
         self._beliefs.pop(name, None)
         self._earlier.pop(name, None)
         self.doubts.pop(name, None)
+        self._drop_spread(name)
+
+    def _drop_spread(self, name: str) -> None:
         self.spreads.pop(name, None)
+        if name in self.promises and self.promises[name].spread:
+            del self.promises[name]
 
     def forget_loose(self) -> None:
         """Between cycles, whatever is not in a hand may be taken away or replaced."""

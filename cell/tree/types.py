@@ -9,9 +9,10 @@ import numpy as np
 
 from cell.errors import unknown
 from cell.files import readers as r
-from cell.files.assembly import PART, load_assembly, load_part
+from cell.files.assembly import PART, load_part
 from cell.files.document import Value
 from cell.files.units import UNITS, parse_quantity
+from cell.geometry.assemblies import load_assembly
 from cell.interfaces.nodes import Port
 from cell.model import Assembly, CellConfig, Part, Step
 from cell.tree.parser import Term, constant
@@ -41,6 +42,7 @@ FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "part": ("part", lambda step: step.part),
         "base": ("part", lambda step: step.base),
         "pose": ("pose", lambda step: step.part_in_base),
+        "play": ("length", lambda step: step.play),
     },
 }
 _KINDS_OF = {"place": ("area", "bin", "surface"), "surface": ("area", "bin")}

@@ -1,10 +1,10 @@
 format: 1
-description: A holder in a plate, and a pin in the holder.
+description: A holder in a plate and a pin in the holder, with 2 mm of play.
 parts:
   plate: {mesh: ../parts/plate.stl, unit: mm}
   holder: {mesh: ../parts/holder.stl, unit: mm}
   pin: {mesh: ../parts/pin.stl, unit: mm}
 base: plate
 steps:
-  - {part: holder, pose: {xyz: [0, 0, 8 mm]}, direction: [0, 0, -1]}
-  - {part: pin, pose: {xyz: [0, 0, 30 mm]}, direction: [0, 0, -1]}
+  - {part: holder, pose: {xyz: [0, 0, 8 mm]}}
+  - {part: pin, pose: {xyz: [0, 0, 30 mm]}}

@@ -33,6 +33,7 @@ places:
   table: {area: [260 mm, 300 mm], pose: {xyz: [230 mm, 0, 0]}}
   bin: {bin: [220 mm, 150 mm, 35 mm], pose: {xyz: [295 mm, 245 mm, 5 mm]}}
   aside: {bin: [220 mm, 130 mm, 35 mm], pose: {xyz: [295 mm, -235 mm, 5 mm]}}
+  done: {area: [90 mm, 260 mm], pose: {xyz: [415 mm, 0, 0]}}
 
 services:
   simulator: {runs: child}

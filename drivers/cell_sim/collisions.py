@@ -1,5 +1,7 @@
-"""Noting contacts that no plan should ever cause."""
+"""Noting contacts that no plan should ever cause, and how hard parts press on each other."""
 
+import math
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -22,3 +24,17 @@ class CollisionLog:
         bad = self._robot[pairs].any(axis=1) & ~(self._finger[pairs].any(axis=1) & self._part[pairs].any(axis=1))
         for first, second in pairs[bad]:
             self.found[f"{self._names[first]} touched {self._names[second]}"] = None
+
+
+class ForceLog:
+    """The greatest force between each pair of parts in any one step of the physics, unfiltered."""
+
+    def __init__(self, data: Any, pairs: list[tuple[str, str]]) -> None:
+        self._pairs, self._peaks = pairs, [0.0] * len(pairs)
+        self._forces = data.sensordata[len(data.sensordata) - 3 * len(pairs) :].reshape(-1, 3)
+
+    def note(self) -> None:
+        self._peaks = list(map(max, self._peaks, starmap(math.hypot, self._forces.tolist())))
+
+    def peak(self, part: str) -> float:
+        return max(peak for pair, peak in zip(self._pairs, self._peaks, strict=True) if part in pair)

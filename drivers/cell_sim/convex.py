@@ -18,10 +18,13 @@ from cell.geometry.shapes import hull_mesh
 from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface
 from cell.model import Array, Mesh
+from cell.model.part import LOOSE
 from cell.model.pose import unit
 
 TOLERANCE = 0.2e-3
 _AIM = 0.75 * TOLERANCE
+_FINEST = 15e-6
+_SHARE_OF_PLAY = 0.1
 _MOST_PIECES = 160  # each one slows the physics
 _MOST_PIECES_MATING = 400
 _NEAR_MATE = 4e-3
@@ -38,17 +41,18 @@ class Decomposition:
     mating_error: float
 
 
-def decompose(mesh: Mesh, mates: Array) -> Decomposition:
+def decompose(mesh: Mesh, mates: Array, play: float = LOOSE) -> Decomposition:
     """`mates` are points, in the mesh's frame, on the parts that are assembled with this one."""
+    fine = round(min(max(_SHARE_OF_PLAY * play, _FINEST), _AIM), 6)
 
     def build() -> dict[str, Array]:
         surface = solid_of(mesh).surface
-        cutter = _Cutter(surface, mates)
+        cutter = _Cutter(surface, mates, fine)
         pieces = cutter.pieces()
         sizes = np.cumsum([len(piece) for piece in pieces])
         return {"corners": np.vstack(pieces), "ends": sizes, "errors": cutter.errors(pieces)}
 
-    found = cached_arrays("convex-1", [mesh.digest, np.round(mates, 6).tobytes()], build)
+    found = cached_arrays("convex-2", [mesh.digest, fine, np.round(mates, 6).tobytes()], build)
     return Decomposition(np.split(found["corners"], found["ends"][:-1]), *map(float, found["errors"]))
 
 
@@ -61,8 +65,8 @@ class _Cell:
 
 
 class _Cutter:
-    def __init__(self, surface: Surface, mates: Array) -> None:
-        self.surface = surface
+    def __init__(self, surface: Surface, mates: Array, fine: float) -> None:
+        self.surface, self.fine = surface, fine
         self.mates = cKDTree(mates) if len(mates) else None
         self.nudge = surface.size * 2e-5
         # Where bodies touch or overlap, some faces are buried and bound no gap.
@@ -75,9 +79,9 @@ class _Cutter:
 
         def add(cell: _Cell) -> None:
             points, faces, gaps = self._gaps(cell)
-            mating = self._near_mate(points, 1.5 * _NEAR_MATE) & (gaps > _AIM)
-            gaps = gaps * mating if mating.any() else gaps
-            if gaps.max(initial=0) <= _AIM:
+            mating = self._near_mate(points, 1.5 * _NEAR_MATE) & (gaps > self.fine)
+            gaps = gaps * (mating if mating.any() else gaps > _AIM)
+            if not gaps.any():
                 done.append(cell)
             else:
                 queue.append(
@@ -142,11 +146,11 @@ class _Cutter:
 
     def _best_cut(self, cell: _Cell, points: Array, faces: Array, gaps: Array) -> list[_Cell] | None:
         """Of the first kind of plane that cuts anything, the one whose two hulls hold the least air."""
-        for planes in self._planes(cell, points[gaps > _AIM], faces[gaps > _AIM], gaps[gaps > _AIM]):
+        for planes in self._planes(cell, points[gaps > 0], faces[gaps > 0], gaps[gaps > 0]):
             cuts = []
             for normal, point in planes:
                 heights = (cell.hull.points[cell.hull.vertices] - point) @ normal
-                if min(heights.max(), -heights.min()) > _AIM / 2:
+                if min(heights.max(), -heights.min()) > self.fine / 2:
                     cuts.append([half for side in (1, -1) if (half := self._half(cell, side * normal, point))])
             if cuts := [halves for halves in cuts if halves]:
                 volumes = [[half.hull.volume for half in halves] for halves in cuts]

@@ -17,6 +17,7 @@ SERVO_STIFFNESS = 200.0  # per radian, as a multiple of the joint's greatest tor
 SERVO_LAG = 0.012  # damping over stiffness, in seconds
 FINGER_MASS = 0.04
 _FRICTION = 0.4
+_NET_FORCE = 3  # MuJoCo's code for summing the contacts
 _SOFT = (0.98, 0.999, 0.0005, 0.5, 2)  # between stiffer fingers, a part jitters and walks by a millimetre
 _PART_COLORS = [(230, 126, 34), (46, 134, 222), (39, 174, 96), (192, 57, 43), (142, 68, 173), (241, 196, 15)]
 
@@ -38,8 +39,11 @@ class Built:
     visuals: list[Visual] = field(default_factory=list)
 
 
-def build_scene(config: CellConfig, parts: list[tuple[Part, list[Array]]]) -> Built:
-    """`parts` come with the corners of their convex pieces. Names of the cell's own bodies hold a slash."""
+def build_scene(config: CellConfig, parts: list[tuple[Part, list[Array]]], pairs: list[tuple[str, str]]) -> Built:
+    """`parts` come with the corners of their convex pieces. Names of the cell's own bodies hold a slash.
+
+    The force between each of `pairs` of parts has a sensor, after the arms' own.
+    """
     builder = _Builder()
     fixed = builder.spec.worldbody.add_body(name="cell/fixed")
     for name, shape in config.fixed_shapes().items():
@@ -48,6 +52,8 @@ def build_scene(config: CellConfig, parts: list[tuple[Part, list[Array]]]) -> Bu
         builder.add_arm(arm)
     for index, (part, pieces) in enumerate(parts):
         builder.add_part(part, pieces, _PART_COLORS[index % len(_PART_COLORS)])
+    for first, second in pairs:
+        builder.add_force_sensor(first, second)
     return Built(builder.spec.compile(), builder.visuals)
 
 
@@ -108,6 +114,12 @@ class _Builder:
         for piece in pieces:
             self._add_hull(body, piece)
         self.visuals.append(Visual(part.name, part.mesh, color))
+
+    def add_force_sensor(self, first: str, second: str) -> None:
+        body = mujoco.mjtObj.mjOBJ_BODY
+        sensor = self.spec.add_sensor(type=mujoco.mjtSensor.mjSENS_CONTACT, objtype=body, objname=first)
+        sensor.reftype, sensor.refname = body, second
+        sensor.intprm[:3] = 1 << int(mujoco.mjtConDataField.mjCONDATA_FORCE), _NET_FORCE, 1
 
     def add_arm(self, arm: Arm) -> None:
         body = self.spec.worldbody

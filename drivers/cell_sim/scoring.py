@@ -6,10 +6,11 @@ import mujoco
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from cell.geometry.fits import Fit
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Verdict
-from cell.model import Array, Assembly, Belief, Part, Pose, Step, invert, make_pose
-from cell.model.pose import frame_with_z, transform_points
+from cell.model import Assembly, Belief, Part, Place, Pose, Step, invert
+from cell.model.pose import transform_points
 from cell.model.scene import Promise
 from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
 from cell_sim.layout import parts_of
@@ -42,7 +43,9 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
             elif part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
                 reasons.append(f"'{part.name}' is {off} from where it is believed to be")
-        if promise and not promise.spread:
+        if promise and promise.area:
+            reasons += _off_area(world.config.places[promise.area], part, truth[part.name])
+        elif promise and not promise.spread:
             position, angle = min(_off_goal(world, part, truth[copy], promise) for copy in _copies(part, parts))
             errors[part.name] |= {"goal_position": position, "goal_angle": angle}
             if position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE:
@@ -50,7 +53,7 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
                 reasons.append(f"'{part.name}' is {off} from its goal")
     for assembly in world.layout.assemblies:
         for name, (sideways, depth, play) in _seating(assembly, parts, truth).items():
-            errors[name] |= {"sideways": sideways, "depth": depth, "play": play}
+            errors[name] |= {"sideways": sideways, "depth": depth, "play": play, "force": world.forces.peak(name)}
             if sideways > play or depth > DEPTH_TOLERANCE:
                 off = f"{sideways * 1000:.1f} mm sideways (play {play * 1000:.1f} mm), {depth * 1000:.1f} mm in depth"
                 reasons.append(f"'{name}' is not seated: {off}")
@@ -87,6 +90,13 @@ def _off_goal(world: "Simulation", part: Part, true_pose: Pose, promise: Promise
     poses = [invert(area.place_in_world) @ true_pose for area in areas]
     heights = [abs(float(transform_points(pose, solid.corners)[:, 2].min())) for pose in poses]
     return min(heights), solid.nearest_rest(poses[np.argmin(heights)], promise.face)[1]
+
+
+def _off_area(area: Place, part: Part, true_pose: Pose) -> list[str]:
+    solid, pose = solid_of(part.mesh), invert(area.place_in_world) @ true_pose
+    within = (np.abs(transform_points(pose, solid.center_of_mass)[:2]) <= area.size / 2).all()
+    resting = abs(transform_points(pose, solid.corners)[:, 2].min()) <= POSITION_TOLERANCE
+    return [] if within and resting else [f"'{part.name}' does not stand on '{area.name}'"]
 
 
 def _copies(part: Part, parts: list[Part]) -> list[str]:
@@ -127,33 +137,12 @@ def _play(assembly: Assembly, index: int) -> float:
     step = assembly.steps[index]
     earlier = [(assembly.base, np.eye(4), -1)]
     earlier += [(each.part, each.part_in_base, number) for number, each in enumerate(assembly.steps[:index])]
-    angles = np.arange(24) * np.pi / 12
-    across = np.column_stack([np.cos(angles), np.sin(angles)]) @ frame_with_z(step.direction)[:, :2].T
-    lifted = make_pose(-0.3e-3 * step.direction)  # off the floor that it rests on
     plays = []
     for other, other_in_base, number in earlier:
-        room = np.minimum(
-            _room(
-                step.part,
-                other,
-                invert(other_in_base) @ lifted @ step.part_in_base,
-                across @ other_in_base[:3, :3],
-            ),
-            _room(
-                other,
-                step.part,
-                invert(lifted @ step.part_in_base) @ other_in_base,
-                -across @ step.part_in_base[:3, :3],
-            ),
-        )
-        if np.isfinite(play := float((room[:12] + room[12:]).min())):
+        fit = Fit(step.part.mesh, other.mesh, invert(other_in_base) @ step.part_in_base)
+        if np.isfinite(play := fit.play(step.direction @ other_in_base[:3, :3])):
             plays.append(play + (_play(assembly, number) if number >= 0 else 0.0))
     return max(min(plays), 1e-6) if plays else _LARGEST_PLAY
-
-
-def _room(mover: Part, other: Part, mover_in_other: Pose, directions: Array) -> Array:
-    points = transform_points(mover_in_other, solid_of(mover.mesh).surface.sample(3000)[0])
-    return solid_of(other.mesh).surface.cast(points[:, None], directions)[0].min(axis=0)
 
 
 def _hands_in_the_way(world: "Simulation", parts: set[str]) -> list[str]:

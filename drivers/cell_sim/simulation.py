@@ -4,6 +4,7 @@ import io
 import zlib
 from collections.abc import Callable
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import mujoco
@@ -14,10 +15,11 @@ from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface
 from cell.interfaces.services import Layout, Prop, Simulator, Verdict
 from cell.model import Array, Belief, CellConfig, Part, Pose, invert, make_pose
+from cell.model.part import LOOSE
 from cell.model.pose import transform_points
 from cell.model.scene import Promise
 from cell_sim import picture, scoring
-from cell_sim.collisions import CollisionLog
+from cell_sim.collisions import CollisionLog, ForceLog
 from cell_sim.convex import TOLERANCE, decompose
 from cell_sim.filling import fill
 from cell_sim.layout import lay_out, parts_of
@@ -61,8 +63,9 @@ class Simulation(Simulator):
         poses = {} if layout.bin else lay_out(self.config, layout, self.random("layout"))
         mates = {part.name: _mates(part, layout) for part in parts}
         contents = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
+        pairs = [(a.name, b.name) for each in layout.assemblies for a, b in combinations(each.parts, 2)]
         if contents != self._contents:
-            self._build(parts, mates)
+            self._build(parts, mates, pairs)
             self._contents = contents
         self.data = data = mujoco.MjData(self.model)
         for arm in self.config.arms.values():
@@ -79,6 +82,7 @@ class Simulation(Simulator):
         mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
         self._check_physics()
         self.collisions = CollisionLog(self.model, self.config, list(mates))
+        self.forces = ForceLog(data, pairs)
         self._swing = Swing(self.model, data, self.config, list(mates))
         for reset in self.on_reset:
             reset()
@@ -96,19 +100,20 @@ class Simulation(Simulator):
             mounts[name] = camera.camera_in_mount @ displacement(MOUNT_OFFSET, MOUNT_TILT, self.random(f"{name}/mount"))
         return mounts
 
-    def _build(self, parts: list[Part], mates: dict[str, Array]) -> None:
+    def _build(self, parts: list[Part], mates: dict[str, Array], pairs: list[tuple[str, str]]) -> None:
         shaped, self._warnings = [], []
+        play = min((step.play for each in self.layout.assemblies for step in each.steps), default=LOOSE)
         for part in parts:
             if part.name == "world" or "/" in part.name:
                 raise InputError(f"the simulator cannot have a part named '{part.name}'; rename it")
-            found = decompose(part.mesh, mates[part.name])
+            found = decompose(part.mesh, mates[part.name], play if len(mates[part.name]) else LOOSE)
             shaped.append((part, found.pieces))
             if found.error > TOLERANCE:
                 where = f", and {found.mating_error * 1000:.2f} mm where it mates" if len(mates[part.name]) else ""
                 self._warnings.append(
                     f"the simulated shape of '{part.name}' is up to {found.error * 1000:.2f} mm off its mesh{where}"
                 )
-        self._built: Built = build_scene(self.config, shaped)
+        self._built: Built = build_scene(self.config, shaped, pairs)
         self.model = self._built.model
         self.__dict__.pop("_surfaces", None)
 
@@ -122,6 +127,7 @@ class Simulation(Simulator):
             if self._steps % 10 == 0:
                 swing.find_grips()
             swing.step()
+            self.forces.note()
             self._steps += 1
         self.collisions.note(self.data)
         self._check_physics()

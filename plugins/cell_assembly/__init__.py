@@ -2,13 +2,21 @@
 
 from cell.interfaces import ServiceSpec, hookimpl
 from cell.interfaces.nodes import NodeSpec
-from cell_assembly import nodes
+from cell_assembly import finishing, nodes, recovery
 from cell_assembly.interface import AssemblyPlanner
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.turn_base, nodes.pick_for, nodes.insert]
+    return [
+        nodes.turn_base,
+        nodes.pick_for,
+        nodes.insert,
+        finishing.put_aside,
+        recovery.free_hands,
+        recovery.is_located,
+        recovery.is_assembled,
+    ]
 
 
 @hookimpl

@@ -1,10 +1,66 @@
-"""The call that says where a step of an assembly goes."""
+"""The calls that plan a step of an assembly, and the removal of the product."""
 
 from abc import abstractmethod
 
+from msgspec import Struct
+
 from cell.interfaces import Service
-from cell.model import Assembly, Pose, Scene, Step
+from cell.model import Array, Assembly, Grasp, Part, Pose, Scene, Step
 from cell_grasping.interface import Destination
+
+PUSH = 12.0  # newtons, with which a part is slid in and pressed on its seat
+
+
+class Way(Struct, frozen=True, eq=False):
+    """A part's way in. `tip_in_part` lies amid the `rim`, the points that meet the opening first, with z along the way.
+
+    A part that misses the opening is stopped `catch` before its seat. `unsteady` says how the push would
+    move a loose base, if it would.
+    """
+
+    tip_in_part: Pose
+    rim: Array
+    catch: float
+    unsteady: str
+    mass: float
+    center_of_mass: Array
+
+
+class Touch(Struct, frozen=True, eq=False):
+    """A push that ended `short` of the seat. `offset` is the tip's x, y and turn; `pressure` is where it bore."""
+
+    offset: Array
+    short: float
+    pressure: Array
+
+
+class Clue(Struct, frozen=True, eq=False):
+    """The offsets that the opening may still have, and the one to try. A touch that none `explains` is a jam."""
+
+    guesses: Array
+    offset: Array
+    explains: bool
+
+
+class Hold(Struct, frozen=True, eq=False):
+    """From the joints `before`, a straight line leads into the grasp."""
+
+    arm: str
+    grasp: Grasp
+    before: Array
+
+
+class Removal(Struct, frozen=True, eq=False):
+    """The `product` has the base's frame. Held, it goes through the TCP poses `path`, and then down if it was lifted.
+
+    Where it is `slid`, the hand grips that part of it, and the rest trails by that part's play.
+    """
+
+    product: Part
+    hold: Hold
+    path: list[Pose]
+    destination: Destination
+    slid: str | None
 
 
 class AssemblyPlanner(Service):
@@ -16,4 +72,18 @@ class AssemblyPlanner(Service):
 
     @abstractmethod
     def faces_to_turn_onto(self, scene: Scene, assembly: Assembly) -> list[int]:
-        """The base's faces on which every step goes in from above. None at all if it already lies that way."""
+        """The base's faces on which the steps go in most nearly from above. None at all if it lies that way."""
+
+    @abstractmethod
+    def way_in(self, scene: Scene, step: Step) -> Way: ...
+
+    @abstractmethod
+    def narrow(self, scene: Scene, step: Step, way: Way, guesses: Array, touch: Touch, reach: float) -> Clue:
+        """What a touch tells of the opening, which lies within `reach` of where it was believed to be."""
+
+    @abstractmethod
+    def plan_hold(self, scene: Scene, step: Step, arms: list[str], destination: Destination) -> Hold:
+        """A grasp of the base where it lies that leaves room to insert the held part."""
+
+    @abstractmethod
+    def plan_removal(self, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal: ...

@@ -9,11 +9,14 @@ import numpy as np
 from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import Array, Assembly, Part, Pose, Step, invert
-from cell.model.pose import frame_with_z, shifted
-from cell_assembly.interface import AssemblyPlanner
+from cell.model.pose import shifted
+from cell.model.scene import Sweep
+from cell_assembly.inserting import work_in
+from cell_assembly.interface import AssemblyPlanner, Hold, Way
+from cell_assembly.pressing import Presser
 from cell_grasping import nodes as grasping
 from cell_grasping.interface import Destination
-from cell_motion.nodes import plan_line
+from cell_motion.nodes import go_home, move_to_joints
 from cell_regrasp import nodes as regrasp
 from cell_regrasp.interface import Goal
 from cell_vision.nodes import area_named
@@ -23,7 +26,6 @@ if TYPE_CHECKING:
 
 SEAT_TOLERANCE = 0.8e-3
 _SIDEWAYS_ERROR = 1e-3
-_RING_STEP = 0.8e-3
 _STEP = Port("step", "step", "One of an assembly's steps; its base has been detected.")
 _USES = (AssemblyPlanner, *grasping.USES)
 
@@ -34,7 +36,7 @@ _USES = (AssemblyPlanner, *grasping.USES)
     uses=(AssemblyPlanner, *regrasp.USES),
 )
 async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
-    """Turn an assembly's base, if it must be, onto a face from which every part goes in from above."""
+    """Turn an assembly's base, if it must be, onto a face from which the parts go in most nearly from above."""
     grasping.located(cell, assembly.base)
     area = area_named(cell, None)
     for _ in range(2):  # a base whose hidden side is unknown may prove to lie right, or wrong
@@ -62,48 +64,69 @@ async def pick_for(cell: Cell, step: Step, arm: str | None) -> dict[str, Any]:
 
 @action(
     _STEP,
-    Port(
-        "search",
-        "length",
-        "How far aside to feel for the opening.",
-        default=2 * _RING_STEP,
-        least=0,
-        most=5e-3,
-    ),
+    Port("search", "length", "How far aside to feel for the opening.", default=3e-3, least=0, most=5e-3),
     uses=_USES,
 )
 async def insert(cell: Cell, step: Step, search: float) -> None:
-    """Fit a held part into its base, let go and back off. Fails unless it meets its seat at full depth."""
-    arm, name = grasping.holder_of(cell, step.part), step.part.name
+    """Fit a held part into its base by feel, let go and back off. Fails unless it bears on its seat at full depth."""
+    arm = grasping.holder_of(cell, step.part)
     await cell.take(arm)
+    if not cell.feels(arm):
+        raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel '{step.part.name}' in")
     destination = await _destination(cell, step)
-    plan = await grasping.bring_near(cell, arm, destination)
+    way = await cell.call(AssemblyPlanner.way_in, cell.scene(), step)
+    hold = await _hold_base(cell, step, way.unsteady, destination) if way.unsteady else None
+    try:
+        await _fit(cell, arm, step, way, destination, search)
+    except TaskFailure:
+        if hold:
+            await _release_base(cell, hold)
+        raise
+    if hold:
+        await go_home(cell, arm)
+        await _release_base(cell, hold)
+
+
+async def _fit(cell: Cell, arm: str, step: Step, way: Way, destination: Destination, search: float) -> None:
+    plan, name = await grasping.bring_near(cell, arm, destination), step.part.name
     tolerance = _seat_tolerance(cell, step.part, plan.tcp_in_world, destination.direction)
-    # Of a symmetric part's equal poses, report the one that the assembly file names.
+    # Of a symmetric part's equal poses, go by the one that the assembly file names.
     part_in_tcp = invert(plan.tcp_in_world) @ destination.poses[0]
-    if cell.holding(arm):
-        cell.world.attach(step.part, arm, part_in_tcp, cell.tcp_in_world(arm))
-    out = -(destination.depth + grasping.NEAR / 2) * destination.direction
-    closest = np.inf
-    for offset in _search_pattern(destination.direction, search):
-        goal = shifted(plan.tcp_in_world, offset)
-        if offset.any():
-            await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
-        short = await grasping.feel_for(cell, arm, goal, destination)
-        if short is not None and abs(short) <= tolerance:
-            # The seat is known better than where the part sits in the hand.
-            seated = invert(cell.tcp_in_world(arm)) @ shifted(
-                cell.tcp_in_world(arm) @ part_in_tcp, short * destination.direction
-            )
-            if cell.holding(arm):
-                cell.world.attach(step.part, arm, seated, cell.tcp_in_world(arm))
-            await grasping.let_go(cell, arm, plan.opening, seated_in=step.base.name)
-            return
-        await cell.follow(arm, await plan_line(cell, arm, shifted(goal, out), grasping.QUICK, destination.touching))
-        if short is None or short < 0:
-            raise TaskFailure(f"'{name}' went past its full depth {destination.description} without meeting a seat")
-        closest = min(closest, short)
-    raise TaskFailure(f"'{name}' stuck {closest * 1000:.1f} mm short of full depth {destination.description}")
+    grasping.holder_of(cell, step.part)
+    cell.world.rename(name, cell.tcp_in_world(arm) @ part_in_tcp)
+    presser = Presser(cell, arm, way, part_in_tcp, destination.poses[0] @ way.tip_in_part, destination.touching)
+    await work_in(presser, step, search, tolerance)
+    # The depth of the seat is known better than where the part sits in the hand.
+    found = shifted(cell.tcp_in_world(arm) @ part_in_tcp, presser.short * destination.direction)
+    share = 1.0 if name in cell.world.spreads else 0.5  # of the offset, that was the base's error and not the part's
+    grasping.holder_of(cell, step.part)
+    cell.world.correct(name, found, None)
+    aside = share * presser.seat[:3, :2] @ presser.tip_in_seat[:2, 3]
+    await grasping.let_go(cell, arm, plan.opening, seated_in=step.base.name)
+    cell.world.put(step.part, destination.poses[0], step.base.name)
+    for other, belief in list(cell.world.beliefs.items()):
+        if step.base.name in (other, belief.seated_in) and not grasping.located(cell, step.base).holder:
+            cell.world.correct(other, shifted(belief.part_in_world, aside), cell.world.spreads.get(other))
+
+
+async def _hold_base(cell: Cell, step: Step, danger: str, destination: Destination) -> Hold:
+    why = f"the push could make '{step.base.name}' {danger}"
+
+    async def request() -> Hold:
+        try:
+            return await cell.call(AssemblyPlanner.plan_hold, cell.scene(), step, cell.free_arms(), destination)
+        except TaskFailure as failure:
+            raise TaskFailure(f"{why}, and {failure}") from None
+
+    hold = await cell.plan(request, lambda hold: (hold.arm, Sweep(cell.scene().arms[hold.arm].joints[None])))
+    cell.say(f"{why}, so arm '{hold.arm}' holds it")
+    await move_to_joints(cell, hold.arm, hold.before)
+    await grasping.grip(cell, hold.arm, step.base, hold.grasp)
+    return hold
+
+
+async def _release_base(cell: Cell, hold: Hold) -> None:
+    await grasping.let_go(cell, hold.arm, hold.grasp.opening)
 
 
 async def _destination(cell: Cell, step: Step) -> Destination:
@@ -111,7 +134,7 @@ async def _destination(cell: Cell, step: Step) -> Destination:
         raise TaskFailure(f"arm '{holder}' holds the base '{step.base.name}'; place it first")
     grasping.require_certain(cell, step.base)
     base_in_world, destination = await cell.call(AssemblyPlanner.seat, cell.scene(), step)
-    cell.world.put(step.base, base_in_world, grasping.located(cell, step.base).seated_in)
+    cell.world.rename(step.base.name, base_in_world)
     return destination
 
 
@@ -122,13 +145,3 @@ def _seat_tolerance(cell: Cell, part: Part, tcp_in_world: Pose, direction: Array
         return SEAT_TOLERANCE + _SIDEWAYS_ERROR
     tilt = np.linalg.norm(np.cross((tcp_in_world @ part_in_tcp)[:3, :3] @ up, direction))
     return SEAT_TOLERANCE + _SIDEWAYS_ERROR * float(tilt)
-
-
-def _search_pattern(direction: Array, radius: float) -> list[Array]:
-    """No offset, then rings of them across the way in."""
-    x, y, _ = frame_with_z(direction).T
-    offsets = [np.zeros(3)]
-    for ring in range(1, int(radius / _RING_STEP + 1e-6) + 1):
-        angles = np.arange(6 * ring) * np.pi / (3 * ring)
-        offsets += [ring * _RING_STEP * (np.cos(angle) * x + np.sin(angle) * y) for angle in angles]
-    return offsets

@@ -1,52 +1,52 @@
 """Where a step of an assembly goes, given how its base lies."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of
-from cell.model import Assembly, CellConfig, Pose, Scene, Step
+from cell.model import Array, Assembly, Belief, CellConfig, Pose, Scene, Step
 from cell.model.pose import transform_points
-from cell_assembly.interface import AssemblyPlanner
+from cell_assembly import opening, removing, steadying
+from cell_assembly.interface import AssemblyPlanner, Clue, Hold, Removal, Touch, Way
 from cell_grasping.interface import Destination
+from cell_motion.motions import arm_models
 
-_STEEPEST = np.radians(20)  # beyond this, the push slides a loose base along the table
+_FROM_ABOVE = np.arctan(steadying.TABLE_FRICTION)  # beyond this, the push slides a loose base along the table
+_FROM_THE_SIDE = np.radians(95)  # beyond this, the part would fall out again
+_AS_GOOD = np.radians(5)
 
 
 class Planner(AssemblyPlanner):
     def __init__(self, config: CellConfig) -> None:
-        self._fixed = list(config.fixed_shapes())
+        self._config, self._fixed = config, list(config.fixed_shapes())
+        arm_models(config)
 
     def faces_to_turn_onto(self, scene: Scene, assembly: Assembly) -> list[int]:
         solid, directions = solid_of(assembly.base.mesh), np.array([step.direction for step in assembly.steps])
         turns = np.array(solid.symmetry.poses(turns=360))[:, :3, :3]
 
-        def serves(pose: Pose) -> bool:
-            return bool((-pose[2, :3] @ turns @ directions.T).min(axis=1).max() > np.cos(_STEEPEST))
+        def slant(pose: Pose) -> float:
+            return float(np.arccos(np.clip((-pose[2, :3] @ turns @ directions.T).min(axis=1).max(), -1, 1)))
 
-        if serves(scene.parts[assembly.base.name].part_in_world):
-            return []
         # A base that rolls would not stand the push.
-        if not (
-            faces := [
-                face for face, each in enumerate(solid.placements) if serves(each.part_in_table) and not each.rolls
-            ]
-        ):
-            raise TaskFailure(
-                f"'{assembly.base.name}' has no stable face on which every part goes in "
-                f"within {np.degrees(_STEEPEST):.0f} degrees of straight down"
-            )
-        return faces
+        slants = np.array([np.pi if each.rolls else slant(each.part_in_table) for each in solid.placements])
+        good = _FROM_ABOVE if slants.min() < _FROM_ABOVE else min(slants.min() + _AS_GOOD, _FROM_THE_SIDE)
+        if slant(scene.parts[assembly.base.name].part_in_world) < good:
+            return []
+        if slants.min() >= good:
+            raise TaskFailure(f"on each stable face of '{assembly.base.name}', some part would go in from below")
+        return np.flatnonzero(slants < good).tolist()
 
     def seat(self, scene: Scene, step: Step) -> tuple[Pose, Destination]:
-        base = scene.parts[step.base.name]
-        seated = [each for each in scene.parts.values() if each.seated_in == step.base.name]
+        base, *seated = _members(scene, step)
         turns = [np.eye(4)] if seated else solid_of(step.base.mesh).symmetry.poses(turns=360)
         base_in_world = min(
             (base.part_in_world @ turn for turn in turns),
             key=lambda pose: round(pose[2, :3] @ step.direction, 4),
         )
         direction = base_in_world[:3, :3] @ step.direction
-        if (tilt := np.arccos(np.clip(-direction[2], -1, 1))) > _STEEPEST:
+        if (tilt := np.arccos(np.clip(-direction[2], -1, 1))) > _FROM_THE_SIDE:
             raise TaskFailure(
                 f"a regrasp is needed: '{step.base.name}' must be turned first, by `turn-base`, because as it lies "
                 f"'{step.part.name}' would go in {np.degrees(tilt):.0f} degrees from straight down"
@@ -62,3 +62,20 @@ class Planner(AssemblyPlanner):
         return base_in_world, Destination(
             [part_in_world], direction, max(float(tip - mouth), 0.0), touching, f"in '{step.base.name}'"
         )
+
+    def way_in(self, scene: Scene, step: Step) -> Way:
+        way = opening.find_way(step, members := _members(scene, step))
+        return replace(way, unsteady=steadying.unsteadiness(step, members, way))
+
+    def narrow(self, scene: Scene, step: Step, way: Way, guesses: Array, touch: Touch, reach: float) -> Clue:
+        return opening.narrow(step, _members(scene, step), way, guesses, touch, reach)
+
+    def plan_hold(self, scene: Scene, step: Step, arms: list[str], destination: Destination) -> Hold:
+        return steadying.plan_hold(self._config, scene, step, arms, destination)
+
+    def plan_removal(self, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal:
+        return removing.plan_removal(self._config, scene, assembly, arms, area)
+
+
+def _members(scene: Scene, step: Step) -> list[Belief]:
+    return [scene.parts[step.base.name], *(each for each in scene.parts.values() if each.seated_in == step.base.name)]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cell.errors import TaskFailure
+from cell.geometry.surface import far_apart
 from cell.model import Array, CellConfig, Frame, Intrinsics, Pose, Scene, invert, make_pose
 from cell.model.pose import frame_with_z, rotation_about, transform_points
 from cell_calibration.board import find_corners
@@ -52,7 +53,7 @@ class Service(BoardService):
             raise TaskFailure(
                 f"arm '{arm}' can bring the board into view of camera '{camera}' at only {len(views)} poses"
             )
-        return _tour(np.array(views)[_far_apart(np.array(poses), count)], home)
+        return _tour(np.array(views)[far_apart(np.array(poses), count)], home)
 
 
 def _in_view(lens: Intrinsics, board: Board, random: np.random.Generator) -> Pose | None:
@@ -65,14 +66,6 @@ def _in_view(lens: Intrinsics, board: Board, random: np.random.Generator) -> Pos
     corners = transform_points(pose, np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0]]) * np.r_[board.size, 0])
     pixels = corners[:, :2] / corners[:, 2:] * (lens.fx, lens.fy) + (lens.cx, lens.cy)
     return pose if (pixels > 0).all() and (pixels < (lens.width, lens.height)).all() else None
-
-
-def _far_apart(features: Array, count: int) -> list[int]:
-    chosen, apart = [0], np.full(len(features), np.inf)
-    while len(chosen) < count:
-        apart = np.minimum(apart, np.linalg.norm(features - features[chosen[-1]], axis=1))
-        chosen.append(int(apart.argmax()))
-    return chosen
 
 
 def _tour(views: Array, start: Array) -> list[Array]:

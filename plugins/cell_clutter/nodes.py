@@ -53,7 +53,7 @@ async def pick_any(cell: Cell, to: str | None, arm: str | None, **source: str) -
 async def lay_down(cell: Cell, arm: str, to: str) -> None:
     """Lower what an arm holds onto a free spot until it touches, let go, and go home."""
     await go_home(cell, arm)
-    await _lay(cell, arm, *await _look(cell, to))
+    await _lay(cell, arm, *await look_at(cell, to))
 
 
 @action(
@@ -78,12 +78,12 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None) -
     await (cell.take(only) if only else cell.settle())
     failed: list[Pose] = []
     while len(failed) < _MOST_TRIES:
-        look, heap = await _look(cell, source)
+        look, heap = await look_at(cell, source)
         if not heap.things:
             return None
         if not (arms := [each for each in cell.free_arms() if only in (None, each)]):
             raise grasping.no_free_arm(only)
-        there = await _look(cell, to) if to else None
+        there = await look_at(cell, to) if to else None
         dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
         await move_to_joints(cell, dive.arm, dive.before)
         taken = await (_push if dive.bounds is None else _grasp)(cell, dive, source)
@@ -94,7 +94,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None) -
     raise TaskFailure(f"something lies in '{source}', and {_MOST_TRIES} grasps and pushes did not bring it out")
 
 
-async def _look(cell: Cell, place: str) -> tuple[Look, Heap]:
+async def look_at(cell: Cell, place: str) -> tuple[Look, Heap]:
     """With the camera that looks down on it most squarely. The planners then keep clear of what it sees."""
     if not cell.config.cameras:
         raise TaskFailure("the cell file has no camera")
@@ -184,7 +184,7 @@ async def _lay(cell: Cell, arm: str, look: Look, before: Heap) -> None:
     await _release(cell, arm, dive.opening)
     await _rise(cell, arm, above, look.place)
     await go_home(cell, arm)
-    after = (await _look(cell, look.place))[1]
+    after = (await look_at(cell, look.place))[1]
     if cell.config.places[look.place].kind == "area" and (more := after.things - before.things) > 1:
         cell.say(f"that was a double pick: {more} more things lie on '{look.place}'")
 

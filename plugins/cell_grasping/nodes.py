@@ -49,6 +49,10 @@ async def pick(cell: Cell, part: Part, arm: str | None, **goal: str | Pose | Non
 )
 async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     """Lower a part until it touches, let go and back off. Fails if it touches at the wrong height, or not at all."""
+    await put_down(cell, part, to)
+
+
+async def put_down(cell: Cell, part: Part, to: str | Pose) -> None:
     arm = holder_of(cell, part)
     await cell.take(arm)
     destination = await _resting_place(cell, part, to)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cell.geometry.surface import spread_directions
+from cell.geometry.surface import far_apart, spread_directions
 from cell.model import Array, make_pose
 from cell.model.pose import frame_with_z, unit
 from cell_vision.raster import Triangles, rendered
@@ -39,21 +39,17 @@ def render_templates(mesh: Triangles, center: Array, radius: float) -> Templates
         inner = (cv2.erode(seen, square) > 0) & (normals[..., 2] < -0.3)
         if inner.sum() < 20:
             inner, normals = seen > 0, -rays
-        on = _far_apart(cloud[inner], ON)
+        on = _scattered(cloud[inner], ON)
         # Two or three pixels out, at the depth of the outline there.
         outside = cv2.dilate(depth, square, iterations=3)
         ring = (outside > 0) & (cv2.dilate(seen, square, iterations=2) == 0)
         beside = (rays * outside[..., None])[ring]
-        points = np.vstack([cloud[inner][on], beside[_far_apart(beside, BESIDE)]])
+        points = np.vstack([cloud[inner][on], beside[_scattered(beside, BESIDE)]])
         views.append((direction, (points - pose[:3, 3]) @ rotation, normals[inner][on] @ rotation))
     return Templates(*(np.array(each) for each in zip(*views, strict=True)))
 
 
-def _far_apart(points: Array, count: int) -> Array:
+def _scattered(points: Array, count: int) -> Array:
     step = len(points) // 400 + 1
-    x, y = points[::step, 0].copy(), points[::step, 1].copy()
-    chosen, apart = [int(((x - x.mean()) ** 2 + (y - y.mean()) ** 2).argmin())], np.full(len(x), np.inf)
-    for _ in range(count - 1):
-        apart = np.minimum(apart, (x - x[chosen[-1]]) ** 2 + (y - y[chosen[-1]]) ** 2)
-        chosen.append(int(apart.argmax()))
-    return step * np.array(chosen)
+    some = points[::step, :2]
+    return step * far_apart(some, count, int(((some - some.mean(axis=0)) ** 2).sum(axis=1).argmin()))

@@ -5,7 +5,7 @@ from types import ModuleType
 
 import pytest
 
-from cell.files.assembly import load_assembly
+from cell.geometry.assemblies import load_assembly
 from cell.registry import Registry
 from support import ROOT, rig
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import yaml
 
-from cell.files.assembly import load_assembly
 from cell.files.storage import shipped, write_atomically
 from cell.files.urdf import load_chain
+from cell.geometry.assemblies import load_assembly
 from cell.model import make_pose
 from cell.model.pose import rotation_from_rpy
 from support import DATA, needs_data, problems_of, write_cell

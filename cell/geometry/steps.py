@@ -1,0 +1,58 @@
+"""Whether a step of an assembly can be done, and from which side."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cell.geometry.fits import Fit
+from cell.model import Array, Part, Pose, invert
+from cell.model.part import LOOSE
+
+
+def examine(
+    part: Part, part_in_base: Pose, direction: Array | None, earlier: list[tuple[Part, Pose]]
+) -> tuple[Array, float]:
+    """The way in and the play, among the `earlier` parts at their poses. Raises ValueError with the reason."""
+    fits = {each.name: (Fit(part.mesh, each.mesh, invert(pose) @ part_in_base), pose[:3, :3]) for each, pose in earlier}
+
+    def of_each(measure: Callable[[Fit, Array], float], way: Array) -> list[float]:
+        return [measure(fit, way @ turn) for fit, turn in fits.values()]
+
+    def in_the_way(way: Array) -> list[str]:
+        return [name for name, room in zip(fits, of_each(Fit.travel, -way), strict=True) if np.isfinite(room)]
+
+    for name, (fit, _) in fits.items():
+        if depth := fit.overlap():
+            raise ValueError(
+                f"'{part.name}' overlaps '{name}' by up to {depth * 1000:.1f} mm; check the pose and the meshes' units"
+            )
+    if direction is None or in_the_way(direction):
+        axes = np.vstack([fit.axes() @ turn.T for fit, turn in fits.values()])
+        free = [axis for axis in axes if not in_the_way(axis)]
+        if not free:
+            common = [name for name in fits if any(in_the_way(axis) == [name] for axis in axes)] or list(fits)
+            raise ValueError(_no_way(part.name, common[-1], first=common[-1] == earlier[0][0].name))
+        seats = np.array([sum(of_each(Fit.seat, axis)) for axis in free])
+        if seats.any():
+            free = [axis for axis, seat in zip(free, seats, strict=True) if seat > 0.999 * seats.max()]
+        else:  # through a hole, with nothing to stop it but the table
+            free = [axis for axis in free if min(of_each(Fit.play, axis)) < LOOSE]
+        best = min(free, key=lambda axis: round(max(of_each(Fit.depth, axis)), 5), default=None)
+        if direction is not None:
+            hint = "" if best is None else f"; it can along {_written(best)}"
+            cause = f"'{in_the_way(direction)[0]}' is in the way{hint}"
+            raise ValueError(f"'{part.name}' cannot go in along {_written(direction)}: {cause}")
+        if best is None:
+            raise ValueError(f"'{part.name}' rests on no earlier part at this pose; correct it, or give a `direction`")
+        direction = best
+    return direction, min(*of_each(Fit.play, direction), LOOSE)
+
+
+def _no_way(part: str, blocker: str, first: bool) -> str:
+    if first:
+        return f"'{part}' cannot get into '{blocker}' on any straight line"
+    return f"'{part}' cannot go in after '{blocker}', which is then in its way; change the order of the steps"
+
+
+def _written(direction: Array) -> str:
+    return "[{:g}, {:g}, {:g}]".format(*direction.round(3) + 0.0)

@@ -1,0 +1,69 @@
+"""The node that takes a finished assembly out of the way."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cell import TaskFailure
+from cell.interfaces import Port, action
+from cell.model import Assembly, Pose
+from cell.model.pose import shifted, unit
+from cell.model.scene import Promise, Sweep
+from cell_assembly.interface import AssemblyPlanner, Removal
+from cell_clutter.interface import ClutterPlanner
+from cell_clutter.nodes import look_at
+from cell_grasping import nodes as grasping
+from cell_motion.nodes import go_home, move_to_joints, plan_line
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+
+@action(
+    Port("assembly", "assembly", "One that is complete."),
+    Port("to", "area", "Where it goes. The cell looks for a free spot there."),
+    uses=(AssemblyPlanner, ClutterPlanner, *grasping.USES),
+)
+async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
+    """Carry a finished assembly upright to an area, or slide it there if the hand cannot take its base."""
+    await cell.settle()
+    if loose := [step.part.name for step in assembly.steps if not grasping.located(cell, step.part).seated_in]:
+        raise TaskFailure(f"'{loose[0]}' is not in '{assembly.base.name}' yet")
+    await look_at(cell, to)
+
+    async def request() -> Removal:
+        if not (arms := cell.free_arms()):
+            raise grasping.no_free_arm(None)
+        return await cell.call(AssemblyPlanner.plan_removal, cell.scene(), assembly, arms, to)
+
+    plan = await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
+    arm, grasp, start = plan.hold.arm, plan.hold.grasp, grasping.located(cell, assembly.base).part_in_world
+    await move_to_joints(cell, arm, plan.hold.before)
+    # It travels as one part, so that the planners keep all of it clear.
+    for part in assembly.parts:
+        cell.world.forget(part.name)
+    cell.world.put(plan.product, start)
+    await grasping.grip(cell, arm, plan.product, grasp)
+    for tcp in plan.path:
+        speed = grasping.QUICK / (2 if plan.slid else 1)
+        await cell.follow(arm, await plan_line(cell, arm, tcp, speed, plan.destination.touching))
+    if not plan.slid:
+        goal = plan.destination.poses[0] @ grasp.tcp_in_part
+        await grasping.close_in(cell, arm, goal, plan.destination)
+        await grasping.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
+    else:
+        await grasping.let_go(cell, arm, grasp.opening)
+    _note_members(cell, assembly, plan, start)
+    cell.world.promises[assembly.base.name] = Promise(area=to)
+    await go_home(cell, arm)
+
+
+def _note_members(cell: Cell, assembly: Assembly, plan: Removal, start: Pose) -> None:
+    end = grasping.located(cell, plan.product).part_in_world
+    play = sum(step.play for step in assembly.steps if step.part.name == plan.slid)
+    trailing = shifted(end, play / 2 * unit((start - end)[:3, 3]))
+    cell.world.forget(plan.product.name)
+    cell.world.put(assembly.base, trailing)
+    for step in assembly.steps:
+        base_in_world = end if step.part.name == plan.slid else trailing
+        cell.world.put(step.part, base_in_world @ step.part_in_base, assembly.base.name)

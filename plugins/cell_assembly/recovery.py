@@ -1,0 +1,47 @@
+"""Nodes with which a tree takes an assembly up again after a failure."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cell import TaskFailure
+from cell.interfaces import Port, action
+from cell.model import Part
+from cell_grasping import nodes as grasping
+from cell_grasping.interface import GAPS
+from cell_motion.nodes import go_home
+from cell_vision.nodes import area_named
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+
+@action(uses=grasping.USES)
+async def free_hands(cell: Cell) -> None:
+    """Put down on the first area whatever part an arm holds, open the hands, and send the arms home."""
+    await cell.settle()
+    for arm in sorted(cell.config.arms, key=lambda arm: cell.holding(arm) is not None):
+        if (held := cell.holding(arm)) and cell.world.other_holder(held.part.name) == arm:
+            opening = min(cell.scene().arms[arm].width + 2 * GAPS[1], cell.config.arms[arm].gripper.stroke)
+            await grasping.let_go(cell, arm, opening)
+        if not cell.holding(arm):
+            await go_home(cell, arm)
+            await cell.open_hand(arm, cell.config.arms[arm].gripper.stroke)
+    for arm in cell.config.arms:
+        if held := cell.holding(arm):
+            await grasping.put_down(cell, held.part, area_named(cell, None))
+            await go_home(cell, arm)
+
+
+@action(Port("part", "part"), short="part")
+async def is_located(cell: Cell, part: Part) -> None:
+    """Succeed if the cell knows where a part is."""
+    grasping.located(cell, part)
+
+
+@action(Port("part", "part"), short="part")
+async def is_assembled(cell: Cell, part: Part) -> None:
+    """Succeed if a part is seated in a base, or has another seated in it."""
+    seated = {name: each.seated_in for name, each in cell.world.beliefs.items() if each.seated_in}
+    if part.name not in {*seated, *seated.values()}:
+        raise TaskFailure(f"'{part.name}' is in no assembly yet")

@@ -1,0 +1,19 @@
+format: 1
+description: Take an assembly's parts out of the bin, put them together, and put the product aside.
+params:
+  assembly: {type: assembly, default: tight-square-peg}
+  bin: {type: bin, default: bin}
+  done: {type: area, default: done}
+  others: {type: list of part, default: [{mesh: offcut, unit: mm}], description: What else a simulated bin holds.}
+tree:
+  sequence:
+    - for-each:
+        items: $assembly.parts
+        as: $part
+        do:
+          fallback:
+            - is-located: $part
+            - pick-from-clutter: {part: $part, also: $assembly.parts, bin: $bin, others: $others}
+    - assemble: {assembly: $assembly, attempts: 3}
+    - put-aside: {assembly: $assembly, to: $done}
+    - inspect: {parts: $assembly.parts}

@@ -1,0 +1,23 @@
+format: 1
+description: Do one step of an assembly whose parts have been detected.
+params:
+  step: {type: step}
+  tight: {type: length, default: 1 mm, description: "With less play than this, grasps first fix the poses."}
+  search: {type: length, default: 3 mm, description: How far aside to feel for the opening.}
+tree:
+  sequence:
+    # Where a hand has no room to fix a pose, the search makes up for it.
+    - if:
+        condition: $step.play < $tight
+        then:
+          force-success:
+            square-up: {part: $step.base}
+    - pick-for: {step: $step}
+    - if:
+        condition: $step.play < $tight
+        then:
+          fallback:
+            - eliminate-uncertainty: {part: $step.part, for: $step}
+            - park: {}
+    - insert: {step: $step, search: $search}
+    - park: {}
