@@ -13,8 +13,9 @@ from cell.model import Array, Belief, CellConfig, Part, Pose, Scene, invert, mak
 from cell.model.pose import shifted, transform_points
 from cell.model.robot import Shape
 from cell.model.scene import heap_name
-from cell_clutter.heights import CELL, Heights, highest_within, measure
+from cell_clutter.heights import CELL, Heights, measure
 from cell_clutter.interface import UNKNOWN, ClutterPlanner, Dive, Heap, Look
+from cell_clutter.laying import spots_for
 from cell_clutter.pushing import pushes
 from cell_clutter.ranking import ABOVE, Pinch, rank_pinches
 from cell_grasping.grasps import HALF_TURN
@@ -72,26 +73,18 @@ class Planner(ClutterPlanner):
             raise TaskFailure(f"arm '{arm}' holds nothing")
         gripper, place = self._config.arms[arm].gripper, heights.place
         corners = transform_points(held.part_in_tcp, held.part.mesh.vertices)
-        radius = max(float(np.abs(corners[:, :2]).max()), gripper.stroke / 2 + gripper.finger_thickness + 5e-3)
+        fingers = (gripper.stroke / 2 + gripper.finger_thickness + 5e-3, 0)
         hanging = max(float(corners[:, 2].max()), gripper.pad_length / 2)
-        rows, columns = (
-            each.ravel() for each in np.mgrid[0 : heights.loose.shape[0] : 9, 0 : heights.loose.shape[1] : 9]
-        )
-        spots = heights.origin + CELL * np.column_stack([columns, rows])
-        # On an area, room all round lets the camera and the fingers at it. In a bin, the lowest spot will do.
-        under = highest_within(heights.at_most, radius + (0.02 if place.kind == "area" else 0))[rows, columns]
-        outside = np.maximum(np.abs(spots) + radius - place.size[:2] / 2, 0).max(axis=1)
-        costs = np.where(under < 8e-3, 0, under) + 10 * (outside - outside.min()) + 0.02 * np.linalg.norm(spots, axis=1)
+        if not (spots := spots_for(heights, np.maximum(np.abs(corners[:, :2]).max(axis=0), fingers))):
+            raise TaskFailure(f"no room on '{place.name}' for what arm '{arm}' holds")
         width, touching = scene.arms[arm].width, [heap_name(place.name), *self._config.fixed_shapes()]
         opening = min(width + 0.012, gripper.stroke)
         motions = Motions(self._config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
-        for spot in np.argsort(costs, kind="stable")[:_TRIED]:
-            if place.kind == "area" and under[spot] >= 8e-3:
-                raise TaskFailure(f"no room on '{place.name}' for what arm '{arm}' holds")
-            top = max(under[spot], heights.loose.max() if place.kind == "bin" else 0, *place.size[2:])
-            for angle in np.arange(4) * np.pi / 2:
-                tcp = heights.hand_at(rows[spot], columns[spot], 1.2 * ABOVE + gripper.pad_length / 2, angle)
-                above = heights.hand_at(rows[spot], columns[spot], top + hanging + _OVER, angle)
+        for spot in spots[: 2 * _TRIED]:
+            top = max(spot.under, heights.loose.max() if place.kind == "bin" else 0, *place.size[2:])
+            for angle in (spot.angle, spot.angle + np.pi):
+                tcp = heights.hand_at(spot.row, spot.column, 1.2 * ABOVE + gripper.pad_length / 2, angle)
+                above = heights.hand_at(spot.row, spot.column, top + hanging + _OVER, angle)
                 starts = rejections.sift(motions, motions.kinematics.solve(above, motions.start))
                 for start in starts[np.abs(starts - motions.start)[:, :-1].max(axis=1) < 2.5][:1]:
                     with rejections.noting():
