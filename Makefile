@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test quick lint
 
 demo: .venv/installed
-	$(BIN)/cell run assemble
+	$(BIN)/cell run bin-to-assembly
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile

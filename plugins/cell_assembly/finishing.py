@@ -44,15 +44,13 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
         cell.world.forget(part.name)
     cell.world.put(plan.product, start)
     await grasping.grip(cell, arm, plan.product, grasp)
-    for tcp in plan.path:
+    *path, goal = plan.path
+    for tcp in path:
         speed = grasping.QUICK / (2 if plan.slid else 1)
         await cell.follow(arm, await plan_line(cell, arm, tcp, speed, plan.destination.touching))
     if not plan.slid:
-        goal = plan.destination.poses[0] @ grasp.tcp_in_part
         await grasping.close_in(cell, arm, goal, plan.destination)
-        await grasping.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
-    else:
-        await grasping.let_go(cell, arm, grasp.opening)
+    await grasping.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
     _note_members(cell, assembly, plan, start)
     cell.world.promises[assembly.base.name] = Promise(area=to)
     await go_home(cell, arm)

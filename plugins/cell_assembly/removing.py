@@ -22,6 +22,7 @@ from cell_motion.motions import Motions
 
 _MOST_GRASPS, _MOST_SPOTS = 40, 12
 _LEVEL = 1e-3
+_OFF_ITS_SEAT = 1.5e-3  # else the part that leads would grind the base over the table
 _UNTURNED = 0.02  # a round part that is slid would turn without its base
 
 
@@ -66,9 +67,11 @@ def _rehearse(
     ends = [pose @ approach.grasp.tcp_in_part for pose in (scene.parts[whole.name].part_in_world, *destination.poses)]
     if not lifted and abs(ends[1][2, 3] - ends[0][2, 3]) > _LEVEL:
         raise TaskFailure("it cannot be slid to another height")
-    path = [shifted(end, (0, 0, LIFT)) for end in ends] if lifted else [shifted(ends[0], (ends[1] - ends[0])[:3, 3])]
+    if not lifted:
+        ends[1] = shifted(ends[0], (ends[1] - ends[0])[:3, 3])
+    path = [*(shifted(end, (0, 0, LIFT if lifted else _OFF_ITS_SEAT)) for end in ends), ends[1]]
     carrying, joints = Motions(config, holding, arm), approach.gripping
-    for tcp in path + [shifted(ends[1], (0, 0, -OVERSHOOT))] * lifted:
+    for tcp in [*path, shifted(ends[1], (0, 0, -OVERSHOOT))]:
         joints = carrying.line(joints, tcp, destination.touching)[-1]
     left = replace(holding, parts=scene.parts | {whole.name: Belief(whole, destination.poses[0])})
     back_off(config, left, arm, carrying.line(joints, ends[1], destination.touching)[-1])

@@ -11,6 +11,7 @@ from cell_clutter.heights import CELL, Heights, highest_within
 
 _ANGLES = 18
 ROOM = 1.5e-3  # beside the fingers, for the camera's error
+_SNUG = 0.5e-3
 ABOVE = 2e-3  # under the fingertips
 _LEAST_DEPTH = 4.5e-3
 _BARRED = 1.0  # as a height: what must not come between the fingers
@@ -35,15 +36,16 @@ def lowest_for_body(heights: Heights, gripper: Gripper) -> Array:
     return highest_within(heights.at_most, gripper.body_diameter / 2 + ROOM) + ABOVE - gripper.finger_length
 
 
-def rank_pinches(heights: Heights, gripper: Gripper) -> list[Pinch]:
-    """Best first."""
+def rank_pinches(heights: Heights, gripper: Gripper, snug: bool = False) -> list[Pinch]:
+    """Best first. `snug` is for things that nearly fill the hand: square to their sides, and with less room."""
     rows, columns = np.nonzero(heights.loose)
     if not len(rows):
         return []
     middle = np.array([columns.min() + columns.max(), rows.min() + rows.max()]) / 2
     side = int(np.hypot(np.ptp(rows), np.ptp(columns)) + (gripper.stroke + 3 * gripper.finger_thickness) / CELL)
     across, thick = (
-        2 * round((each / 2 + ROOM) / CELL) + 1 for each in (gripper.finger_width, gripper.finger_thickness)
+        2 * round((each / 2 + (_SNUG if snug else ROOM)) / CELL) + 1
+        for each in (gripper.finger_width, gripper.finger_thickness)
     )
     sizes = np.array([gripper.stroke, gripper.finger_thickness, gripper.finger_width, gripper.pad_length]) / CELL
     maps, found = (
@@ -55,7 +57,7 @@ def rank_pinches(heights: Heights, gripper: Gripper) -> list[Pinch]:
         ),
         [],
     )
-    for angle in np.arange(_ANGLES) * np.pi / _ANGLES:
+    for angle in _squared_to_things(heights) if snug else np.arange(_ANGLES) * np.pi / _ANGLES:
         # Each map is turned so that the fingers close along its rows.
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         to_map = np.column_stack([turn, middle - turn @ (side / 2, side / 2)])
@@ -73,6 +75,14 @@ def rank_pinches(heights: Heights, gripper: Gripper) -> list[Pinch]:
         found.append(rated)
     rated = np.vstack(found)
     return [Pinch(*row[:-1], int(row[-1])) for row in rated[np.argsort(-rated[:, 0], kind="stable")[:1500]].tolist()]  # type: ignore[call-arg]
+
+
+def _squared_to_things(heights: Heights) -> Array:
+    angles = [0.0]
+    for thing in np.argsort(-heights.things[:, 0])[: min(np.count_nonzero(heights.things[:, 0]), _ANGLES // 2)]:
+        cells = np.argwhere(heights.labels == thing)[:, ::-1].astype(np.float32)
+        angles += [np.radians(cv2.minAreaRect(cells)[2] + each) for each in (0, 90)]
+    return np.array(angles)
 
 
 @njit(cache=True, fastmath=True)

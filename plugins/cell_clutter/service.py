@@ -1,7 +1,7 @@
 """The clutter planner, as a service."""
 
 import zlib
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 from msgspec.structs import replace
@@ -46,9 +46,9 @@ class Planner(ClutterPlanner):
     def plan_take(self, scene: Scene, look: Look, arms: list[str], onto: str | None, failed: list[Pose]) -> Dive:
         heights, rejections = self._heights(look), Rejections()
         arms = self._able(scene, arms, look.place, onto)
-        for arm in arms:
+        for snug, arm in product((False, True), arms):
             gripper, tried = self._config.arms[arm].gripper, list(failed)
-            for pinch in rank_pinches(heights, gripper):
+            for pinch in rank_pinches(heights, gripper, snug):
                 tcp = heights.hand_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
                 if pinch.score < _GOOD_ENOUGH or len(tried) > len(failed) + _TRIED:
                     break

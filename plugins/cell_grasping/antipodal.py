@@ -20,7 +20,7 @@ from cell_grasping.grasps import Grasps
 from cell_grasping.hand import close_on, hand_of, pads_can_close, spare_height
 from cell_grasping.interface import GAPS, LEAST_GAP
 
-METHOD = "grasps-2"  # changes with every change to the results, so that no stored grasp is stale
+METHOD = "grasps-3"  # changes with every change to the results, so that no stored grasp is stale
 _PAIRS = 220
 _ENOUGH = 600
 _THREADS = 2

@@ -12,6 +12,7 @@ from cell_motion.checker import HAND_CLEARANCE
 
 ROOM = 1.5e-3  # around the hand, for error in the part's pose
 _PROUD = 0.4e-3  # how far anything beside a pad may stand above its contact
+_HOLLOW = 3  # to the sides it may rise by as much again in each of these steps, as the wall of a bore does
 _UNEVEN = 4e-3  # how much earlier than at the sampled point a pad may touch
 _PATCH = 0.25e-3  # what lies this near a pad bears on it, once the part has settled
 
@@ -122,11 +123,13 @@ def close_on(tree: BoxTree, hand: Hand, poses: Array, widths: Array, backs: Arra
                 continue
             for gap in GAPS:
                 result[1], fits = min(width + 2 * gap, hand.stroke), True
-                near, far = width / 2 + _PROUD, result[1] / 2 + hand.thickness + ROOM
-                _box(region, near, far, hand.half_width + ROOM, hand.palm - RETREAT, hand.tip + ROOM)
-                for side in range(2):
-                    _copy(pose, frame, side, shift, back)
-                    fits = fits and not probe(tree, frame, region, 0.0, ANY, found, work)
+                far = result[1] / 2 + hand.thickness + ROOM
+                for rise in range(1, _HOLLOW + 1):
+                    near, beside = width / 2 + rise * _PROUD, hand.half_width + rise * ROOM / _HOLLOW
+                    _box(region, near, far, beside, hand.palm - RETREAT, hand.tip + ROOM)
+                    for side in range(2):
+                        _copy(pose, frame, side, shift, back)
+                        fits = fits and not probe(tree, frame, region, 0.0, ANY, found, work)
                 if fits:
                     break
             if not fits:

@@ -45,6 +45,8 @@ async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambigu
     frame, detection = await cell.capture(camera), None
     with suppress(TaskFailure):
         detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
+    if detection and detection.leaning:
+        detection = None  # with six freedoms, a part can hide in the noise on something else; the mean must show it
     if detection is None or detection.doubt or detection.angle_sigma > _SURE:
         frame = await capture_mean(cell, camera, frame)
         with suppress(*([TaskFailure] if detection else [])):
