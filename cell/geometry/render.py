@@ -9,12 +9,20 @@ from cell.geometry.surface import Surface
 from cell.model import Array, Intrinsics, Pose, invert
 from cell.model.pose import transform_points
 
+Rendering = tuple[Array, Array, Array]
 
-def render(bodies: Iterable[tuple[Surface, Pose]], intrinsics: Intrinsics) -> tuple[Array, Array, Array]:
-    """Per pixel: depth (inf for nothing), the body's index (or -1) and its normal. All in the camera's frame."""
+
+def render(
+    bodies: Iterable[tuple[Surface, Pose]], intrinsics: Intrinsics, onto: Rendering | None = None, first: int = 0
+) -> Rendering:
+    """Per pixel: depth (inf for nothing), the body's index (or -1) and its normal. All in the camera's frame.
+
+    `onto` is a rendering of the `first` bodies, which are then left out of `bodies`.
+    """
     rays = intrinsics.rays()
-    depth, index, normals = np.full(rays.shape[:2], np.inf), np.full(rays.shape[:2], -1), np.zeros(rays.shape)
-    for number, (surface, body_in_camera) in enumerate(bodies):
+    empty = np.full(rays.shape[:2], np.inf), np.full(rays.shape[:2], -1), np.zeros(rays.shape)
+    depth, index, normals = map(np.copy, onto) if onto else empty
+    for number, (surface, body_in_camera) in enumerate(bodies, first):
         window = _window(surface, body_in_camera, intrinsics)
         if not rays[window].size:
             continue

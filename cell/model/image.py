@@ -20,8 +20,10 @@ class Intrinsics(Struct, frozen=True):
 
     def rays(self) -> Array:
         """One ray per pixel, (height, width, 3), with z = 1 so that ray times depth is a point."""
-        u, v = np.meshgrid(np.arange(self.width), np.arange(self.height))
-        return np.stack([(u - self.cx) / self.fx, (v - self.cy) / self.fy, np.ones(u.shape)], axis=-1)
+        rays = np.ones((self.height, self.width, 3))
+        rays[..., 0] = (np.arange(self.width) - self.cx) / self.fx
+        rays[..., 1] = (np.arange(self.height)[:, None] - self.cy) / self.fy
+        return rays
 
 
 class Frame(Struct, frozen=True, eq=False):
@@ -37,7 +39,6 @@ class Detection(Struct, frozen=True, eq=False):
 
     `doubt` is the largest turn to another pose that the image cannot tell from this one, and `rivals`
     are those poses. The sigmas are of this pose, without the error of the camera's own.
-    A `leaning` part does not lie on one of its faces.
     """
 
     part_in_world: Pose
@@ -46,4 +47,3 @@ class Detection(Struct, frozen=True, eq=False):
     position_sigma: float = 0.0
     angle_sigma: float = 0.0
     rivals: Doubt | None = None
-    leaning: bool = False

@@ -2,9 +2,8 @@
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
-from cell.geometry.render import render
+from cell.geometry.render import Rendering, render
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.interfaces.services import Prop
 from cell.model import Array, Frame, Intrinsics, Pose
@@ -24,12 +23,14 @@ class SimCamera(CameraDriver):
     def __init__(self, context: DeviceContext) -> None:
         self._world: Simulation = context.simulator
         self._camera = self._world.config.cameras[context.name]
+        self._directions = unit(self._camera.intrinsics.rays())
         self._world.on_reset.append(self._reset)
         self._reset()
 
     def _reset(self) -> None:
         self._random = self._world.random(f"{self._camera.name}/camera")
         self._camera_in_mount = self._world.true_mounts()[self._camera.name]
+        self._fixed: Rendering | None = None
         self._seen: tuple[Array, Array, Array, Array] | None = None
 
     def capture(self) -> Frame:
@@ -37,23 +38,27 @@ class SimCamera(CameraDriver):
         state = self._world.data.qpos
         if self._seen is None or np.abs(state - self._seen[0]).max() > _UNMOVED:
             self._seen = state.copy(), *self._render()
-        _, depth, facing, color = self._seen
-        measured = degrade(depth, facing, self._random) / self._camera.intrinsics.depth_scale
+        _, depth, loss, color = self._seen
+        measured = _measure(depth, loss, self._random) / self._camera.intrinsics.depth_scale
         counts = np.where(measured < 2**16 - 1, np.round(measured), 0).astype(np.uint16)
-        color = np.clip(color + 2 * self._random.standard_normal(color.shape, np.float32), 0, 255).astype(np.uint8)
+        color = cv2.addWeighted(color, 1, self._random.standard_normal(color.shape, np.float32), 2, 0, dtype=cv2.CV_8U)
         return Frame(counts, color, self._world.stated.cameras[self._camera.name].intrinsics)
 
     def _render(self) -> tuple[Array, Array, Array]:
         world, arm, lens = self._world, self._camera.arm, self._camera.intrinsics
         camera_in_world = (world.body_in_world(f"{arm}/hand") if arm else np.eye(4)) @ self._camera_in_mount
         bodies, colors = world.seen_from(camera_in_world)
-        depth, index, normals = render(bodies, lens)
-        facing, paint = np.abs((normals * unit(lens.rays())).sum(axis=-1)), colors[index].astype(float)
+        count = len(world.config.fixed_shapes())
+        if self._fixed is None or arm:
+            self._fixed = render(bodies[:count], lens)
+        depth, index, normals = render(bodies[count:], lens, self._fixed, count)
+        facing = np.abs(np.einsum("ijk,ijk->ij", normals, self._directions), dtype=np.float32)
+        paint = colors.astype(np.float32).take(index, axis=0)
         for prop in world.layout.props:
             pose = bodies[visual := world.visual_of(prop.part.name)][1]
             front = (index == visual) & (normals @ pose[:3, 2] < -0.99)
             paint[front] = _printed(prop, pose, lens)[front, None]
-        return depth, facing, (shade(paint, facing) * (index >= 0)[..., None]).astype(np.float32)
+        return *_in_range(depth, facing), shade(paint, facing) * (index >= 0)[..., None]
 
 
 def _printed(prop: Prop, prop_in_camera: Pose, lens: Intrinsics) -> Array:
@@ -71,10 +76,18 @@ def _printed(prop: Prop, prop_in_camera: Pose, lens: Intrinsics) -> Array:
 
 def degrade(depth: Array, facing: Array, random: np.random.Generator) -> Array:
     """True depth as the camera would report it. `facing` is the cosine between ray and surface normal."""
+    return _measure(*_in_range(depth, facing), random)
+
+
+def _in_range(depth: Array, facing: Array) -> tuple[Array, Array]:
+    """The depth that the camera can reach, and the chance that it loses each pixel."""
     depth = np.where(np.isfinite(depth) & (depth > _NEAREST), depth, 0)
+    at_edge = cv2.morphologyEx(depth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > _EDGE_STEP
+    return depth, np.maximum(np.interp(np.arccos(np.clip(facing, 0, 1)), _GRAZING, (0, 1)), _EDGE_LOSS * at_edge)
+
+
+def _measure(depth: Array, loss: Array, random: np.random.Generator) -> Array:
     # Stereo matching works on windows, so neighbouring pixels err alike.
-    noise = ndimage.gaussian_filter(random.standard_normal(depth.shape), 0.7)
-    noisy = depth + noise / noise.std() * NOISE_AT_ONE_METRE * depth**2
-    at_edge = ndimage.maximum_filter(depth, 3) - ndimage.minimum_filter(depth, 3) > _EDGE_STEP
-    loss = np.maximum(np.interp(np.arccos(np.clip(facing, 0, 1)), _GRAZING, (0, 1)), _EDGE_LOSS * at_edge)
+    noise = cv2.GaussianBlur(random.standard_normal(depth.shape), (7, 7), 0.7, borderType=cv2.BORDER_REFLECT)
+    noisy = depth + noise * (NOISE_AT_ONE_METRE / noise.std()) * depth**2
     return np.where(random.random(depth.shape) < loss, 0, noisy)

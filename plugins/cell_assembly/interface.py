@@ -51,7 +51,7 @@ class Hold(Struct, frozen=True, eq=False):
 
 
 class Removal(Struct, frozen=True, eq=False):
-    """The `product` has the base's frame. Held, it goes through the TCP poses `path`, and then down if it was lifted.
+    """The `product` has the base's frame. Held, it goes through the TCP poses `path`, and is set down at the last.
 
     Where it is `slid`, the hand grips that part of it, and the rest trails by that part's play.
     """

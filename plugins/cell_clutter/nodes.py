@@ -179,8 +179,10 @@ async def _lay(cell: Cell, arm: str, look: Look, before: Heap) -> None:
     dive = await cell.call(ClutterPlanner.plan_lay, cell.scene(), look, arm)
     await move_to_joints(cell, arm, dive.before)
     above, touching = cell.tcp_in_world(arm), [heap_name(look.place), *cell.config.fixed_shapes()]
-    await cell.follow(arm, await plan_line(cell, arm, shifted(above, (0, 0, -0.02)), grasping.QUICK, touching))
-    await cell.follow_until_contact(arm, await plan_line(cell, arm, dive.tcp_in_world, _FEELING, touching), _TOUCH)
+    # A thing that swung in the fingers hangs lower than it lay, so even the first stretch may touch.
+    for goal, pace in ((shifted(above, (0, 0, -0.02)), _DIVING), (dive.tcp_in_world, _FEELING)):
+        if await cell.follow_until_contact(arm, await plan_line(cell, arm, goal, pace, touching), _TOUCH):
+            break
     await _release(cell, arm, dive.opening)
     await _rise(cell, arm, above, look.place)
     await go_home(cell, arm)

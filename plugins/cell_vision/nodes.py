@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _CAMERA = Port("camera", "camera", "By default the first in the cell file.", default=None)
 _LEAST_AGREEMENT = 0.75
 _SURE = math.radians(0.5)
+_PLAIN = 0.9  # a lower score must be borne out by the mean of more frames
 _MORE_FRAMES = 11  # where one leaves doubt
 
 
@@ -45,8 +46,8 @@ async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambigu
     frame, detection = await cell.capture(camera), None
     with suppress(TaskFailure):
         detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
-    if detection and detection.leaning:
-        detection = None  # with six freedoms, a part can hide in the noise on something else; the mean must show it
+    if detection and detection.score < _PLAIN:
+        detection = None  # in one frame's noise, a piece of another thing can pass for the part
     if detection is None or detection.doubt or detection.angle_sigma > _SURE:
         frame = await capture_mean(cell, camera, frame)
         with suppress(*([TaskFailure] if detection else [])):

@@ -1,38 +1,10 @@
 import numpy as np
 import pytest
 
-from cell.control.arm import ArmController
 from cell.errors import Fault
-from cell.interfaces import DeviceContext
-from cell.interfaces.services import ArmCommand
 from cell.model import Trajectory
-from cell_motion.timing import joined, timed
-from support.plugin import IdealArm
-
-WAY = np.array([2.0, 0.5, 0, 0, 0, -1.0])
-
-
-class Bench:
-    def __init__(self, config):
-        self.arm, self.time = config.arms["left"], 0.0
-        self.driver = IdealArm(DeviceContext(config, "left", {}))
-        self.controller = ArmController(self.arm, self.driver, lambda: self.time)
-        self.controller.acquire("a")
-        self.path = joined([timed(self.arm, np.array([self.arm.home, self.arm.home + WAY]))])
-
-    def send(self, number=1, stamp=None, path=None):
-        self.controller.follow("a", ArmCommand(number, self.time if stamp is None else stamp, path or self.path, 10.0))
-
-    def run(self, seconds, speed=1.0, polling=True):
-        status = None
-        for _ in range(round(seconds / 0.002)):
-            status = self.controller.poll("a", speed) if polling else None
-            self.controller.cycle()
-            self.time += 0.002
-        return status
-
-    def targets(self):
-        return np.array([joints for _, joints in self.driver.targets]) - self.arm.home
+from cell_motion.timing import joined
+from support.bench import WAY, Bench
 
 
 @pytest.fixture

@@ -1,11 +1,10 @@
 """Whole assemblies, with the world made to differ from what the controller believes."""
 
-import mujoco
 import pytest
 
-from cell.files.storage import shipped
 from support import DATA, needs_data
 from support.rig import rig_for
+from support.trouble import shove, when
 from support.unseen import PAIRS, write_pair
 
 pytestmark = pytest.mark.slow
@@ -15,26 +14,14 @@ def verdict(rig):
     return rig.controller.verdict()
 
 
-def when(rig, node, status, then):
-    def once():
-        if rig.times(node, status):
-            rig.on_tick = lambda: None
-            then(rig.service("simulator"))
-
-    rig.on_tick = once
-
-
-def shove(name, *offset):
-    def act(world):
-        world.data.joint(name).qpos[:3] += offset
-        mujoco.mj_forward(world.model, world.data)
-
-    return act
-
-
 @pytest.mark.parametrize(
     "assembly",
-    [*shipped("configs/assemblies"), pytest.param(str(DATA / "assemblies" / "motor-in-wheel.yaml"), marks=needs_data)],
+    [
+        "round-peg",
+        "tight-round-peg",
+        "tight-three-parts",
+        pytest.param(str(DATA / "assemblies" / "motor-in-wheel.yaml"), marks=needs_data),
+    ],
     ids=lambda name: name.rpartition("/")[2],
 )
 def test_an_assembly_is_put_together_by_the_simulators_truth(tmp_path, assembly):

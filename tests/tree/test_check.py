@@ -13,7 +13,7 @@ from cell.tree.program import load_program
 from cell.tree.schema import tree_schema
 from cell.tree.types import Literals
 from support import problems_of, write_cell, write_tree
-from support.rig import registry
+from support.rig import registry, run_tree
 
 LEFT = "{move: {arm: left, to: home}}"
 
@@ -233,3 +233,10 @@ def test_the_schema_takes_the_shipped_trees_and_no_misspelt_port():
     for path in shipped("trees").values():
         validator.validate(yaml.safe_load(path.read_text()))
     assert not validator.is_valid({"format": 1, "tree": {"sequence": [{"wait": {"secnods": 1}}]}})
+
+
+def test_an_optional_parameter_is_tested_with_given_and_fails_plainly_when_read_unset(tmp_path):
+    params = "gap: {type: length, optional: true}"
+    body = "if: {condition: given($gap), then: {log: wide}, else: {condition: $gap > 1 mm}}"
+    assert run_tree(tmp_path, body, params, settings={"gap": "2 mm"})[1].said() == ["wide"]
+    assert "$gap is optional, and was not given" in run_tree(tmp_path, body, params)[0].cause

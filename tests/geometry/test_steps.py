@@ -1,0 +1,53 @@
+"""Which assemblies can be put together, and from which side."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from cell.geometry.assemblies import load_assembly
+from cell.geometry.steps import examine
+from cell.model import Part, invert, make_pose
+from support import problems_of, sample
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 1000), st.sampled_from([("square", 0.010), ("round", 0.008)]))
+def test_the_way_in_and_the_play_come_from_the_meshes_in_any_frames(seed, kind):
+    random = np.random.default_rng(seed)
+    frames = [make_pose(random.uniform(-0.1, 0.1, 3), Rotation.random(rng=random).as_matrix()) for _ in range(2)]
+    names = f"tight-{kind[0]}-socket", f"tight-{kind[0]}-peg"
+    base, peg = (Part(name, sample(name).mesh.moved(frame)) for name, frame in zip(names, frames, strict=True))
+    pose = frames[0] @ make_pose((0, 0, kind[1])) @ invert(frames[1])
+    direction, play = examine(peg, pose, None, [(base, np.eye(4))])
+    assert np.allclose(direction, -frames[0][:3, 2], atol=1e-3)
+    assert play == pytest.approx(0.3e-3, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        ("pose: {xyz: [0, 0, 7 mm]}", "overlaps 'socket' by up to 3.0 mm"),
+        ("pose: {xyz: [0, 0, 10 mm]}, direction: [1, 0, 0]", "'socket' is in the way; it can along [0, 0, -1]"),
+        ("pose: {xyz: [0, 0, 90 mm]}", "rests on no earlier part"),
+    ],
+)
+def test_an_impossible_step_is_refused_at_its_line(tmp_path, step, words):
+    parts = "{socket: {mesh: square-socket, unit: mm}, peg: {mesh: square-peg, unit: mm}}"
+    (tmp_path / "a.yaml").write_text(f"format: 1\nparts: {parts}\nbase: socket\nsteps:\n  - {{part: peg, {step}}}\n")
+    (problem,) = problems_of(load_assembly, tmp_path / "a.yaml")
+    assert words in problem.message
+    assert problem.line == 5
+
+
+def test_a_lid_must_go_on_last():
+    socket, pin = sample("round-socket"), sample("pin")
+    lid = Part("lid", sample("holder").mesh), make_pose((0, 0, 0.068), np.diag([1.0, -1, -1]))
+    with pytest.raises(ValueError, match="cannot go in after 'lid'"):
+        examine(
+            Part("pin", type(pin.mesh)(pin.mesh.vertices * (1, 1, 0.6), pin.mesh.faces)),
+            make_pose((0, 0, 0.008)),
+            None,
+            [(socket, np.eye(4)), lid],
+        )

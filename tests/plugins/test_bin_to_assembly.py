@@ -1,0 +1,71 @@
+"""The headline run, and how it gets over trouble."""
+
+import pytest
+import trimesh
+from manifold3d import Manifold
+
+from support.rig import rig_for
+from support.trouble import shove, when
+
+pytestmark = pytest.mark.slow
+
+
+def outcome(rig, seed, layout="any"):
+    result, verdict = rig.cycle(seed, layout), rig.controller.verdict()
+    assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
+    return verdict
+
+
+def test_a_tight_pair_goes_from_the_bin_to_the_done_area(tmp_path):
+    with rig_for(tmp_path, "bin-to-assembly") as rig:
+        assert 0 < outcome(rig, 0).errors["peg"]["force"] < 30
+        assert rig.service("simulator").body_in_world("socket")[0, 3] == pytest.approx(0.415, abs=0.045)
+        assert rig.times("fix-pose", "success")
+
+
+@pytest.fixture(scope="module")
+def rig(tmp_path_factory):
+    with rig_for(tmp_path_factory.mktemp("rig"), "assemble", settings={"attempts": "2"}) as running:
+        yield running
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [lambda world: [world.slip(arm) for arm in world.config.arms], shove("socket", 0.008, 0, 0)],
+    ids=["dropped", "missed"],
+)
+def test_it_looks_again_and_goes_on_after_a_failed_insertion(rig, trouble):
+    when(rig, "insert", "running", trouble)
+    outcome(rig, 1, "upright")
+    assert len(rig.times("insert", "failure")) == 1
+
+
+def test_a_jam_is_backed_out_of_and_tried_again(tmp_path):
+    with rig_for(tmp_path, "assemble") as rig:
+        world, freed = rig.service("simulator"), []
+
+        def wedge_once():
+            # A force against the peg, from 8 mm inside the hole until the hand has backed off.
+            peg, height = world.data.body("peg"), world.body_in_world("peg")[2, 3]
+            if rig.times("insert", "running") and not freed:
+                bottom = min(height, (world.body_in_world("peg") @ (0, 0, 0.055, 1))[2])
+                peg.xfrc_applied[2] = min(8e3 * max(0.022 - bottom, 0), 20)
+                freed.extend(text for text in rig.said() if "backing off" in text)
+
+        rig.on_tick = wedge_once
+        outcome(rig, 1, "upright")
+    assert "jammed" in freed[0]
+
+
+def test_the_other_hand_holds_a_base_that_the_push_would_tip(tmp_path):
+    arm = Manifold.cube([110, 34, 16]).translate([0, 0, 24]) - Manifold.cylinder(20, 9, -1, 40).translate([92, 17, 29])
+    for name, solid in {"gallows": Manifold.cube([50, 34, 40]).translate([-25, 0, 0]) + arm}.items():
+        mesh = solid.to_mesh()
+        trimesh.Trimesh(mesh.vert_properties[:, :3], mesh.tri_verts).export(tmp_path / f"{name}.stl")
+    (tmp_path / "a.yaml").write_text(
+        "format: 1\nparts: {base: {mesh: gallows.stl, unit: mm}, pin: {mesh: pin, unit: mm}}\nbase: base\n"
+        "steps: [{part: pin, pose: {xyz: [92 mm, 17 mm, 29 mm]}}]\n"
+    )
+    with rig_for(tmp_path, "assemble", settings={"assembly": str(tmp_path / "a.yaml")}) as rig:
+        outcome(rig, 1, "upright")
+    assert any("tip, so arm" in text for text in rig.said())
