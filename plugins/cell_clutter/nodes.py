@@ -216,14 +216,20 @@ async def _line_up(cell: Cell, arm: str, above: Pose, speed: float, touching: li
 
 
 def _on_the_way_out(cell: Cell, place: str) -> list[str]:
-    """Straight up, a hand can only graze the walls that it came down between."""
+    """Straight up, a hand can only graze the walls and parts that it came down between."""
     walls = cell.config.places[place].walls()
     floor = [
         name
         for name, box in cell.config.obstacles.items()
         if box.pose[2, 3] < cell.config.places[place].place_in_world[2, 3]
     ]
-    return [HAND, heap_name(place), *walls, *floor]
+    return [
+        HAND,
+        heap_name(place),
+        *walls,
+        *floor,
+        *(name for name, each in cell.world.beliefs.items() if not each.holder),
+    ]
 
 
 async def _unless_dropped(cell: Cell, arm: str, work: Awaitable[None]) -> bool:

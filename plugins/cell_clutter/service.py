@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from cell.errors import TaskFailure
 from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
-from cell.model import Array, Belief, CellConfig, Part, Pose, Scene, invert, make_pose
+from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, invert, make_pose
 from cell.model.pose import shifted, transform_points
 from cell.model.robot import Shape
 from cell.model.scene import heap_name
@@ -133,6 +133,7 @@ class Planner(ClutterPlanner):
         motions, pile = Motions(self._config, with_arm(scene, arm, joints, opening), arm), [heap_name(place.name)]
         height, top = (invert(place.place_in_world) @ tcp_in_world)[2, 3], max(heights.loose.max(), *place.size[2:], 0)
         # What is taken may reach down to the floor, and that must end up above the rest.
+        top = max(top, *(_top_of(each, place) for each in scene.parts.values() if not each.holder), 0)
         rise = top + _OVER + (0 if pinch else gripper.pad_length / 2 - height)
         options = []
         for tcp in (tcp_in_world, tcp_in_world @ HALF_TURN):
@@ -147,13 +148,21 @@ class Planner(ClutterPlanner):
                 if bounds:
                     held = Belief(bounds, tcp, arm, np.eye(4))
                     lifting = Motions(self._config, with_arm(scene, arm, low, opening, held), arm)
-                    lifting.line(low, shifted(tcp, (0, 0, rise)), [*pile, *self._config.fixed_shapes()])
+                    # The box is far larger than the thing, so it may begin within what lies beside.
+                    beside = [name for name, each in scene.parts.items() if not each.holder]
+                    lifting.line(low, shifted(tcp, (0, 0, rise)), [*pile, *beside, *self._config.fixed_shapes()])
                 motions.to_any(start[None])
                 return Dive(arm, start, tcp, opening, bounds)
         return None
 
 
 _OVER_A_PLACE = make_pose((0, 0, 0.1), np.diag([1.0, -1, -1]))
+
+
+def _top_of(belief: Belief, place: Place) -> float:
+    """0 for a part that lies elsewhere."""
+    points = transform_points(invert(place.place_in_world) @ belief.part_in_world, belief.part.mesh.vertices)
+    return float(points[(np.abs(points[:, :2]) < place.size[:2] / 2).all(axis=1), 2].max(initial=0))
 
 
 def _is_like(one: Pose, other: Pose) -> bool:

@@ -59,9 +59,8 @@ def test_a_jam_is_backed_out_of_and_tried_again(tmp_path):
 
 def test_the_other_hand_holds_a_base_that_the_push_would_tip(tmp_path):
     arm = Manifold.cube([110, 34, 16]).translate([0, 0, 24]) - Manifold.cylinder(20, 9, -1, 40).translate([92, 17, 29])
-    for name, solid in {"gallows": Manifold.cube([50, 34, 40]).translate([-25, 0, 0]) + arm}.items():
-        mesh = solid.to_mesh()
-        trimesh.Trimesh(mesh.vert_properties[:, :3], mesh.tri_verts).export(tmp_path / f"{name}.stl")
+    mesh = (Manifold.cube([75, 34, 40]).translate([-45, 0, 0]) + arm).to_mesh()
+    trimesh.Trimesh(mesh.vert_properties[:, :3], mesh.tri_verts).export(tmp_path / "gallows.stl")
     (tmp_path / "a.yaml").write_text(
         "format: 1\nparts: {base: {mesh: gallows.stl, unit: mm}, pin: {mesh: pin, unit: mm}}\nbase: base\n"
         "steps: [{part: pin, pose: {xyz: [92 mm, 17 mm, 29 mm]}}]\n"
