@@ -30,7 +30,9 @@ class DepthDetector(Detector):
         belief = scene.parts.get(part.name)
         name_like = invert(camera_in_world) @ (belief.part_in_world if belief else np.eye(4))
         where = self._sight.over(view, camera_in_world, place)
-        if not (found := finder.find(where, everywhere=False, expected=name_like if belief else None)):
+        found = finder.find(where, everywhere=False, expected=name_like if belief else None)
+        # A part that leans has three more freedoms with which to fit something else, so it must fit better.
+        if not (found := [each for each in found if each.fit.rest or each.verdict.close]):
             share = max((verdict.agreement for verdict in finder.rejected), default=0.0)
             seen = (
                 f"the best fit agrees in {share:.0%} of its pixels"

@@ -56,6 +56,10 @@ class Verdict:
         return self.wrong > self.allowed + 0.25 or self.misfit > 4 or self.joined > 0.55 or self.seen < 0.55
 
     @property
+    def close(self) -> bool:
+        return self.wrong < self.allowed / 2 and self.misfit < 1
+
+    @property
     def convincing(self) -> bool:
         fits = self.wrong < self.allowed and self.misfit < _MOST_MISFIT and self.seen > _LEAST_SEEN
         return (
