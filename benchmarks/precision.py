@@ -2,7 +2,7 @@
 
 python benchmarks/precision.py paper [--stiff]    the paper's twelve starts of its L-bar, with no camera
 python benchmarks/precision.py camera             the same starts, by the camera alone
-python benchmarks/precision.py shapes [MESH...]   other parts in mm, on any face, first found by the camera
+python benchmarks/precision.py shapes [NAME...]   other parts, or shared ones, on any face, first found by the camera
 """
 
 import argparse
@@ -84,12 +84,8 @@ def main():
             measure(controller, options.what, [paper_layout(controller, *each) for each in product(seeds, starts)])
         return
     with tempfile.TemporaryDirectory() as folder:
-        usual = [
-            *made_shapes(Path(folder)),
-            ("holder", "mm"),
-            *common.listed_parts(containing=["terminal", "frontstay"]),
-        ]
-        for mesh, unit in [(each, "mm") for each in options.names] or usual:
+        own = [] if options.names else [*made_shapes(Path(folder)), ("holder", "mm")]
+        for mesh, unit in own + common.listed_parts(containing=options.names or ["bracket"]):
             with common.running("eliminate-uncertainty", {"part": str(mesh)} | conform, unit) as controller:
                 layouts = [replace(controller.layout, seed=seed, faces="any") for seed in seeds]
                 measure(controller, Path(mesh).name, layouts)
