@@ -10,6 +10,7 @@ from cell.registry import Registry
 from support import ROOT, rig
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DEMO = (ROOT / "trees" / "bin-to-assembly.yaml").read_text()
 
 
 def blocks(language, containing):
@@ -20,12 +21,18 @@ def blocks(language, containing):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("text", blocks("yaml", "\ntree:"), ids=lambda text: str(len(text)))
+@pytest.mark.parametrize(
+    "text", [each for each in blocks("yaml", "\ntree:") if each != DEMO], ids=lambda text: str(len(text))
+)
 def test_each_tree_runs(tmp_path, text):
     (tmp_path / "example.yaml").write_text(text)
     example = rig.Rig(tmp_path / "example.yaml", rig.simulated_cell(tmp_path))
     with example.controller:
         assert example.cycle().error is None
+
+
+def test_the_readme_shows_the_demo_as_it_is_shipped():
+    assert DEMO in PAGES[0].read_text()
 
 
 def test_each_assembly_loads(tmp_path):
