@@ -121,10 +121,13 @@ async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp) -> None:
 
 
 async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False) -> None:
-    """A `conforming` hand moves to the part, which another hand holds still. A stiff one moves the part."""
+    """A `conforming` hand moves to the part, which another hand holds still. A stiff one moves the part.
+
+    A `gentle` grasp takes longer, and is for measuring.
+    """
     try:
         if conforming:
-            await conform(cell, arm, part, grasp)
+            await conform(cell, arm, part, grasp, rocking=gentle)
         else:
             await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle)
             if gentle:

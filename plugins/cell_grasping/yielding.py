@@ -19,6 +19,7 @@ _MOST_FORCE = 25.0
 _CALM = np.repeat([0.8, 0.03], 3)  # several times the noise of the smoothed reading
 _SETTLING = 0.15
 _PATIENCE = 2.5
+_ROCK, _ROCK_SECONDS = np.array([0, 0, 0, 0, 0.1, 0.1]), 0.9
 
 
 def yielding(damping: list[float], stiffness: list[float] | None = None) -> Compliance:
@@ -41,18 +42,29 @@ def yielding(damping: list[float], stiffness: list[float] | None = None) -> Comp
     )
 
 
-async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp) -> None:
-    """Close gently until both pads lie flat and the wrist feels nothing, then grip in full."""
+async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool = False) -> None:
+    """Close gently until both pads lie flat and the wrist feels nothing, then grip in full.
+
+    Friction can wedge the pads a little askew, which the wrist does not feel. `rocking` undoes that as a
+    ratchet would: the hand turns freely toward flat, and not at all away from it.
+    """
 
     async def close() -> None:
         await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle=True)
         await _calm_down(cell, arm, part)
+
+    async def tighten() -> None:
+        await _calm_down(cell, arm, part)
         await cell.tighten(arm)
         await _calm_down(cell, arm, part)
 
-    law = yielding([600, 1500, 1500, 15, 6, 6])
     travel = (grasp.opening - grasp.width) / 2 + 3e-3
-    await cell.comply(arm, replace(law, travel=travel, seconds=20.0), _MOST_FORCE, close)
+    law = replace(yielding([600, 1500, 1500, 15, 6, 6]), travel=travel, seconds=20.0)
+    await cell.comply(arm, law, _MOST_FORCE, close)
+    law = replace(law, rezero=False)
+    for sign in (1, -1) if rocking else ():
+        await cell.comply(arm, replace(law, target=sign * _ROCK, seconds=_ROCK_SECONDS), _MOST_FORCE)
+    await cell.comply(arm, law, _MOST_FORCE, tighten)
 
 
 async def _calm_down(cell: Cell, arm: str, part: Part) -> None:
