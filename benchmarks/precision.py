@@ -32,7 +32,7 @@ BY_HAND = 0.5e-3, np.radians(1)  # how inexactly a person puts it at a start
 
 
 def paper_layout(controller, seed, start):
-    props = [Prop(BLOCK, make_pose((0.2325, 0, STEP / 2)), "", np.zeros(0), np.zeros(0))] if start[2] else []
+    props = [Prop(BLOCK, make_pose((0.2325, 0, STEP / 2)))] if start[2] else []
     stated = {"l-bar": Rough(shifted(NEAR, start), *BY_HAND)}
     return replace(controller.layout, seed=100 * seed + STARTS.index(start), stated=stated, props=props)
 

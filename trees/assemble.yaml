@@ -5,6 +5,7 @@ params:
   tight: {type: length, default: 1 mm, description: "With less play than this, grasps first fix the poses."}
   search: {type: length, default: 3 mm, description: How far aside to feel for an opening.}
   attempts: {type: integer, default: 1, description: "After a failure, it looks again and goes on."}
+  grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
 tree:
   retry:
     attempts: $attempts
@@ -27,5 +28,5 @@ tree:
           do:
             fallback:
               - is-assembled: $step.part
-              - fit: {step: $step, tight: $tight, search: $search}
+              - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp}
       - inspect: {parts: $assembly.parts}

@@ -4,6 +4,7 @@ params:
   step: {type: step}
   tight: {type: length, default: 1 mm, description: "With less play than this, grasps first fix the poses."}
   search: {type: length, default: 3 mm, description: How far aside to feel for the opening.}
+  grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts the part.}
 tree:
   sequence:
     # Where a hand has no room to fix a pose, the search makes up for it.
@@ -12,7 +13,7 @@ tree:
         then:
           force-success:
             square-up: {part: $step.base}
-    - pick-for: {step: $step}
+    - pick-for: {step: $step, grasp: $grasp}
     - if:
         condition: $step.play < $tight
         then:

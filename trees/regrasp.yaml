@@ -6,6 +6,7 @@ params:
     type: integer or pose
     default: -1
     description: A face as `cell placements` numbers them, or a pose. Below 0, another face, drawn from the seed.
+  grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that puts it down last.}
   found: {type: pose, direction: out, description: The part's pose in the end.}
 tree:
   sequence:
@@ -14,4 +15,4 @@ tree:
         attempts: 3
         do:
           detect: {part: $part, ambiguous: true}
-    - reorient: {part: $part, goal: $goal, found: $found}
+    - reorient: {part: $part, goal: $goal, grasp: $grasp, found: $found}

@@ -9,8 +9,11 @@ from cell.cli.output import print_json
 from cell.errors import InputError, Problem
 from cell.files import document
 from cell.files.cell import load_gripper
+from cell.files.grasps import load_grasps
+from cell.files.markers import load_markers
 from cell.files.mesh import read_part_mesh
 from cell.files.mesh_formats import SUFFIXES
+from cell.files.objects import load_object
 from cell.files.readers import collecting, raise_any
 from cell.geometry.assemblies import load_assembly
 from cell.model import CellConfig
@@ -23,6 +26,9 @@ _TELLING_KEYS = {
     "cell": ("arms", "cameras", "obstacles", "places", "services"),
     "assembly": ("parts", "base", "steps"),
     "gripper": ("stroke", "finger_length"),
+    "grasps": ("grasps", "keep_off"),
+    "object": ("tool", "flat"),
+    "markers": ("parts", "dictionary"),
 }
 
 
@@ -44,6 +50,12 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
                 load_assembly(Path(file), unit)
             elif kind == "gripper":
                 load_gripper(Path(file))
+            elif kind == "grasps":
+                load_grasps(Path(file))
+            elif kind == "object":
+                load_object(Path(file))
+            elif kind == "markers":
+                load_markers(Path(file), unit)
             else:
                 read_part_mesh(Path(file), unit)
     raise_any(problems)

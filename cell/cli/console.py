@@ -64,7 +64,7 @@ def attending(operator: Operator) -> Iterator[None]:
 
 def _listen(operator: Operator, done: threading.Event) -> None:
     """On a terminal, an answer counts only after its question. From a pipe or file, answers wait their turn."""
-    answers: deque[bool] = deque()
+    answers: deque[bool | str] = deque()
     pending, ended = b"", False
     while not done.is_set():
         while answers and operator.question:
@@ -87,7 +87,7 @@ def _listen(operator: Operator, done: threading.Event) -> None:
             _obey(operator, line.decode(errors="replace").strip().lower(), answers)
 
 
-def _obey(operator: Operator, line: str, answers: deque[bool]) -> None:
+def _obey(operator: Operator, line: str, answers: deque[bool | str]) -> None:
     word, _, rest = line.partition(" ")
     match next((command for command in _COMMANDS if word in (command, command[0])), None):
         case "pause":
@@ -104,6 +104,8 @@ def _obey(operator: Operator, line: str, answers: deque[bool]) -> None:
                 log.info("speed %.0f%%", operator.speed * 100)
             except ValueError as error:
                 log.warning("speed: %s", error)
+        case _ if word and operator.dictating:
+            answers.append(line)
         case "yes" | "no" as answer:
             answers.append(answer == "yes")
         case _ if word:

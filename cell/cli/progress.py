@@ -33,6 +33,8 @@ class Progress:
         node, stamp = event.node, (f"{event.time:7.2f} s  ", "dim")
         if event.kind == "ask":
             self._print(("? ", "bold"), (event.text, "bold"), " Type yes or no, and Enter.")
+        elif event.kind == "prompt":
+            self._print(("? ", "bold"), (event.text, "bold"))
         elif self._quiet or node is None:
             return
         elif event.kind == "say":

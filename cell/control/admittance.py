@@ -75,7 +75,10 @@ class Admittance:
     def step(self, planned: Array, rate: float) -> Array:
         """The joint target for this cycle. `rate` scales the speed limits, so that a pause stops it too."""
         law, period = self.law, self._period
-        push = self._wrench + law.target - law.stiffness * self.offset
+        felt = self._wrench.copy()
+        for half, band in zip((felt[:3], felt[3:]), law.deadband, strict=True):
+            half *= max(1 - band / max(_length(half), 1e-12), 0.0)
+        push = felt + law.target - law.stiffness * self.offset
         # Implicit, so that no choice of the three makes it diverge.
         velocity = (law.mass * self._velocity + period * push) / (
             law.mass + period * (law.damping + period * law.stiffness)
@@ -117,9 +120,9 @@ def flaw(law: Compliance) -> str:
     if shapes != [(6,)] * 4 + [(4, 4), (3,)]:
         return "its compliance is malformed"
     limits = law.speed, law.turn_speed, law.travel, law.turn, law.torque
-    finite = [*per_axis, law.frame_in_tcp, law.payload_in_tcp, np.array([*limits, law.payload])]
+    finite = [*per_axis, law.frame_in_tcp, law.payload_in_tcp, np.array([*limits, law.payload, *law.deadband])]
     positive = all(np.min(each) > 0 for each in (law.mass, law.damping, *limits))
-    if not (positive and all(np.isfinite(each).all() for each in finite) and law.stiffness.min() >= 0):
+    if not (positive and all(np.isfinite(each).all() for each in finite) and min(*law.stiffness, *law.deadband) >= 0):
         return "its compliance needs finite limits, masses and damping above 0, and no negative stiffness"
     return "" if 0 <= law.seconds < math.inf else "its compliance has no end"
 

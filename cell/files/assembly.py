@@ -5,27 +5,29 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import InputError, Problem, unknown
+from cell.files import grasps
 from cell.files import readers as r
 from cell.files.document import Value
 from cell.files.mesh import MESH_UNITS, read_part_mesh
+from cell.files.objects import load_object
 from cell.files.readers import Field
 from cell.model import Array, Assembly, Part, Pose, Step
 from cell.model.part import DEFAULT_DENSITY
 from cell.model.pose import unit
 
-PART = r.text_or(
-    "mesh",
-    r.record(
-        {
-            "mesh": Field(r.file_or_shipped("part", "configs/parts"), "The CAD file."),
-            "unit": Field(r.one_of("unit", MESH_UNITS), "The unit of the mesh file.", None),
-            "density": Field(r.quantity("density", 1, 25_000), "Gives the mass.", DEFAULT_DENSITY),
-            "mass": Field(r.quantity("mass", 1e-4, 1000), "Overrides the density.", None),
-        }
+PART_FIELDS = {
+    "mesh": Field(r.file_or_shipped("part", "configs/parts"), "The CAD file, or an object file."),
+    "unit": Field(r.one_of("unit", MESH_UNITS), "The unit of the mesh file.", None),
+    "density": Field(r.quantity("density", 1, 25_000), "Gives the mass.", DEFAULT_DENSITY),
+    "mass": Field(r.quantity("mass", 1e-4, 1000), "Overrides the density.", None),
+    "grasps": Field(
+        r.RAW.then(lambda value, _: r.resolve(value)), "A grasp file; by default the one beside the mesh.", None
     ),
-)
+}
+PART = r.text_or("mesh", r.record(PART_FIELDS))
 
 
 def _direction(vector: Any, value: Value) -> Any:
@@ -55,13 +57,20 @@ FIELDS = {
 def load_part(entry: dict[str, Any], value: Value, name: str | None = None, unit: str | None = None) -> Part:
     """The part that a PART entry describes. Mistakes in the mesh file are reported at the entry."""
     path: Path = entry["mesh"]
-    try:
-        mesh = read_part_mesh(path, entry["unit"] or unit)
-    except InputError as error:
-        if not value.line:
-            raise
-        raise value.error(f"{path}: {error.problems[0].message}") from None
-    return Part(name or path.stem, mesh, entry["density"], entry["mass"])
+    if path.suffix.lower() in (".yaml", ".yml"):
+        part = load_object(path)
+    else:
+        try:
+            part = Part(path.stem, read_part_mesh(path, entry["unit"] or unit))
+        except InputError as error:
+            if not value.line:
+                raise
+            raise value.error(f"{path}: {error.problems[0].message}") from None
+    part = replace(part, name=name or part.name, density=entry["density"], mass=entry["mass"] or part.mass)
+    if entry["grasps"] or grasps.beside(path).exists():
+        taught, regions = grasps.load_grasps(entry["grasps"] or grasps.beside(path))
+        part = replace(part, grasps=taught, keep_off=regions)
+    return part
 
 
 def read_assembly(

@@ -129,3 +129,8 @@ def require_size(path: Path, image: Array, lens: Intrinsics) -> None:
             f"the image is {image.shape[1]} x {image.shape[0]}, and the intrinsics are for {lens.width} x {lens.height}"
         )
         raise bad_file(path, f"{sizes}; they are likely of another resolution or stream, such as colour for depth")
+
+
+def by_number(path: Path) -> str:
+    """A key that sorts frame 9 before frame 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)

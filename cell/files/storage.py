@@ -24,7 +24,11 @@ SHIPPED = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.
 def shipped(folder: str) -> dict[str, Path]:
     """The shipped files of one kind, by name."""
     kinds = (".yaml", ".stl", ".urdf")
-    return {path.stem: path for path in sorted((SHIPPED / folder).iterdir()) if path.suffix in kinds}
+    return {
+        path.stem: path
+        for path in sorted((SHIPPED / folder).iterdir())
+        if path.suffix in kinds and "." not in path.stem
+    }
 
 
 def cache_folder() -> Path:

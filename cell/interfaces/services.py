@@ -107,16 +107,18 @@ class CameraService(Service):
 
 
 class Prop(Struct, frozen=True, eq=False):
-    """A part that a person has put at a pose in the world, or into the closed fingers of `holder` and in its TCP frame.
-
-    `picture` is printed on its plane z = 0, facing -z, from the origin to `size`.
-    """
+    """A part that a person has put at a pose: in the world, or in the TCP frame and closed fingers of `holder`."""
 
     part: Part
     pose: Pose
-    holder: str
-    picture: Array
-    size: Array
+    holder: str = ""
+
+
+class Offer(Struct, frozen=True):
+    """Objects are held in the air `by` a `stand` or a `person`, at the end away from the taught `grasp`."""
+
+    by: str
+    grasp: str
 
 
 class Rough(Struct, frozen=True, eq=False):
@@ -137,6 +139,7 @@ class Layout(Struct, frozen=True, eq=False):
     bin: str = ""  # if named, all parts are dropped into it instead
     props: list[Prop] = []
     stated: dict[str, Rough] = {}  # parts that a person has put down, by name
+    offer: Offer | None = None
 
 
 class Verdict(Struct, frozen=True):

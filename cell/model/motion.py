@@ -34,6 +34,7 @@ class Compliance(Struct, frozen=True, eq=False):
     `target` is the wrench that the tool is to put on the world. The
     arm stops at `travel` or `turn` from its path, or at `torque`, and else `seconds` after the path's end.
     Without `rezero` it keeps the sensor's last zero, as it must once it is in contact.
+    A force and a torque within the `deadband` move nothing, so that a drifting sensor does not.
     """
 
     mass: Array
@@ -50,6 +51,7 @@ class Compliance(Struct, frozen=True, eq=False):
     rezero: bool
     payload: float
     payload_in_tcp: Array
+    deadband: tuple[float, float] = (0.0, 0.0)
 
 
 class ArmState(Struct, frozen=True, eq=False):

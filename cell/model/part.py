@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from cell.model.pose import Array, Pose, transform_points
+from cell.model.taught import Marks, Picture, Region, TaughtGrasp
 
 DEFAULT_DENSITY = 1200.0  # kg/m3, a common plastic
 LOOSE = 0.01  # the play of a part that no walls confine
@@ -53,12 +54,24 @@ class Mesh(Struct, frozen=True, eq=False, dict=True):
 
 
 class Part(Struct, frozen=True, eq=False):
-    """A rigid part in the frame of its mesh file. Its mass follows from `density` unless stated."""
+    """A rigid part in the frame of its mesh file. Its mass follows from `density` unless stated.
+
+    One with `marks` or a `photo` has no CAD file. It is detected by those, and its mesh is only a rough shape.
+    """
 
     name: str
     mesh: Mesh
     density: float = DEFAULT_DENSITY
     mass: float | None = None
+    grasps: list[TaughtGrasp] = []
+    keep_off: list[Region] = []
+    marks: Marks | None = None
+    photo: Picture | None = None
+
+    @property
+    def limits(self) -> list[list[float]]:
+        """Its regions as plain numbers, for the keys of whatever is worked out from its grasps."""
+        return [np.r_[each.size, each.pose.ravel()].round(9).tolist() for each in self.keep_off]
 
 
 class Step(Struct, frozen=True, eq=False):

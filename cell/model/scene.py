@@ -35,12 +35,16 @@ class Doubt(Struct, frozen=True, eq=False):
 
 
 class Promise(Struct, frozen=True, eq=False):
-    """What a node was asked for and has reported done: a part on a face, at a pose, known so well, or on an area."""
+    """What a node was asked for and has reported done: a part on a face, at a pose, known so well, or on an area.
+
+    Or it is held by a taught grasp, whose TCP pose in the part's frame is `grasp`.
+    """
 
     face: int | None = None
     part_in_world: Pose | None = None
     spread: Spread | None = None
     area: str | None = None
+    grasp: Pose | None = None
 
 
 class Sweep(Struct, frozen=True, eq=False):

@@ -52,7 +52,13 @@ class Cell:
             self.say(f"{question} yes (--yes)")
             return True
         self._run.emit("ask", self.node, question)
-        return await self._track(self._run.operator.ask(question))
+        # A typed line is no yes.
+        return await self._track(self._run.operator.ask(question)) in (True, "yes", "y")
+
+    async def prompt(self, text: str) -> str:
+        """The next line that the operator types, in a run that takes dictation."""
+        self._run.emit("prompt", self.node, text)
+        return str(await self._track(self._run.operator.ask(text)))
 
     async def call(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Call a service, as in `await cell.call(Detector.detect, ...)`. The node must list it in `uses`."""

@@ -122,7 +122,7 @@ class Controller:
                 self.clock.tick(lambda: self.devices.ask(0.0), lambda: False, True)
                 self.devices.update()
             try:
-                if not answer.result():
+                if answer.result() not in (True, "yes", "y"):
                     raise Aborted("the operator did not clear the cell to move")
             except TaskFailure as failure:
                 raise Aborted(str(failure)) from None

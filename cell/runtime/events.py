@@ -13,9 +13,9 @@ EXIT_CODES: dict[Status, int] = {"success": 0, "failure": 1, "fault": 3, "aborte
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """For `node`, `text` is the new status; for `say` and `ask`, the words. A `tick` has none."""
+    """For `node`, `text` is the new status; for `say`, `ask` and `prompt`, the words. A `tick` has none."""
 
-    kind: Literal["node", "say", "ask", "tick"]
+    kind: Literal["node", "say", "ask", "prompt", "tick"]
     time: float
     node: Node | None
     text: str

@@ -1,6 +1,7 @@
 """What a person can do to a running cell. Safe to call from any thread or a signal handler."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from cell.bus.handle import Handle
 from cell.errors import TaskFailure
@@ -9,7 +10,7 @@ from cell.errors import TaskFailure
 @dataclass
 class Question:
     text: str
-    handle: Handle[bool]
+    handle: Handle[Any]
 
 
 class Operator:
@@ -17,6 +18,7 @@ class Operator:
         self.speed, self.always_yes = speed, always_yes
         self.paused = False
         self.present = False  # whether anyone could answer a question
+        self.dictating = False  # whether answers are whole lines, and not yes or no
         self.aborts: list[str] = []
         self._questions: list[Question] = []
 
@@ -40,16 +42,16 @@ class Operator:
         """The oldest that is still open."""
         return next((each for each in self._questions if not each.handle.done), None)
 
-    def ask(self, text: str) -> Handle[bool]:
+    def ask(self, text: str) -> Handle[Any]:
         question = Question(text, Handle())
         self._questions = [*(each for each in self._questions if not each.handle.done), question]
         if not self.present:
             self.leave()
         return question.handle
 
-    def answer(self, yes: bool) -> None:
+    def answer(self, reply: bool | str) -> None:
         if question := self.question:
-            question.handle.finish(yes)
+            question.handle.finish(reply)
 
     def leave(self) -> None:
         self.present = False

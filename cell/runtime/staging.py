@@ -4,17 +4,18 @@ from collections import Counter
 
 from msgspec.structs import replace
 
-from cell.errors import InputError
-from cell.interfaces.services import Layout, Rough
+from cell.errors import InputError, unknown
+from cell.interfaces.services import Layout, Offer, Rough
 from cell.model import Part
 from cell.tree.program import Program
 
 _MOST_COPIES = 60
+_HOLDERS = ("person", "stand")
 _BOUNDS = ("within", "length"), ("turn", "angle")
 
 
 def stage(program: Program) -> Layout:
-    """In the bin that the tree has a parameter for, or `near` a pose, or else on the table. Raises InputError."""
+    """In the tree's bin, `near` a pose, `held_by` something, or else on the table. Raises InputError."""
     (parts, assemblies), given = program.workpieces(), program.arguments
     kinds = {name: port.type for name, port in program.tree.params.items() if given.get(name) is not None}
     if stocked := next((given[name] for name, kind in kinds.items() if kind == "bin"), ""):
@@ -22,6 +23,10 @@ def stage(program: Program) -> Layout:
     if kinds.get("near") == "pose" and kinds.get("part") == "part":
         within, turn = (given[name] if kinds.get(name) == kind else 0.0 for name, kind in _BOUNDS)
         return Layout(0, parts, assemblies, stated={given["part"].name: Rough(given["near"], within, turn)})
+    if kinds.get("held_by") == "text" and kinds.get("grasp") == "text":
+        if given["held_by"] not in _HOLDERS:
+            raise InputError(f"--set held_by: {unknown('holder', given['held_by'], _HOLDERS)}")
+        return Layout(0, parts, assemblies, offer=Offer(given["held_by"], given["grasp"]))
     return Layout(0, parts, assemblies)
 
 

@@ -1,12 +1,11 @@
 """Frames from a folder: each NAME-depth.png, with NAME-color.png beside it if there is one, in order of name."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from cell.errors import Fault, InputError, unknown
-from cell.files.camera import read_depth, read_image, require_size
+from cell.files.camera import by_number, read_depth, read_image, require_size
 from cell.files.readers import BOOLS
 from cell.files.storage import bad_file
 from cell.interfaces import CameraDriver, DeviceContext
@@ -24,7 +23,7 @@ class ReplayCamera(CameraDriver):
                 cell_file, f"camera '{self._name}': expected {{use: replay, folder: DIR, loop: true or false}}"
             )
         self._folder, self._loop = cell_file.parent / options["folder"], BOOLS[options.get("loop", "false").lower()]
-        self._paths, self._next = sorted(self._folder.glob("*depth*.png"), key=_by_number), 0
+        self._paths, self._next = sorted(self._folder.glob("*depth*.png"), key=by_number), 0
         if not self._paths:
             raise bad_file(self._folder, "no frames to replay; expected 16-bit PNG files named like 001-depth.png")
         self._read(self._paths[0])
@@ -43,7 +42,3 @@ class ReplayCamera(CameraDriver):
         color = read_image(beside) if beside.exists() else np.zeros(depth.shape, np.uint8)
         require_size(beside, color, self._lens)
         return Frame(depth, (color if color.ndim == 3 else np.dstack([color] * 3)).astype(np.uint8), self._lens)
-
-
-def _by_number(path: Path) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)

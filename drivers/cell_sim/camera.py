@@ -3,12 +3,11 @@
 import cv2
 import numpy as np
 
+from cell.geometry.appearance import exposed, shade, through_lens, uneven_light
 from cell.geometry.render import Rendering, render
 from cell.interfaces import CameraDriver, DeviceContext
-from cell.interfaces.services import Prop
-from cell.model import Array, Frame, Intrinsics, Pose
+from cell.model import Array, Frame
 from cell.model.pose import unit
-from cell_sim.picture import shade
 from cell_sim.simulation import Simulation
 
 NOISE_AT_ONE_METRE = 0.08 / (425 * 0.05)  # subpixel error over focal length times baseline
@@ -16,6 +15,7 @@ _NEAREST = 0.195
 _GRAZING = np.radians([70, 82])  # from no pixel lost to all
 _EDGE_STEP = 5e-3
 _EDGE_LOSS = 0.5
+_BLUR, _COLOR_NOISE = 0.5, 2.0  # pixels, and counts
 _UNMOVED = 2e-5  # frames of a still scene share one rendering, and differ in their noise
 
 
@@ -30,6 +30,7 @@ class SimCamera(CameraDriver):
     def _reset(self) -> None:
         self._random = self._world.random(f"{self._camera.name}/camera")
         self._camera_in_mount = self._world.true_mounts()[self._camera.name]
+        self._light = uneven_light(self._camera.intrinsics, self._world.random(f"{self._camera.name}/light"))
         self._fixed: Rendering | None = None
         self._seen: tuple[Array, Array, Array, Array] | None = None
 
@@ -41,37 +42,20 @@ class SimCamera(CameraDriver):
         _, depth, loss, color = self._seen
         measured = _measure(depth, loss, self._random) / self._camera.intrinsics.depth_scale
         counts = np.where(measured < 2**16 - 1, np.round(measured), 0).astype(np.uint16)
-        color = cv2.addWeighted(color, 1, self._random.standard_normal(color.shape, np.float32), 2, 0, dtype=cv2.CV_8U)
+        color = exposed(color, _COLOR_NOISE, self._random)
         return Frame(counts, color, self._world.stated.cameras[self._camera.name].intrinsics)
 
     def _render(self) -> tuple[Array, Array, Array]:
         world, arm, lens = self._world, self._camera.arm, self._camera.intrinsics
         camera_in_world = (world.body_in_world(f"{arm}/hand") if arm else np.eye(4)) @ self._camera_in_mount
-        bodies, colors = world.seen_from(camera_in_world)
+        bodies = world.seen_from(camera_in_world)
         count = len(world.config.fixed_shapes())
         if self._fixed is None or arm:
             self._fixed = render(bodies[:count], lens)
-        depth, index, normals = render(bodies[count:], lens, self._fixed, count)
+        depth, index, normals = seen = render(bodies[count:], lens, self._fixed, count)
         facing = np.abs(np.einsum("ijk,ijk->ij", normals, self._directions), dtype=np.float32)
-        paint = colors.astype(np.float32).take(index, axis=0)
-        for prop in world.layout.props:
-            pose = bodies[visual := world.visual_of(prop.part.name)][1]
-            front = (index == visual) & (normals @ pose[:3, 2] < -0.99)
-            paint[front] = _printed(prop, pose, lens)[front, None]
-        return *_in_range(depth, facing), shade(paint, facing) * (index >= 0)[..., None]
-
-
-def _printed(prop: Prop, prop_in_camera: Pose, lens: Intrinsics) -> Array:
-    """Its picture as a lens blurs it and pixels average it, on white."""
-    step, fine = prop.size / prop.picture.shape[::-1], 4
-    to_metres = np.array([[step[0], 0, step[0] / 2], [0, step[1], step[1] / 2], [0, 0, 1]])
-    to_pixels = np.array([[lens.fx, 0, lens.cx + 0.5], [0, lens.fy, lens.cy + 0.5], [0, 0, 1]])
-    to_fine = np.array([[fine, 0, -0.5], [0, fine, -0.5], [0, 0, 1]])
-    homography = to_fine @ to_pixels @ prop_in_camera[:3, [0, 1, 3]] @ to_metres
-    sharp = cv2.warpPerspective(prop.picture, homography, (fine * lens.width, fine * lens.height), borderValue=255)
-    return 20 + 0.85 * cv2.resize(
-        cv2.GaussianBlur(sharp, (0, 0), 0.5 * fine), (lens.width, lens.height), interpolation=cv2.INTER_AREA
-    )
+        colors = shade(world.paint(bodies, seen, lens), facing) * (index >= 0)[..., None]
+        return *_in_range(depth, facing), through_lens(colors, self._light, _BLUR)
 
 
 def degrade(depth: Array, facing: Array, random: np.random.Generator) -> Array:

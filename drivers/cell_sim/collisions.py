@@ -9,6 +9,12 @@ import numpy as np
 from cell.model import CellConfig
 
 
+def touching(model: Any, data: Any, name: str) -> list[str]:
+    """The bodies in contact with one."""
+    pairs, own = model.geom_bodyid[data.contact.geom], model.body(name).id
+    return [model.body(other).name for other in set(pairs[(pairs == own).any(axis=1)].ravel().tolist()) - {own}]
+
+
 class CollisionLog:
     """A collision is any contact of an arm or hand, but for fingers on a part and a base on its mount."""
 

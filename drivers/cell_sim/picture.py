@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cell.geometry.appearance import shade
 from cell.geometry.render import render
 from cell.model import Array, Intrinsics, invert, make_pose
 from cell.model.pose import transform_points, unit
@@ -14,10 +15,6 @@ if TYPE_CHECKING:
 _WIDTH, _HEIGHT = 1100, 620
 _TOWARD_VIEWER = unit([1.0, -0.45, 0.62])
 _TOWARD_LIGHT = unit([0.45, -0.5, 1.0])
-
-
-def shade(colors: Array, lit: Array) -> Array:
-    return colors * (0.45 + 0.55 * lit[..., None])
 
 
 def overview(world: "Simulation") -> Array:
@@ -31,8 +28,9 @@ def overview(world: "Simulation") -> Array:
     camera_in_world = make_pose(target + _TOWARD_VIEWER * (0.9 + np.linalg.norm(high - low)), axes)
     # Twice the size and averaged down, for smooth edges.
     intrinsics = Intrinsics(2 * _WIDTH, 2 * _HEIGHT, 2.35 * _WIDTH, 2.35 * _WIDTH, _WIDTH, _HEIGHT, 1)
-    bodies, colors = world.seen_from(camera_in_world)
-    depth, index, normals = render(bodies, intrinsics)
+    bodies = world.seen_from(camera_in_world)
+    depth, index, normals = rendering = render(bodies, intrinsics)
+    paint = world.paint(bodies, rendering, intrinsics)
 
     seen, rays, light = index >= 0, intrinsics.rays(), _TOWARD_LIGHT @ axes
     normals = normals[seen] * -np.sign((normals * rays).sum(axis=-1))[seen, None]
@@ -45,5 +43,5 @@ def overview(world: "Simulation") -> Array:
         if len(near):
             lit[near[surface.cast(origins[near], direction)[1] >= 0]] *= 0.45
     image = np.full(rays.shape, 250.0)
-    image[seen] = shade(colors[index[seen]], lit)
+    image[seen] = shade(paint[seen], lit)
     return image.reshape(_HEIGHT, 2, _WIDTH, 2, 3).mean(axis=(1, 3)).astype(np.uint8)

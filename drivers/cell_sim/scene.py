@@ -1,7 +1,7 @@
 """The MuJoCo model of a cell and its parts."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import mujoco
 import numpy as np
@@ -12,14 +12,19 @@ from cell.geometry.solid import mass_of, solid_of
 from cell.model import Arm, Array, CellConfig, Mesh, Part, Pose
 from cell.model.robot import Shape
 
+if TYPE_CHECKING:
+    from cell_sim.holding import Holder
+
 TIMESTEP = 0.002
 SERVO_STIFFNESS = 200.0  # per radian, as a multiple of the joint's greatest torque
 SERVO_LAG = 0.012  # damping over stiffness, in seconds
 FINGER_MASS = 0.04
 _FRICTION = 0.4
 _NET_FORCE = 3  # MuJoCo's code for summing the contacts
-_SOFT = (0.98, 0.999, 0.0005, 0.5, 2)  # between stiffer fingers, a part jitters and walks by a millimetre
+SOFT = (0.98, 0.999, 0.0005, 0.5, 2)  # between stiffer fingers, a part jitters and walks by a millimetre
 _PART_COLORS = [(230, 126, 34), (46, 134, 222), (39, 174, 96), (192, 57, 43), (142, 68, 173), (241, 196, 15)]
+
+_UNPAINTED = (105, 108, 114)
 
 _Geom = mujoco.mjtGeom
 
@@ -39,19 +44,24 @@ class Built:
     visuals: list[Visual] = field(default_factory=list)
 
 
-def build_scene(config: CellConfig, parts: list[tuple[Part, list[Array]]], pairs: list[tuple[str, str]]) -> Built:
+def build_scene(
+    config: CellConfig, parts: list[tuple[Part, list[Array]]], pairs: list[tuple[str, str]], holders: "list[Holder]"
+) -> Built:
     """`parts` come with the corners of their convex pieces. Names of the cell's own bodies hold a slash.
 
     The force between each of `pairs` of parts has a sensor, after the arms' own.
     """
-    builder = _Builder()
+    builder = Builder()
     fixed = builder.spec.worldbody.add_body(name="cell/fixed")
     for name, shape in config.fixed_shapes().items():
         builder.add_shape(fixed, shape, (196, 200, 206) if name in config.obstacles else (70, 100, 140), name)
     for arm in config.arms.values():
         builder.add_arm(arm)
     for index, (part, pieces) in enumerate(parts):
-        builder.add_part(part, pieces, _PART_COLORS[index % len(_PART_COLORS)])
+        plain = part.marks or part.photo
+        builder.add_part(part, pieces, _UNPAINTED if plain else _PART_COLORS[index % len(_PART_COLORS)])
+    for holder in holders:
+        holder.build(builder)
     for first, second in pairs:
         builder.add_force_sensor(first, second)
     return Built(builder.spec.compile(), builder.visuals)
@@ -65,7 +75,7 @@ def _placed(pose: Pose) -> dict[str, Array]:
     return {"pos": pose[:3, 3], "quat": quaternion(pose)}
 
 
-def _set_inertia(body: Any, mass: float, center: Array, inertia: Array) -> None:
+def set_inertia(body: Any, mass: float, center: Array, inertia: Array) -> None:
     moments, axes = np.linalg.eigh(inertia)
     moments = np.maximum(moments, mass * 1e-8)
     moments[2] = min(moments[2], moments[0] + moments[1])  # URDFs do not always keep this law
@@ -73,7 +83,7 @@ def _set_inertia(body: Any, mass: float, center: Array, inertia: Array) -> None:
     body.iquat = quaternion(axes * np.linalg.det(axes))
 
 
-class _Builder:
+class Builder:
     def __init__(self) -> None:
         self.spec = spec = mujoco.MjSpec()
         self.visuals: list[Visual] = []
@@ -110,7 +120,7 @@ class _Builder:
     def add_part(self, part: Part, pieces: list[Array], color: tuple[int, int, int]) -> None:
         body, solid, mass = self.spec.worldbody.add_body(name=part.name), solid_of(part.mesh), mass_of(part)
         body.add_freejoint(name=part.name)
-        _set_inertia(body, mass, solid.center_of_mass, mass * solid.inertia_per_kg)
+        set_inertia(body, mass, solid.center_of_mass, mass * solid.inertia_per_kg)
         for piece in pieces:
             self._add_hull(body, piece)
         self.visuals.append(Visual(part.name, part.mesh, color))
@@ -130,7 +140,7 @@ class _Builder:
             # A robot's controller carries its own weight, and that of the hand.
             body = body.add_body(name=f"{arm.name}/link{index}", gravcomp=1, **_placed(pose))
             bodies.append(body.name)
-            _set_inertia(body, max(link.mass, 0.05), link.center_of_mass, link.inertia + 1e-5 * np.eye(3))
+            set_inertia(body, max(link.mass, 0.05), link.center_of_mass, link.inertia + 1e-5 * np.eye(3))
             for shape in link.shapes:
                 self.add_shape(body, shape, (125, 173, 204) if index % 2 else (214, 217, 220))
             if joint:
@@ -140,7 +150,7 @@ class _Builder:
                 # The rotor, and the inertia that makes the servo's damping implicit. An implicit integrator adds
                 # that only after the contacts are solved, so a gripped part would outrun the hand and creep.
                 added.armature = 0.01 * joint.effort + TIMESTEP * stiffness * SERVO_LAG
-                self._add_servo(name, stiffness, stiffness * SERVO_LAG, joint.effort)
+                self.add_servo(name, stiffness, stiffness * SERVO_LAG, joint.effort)
         self._add_hand(arm, body)
         # MuJoCo takes a link as its convex hull, and the hulls of an arm's near links overlap.
         bodies += [f"{arm.name}/hand"]
@@ -148,7 +158,7 @@ class _Builder:
             for second in bodies[index + 1 : index + 3]:
                 self.spec.add_exclude(bodyname1=first, bodyname2=second)
 
-    def _add_servo(self, joint: str, stiffness: float, damping: float, most: float) -> None:
+    def add_servo(self, joint: str, stiffness: float, damping: float, most: float) -> None:
         servo = self.spec.add_actuator(name=joint, target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)
         servo.set_to_position(kp=stiffness, kv=damping)
         servo.forcelimited, servo.forcerange = True, (-most, most)
@@ -158,7 +168,7 @@ class _Builder:
         tcp_in_last = arm.chain.flange_in_last @ gripper.tcp_in_flange
         hand = last_link.add_body(name=f"{name}/hand", gravcomp=1, **_placed(tcp_in_last))
         mass, shape = max(gripper.mass - 2 * FINGER_MASS, 0.01), gripper.body()
-        _set_inertia(hand, mass, shape.pose[:3, 3], mass * np.diag(shape.size @ shape.size - shape.size**2) / 12)
+        set_inertia(hand, mass, shape.pose[:3, 3], mass * np.diag(shape.size @ shape.size - shape.size**2) / 12)
         self.add_shape(hand, shape, (52, 55, 60))
         hand.add_site(name=f"{name}/tcp")
         for kind, sensor in (
@@ -170,20 +180,20 @@ class _Builder:
             )
         for index, shape in enumerate(gripper.fingers(0.0)):
             finger = hand.add_body(name=f"{name}/finger{index}", gravcomp=1)
-            _set_inertia(finger, FINGER_MASS, shape.pose[:3, 3], 1e-5 * np.eye(3))
+            set_inertia(finger, FINGER_MASS, shape.pose[:3, 3], 1e-5 * np.eye(3))
             slide = finger.add_joint(name=finger.name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1 - 2 * index, 0, 0))
             slide.range, slide.limited, slide.armature = (0, gripper.stroke / 2), True, 2.0
             slide.solref_limit, slide.solimp_limit = (
                 self.spec.default.geom.solref,
-                _SOFT,
+                SOFT,
             )
             # The drive's drag sets the speed, and its force limit the grip.
             slide.damping = np.array([gripper.force / (gripper.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
-            self._add_servo(finger.name, gripper.force / 1e-3, 0, gripper.force)
+            self.add_servo(finger.name, gripper.force / 1e-3, 0, gripper.force)
             pad = self.add_shape(finger, shape, (150, 154, 160))
-            pad.solimp = _SOFT
+            pad.solimp = SOFT
             pad.priority, pad.condim, pad.friction = 1, 4, (gripper.friction, 0.003, 0.0001)
         self.spec.add_exclude(bodyname1=f"{name}/finger0", bodyname2=f"{name}/finger1")
         rack = self.spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=f"{name}/finger0", name2=f"{name}/finger1")
         rack.data[:5] = (0, 1, 0, 0, 0)
-        rack.solref, rack.solimp = self.spec.default.geom.solref, _SOFT
+        rack.solref, rack.solimp = self.spec.default.geom.solref, SOFT

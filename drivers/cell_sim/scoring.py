@@ -10,7 +10,7 @@ from cell.geometry.fits import Fit
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Verdict
 from cell.model import Assembly, Belief, Part, Place, Pose, Step, invert
-from cell.model.pose import transform_points
+from cell.model.pose import angle_between, transform_points
 from cell.model.scene import Promise
 from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
 from cell_sim.layout import parts_of
@@ -22,6 +22,7 @@ DEPTH_TOLERANCE = 1e-3
 POSITION_TOLERANCE = 2e-3  # for a part that is in no assembly
 ANGLE_TOLERANCE = np.radians(2)
 CLEARANCE = 5e-3
+GRASP_SHIFT, GRASP_TURN = 5e-3, np.radians(5)  # a quarter of a pad
 _LARGEST_PLAY = 5e-3  # allowed where nothing confines the part
 
 
@@ -38,14 +39,16 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
         if belief := beliefs.get(part.name):
             position, angle = min(pose_error(part, truth[copy], belief.part_in_world) for copy in _copies(part, parts))
             errors[part.name] |= {"position": position, "angle": angle}
-            if promise and promise.spread:
+            if promise and promise.grasp is not None:
+                reasons += _off_grasp(world, belief, truth[part.name], promise.grasp, errors[part.name])
+            elif promise and promise.spread:
                 reasons += _beyond_claim(part, truth[part.name], belief.part_in_world, promise.spread)
             elif part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
                 reasons.append(f"'{part.name}' is {off} from where it is believed to be")
         if promise and promise.area:
             reasons += _off_area(world.config.places[promise.area], part, truth[part.name])
-        elif promise and not promise.spread:
+        elif promise and not promise.spread and promise.grasp is None:
             position, angle = min(_off_goal(world, part, truth[copy], promise) for copy in _copies(part, parts))
             errors[part.name] |= {"goal_position": position, "goal_angle": angle}
             if position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE:
@@ -65,6 +68,19 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
 def pose_error(part: Part, true_pose: Pose, believed: Pose) -> tuple[float, float]:
     """How far the part's centre is off, and by what angle."""
     return solid_of(part.mesh).symmetry.difference(true_pose, believed)
+
+
+def _off_grasp(
+    world: "Simulation", belief: Belief, true_pose: Pose, grasp: Pose, errors: dict[str, float]
+) -> list[str]:
+    name, hand = belief.part.name, world.body_in_world(f"{belief.holder}/hand") if belief.holder else None
+    if hand is None or set(world.touching(name)) != {f"{belief.holder}/finger{index}" for index in range(2)}:
+        return [f"'{name}' is not in one hand's fingers alone"]
+    found = invert(solid_of(belief.part.mesh).symmetry.nearest(true_pose, hand @ invert(grasp))) @ hand
+    shift, turn = float(np.linalg.norm((found - grasp)[:3, 3])), angle_between(found, grasp)
+    errors |= {"grasp_position": shift, "grasp_angle": turn}
+    off = f"{shift * 1000:.1f} mm and {np.degrees(turn):.1f} degrees"
+    return [f"'{name}' is held {off} from its taught grasp"] * bool(shift > GRASP_SHIFT or turn > GRASP_TURN)
 
 
 def _beyond_claim(part: Part, true_pose: Pose, believed: Pose, spread: Spread) -> list[str]:

@@ -9,19 +9,23 @@ from typing import Any
 
 import mujoco
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import Fault, InputError
+from cell.geometry.appearance import dress
+from cell.geometry.render import Rendering
 from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface
 from cell.interfaces.services import Layout, Prop, Simulator, Verdict
-from cell.model import Array, Belief, CellConfig, Part, Pose, invert, make_pose
+from cell.model import Array, Belief, CellConfig, Intrinsics, Part, Pose, invert, make_pose
 from cell.model.part import LOOSE
 from cell.model.pose import transform_points
 from cell.model.scene import Promise
 from cell_sim import picture, scoring
-from cell_sim.collisions import CollisionLog, ForceLog
+from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose
 from cell_sim.filling import fill
+from cell_sim.holding import Holder, offer_poses
 from cell_sim.layout import lay_out, parts_of
 from cell_sim.mounting import as_built, displacement
 from cell_sim.scene import TIMESTEP, Built, build_scene, quaternion
@@ -60,9 +64,13 @@ class Simulation(Simulator):
 
     def lay_out(self, layout: Layout) -> list[str]:
         self.layout, parts = layout, parts_of(layout) + [prop.part for prop in layout.props]
-        poses = {} if layout.bin else lay_out(self.config, layout, self.random("layout"))
+        offered = offer_poses(self.config, layout, self.random("offer"))
+        lying = replace(layout, parts=[part for part in layout.parts if part.name not in offered])
+        poses = {} if layout.bin else lay_out(self.config, lying, self.random("layout")) | offered
+        self.holders = [Holder(part, layout, self.random(part.name)) for part in parts if part.name in offered]
         mates = {part.name: _mates(part, layout) for part in parts}
-        contents = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
+        contents: list[object] = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
+        contents += [each.key for each in self.holders]
         pairs = [(a.name, b.name) for each in layout.assemblies for a, b in combinations(each.parts, 2)]
         if contents != self._contents:
             self._build(parts, mates, pairs)
@@ -77,6 +85,8 @@ class Simulation(Simulator):
             poses[prop.part.name] = self._hand_in(prop) if prop.holder else prop.pose
         for name, pose in poses.items():
             data.joint(name).qpos = np.r_[pose[:3, 3], quaternion(pose)]
+        for holder in self.holders:
+            holder.take(self.model, data, poses[holder.name], self.now())
         if layout.bin:
             fill(self.model, data, self.config.places[layout.bin], parts, self.random("layout"))
         mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
@@ -113,7 +123,7 @@ class Simulation(Simulator):
                 self._warnings.append(
                     f"the simulated shape of '{part.name}' is up to {found.error * 1000:.2f} mm off its mesh{where}"
                 )
-        self._built: Built = build_scene(self.config, shaped, pairs)
+        self._built: Built = build_scene(self.config, shaped, pairs, self.holders)
         self.model = self._built.model
         self.__dict__.pop("_surfaces", None)
 
@@ -126,6 +136,8 @@ class Simulation(Simulator):
                 cycle()
             if self._steps % 10 == 0:
                 swing.find_grips()
+                for holder in self.holders:
+                    holder.act(self.now())
             swing.step()
             self.forces.note()
             self._steps += 1
@@ -142,18 +154,27 @@ class Simulation(Simulator):
         body = self.data.body(name)
         return make_pose(body.xpos, body.xmat.reshape(3, 3))
 
+    def touching(self, name: str) -> list[str]:
+        return touching(self.model, self.data, name)
+
     @cached_property
     def _surfaces(self) -> list[Surface]:
         return [Surface(visual.mesh) for visual in self._built.visuals]
 
-    def seen_from(self, camera_in_world: Pose) -> tuple[list[tuple[Surface, Pose]], Array]:
-        """Every visible mesh with its pose in a camera's frame, and their colours."""
+    def seen_from(self, camera_in_world: Pose) -> list[tuple[Surface, Pose]]:
+        """Every visible mesh with its pose in a camera's frame."""
         visuals, world_in_camera = self._built.visuals, invert(camera_in_world)
         poses = [world_in_camera @ self.body_in_world(visual.body) for visual in visuals]
-        return list(zip(self._surfaces, poses, strict=True)), np.array([visual.color for visual in visuals])
+        return list(zip(self._surfaces, poses, strict=True))
 
-    def visual_of(self, body: str) -> int:
-        return [visual.body for visual in self._built.visuals].index(body)
+    def paint(self, bodies: list[tuple[Surface, Pose]], seen: Rendering, lens: Intrinsics) -> Array:
+        """The colour of each pixel, before any light falls on it."""
+        visuals = self._built.visuals
+        paint = np.array([visual.color for visual in visuals], np.float32).take(seen[1], axis=0)
+        for part in parts_of(self.layout) + [prop.part for prop in self.layout.props]:
+            index = [visual.body for visual in visuals].index(part.name)
+            dress(paint, part, bodies[index][1], seen, index, lens)
+        return paint
 
     def judge(self, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
         return scoring.judge(self, beliefs, promises)

@@ -47,18 +47,21 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
         await regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
 
 
-@action(_STEP, grasping.ARM, grasping.USED, uses=(AssemblyPlanner, *regrasp.USES))
-async def pick_for(cell: Cell, step: Step, arm: str | None) -> dict[str, Any]:
+@action(_STEP, grasping.ARM, grasping.GRASP, grasping.USED, uses=(AssemblyPlanner, *regrasp.USES))
+async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -> dict[str, Any]:
     """Pick a step's part with a grasp that also serves for inserting it, regrasping it where no single one does."""
+    grasping.require_taught(step.part, grasp)
     destination = await _destination(cell, step)
     if not grasping.located(cell, step.part).holder:
         try:
-            plan = await grasping.plan_pick_up(cell, step.part, arm, destination)
+            plan = await grasping.plan_pick_up(cell, step.part, arm, destination, grasp)
         except TaskFailure as failure:
             cell.say(str(failure))
         else:
             return {"used": await grasping.pick_up(cell, step.part, plan)}
-    await regrasp.regrasp(cell, step.part, Goal(destination=destination), arm, area_named(cell, None))
+    await regrasp.regrasp(
+        cell, step.part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None)
+    )
     return {"used": grasping.holder_of(cell, step.part)}
 
 

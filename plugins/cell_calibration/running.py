@@ -12,8 +12,9 @@ from cell.cli.progress import showing
 from cell.errors import Aborted, Fault, InputError, TaskFailure, unknown
 from cell.files.calibration import write_calibration
 from cell.interfaces.services import Layout, Prop, Simulator
-from cell.model import CellConfig, Pose
+from cell.model import CellConfig, Pose, make_pose
 from cell.model.pose import angle_between
+from cell.model.taught import Picture
 from cell.registry import Registry
 from cell.runtime.controller import Controller
 from cell.runtime.hosting import Catalogue
@@ -26,6 +27,7 @@ from cell_calibration.layout import on_the_area
 from cell_calibration.solving import Solution, solve
 from cell_calibration.table import fit_table
 
+_PAPER = 0.03  # white around the board, as far as the plate goes
 _ERRORS = {"failure": TaskFailure, "fault": Fault, "aborted": Aborted}
 
 
@@ -68,7 +70,11 @@ def calibrate_cell(
 def _prop(config: CellConfig, board: Board, holder: str) -> Prop:
     """What a person would do in a simulated cell."""
     pose = board.in_hand(config.arms[holder].gripper.pad_length) if holder else on_the_area(config, board)
-    return Prop(plate(board), pose, holder, picture(board), board.size)
+    margin = round(_PAPER * (image := picture(board)).shape[1] / board.size[0])
+    page = np.pad(image, margin, constant_values=255)
+    face = make_pose((*board.size / 2, 0), np.diag([1.0, -1, -1]))
+    photo = Picture(page, board.size * page.shape[::-1] / image.shape[::-1], face)
+    return Prop(replace(plate(board), photo=photo), pose, holder)
 
 
 def _report(

@@ -14,6 +14,7 @@ from cell.geometry.solid import Solid, mass_of, solid_of
 from cell.model import Array, Gripper, Part
 from cell.model.pose import unit
 from cell.model.robot import Shape
+from cell_grasping.allowed import keeps_off
 from cell_grasping.clipping import BoxTree, box_tree
 from cell_grasping.facets import Contacts, find_contacts, find_facets
 from cell_grasping.grasps import Grasps
@@ -34,7 +35,7 @@ _SURE_FOOTING = 6e-3
 
 def find_grasps(part: Part, gripper: Gripper) -> Grasps:
     """Best first. Each also serves turned half a turn about its approach."""
-    key = [part.mesh.digest, mass_of(part), gripper]
+    key = [part.mesh.digest, mass_of(part), gripper, *part.limits]
     return Grasps(**cached_arrays(METHOD, key, lambda: asdict(plan_grasps(part, gripper))))
 
 
@@ -67,6 +68,7 @@ def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
         grasps = reduce(add, pool.map(turn, np.array_split(coarse, 2 * _THREADS)))
         if len(grasps) < _ENOUGH:
             grasps = reduce(add, pool.map(turn, np.array_split(np.setdiff1d(fine, coarse), 2 * _THREADS)), grasps)
+    grasps = grasps[keeps_off(part, gripper, grasps)]
     return grasps[np.argsort(-grasps.qualities, kind="stable")]
 
 

@@ -4,8 +4,10 @@ from abc import abstractmethod
 
 from msgspec import Struct
 
+from cell.errors import TaskFailure, unknown
 from cell.interfaces import Service
-from cell.model import Array, Grasp, Pose, Scene, Trajectory
+from cell.model import Array, Grasp, Part, Pose, Scene, Trajectory
+from cell.model.taught import TaughtGrasp
 
 
 class Destination(Struct, frozen=True, eq=False):
@@ -47,12 +49,24 @@ GAPS = (6e-3, 3e-3)  # between a finger and the part on the way in: the first th
 LEAST_GAP = 2e-3
 
 
+def grasps_named(part: Part, name: str) -> list[TaughtGrasp]:
+    """The taught grasp of that name, or else all with that purpose. Fails if there is none."""
+    named = [each for each in part.grasps if each.name == name]
+    if chosen := named or [each for each in part.grasps if each.purpose == name]:
+        return chosen
+    known = dict.fromkeys(word for each in part.grasps for word in (each.name, each.purpose))
+    why = unknown("grasp", name, known) if known else f"no grasp '{name}'; teach one with `cell teach grasp`"
+    raise TaskFailure(f"'{part.name}': {why}")
+
+
 class GraspPlanner(Service):
     role = "grasping"
 
     @abstractmethod
-    def plan_pick(self, scene: Scene, part: str, arms: list[str], destination: Destination | None) -> PickPlan:
-        """With a destination, only a grasp that also serves there is chosen."""
+    def plan_pick(
+        self, scene: Scene, part: str, arms: list[str], destination: Destination | None, grasp: str
+    ) -> PickPlan:
+        """With a destination, only a grasp that also serves there is chosen. `grasp` may name a taught one."""
 
     @abstractmethod
     def plan_put(self, scene: Scene, arm: str, destination: Destination) -> PutPlan: ...

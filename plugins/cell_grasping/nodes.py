@@ -9,7 +9,7 @@ from cell.interfaces import MotionPlanner, Port, action
 from cell.model import Belief, Grasp, Part, Pose, invert
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
-from cell_grasping.interface import OVERSHOOT, RETREAT, Destination, GraspPlanner, PickPlan, PutPlan
+from cell_grasping.interface import OVERSHOOT, RETREAT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell_grasping.yielding import conform
 from cell_motion.nodes import plan_line
 
@@ -25,6 +25,7 @@ _RESTING_TOLERANCE = 3e-3
 
 USES = (GraspPlanner, MotionPlanner)
 ARM = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
+GRASP = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
 USED = Port("used", "arm", "The arm that now holds the part.", direction="out")
 
 
@@ -32,14 +33,15 @@ USED = Port("used", "arm", "The arm that now holds the part.", direction="out")
     Port("part", "part", "A part that has been detected."),
     ARM,
     Port("for", "area or pose", "Where it is to be placed, so that the grasp serves there too.", default=None),
+    GRASP,
     USED,
     uses=USES,
 )
-async def pick(cell: Cell, part: Part, arm: str | None, **goal: str | Pose | None) -> dict[str, Any]:
+async def pick(cell: Cell, part: Part, arm: str | None, grasp: str | None, **goal: str | Pose | None) -> dict[str, Any]:
     """Grasp a part and lift it. Fails unless the fingers stop at the part's width."""
     located(cell, part)
     destination = None if goal["for"] is None else await _resting_place(cell, part, goal["for"])
-    return {"used": await pick_up(cell, part, await plan_pick_up(cell, part, arm, destination))}
+    return {"used": await pick_up(cell, part, await plan_pick_up(cell, part, arm, destination, grasp))}
 
 
 @action(
@@ -83,13 +85,20 @@ def require_certain(cell: Cell, part: Part) -> None:
         raise TaskFailure(f"the pose of '{part.name}' is ambiguous, and it must be turned to see which way it lies")
 
 
+def require_taught(part: Part, grasp: str | None) -> None:
+    if grasp:
+        grasps_named(part, grasp)
+
+
 def no_free_arm(wanted: str | None) -> TaskFailure:
     return TaskFailure(
         f"arm '{wanted}' already holds a part" if wanted else "no arm is free: each is busy or holds a part"
     )
 
 
-async def plan_pick_up(cell: Cell, part: Part, arm: str | None, destination: Destination | None) -> PickPlan:
+async def plan_pick_up(
+    cell: Cell, part: Part, arm: str | None, destination: Destination | None, grasp: str | None = None
+) -> PickPlan:
     await (cell.take(arm) if arm else cell.settle())
 
     async def request() -> PickPlan:
@@ -99,7 +108,7 @@ async def plan_pick_up(cell: Cell, part: Part, arm: str | None, destination: Des
         require_certain(cell, part)
         if not (arms := [each for each in cell.free_arms() if arm in (None, each)]):
             raise no_free_arm(arm)
-        return await cell.call(GraspPlanner.plan_pick, cell.scene(), part.name, arms, destination)
+        return await cell.call(GraspPlanner.plan_pick, cell.scene(), part.name, arms, destination, grasp or "")
 
     return await cell.plan(request, lambda plan: (plan.arm, Sweep(plan.transit.positions)), aside=arm)
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from cell.errors import TaskFailure
 from cell.model import Array, Belief, CellConfig, Grasp, Gripper, Pose, Scene, invert
 from cell.model.pose import shifted
+from cell_grasping.allowed import in_every_form, taught_grasps
 from cell_grasping.antipodal import find_grasps
 from cell_grasping.grasps import HALF_TURN, Grasps
 from cell_grasping.interface import LIFT, OVERSHOOT, RETREAT, Destination, PickPlan
@@ -86,7 +87,7 @@ def no_grasp_as_it_lies(name: str) -> TaskFailure:
 
 
 def plan_pick(
-    config: CellConfig, scene: Scene, name: str, arms: list[str], destination: Destination | None
+    config: CellConfig, scene: Scene, name: str, arms: list[str], destination: Destination | None, taught: str = ""
 ) -> PickPlan:
     belief = scene.parts[name]
     spots = [belief.part_in_world, *(destination.poses[:1] if destination else [])]
@@ -94,7 +95,7 @@ def plan_pick(
     def remoteness(arm: str) -> float:
         return max(float(np.linalg.norm(spot[:3, 3] - config.arms[arm].base_in_world[:3, 3])) for spot in spots)
 
-    picker = _Picker(config, scene, belief, destination)
+    picker = _Picker(config, scene, belief, destination, taught)
     for arm in sorted(arms, key=remoteness):
         grasps = picker.candidates(config.arms[arm].gripper)
         for index in range(min(len(grasps), _MOST_GRASPS)):
@@ -104,7 +105,10 @@ def plan_pick(
 
 
 class _Picker:
-    def __init__(self, config: CellConfig, scene: Scene, belief: Belief, destination: Destination | None) -> None:
+    def __init__(
+        self, config: CellConfig, scene: Scene, belief: Belief, destination: Destination | None, taught: str
+    ) -> None:
+        self._taught = taught
         self._config, self._scene, self._belief, self._destination = config, scene, belief, destination
         self._goals = equal_poses(belief.part, destination) if destination else []
         self._around, self._rejections = Surroundings(config, scene, belief.part.name), Rejections()
@@ -112,7 +116,12 @@ class _Picker:
 
     def candidates(self, gripper: Gripper) -> Grasps:
         """Grasps that leave room for the hand both here and at the destination, best first."""
-        grasps, part_in_world = find_grasps(self._belief.part, gripper), self._belief.part_in_world
+        part, part_in_world = self._belief.part, self._belief.part_in_world
+        grasps = (
+            in_every_form(part, taught_grasps(part, gripper, self._taught))
+            if self._taught
+            else find_grasps(part, gripper)
+        )
         self._fitting += len(grasps)
         grasps = grasps[room_to_pick(self._around, gripper, grasps, part_in_world)]
         self._free_here += len(grasps)
@@ -141,6 +150,8 @@ class _Picker:
         name = self._belief.part.name
         if not self._fitting:
             return no_grasp_fits(name, self._config.arms[arms[0]].gripper)
+        if not self._free_here and self._taught:
+            return TaskFailure(f"the grasp '{self._taught}' does not fit '{name}' as it lies: the hand has no room")
         if not self._free_here:
             return no_grasp_as_it_lies(name)
         who = " or ".join(f"'{arm}'" for arm in arms)

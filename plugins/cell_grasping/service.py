@@ -13,8 +13,10 @@ class Planner(GraspPlanner):
         self._config = config
         arm_models(config)
 
-    def plan_pick(self, scene: Scene, part: str, arms: list[str], destination: Destination | None) -> PickPlan:
-        return picking.plan_pick(self._config, scene, part, arms, destination)
+    def plan_pick(
+        self, scene: Scene, part: str, arms: list[str], destination: Destination | None, grasp: str
+    ) -> PickPlan:
+        return picking.plan_pick(self._config, scene, part, arms, destination, grasp)
 
     def plan_put(self, scene: Scene, arm: str, destination: Destination) -> PutPlan:
         rejections = putting.Rejections()

@@ -54,7 +54,9 @@ def flats_of(part: Part, gripper: Gripper) -> Flats:
     def build() -> dict[str, Array]:
         return {"spans": _bearing(solid_of(part.mesh).surface, gripper, grasps.poses, grasps.widths)[2]}
 
-    spans = cached_arrays(f"flats-1-{antipodal.METHOD}", [part.mesh.digest, mass_of(part), gripper], build)["spans"]
+    spans = cached_arrays(
+        f"flats-1-{antipodal.METHOD}", [part.mesh.digest, mass_of(part), gripper, *part.limits], build
+    )["spans"]
     merit = grasps.qualities + spans.sum(axis=1) / (gripper.finger_width + gripper.pad_length)
     chosen = np.argsort(-merit, kind="stable")
     chosen = chosen[spans[chosen, 0] > 0]

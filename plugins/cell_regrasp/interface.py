@@ -13,12 +13,14 @@ class Goal(Struct, frozen=True, eq=False):
     """Any spot on one of `faces`, or else a pose: `resting` there, or in the air and held.
 
     With a `destination` instead, the route ends once a hand holds the part by a grasp that serves there.
+    With a `grasp`, the last one on the route is the taught grasp of that name or purpose.
     """
 
     faces: list[int] = []
     part_in_world: Pose | None = None
     resting: bool = True
     destination: Destination | None = None
+    grasp: str = ""
 
 
 class Take(Struct, frozen=True, eq=False):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import replace
+
 from cell import TaskFailure
-from cell.interfaces import Detector, Port, action
+from cell.interfaces import Port, action
 from cell.model import Part, Pose, invert
 from cell.model.pose import shifted
 from cell.model.scene import Promise, Sweep
@@ -13,12 +15,13 @@ from cell_grasping import nodes as grasping
 from cell_grasping.interface import LEAST_GAP, LIFT
 from cell_motion.nodes import go_home, move_to_joints, plan_line
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
+from cell_vision.interface import DETECTORS
 from cell_vision.nodes import area_named, look_for
 
 if TYPE_CHECKING:
     from cell import Cell
 
-USES = (RegraspPlanner, Detector, *grasping.USES)
+USES = (RegraspPlanner, *DETECTORS, *grasping.USES)
 _MOST_PLANS = 5
 
 
@@ -33,11 +36,12 @@ _MOST_PLANS = 5
     Port("hold", "bool", "End with the part in a hand, at a pose in the air.", default=False),
     Port("arm", "arm", "The only arm to use; by default all free ones, with handovers.", default=None),
     Port("on", "area", "Where it may be put down; by default the first area in the cell file.", default=None),
+    Port("grasp", "text", "A taught grasp's name or purpose, for the last grasp.", default=None),
     Port("found", "pose", "The part's pose in the end.", direction="out"),
     uses=USES,
 )
 async def reorient(
-    cell: Cell, part: Part, goal: float | Pose, hold: bool, arm: str | None, on: str | None
+    cell: Cell, part: Part, goal: float | Pose, hold: bool, arm: str | None, on: str | None, grasp: str | None
 ) -> dict[str, Any]:
     """Take a part to another face or pose, by way of the table or the other hand. Looks after each put-down."""
     area = area_named(cell, on)
@@ -52,12 +56,13 @@ async def reorient(
         faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, arms, area)
         wanted = Goal([faces[cell.random().integers(len(faces))]])
         cell.say(f"turning '{part.name}' onto face {wanted.faces[0]}")
-    await regrasp(cell, part, wanted, arm, area)
+    await regrasp(cell, part, replace(wanted, grasp=grasp or ""), arm, area)
     cell.world.promises[part.name] = Promise(wanted.faces[0] if wanted.faces else None, wanted.part_in_world)
     return {"found": grasping.located(cell, part).part_in_world}
 
 
 async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str) -> None:
+    grasping.require_taught(part, goal.grasp)
     for attempt in range(_MOST_PLANS + 1):
         await reveal(cell, part, goal.faces, arm, area)
         route = await _plan(cell, part, goal, arm, area)

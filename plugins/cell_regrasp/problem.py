@@ -15,6 +15,7 @@ import numpy as np
 from cell.geometry.solid import solid_of
 from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, invert
 from cell.model.pose import transform_points
+from cell_grasping.allowed import is_among, taught_grasps
 from cell_grasping.antipodal import find_grasps
 from cell_grasping.grasps import Grasps
 from cell_grasping.hand import hand_of
@@ -89,6 +90,7 @@ class Query:
     faces: list[int]
     goal_poses: list[Pose]
     way_in: Destination | None
+    last_grasp: str = ""
     _candidates: dict[str, Candidates] = field(default_factory=dict)
 
     def problem(self, more_grasps: int) -> Problem:
@@ -103,6 +105,8 @@ class Query:
             found = Nodes(stored.sites + 1, stored.grasps, stored.seconds)
             if more_grasps:
                 worker = replace(worker, repertoire=worker.repertoire + self._more(name, more_grasps))
+            if self.last_grasp:
+                worker = replace(worker, repertoire=worker.repertoire + self._taught(worker))
             if self.belief.holder == name:
                 holding = arm, len(worker.repertoire.kinds)
                 worker = replace(worker, repertoire=worker.repertoire + self._in_hand())
@@ -112,6 +116,10 @@ class Query:
             found += self._middle_layer(worker, poses, open_sites, delays, count)
             for goal in goals.tolist():
                 found += self._at_goal(worker, poses, goal)
+            if self.last_grasp:
+                at_goal = np.r_[False, np.isin(known.faces, self.faces), np.ones(len(goals), bool)]
+                taught = is_among(worker.repertoire.grasps, self._taught(worker).grasps)
+                found = found[taught[found.grasps] | ~at_goal[found.sites]]
             workers.append(worker)
             nodes.append(found)
         faces = np.r_[-1, known.faces, np.full(len(goals), -1)]
@@ -221,6 +229,10 @@ class Query:
         serves = np.column_stack([*[found.at_start, found.at_goal] * 2, found.on_faces[:, :12]])
         costs = np.full(len(found.grasps), np.sqrt(len(solid.symmetry.poses())))
         return with_equals(solid, found.grasps[choose(solid, found.grasps, serves, costs, count)])
+
+    def _taught(self, worker: Worker) -> Repertoire:
+        grasps = taught_grasps(self.belief.part, worker.gripper, self.last_grasp)
+        return with_equals(self.known.solid, in_phase(self.known.solid, grasps))
 
     def _in_hand(self) -> Repertoire:
         holder, part_in_tcp = self.belief.holder, self.belief.part_in_tcp

@@ -82,6 +82,8 @@ def _why_none(query: Query, graph: Graph) -> TaskFailure:
     if query.faces and not query.open_sites()[0][np.isin(known.faces, query.faces)].any():
         return TaskFailure(f"no room for '{name}' {goal} on '{known.area.name}'")
     if not any(np.isin(nodes.sites, problem.goals).any() for nodes in problem.nodes):
+        if query.last_grasp:
+            return TaskFailure(f"by the grasp '{query.last_grasp}', arm {who} has no room or reach for '{name}' {goal}")
         return TaskFailure(f"unreachable: '{name}' {goal} is out of reach of arm {who}")
     start = "the grasp that holds it"
     if not query.belief.holder:

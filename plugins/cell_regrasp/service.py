@@ -53,7 +53,7 @@ class Planner(RegraspPlanner):
         if wrong := [face for face in goal.faces if not 0 <= face < len(solid.placements)]:
             last = len(solid.placements) - 1
             raise TaskFailure(f"'{part}' has no face {wrong[0]}: its faces are 0 to {last}; see `cell placements`")
-        if _has_arrived(belief, place, goal, arms):
+        if _has_arrived(belief, place, goal, arms) and not (goal.grasp and belief.holder):
             return None
         poses = way_in.poses if way_in else [] if goal.part_in_world is None else [goal.part_in_world]
         if goal.part_in_world is not None and goal.resting:
@@ -62,7 +62,9 @@ class Planner(RegraspPlanner):
             if tilt > _TIPS and len(way_in.touching) == 1:
                 off = f"it is tilted {np.degrees(tilt):.0f} degrees from face {rest.face}, the nearest stable one"
                 raise TaskFailure(f"'{part}' would not stay at that pose: {off}")
-        query = Query(self.knowledge(belief.part, place), scene, belief, arms, around, goal.faces, poses, way_in)
+        query = Query(
+            self.knowledge(belief.part, place), scene, belief, arms, around, goal.faces, poses, way_in, goal.grasp
+        )
         return search(query, stops_short=goal.destination is not None)
 
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:
@@ -97,7 +99,7 @@ class Planner(RegraspPlanner):
             found = [(job, self._stored_or_built(job, any_grid=len(jobs) == 1)) for job in jobs]
             return Knowledge(self._config, part, area, {arm: built for job, built in found for arm in job.arms})
 
-        return self._known.get((part.mesh.digest, mass_of(part), area.name), gather)
+        return self._known.get((part.mesh.digest, mass_of(part), area.name, repr(part.limits)), gather)
 
     def _stored_or_built(self, job: Job, any_grid: bool) -> Built:
         """A library that fails costs time, and does not stop the cell."""

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
 from cell.interfaces import Detector, Port, action
-from cell.model import Frame, Part, Pose
+from cell.model import Detection, Frame, Part, Pose
 from cell_vision.averaging import Average
+from cell_vision.interface import DETECTORS, MarkDetector, PhotoDetector
 
 if TYPE_CHECKING:
     from cell import Cell
 
-_CAMERA = Port("camera", "camera", "By default the first in the cell file.", default=None)
+CAMERA = Port("camera", "camera", "By default the first in the cell file.", default=None)
 _LEAST_AGREEMENT = 0.75
 _SURE = math.radians(0.5)
 _PLAIN = 0.9  # a lower score must be borne out by the mean of more frames
@@ -24,13 +25,13 @@ _MORE_FRAMES = 11  # where one leaves doubt
 @action(
     Port("part", "part", "The part to look for."),
     Port("in", "area", "Where to look; by default the first area in the cell file.", default=None),
-    _CAMERA,
+    CAMERA,
     Port("ambiguous", "bool", "Accept a part whose hidden side is unknown; a regrasp turns it to see.", default=False),
     Port("found", "pose", "The part's pose in the world.", direction="out"),
-    uses=[Detector],
+    uses=DETECTORS,
 )
 async def detect(cell: Cell, part: Part, camera: str | None, ambiguous: bool, **where: str | None) -> dict[str, Any]:
-    """Find a part on a level surface, and note its pose in the world model."""
+    """Find a part on a level surface, or an object by its marks or photo, and note its pose in the world model."""
     return {"found": await look_for(cell, part, camera, area_named(cell, where["in"]), ambiguous)}
 
 
@@ -41,9 +42,12 @@ def area_named(cell: Cell, name: str | None) -> str:
 
 
 async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool = False) -> Pose:
-    camera = _camera(cell, camera)
-    _require_loose(cell, part)
+    camera = camera_named(cell, camera)
+    require_loose(cell, part)
     frame, detection = await cell.capture(camera), None
+    if part.marks or part.photo:
+        cell.world.see(part, seen := await by_appearance(cell, part, camera, frame))
+        return seen.part_in_world
     with suppress(TaskFailure):
         detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
     if detection and detection.score < _PLAIN:
@@ -53,7 +57,7 @@ async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambigu
         with suppress(*([TaskFailure] if detection else [])):
             detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
     assert detection is not None
-    _require_loose(cell, part)
+    require_loose(cell, part)
     turn = f"{math.degrees(detection.doubt):.0f} degrees"
     if detection.rivals and detection.rivals.ambiguous:
         if not ambiguous:
@@ -68,10 +72,16 @@ async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambigu
     return detection.part_in_world
 
 
-@action(Port("parts", "list of part", "Parts whose poses are known."), _CAMERA, uses=[Detector])
+async def by_appearance(cell: Cell, part: Part, camera: str, frame: Frame) -> Detection:
+    if part.marks:
+        return await cell.call(MarkDetector.detect, cell.scene(), camera, frame, part)
+    return await cell.call(PhotoDetector.detect, cell.scene(), camera, frame, part)
+
+
+@action(Port("parts", "list of part", "Parts whose poses are known."), CAMERA, uses=[Detector])
 async def inspect(cell: Cell, parts: list[Part], camera: str | None) -> None:
     """Check by camera that parts are where the cell believes. One that other parts hide is passed over."""
-    camera, names = _camera(cell, camera), [part.name for part in parts]
+    camera, names = camera_named(cell, camera), [part.name for part in parts]
     if missing := [name for name in names if name not in cell.world.beliefs]:
         raise TaskFailure(f"the cell does not know where '{missing[0]}' is")
     frame = await cell.capture(camera)
@@ -83,12 +93,12 @@ async def inspect(cell: Cell, parts: list[Part], camera: str | None) -> None:
             raise TaskFailure(f"'{name}' is not where it should be: the image agrees in {share:.0%} of its pixels")
 
 
-def _require_loose(cell: Cell, part: Part) -> None:
+def require_loose(cell: Cell, part: Part) -> None:
     if (belief := cell.world.beliefs.get(part.name)) and belief.holder:
         raise TaskFailure(f"arm '{belief.holder}' holds '{part.name}', so it is not on the table")
 
 
-def _camera(cell: Cell, name: str | None) -> str:
+def camera_named(cell: Cell, name: str | None) -> str:
     if not cell.config.cameras:
         raise TaskFailure("the cell file has no camera")
     return name or next(iter(cell.config.cameras))

@@ -93,7 +93,9 @@ class Job:
         """All that an entry depends on but its grid. No name is in it."""
         gripper = [getattr(self.gripper, field) for field in self.gripper.__struct_fields__ if field != "name"]
         mass = f"{mass_of(self.part):.6g}"
-        return _digest(METHOD, antipodal.METHOD, self.part.mesh.digest, mass, gripper, self.area.size)
+        return _digest(
+            METHOD, antipodal.METHOD, self.part.mesh.digest, mass, gripper, self.area.size, *self.part.limits
+        )
 
     @property
     def key(self) -> str:

@@ -1,0 +1,7 @@
+format: 1
+tool:
+  length: 180 mm
+  diameter: 22 mm
+  marks:
+    - {color: [235, 200, 30], at: 20 mm}
+    - {color: [30, 170, 70], at: 110 mm}

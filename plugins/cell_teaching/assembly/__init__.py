@@ -1,0 +1,1 @@
+"""Learning an assembly from a demonstration with markers."""

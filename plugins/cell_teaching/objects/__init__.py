@@ -1,0 +1,1 @@
+"""Detectors for things that have no CAD file."""

@@ -1,0 +1,62 @@
+"""The cell, started for a person to teach it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cell.cli.console import attending, read_speed_option
+from cell.cli.inputs import cell_path
+from cell.cli.progress import showing
+from cell.errors import Aborted, Fault, InputError, TaskFailure, unknown
+from cell.files.camera import Lens
+from cell.interfaces import CameraDriver, DeviceContext
+from cell.interfaces.hooks import load_factory
+from cell.interfaces.services import Layout
+from cell.model import Arm, Camera, CellConfig, Part
+from cell.model.config import Driver
+from cell.registry import Registry
+from cell.runtime.controller import Controller
+from cell.runtime.hosting import Catalogue
+from cell.runtime.operator import Operator
+from cell.tree.program import load_program
+from cell_teaching.guiding import Guide
+
+_ERRORS = {"failure": TaskFailure, "fault": Fault, "aborted": Aborted}
+
+
+def guide(
+    cell: str | None, arm: str | None, part: Part | None, jogging: bool, seed: int, speed: str
+) -> tuple[Guide, Arm]:
+    registry = Registry([plugin := Guide("", part, jogging)])
+    config = registry.load_cell(cell_path(cell))
+    plugin.arm = arm or next(iter(config.arms))
+    if plugin.arm not in config.arms:
+        raise InputError(f"--arm: {unknown('arm', plugin.arm, config.arms)}")
+    program = load_program(Path(__file__).with_name("guide.yaml"), registry.nodes, config, {})
+    operator = Operator(read_speed_option(speed))
+    operator.dictating = True
+    controller = Controller(Catalogue(config, registry), program, operator)
+    with attending(operator), showing(controller), controller:
+        result = controller.cycle(seed, layout=Layout(seed, [part] if part else []))
+    if result.status != "success":
+        raise _ERRORS[result.status](f"{result.cause}; nothing was stored")
+    return plugin, config.arms[plugin.arm]
+
+
+def webcam(device: str, lens: Lens) -> CameraDriver:
+    camera = Camera("webcam", np.eye(4), lens.intrinsics, Driver("opencv", {"device": device}))
+    return _open(Registry(), CellConfig("", {}, {camera.name: camera}, {}, {}, {}, []), camera)
+
+
+def cell_camera(cell: str, name: str) -> tuple[CameraDriver, Lens]:
+    config = (registry := Registry()).load_cell(cell_path(cell))
+    if name not in config.cameras:
+        raise InputError(f"--camera: {unknown('camera', name, config.cameras)}")
+    if registry.drivers["camera"][(camera := config.cameras[name]).driver.use].simulated:
+        raise InputError(f"--camera: '{name}' is simulated, and nobody can show it parts; use --video or --images")
+    return _open(registry, config, camera), Lens(camera.intrinsics, np.array(camera.distortion))
+
+
+def _open(registry: Registry, config: CellConfig, camera: Camera) -> CameraDriver:
+    factory = load_factory(registry.drivers["camera"][camera.driver.use].factory)
+    return factory(DeviceContext(config, camera.name, camera.driver.options))
