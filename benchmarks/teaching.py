@@ -29,7 +29,6 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import make_demonstration as demo
 import make_samples
 from make_samples import block, rod
-
 from support.unseen import write_pair
 
 # Each part has a flat spot for a marker. A round socket or a thin pin would need a tab.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cell.interfaces.services import Layout
-from cell.model import Array, CellConfig, Part, Pose, make_pose
+from cell.model import CellConfig, Part, Pose, make_pose
 from cell.model.pose import frame_with_z, rotation_about, transform_points, unit
 from cell.model.robot import Shape
 from cell_sim.collisions import touching
@@ -18,7 +18,9 @@ _GRIPS = {"stand": 12.0, "person": 20.0}  # newtons; a stand never lets go, so t
 _STIFFNESS = {"stand": 20e3, "person": 800.0}
 _COLORS = {"stand": (70, 72, 78), "person": (214, 168, 140)}
 _MASS = 0.4
-_HEIGHTS, _APART, _ASIDE = (0.12, 0.19), 0.2, 0.1
+_HEIGHTS, _APART, _ASIDE = (0.1, 0.17), 0.2, 0.1
+_LEVEL_ROOM = 0.1  # further out, for a hand that comes level from the arms' side
+_TO_THE_WRIST, _WRIST_HEIGHT, _FROM_BASES = 0.24, 0.08, 0.21
 _TILT, _YAW = np.radians(20), np.radians(50)
 _FROM, _ARRIVING = 0.05, (0.6, 1.6)  # a person brings the object from this far off, in this many seconds
 _TREMOR, _SWAY = (0.3e-3, 9.0), (0.7e-3, 0.25)  # amplitude and frequency, along each axis
@@ -31,27 +33,38 @@ def offer_poses(config: CellConfig, layout: Layout, random: np.random.Generator)
     if not objects or not layout.offer:
         return {}
     middle = config.required_area().place_in_world[:3, 3]
-    away = unit((middle - np.mean([arm.base_in_world[:3, 3] for arm in config.arms.values()], axis=0)) * (1, 1, 0))
+    bases = np.array([arm.base_in_world[:3, 3] for arm in config.arms.values()])
+    away = unit((middle - bases.mean(axis=0)) * (1, 1, 0))
     across, poses = np.cross((0, 0, 1), away), {}
     for index, part in enumerate(objects):
         hold, tcp = _hold(part, layout.offer.grasp)
         outward = hold[:3, 3] - part.mesh.centroid
-        yaw = np.arctan2(*away[1::-1]) - np.arctan2(*outward[1::-1]) + random.uniform(-_YAW, _YAW) / len(objects)
-        tilt = Rotation.from_rotvec(np.r_[random.uniform(-_TILT, _TILT, 2), 0]).as_matrix()
-        turn = tilt @ rotation_about((0, 0, 1), yaw)
-        side = _APART * (index - (len(objects) - 1) / 2) + random.uniform(-_ASIDE, _ASIDE) / len(objects) ** 3
-        spot = middle + side * across + random.uniform(0, 0.05) * away + (0, 0, random.uniform(*_HEIGHTS))
-        poses[part.name] = make_pose(spot - turn @ tcp, turn)
+        for _ in range(100):
+            yaw = np.arctan2(*away[1::-1]) - np.arctan2(*outward[1::-1]) + random.uniform(-_YAW, _YAW) / len(objects)
+            tilt = Rotation.from_rotvec(np.r_[random.uniform(-_TILT, _TILT, 2), 0]).as_matrix()
+            turn = tilt @ rotation_about((0, 0, 1), yaw)
+            side = _APART * (index - (len(objects) - 1) / 2) + random.uniform(-_ASIDE, _ASIDE) / len(objects) ** 3
+            approach = turn @ tcp[:3, 2]
+            out = random.uniform(0, 0.04) + _LEVEL_ROOM * max(approach @ away, 0)
+            spot = middle + side * across + out * away + (0, 0, random.uniform(*_HEIGHTS))
+            # Nobody offers a thing so that the wrist would have to be in the table, or over an arm's base.
+            wrist = spot - _TO_THE_WRIST * approach
+            if (
+                wrist[2] - middle[2] > _WRIST_HEIGHT
+                and np.linalg.norm((wrist - bases)[:, :2], axis=1).min() > _FROM_BASES
+            ):
+                break
+        poses[part.name] = make_pose(spot - turn @ tcp[:3, 3], turn)
     return poses
 
 
-def _hold(part: Part, grasp: str) -> tuple[Pose, Array]:
-    """Where the pads go, in the part's frame with x across them; and the point that the robot is to take."""
+def _hold(part: Part, grasp: str) -> tuple[Pose, Pose]:
+    """Where the pads go, in the part's frame with x across them; and the grasp that they leave free."""
     low, high = part.mesh.vertices.min(axis=0), part.mesh.vertices.max(axis=0)
     middle = (low + high) / 2
-    tcp = next((each.tcp_in_part[:3, 3] for each in part.grasps if grasp in (each.name, each.purpose)), low)
+    tcp = next((each.tcp_in_part for each in part.grasps if grasp in (each.name, each.purpose)), make_pose(low))
     ends = middle + np.vstack([np.eye(3)[:2], -np.eye(3)[:2]]) * np.maximum((high - low - _PAD[1]) / 2, 0)
-    end = ends[np.linalg.norm(ends - tcp, axis=1).argmax()]
+    end = ends[np.linalg.norm(ends - tcp[:3, 3], axis=1).argmax()]
     return make_pose(end, np.eye(3)[:, [1, 2, 0] if part.marks else [2, 0, 1]]), tcp
 
 

@@ -122,13 +122,15 @@ async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str,
     await cell.open_hand(plan.arm, plan.grasp.opening)
     goal = grasping.located(cell, part).part_in_world @ plan.grasp.tcp_in_part
     await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, grasping.QUICK / 2), _TOUCH)
+    unloaded = cell.force(plan.arm)
     await grasping.close_on(cell, plan.arm, part, plan.grasp, conforming=False)
     await cell.sleep(_LETTING_GO)
     away = await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, grasping.QUICK / 3, plan.touching)
-    if await cell.follow_until_contact(plan.arm, away, _PULL):
+    stopped = await cell.follow_until_contact(plan.arm, away, _PULL)
+    if stopped or np.linalg.norm(cell.force(plan.arm) - unloaded) > _TOUCH + 9.81 * (part.mass or 0):
         await grasping.let_go(cell, plan.arm, plan.grasp.opening)
         cell.world.forget(part.name)
-        raise TaskFailure(f"'{part.name}' was held back with over {_PULL:g} N, so arm '{plan.arm}' let go of it")
+        raise TaskFailure(f"'{part.name}' was held back, so arm '{plan.arm}' let go of it")
     cell.world.promises[part.name] = Promise(grasp=plan.grasp.tcp_in_part)
     return {"used": plan.arm}
 

@@ -7,7 +7,7 @@ import numpy as np
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of
 from cell.model import CellConfig, Frame, Grasp, Scene, invert
-from cell.model.pose import shifted
+from cell.model.pose import shifted, transform_points, unit
 from cell.model.robot import Shape
 from cell_grasping.allowed import in_every_form, keeps_off, taught_grasps
 from cell_grasping.grasps import Grasps
@@ -42,8 +42,10 @@ class Planner(TakePlanner):
                 for approach in approaches(self._config, scene, arm, part, grasps.one(index), rejections, retreat):
                     with rejections.noting():
                         return self._rehearse(scene, part, approach)
-        who, causes = " or ".join(f"'{arm}'" for arm in arms), ", ".join(rejections)
-        raise rejections.failure(f"arm {who} cannot take '{part}' by its grasp '{grasp}' as it is held: {causes}")
+        who, causes = " or ".join(f"'{arm}'" for arm in arms), " or ".join(sorted(rejections.keys() - {"another arm"}))
+        raise rejections.failure(
+            f"arm {who} cannot take '{part}' by its grasp '{grasp}' as it is held ({causes or 'no room'})"
+        )
 
     def present_grasp(self, scene: Scene, part: str, arm: str) -> Grasp:
         belief, gripper, opening = scene.parts[part], self._config.arms[arm].gripper, scene.arms[arm].width
@@ -69,7 +71,11 @@ class Planner(TakePlanner):
             arm.tcp_in_world(approach.gripping),
         )
         under = [name for name in holding.checker.touched_by_part(tcp, TOUCHING) if name not in scene.heaps]
-        away = shifted(tcp, (0, 0, LIFT) if under else -RETREAT * tcp[:3, 2])
+        # What is held at its far end is drawn out lengthwise. Any other way, it would swing between the pads.
+        belief = scene.parts[part]
+        outward = tcp[:3, 3] - transform_points(belief.part_in_world, belief.part.mesh.centroid)
+        way = unit(outward) if np.linalg.norm(outward) > arm.gripper.finger_width else -tcp[:3, 2]
+        away = shifted(tcp, (0, 0, LIFT) if under else RETREAT * way)
         # The hand's way in was checked against every box. Only what it holds may graze them on the way out.
         touching = [*under, *scene.heaps]
         holding.line(approach.gripping, away, touching)

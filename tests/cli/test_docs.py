@@ -5,9 +5,8 @@ from types import ModuleType
 
 import pytest
 
-from cell.geometry.assemblies import load_assembly
 from cell.registry import Registry
-from support import ROOT, rig
+from support import ROOT, cell_json, rig
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 DEMO = (ROOT / "trees" / "bin-to-assembly.yaml").read_text()
@@ -35,10 +34,11 @@ def test_the_readme_shows_the_demo_as_it_is_shipped():
     assert DEMO in PAGES[0].read_text()
 
 
-def test_each_assembly_loads(tmp_path):
-    for text in blocks("yaml", "\nsteps:"):
+@pytest.mark.parametrize("key", ["steps", "dictionary", "keep_off", "tool"])
+def test_each_other_file_passes_the_check(tmp_path, key):
+    for text in blocks("yaml", f"\n{key}:"):
         (tmp_path / "example.yaml").write_text(text)
-        assert load_assembly(tmp_path / "example.yaml").steps
+        assert cell_json("check", tmp_path / "example.yaml") == {"errors": []}
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ A marker's distance follows from its size, so a twentieth of a pixel at each edg
 corners are then refined by fitting the whole blurred pattern, with the spread of ink or light as an unknown.
 """
 
-from collections import Counter
+from collections import Counter, deque
 
 import cv2
 import numpy as np
@@ -17,7 +17,8 @@ from cell_vision.images import camera_matrix
 _MARGIN = 0.35  # cells of white around the marker that take part
 _MOST_PIXELS = 2500
 _ROUNDS = 6
-_MOST_MISFIT = 0.075  # of the contrast; more is a marker that is partly covered, or smeared
+_MISFITS = 0.05, 0.16  # of the contrast: always good, and never
+_UNUSUAL = 2.5  # times the usual misfit is a marker that is partly covered, or smeared
 _MOST_SHIFT = 2.5
 
 
@@ -31,21 +32,27 @@ class MarkerFinder:
         self._detector, self._lens = cv2.aruco.ArucoDetector(self._dictionary, settings), lens
         self.twice = Counter[int]()  # frames in which an id was at two places
         self.others: set[int] = set()
+        self._misfits = deque[float](maxlen=100)
 
     def find(self, grey: Array, wanted: set[int] | None = None) -> dict[int, Array]:
         """Corners by id, as a lens without distortion would show them."""
         corners, ids, _ = self._detector.detectMarkers(grey)
-        found: dict[int, list[Array]] = {}
+        fits = []
         for rough, number in zip(corners, [] if ids is None else ids.ravel().tolist(), strict=True):
             if wanted is not None and number not in wanted:
                 self.others.add(number)
-            elif (fine := self._refined(grey, rough.reshape(4, 2), number)) is not None:
+            elif fit := self._refined(grey, rough.reshape(4, 2), number):
+                fits.append((number, *fit))
+                self._misfits.append(fit[1])
+        found: dict[int, list[Array]] = {}
+        for number, fine, misfit in fits:
+            if misfit < max(_MISFITS[0], _UNUSUAL * float(np.median(self._misfits))):
                 same = found.setdefault(number, [])
                 same += [fine] * all(np.abs(fine - each).max() > 2 * _MOST_SHIFT for each in same)
         self.twice.update(number for number, places in found.items() if len(places) > 1)
         return {number: places[0] for number, places in found.items() if len(places) == 1}
 
-    def _refined(self, grey: Array, rough: Array, number: int) -> Array | None:
+    def _refined(self, grey: Array, rough: Array, number: int) -> tuple[Array, float] | None:
         cells = self._dictionary.markerSize + 2
         black = cv2.aruco.generateImageMarker(self._dictionary, number, cells) == 0
         square = np.array([(0, 0), (1, 0), (1, 1), (0, 1)], np.float32) * cells
@@ -55,10 +62,10 @@ class MarkerFinder:
         points = np.column_stack([(self._straightened(pixels) - middle) / size, np.ones(len(pixels))])
         to_cells = cv2.getPerspectiveTransform(((start - middle) / size).astype(np.float32), square)
         misfit = _fit(to_cells, points, values, black, size)
-        if not misfit < _MOST_MISFIT:
+        if not misfit < _MISFITS[1]:
             return None
         fine = cv2.perspectiveTransform(square[None].astype(float), np.linalg.inv(to_cells))[0] * size + middle
-        return fine if np.abs(fine - start).max() < _MOST_SHIFT + 0.02 * size else None
+        return (fine, misfit) if np.abs(fine - start).max() < _MOST_SHIFT + 0.02 * size else None
 
     def _straightened(self, pixels: Array) -> Array:
         if self._lens is None or not self._lens.distortion.any():

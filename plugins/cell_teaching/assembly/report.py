@@ -23,7 +23,7 @@ _PIXELS = 500
 
 def part_keys(marked: Marked, written_in: Path) -> list[str]:
     entry, mesh = marked.entry, marked.entry["mesh"]
-    keys = {"mesh": mesh.stem if mesh in shipped("configs/parts").values() else path_text(mesh, written_in)}
+    keys = {"mesh": mesh.stem if mesh.resolve() in shipped("configs/parts").values() else path_text(mesh, written_in)}
     keys |= {"unit": entry["unit"], "mass": entry["mass"] and f"{entry['mass']:g} kg"}
     keys |= {"density": entry["density"] != DEFAULT_DENSITY and f"{entry['density']:g} kg/m3"}
     keys |= {"grasps": entry["grasps"] and path_text(entry["grasps"], written_in)}
@@ -107,7 +107,7 @@ def _draw_model(axes: Any, learned: Learned) -> None:
     )
     for number, lesson in enumerate(learned.lessons, 1):
         tip = transform_points(lesson.part_in_base, lesson.marked.part.mesh.centroid)
-        ends = transform_points(base_in_camera, np.array([tip, tip - 0.7 * radius * lesson.direction]))
+        ends = transform_points(base_in_camera, np.array([tip, tip - 1.15 * radius * lesson.direction]))
         head, tail = ends[:, :2] / ends[:, 2:] * lens.fx + lens.cx
         axes.annotate(
             plain(f"{number}. {lesson.marked.part.name}"), head, tail, ha="center", arrowprops={"arrowstyle": "->"}

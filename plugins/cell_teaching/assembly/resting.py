@@ -52,6 +52,7 @@ def find_rest(part: Part, base: str, pairs: dict[int, tuple[Sighting, Sighting]]
     offsets = np.array([_offset(pose, last, solid.center_of_mass) for _, pose in chosen])
     still = _still_at_the_end(offsets * np.repeat([1, solid.radius / 2], 3))
     if len(still) < _FEWEST:
+        _check_scale(part.name, base, list(pairs.values())[-_FEWEST:], offsets[-_FEWEST:, :3])
         moved = np.linalg.norm(np.ptp(offsets[-2 * _FEWEST :, :3], axis=0)) * 1000
         how = (
             f"it moves by {moved:.1f} mm in the last frames that show both. Hold them together for a second at the end"
@@ -104,8 +105,11 @@ def _moved(pose: Pose, offset: Array, center: Array) -> Pose:
 
 def _still_at_the_end(offsets: Array) -> list[int]:
     """Noise shows in the steps from frame to frame, and motion in their sum."""
-    steps = np.diff(offsets[-4 * _FEWEST :], axis=0)
-    noise = 1.05 * np.median(np.abs(steps - np.median(steps, axis=0)), axis=0)
+    long, short = (
+        1.05 * np.median(np.abs(steps - np.median(steps, axis=0)), axis=0)
+        for steps in (np.diff(offsets[-count:], axis=0) for count in (4 * _FEWEST, _FEWEST + 1))
+    )
+    noise = np.minimum(long, 2 * short)  # the longer stretch may take in the approach
     if noise.max() > _MOST_NOISE:
         return []
     near = (np.abs(offsets - np.median(offsets[-_FEWEST:], axis=0)) < _SLACK + 4 * noise).all(axis=1)
@@ -122,6 +126,16 @@ def _still_at_the_end(offsets: Array) -> list[int]:
             break
         still = still[1:]
     return still
+
+
+def _check_scale(name: str, base: str, pairs: list[tuple[Sighting, Sighting]], shifts: Array) -> None:
+    """A marker of the wrong size puts its part too near or too far, so it seems to swing as the base turns."""
+    rays = [transform_points(part.poses[0], part.points.mean(axis=0)) @ under.poses[0][:3, :3] for under, part in pairs]
+    swings, shifts = np.array(rays) - np.mean(rays, axis=0), shifts - shifts.mean(axis=0)
+    change = -(swings * shifts).sum() / max((swings**2).sum(), 1e-12)
+    if 0.03 < abs(change) < 0.9 and np.linalg.norm(shifts + change * swings) < np.linalg.norm(shifts) / 3:
+        fit = f"if its markers were {1 + change:.0%} of their stated size, or those of '{base}' {1 / (1 + change):.0%}"
+        raise TaskFailure(f"a wrong marker size: '{name}' would be at rest {fit}")
 
 
 def _adjusted(

@@ -12,7 +12,7 @@ from cell.model.pose import frame_with_z, rotation_about, transform_points
 EDGE = 0.11  # of white on each side, as a share of the marker's size
 SMALLEST, _LARGEST = 8e-3, 0.04
 _MOST_FACES, _MOST_SPOTS = 40, 6
-_PIXELS = 140
+_PIXELS = 141  # odd, so that no sample lies on an edge
 _FLAT = 0.15e-3
 _IN_VIEW = 0.03  # nothing may stand this near above a marker
 _OUTER_SHARE = 0.45
@@ -28,9 +28,10 @@ def find_spots(part: Part, others: list[tuple[Part, Pose]] | None, is_base: bool
     for frame, outline in _faces(solid):
         if others is None and (solid.corners @ frame[:3, 2]).max() > frame[:3, 3] @ frame[:3, 2] + _FLAT:
             continue
-        low, step = outline.min(axis=0), np.ptp(outline, axis=0).max() / _PIXELS
-        columns, rows = np.meshgrid(*(np.arange(-1, side / step + 2) for side in np.ptp(outline, axis=0)))
-        points = transform_points(frame, np.dstack([low[0] + step * columns, low[1] + step * rows, 0 * rows]))
+        middle, step = (outline.min(axis=0) + outline.max(axis=0)) / 2, np.ptp(outline, axis=0).max() / _PIXELS
+        halves = np.ceil(np.ptp(outline, axis=0) / step / 2) + 1
+        columns, rows = np.meshgrid(*(np.arange(-half, half + 1) for half in halves))
+        points = transform_points(frame, np.dstack([middle[0] + step * columns, middle[1] + step * rows, 0 * rows]))
         free, up = np.ones(rows.shape, bool) if end is None else points @ end[:3] > end[3], frame[:3, 2]
         free &= np.abs(solid.surface.cast(points + _IN_VIEW * up, -up)[0] - _IN_VIEW) < _FLAT
         for other, pose in others or ():
@@ -60,7 +61,8 @@ def _faces(solid: Solid) -> Iterator[tuple[Pose, Array]]:
         if surface.areas[own].sum() > SMALLEST**2:
             corners, axes = surface.triangles[own].reshape(-1, 3), frame_with_z(normal)
             angle = cv2.minAreaRect((1000 * (corners - corners[0]) @ axes[:, :2]).astype(np.float32))[2]
-            frame = make_pose(height * normal, axes @ rotation_about((0, 0, 1), np.radians((angle + 45) % 90 - 45)))
+            turns = [axes @ rotation_about((0, 0, 1), np.radians(angle + 90 * quarter)) for quarter in range(4)]
+            frame = make_pose(height * normal, max(turns, key=lambda turn: turn[:, 1] @ (0.01, 0.1, 1)))  # upright
             yield frame, transform_points(invert(frame), corners)[:, :2]
 
 
