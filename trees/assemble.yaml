@@ -10,6 +10,7 @@ tree:
   retry:
     attempts: $attempts
     do:
+      - for-each: {items: $assembly.steps, as: $step, do: {knows-grasp: {part: $step.part, grasp: $grasp}}}
       - free-hands: {}
       - for-each:
           items: $assembly.parts

@@ -10,6 +10,7 @@ params:
   found: {type: pose, direction: out, description: The part's pose in the end.}
 tree:
   sequence:
+    - knows-grasp: {part: $part, grasp: $grasp}
     - park: {}
     - retry:
         attempts: 3

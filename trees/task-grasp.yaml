@@ -9,6 +9,8 @@ params:
   used: {type: arm, direction: out, description: The arm that holds the part.}
 tree:
   sequence:
+    - knows-grasp: {part: $part, grasp: $grasp}
+    - if: {condition: given($also), then: {knows-grasp: {part: $also, grasp: $grasp}}}
     - if:
         condition: $confirm
         then:

@@ -112,7 +112,8 @@ class Controller:
         return Run(self.program, self._mocks, *parts, seed)
 
     def _recover(self, journal: Journal) -> None:
-        if findings := journal.recover(self.devices, self.world):
+        known = self.layout.parts + [part for assembly in self.layout.assemblies for part in assembly.parts]
+        if findings := journal.recover(self.devices, self.world, known):
             question = f"The last run did not finish: {'; '.join(findings)}. Is the cell clear to move?"
             for listener in self.listeners:
                 listener(Event("ask", 0.0, None, question))

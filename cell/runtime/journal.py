@@ -65,11 +65,16 @@ class Journal:
             except OSError as error:
                 raise self._unwritable(error) from None
 
-    def recover(self, devices: Devices, world: World) -> list[str]:
-        """Put held parts back into the world model. Returns what a person must confirm, if anything."""
+    def recover(self, devices: Devices, world: World, known: list[Part]) -> list[str]:
+        """Put held parts back into the world model. Returns what a person must confirm, if anything.
+
+        The journal keeps only a part's shape. Where it is one of the `known`, it gets back what was taught of it.
+        """
         findings, unfinished = [], False
         for name, hand in devices.hands.items():
             running, part, part_in_tcp, width = self._read(name)
+            same = (each for each in known if part and (each.name, each.mesh.digest) == (part.name, part.mesh.digest))
+            part = next(same, part)
             unfinished |= running or part is not None
             if part and hand.grips(width):
                 hand.grip_width = hand.state.width

@@ -52,7 +52,7 @@ def grasps(
                 way = " ".join(f"{round(value, 2) + 0:5.2f}" for value in grasp.tcp_in_part[:3, 2])
                 print(f"  {grasp.quality:7.2f}  {grasp.width * 1000:8.1f}  {where}   {way}")
         if not each:
-            log.error("%s", no_grasp_fits(part.name, hand))
+            log.error("%s", no_grasp_fits(part, hand))
             leave(1)
 
 

@@ -54,6 +54,12 @@ async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     await put_down(cell, part, to)
 
 
+@action(Port("part", "part"), GRASP)
+async def knows_grasp(cell: Cell, part: Part, grasp: str | None) -> None:
+    """Succeed if a part has a taught grasp of this name or purpose, or if none is asked for."""
+    require_taught(part, grasp)
+
+
 async def put_down(cell: Cell, part: Part, to: str | Pose) -> None:
     arm = holder_of(cell, part)
     await cell.take(arm)

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.errors import TaskFailure
-from cell.model import Array, Belief, CellConfig, Grasp, Gripper, Pose, Scene, invert
+from cell.model import Array, Belief, CellConfig, Grasp, Gripper, Part, Pose, Scene, invert
 from cell.model.pose import shifted
 from cell_grasping.allowed import in_every_form, taught_grasps
 from cell_grasping.antipodal import find_grasps
@@ -77,9 +77,10 @@ def room_to_put(around: Surroundings, gripper: Gripper, grasps: Grasps, pose: Po
     return around.has_room(gripper, grasps, shifted(pose, OVERSHOOT * direction))
 
 
-def no_grasp_fits(name: str, gripper: Gripper) -> TaskFailure:
+def no_grasp_fits(part: Part, gripper: Gripper) -> TaskFailure:
+    where = " outside its `keep_off` boxes" * bool(part.keep_off)
     cause = f"the {gripper.name} opens {gripper.stroke * 1000:.0f} mm and grips with {gripper.force:.0f} N"
-    return TaskFailure(f"no grasp fits '{name}': it has no opposed faces that would hold, and {cause}")
+    return TaskFailure(f"no grasp fits '{part.name}': it has no opposed faces{where} that would hold, and {cause}")
 
 
 def no_grasp_as_it_lies(name: str) -> TaskFailure:
@@ -149,7 +150,7 @@ class _Picker:
     def failure(self, arms: list[str]) -> TaskFailure:
         name = self._belief.part.name
         if not self._fitting:
-            return no_grasp_fits(name, self._config.arms[arms[0]].gripper)
+            return no_grasp_fits(self._belief.part, self._config.arms[arms[0]].gripper)
         if not self._free_here and self._taught:
             return TaskFailure(f"the grasp '{self._taught}' does not fit '{name}' as it lies: the hand has no room")
         if not self._free_here:

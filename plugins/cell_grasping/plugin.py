@@ -8,7 +8,7 @@ from cell_grasping.interface import GraspPlanner
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.pick, nodes.place]
+    return [nodes.pick, nodes.place, nodes.knows_grasp]
 
 
 @hookimpl

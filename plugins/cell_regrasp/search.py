@@ -61,7 +61,7 @@ def search(query: Query, stops_short: bool = False) -> Found:
 def _require_grasps(query: Query) -> None:
     name, found = query.belief.part.name, [query.candidates(arm) for arm in query.arms]
     if not any(len(each.grasps) for each in found):
-        raise no_grasp_fits(name, query.known.workers[query.arms[0]].gripper)
+        raise no_grasp_fits(query.belief.part, query.known.workers[query.arms[0]].gripper)
     if not any(each.at_start.any() for each in found):
         raise no_grasp_as_it_lies(name)
     if not any(each.at_goal.any() for each in found):

@@ -235,3 +235,8 @@ def test_a_tools_colours_are_taken_from_a_sample(tmp_path):
     assert "too near grey" in cell_json(*arguments, "100,30", code=2)["error"]
     cell_json(*arguments, "165,30")
     assert read_part(str(tmp_path / "t.yaml"), None).marks.colors.tolist() == [[235, 200, 30], [30, 170, 70]]
+
+
+def test_an_unknown_grasp_is_named_before_anything_moves():
+    result = cell_json("run", "task-grasp", "--set", "grasp=sied", code=1)
+    assert ("did you mean 'side'" in result["cause"], result["cell_seconds"] < 0.1) == (True, True)
