@@ -39,6 +39,7 @@ class Detection(Struct, frozen=True, eq=False):
 
     `doubt` is the largest turn to another pose that the image cannot tell from this one, and `rivals`
     are those poses. The sigmas are of this pose, without the error of the camera's own.
+    A `leaning` part does not lie on one of its faces.
     """
 
     part_in_world: Pose
@@ -47,3 +48,4 @@ class Detection(Struct, frozen=True, eq=False):
     position_sigma: float = 0.0
     angle_sigma: float = 0.0
     rivals: Doubt | None = None
+    leaning: bool = False

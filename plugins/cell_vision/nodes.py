@@ -50,7 +50,7 @@ async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambigu
         return seen.part_in_world
     with suppress(TaskFailure):
         detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
-    if detection and detection.score < _PLAIN:
+    if detection and (detection.leaning or detection.score < _PLAIN):
         detection = None  # in one frame's noise, a piece of another thing can pass for the part
     if detection is None or detection.doubt or detection.angle_sigma > _SURE:
         frame = await capture_mean(cell, camera, frame)

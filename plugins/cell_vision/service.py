@@ -64,7 +64,7 @@ class DepthDetector(Detector):
             )
         doubt_about = Doubt(turns, ambiguous=bool(others)) if len(turns) else None
         sigmas = finder.fitter.spread(best.fit)
-        return Detection(camera_in_world @ pose, best.verdict.score, widest, *sigmas, doubt_about)
+        return Detection(camera_in_world @ pose, best.verdict.score, widest, *sigmas, doubt_about, not best.fit.rest)
 
     def agreement(self, scene: Scene, camera: str, frame: Frame, parts: list[str]) -> dict[str, float]:
         place = self._config.area()

@@ -11,9 +11,9 @@ from cell.files.mesh import read_part_mesh
 from cell.geometry.render import render
 from cell.geometry.solid import solid_of
 from cell.interfaces import DeviceContext
-from cell.interfaces.services import Layout
+from cell.interfaces.services import Layout, Prop
 from cell.model import Belief, Part, make_pose
-from cell.model.pose import rotation_about, shifted, turn_about
+from cell.model.pose import rotation_about, shifted, spun, turn_about
 from cell_motion.kinematics import Kinematics
 from cell_sim.camera import SimCamera
 from cell_sim.scoring import pose_error
@@ -24,6 +24,7 @@ from cell_vision.service import DepthDetector
 from cell_vision.shape import shape_of
 from scenes import Scenes
 from support import DATA, at_home, needs_data, sample
+from support.rig import rig_for
 
 pytestmark = pytest.mark.slow
 DOWN = np.array([[0, -1.0, 0], [-1, 0, 0], [0, 0, -1]])
@@ -176,3 +177,12 @@ def test_the_rasteriser_agrees_with_rays(config, seed):
 @needs_data
 def test_real_frames():
     assert detection.real(detection.ours) >= 7
+
+
+@pytest.mark.slow
+def test_the_leg_of_another_thing_does_not_pass_for_a_leaning_pin(tmp_path):
+    offcut = sample("offcut")
+    with rig_for(tmp_path, "detect: {part: {mesh: pin, unit: mm}, ambiguous: true}") as rig:
+        for seed, rest in enumerate(solid_of(offcut.mesh).firm_rests * 2):
+            layout = Layout(seed, props=[Prop(offcut, spun(seed * np.pi / 2, (0.23, 0)) @ rest.part_in_table)])
+            assert "was not found" in rig.cycle(seed, "any", layout).cause
