@@ -26,7 +26,8 @@ PING_SECONDS = 0.25
 class _Call:
     handle: Handle[Any]
     method: str
-    due: float
+    sent: float
+    deadline: float
 
 
 class Client:
@@ -50,7 +51,7 @@ class Client:
         self.heard = time.monotonic()
         self.overdue = False
         self.busy_seconds = 0.0
-        self._signatures = wire.signatures(interface)
+        self._signatures, self._slow = wire.signatures(interface), interface.slow
         self._calls: dict[int, _Call] = {}
         self._last_id, self._pinged = 0, 0.0
         self.socket = context.socket(zmq.DEALER)
@@ -71,7 +72,8 @@ class Client:
         handle: Handle[T] = Handle()
         self._last_id += 1
         if self._send(Header(wire.FORMAT, "call", self._last_id, self.name, method.__name__), args):
-            self._calls[self._last_id] = _Call(handle, method.__name__, time.monotonic() + self.deadline)
+            deadline = max(self.deadline, self._slow.get(method.__name__, 0.0))
+            self._calls[self._last_id] = _Call(handle, method.__name__, time.monotonic(), deadline)
         else:
             handle.fail(self.broken(f"service '{self.name}' at {self.address} takes no messages"))
         return handle
@@ -86,7 +88,7 @@ class Client:
             if header.kind == "pong":
                 self.health = wire.unpack_body(frames, Health)
             elif call := self._calls.pop(header.id, None):
-                self.busy_seconds += self.heard - (call.due - self.deadline)
+                self.busy_seconds += self.heard - call.sent
                 if header.kind == "result":
                     call.handle.finish(wire.unpack_body(frames, self._signatures[call.method][1]))
                 elif known := wire.ERRORS.get(header.method):
@@ -104,10 +106,10 @@ class Client:
             self._pinged = now
             self._send(Header(wire.FORMAT, "ping", 0))
         for number, call in list(self._calls.items()):
-            if now > call.due:
+            if now > call.sent + call.deadline:
                 self.overdue = True
                 del self._calls[number]
-                late = f"service '{self.name}' did not answer '{call.method}' within {self.deadline:g} s"
+                late = f"service '{self.name}' did not answer '{call.method}' within {call.deadline:g} s"
                 call.handle.fail(self.broken(late))
 
     def fail_all(self, message: str) -> None:

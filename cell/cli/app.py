@@ -16,13 +16,14 @@ from cell.cli.options import (
     Layout,
     MeshUnit,
     Mocks,
+    NoAsk,
     Record,
     RunOptions,
+    RunSpeed,
     SaveSim,
     Seed,
     Settings,
     Snapshot,
-    Speed,
     Tree,
     Yes,
 )
@@ -52,6 +53,12 @@ class FileKind(StrEnum):
     gripper = "gripper"
 
 
+class Template(StrEnum):
+    cell = "cell"
+    driver = "driver"
+    node = "node"
+
+
 def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
@@ -76,10 +83,11 @@ def run(
     unit: MeshUnit = None,
     layout: Layout = Faces.any,
     loop: Annotated[str | None, Option(metavar="[N]", help="Run N cycles, or without end.")] = None,
-    speed: Speed = "100%",
+    speed: RunSpeed = None,
     dry_run: DryRun = False,
     mocks: Mocks = None,
     yes: Yes = False,
+    no_ask: NoAsk = False,
     record: Record = None,
     save_sim: SaveSim = None,
     snapshot: Snapshot = None,
@@ -106,7 +114,7 @@ def trial(
     seed: Seed = 0,
     unit: MeshUnit = None,
     layout: Layout = Faces.any,
-    speed: Speed = "100%",
+    speed: RunSpeed = None,
     dry_run: DryRun = False,
     mocks: Mocks = None,
     yes: Yes = False,
@@ -182,6 +190,36 @@ def plugins(as_json: Json = False) -> None:
         from cell.cli.describe import list_plugins
 
         list_plugins(as_json)
+
+
+@app.command()
+def new(
+    kind: Annotated[Template, Argument(help="A project for a real cell, or a plugin with a driver or a node.")],
+    folder: Annotated[Path, Argument(metavar="NAME", help="The folder to write, which also names a plugin.")],
+) -> None:
+    """Start a cell's project, a driver or a tree node from a template."""
+    with reporting(False):
+        from cell.cli.new import write_new
+
+        write_new(kind.value, folder)
+
+
+@app.command()
+def doctor(config: Config = None, as_json: Json = False) -> None:
+    """Check libraries, devices, modes, calibration and loop jitter. Nothing moves."""
+    with reporting(as_json):
+        from cell.cli.doctor import check_cell
+
+        check_cell(config, as_json)
+
+
+@app.command()
+def recover(arm: Annotated[str, Argument(metavar="ARM", help="The arm that stopped.")], config: Config = None) -> None:
+    """Release a real arm's protective stop and activate its gripper, after asking."""
+    with reporting(False):
+        from cell.cli.recover import recover_arm
+
+        recover_arm(arm, config)
 
 
 @app.command()

@@ -8,8 +8,8 @@ from cell.cli.inputs import cell_path, tree_path
 from cell.cli.output import print_json
 from cell.errors import InputError, Problem
 from cell.files import document
-from cell.files.cell import load_gripper
 from cell.files.grasps import load_grasps
+from cell.files.gripper import load_gripper
 from cell.files.markers import load_markers
 from cell.files.mesh import read_part_mesh
 from cell.files.mesh_formats import SUFFIXES
@@ -23,7 +23,7 @@ from cell.tree.program import load_program
 
 _TELLING_KEYS = {
     "tree": ("tree", "params"),
-    "cell": ("arms", "cameras", "obstacles", "places", "services"),
+    "cell": ("arms", "cameras", "obstacles", "places", "services", "signals"),
     "assembly": ("parts", "base", "steps"),
     "gripper": ("stroke", "finger_length"),
     "grasps": ("grasps", "keep_off"),

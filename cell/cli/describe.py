@@ -9,7 +9,7 @@ from typing import Any
 from cell.cli.inputs import cell_path, load_both
 from cell.cli.output import print_json
 from cell.errors import InputError, unknown
-from cell.files import assembly, cell, readers
+from cell.files import assembly, cell, gripper, readers
 from cell.files.readers import REQUIRED
 from cell.files.storage import check_writable, write_atomically
 from cell.interfaces.nodes import NodeSpec, Port
@@ -74,7 +74,12 @@ def list_plugins(as_json: bool) -> None:
         return
     for plugin in plugins:
         print(f"{plugin.name}  ({plugin.package} {plugin.version})")
-        offers = {"nodes": plugin.nodes, "drivers": plugin.drivers, "services": plugin.services}
+        offers = {
+            "nodes": plugin.nodes,
+            "drivers": plugin.drivers,
+            "robots": plugin.robots,
+            "services": plugin.services,
+        }
         for kind, names in (offers | {"broken": [plugin.error] if plugin.error else []}).items():
             if names:
                 print(
@@ -96,7 +101,7 @@ def write_schema(kind: str, out: Path | None, config: str | None) -> None:
         )
     else:
         schema = readers.record(
-            {"cell": cell.FIELDS, "assembly": assembly.FIELDS, "gripper": cell.GRIPPER_FIELDS}[kind]
+            {"cell": cell.FIELDS, "assembly": assembly.FIELDS, "gripper": gripper.GRIPPER_FIELDS}[kind]
         ).schema
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",

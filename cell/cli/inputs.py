@@ -6,8 +6,9 @@ from pathlib import Path
 
 from cell.errors import InputError, Problem, unknown
 from cell.files import document
-from cell.files.cell import CELL_FILE, DEFAULT_CELL, GRIPPER_FILE, load_gripper
+from cell.files.cell import CELL_FILE, DEFAULT_CELL
 from cell.files.document import Value
+from cell.files.gripper import GRIPPER_FILE, load_gripper
 from cell.files.readers import collecting, raise_any
 from cell.files.storage import SHIPPED, check_writable, shipped
 from cell.model import CellConfig, Gripper, Part

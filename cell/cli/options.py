@@ -34,7 +34,11 @@ Mocks = Annotated[
 ]
 DryRun = Annotated[bool, Option("--dry-run", help="Run on a simulated twin of the cell.")]
 Speed = Annotated[str, Option(metavar="SHARE", help="Speed override, such as 0.3 or 30%.")]
-Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node.")]
+RunSpeed = Annotated[
+    str | None, Option("--speed", metavar="SHARE", help="Such as 0.3 or 30%; by default 25% on real arms, else 100%.")
+]
+NoAsk = Annotated[bool, Option("--no-ask", help="Start real arms without asking whether the cell is clear.")]
+Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node, and before real arms start.")]
 Record = Annotated[Path | None, Option(metavar="FILE", help="Record node events and joints as MCAP.")]
 SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
 Snapshot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")]
@@ -55,7 +59,7 @@ class RunOptions:
     seed: int
     unit: str | None
     layout: str
-    speed: str
+    speed: str | None
     dry_run: bool
     mocks: list[str]
     yes: bool
@@ -63,10 +67,11 @@ class RunOptions:
     save_sim: Path | None
     snapshot: Path | None
     db: str | None
+    no_ask: bool = False
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> Self:
         """From a command's arguments, which have the same names."""
-        given = {field.name: arguments[field.name] for field in fields(cls)}
+        given = {field.name: arguments[field.name] for field in fields(cls) if field.name in arguments}
         given["settings"], given["mocks"] = given["settings"] or [], given["mocks"] or []
         return cls(**given)

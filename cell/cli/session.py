@@ -18,6 +18,8 @@ from cell.runtime.controller import Controller
 from cell.runtime.hosting import Catalogue, simulated_twin
 from cell.runtime.operator import Operator
 
+_FIRST_SPEED = "25%"
+
 log = logging.getLogger("cell")
 
 
@@ -33,7 +35,8 @@ def running_cell(options: RunOptions, *, scoring: bool = False) -> Iterator[Cont
     _check_outputs(options)
     if options.db:
         os.environ["CELL_DB"] = options.db  # services in child processes need it too
-    operator = Operator(read_speed_option(options.speed), options.yes)
+    speed = read_speed_option(options.speed or ("100%" if catalogue.simulated else _FIRST_SPEED))
+    operator = Operator(speed, options.yes, asks_first=not (options.yes or options.no_ask))
     controller = Controller(catalogue, program, operator, _mocks(options), with_devices=needs_simulator)
     with ExitStack() as stack:
         stack.enter_context(attending(operator))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.control.admittance import Admittance, Zero, flaw
 from cell.control.follower import Follower
@@ -19,6 +20,7 @@ _START_TOLERANCE = 0.01
 _TRACKING_TOLERANCE = 0.1
 _STANDSTILL = 0.01
 _SETTLING_SECONDS = 2.0
+_LAGS_TO_ARRIVE = 6
 
 
 class ArmController(ArmService):
@@ -37,6 +39,7 @@ class ArmController(ArmService):
         self._target: Array | None = None
         self._settling = self._lingering = self._peak_force = self._progress = 0.0
         self._fault = ""
+        self._guided, self._trailing = False, 0.0
 
     @property
     def moving(self) -> bool:
@@ -46,8 +49,10 @@ class ArmController(ArmService):
         if self.moving or (self._session and self._clock() - self._heard < LEASE):
             raise Fault(f"arm '{self.arm.name}' is commanded by another runtime; stop that one first")
         self._session, self._fault, self._outcome, self._target = session, "", "idle", None
+        self.driver.disconnect()
+        warnings = self.driver.connect()
         self._heard = self._clock()
-        return self.poll(session, 1.0)
+        return replace(self.poll(session, 1.0), warnings=warnings)
 
     def poll(self, session: str, speed: float) -> ArmStatus:
         self._admit(session)
@@ -78,6 +83,10 @@ class ArmController(ArmService):
             self._guard = Admittance(self.arm, law, self._zero, command.force_limit, self._target, self.period)
         self._outcome, self._ending, self._load = "moving", None, None
         self._settling = self._lingering = self._peak_force = self._progress = 0.0
+        self._guided = command.freedrive
+        if self._guided:
+            self._guard = self._target = None
+            self.driver.freedrive()
 
     def stop(self, session: str, number: int) -> None:
         self._admit(session)
@@ -89,6 +98,20 @@ class ArmController(ArmService):
         self._admit(session)
         self.brake()
         self._session = ""
+        if not self.moving:
+            self.driver.disconnect()
+
+    def carry(self, session: str, mass: float, center_in_tcp: Array) -> None:
+        self._admit(session)
+        if not 0 <= mass < np.inf or center_in_tcp.shape != (3,):
+            raise Fault("its payload is malformed")
+        self.driver.carry(mass, center_in_tcp)
+
+    def read_signal(self, number: int, output: bool) -> bool:
+        return self.driver.read_signal(number, output)
+
+    def write_signal(self, number: int, value: bool) -> None:
+        self.driver.write_signal(number, value)
 
     def brake(self) -> None:
         if self.moving:
@@ -107,10 +130,19 @@ class ArmController(ArmService):
             self._finish("stopped")
 
     def _drive(self, follower: Follower, state: ArmState) -> None:
-        assert self._target is not None
         if self._clock() - self._heard > LEASE:
             self._end("stopped", "lost the runtime, and stopped by itself")
-        if not np.abs(state.joints - self._target).max() < _TRACKING_TOLERANCE:
+        if self._guided:
+            if self._ending:
+                self._finish(self._ending)
+            return
+        assert self._target is not None
+        lag, speed = self.driver.lag, np.abs(state.speeds).max()
+        if lag:  # a robot that is slowed down trails by as much as it did before
+            self._trailing = max(
+                2 * lag * speed / max(state.scaling, 0.1), self._trailing * (1 - self.period * state.scaling)
+            )
+        if not np.abs(state.joints - self._target).max() < _TRACKING_TOLERANCE + self._trailing:
             raise Fault("it left its path; look for an obstruction, or a stop on the robot's own controller")
         if (guard := self._guard) is not None and state.wrench is not None:
             if guard.exceeded(state.wrench):
@@ -118,7 +150,7 @@ class ArmController(ArmService):
             self._peak_force = guard.peak
             if guard.zeroing and not self._ending:
                 return
-        self._target = follower.step(self.period, 0.0 if self._ending else self._speed)
+        self._target = follower.step(self.period, 0.0 if self._ending else self._speed, state.scaling)
         self._progress = follower.time
         finished = follower.finished
         if isinstance(guard, Admittance):
@@ -130,8 +162,8 @@ class ArmController(ArmService):
                 self._end("travel")
         self.driver.servo(self._target)
         if finished or (self._ending and follower.rate == 0):
-            self._settling += self.period
-            if np.abs(state.speeds).max() < _STANDSTILL:
+            self._settling += self.period * (1.0 if self._ending else state.scaling)
+            if speed < _STANDSTILL and self._settling >= _LAGS_TO_ARRIVE * lag:
                 self._finish(self._ending or "arrived")
             elif self._settling > _SETTLING_SECONDS:
                 raise Fault("it did not come to rest")
@@ -162,6 +194,8 @@ class ArmController(ArmService):
             return "the trajectory passes a joint limit"
         if (np.abs(np.diff(positions, axis=0)) > 1.01 * speeds * period).any():
             return "the trajectory is faster than a joint's limit"
+        if command.freedrive and not self.arm.freedrive:
+            return "its driver has no freedrive"
         if command.compliance and state.wrench is None:
             return "it has no wrench sensor, so it cannot give way"
         return flaw(command.compliance) if command.compliance else ""

@@ -21,8 +21,12 @@ class Follower:
     def finished(self) -> bool:
         return self.time >= max(self.trajectory.duration, _BLEND_SECONDS)
 
-    def step(self, seconds: float, wanted_rate: float) -> Array:
-        """The next joint target. A rate of 1 is the planned speed, and 0 standstill."""
+    def step(self, seconds: float, wanted_rate: float, allowed: float = 1.0) -> Array:
+        """The next joint target. A rate of 1 is the planned speed, and 0 standstill.
+
+        The robot has already slowed to what it has `allowed`, so that takes effect at once.
+        """
+        self.rate, wanted_rate = min(self.rate, allowed), min(wanted_rate, allowed)
         if self.rate != wanted_rate:
             speed = self._speeds[min(int(self.time / self.trajectory.period), len(self._speeds) - 1)]
             change = min(self._braking / max(speed, 1e-9), _FASTEST_CHANGE) * seconds

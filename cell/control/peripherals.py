@@ -1,11 +1,11 @@
-"""The services in front of gripper and camera drivers."""
+"""The services in front of gripper, camera and PLC drivers."""
 
 from collections.abc import Callable
 
 from cell.control.arm import OLDEST_COMMAND
 from cell.errors import Fault
-from cell.interfaces.devices import CameraDriver, GripperDriver
-from cell.interfaces.services import CameraService, GripperService
+from cell.interfaces.devices import CameraDriver, GripperDriver, IoDriver
+from cell.interfaces.services import CameraService, GripperService, IoService
 from cell.model import Frame, Gripper, GripperState
 
 _GENTLE_FORCE, _GENTLE_SPEED = 20.0, 0.02  # the least that Robotiq's hands do
@@ -18,6 +18,12 @@ class GripperController(GripperService):
 
     def poll(self) -> tuple[int, float, GripperState]:
         return self._number, self._clock(), self._driver.read()
+
+    def activate(self) -> None:
+        if not (state := self._driver.read()).ready:
+            if state.gripping:
+                raise Fault("it grips something, and activating it would drop that")
+            self._driver.activate()
 
     def move(self, number: int, stamp: float, width: float, gentle: bool) -> None:
         if number <= self._number:
@@ -42,6 +48,20 @@ class CameraController(CameraService):
 
     def capture(self) -> Frame:
         return self._driver.capture()
+
+    def close(self) -> None:
+        self._driver.close()
+
+
+class IoController(IoService):
+    def __init__(self, driver: IoDriver) -> None:
+        self._driver = driver
+
+    def read_signal(self, number: int, output: bool) -> bool:
+        return self._driver.read_signal(number, output)
+
+    def write_signal(self, number: int, value: bool) -> None:
+        self._driver.write_signal(number, value)
 
     def close(self) -> None:
         self._driver.close()

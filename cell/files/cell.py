@@ -1,57 +1,41 @@
-"""Cell files and gripper files."""
+"""Cell files."""
 
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import Problem, unknown
 from cell.files import readers as r
+from cell.files.arms import DRIVER, JOINTS, Robot, arms_reader, check_joints
 from cell.files.calibration import calibrated
 from cell.files.camera import CAMERA_FIELDS
 from cell.files.document import Value
 from cell.files.readers import Field
-from cell.files.urdf import load_chain
-from cell.model import Arm, Array, Camera, CellConfig, Chain, Gripper, Intrinsics, Place
-from cell.model.config import Driver, Hosting, Keys
+from cell.model import Camera, CellConfig, Intrinsics, Place
+from cell.model.config import Hosting, Keys, Signal
 from cell.model.robot import Shape
 
 CELL_FILE = r.file_or_shipped("cell", "configs/cells")
-GRIPPER_FILE = r.file_or_shipped("gripper", "configs/grippers")
 DEFAULT_CELL = "two-ur3e"
 
-GRIPPER_FIELDS = {
-    "format": r.FORMAT,
-    "description": r.DESCRIPTION,
-    "stroke": Field(r.SIZE, "The widest opening."),
-    "counts": Field(r.whole(2), "Steps in which the width is reported."),
-    "force": Field(r.quantity("force", 0.1), "The force of each finger on a part."),
-    "speed": Field(r.quantity("speed", 1e-3), "How fast the width changes."),
-    "mass": Field(r.quantity("mass", 0.01), "With the coupling."),
-    "friction": Field(r.quantity("number", 0.05, 2), "Between pad and part."),
-    "body_diameter": Field(r.SIZE, "Of a cylinder around the body."),
-    "body_length": Field(r.SIZE, "From the flange to the palm."),
-    "finger_length": Field(r.SIZE, "From the palm to the tip."),
-    "finger_width": Field(r.SIZE, "Across the pad."),
-    "finger_thickness": Field(r.SIZE, "Along the closing direction."),
-    "pad_length": Field(r.SIZE, "From the tip; the TCP is at its middle."),
-}
+
+class Offered(Protocol):
+    """A driver that a plugin offers."""
+
+    @property
+    def wrench(self) -> bool: ...
+    @property
+    def freedrive(self) -> bool: ...
+    @property
+    def signals(self) -> bool: ...
+    def read_options(self, value: Value) -> dict[str, Any]: ...
 
 
-def load_gripper(path: Path) -> Gripper:
-    problems: list[Problem] = []
-    found, _ = r.read_file(path, GRIPPER_FIELDS, problems)
-    r.raise_any(problems)
-    del found["format"], found["description"]
-    return Gripper(name=path.stem, **found)
-
-
-def _driver(options: dict[str, str], value: Value) -> Driver:
-    if "use" not in options:
-        raise value.error("missing key 'use', the driver's name")
-    return Driver(options.pop("use"), options)
+Drivers = Mapping[str, Mapping[str, Offered]]
 
 
 def _runs(text: str, value: Value) -> str:
@@ -65,33 +49,21 @@ def is_loopback(address: str) -> bool:
     return bool(re.fullmatch(r"tcp://(localhost|127(\.\d{1,3}){3}):(\d+|\*)", address))
 
 
-_DRIVER = Field(r.text_or("use", r.named(r.TEXT).then(_driver)), "A driver's name, or {use: NAME, ...}.")
-_JOINTS = r.vector(r.quantity(None), None)
-_GRIPPER = {
-    "model": Field(GRIPPER_FILE, "A gripper file."),
-    "driver": _DRIVER,
-}
-_ARM = {
-    "urdf": Field(r.file_or_shipped("robot", "configs/robots"), "The arm's URDF."),
-    "flange": Field(r.TEXT, "The link that carries the gripper, with z pointing out.", "tool0"),
-    "pose": Field(r.POSE, "The pose of the URDF's root link."),
-    "home": Field(_JOINTS, "Joints at which the arm is out of the camera's view."),
-    "gripper": Field(r.record(_GRIPPER), "Its model and driver."),
-    "driver": _DRIVER,
-    "speed": Field(r.quantity("number", 0.01, 1), "The share of the URDF's speed limits to use.", 0.5),
-    "acceleration": Field(r.quantity("acceleration", 0.01), "The limit for each joint.", 4.0),
-    "braking": Field(r.quantity("acceleration", 0.01), "The deceleration of a stop.", 10.0),
-}
 _CAMERA = CAMERA_FIELDS | {
     "arm": Field(r.TEXT, "The arm that carries it; its pose is then in that arm's TCP frame.", ""),
-    "driver": _DRIVER,
+    "driver": DRIVER,
 }
 _OBSTACLE = {"box": Field(r.vector(r.SIZE), "Its full size."), "pose": Field(r.POSE, "Of its centre.")}
 _PLACE = {
     "area": Field(r.vector(r.SIZE, 2), "The size of a level surface where parts lie.", None),
     "bin": Field(r.vector(r.SIZE), "The inner size of a bin.", None),
     "pose": Field(r.POSE, "The middle of the area or the bin's floor; alone, a pose of the TCP.", None),
-    "joints": Field(r.named(_JOINTS), "Joint positions, by arm.", None),
+    "joints": Field(r.named(JOINTS), "Joint positions, by arm.", None),
+}
+_SIGNAL = {
+    "device": Field(r.TEXT, "An arm or a PLC."),
+    "input": Field(r.whole(0, 65535), "The number of a line that the cell reads.", None),
+    "output": Field(r.whole(0, 65535), "The number of a line that the cell sets.", None),
 }
 _SERVICE = {
     "runs": Field(r.TEXT.then(_runs), "runtime, child or tcp://HOST:PORT.", ""),
@@ -106,27 +78,6 @@ _KEYS = {
 }
 
 
-def _arm(found: dict[str, Any], value: Value) -> dict[str, Any]:
-    problems: list[Problem] = []
-    with r.collecting(problems):
-        found["chain"] = load_chain(found["urdf"], found["flange"])
-        _check_joints(found["chain"], found["home"], value.data["home"])
-    with r.collecting(problems):
-        found["model"] = load_gripper(found["gripper"]["model"])
-    r.raise_any(problems)
-    return found
-
-
-def _check_joints(chain: Chain, joints: Array, value: Value) -> None:
-    if len(joints) != len(chain.joints):
-        raise value.expected(f"{len(chain.joints)} joint positions")
-    for joint, position, written in zip(chain.joints, joints, value.data, strict=True):
-        r.quantity("length" if joint.slides else "angle").read(written)
-        if not joint.lower <= position <= joint.upper:
-            limits = f"{joint.lower:.3g} to {joint.upper:.3g}"
-            raise written.error(f"{joint.name} moves from {limits}, found {position:.3g}; for degrees add 'deg'")
-
-
 def _place(found: dict[str, Any], value: Value) -> dict[str, Any]:
     if set(value.data) not in ({"area", "pose"}, {"bin", "pose"}, {"pose"}, {"joints"}):
         raise value.error("a place has area and pose, bin and pose, pose alone, or joints alone")
@@ -136,13 +87,21 @@ def _place(found: dict[str, Any], value: Value) -> dict[str, Any]:
     return found
 
 
+def _signal(found: dict[str, Any], value: Value) -> Signal:
+    if (found["input"] is None) == (found["output"] is None):
+        raise value.error("a signal has an input or an output number")
+    return Signal(found["device"], found["input"] or found["output"] or 0, found["input"] is None)
+
+
 FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
-    "arms": Field(r.named(r.record(_ARM).then(_arm)), "The arms, by name."),
+    "arms": Field(arms_reader({}), "The arms, by name."),
     "cameras": Field(r.named(r.record(_CAMERA)), "The cameras, by name.", {}),
     "obstacles": Field(r.named(r.record(_OBSTACLE)), "Fixed boxes, the table among them.", {}),
     "places": Field(r.named(r.record(_PLACE).then(_place)), "Names that trees can use.", {}),
+    "plcs": Field(r.named(r.record({"driver": DRIVER})), "Devices with digital lines, by name.", {}),
+    "signals": Field(r.named(r.record(_SIGNAL).then(_signal)), "Names for digital lines.", {}),
     "services": Field(r.named(r.record(_SERVICE)), "Where each service or device runs.", {}),
     "keys": Field(r.record(_KEYS), "CURVE keys, for services on other machines.", None),
     "calibration": Field(r.RAW.then(lambda value, _: r.resolve(value)), "A file from `cell calibrate`.", None),
@@ -151,24 +110,27 @@ FIELDS = {
 
 
 def load_cell(
-    path: Path, drivers: Mapping[str, Collection[str]] | None, services: Mapping[str, Collection[str]]
+    path: Path, drivers: Drivers | None, services: Mapping[str, Collection[str]], robots: Mapping[str, Robot]
 ) -> CellConfig:
     """`drivers` are the installed ones by kind of device, or None to accept any.
 
     `services` are the installed providers of each service.
     """
     problems: list[Problem] = []
-    found, root = r.read_file(path, FIELDS, problems)
+    found, root = r.read_file(path, FIELDS | {"arms": Field(arms_reader(robots), FIELDS["arms"].help)}, problems)
     problems += _name_problems(root, drivers, services)
     for name, place in found.get("places", {}).items():
         for arm, joints in (place["joints"] or {}).items():
             if arm in found.get("arms", {}):
                 with r.collecting(problems):
-                    _check_joints(found["arms"][arm]["chain"], joints, _at(root, "places", name, "joints", arm))
+                    check_joints(found["arms"][arm].chain, joints, _at(root, "places", name, "joints", arm))
     for folder in found.get("tree_path", []):
         if not folder.is_dir():
             problems.append(root.data["tree_path"].problem(f"no such folder: {folder}"))
     r.raise_any(problems)
+    for name, arm in found["arms"].items() if drivers else ():
+        spec = (drivers or {})["arm"][arm.driver.use]
+        found["arms"][name] = replace(arm, feels=arm.feels and spec.wrench, freedrive=spec.freedrive)
     config = _assemble(path, found)
     return calibrated(config, found["calibration"]) if found["calibration"] else config
 
@@ -185,10 +147,8 @@ def _entries(value: Value) -> dict[str, Value]:
     return value.data if isinstance(value.data, dict) else {}
 
 
-def _name_problems(
-    root: Value, drivers: Mapping[str, Collection[str]] | None, services: Mapping[str, Collection[str]]
-) -> list[Problem]:
-    problems = []
+def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, Collection[str]]) -> list[Problem]:
+    problems: list[Problem] = []
 
     def check(kind: str, value: Value, known: Collection[str]) -> None:
         if isinstance(value.data, str) and value.data not in known:
@@ -200,7 +160,9 @@ def _name_problems(
     devices = [("arm", name, arm) for name, arm in arms.items()]
     devices += [("gripper", f"{name}-gripper", _at(arm, "gripper")) for name, arm in arms.items()]
     devices += [("camera", name, camera) for name, camera in cameras.items()]
-    names = set(services)
+    plcs = _entries(_at(root, "plcs"))
+    devices += [("io", name, plc) for name, plc in plcs.items()]
+    names, wired = set(services), {*arms, *plcs}
     for camera in cameras.values():
         check("arm", _at(camera, "arm"), arms)
     for kind, name, device in devices:
@@ -208,8 +170,23 @@ def _name_problems(
             problems.append(device.problem(f"'{name}' already names another device or service; rename it"))
         names.add(name)
         if drivers is not None:
-            check(f"{kind} driver", _at(device, "driver"), drivers[kind])
-            check(f"{kind} driver", _at(device, "driver", "use"), drivers[kind])
+            entry = _at(device, "driver")
+            use = entry if isinstance(entry.data, str) else _at(entry, "use")
+            check(f"{kind} driver", use, drivers[kind])
+            if isinstance(use.data, str) and (spec := drivers[kind].get(use.data)):
+                wired -= {name} if kind == "arm" and not spec.signals else set()
+                options = {key: each for key, each in _entries(entry).items() if key != "use"}
+                for key in (key for key, each in options.items() if each.data is None):
+                    problems.append(entry.key_problem(key, f"the {use.data} driver's `{key}` is blank; fill it in"))
+                if all(isinstance(each.data, str) for each in options.values()):
+                    with r.collecting(problems, f"the {use.data} driver: "):
+                        spec.read_options(Value(options, entry.file, entry.line, key_lines=entry.key_lines))
+    lines: dict[tuple[str, str], str] = {}
+    for name, signal in _entries(_at(root, "signals")).items():
+        check("device with digital lines", _at(signal, "device"), wired)
+        line = str(_at(signal, "device").data), _at(signal, "output").data
+        if isinstance(line[1], str) and lines.setdefault(line, name) != name:
+            problems.append(signal.problem(f"'{lines[line]}' is already on that output"))
     for name, place in _entries(_at(root, "places")).items():
         if name == "home":
             problems.append(place.problem("'home' is each arm's own `home`; give this place another name"))
@@ -230,11 +207,6 @@ def _name_problems(
 
 
 def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
-    def arm(name: str, entry: dict[str, Any]) -> Arm:
-        drivers = entry["driver"], entry["gripper"]["driver"]
-        limits = entry["speed"], entry["acceleration"], entry["braking"]
-        return Arm(name, entry["chain"], entry["pose"], entry["home"], entry["model"], *drivers, *limits)
-
     def place(name: str, entry: dict[str, Any]) -> Place:
         size = entry[entry["kind"]] if entry["kind"] in ("area", "bin") else np.zeros(0)
         pose = np.eye(4) if entry["pose"] is None else entry["pose"]
@@ -242,7 +214,7 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
 
     return CellConfig(
         file=str(path.resolve()),
-        arms={name: arm(name, entry) for name, entry in found["arms"].items()},
+        arms=found["arms"],
         cameras={
             name: Camera(
                 name,
@@ -259,4 +231,6 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         services={name: Hosting(**entry) for name, entry in found["services"].items()},
         tree_path=[str(folder) for folder in found["tree_path"]],
         keys=found["keys"] and Keys(**found["keys"]),
+        plcs={name: entry["driver"] for name, entry in found["plcs"].items()},
+        signals=found["signals"],
     )

@@ -5,6 +5,7 @@ Read with expat, which gives line numbers, takes undeclared prefixes such as `dr
 """
 
 import importlib.util
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -66,8 +67,11 @@ class _Element:
         return np.eye(4)
 
 
-def load_chain(path: Path, flange: str) -> Chain:
-    """Joints off the way to `flange` count as fixed at zero."""
+def load_chain(path: Path, flange: str, omit: Collection[str] = (), others: Collection[str] = ()) -> Chain:
+    """Joints off the way to `flange` count as fixed at zero.
+
+    The links in `omit` are left out with all that they carry, and so are the limbs that end in `others`.
+    """
     robot = _parse(path)
     links = {link.text("name"): link for link in robot.all("link")}
     if flange not in links:
@@ -80,11 +84,21 @@ def load_chain(path: Path, flange: str) -> Chain:
             raise joint.error("a joint must join two known links, and a link has one parent")
         above[child] = joint
         below.setdefault(parent, []).append(child)
-    way = [flange]
-    while way[-1] in above:
-        way.append(above[way[-1]].one("parent").text("link"))
-        if len(way) > len(links):
-            raise robot.error("the joints form a loop")
+
+    def way_from(link: str) -> list[str]:
+        found = [link]
+        while found[-1] in above:
+            found.append(above[found[-1]].one("parent").text("link"))
+            if len(found) > len(links):
+                raise robot.error("the joints form a loop")
+        return found
+
+    way = way_from(flange)
+    for name in omit:
+        if name not in links or name in way:
+            wrong = f"'{name}' carries the flange" if name in way else unknown("link", name, links)
+            raise robot.error(f"{wrong} (`omit:` in the cell file names it)")
+    left_out = {*omit, *(link for other in others for link in way_from(other))} - set(way)
 
     joints: list[Joint] = []
     groups: list[list[tuple[_Element, Pose]]] = [[]]
@@ -101,7 +115,9 @@ def load_chain(path: Path, flange: str) -> Chain:
         groups[group].append((links[name], pose))
         if name == flange:
             flange_in_last = pose
-        pending += [(child, group, pose @ above[child].origin()) for child in below.get(name, [])]
+        pending += [
+            (child, group, pose @ above[child].origin()) for child in below.get(name, []) if child not in left_out
+        ]
     if not joints:
         raise robot.error(f"no joint moves the link '{flange}'")
     return Chain(joints, [_merge(group) for group in groups], flange_in_last)

@@ -1,7 +1,7 @@
 """What plugins implement, and the hooks through which they arrive."""
 
-from cell.interfaces.devices import ArmDriver, CameraDriver, GripperDriver
-from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, hookimpl
+from cell.interfaces.devices import ArmDriver, CameraDriver, GripperDriver, IoDriver
+from cell.interfaces.hooks import DeviceContext, DriverSpec, RobotSpec, ServiceSpec, hookimpl
 from cell.interfaces.nodes import Port, action
 from cell.interfaces.services import Detector, MotionPlanner, Service
 
@@ -12,8 +12,10 @@ __all__ = [
     "DeviceContext",
     "DriverSpec",
     "GripperDriver",
+    "IoDriver",
     "MotionPlanner",
     "Port",
+    "RobotSpec",
     "Service",
     "ServiceSpec",
     "action",

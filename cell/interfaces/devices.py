@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from cell.errors import Fault
 from cell.model import ArmState, Array, Frame, GripperState
 
 
@@ -10,10 +11,25 @@ class Device(ABC):  # noqa: B024
         """Let go of the device. A gripper keeps its grip."""
 
 
-class ArmDriver(Device):
-    """Called from one thread, every `period` seconds, so no method may block."""
+class IoDriver(Device):
+    """Numbered digital lines, such as a PLC's."""
+
+    @abstractmethod
+    def read_signal(self, number: int, output: bool) -> bool:
+        """An input, or what an output really is."""
+
+    @abstractmethod
+    def write_signal(self, number: int, value: bool) -> None: ...
+
+
+class ArmDriver(IoDriver):
+    """Called every `period` seconds, so only `connect`, `disconnect`, `unlock` and `close` may block.
+
+    `lag` is how many seconds the arm trails its targets.
+    """
 
     period: float = 0.002
+    lag: float = 0.0
 
     @abstractmethod
     def read(self) -> ArmState: ...
@@ -24,10 +40,36 @@ class ArmDriver(Device):
 
     @abstractmethod
     def stop(self) -> None:
-        """End a stream of targets and hold still, braking if need be."""
+        """End a stream of targets, or freedrive, and hold still, braking if need be."""
+
+    def connect(self) -> list[str]:
+        """Take control at the start of a run, afresh and without moving. Returns warnings."""
+        return []
+
+    def disconnect(self) -> None:
+        """Give it up at the run's end."""
+
+    def carry(self, mass: float, center_in_tcp: Array) -> None:
+        """What the gripper holds from now on. The wrench still includes its weight."""
+
+    def freedrive(self) -> None:
+        """Let a person move the arm, until `stop`."""
+        raise Fault("its driver has no freedrive")
+
+    def unlock(self) -> str:
+        """Clear a stop, for an operator who has looked. It is called unconnected, and says what it did."""
+        return "its driver has nothing to unlock"
+
+    def read_signal(self, number: int, output: bool) -> bool:
+        raise Fault("its driver has no digital I/O")
+
+    def write_signal(self, number: int, value: bool) -> None:
+        raise Fault("its driver has no digital I/O")
 
 
 class GripperDriver(Device):
+    """`read` and `move` must not block."""
+
     @abstractmethod
     def read(self) -> GripperState:
         """From a `move` until the fingers rest, `moving` is true."""
@@ -35,6 +77,9 @@ class GripperDriver(Device):
     @abstractmethod
     def move(self, width: float, force: float, speed: float) -> None:
         """Start toward a width at up to `speed`, and keep pressing with `force` on whatever is in the way."""
+
+    def activate(self) -> None:
+        """Make a gripper `ready`, and wait for that. It may move the fingers, so it is asked only of an empty one."""
 
 
 class CameraDriver(Device):

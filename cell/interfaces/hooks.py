@@ -2,12 +2,15 @@
 
 import importlib
 import threading
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 import pluggy
 
-from cell.interfaces.nodes import NodeSpec
+from cell.files import readers as r
+from cell.files.document import Value
+from cell.interfaces.nodes import NodeSpec, Port
 from cell.interfaces.services import Service
 from cell.model import CellConfig
 
@@ -18,22 +21,54 @@ _hookspec = pluggy.HookspecMarker("cellwright")
 
 @dataclass(frozen=True)
 class DeviceContext:
-    """What a driver is built from. `name` is the arm or camera, `options` its `driver:` entry."""
+    """What a driver is built from. `name` is the arm, camera or PLC, `options` its `driver:` entry as text.
+
+    `settings` are the options that the driver declares: checked, in SI units, and with their defaults.
+    """
 
     config: CellConfig
     name: str
     options: dict[str, str]
     simulator: Any = None  # for simulated devices
+    settings: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class DriverSpec:
-    """`factory` is 'module:name', imported only where the device runs, and called with a DeviceContext."""
+    """`factory` is 'module:name', imported only where the device runs, and called with a DeviceContext.
+
+    `cell check` holds a cell file to the `options`, if any are declared. The flags say what an arm has.
+    """
 
     name: str
-    kind: Literal["arm", "gripper", "camera"]
+    kind: Literal["arm", "gripper", "camera", "io"]
     factory: str
     simulated: bool = False
+    _: KW_ONLY
+    options: tuple[Port, ...] = ()
+    wrench: bool = True
+    freedrive: bool = False
+    signals: bool = False
+
+    def read_options(self, value: Value) -> dict[str, Any]:
+        fields = {port.name: r.Field(_reader(port), port.help, port.default) for port in self.options}
+        return r.record(fields).read(value) if fields else {}
+
+
+def _reader(port: Port) -> r.Reader:
+    if port.type in ("text", "bool"):
+        return r.TEXT if port.type == "text" else r.BOOL
+    return r.whole(port.least, port.most) if port.type == "integer" else r.quantity(port.type, port.least, port.most)
+
+
+@dataclass(frozen=True)
+class RobotSpec:
+    """A URDF that cell files can name, with the defaults for their `flange` and `omit`."""
+
+    name: str
+    urdf: Path
+    flange: str = "tool0"
+    omit: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -59,7 +94,13 @@ def register_nodes() -> list[NodeSpec]:
 
 @_hookspec
 def register_drivers() -> list[DriverSpec]:
-    """Drivers for arms, grippers and cameras."""
+    """Drivers for arms, grippers, cameras and PLCs."""
+    raise NotImplementedError
+
+
+@_hookspec
+def register_robots() -> list[RobotSpec]:
+    """Descriptions of arms."""
     raise NotImplementedError
 
 

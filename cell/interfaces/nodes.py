@@ -50,20 +50,24 @@ class NodeSpec:
     short: str = ""  # the port or branch that a bare value fills
     is_action: bool = True
     instant: bool = False  # a leaf that never waits, or a control node that begins with a test
+    feels: bool = False
 
 
 def describe(function: NodeFunction) -> tuple[str, str]:
     return function.__name__.rstrip("_").replace("_", "-"), " ".join((inspect.getdoc(function) or "").split())
 
 
-def action(*ports: Port, uses: Iterable[type[Service]] = (), short: str = "") -> Callable[[NodeFunction], NodeSpec]:
+def action(
+    *ports: Port, uses: Iterable[type[Service]] = (), short: str = "", feels: bool = False
+) -> Callable[[NodeFunction], NodeSpec]:
     """Make a node of `async def name(cell, **inputs)`, with its docstring as the help.
 
     It waits only by awaiting what `cell` returns, fails by raising TaskFailure, and returns its
     outputs as a dict. A halt cancels whatever it started. `uses` lists the services that it calls.
+    A node that `feels` its way is refused for an arm with no wrench sensor.
     """
 
     def declare(function: NodeFunction) -> NodeSpec:
-        return NodeSpec(*describe(function), function, ports, uses=tuple(uses), short=short)
+        return NodeSpec(*describe(function), function, ports, uses=tuple(uses), short=short, feels=feels)
 
     return declare

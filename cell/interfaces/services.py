@@ -1,7 +1,8 @@
 """The calls that cross the bus.
 
 An interface is a class whose abstract methods are annotated: the annotations are the wire schema.
-`role` is the service's name in a cell file, and `deadline` how long a call may take, in seconds.
+`role` is the service's name in a cell file, and `deadline` how long a call may take, in seconds,
+unless `slow` gives that method longer.
 """
 
 from abc import ABC, abstractmethod
@@ -18,6 +19,7 @@ from cell.model.scene import Promise
 class Service(ABC):
     role: ClassVar[str]
     deadline: ClassVar[float] = 120.0
+    slow: ClassVar[dict[str, float]] = {}
 
     def close(self) -> None:  # noqa: B027
         """Free what the service holds."""
@@ -55,7 +57,8 @@ class ArmCommand(Struct, frozen=True, eq=False):
     """`number` rises with each command, and `stamp` is from the arm's last status.
 
     Together they let the arm refuse a command that comes twice or late. The arm stops when the
-    force changes by `force_limit`. With a `compliance` it gives way as it goes.
+    force changes by `force_limit`. With a `compliance` it gives way as it goes. In `freedrive`
+    a person moves it from the trajectory's start, until a stop.
     """
 
     number: int
@@ -63,12 +66,24 @@ class ArmCommand(Struct, frozen=True, eq=False):
     trajectory: Trajectory
     force_limit: float
     compliance: Compliance | None = None
+    freedrive: bool = False
 
 
-class ArmService(Service):
+class IoService(Service):
+    deadline = 3.0
+
+    @abstractmethod
+    def read_signal(self, number: int, output: bool) -> bool: ...
+
+    @abstractmethod
+    def write_signal(self, number: int, value: bool) -> None: ...
+
+
+class ArmService(IoService):
     """`session` names one runtime. Each `poll` renews its lease, without which the arm brakes."""
 
     deadline = 1.0
+    slow: ClassVar[dict[str, float]] = {"acquire": 25.0, "release": 5.0}
 
     @abstractmethod
     def acquire(self, session: str) -> ArmStatus: ...
@@ -84,11 +99,18 @@ class ArmService(Service):
         """Brake, if this command or an earlier one is running, and never start any of them."""
 
     @abstractmethod
+    def carry(self, session: str, mass: float, center_in_tcp: Array) -> None: ...
+
+    @abstractmethod
     def release(self, session: str) -> None: ...
 
 
 class GripperService(Service):
     deadline = 1.0
+    slow: ClassVar[dict[str, float]] = {"activate": 15.0}
+
+    @abstractmethod
+    def activate(self) -> None: ...
 
     @abstractmethod
     def poll(self) -> tuple[int, float, GripperState]:

@@ -33,10 +33,19 @@ class Arm(Struct, frozen=True, eq=False):
     speed: float  # the share of the URDF's speed limits that plans use
     acceleration: float
     braking: float
+    feels: bool = True  # it has a wrench sensor
+    freedrive: bool = False
+    nominal: Chain | None = None  # as the URDF has it, where a factory calibration changes that
+    torso: int = 0  # how many of its first joints it shares with its `mates`
+    mates: list[str] = []
 
     @property
     def gripper_service(self) -> str:
         return f"{self.name}-gripper"
+
+    def with_torso(self, joints: Array, present: Array) -> Array:
+        """`joints`, with the torso left where it is."""
+        return np.concatenate([present[: self.torso], joints[self.torso :]])
 
     def tcp_in_world(self, joints: Array) -> Pose:
         return self.base_in_world @ self.chain.flange_in_base(joints) @ self.gripper.tcp_in_flange
@@ -88,6 +97,14 @@ class Place(Struct, frozen=True, eq=False):
         }
 
 
+class Signal(Struct, frozen=True):
+    """A digital line of an arm or a PLC."""
+
+    device: str
+    number: int
+    output: bool
+
+
 class Hosting(Struct, frozen=True):
     """Where a service runs: `runtime`, `child` or a tcp:// address whose server has key `key`."""
 
@@ -115,6 +132,8 @@ class CellConfig(Struct, frozen=True, eq=False):
     tree_path: list[str]
     keys: Keys | None = None
     uncalibrated: "CellConfig | None" = None  # as the cell file states it, where a calibration changes that
+    plcs: dict[str, Driver] = {}
+    signals: dict[str, Signal] = {}
 
     def fixed_shapes(self) -> dict[str, Shape]:
         shapes = dict(self.obstacles)

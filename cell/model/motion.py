@@ -59,19 +59,22 @@ class ArmState(Struct, frozen=True, eq=False):
 
     `wrench` is the force and torque that the world puts on the tool, about the TCP and in its
     axes, or None without a sensor. It may be biased, so it is zeroed before each use.
+    `scaling` is the share of its speed that the robot's own controller now allows.
     """
 
     joints: Array
     speeds: Array
     wrench: Array | None = None
+    scaling: float = 1.0
 
 
 class GripperState(Struct, frozen=True):
-    """`gripping` means that something stopped the fingers while they closed."""
+    """`gripping` means that something stopped the fingers while they closed. One not `ready` must be activated."""
 
     width: float
     moving: bool
     gripping: bool
+    ready: bool = True
 
 
 Outcome = Literal["idle", "moving", "arrived", "contact", "travel", "stopped"]
@@ -93,3 +96,4 @@ class ArmStatus(Struct, frozen=True, eq=False):
     peak_force: float
     fault: str
     load: Array | None = None
+    warnings: list[str] = []

@@ -8,8 +8,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.bus.handle import Handle
-from cell.errors import Blocked, LostGrip, TaskFailure
-from cell.interfaces.services import CameraService, MotionPlanner
+from cell.errors import Blocked, Fault, LostGrip, TaskFailure
+from cell.interfaces.services import CameraService, IoService, MotionPlanner
 from cell.model import Array, Belief, Frame, Part, Pose, Scene, Trajectory
 from cell.model.motion import Compliance
 from cell.model.scene import Sweep
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 T = TypeVar("T")
 FREE_FORCE = 40.0  # newtons: more than an arm feels from speeding up a hand and a part
+_READ_BACK_SECONDS = 1.0
 
 
 class Cell:
@@ -74,6 +75,21 @@ class Cell:
         if lens == (self.config.uncalibrated or self.config).cameras[camera].intrinsics:
             return frame
         return replace(frame, intrinsics=replace(lens, depth_scale=frame.intrinsics.depth_scale))
+
+    async def signal(self, name: str) -> bool:
+        line = self.config.signals[name]
+        return await self._track(
+            self._run.services.clients[line.device].call(IoService.read_signal, line.number, line.output)
+        )
+
+    async def set_signal(self, name: str, value: bool) -> None:
+        line, began = self.config.signals[name], self._run.now()
+        await self._track(self._run.services.clients[line.device].call(IoService.write_signal, line.number, value))
+        while await self.signal(name) != value:
+            if self._run.now() - began > _READ_BACK_SECONDS:
+                raise Fault(
+                    f"output {line.number} of '{line.device}' does not follow '{name}'; does something else set it?"
+                )
 
     def force(self, arm: str) -> Array:
         """On the tool, in the TCP's axes. It may be biased, so only its changes count. Zero without a sensor."""
@@ -139,14 +155,33 @@ class Cell:
 
     async def follow(self, arm: str, path: Trajectory, force: float = FREE_FORCE) -> None:
         """Follow a planned path. Fails if the arm touches anything."""
-        if await self.follow_until_contact(arm, path, force):
+        if await self._follow(arm, path, force):
             peak = self._devices.arms[arm].status.peak_force
             raise TaskFailure(f"arm '{arm}' hit something with {peak:.0f} N, and stopped")
+
+    async def follow_together(self, paths: dict[str, Trajectory]) -> None:
+        """Start several arms in one tick. If one touches anything, all stop."""
+        links = [self._cleared(arm) for arm in paths]
+        motions = {link.arm.name: self._track(link.follow(paths[link.arm.name], FREE_FORCE)) for link in links}
+        try:
+            while motions:
+                await NextTick()
+                for arm in [arm for arm, motion in motions.items() if motion.done]:
+                    if motions.pop(arm).result():
+                        raise TaskFailure(f"arm '{arm}' hit something, and all stopped")
+        finally:
+            for motion in motions.values():
+                motion.cancel()
 
     async def follow_until_contact(
         self, arm: str, path: Trajectory, force: float, compliance: Compliance | None = None
     ) -> bool:
         """Follow a planned path, and say whether a change of `force` newtons cut it short."""
+        if not self.feels(arm):
+            raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel for contact")
+        return await self._follow(arm, path, force, compliance)
+
+    async def _follow(self, arm: str, path: Trajectory, force: float, compliance: Compliance | None = None) -> bool:
         link = self._cleared(arm)
         closing = [hand.closing_on.part.name for hand in self._devices.hands.values() if hand.closing_on]
         if (held := self.holding(arm)) and (self.world.other_holder(held.part.name) or held.part.name in closing):
@@ -171,6 +206,16 @@ class Cell:
                 raise TaskFailure(
                     f"arm '{arm}' could not give way enough, and stopped at {link.status.peak_force:.0f} N"
                 )
+        finally:
+            motion.cancel()
+        await self.take(arm)
+
+    async def freedrive(self, arm: str, during: Callable[[], Awaitable[None]]) -> None:
+        """Let a person move an arm by its robot's own means, until `during` is done."""
+        link = self._cleared(arm)
+        motion = self._track(link.follow(Trajectory(link.status.state.joints[None], 0.1), FREE_FORCE, freedrive=True))
+        try:
+            await during()
         finally:
             motion.cancel()
         await self.take(arm)
@@ -221,8 +266,9 @@ class Cell:
                 link.owner = None
 
     async def _give_way(self, arm: str) -> None:
-        home = self.config.arms[arm].home
-        if np.abs(self.scene().arms[arm].joints - home).max() < 1e-3:
+        joints = self.scene().arms[arm].joints
+        home = self.config.arms[arm].with_torso(self.config.arms[arm].home, joints)
+        if np.abs(joints - home).max() < 1e-3:
             raise Blocked("already at home")
         self.say(f"arm '{arm}' gives way")
         path = await self.plan_path(arm, lambda: self.call(MotionPlanner.to_joints, self.scene(), arm, home))

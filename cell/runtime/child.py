@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+from contextlib import suppress
 from functools import partial
 
 from cell.bus import wire
@@ -35,6 +36,9 @@ def main() -> None:
     logging.basicConfig(format="%(message)s")
     logging.getLogger("cell").setLevel(level)
     catalogue = Catalogue(config, Registry())
+    if not catalogue.simulated:
+        with suppress(OSError):  # only some users may raise a priority
+            os.nice(-10 if names[0] in config.arms else 0 if catalogue.is_device(names[0]) else 10)
     try:
         server = Server(address, partial(catalogue.build, names), fingerprint(config), catalogue.is_device(names[0]))
     except Fault:

@@ -114,22 +114,27 @@ class Controller:
     def _recover(self, journal: Journal) -> None:
         known = self.layout.parts + [part for assembly in self.layout.assemblies for part in assembly.parts]
         if findings := journal.recover(self.devices, self.world, known):
-            question = f"The last run did not finish: {'; '.join(findings)}. Is the cell clear to move?"
-            for listener in self.listeners:
-                listener(Event("ask", 0.0, None, question))
-            answer = self.operator.ask(question)
-            while not answer.done:
-                self._check()
-                self.clock.tick(lambda: self.devices.ask(0.0), lambda: False, True)
-                self.devices.update()
-            try:
-                if answer.result() not in (True, "yes", "y"):
-                    raise Aborted("the operator did not clear the cell to move")
-            except TaskFailure as failure:
-                raise Aborted(str(failure)) from None
+            self._require_yes(f"The last run did not finish: {'; '.join(findings)}. Is the cell clear to move?")
             self._resuming = True
+        elif self.operator.asks_first and not self.catalogue.simulated:
+            self._require_yes(f"Real arms are about to move, at {self.operator.speed:.0%} speed. Is the cell clear?")
+        self.devices.activate(self._wait)
         self._journal = journal
         self.devices.on_grip_change = lambda: self._write_journal(running=True)
+
+    def _require_yes(self, question: str) -> None:
+        for listener in self.listeners:
+            listener(Event("ask", 0.0, None, question))
+        answer = self.operator.ask(question)
+        while not answer.done:
+            self._check()
+            self.clock.tick(lambda: self.devices.ask(0.0), lambda: False, True)
+            self.devices.update()
+        try:
+            if answer.result() not in (True, "yes", "y"):
+                raise Aborted("the operator did not clear the cell to move")
+        except TaskFailure as failure:
+            raise Aborted(str(failure)) from None
 
     def _write_journal(self, running: bool) -> None:
         if self._journal:

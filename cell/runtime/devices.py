@@ -1,5 +1,6 @@
 """All arms and grippers of a running cell."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -10,6 +11,8 @@ from cell.model import Posture, Scene
 from cell.runtime.links import ArmLink, HandLink
 from cell.runtime.services import Services
 from cell.runtime.world import World
+
+log = logging.getLogger("cell")
 
 
 class Devices:
@@ -28,7 +31,12 @@ class Devices:
         for name, arm in self._services.catalogue.config.arms.items():
             if name in clients and name not in self.arms:
                 link = ArmLink(arm, clients[name], self._services.session, self._now)
-                link.begin(wait(link.acquire()))
+                try:
+                    link.begin(wait(link.acquire()))
+                except Fault as fault:
+                    raise Fault(str(fault) if f"'{name}'" in str(fault) else f"arm '{name}': {fault}") from None
+                for warning in link.status.warnings:
+                    log.warning("arm '%s': %s", name, warning)
                 self.arms[name] = link
                 gripper = clients[arm.gripper_service]
                 self.hands[name] = HandLink(link, gripper, self._world, self._now, lambda: self.on_grip_change())
@@ -36,6 +44,16 @@ class Devices:
         while any(client.busy for client in clients.values()):
             self._services.pump(0.02)
         self.update()
+
+    def activate(self, wait: Callable[[Handle[Any]], Any]) -> None:
+        """Only grippers that need it, and only once the journal has shown that they are empty."""
+        for name, hand in self.hands.items():
+            if not hand.state.ready:
+                log.info("activating the gripper of arm '%s'", name)
+                try:
+                    wait(hand.activate())
+                except Fault as fault:
+                    raise Fault(f"the gripper of arm '{name}': {fault}") from None
 
     def release(self, wait: Callable[[Handle[Any]], Any]) -> None:
         for link in self.arms.values():
@@ -49,8 +67,15 @@ class Devices:
         links: list[ArmLink | HandLink] = [*self.arms.values(), *self.hands.values()]
         return all(link.still or link.lost for link in links)
 
+    @property
+    def scaling(self) -> float:
+        """The slowest robot's share of full speed. All go by it, so that they stay in step."""
+        return min((link.status.state.scaling for link in self.arms.values()), default=1.0)
+
     def ask(self, speed: float) -> None:
+        speed *= self.scaling
         for name, link in self.arms.items():
+            link.carry(self._world.held_by(name))
             link.ask(speed)
             self.hands[name].ask()
 

@@ -15,11 +15,12 @@ from cell.bus import wire
 from cell.bus.security import Credentials
 from cell.bus.server import Group, Hosted
 from cell.control.arm import ArmController
-from cell.control.peripherals import CameraController, GripperController
+from cell.control.peripherals import CameraController, GripperController, IoController
 from cell.errors import InputError
+from cell.files.document import Value
 from cell.files.storage import bad_file
 from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_factory
-from cell.interfaces.services import ArmService, CameraService, GripperService, Service, Simulator
+from cell.interfaces.services import ArmService, CameraService, GripperService, IoService, Service, Simulator
 from cell.model import CellConfig
 from cell.model.config import SIMULATOR, Driver, Hosting
 from cell.registry import Registry
@@ -28,6 +29,7 @@ _INTERFACES: dict[str, type[Service]] = {
     "arm": ArmService,
     "gripper": GripperService,
     "camera": CameraService,
+    "io": IoService,
 }
 _FREE_RUN_SECONDS = 0.02
 _LONGEST_BRAKING = 3.0
@@ -39,7 +41,8 @@ def simulated_twin(config: CellConfig) -> CellConfig:
     return replace(
         config,
         uncalibrated=None,  # the twin is the cell as it was measured
-        arms={name: replace(arm, driver=sim, gripper_driver=sim) for name, arm in config.arms.items()},
+        arms={name: replace(arm, driver=sim, gripper_driver=sim, freedrive=False) for name, arm in config.arms.items()},
+        plcs=dict.fromkeys(config.plcs, sim),
         cameras={name: replace(camera, driver=sim) for name, camera in config.cameras.items()},
         services={name: Hosting(use=hosting.use) for name, hosting in config.services.items()},
     )
@@ -66,8 +69,13 @@ def fingerprint(config: CellConfig) -> str:
 @dataclass(frozen=True)
 class Device:
     spec: DriverSpec
-    owner: str  # the arm or camera in the cell file
+    owner: str  # the arm, camera or PLC in the cell file
     options: dict[str, str]
+
+    def open(self, config: CellConfig, simulator: Simulator | None = None) -> Any:
+        written = Value({key: Value(text, config.file) for key, text in self.options.items()}, config.file)
+        context = DeviceContext(config, self.owner, self.options, simulator, self.spec.read_options(written))
+        return load_factory(self.spec.factory)(context)
 
 
 class Catalogue:
@@ -76,13 +84,14 @@ class Catalogue:
         entries = [(name, "arm", name, arm.driver) for name, arm in config.arms.items()]
         entries += [(arm.gripper_service, "gripper", name, arm.gripper_driver) for name, arm in config.arms.items()]
         entries += [(name, "camera", name, camera.driver) for name, camera in config.cameras.items()]
+        entries += [(name, "io", name, driver) for name, driver in config.plcs.items()]
         self.devices = {
             name: Device(registry.drivers[kind][driver.use], owner, driver.options)
             for name, kind, owner, driver in entries
         }
         self.simulated = any(device.spec.simulated for device in self.devices.values())
         for name, device in self.devices.items():
-            if self.simulated and not device.spec.simulated and device.spec.kind != "camera":
+            if self.simulated and not device.spec.simulated and device.spec.kind in ("arm", "gripper"):
                 raise self._error(f"'{name}' is real while other devices are simulated; use --dry-run to rehearse")
             if device.spec.simulated and config.services.get(name, Hosting()).runs not in (
                 "",
@@ -101,8 +110,15 @@ class Catalogue:
         return self.config.services.get(self.leader(name), Hosting())
 
     def runs(self, name: str) -> str:
-        # A real device needs a process in which nothing else can hold up its loop.
-        return self.hosting(name).runs or ("child" if self.leader(name) in self.devices else "runtime")
+        # A real device needs a process in which nothing else can hold up its loop, and so do the ticks that feed it.
+        alone = self.leader(name) in self.devices or not self.simulated
+        return self.hosting(name).runs or ("child" if alone else "runtime")
+
+    def groups(self, names: list[str]) -> list[list[str]]:
+        """The services of each thread, process or link. A real cell's planners share a process, and so their caches."""
+        leaders = list(dict.fromkeys(map(self.leader, names)))
+        planners = [each for each in leaders if not (self.simulated or self.is_device(each) or self.hosting(each).runs)]
+        return [self.members([each]) for each in leaders if each not in planners] + [planners] * bool(planners)
 
     def is_device(self, name: str) -> bool:
         return name in self.devices or name == SIMULATOR
@@ -154,15 +170,16 @@ class Catalogue:
     def _quick(self, name: str) -> frozenset[str]:
         interface = self.interface(name)
         if interface in (ArmService, GripperService):
-            return frozenset(wire.signatures(interface))
+            return frozenset(wire.signatures(interface)) - set(interface.slow)
         return frozenset(["advance"] if name == SIMULATOR else [])
 
     def _build_device(self, device: Device, simulator: Simulator | None) -> Service:
-        context = DeviceContext(self.config, device.owner, device.options, simulator)
-        driver = load_factory(device.spec.factory)(context)
+        driver = device.open(self.config, simulator)
         clock = simulator.now if simulator else time.monotonic
         if device.spec.kind == "camera":
             return CameraController(driver)
+        if device.spec.kind == "io":
+            return IoController(driver)
         arm = self.config.arms[device.owner]
         if device.spec.kind == "gripper":
             return GripperController(arm.gripper, driver, clock)

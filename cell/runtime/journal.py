@@ -76,6 +76,11 @@ class Journal:
             same = (each for each in known if part and (each.name, each.mesh.digest) == (part.name, part.mesh.digest))
             part = next(same, part)
             unfinished |= running or part is not None
+            if part and not hand.state.ready:
+                raise Fault(
+                    f"the gripper of arm '{name}' must be activated, which would drop '{part.name}'; "
+                    f"hold or remove the part, and run `cell recover {name}`"
+                )
             if part and hand.grips(width):
                 hand.grip_width = hand.state.width
                 world.attach(part, name, part_in_tcp, devices.arms[name].tcp_in_world)

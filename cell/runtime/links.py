@@ -13,9 +13,11 @@ from cell.bus.client import Client
 from cell.bus.handle import Handle
 from cell.control.arm import LEASE
 from cell.errors import CellError, Fault, LostGrip, TaskFailure
+from cell.geometry.solid import mass_of, solid_of
 from cell.interfaces.services import ArmCommand, ArmService, GripperService
 from cell.model import Arm, Belief, GripperState, Pose, Trajectory
 from cell.model.motion import ArmStatus, Compliance
+from cell.model.pose import transform_points
 from cell.model.scene import Sweep
 from cell.runtime.world import World
 
@@ -52,6 +54,7 @@ class ArmLink:
         self._poll: Handle[ArmStatus] | None = None
         self._asked = 0.0
         self._commands: list[Handle[None]] = []
+        self._carrying: Belief | None = None
 
     def acquire(self) -> Handle[ArmStatus]:
         return self._client.call(ArmService.acquire, self._session)
@@ -75,12 +78,26 @@ class ArmLink:
     def tcp_in_world(self) -> Pose:
         return self.arm.tcp_in_world(self.status.state.joints)
 
-    def follow(self, trajectory: Trajectory, force_limit: float, compliance: Compliance | None = None) -> Motion:
+    def follow(
+        self, trajectory: Trajectory, force_limit: float, compliance: Compliance | None = None, freedrive: bool = False
+    ) -> Motion:
         self._number += 1
-        command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit, compliance)
+        command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit, compliance, freedrive)
         self._commands.append(self._client.call(ArmService.follow, self._session, command))
         self.motion = Motion(self.stop)
         return self.motion
+
+    def carry(self, held: Belief | None) -> None:
+        """Tell the robot of its payload, when that changes."""
+        if (held and held.part) is (self._carrying and self._carrying.part) or self.lost:
+            return
+        self._carrying, mass, center = held, 0.0, np.zeros(3)
+        if held and held.part_in_tcp is not None:
+            mass, center = (
+                mass_of(held.part),
+                transform_points(held.part_in_tcp, solid_of(held.part.mesh).center_of_mass),
+            )
+        self._commands.append(self._client.call(ArmService.carry, self._session, mass, center))
 
     def stop(self) -> None:
         """At most one stop goes out for each move, and none for a move that has ended."""
@@ -151,6 +168,9 @@ class HandLink:
         self.closing_on, self.grip_width, self._any_width = expected, width or 0.0, width is None
         self._changed()
         return self._move(0.0, gentle)
+
+    def activate(self) -> Handle[None]:
+        return self._client.call(GripperService.activate)
 
     def tighten(self) -> Handle[None]:
         return self._move(0.0)

@@ -14,8 +14,9 @@ class Question:
 
 
 class Operator:
-    def __init__(self, speed: float = 1.0, always_yes: bool = False) -> None:
-        self.speed, self.always_yes = speed, always_yes
+    def __init__(self, speed: float = 1.0, always_yes: bool = False, asks_first: bool = False) -> None:
+        """With `asks_first`, a real cell does not move before this person has said that it may."""
+        self.speed, self.always_yes, self.asks_first = speed, always_yes, asks_first
         self.paused = False
         self.present = False  # whether anyone could answer a question
         self.dictating = False  # whether answers are whole lines, and not yes or no

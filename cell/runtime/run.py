@@ -53,7 +53,7 @@ class Run:
         apply_mocks(self.root, mocks)
 
     def now(self) -> float:
-        """The tree's time, which a pause stops."""
+        """The tree's time, which a pause stops and a robot's speed slider slows."""
         return self._clock.now() - self._began - self._paused_seconds
 
     def context(self, node: Node) -> Cell:
@@ -114,8 +114,9 @@ class Run:
                 return
             paced = paused or self.operator.question is not None
             self._clock.tick(self._ask_devices, lambda: bool(self.operator.aborts), paced)
-            if paused:
-                self._paused_seconds += self._clock.now() - before
+            moving = not all(link.still for link in self.devices.arms.values())
+            pace = 0.0 if paused else self.devices.scaling if moving else 1.0
+            self._paused_seconds += (self._clock.now() - before) * (1 - pace)
 
     def _ask_devices(self) -> None:
         self.devices.ask(0.0 if self.operator.paused or self.stopped else self.operator.speed)

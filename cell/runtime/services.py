@@ -61,13 +61,8 @@ class Services:
 
     def start(self, names: list[str], check: Callable[[], None]) -> None:
         """Returns when all are ready. `check` is called meanwhile, and may raise to give up."""
-        for leader in dict.fromkeys(map(self.catalogue.leader, names)):
-            host = Host(
-                self.catalogue.members([leader]),
-                self.catalogue.runs(leader),
-                self.catalogue.is_device(leader),
-            )
-            self.hosts.append(host)
+        for members in self.catalogue.groups(names):
+            self.hosts.append(Host(members, self.catalogue.runs(members[0]), self.catalogue.is_device(members[0])))
         for host in sorted(self.hosts, key=lambda host: host.runs == "runtime"):
             self._launch(host)
         deadline = time.monotonic() + _START_SECONDS
@@ -192,7 +187,12 @@ class Services:
 
     def _watch(self, host: Host, now: float) -> None:
         trouble = self._trouble(host, now)
-        if not trouble and not host.vital and host.runs in ("child", "runtime") and host.clients[0].overdue:
+        if (
+            not trouble
+            and not host.vital
+            and host.runs in ("child", "runtime")
+            and any(each.overdue for each in host.clients)
+        ):
             trouble = "missed a deadline"
         if not trouble:
             if host.clients[0].health and host.clients[0].health.ready:

@@ -35,5 +35,11 @@ places:
   aside: {bin: [220 mm, 130 mm, 35 mm], pose: {xyz: [295 mm, -235 mm, 5 mm]}}
   done: {area: [90 mm, 260 mm], pose: {xyz: [415 mm, 0, 0]}}
 
+signals:
+  start: {device: left, input: 0}
+  busy: {device: left, output: 0}
+  done: {device: left, output: 1}
+  fault: {device: left, output: 2}
+
 services:
   simulator: {runs: child}

@@ -7,9 +7,10 @@ from cell.interfaces.services import Simulator
 @hookimpl
 def register_drivers() -> list[DriverSpec]:
     return [
-        DriverSpec("sim", "arm", "cell_sim.arm:SimArm", simulated=True),
+        DriverSpec("sim", "arm", "cell_sim.arm:SimArm", simulated=True, signals=True),
         DriverSpec("sim", "gripper", "cell_sim.gripper:SimGripper", simulated=True),
         DriverSpec("sim", "camera", "cell_sim.camera:SimCamera", simulated=True),
+        DriverSpec("sim", "io", "cell_sim.lines:SimIo", simulated=True),
     ]
 
 

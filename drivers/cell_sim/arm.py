@@ -4,8 +4,8 @@ import numpy as np
 
 from cell.interfaces import ArmDriver, DeviceContext
 from cell.model import ArmState, Array
-from cell_sim.scene import SERVO_LAG, TIMESTEP
-from cell_sim.simulation import Simulation
+from cell_sim.lines import SimIo
+from cell_sim.scene import SERVO_LAG, TIMESTEP, joint_names
 
 # Force in N, then torque in Nm. Three sigma of the noise is the UR3e's stated precision, the bias
 # is within its stated accuracy, and the drift is the 4 N in five minutes that a user logged.
@@ -15,23 +15,25 @@ _DRIFT_PER_SECOND = np.repeat([4.0, 0.1], 3) / 300
 _BLOCK = 500
 
 
-class SimArm(ArmDriver):
+class SimArm(SimIo, ArmDriver):
     period = TIMESTEP
 
     def __init__(self, context: DeviceContext) -> None:
-        self._world: Simulation = context.simulator
+        super().__init__(context)
         self._arm = context.config.arms[context.name]
         self._world.on_reset.append(self._reset)
         self._reset()
 
     def _reset(self) -> None:
         model, data, name = self._world.model, self._world.data, self._arm.name
-        first, count = model.joint(f"{name}/joint1"), len(self._arm.home)
-        self._joints = data.qpos[first.qposadr[0] :][:count]
-        self._speeds = data.qvel[first.dofadr[0] :][:count]
-        self._controls = data.ctrl[model.actuator(f"{name}/joint1").id :][:count]
+        names = joint_names(self._world.config, self._arm)
+        self._positions, self._speeds, self._controls = data.qpos, data.qvel, data.ctrl
+        self._places = np.array([model.joint(each).qposadr[0] for each in names])
+        self._freedoms = np.array([model.joint(each).dofadr[0] for each in names])
+        self._servos = np.array([model.actuator(each).id for each in names])
+        self._own = 0 if names[0].startswith(f"{name}/") else self._arm.torso  # a torso obeys its first arm
         self._sensor = data.sensordata[model.sensor(f"{name}/force").adr[0] :][:6]
-        self._target = self._controls.copy()
+        self._target = self._controls[self._servos]
         hand = model.body(f"{name}/hand").id
         self._up_in_tcp = data.xmat[hand][6:]
         weight = 9.81 * model.body_subtreemass[hand]
@@ -51,12 +53,17 @@ class SimArm(ArmDriver):
             self._block = block
             self._noise = _NOISE * self._world.random(f"{self._arm.name}/wrench/{block}").standard_normal((_BLOCK, 6))
         wrench += self._bias + self._drift * time + self._noise[step]
-        return ArmState(self._joints.copy(), self._speeds.copy(), wrench)
+        return ArmState(
+            self._positions[self._places], self._speeds[self._freedoms], wrench if self._arm.feels else None
+        )
 
     def servo(self, joints: Array) -> None:
         # Leading by the speed cancels the servo's damping, as a real drive's feed-forward does.
-        self._controls[:] = joints + (joints - self._target) * (SERVO_LAG / TIMESTEP - 1)
+        self._command(joints + (joints - self._target) * (SERVO_LAG / TIMESTEP - 1))
         self._target = joints
 
     def stop(self) -> None:
-        self._controls[:] = self._target
+        self._command(self._target)
+
+    def _command(self, joints: Array) -> None:
+        self._controls[self._servos[self._own :]] = joints[self._own :]

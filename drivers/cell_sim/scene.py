@@ -56,7 +56,7 @@ def build_scene(
     for name, shape in config.fixed_shapes().items():
         builder.add_shape(fixed, shape, (196, 200, 206) if name in config.obstacles else (70, 100, 140), name)
     for arm in config.arms.values():
-        builder.add_arm(arm)
+        builder.add_arm(arm, _torso_owner(config, arm))
     for index, (part, pieces) in enumerate(parts):
         plain = part.marks or part.photo
         builder.add_part(part, pieces, _UNPAINTED if plain else _PART_COLORS[index % len(_PART_COLORS)])
@@ -65,6 +65,15 @@ def build_scene(
     for first, second in pairs:
         builder.add_force_sensor(first, second)
     return Built(builder.spec.compile(), builder.visuals)
+
+
+def _torso_owner(config: CellConfig, arm: Arm) -> str:
+    return next(name for name in config.arms if name in (arm.name, *arm.mates))
+
+
+def joint_names(config: CellConfig, arm: Arm) -> list[str]:
+    owner = _torso_owner(config, arm)
+    return [f"{owner if index <= arm.torso else arm.name}/joint{index}" for index in range(1, len(arm.home) + 1)]
 
 
 def quaternion(pose: Pose) -> Array:
@@ -131,10 +140,15 @@ class Builder:
         sensor.reftype, sensor.refname = body, second
         sensor.intprm[:3] = 1 << int(mujoco.mjtConDataField.mjCONDATA_FORCE), _NET_FORCE, 1
 
-    def add_arm(self, arm: Arm) -> None:
+    def add_arm(self, arm: Arm, owner: str) -> None:
+        """The base and torso are built once, as `owner`'s."""
         body = self.spec.worldbody
         bodies = []
         for index, link in enumerate(arm.chain.links):
+            if index <= arm.torso and owner != arm.name:
+                body = self.spec.body(f"{owner}/link{index}")
+                bodies.append(body.name)
+                continue
             joint = arm.chain.joints[index - 1] if index else None
             pose = joint.joint_in_parent if joint else arm.base_in_world
             # A robot's controller carries its own weight, and that of the hand.
@@ -156,7 +170,8 @@ class Builder:
         bodies += [f"{arm.name}/hand"]
         for index, first in enumerate(bodies):
             for second in bodies[index + 1 : index + 3]:
-                self.spec.add_exclude(bodyname1=first, bodyname2=second)
+                if second.startswith(f"{arm.name}/"):
+                    self.spec.add_exclude(bodyname1=first, bodyname2=second)
 
     def add_servo(self, joint: str, stiffness: float, damping: float, most: float) -> None:
         servo = self.spec.add_actuator(name=joint, target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)

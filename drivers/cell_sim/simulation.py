@@ -28,7 +28,7 @@ from cell_sim.filling import fill
 from cell_sim.holding import Holder, offer_poses
 from cell_sim.layout import lay_out, parts_of
 from cell_sim.mounting import as_built, displacement
-from cell_sim.scene import TIMESTEP, Built, build_scene, quaternion
+from cell_sim.scene import TIMESTEP, Built, build_scene, joint_names, quaternion
 from cell_sim.swing import Swing
 
 MOUNT_OFFSET = 0.5e-3
@@ -77,7 +77,7 @@ class Simulation(Simulator):
             self._contents = contents
         self.data = data = mujoco.MjData(self.model)
         for arm in self.config.arms.values():
-            starts = {f"{arm.name}/joint{index}": value for index, value in enumerate(arm.home, 1)}
+            starts = dict(zip(joint_names(self.config, arm), arm.home, strict=True))
             starts |= {f"{arm.name}/finger{index}": arm.gripper.stroke / 2 for index in range(2)}
             for name, value in starts.items():
                 data.joint(name).qpos, data.actuator(name).ctrl = value, value

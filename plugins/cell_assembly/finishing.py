@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     Port("assembly", "assembly", "One that is complete."),
     Port("to", "area", "Where it goes. The cell looks for a free spot there."),
     uses=(AssemblyPlanner, ClutterPlanner, *grasping.USES),
+    feels=True,
 )
 async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
     """Carry a finished assembly upright to an area, or slide it there if the hand cannot take its base."""

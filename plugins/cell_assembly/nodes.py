@@ -34,6 +34,7 @@ _USES = (AssemblyPlanner, *grasping.USES)
     Port("assembly", "assembly", "Its base has been detected."),
     grasping.ARM,
     uses=(AssemblyPlanner, *regrasp.USES),
+    feels=True,
 )
 async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
     """Turn an assembly's base, if it must be, onto a face from which the parts go in most nearly from above."""
@@ -47,7 +48,7 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
         await regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
 
 
-@action(_STEP, grasping.ARM, grasping.GRASP, grasping.USED, uses=(AssemblyPlanner, *regrasp.USES))
+@action(_STEP, grasping.ARM, grasping.GRASP, grasping.USED, uses=(AssemblyPlanner, *regrasp.USES), feels=True)
 async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -> dict[str, Any]:
     """Pick a step's part with a grasp that also serves for inserting it, regrasping it where no single one does."""
     grasping.require_taught(step.part, grasp)
@@ -69,6 +70,7 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
     _STEP,
     Port("search", "length", "How far aside to feel for the opening.", default=3e-3, least=0, most=5e-3),
     uses=_USES,
+    feels=True,
 )
 async def insert(cell: Cell, step: Step, search: float) -> None:
     """Fit a held part into its base by feel, let go and back off. Fails unless it bears on its seat at full depth."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cell import Cell
 
 
-@action(uses=grasping.USES)
+@action(uses=grasping.USES, feels=True)
 async def free_hands(cell: Cell) -> None:
     """Put down on the first area whatever part an arm holds, open the hands, and send the arms home."""
     await cell.settle()

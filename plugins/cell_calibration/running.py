@@ -49,7 +49,7 @@ def calibrate_cell(
         Catalogue(config, registry),
         load_program(Path(__file__).with_name("calibrate.yaml"), registry.nodes, config, {}),
     )
-    operator = Operator(read_speed_option(speed), catalogue.simulated)
+    operator = Operator(read_speed_option(speed), catalogue.simulated, asks_first=True)
     controller = Controller(catalogue, program, operator)
     with attending(operator), showing(controller), controller:
         for collector.holder, layout in zip(rounds, layouts, strict=True):

@@ -41,6 +41,7 @@ _CLOSE = 0.012  # above where a dive may first touch, it slows down
     grasping.ARM,
     Port("used", "arm", "The arm that took it.", direction="out"),
     uses=_USES,
+    feels=True,
 )
 async def pick_any(cell: Cell, to: str | None, arm: str | None, **source: str) -> dict[str, Any]:
     """Take something out of a pile without knowing what it is, pushing the pile if need be. Fails if it is empty."""
@@ -49,7 +50,12 @@ async def pick_any(cell: Cell, to: str | None, arm: str | None, **source: str) -
     return {"used": used}
 
 
-@action(Port("arm", "arm", "An arm that holds something."), Port("to", "surface", "A bin or an area."), uses=_USES)
+@action(
+    Port("arm", "arm", "An arm that holds something."),
+    Port("to", "surface", "A bin or an area."),
+    uses=_USES,
+    feels=True,
+)
 async def lay_down(cell: Cell, arm: str, to: str) -> None:
     """Lower what an arm holds onto a free spot until it touches, let go, and go home."""
     await go_home(cell, arm)
@@ -62,6 +68,7 @@ async def lay_down(cell: Cell, arm: str, to: str) -> None:
     grasping.ARM,
     Port("moved", "integer", direction="out"),
     uses=_USES,
+    feels=True,
 )
 async def clear(cell: Cell, to: str, arm: str | None, **source: str) -> dict[str, Any]:
     """Move everything from one bin or area to another, but for the parts that have been detected."""

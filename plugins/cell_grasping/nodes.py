@@ -48,6 +48,7 @@ async def pick(cell: Cell, part: Part, arm: str | None, grasp: str | None, **goa
     Port("part", "part", "A part that an arm holds."),
     Port("to", "area or pose", "An area in the cell file, or the part's pose."),
     uses=USES,
+    feels=True,
 )
 async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     """Lower a part until it touches, let go and back off. Fails if it touches at the wrong height, or not at all."""

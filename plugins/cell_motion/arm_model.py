@@ -72,7 +72,8 @@ class ArmModel:
         spheres = moved_spheres(self.tcp_in_last @ part_in_tcp, fit_spheres(part.mesh, PART_BULGE))
         return Piece(part.name, self.last, part.mesh, spheres)
 
-    def robot(self, held: Piece | None = None, *, links_only: bool = False) -> Robot:
+    def robot(self, held: Piece | None = None, resting: int = 0, *, links_only: bool = False) -> Robot:
+        """The links up to number `resting` do not move, so they can hit nothing."""
         pieces = [*self.pieces, *([held] if held else [])]
         pairs = self.pairs.tolist()
         if held:
@@ -80,7 +81,7 @@ class ArmModel:
         ends = np.cumsum([len(piece.spheres) for piece in pieces])
         watched = len(self.pieces) - 1 if links_only else len(pieces)
         groups = [
-            (piece.frame, end - len(piece.spheres), end, piece.frame > 0 and index < watched)
+            (piece.frame, end - len(piece.spheres), end, piece.frame > resting and index < watched)
             for index, (piece, end) in enumerate(zip(pieces, ends, strict=True))
         ]
         frames = self.kinematics.frames[1:-1].copy()
@@ -115,7 +116,7 @@ class ArmModel:
         """Neighbours are built to move on each other. Pieces two joints apart are often so close that
         their spheres always overlap; a grid over both joints shows whether their meshes can ever touch.
         """
-        limits, pairs = self.kinematics.limits, []
+        limits, pairs = np.array([(joint.lower, joint.upper) for joint in self.arm.chain.joints]).T, []
         for (first, one), (second, other) in combinations(enumerate(self.pieces), 2):
             if other.frame - one.frame == 2:
                 fixed, moving = Body.of_mesh("", one.mesh), Body.of_mesh("", other.mesh)

@@ -10,7 +10,7 @@ from cell.model import Array, CellConfig, Part, Pose, Scene
 from cell.model.robot import Shape
 from cell.model.scene import HAND, Sweep
 from cell_motion import kernel
-from cell_motion.arm_model import PART_BULGE, ArmModel, moved_spheres
+from cell_motion.arm_model import PART_BULGE, ArmModel, Piece, moved_spheres
 from cell_motion.kernel import Obstacles
 from cell_motion.solids import Body
 from cell_motion.spheres import bounding_sphere, fit_spheres
@@ -22,14 +22,17 @@ _SWEEP_STEP = 0.03
 
 
 class Checker:
-    def __init__(self, config: CellConfig, models: Mapping[str, ArmModel], scene: Scene, arm: str) -> None:
+    def __init__(
+        self, config: CellConfig, models: Mapping[str, ArmModel], scene: Scene, arm: str, torso_moves: bool = False
+    ) -> None:
         self.model, self._models, self._scene, self._arm = models[arm], models, scene, arm
         self._fixed, self.held = config.fixed_shapes() | scene.heaps, scene.held_by(arm)
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
             piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
             self._piece = replace(piece, spheres=self._grown(self.held.part, piece.spheres))
-        self.robot = self.model.robot(self._piece)
+        self._resting = 0 if torso_moves else self.model.arm.torso
+        self.robot = self.model.robot(self._piece, self._resting)
         self.work = kernel.workspace(self.robot)
         self._others = {name: posture for name, posture in scene.arms.items() if name != arm}
         self._parts = [belief for belief in scene.parts.values() if belief.holder != arm]
@@ -40,7 +43,7 @@ class Checker:
         groups = [self._grown(each.part, group) for each, group in zip(self._parts, groups, strict=True)]
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
-            groups += [moved_spheres(poses[piece.frame], piece.spheres) for piece in self._models[name].pieces]
+            groups += [moved_spheres(poses[piece.frame], piece.spheres) for piece in self._apart(name)]
         return _obstacles(box_rows(self._fixed.values()), groups + self._swept_groups)
 
     def too_close(self, configurations: Array) -> Array:
@@ -83,6 +86,11 @@ class Checker:
         part = self._hand[-1].move(tcp_in_world)
         return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
 
+    def _apart(self, other: str) -> list[Piece]:
+        """Another arm's pieces, but for the base and torso that are this arm's too."""
+        shared = self.model.arm.torso if other in self.model.arm.mates else -1
+        return [piece for piece in self._models[other].pieces if piece.frame > shared]
+
     def _grown(self, part: Part, spheres: Array) -> Array:
         """To cover every pose that the part may have. The margin alone covers a camera's error."""
         spread = self._scene.spreads.get(part.name)
@@ -102,7 +110,7 @@ class Checker:
         pieces = self.model.pieces
         own = [body.move(poses[piece.frame]) for body, piece in zip(self._links, pieces, strict=True)]
         for body, piece in zip(own[:-1], pieces, strict=False):
-            for other in self._surroundings if piece.frame else ():
+            for other in self._surroundings if piece.frame > self._resting else ():
                 if body.meets(other, LINK_CLEARANCE):
                     return self._described(other.name)
             if self.held and piece.frame < self.model.last and body.meets(self._hand[-1], LINK_CLEARANCE):
@@ -111,7 +119,7 @@ class Checker:
 
     @cached_property
     def _links_only(self) -> kernel.Robot:
-        return self.model.robot(self._piece, links_only=True)
+        return self.model.robot(self._piece, self._resting, links_only=True)
 
     @cached_property
     def _links(self) -> list[Body]:
@@ -134,7 +142,7 @@ class Checker:
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
             model, label = self._models[name], f"arm '{name}'"
-            bodies += [Body.of_mesh(label, piece.mesh, poses[piece.frame]) for piece in model.pieces[:-1]]
+            bodies += [Body.of_mesh(label, piece.mesh, poses[piece.frame]) for piece in self._apart(name)[:-1]]
             # Its fingers as they are, so that two hands can hold one part.
             hand = [*model.arm.gripper.fingers(posture.width), model.arm.gripper.body()]
             bodies += [Body.of_shape(label, shape).move(poses[-1] @ model.tcp_in_last) for shape in hand]
@@ -142,7 +150,11 @@ class Checker:
 
     @cached_property
     def _swept_by_arm(self) -> dict[str, list[Array]]:
-        return {name: _swept(self._models[name], each.sweep) for name, each in self._others.items() if each.sweep}
+        return {
+            name: _swept(self._models[name], self._apart(name), each.sweep)
+            for name, each in self._others.items()
+            if each.sweep
+        }
 
     @property
     def _swept_groups(self) -> list[Array]:
@@ -153,9 +165,8 @@ def is_arm(obstruction: str | None) -> bool:
     return obstruction is not None and obstruction.startswith("arm '")
 
 
-def _swept(model: ArmModel, sweep: Sweep) -> list[Array]:
+def _swept(model: ArmModel, pieces: list[Piece], sweep: Sweep) -> list[Array]:
     """The arm's spheres at steps along its path, grown to cover the motion between two steps."""
-    pieces = list(model.pieces)
     if sweep.part and sweep.part_in_tcp is not None:
         pieces.append(model.held_piece(sweep.part, sweep.part_in_tcp))
     travel = np.r_[0, np.cumsum(np.abs(np.diff(sweep.positions, axis=0)) @ model.reach(pieces))]

@@ -1,6 +1,7 @@
 """Inverse kinematics: closed form where the arm has one, numerical otherwise."""
 
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ _TURN = 2 * np.pi
 _SEEDS = 24
 _FEW_SEEDS = 9
 _HAND = 0.2
+_REFINING = 5
 
 
 class Kinematics:
@@ -23,18 +25,30 @@ class Kinematics:
         self.frames = np.array([arm.base_in_world, *(joint.joint_in_parent for joint in joints), tool])
         self.slides = np.array([joint.slides for joint in joints])
         self.limits = np.array([[joint.lower for joint in joints], [joint.upper for joint in joints]])
+        self._torso, self._calibrated = arm.torso, arm.nominal is not None
+        self.limits[:, : arm.torso] = arm.home[: arm.torso]
         self._unlimited = np.where(self.slides, self.limits, [[-np.inf], [np.inf]])
         self._seeds = np.random.default_rng(0).uniform(self.limits[0], self.limits[1], (_SEEDS, len(joints)))
         self._closed_form: Any = None
         self._like_ur: Array | None = None
-        if len(joints) == 6 and not self.slides.any():
-            at_zero = arm.base_in_world @ np.array(arm.chain.link_poses(np.zeros(6)))
+        if len(joints) == 6 and not (self.slides.any() or arm.torso):
+            # A calibrated chain has no closed form, so the nominal one's answers are its seeds.
+            at_zero = arm.base_in_world @ np.array((arm.nominal or arm.chain).link_poses(np.zeros(6)))
             self._tool_at_zero = at_zero[-1] @ tool
             self._like_ur = parallel_axes.describe(at_zero[1:], self._tool_at_zero)
             points = np.vstack([np.zeros(3), at_zero[1:, :3, 3], self._tool_at_zero[:3, 3]])
             with suppress(RuntimeError):
                 solver = HPRobot(at_zero[1:, :3, 2], np.diff(points, axis=0))
                 self._closed_form = solver if solver.hasKnownDecomposition() else None
+
+    def with_torso_as_in(self, joints: Array) -> "Kinematics":
+        """No arm moves a torso by itself, for that would move its mates."""
+        if not (count := self._torso):
+            return self
+        held = copy(self)
+        held.limits, held._seeds, held._home = self.limits.copy(), self._seeds.copy(), self._home.copy()
+        held.limits[:, :count] = held._seeds[:, :count] = held._home[:count] = joints[:count]
+        return held
 
     def solve(self, tcp_in_world: Pose, near: Array) -> Array:
         """Every branch, each on the turn nearest `near` that the limits allow. Nearest first."""
@@ -49,6 +63,7 @@ class Kinematics:
             )
         else:
             seeds, limits, rounds = np.vstack([near, self._seeds]), self.limits, 150
+            seeds[:, : self._torso] = self.limits[0, : self._torso]
         found: list[Array] = []
         for joints in np.ascontiguousarray(seeds):
             # This also weeds out the closed form's least-squares answers for poses out of reach.
@@ -62,14 +77,16 @@ class Kinematics:
     def branches(self, tcps_in_world: Array) -> Array:
         """For many poses, (poses, branches, joints) on any turn. A branch that does not reach begins with NaN."""
         if self._like_ur is not None:
-            return parallel_axes.branches(self._like_ur, tcps_in_world)
-        if self._closed_form:
+            seeds = parallel_axes.branches(self._like_ur, tcps_in_world)
+            if self._calibrated:
+                converge_all(self.frames, self.slides, self._unlimited, tcps_in_world, seeds, _REFINING)
+        elif self._closed_form:
             turned, seeds = tcps_in_world.copy(), np.full((len(tcps_in_world), 8, 6), np.nan)
             turned[:, :3, :3] = turned[:, :3, :3] @ self._tool_at_zero[:3, :3].T
             for row, solution in zip(seeds, self._closed_form.IK_batched(turned, 1), strict=True):
                 found = np.reshape(solution.Q, (-1, 6))[:8]
                 row[: len(found)] = found
-            converge_all(self.frames, self.slides, self._unlimited, tcps_in_world, seeds, 2)
+            converge_all(self.frames, self.slides, self._unlimited, tcps_in_world, seeds, _REFINING)
         else:
             seeds = np.tile(np.vstack([self._home, self._seeds[:_FEW_SEEDS]]), (len(tcps_in_world), 1, 1))
             converge_all(self.frames, self.slides, self.limits, tcps_in_world, seeds, 40)
@@ -81,7 +98,7 @@ class Kinematics:
         forward(self.frames, self.slides, joints, links)
         axes, slides = links[1:-1, :3, 2], self.slides[:, None]
         shifts = np.where(slides, axes, np.cross(axes, links[-1, :3, 3] - links[1:-1, :3, 3]))
-        return float(np.linalg.svd(np.hstack([shifts / _HAND, ~slides * axes]), compute_uv=False)[-1])
+        return float(np.linalg.svd(np.hstack([shifts / _HAND, ~slides * axes])[self._torso :], compute_uv=False)[-1])
 
     def nearest_turn(self, joints: Array, near: Array) -> Array:
         fewest, most = np.ceil((self.limits[0] - joints) / _TURN), np.floor((self.limits[1] - joints) / _TURN)
@@ -92,6 +109,7 @@ class Kinematics:
         """Joints for each pose in turn, without changing branch. None where that cannot be done."""
         path, joints = [start], start.copy()
         limits = np.array([np.minimum(self.limits[0], start), np.maximum(self.limits[1], start)])
+        limits[:, : self._torso] = start[: self._torso]
         for pose in poses:
             if not converge(self.frames, self.slides, limits, pose, joints, 30, EXACT):
                 return None

@@ -52,10 +52,14 @@ class Motions:
 
     def __init__(self, config: CellConfig, scene: Scene, arm: str) -> None:
         self.checker = Checker(config, arm_models(config), scene, arm)
-        self.arm, self.kinematics = config.arms[arm], self.checker.model.kinematics
+        self.arm = config.arms[arm]
         self.start = self._plausible(scene.arms[arm].joints)
+        self.kinematics = self.checker.model.kinematics.with_torso_as_in(self.start)
         others = {name: each for name, each in scene.arms.items() if name != arm}
-        self._crowded = any(np.abs(each.joints - config.arms[name].home).max() > 0.01 for name, each in others.items())
+        self._crowded = any(
+            np.abs(each.joints - config.arms[name].home)[config.arms[name].torso :].max() > 0.01
+            for name, each in others.items()
+        )
         self._crowded |= any(each.sweep is not None for each in others.values())
 
     def to_pose(self, tcp_in_world: Pose) -> Trajectory:
@@ -68,7 +72,7 @@ class Motions:
 
     def to_any(self, goals: Array) -> Trajectory:
         """To whichever of these joint positions is easiest, preferring the first."""
-        goals = np.array([self._plausible(goal) for goal in goals])
+        goals = np.array([self.arm.with_torso(self._plausible(goal), self.start) for goal in goals])
         if np.abs(goals[0] - self.start).max() < 1e-4:
             return joined([np.array([self.start, goals[0]])])
         leaving, arrivals = self._escape(self.start), []

@@ -54,6 +54,8 @@ def converge(
                 trace += tool[a, axis] * target[a, axis]
             size += system[a, 6] ** 2 + system[a + 3, 6] ** 2
             for joint in range(count):
+                if limits[0, joint] == limits[1, joint]:
+                    continue  # held, as a torso is
                 pose = poses[joint + 1]
                 swing = pose[b, 2] * (tool[c, 3] - pose[c, 3]) - pose[c, 2] * (tool[b, 3] - pose[b, 3])
                 jacobian[a, joint] = pose[a, 2] if slides[joint] else swing

@@ -62,6 +62,7 @@ async def plan_line(
 
 async def move_to_joints(cell: Cell, arm: str, joints: Array) -> None:
     await cell.take(arm)
+    joints = cell.config.arms[arm].with_torso(joints, cell.scene().arms[arm].joints)
     if np.abs(cell.scene().arms[arm].joints - joints).max() > 1e-3:
         path = await cell.plan_path(
             arm, lambda: cell.call(MotionPlanner.to_joints, cell.scene(), arm, joints), aside=True
@@ -71,16 +72,20 @@ async def move_to_joints(cell: Cell, arm: str, joints: Array) -> None:
 
 def _target(cell: Cell, arm: str, to: str | Pose) -> tuple[Array | None, Pose]:
     config = cell.config.arms[arm]
+
+    def at(joints: Array) -> tuple[Array, Pose]:
+        return joints, config.tcp_in_world(config.with_torso(joints, cell.scene().arms[arm].joints))
+
     if not isinstance(to, str):
         return None, to
     if to == "home":
-        return config.home, config.tcp_in_world(config.home)
+        return at(config.home)
     place = cell.config.places[to]
     if place.kind == "pose":
         return None, place.place_in_world
     if place.kind == "joints":
         if arm not in place.joints:
             raise TaskFailure(f"the place '{to}' has joints only for {', '.join(place.joints)}")
-        return place.joints[arm], config.tcp_in_world(place.joints[arm])
+        return at(place.joints[arm])
     above = (place.size[2] if place.kind == "bin" else 0) + 0.12
     return None, place.place_in_world @ np.array([[1, 0, 0, 0], [0, -1, 0, 0], [0, 0, -1, above], [0, 0, 0, 1]])

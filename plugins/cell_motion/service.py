@@ -1,9 +1,15 @@
-"""The planner, as a service."""
+"""The planners, as services."""
 
+import numpy as np
+from msgspec.structs import replace
+
+from cell.errors import Blocked, TaskFailure
 from cell.interfaces import MotionPlanner
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
+from cell_motion.checker import Checker, is_arm
 from cell_motion.motions import Motions, arm_models
-from cell_motion.timing import joined
+from cell_motion.timing import joined, timed
+from cell_motion.torso import TorsoPlanner
 
 
 class Planner(MotionPlanner):
@@ -20,3 +26,31 @@ class Planner(MotionPlanner):
     def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
         motions = Motions(self._config, scene, arm)
         return joined([motions.timed_line(motions.line(motions.start, tcp_in_world, touching, now=True), speed)])
+
+
+class Torso(TorsoPlanner):
+    def __init__(self, config: CellConfig) -> None:
+        self._config, self._models = config, arm_models(config)
+
+    def carry_arms(self, scene: Scene, arm: str, torso: Array) -> dict[str, Trajectory]:
+        config, start = self._config.arms[arm], scene.arms[arm].joints
+        names = [arm, *config.mates]
+        lead = timed(config, np.array([start, config.with_torso(start, torso)]))
+        paths = {}
+        for name in names:
+            path = np.hstack(
+                [lead[:, : config.torso], np.tile(scene.arms[name].joints[config.torso :], (len(lead), 1))]
+            )
+            # Its mates and what they hold keep their distance from it.
+            mates = set(names) - {name}
+            rest = replace(
+                scene,
+                arms={other: each for other, each in scene.arms.items() if other not in mates},
+                parts={part: each for part, each in scene.parts.items() if each.holder not in mates},
+            )
+            if hit := Checker(self._config, self._models, rest, name, torso_moves=True).obstruction(path):
+                raise (Blocked if is_arm(hit) else TaskFailure)(
+                    f"the torso cannot move there: arm '{name}' would hit {hit}"
+                )
+            paths[name] = joined([path])
+        return paths

@@ -56,6 +56,7 @@ async def assume(cell: Cell, part: Part, near: Pose, within: float, above: float
     Port("found", "pose", "The part's pose in the end.", direction="out"),
     Port("uncertain", "text", "The directions that are still open, in the part's frame, or `none`.", direction="out"),
     uses=(*USES, *regrasp.USES),
+    feels=True,
 )
 async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None) -> dict[str, Any]:
     """Learn a part's pose from up to three grasps across each other, by two hands in turn. It ends in a hand."""
@@ -96,7 +97,7 @@ async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None
     return {"found": grasping.located(cell, part).part_in_world, "uncertain": uncertain or "none"}
 
 
-@action(Port("part", "part", "A part that has been detected."), uses=USES)
+@action(Port("part", "part", "A part that has been detected."), uses=USES, feels=True)
 async def square_up(cell: Cell, part: Part) -> None:
     """Close a hand on a part where it lies, in up to two directions, so that it is where the cell believes."""
     if holder := grasping.located(cell, part).holder:

@@ -39,6 +39,7 @@ _MOST_PLANS = 5
     Port("grasp", "text", "A taught grasp's name or purpose, for the last grasp.", default=None),
     Port("found", "pose", "The part's pose in the end.", direction="out"),
     uses=USES,
+    feels=True,
 )
 async def reorient(
     cell: Cell, part: Part, goal: float | Pose, hold: bool, arm: str | None, on: str | None, grasp: str | None

@@ -112,8 +112,9 @@ class Guide:
         return make_pose((*middle[:2], points[:, 2].max() + _ABOVE), turn)
 
     async def _give_way(self, cell: Cell) -> None:
-        if not cell.feels(self.arm):
-            raise TaskFailure(f"arm '{self.arm}' has no wrench sensor, so it cannot be guided by hand")
+        native = cell.config.arms[self.arm].freedrive
+        if not (native or cell.feels(self.arm)):
+            raise TaskFailure(f"arm '{self.arm}' has no freedrive and no wrench sensor, so it cannot be guided by hand")
 
         async def standing() -> Sweep:
             return Sweep(cell.scene().arms[self.arm].joints[None])
@@ -122,7 +123,7 @@ class Guide:
             await cell.prompt("Now guide the hand; nothing keeps it off obstacles. Type done when it is there")
 
         await cell.plan(standing, lambda sweep: (self.arm, sweep))
-        await cell.comply(self.arm, _BY_HAND, _MOST_FORCE, guided)
+        await (cell.freedrive(self.arm, guided) if native else cell.comply(self.arm, _BY_HAND, _MOST_FORCE, guided))
 
     async def _close(self, cell: Cell) -> None:
         if not (part := self.part):

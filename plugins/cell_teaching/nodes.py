@@ -103,6 +103,7 @@ async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str,
     grasping.ARM,
     grasping.USED,
     uses=(TakePlanner, MotionPlanner),
+    feels=True,
 )
 async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str, Any]:
     """Close a hand on an object by a taught grasp, and draw it back. If it is not given up, the hand lets go."""

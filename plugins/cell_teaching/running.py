@@ -9,14 +9,13 @@ from cell.cli.inputs import cell_path
 from cell.cli.progress import showing
 from cell.errors import Aborted, Fault, InputError, TaskFailure, unknown
 from cell.files.camera import Lens
-from cell.interfaces import CameraDriver, DeviceContext
-from cell.interfaces.hooks import load_factory
+from cell.interfaces import CameraDriver
 from cell.interfaces.services import Layout
 from cell.model import Arm, Camera, CellConfig, Part
 from cell.model.config import Driver
 from cell.registry import Registry
 from cell.runtime.controller import Controller
-from cell.runtime.hosting import Catalogue
+from cell.runtime.hosting import Catalogue, Device
 from cell.runtime.operator import Operator
 from cell.tree.program import load_program
 from cell_teaching.guiding import Guide
@@ -33,7 +32,7 @@ def guide(
     if plugin.arm not in config.arms:
         raise InputError(f"--arm: {unknown('arm', plugin.arm, config.arms)}")
     program = load_program(Path(__file__).with_name("guide.yaml"), registry.nodes, config, {})
-    operator = Operator(read_speed_option(speed))
+    operator = Operator(read_speed_option(speed), asks_first=True)
     operator.dictating = True
     controller = Controller(Catalogue(config, registry), program, operator)
     with attending(operator), showing(controller), controller:
@@ -58,5 +57,4 @@ def cell_camera(cell: str, name: str) -> tuple[CameraDriver, Lens]:
 
 
 def _open(registry: Registry, config: CellConfig, camera: Camera) -> CameraDriver:
-    factory = load_factory(registry.drivers["camera"][camera.driver.use].factory)
-    return factory(DeviceContext(config, camera.name, camera.driver.options))
+    return Device(registry.drivers["camera"][camera.driver.use], camera.name, camera.driver.options).open(config)

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy.spatial.transform import Rotation
 
 from cell.errors import TaskFailure
-from cell.files.cell import load_gripper
+from cell.files.gripper import load_gripper
 from cell.files.storage import shipped
 from cell.geometry.solid import solid_of
 from cell.model import Belief, Mesh, Part, Placement, Posture, Scene, invert, make_pose

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from sqlalchemy import func, inspect, select
 
 from cell.errors import InputError
-from cell.files.cell import load_gripper
+from cell.files.gripper import load_gripper
 from cell.files.storage import shipped
 from cell.model import Mesh, make_pose
 from cell_motion.kinematics import Kinematics

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from PIL import Image
 
 from cell.errors import TaskFailure
-from cell.files.cell import load_gripper
+from cell.files.gripper import load_gripper
 from cell.files.mesh import read_part_mesh
 from cell.files.storage import shipped
 from cell.geometry.solid import solid_of

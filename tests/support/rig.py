@@ -26,7 +26,8 @@ def simulated_cell(folder, **entries):
 def ideal_cell(folder, runs="runtime", **arm_settings):
     def change(cell):
         del cell["cameras"]
-        cell["services"] = {}
+        del cell["signals"]
+        cell["services"] = {role: {"runs": "runtime"} for role in registry().services}
         for name, arm in cell["arms"].items():
             arm |= {"driver": "ideal", "gripper": {"model": "hand-e", "driver": "ideal"}} | arm_settings
             cell["services"] |= {

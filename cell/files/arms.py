@@ -1,0 +1,154 @@
+"""The arms of a cell file: their chains, limits and calibration, and the torso that two may share."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell.errors import Problem, unknown
+from cell.files import readers as r
+from cell.files.document import Value
+from cell.files.gripper import GRIPPER_FILE, load_gripper
+from cell.files.readers import Field
+from cell.files.ur_kinematics import calibrated_chain
+from cell.files.urdf import load_chain
+from cell.model import Arm, Array, Chain
+from cell.model.config import Driver
+
+
+class Robot(Protocol):
+    """A description that a plugin offers."""
+
+    @property
+    def urdf(self) -> Path: ...
+    @property
+    def flange(self) -> str: ...
+    @property
+    def omit(self) -> tuple[str, ...]: ...
+
+
+def _option(value: Value) -> str:
+    """A blank one is refused only where the driver is to be used, so that a new cell can be rehearsed."""
+    return "" if value.data is None else r.TEXT.read(value)
+
+
+def _driver(options: dict[str, str], value: Value) -> Driver:
+    if "use" not in options:
+        raise value.error("missing key 'use', the driver's name")
+    return Driver(options.pop("use"), options)
+
+
+_OPTIONS = r.named(r.Reader(_option, r.TEXT.schema))
+DRIVER = Field(r.text_or("use", _OPTIONS.then(_driver)), "A driver's name, or {use: NAME, ...}.")
+JOINTS = r.vector(r.quantity(None), None)
+_GRIPPER = {"model": Field(GRIPPER_FILE, "A gripper file."), "driver": DRIVER}
+_ARM = {
+    "urdf": Field(r.TEXT, "The arm's URDF, or the name of a shipped robot or a plugin's."),
+    "flange": Field(r.TEXT, "The link that carries the gripper, with z pointing out; by default tool0.", None),
+    "omit": Field(r.list_of(r.TEXT), "Links to leave out with all that they carry, such as its own hand.", None),
+    "kinematics": Field(r.TEXT.then(lambda _, value: r.resolve(value)), "A UR's factory calibration file.", None),
+    "limits": Field(r.named(r.vector(r.quantity(None), 2)), "By joint, a range in place of the URDF's.", {}),
+    "pose": Field(r.POSE, "The pose of the URDF's root link."),
+    "home": Field(JOINTS, "Joints at which the arm is out of the camera's view."),
+    "gripper": Field(r.record(_GRIPPER), "Its model and driver."),
+    "driver": DRIVER,
+    "wrench": Field(r.BOOL, "False if it has no wrench sensor.", True),
+    "speed": Field(r.quantity("number", 0.01, 1), "The share of the URDF's speed limits to use.", 0.5),
+    "acceleration": Field(r.quantity("acceleration", 0.01), "The limit for each joint.", 4.0),
+    "braking": Field(r.quantity("acceleration", 0.01), "The deceleration of a stop.", 10.0),
+}
+_URDF = r.file_or_shipped("robot", "configs/robots")
+
+
+def arms_reader(robots: Mapping[str, Robot]) -> r.Reader:
+    def locate(entry: dict[str, Any], value: Value) -> dict[str, Any]:
+        written = value.data["urdf"]
+        robot = None if r.resolve(written).is_file() else robots.get(written.data)
+        if not robot and "did you mean" in (hint := unknown("robot", written.data, robots)) and "." not in written.data:
+            raise written.error(hint)
+        entry["urdf"] = (robot.urdf if robot else _URDF.read(written)).resolve()
+        entry["flange"] = entry["flange"] or (robot.flange if robot else "tool0")
+        entry["omit"] = (robot.omit if robot else ()) if entry["omit"] is None else entry["omit"]
+        return entry
+
+    each = r.record(_ARM).then(locate)
+
+    def read(value: Value) -> dict[str, Arm]:
+        problems: list[Problem] = []
+        entries, arms = {}, {}
+        for name, written in r.named(r.RAW).read(value).items():
+            with r.collecting(problems):
+                entries[name] = each.read(written)
+        for name in entries:
+            with r.collecting(problems):
+                arms[name] = _arm(name, entries, value.data[name])
+        r.raise_any(problems)
+        return {name: _with_torso(arm, arms, value.data[name]) for name, arm in arms.items()}
+
+    return r.Reader(read, r.named(each).schema)
+
+
+def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value) -> Arm:
+    entry, problems = entries[name], list[Problem]()
+    # Arms of one URDF in one place are limbs of one robot.
+    mates = [
+        other
+        for other, theirs in entries.items()
+        if other != name and theirs["urdf"] == entry["urdf"] and np.allclose(theirs["pose"], entry["pose"])
+    ]
+    with r.collecting(problems):
+        if twin := next((other for other in mates if entries[other]["flange"] == entry["flange"]), None):
+            raise value.error(f"arms '{name}' and '{twin}' stand in one place; give each its own pose or flange")
+        omit = [link for each in (name, *mates) for link in entries[each]["omit"]]
+        chain = load_chain(entry["urdf"], entry["flange"], omit, [entries[other]["flange"] for other in mates])
+        chain = _limited(chain, entry["limits"], value)
+        check_joints(chain, entry["home"], value.data["home"])
+        nominal, chain = (chain, calibrated_chain(chain, entry["kinematics"])) if entry["kinematics"] else (None, chain)
+    with r.collecting(problems):
+        gripper = load_gripper(entry["gripper"]["model"])
+    r.raise_any(problems)
+    drivers = entry["driver"], entry["gripper"]["driver"]
+    pace = entry["speed"], entry["acceleration"], entry["braking"]
+    arm = Arm(name, chain, entry["pose"], entry["home"], gripper, *drivers, *pace)
+    return replace(arm, feels=entry["wrench"], nominal=nominal, mates=mates)
+
+
+def _limited(chain: Chain, limits: dict[str, Array], value: Value) -> Chain:
+    joints = {joint.name: joint for joint in chain.joints}
+    for name, (lower, upper) in limits.items():
+        if name not in joints:
+            raise value.data["limits"].data[name].error(unknown("joint", name, joints))
+        joint, written = joints[name], value.data["limits"].data[name]
+        r.vector(r.quantity("length" if joint.slides else "angle", -100, 100), 2).read(written)
+        # A joint with two whole turns may be endless, as a UR3e's last is. Any other has a hard stop.
+        endless = not joint.slides and joint.upper - joint.lower > 4 * np.pi - 1e-3
+        if lower >= upper or not (endless or (joint.lower <= lower and upper <= joint.upper)):
+            raise written.error(f"expected a rising range within {joint.lower:.3g} to {joint.upper:.3g}")
+        joints[name] = replace(joint, lower=float(lower), upper=float(upper))
+    return replace(chain, joints=list(joints.values()))
+
+
+def _with_torso(arm: Arm, arms: dict[str, Arm], value: Value) -> Arm:
+    counts = set()
+    for mate in (arms[name] for name in arm.mates):
+        pairs = zip(arm.chain.joints, mate.chain.joints, strict=False)
+        counts.add(count := sum(own.name == theirs.name for own, theirs in pairs))
+        if len(counts) > 1 or count == min(len(arm.home), len(mate.home)):
+            raise value.error(f"arms '{arm.name}' and '{mate.name}' must each branch off the same torso link")
+        if not np.allclose(arm.home[:count], mate.home[:count]):
+            raise value.data["home"].error(
+                f"its first {count} joint(s) are also those of '{mate.name}'; make them agree"
+            )
+    return replace(arm, torso=max(counts, default=0))
+
+
+def check_joints(chain: Chain, joints: Array, value: Value) -> None:
+    if len(joints) != len(chain.joints):
+        raise value.expected(f"{len(chain.joints)} joint positions")
+    for joint, position, written in zip(chain.joints, joints, value.data, strict=True):
+        r.quantity("length" if joint.slides else "angle").read(written)
+        if not joint.lower <= position <= joint.upper:
+            limits = f"{joint.lower:.3g} to {joint.upper:.3g}"
+            raise written.error(f"{joint.name} moves from {limits}, found {position:.3g}; for degrees add 'deg'")
