@@ -1,0 +1,15 @@
+"""RealSense depth cameras."""
+
+from cell.interfaces import DriverSpec, Port, hookimpl
+
+_OPTIONS = (
+    Port("serial", "text", "The camera's serial number."),
+    Port("fps", "integer", "Frames a second.", default=30, least=5, most=90),
+    Port("depth_width", "integer", "Of the depth stream, before alignment.", default=848, least=1),
+    Port("depth_height", "integer", "Likewise.", default=480, least=1),
+)
+
+
+@hookimpl
+def register_drivers() -> list[DriverSpec]:
+    return [DriverSpec("realsense", "camera", "cell_realsense.camera:RealSenseCamera", options=_OPTIONS)]

@@ -1,0 +1,140 @@
+"""The stand-in's loop: the physics in real time, every device's ports, and the commands on stdin."""
+
+import inspect
+import json
+import logging
+import math
+import multiprocessing
+import os
+import selectors
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell.errors import Fault, InputError, unknown
+from cell.interfaces.services import Layout
+from cell.model import CellConfig
+from cell_sim.layout import parts_of
+from cell_sim.scene import TIMESTEP
+from cell_sim.simulation import Simulation
+from cell_standin import plc
+from cell_standin.network import Port
+from cell_standin.rendering import serve_cameras
+from cell_standin.robot import Robot
+from cell_standin.station import Station
+
+_MOST_BEHIND = 0.01  # time lost beyond this is not made up for
+_MOST_POSITIONS = 4096
+
+log = logging.getLogger("cell")
+
+
+class Plant:
+    def __init__(self, config: CellConfig, layout: Layout, hosts: dict[str, str]) -> None:
+        self._config, self._layout = config, layout
+        self._selector = selectors.SelectSelector()  # epoll would round each wait up to a millisecond
+        spawning = multiprocessing.get_context("spawn")
+        shared, (self._layouts, theirs) = spawning.RawArray("d", _MOST_POSITIONS), spawning.Pipe()
+        self._positions = np.frombuffer(shared)
+        self._world = Simulation(config)
+        self._stations = {name: Station(self._world, name, hosts[name], self._selector) for name in config.arms}
+        self._lines: dict[str, Robot | plc.Lines] = {name: each.robot for name, each in self._stations.items()}
+        for name in config.plcs:
+            self._lines[name] = lines = plc.Lines()
+            Port(self._selector, hosts[name], plc.PORT, partial(plc.Modbus, lines))
+        if config.cameras:
+            arguments = config, hosts[next(iter(config.arms))], theirs, shared
+            spawning.Process(target=serve_cameras, args=arguments, daemon=True).start()
+        theirs.close()
+        self._typed = b""
+        self._lay_out(layout.seed)
+
+    def run(self, stopping: threading.Event) -> None:
+        self._selector.register(0, selectors.EVENT_READ, self._read_commands)
+        due, stations, world = time.monotonic(), list(self._stations.values()), self._world
+        while not stopping.is_set():
+            for key, _ in self._selector.select(max(due - time.monotonic(), 0)):
+                key.data()
+            if (now := time.monotonic()) >= due:
+                due = max(due, now - _MOST_BEHIND) + TIMESTEP
+                for station in stations:
+                    station.step()
+                world.advance(TIMESTEP)
+                for station in stations:
+                    station.stream()
+                self._positions[: world.model.nq] = world.data.qpos
+
+    def _lay_out(self, seed: int) -> None:
+        layout = replace(self._layout, seed=seed)
+        for warning in self._world.lay_out(layout):
+            log.warning(warning)
+        self._positions[: self._world.model.nq] = self._world.data.qpos
+        for station in self._stations.values():
+            station.reset()
+        if self._config.cameras:
+            try:
+                self._layouts.send(layout)
+                self._layouts.recv()
+            except (EOFError, OSError):
+                raise Fault("the process of the stand-in's cameras has ended") from None
+
+    def _read_commands(self) -> None:
+        data = b""
+        with suppress(OSError):
+            data = os.read(0, 4096)
+        if not data:
+            self._selector.unregister(0)
+        *lines, self._typed = (self._typed[-4096:] + data).split(b"\n")
+        for words in filter(None, (line.decode(errors="replace").split() for line in lines)):
+            try:
+                reply = self._obey(words) or {}
+            except InputError as error:
+                reply = {"error": str(error)}
+            print(json.dumps(reply), flush=True)
+
+    def _obey(self, words: list[str]) -> dict[str, Any] | None:
+        inputs = [name for name, each in self._config.signals.items() if not each.output]
+        match words:
+            case ["report"]:
+                return self._report()
+            case ["reset", *seed] if len(seed) < 2 and all(each.isdecimal() for each in seed):
+                self._lay_out(int(seed[0]) if seed else self._layout.seed)
+            case [name, "on" | "off" as value] if name in inputs:
+                signal = self._config.signals[name]
+                lines = self._lines[signal.device]
+                lines.inputs = lines.inputs & ~(1 << signal.number) | (value == "on") << signal.number
+            case [name, fault, *numbers] if name in self._stations:
+                _inject(self._stations[name].faults(), fault, numbers)
+            case _:
+                known = f"arms: {', '.join(self._stations)}; inputs: {', '.join(inputs) or 'none'}"
+                raise InputError(f"expected report, reset [SEED], ARM FAULT, or INPUT on|off; {known}")
+        return None
+
+    def _report(self) -> dict[str, Any]:
+        world, signals = self._world, {}
+        for name, signal in self._config.signals.items():
+            lines = self._lines[signal.device]
+            signals[name] = bool((lines.outputs if signal.output else lines.inputs) >> signal.number & 1)
+        return {
+            "seconds": world.now(),
+            "arms": {name: station.report() for name, station in self._stations.items()},
+            "signals": signals,
+            "parts": {part.name: world.body_in_world(part.name).tolist() for part in parts_of(world.layout)},
+            "collisions": list(world.collisions.found),
+        }
+
+
+def _inject(faults: dict[str, Any], name: str, words: list[str]) -> None:
+    if name not in faults:
+        raise InputError(unknown("fault", name, faults))
+    wanted, numbers = list(inspect.signature(faults[name]).parameters), []
+    with suppress(ValueError):
+        numbers = [number for number in map(float, words) if math.isfinite(number)]
+    if not len(wanted) == len(numbers) == len(words):
+        raise InputError(f"{name} takes {' '.join(wanted).upper() or 'no value'}")
+    faults[name](*numbers)

@@ -1,0 +1,61 @@
+"""A copy of a cell file in which every device is the stand-in's."""
+
+import ipaddress
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cell.errors import InputError
+from cell.files import document
+from cell.files import readers as r
+from cell.files.document import Value
+from cell.files.storage import bad_file, check_writable, write_atomically
+from cell.model import CellConfig
+from cell_standin import plc
+
+_HEADING = "# Written by `cell standin`, which replaces it at each start.\n"
+
+
+def addresses(config: CellConfig, first: str) -> dict[str, str]:
+    """A UR's ports are fixed, so each device takes an address of its own."""
+    try:
+        start = ipaddress.IPv4Address(first)
+        hosts = {name: start + index for index, name in enumerate([*config.arms, *config.plcs])}
+        if all(each.is_loopback for each in hosts.values()):
+            return {name: str(each) for name, each in hosts.items()}
+    except ValueError:
+        pass
+    raise InputError(f"--address: expected a loopback address such as 127.0.0.2, found '{first}'")
+
+
+def write_rehearsal(config: CellConfig, hosts: dict[str, str], out: Path) -> None:
+    check_writable(out)
+    if out.exists() and not out.read_bytes().startswith(_HEADING.encode()):
+        raise bad_file(out, "this was not written by `cell standin`, and would be overwritten; choose another --out")
+    cell = _plain(document.load(Path(config.file), []))
+    for name, arm in cell["arms"].items():
+        own = config.arms[name]
+        arm["driver"] = (own.driver.options if own.driver.use == "ur" else {}) | {"use": "ur", "host": hosts[name]}
+        arm["driver"].pop("torque_at_tcp", None)
+        arm["gripper"]["driver"] = {"use": "robotiq", "model": "2f-85" if own.gripper.stroke > 0.06 else "hand-e"}
+    for camera in cell.get("cameras", {}).values():
+        camera["driver"] = {"use": "standin", "host": hosts[next(iter(config.arms))]}
+    for name, entry in cell.get("plcs", {}).items():
+        entry["driver"] = {"use": "modbus", "host": hosts[name], "port": plc.PORT}
+    cell["services"] = {name: {"use": each.use} for name, each in config.services.items() if each.use}
+    cell["tree_path"] = [str(Path(each).resolve()) for each in config.tree_path]
+    cell.pop("keys", None)
+    write_atomically(
+        out, (_HEADING + yaml.safe_dump(cell, sort_keys=False, allow_unicode=True, default_flow_style=None)).encode()
+    )
+
+
+def _plain(value: Value, key: str = "") -> Any:
+    if isinstance(value.data, dict):
+        return {name: _plain(each, name) for name, each in value.data.items()}
+    if isinstance(value.data, list):
+        return [_plain(each) for each in value.data]
+    if key in ("urdf", "model", "kinematics", "calibration") and (path := r.resolve(value)).is_file():
+        return str(path.resolve())
+    return value.data

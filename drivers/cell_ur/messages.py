@@ -1,0 +1,58 @@
+"""What passes between the driver and its worker: commands on a socket, and the newest reading in shared memory."""
+
+import mmap
+import zlib
+
+import msgspec
+
+PAGE = 4096
+
+
+class Setup(msgspec.Struct):
+    arm: str
+    host: str
+    lookahead: float
+    gain: int
+    upper_registers: bool
+    outputs: bool
+    tcp_in_flange: list[float]
+    hand: list[float]  # its mass, then its centre in the flange's frame
+
+
+class Command(msgspec.Struct, array_like=True):
+    kind: str
+    values: list[float] = []
+
+
+class Reading(msgspec.Struct, array_like=True):
+    """`heard` is when the robot's timestamp last rose, by this machine's monotonic clock.
+
+    `stops` counts the stop commands carried out, and `held` is the payload beyond the hand, like `Setup.hand`.
+    """
+
+    heard: float
+    joints: list[float]
+    speeds: list[float]
+    pose: list[float]
+    wrench: list[float]
+    scaling: float
+    inputs: int
+    outputs: int
+    stops: int
+    held: list[float]
+    trouble: str
+
+
+_readings = msgspec.msgpack.Decoder(Reading)
+
+
+def post(page: mmap.mmap, reading: Reading) -> None:
+    data = msgspec.msgpack.encode(reading)
+    page[: len(data) + 6] = len(data).to_bytes(2) + zlib.crc32(data).to_bytes(4) + data
+
+
+def newest(page: mmap.mmap) -> Reading | None:
+    """None before the first, or if it is being written. No lock is used, for either side may be killed."""
+    size = int.from_bytes(page[:2])
+    data = page[2 : size + 6]
+    return _readings.decode(data[4:]) if size and zlib.crc32(data[4:]).to_bytes(4) == data[:4] else None

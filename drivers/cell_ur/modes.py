@@ -1,0 +1,26 @@
+"""The controller's modes, as what the operator should do."""
+
+PLAYING, STOPPED = 2, 1
+_RUNNING = 7
+_SAFETY = {
+    3: "a protective stop; find and clear its cause, then run `cell recover {arm}` or unlock it on the pendant",
+    4: "recovery mode; move the joints back within their safety limits on the pendant",
+    5: "a safeguard stop; close the guard, and start the run again",
+    6: "an emergency stop; release the button, then power the arm and release its brakes on the pendant",
+    8: "a safety violation; read the pendant's log, and restart the robot",
+    9: "a safety fault; read the pendant's log, and restart the robot",
+}
+_SAFETY[7] = _SAFETY[6]
+REGISTERS_TAKEN = (
+    "either a fieldbus (EtherNet/IP, PROFINET or Modbus) is enabled on the robot, "
+    "or another client, such as a second Cellwright, is connected. "
+    "Stop that client; or disable the fieldbus, or set `upper_registers: true`"
+)
+
+
+def trouble(arm: str, safety_mode: int, robot_mode: int) -> str:
+    """Why the robot cannot move, if it cannot."""
+    if safety_mode not in (1, 2):
+        what = _SAFETY.get(safety_mode, f"safety mode {safety_mode}; see the pendant")
+        return f"the robot is in {what.replace('{arm}', arm)}"
+    return "" if robot_mode == _RUNNING else "the arm is not powered, or its brakes are on; start it on the pendant"
