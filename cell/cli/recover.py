@@ -1,0 +1,42 @@
+"""`cell recover`: the only way in which Cellwright clears a robot's stop."""
+
+import sys
+from contextlib import ExitStack, closing
+
+from cell.cli.inputs import cell_path
+from cell.cli.output import leave
+from cell.errors import Aborted, Fault, InputError, unknown
+from cell.registry import Registry
+from cell.runtime.hosting import Catalogue
+from cell.runtime.journal import Journal
+
+
+def recover_arm(name: str, config: str | None) -> None:
+    registry = Registry()
+    catalogue = Catalogue(cell := registry.load_cell(cell_path(config)), registry)
+    if name not in cell.arms:
+        raise InputError(unknown("arm", name, cell.arms))
+    if catalogue.simulated:
+        raise InputError("a simulated cell has nothing to recover; name the real cell's file with --config")
+    with ExitStack() as stack:
+        journal = Journal(catalogue)
+        stack.callback(journal.unlock)
+        journal.lock()
+        _require_yes(f"Have you found and cleared what stopped arm '{name}'?")
+        try:
+            with closing(catalogue.devices[name].open(cell)) as arm:
+                print(f"arm '{name}': {arm.unlock()}")
+            gripper = stack.enter_context(closing(catalogue.devices[cell.arms[name].gripper_service].open(cell)))
+            if not gripper.read().ready:
+                _require_yes("Its gripper must be activated, which opens and closes it. Are the fingers clear?")
+                gripper.activate()
+        except Fault as fault:
+            raise Fault(f"arm '{name}': {fault}") from None
+        print("its gripper is ready. No earlier move resumes: the next run plans from where the arm stands")
+    leave(0)
+
+
+def _require_yes(question: str) -> None:
+    print(f"? {question} Type yes or no, and Enter.", file=sys.stderr)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise Aborted("the operator did not say yes")
