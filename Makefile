@@ -7,7 +7,8 @@ demo: .venv/installed
 	$(BIN)/cell run bin-to-assembly
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not realtime"
+	$(BIN)/pytest -m realtime
 
 quick: .venv/installed
 	$(BIN)/pytest -m "not slow"

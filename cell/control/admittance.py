@@ -13,6 +13,7 @@ _GRAVITY = 9.81
 _ZERO_SECONDS = 0.2
 _FILTER_SECONDS = 0.008
 _LOAD_SECONDS = 0.06  # for the reading that nodes get, which must show a hundredth of a newton metre
+_DOUBLING_LAG = 0.04
 _NEAR_SINGULAR = 1e-3
 _FASTEST_JOINT = 0.25  # of its limit; giving way needs more only near a singularity
 
@@ -35,8 +36,12 @@ class Admittance:
     It also stands in for the force guard, with limits that count from `zero`.
     """
 
-    def __init__(self, arm: Arm, law: Compliance, zero: Zero, force_limit: float, joints: Array, period: float) -> None:
+    def __init__(
+        self, arm: Arm, law: Compliance, zero: Zero, force_limit: float, joints: Array, period: float, lag: float = 0.0
+    ) -> None:
+        """An arm that trails by `lag` would swing on a hard contact, so it is led by as much, and damped more."""
         self.law, self._zero, self._force_limit, self._period = law, zero, force_limit, period
+        self._lag, self._damping = lag, law.damping * (1 + lag / _DOUBLING_LAG)
         self._chain, self._slides = arm.chain, np.array([[joint.slides] for joint in arm.chain.joints])
         self._lower, self._upper, speeds = np.array([(j.lower, j.upper, j.speed) for j in arm.chain.joints]).T
         self._longest_step = _FASTEST_JOINT * speeds * period
@@ -72,16 +77,19 @@ class Admittance:
         self.peak = max(self.peak, force)
         return not (force < self._force_limit and _length(self._wrench[3:]) < self.law.torque)
 
-    def step(self, planned: Array, rate: float) -> Array:
-        """The joint target for this cycle. `rate` scales the speed limits, so that a pause stops it too."""
-        law, period = self.law, self._period
+    def step(self, planned: Array, rate: float, scaling: float = 1.0) -> Array:
+        """The joint target for this cycle. `rate` scales the speed limits, so that a pause stops it too.
+
+        A robot that is slowed to `scaling` answers later by as much, so the law's time slows with it.
+        """
+        law, period, rate = self.law, self._period * scaling, min(rate / max(scaling, 1e-6), 1.0)
         felt = self._wrench.copy()
         for half, band in zip((felt[:3], felt[3:]), law.deadband, strict=True):
             half *= max(1 - band / max(_length(half), 1e-12), 0.0)
         push = felt + law.target - law.stiffness * self.offset
         # Implicit, so that no choice of the three makes it diverge.
         velocity = (law.mass * self._velocity + period * push) / (
-            law.mass + period * (law.damping + period * law.stiffness)
+            law.mass + period * (self._damping + period * law.stiffness)
         )
         for half, most in ((velocity[:3], rate * law.speed), (velocity[3:], rate * law.turn_speed)):
             half *= min(most / max(_length(half), 1e-12), 1.0)
@@ -96,7 +104,7 @@ class Admittance:
         if beyond.any() or not (np.abs(step) <= self._longest_step).all():
             raise Fault("giving way took it to a joint limit or a singularity")
         self._change += step
-        return joints
+        return joints + step * (self._lag / max(period, 0.1 * self._period))
 
     def _toward(self, wanted: Pose, joints: Array) -> Array:
         """One Newton step is enough, for the pose moves by micrometres in a cycle."""

@@ -77,10 +77,12 @@ class ArmController(ArmService):
         if self._target is None or not loaded:
             self._target = state.joints
         self._follower = Follower(command.trajectory, self._target, self._speed, self.arm.braking)
-        self._guard = None if state.wrench is None else ForceGuard(command.force_limit, self.period)
+        self._guard = None if state.wrench is None else ForceGuard(command.force_limit, self.period, command.along)
         if law := command.compliance:
             self._zero = Zero(self.period) if law.rezero or not self._zero else self._zero
-            self._guard = Admittance(self.arm, law, self._zero, command.force_limit, self._target, self.period)
+            self._guard = Admittance(
+                self.arm, law, self._zero, command.force_limit, self._target, self.period, self.driver.lag
+            )
         self._outcome, self._ending, self._load = "moving", None, None
         self._settling = self._lingering = self._peak_force = self._progress = 0.0
         self._guided = command.freedrive
@@ -146,7 +148,7 @@ class ArmController(ArmService):
             raise Fault("it left its path; look for an obstruction, or a stop on the robot's own controller")
         if (guard := self._guard) is not None and state.wrench is not None:
             if guard.exceeded(state.wrench):
-                self._end("contact")
+                self._end("hit" if isinstance(guard, ForceGuard) and guard.astray else "contact")
             self._peak_force = guard.peak
             if guard.zeroing and not self._ending:
                 return
@@ -156,7 +158,7 @@ class ArmController(ArmService):
         if isinstance(guard, Admittance):
             self._lingering += finished * follower.rate * self.period
             finished &= self._lingering >= guard.law.seconds
-            self._target = guard.step(self._target, 0.0 if finished or self._ending else follower.rate)
+            self._target = guard.step(self._target, 0.0 if finished or self._ending else follower.rate, state.scaling)
             self._load = guard.load
             if guard.out_of_travel:
                 self._end("travel")
@@ -194,6 +196,8 @@ class ArmController(ArmService):
             return "the trajectory passes a joint limit"
         if (np.abs(np.diff(positions, axis=0)) > 1.01 * speeds * period).any():
             return "the trajectory is faster than a joint's limit"
+        if command.along is not None and command.along.shape != (3,):
+            return "its direction of contact is malformed"
         if command.freedrive and not self.arm.freedrive:
             return "its driver has no freedrive"
         if command.compliance and state.wrench is None:

@@ -6,15 +6,19 @@ import numpy as np
 
 from cell.model import Array
 
+FREE_FORCE = 40.0  # newtons: more than an arm feels from speeding up a hand and a part
 _ZERO_SECONDS = 0.04
 _FILTER_SECONDS = 0.008
 
 
 class ForceGuard:
-    """Averages the force at rest, then watches how far it changes."""
+    """Averages the force at rest, then watches how far it changes.
 
-    def __init__(self, limit: float, period: float) -> None:
-        self.limit, self.peak = limit, 0.0
+    Given the way that the tool goes `along`, only a force against that is a contact. Another must reach FREE_FORCE.
+    """
+
+    def __init__(self, limit: float, period: float, along: Array | None = None) -> None:
+        self.limit, self.peak, self._along, self.astray = limit, 0.0, along, False
         self._samples = self._to_zero = max(round(_ZERO_SECONDS / period), 1)
         self._smoothing = min(period / _FILTER_SECONDS, 1.0)
         self._zero, self._change = np.zeros(3), np.zeros(3)
@@ -31,4 +35,7 @@ class ForceGuard:
         self._change += self._smoothing * (wrench[:3] - self._zero - self._change)
         force = math.hypot(*self._change)
         self.peak = max(self.peak, force)
-        return not force < self.limit
+        if self._along is None:
+            return not force < self.limit
+        self.astray = bool(-self._change @ self._along < self.limit)
+        return not (self.astray and force < max(self.limit, FREE_FORCE))

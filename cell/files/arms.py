@@ -47,6 +47,7 @@ _GRIPPER = {"model": Field(GRIPPER_FILE, "A gripper file."), "driver": DRIVER}
 _ARM = {
     "urdf": Field(r.TEXT, "The arm's URDF, or the name of a shipped robot or a plugin's."),
     "flange": Field(r.TEXT, "The link that carries the gripper, with z pointing out; by default tool0.", None),
+    "mount": Field(r.POSE, "Where the gripper sits on that link, if not at its origin with z out.", None),
     "omit": Field(r.list_of(r.TEXT), "Links to leave out with all that they carry, such as its own hand.", None),
     "kinematics": Field(r.TEXT.then(lambda _, value: r.resolve(value)), "A UR's factory calibration file.", None),
     "limits": Field(r.named(r.vector(r.quantity(None), 2)), "By joint, a range in place of the URDF's.", {}),
@@ -103,6 +104,8 @@ def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value) -> Arm:
             raise value.error(f"arms '{name}' and '{twin}' stand in one place; give each its own pose or flange")
         omit = [link for each in (name, *mates) for link in entries[each]["omit"]]
         chain = load_chain(entry["urdf"], entry["flange"], omit, [entries[other]["flange"] for other in mates])
+        if entry["mount"] is not None:
+            chain = replace(chain, flange_in_last=chain.flange_in_last @ entry["mount"])
         chain = _limited(chain, entry["limits"], value)
         check_joints(chain, entry["home"], value.data["home"])
         nominal, chain = (chain, calibrated_chain(chain, entry["kinematics"])) if entry["kinematics"] else (None, chain)

@@ -67,6 +67,7 @@ class ArmCommand(Struct, frozen=True, eq=False):
     force_limit: float
     compliance: Compliance | None = None
     freedrive: bool = False
+    along: Array | None = None  # in the TCP's axes; a force that does not oppose it is a `hit`, not a `contact`
 
 
 class IoService(Service):

@@ -77,7 +77,7 @@ class GripperState(Struct, frozen=True):
     ready: bool = True
 
 
-Outcome = Literal["idle", "moving", "arrived", "contact", "travel", "stopped"]
+Outcome = Literal["idle", "moving", "arrived", "contact", "hit", "travel", "stopped"]
 
 
 class ArmStatus(Struct, frozen=True, eq=False):

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.bus.handle import Handle
+from cell.control.guard import FREE_FORCE
 from cell.errors import Blocked, Fault, LostGrip, TaskFailure
 from cell.interfaces.services import CameraService, IoService, MotionPlanner
 from cell.model import Array, Belief, Frame, Part, Pose, Scene, Trajectory
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 T = TypeVar("T")
-FREE_FORCE = 40.0  # newtons: more than an arm feels from speeding up a hand and a part
 _READ_BACK_SECONDS = 1.0
 
 
@@ -159,8 +159,15 @@ class Cell:
             peak = self._devices.arms[arm].status.peak_force
             raise TaskFailure(f"arm '{arm}' hit something with {peak:.0f} N, and stopped")
 
-    async def follow_together(self, paths: dict[str, Trajectory]) -> None:
-        """Start several arms in one tick. If one touches anything, all stop."""
+    async def move_together(self, request: Callable[[], Awaitable[dict[str, Trajectory]]]) -> None:
+        """Plan paths for several arms, and start them in one tick. If one touches anything, all stop."""
+
+        def sweep_all(paths: dict[str, Trajectory]) -> tuple[str, Sweep]:
+            for arm, path in paths.items():
+                self._own(arm).sweep = swept = self.sweep(arm, path)
+            return arm, swept
+
+        paths = await self.plan(request, sweep_all)
         links = [self._cleared(arm) for arm in paths]
         motions = {link.arm.name: self._track(link.follow(paths[link.arm.name], FREE_FORCE)) for link in links}
         try:
@@ -174,19 +181,25 @@ class Cell:
                 motion.cancel()
 
     async def follow_until_contact(
-        self, arm: str, path: Trajectory, force: float, compliance: Compliance | None = None
+        self, arm: str, path: Trajectory, force: float, compliance: Compliance | None = None, along: Array | None = None
     ) -> bool:
-        """Follow a planned path, and say whether a change of `force` newtons cut it short."""
+        """Follow a planned path, and say whether a change of `force` newtons cut it short.
+
+        With the direction in the world that it goes `along`, only a force against that counts. Another fails at 40 N.
+        """
         if not self.feels(arm):
             raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel for contact")
-        return await self._follow(arm, path, force, compliance)
+        in_tcp = None if along is None else along @ self.tcp_in_world(arm)[:3, :3] / np.linalg.norm(along)
+        return await self._follow(arm, path, force, compliance, in_tcp)
 
-    async def _follow(self, arm: str, path: Trajectory, force: float, compliance: Compliance | None = None) -> bool:
+    async def _follow(
+        self, arm: str, path: Trajectory, force: float, law: Compliance | None = None, along: Array | None = None
+    ) -> bool:
         link = self._cleared(arm)
         closing = [hand.closing_on.part.name for hand in self._devices.hands.values() if hand.closing_on]
         if (held := self.holding(arm)) and (self.world.other_holder(held.part.name) or held.part.name in closing):
             raise TaskFailure(f"two arms hold '{held.part.name}', so neither may move; `reorient` ends the handover")
-        return await self._track(link.follow(path, force, compliance))
+        return await self._track(link.follow(path, force, law, along=along))
 
     async def comply(
         self, arm: str, compliance: Compliance, force: float, during: Callable[[], Awaitable[None]] | None = None

@@ -79,10 +79,10 @@ class ArmLink:
         return self.arm.tcp_in_world(self.status.state.joints)
 
     def follow(
-        self, trajectory: Trajectory, force_limit: float, compliance: Compliance | None = None, freedrive: bool = False
+        self, trajectory: Trajectory, force_limit: float, compliance: Compliance | None = None, **how: Any
     ) -> Motion:
         self._number += 1
-        command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit, compliance, freedrive)
+        command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit, compliance, **how)
         self._commands.append(self._client.call(ArmService.follow, self._session, command))
         self.motion = Motion(self.stop)
         return self.motion
@@ -126,6 +126,9 @@ class ArmLink:
         if self.motion and self.still:
             if self.status.outcome == "stopped":
                 self.motion.fail(TaskFailure(f"arm '{self.arm.name}' was stopped"))
+            if self.status.outcome == "hit":
+                force = f"{self.status.peak_force:.0f} N"
+                self.motion.fail(TaskFailure(f"arm '{self.arm.name}' met {force} from the side, and stopped"))
             if self.status.outcome == "travel":
                 self.motion.fail(TaskFailure(f"arm '{self.arm.name}' gave way as far as it may, and stopped"))
             self.motion.finish(self.status.outcome == "contact")

@@ -134,9 +134,9 @@ class Services:
             base = tempfile.gettempdir()
             self._folder = self._folder or tempfile.mkdtemp(prefix="cell-", dir=base if len(base) < 70 else "/tmp")
             address = f"ipc://{self._folder}/{next(self._numbers)}"
-            # In its own session Ctrl-C passes it by, so it is still there to brake the arms.
+            # In its own process group Ctrl-C passes it by, so it is still there to brake the arms.
             command = [sys.executable, "-P", "-m", "cell.runtime.child"]
-            host.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=2, start_new_session=True)
+            host.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=2, process_group=0)
             assert host.process.stdin
             with suppress(OSError):
                 host.process.stdin.write(write_orders(address, host.names, catalogue.config))

@@ -19,7 +19,8 @@ _TOWARD_LIGHT = unit([0.45, -0.5, 1.0])
 
 def overview(world: "Simulation") -> Array:
     config = world.config
-    points = [world.body_in_world(f"{name}/{body}")[:3, 3] for name in config.arms for body in ("link0", "hand")]
+    points = [world.body_in_world(f"{name}/hand")[:3, 3] for name in config.arms]
+    points += [arm.base_in_world[:3, 3] for arm in config.arms.values()]
     points += [place.place_in_world[:3, 3] for place in config.places.values() if place.kind != "joints"]
     low, high = np.min(points, axis=0), np.max(points, axis=0)
     target = (low + high) / 2 + (0, 0, 0.14)

@@ -28,7 +28,8 @@ from cell_standin.rendering import serve_cameras
 from cell_standin.robot import Robot
 from cell_standin.station import Station
 
-_MOST_BEHIND = 0.01  # time lost beyond this is not made up for
+_MOST_BEHIND = 0.01  # time lost beyond this is not made up for, and shows as speed scaling
+_PACE_SECONDS = 0.1
 _MOST_POSITIONS = 4096
 
 log = logging.getLogger("cell")
@@ -57,12 +58,15 @@ class Plant:
     def run(self, stopping: threading.Event) -> None:
         self._selector.register(0, selectors.EVENT_READ, self._read_commands)
         due, stations, world = time.monotonic(), list(self._stations.values()), self._world
+        behind = 0.0
         while not stopping.is_set():
             for key, _ in self._selector.select(max(due - time.monotonic(), 0)):
                 key.data()
             if (now := time.monotonic()) >= due:
-                due = max(due, now - _MOST_BEHIND) + TIMESTEP
+                lost = max(now - _MOST_BEHIND - due, 0.0)
+                due, behind = due + lost + TIMESTEP, (behind + lost) * (1 - TIMESTEP / _PACE_SECONDS)
                 for station in stations:
+                    station.robot.pace = round(_PACE_SECONDS / (_PACE_SECONDS + behind), 2)
                     station.step()
                 world.advance(TIMESTEP)
                 for station in stations:

@@ -4,6 +4,7 @@ The script is not interpreted. How a real controller lags, brakes and stops is m
 """
 
 import math
+import re
 from collections import deque
 from typing import Any
 
@@ -37,6 +38,7 @@ class Robot:
         self._drive = SimArm(DeviceContext(world.config, name, {}, world))
         self._fastest = np.array([joint.speed for joint in self.arm.chain.joints])
         self.log: deque[str] = deque(maxlen=200)
+        self.pace = 1.0  # below 1 while this machine cannot keep up with the wall clock
         self.reset()
 
     def reset(self) -> None:
@@ -59,7 +61,7 @@ class Robot:
         if not obeyed or self.ignores_scripts or self.safety != NORMAL:
             self.log.append("script ignored")
             return
-        self._shift = 24 * (b"reg_offset_int = 24" in script)
+        self._shift = 24 * bool(re.search(rb"# int register offset\s*24", script))
         self.program, self._status, self._mode, self._watchdog = PLAYING, _READY, "", math.inf
         self.registers.pop(f"input_int_register_{self._shift}", None)
         self._zero = self._zero + self.fields["actual_TCP_force"]  # as every start of a program does
@@ -193,7 +195,7 @@ class Robot:
             "target_q": self._held.tolist(),
             "actual_TCP_pose": [*place.tolist(), *_rotation_vector(turn)],
             "actual_TCP_force": wrench.tolist(),
-            "speed_scaling": float(self.program == PLAYING),
+            "speed_scaling": self.pace * (self.program == PLAYING),
             "target_speed_fraction": self.slider,
             "robot_mode": 3 if self.safety == EMERGENCY else 7,
             "safety_mode": self.safety,

@@ -34,7 +34,7 @@ class WorkerProcess:
                 stdout=output,
                 stderr=output,
                 pass_fds=[file.fileno()],
-                start_new_session=True,
+                process_group=0,
             )
         self._link.send(msgspec.msgpack.encode(setup))
         self._link.setblocking(False)

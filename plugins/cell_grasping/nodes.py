@@ -188,7 +188,7 @@ async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destin
     """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact."""
     beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
     path = await plan_line(cell, arm, beyond, FEELING, destination.touching)
-    if not await cell.follow_until_contact(arm, path, CONTACT_FORCE):
+    if not await cell.follow_until_contact(arm, path, CONTACT_FORCE, along=destination.direction):
         return None
     return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
 

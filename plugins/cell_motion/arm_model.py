@@ -18,6 +18,7 @@ from cell_motion.spheres import bounding_sphere, fit_spheres
 LINK_BULGE = 8e-3
 PART_BULGE = 6e-3
 _GRID = 48
+_NESTED = 0.75
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class ArmModel:
             self.kinematics.limits.tobytes(),
             *(p.mesh.digest for p in self.pieces),
         ]
-        self.pairs = cached_arrays("pairs-1", key, lambda: {"pairs": self._pairs_that_can_meet()})["pairs"]
+        self.pairs = cached_arrays("pairs-2", key, lambda: {"pairs": self._pairs_that_can_meet()})["pairs"]
 
     def _hand(self) -> Piece:
         """One block, filled with spheres, takes in the fingers at every width: no path depends on the opening."""
@@ -115,6 +116,7 @@ class ArmModel:
     def _pairs_that_can_meet(self) -> Array:
         """Neighbours are built to move on each other. Pieces two joints apart are often so close that
         their spheres always overlap; a grid over both joints shows whether their meshes can ever touch.
+        If they touch in most of it, one is built to turn inside the other.
         """
         limits, pairs = np.array([(joint.lower, joint.upper) for joint in self.arm.chain.joints]).T, []
         for (first, one), (second, other) in combinations(enumerate(self.pieces), 2):
@@ -125,7 +127,7 @@ class ArmModel:
                     joint, (low, high) = self.arm.chain.joints[index], limits[:, index]
                     values = np.linspace(low, high if joint.slides else min(high, low + 2 * np.pi), _GRID)
                     sides.append([joint.joint_in_parent @ joint.motion(value) for value in values])
-                if not any(fixed.meets(moving.move(a @ b)) for a, b in product(*sides)):
+                if not 0 < np.mean([fixed.meets(moving.move(a @ b)) for a, b in product(*sides)]) < _NESTED:
                     continue
             if other.frame - one.frame >= 2:
                 pairs.append((first, second))

@@ -10,7 +10,8 @@ from cell.geometry.surface import subdivide
 from cell.geometry.winding import outward_surface
 from cell.model import Array, Mesh
 
-_CANDIDATES = 500
+_CANDIDATES = 300
+_DEPTHS = (0.5, 0.25, 0.1, 0.03, 0.0)
 _MOST_PATCHES = 12_000
 _ROUNDING = 2e-5  # the kernel works in float32
 _fitted: Recent[dict[str, Array]] = Recent(128)
@@ -19,7 +20,7 @@ _fitted: Recent[dict[str, Array]] = Recent(128)
 def fit_spheres(mesh: Mesh, bulge: float) -> Array:
     """Rows of x, y, z and radius. Every triangle lies wholly inside their union."""
     key = mesh.digest, bulge
-    return _fitted.get(key, lambda: cached_arrays("spheres-1", key, lambda: {"spheres": _fit(mesh, bulge)}))["spheres"]
+    return _fitted.get(key, lambda: cached_arrays("spheres-2", key, lambda: {"spheres": _fit(mesh, bulge)}))["spheres"]
 
 
 def bounding_sphere(spheres: Array) -> Array:
@@ -31,32 +32,31 @@ def _fit(mesh: Mesh, bulge: float) -> Array:
     surface = outward_surface(mesh)
     bulge = max(bulge, 2 * np.sqrt(surface.areas.sum() / _MOST_PATCHES))
     # The surface as small patches, each inside a ball. A sphere takes a patch only whole.
-    pieces = subdivide(surface.triangles, bulge * 0.7)[0]
+    pieces, faces = subdivide(surface.triangles, bulge * 0.7)
     cells = np.floor(pieces.mean(axis=1) / (bulge * 0.45)).astype(np.int64)
     cells -= cells.min(axis=0)
     _, first, patch = np.unique(cells @ [1 << 42, 1 << 21, 1], return_index=True, return_inverse=True)
     patches, sizes = pieces[first].mean(axis=1), np.zeros(len(first))
     np.maximum.at(sizes, patch, np.linalg.norm(pieces - patches[patch, None], axis=2).max(axis=1))
+    members = np.split(np.argsort(patch, kind="stable"), np.cumsum(np.bincount(patch))[:-1])
 
-    # Candidates lie inside the material, as deep as its thickness allows and shallower for edges.
-    points, faces = surface.sample(_CANDIDATES)
-    inward = -surface.normals[faces]
-    thickness = surface.cast(points + 1e-5 * inward, inward)[0]
-    thickness = np.where(np.isfinite(thickness), thickness, 0)[:, None]
-    centers = np.vstack([points + share * thickness * inward for share in (0.5, 0.25, 0.1)])
-    radii = cKDTree(patches).query(centers)[0] + bulge
-    covers = cdist(centers, patches) + sizes <= radii[:, None]
-
-    spheres = []
-    gains, open_ = covers.sum(axis=1), np.ones(len(patches), bool)
-    while open_.any():
-        if gains.max() > 0:
-            center, taken = centers[gains.argmax()], covers[gains.argmax()] & open_
-        else:
-            center = patches[open_.argmax()]
-            taken = open_ & (np.linalg.norm(patches - center, axis=1) + sizes <= max(bulge, sizes[open_.argmax()]))
-        radius = np.linalg.norm(pieces[taken[patch]] - center, axis=2).max()
-        spheres.append(np.r_[center, radius + _ROUNDING])
-        gains -= covers[:, taken].sum(axis=1)
-        open_ &= ~taken
+    spheres, open_, tree = [], np.arange(len(patches)), cKDTree(patches)
+    while len(open_):
+        # Candidates lie under open patches, as deep as the material's thickness allows and shallower for edges.
+        under = first[open_[:: len(open_) // _CANDIDATES + 1]]
+        points, inward = pieces[under].mean(axis=1), -surface.normals[faces[under]]
+        thickness = surface.cast(points + 1e-5 * inward, inward)[0]
+        thickness = np.where(np.isfinite(thickness), thickness, 0)[:, None]
+        centers = np.vstack([points + share * thickness * inward for share in _DEPTHS])
+        radii = np.maximum(tree.query(centers)[0] + bulge, np.tile(sizes[patch[under]], len(_DEPTHS)) + 1e-9)
+        covers = cdist(centers, patches[open_]) + sizes[open_] <= radii[:, None]
+        gains, left = covers.sum(axis=1), np.ones(len(open_), bool)
+        least = max(gains.max() // 8, 1)  # below that, fresh candidates do better
+        while gains.max() >= least:
+            center, taken = centers[gains.argmax()], covers[gains.argmax()] & left
+            corners = pieces[np.concatenate([members[each] for each in open_[taken]])]
+            spheres.append(np.r_[center, np.linalg.norm(corners - center, axis=2).max() + _ROUNDING])
+            gains -= covers[:, taken].sum(axis=1)
+            left &= ~taken
+        open_ = open_[left]
     return np.array(spheres)

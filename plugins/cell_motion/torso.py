@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import partial
 from typing import TYPE_CHECKING
 
 from cell import TaskFailure
@@ -37,13 +36,5 @@ async def move_torso(cell: Cell, arm: str | None, to: str) -> None:
         raise TaskFailure(f"the place '{to}' has no joints for arm '{config.name}'")
     for name in (config.name, *config.mates):
         await cell.take(name)
-    paths: dict[str, Trajectory] = {}
-
-    async def request(name: str) -> Trajectory:
-        # Each arm reserves its own space, so the plan is checked against the cell as it is each time.
-        paths.update(await cell.call(TorsoPlanner.carry_arms, cell.scene(), config.name, goal[: config.torso]))
-        return paths[name]
-
-    for name in (config.name, *config.mates):
-        await cell.plan_path(name, partial(request, name))
-    await cell.follow_together(paths)
+    torso = goal[: config.torso]
+    await cell.move_together(lambda: cell.call(TorsoPlanner.carry_arms, cell.scene(), config.name, torso))
