@@ -24,8 +24,11 @@ class Credentials:
 
     @classmethod
     def load(cls, folder: Path, own: str, peers: list[str]) -> "Credentials":
-        secret = folder / f"{own}.key_secret"
-        others = tuple(_read_key(folder / f"{peer}.key", "public") for peer in peers)
+        return cls.of_files(folder / f"{own}.key_secret", [folder / f"{peer}.key" for peer in peers])
+
+    @classmethod
+    def of_files(cls, secret: Path, peers: list[Path]) -> "Credentials":
+        others = tuple(_read_key(peer, "public") for peer in peers)
         return cls(_read_key(secret, "public"), _read_key(secret, "secret"), others)
 
     def callback(self, domain: str, key: bytes) -> bool:
@@ -36,12 +39,13 @@ class Credentials:
         socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
         socket.curve_serverkey = self.peers[0]
 
-    def secure_server(self, socket: zmq.Socket) -> ThreadAuthenticator:
-        authenticator = ThreadAuthenticator(socket.context)
+    def secure_server(self, *sockets: zmq.Socket) -> ThreadAuthenticator:
+        authenticator = ThreadAuthenticator(sockets[0].context)
         authenticator.start()
         authenticator.configure_curve_callback("cell", self)
-        socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
-        socket.curve_server, socket.zap_domain = True, b"cell"
+        for socket in sockets:
+            socket.curve_publickey, socket.curve_secretkey = self.public, self.secret
+            socket.curve_server, socket.zap_domain = True, b"cell"
         return authenticator
 
 

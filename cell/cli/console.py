@@ -46,6 +46,7 @@ def attending(operator: Operator) -> Iterator[None]:
     """A signal only sets a flag, so the run loop is never interrupted halfway through stopping an arm."""
 
     def on_signal(number: int, _: Any) -> None:
+        operator.dismissed = True
         operator.abort(_SIGNALS[signal.Signals(number)])
 
     # Under nohup a hang-up is meant to be ignored.

@@ -22,9 +22,9 @@ def cell_path(config: str | None) -> Path:
     return CELL_FILE.read(Value(config, "--config")) if config else shipped("configs/cells")[DEFAULT_CELL]
 
 
-def tree_path(tree: str, config: CellConfig | None) -> Path:
+def tree_path(tree: str, config: CellConfig | None, files: bool = True) -> Path:
     """A file, or a name on the cell's tree path or among the shipped trees."""
-    if Path(tree).suffix or "/" in tree or os.path.isfile(tree):  # noqa: PTH113  # Path raises on a long name
+    if files and (Path(tree).suffix or "/" in tree or os.path.isfile(tree)):  # noqa: PTH113  # Path raises if long
         return Path(tree)
     folders = [SHIPPED / "trees", *map(Path, reversed(config.tree_path if config else []))]
     known = {path.stem: path for folder in folders for path in folder.glob("*.y*ml")}

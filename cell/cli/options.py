@@ -39,7 +39,9 @@ RunSpeed = Annotated[
 ]
 NoAsk = Annotated[bool, Option("--no-ask", help="Start real arms without asking whether the cell is clear.")]
 Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node, and before real arms start.")]
-Record = Annotated[Path | None, Option(metavar="FILE", help="Record node events and joints as MCAP.")]
+Record = Annotated[
+    Path | None, Option(metavar="FILE", help="Record to this MCAP file, not to the folder of recordings.")
+]
 SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
 Snapshot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
@@ -68,6 +70,11 @@ class RunOptions:
     snapshot: Path | None
     db: str | None
     no_ask: bool = False
+    monitor: str | None = None
+    view: bool = False
+    standby: bool = False
+    realtime: bool = False
+    groot2: int | None = None
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> Self:

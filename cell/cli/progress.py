@@ -9,19 +9,12 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from cell.errors import shorten
 from cell.runtime.controller import Controller
 from cell.runtime.events import Event
-from cell.tree.behaviour import Node
-from cell.tree.types import to_text
+from cell.tree.drawing import doing
 
 _MARKS = {"success": ("ok", "green"), "failure": ("FAILED", "red"), "halted": ("halted", "yellow")}
 _MOST_LIVE_LINES = 20
-
-
-def _label(node: Node) -> str:
-    given = [each.port.name for each in node.definition.bindings if each.port.type != "condition"]
-    return " ".join([node.name, *(shorten(to_text(node.inputs[name]), 40) for name in given if name in node.inputs)])
 
 
 class Progress:
@@ -39,10 +32,10 @@ class Progress:
             return
         elif event.kind == "say":
             self._print(stamp, event.text)
-        elif event.text in _MARKS and node.takes_time:
+        elif event.kind == "node" and event.text in _MARKS and node.takes_time:
             mark, style = _MARKS[event.text]
             reason = f": {node.failure.reason}" if node.failure else ""
-            self._print(stamp, (f"{mark:<7}", style), _label(node), reason)
+            self._print(stamp, (f"{mark:<7}", style), doing(node), reason)
 
     def _print(self, *pieces: str | tuple[str, str]) -> None:
         with suppress(OSError):
@@ -57,7 +50,7 @@ class Progress:
         pending = [(run.root, 0)] if run.root.active else []
         while pending and len(lines) < _MOST_LIVE_LINES:
             node, depth = pending.pop()
-            lines.append(Text(" " * (11 + 2 * depth) + _label(node), "dim" if node.children else "bold cyan"))
+            lines.append(Text(" " * (11 + 2 * depth) + doing(node), "dim" if node.children else "bold cyan"))
             pending += [(child, depth + 1) for child in reversed(node.children) if child.active]
         state = "paused" if operator.paused else f"speed {operator.speed:.0%}" if lines else "starting"
         return Text("\n").join([*lines, Text(f"{run.now():7.2f} s  {state}", "dim")])

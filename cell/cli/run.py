@@ -2,77 +2,60 @@
 
 import sys
 import time
-from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from cell.cli.options import RunOptions
 from cell.cli.output import leave, log, print_json
-from cell.cli.session import running_cell
-from cell.errors import Aborted, CellError, InputError
+from cell.cli.session import Session, open_session
+from cell.cli.standby import Standby
+from cell.errors import CellError, InputError
 from cell.runtime.controller import Controller
 from cell.runtime.events import EXIT_CODES, Result
+from cell.runtime.tally import Tally
+from cell.tree.program import Program
 from cell.tree.types import to_text
-
-
-@dataclass
-class Tally:
-    """Cycles that ran to their end. It stays the same size however long the cell runs."""
-
-    cycles: int = 0
-    succeeded: int = 0
-    cell_seconds: float = 0.0
-    planning_seconds: float = 0.0
-    times: tuple[float, float, float] = (float("inf"), 0.0, 0.0)  # of the good cycles: least, total, most
-    failures: Counter[str] = field(default_factory=Counter)
-    last_failure: Result | None = None
-
-    def add(self, result: Result) -> None:
-        self.cell_seconds += result.cell_seconds
-        self.planning_seconds += result.planning_seconds
-        if result.status == "aborted":
-            return
-        self.cycles += 1
-        if result.status == "success":
-            least, total, most = self.times
-            self.succeeded += 1
-            self.times = (
-                min(least, result.cell_seconds),
-                total + result.cell_seconds,
-                max(most, result.cell_seconds),
-            )
-        else:
-            self.failures[result.kind_of_cause()] += 1
-            self.last_failure = result
-
-    def report(self) -> dict[str, Any]:
-        least, total, most = self.times
-        seconds = {"min": least, "mean": total / self.succeeded, "max": most} if self.succeeded else None
-        failures = dict(self.failures.most_common())
-        return {
-            "cycles": self.cycles,
-            "succeeded": self.succeeded,
-            "cycle_seconds": seconds,
-            "failures": failures,
-        }
 
 
 def run_tree(options: RunOptions, loop: str | None, as_json: bool) -> None:
     if loop not in (None, "forever") and not (loop and loop.isdecimal() and int(loop) > 0):
         raise InputError(f"--loop: expected a number of cycles from 1 up, or none for no end; found '{loop}'")
-    began, tally = time.monotonic(), None
-    with running_cell(options) as controller:
+    with open_session(options) as session:
+        if options.standby:
+            report, code = _stand_by(session, loop, as_json), 0
+        else:
+            report, code = _run(session, session.program, loop, as_json)
+    if as_json:
+        print_json(report)
+    leave(code)
+
+
+def _run(session: Session, program: Program, loop: str | None, as_json: bool) -> tuple[dict[str, Any], int]:
+    began, tally, options = time.monotonic(), None, session.options
+    with session.running(program) as controller:
         if loop is None:
             result = controller.cycle(options.seed, options.layout)
         else:
             result = _loop(controller, options, float("inf") if loop == "forever" else int(loop), tally := Tally())
     result.wall_seconds = time.monotonic() - began
-    print(_summary(result, tally, controller.catalogue.simulated), file=sys.stderr if as_json else sys.stdout)
-    if as_json:
-        print_json(asdict(result) | (tally.report() if tally else {}))
-    leave(EXIT_CODES[result.status])
+    print(
+        _summary(result, tally, controller.catalogue.simulated), file=sys.stderr if as_json else sys.stdout, flush=True
+    )
+    return asdict(result) | (tally.report() if tally else {}), EXIT_CODES[result.status]
+
+
+def _stand_by(session: Session, loop: str | None, as_json: bool) -> dict[str, Any]:
+    """Until a signal. Returns the report of the last run."""
+    report = asdict(Result("aborted", "no tree was started"))
+    for program in Standby(session).orders():
+        try:
+            report = _run(session, program, loop, as_json)[0]
+        except CellError as error:
+            log.error("error: %s", error)
+            report = asdict(Result.of(error))
+    return report
 
 
 def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tally) -> Result:
@@ -83,7 +66,7 @@ def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tal
         except CellError as error:
             if not tally.cycles:
                 raise
-            result = Result("aborted" if isinstance(error, Aborted) else "fault", str(error), None, str(error))
+            result = Result.of(error)
         tally.add(result)
         if result.status != "aborted":
             log.info("cycle %d: %s in %.1f s", tally.cycles, result.status, result.cell_seconds)

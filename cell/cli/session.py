@@ -4,50 +4,102 @@ import io
 import logging
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 
+from cell.cli.addresses import read_address
 from cell.cli.console import attending, read_speed_option
 from cell.cli.inputs import check_picture, load_both, pairs
 from cell.cli.options import RunOptions
 from cell.cli.progress import showing
+from cell.cli.viewing import viewing
 from cell.errors import CellError, InputError
 from cell.files.storage import check_writable, write_atomically
 from cell.interfaces.services import Simulator
+from cell.monitoring.station import Station
 from cell.registry import Registry
 from cell.runtime.controller import Controller
+from cell.runtime.events import Result
 from cell.runtime.hosting import Catalogue, simulated_twin
 from cell.runtime.operator import Operator
+from cell.tree.program import Program
 
 _FIRST_SPEED = "25%"
 
 log = logging.getLogger("cell")
 
 
+@dataclass
+class Session:
+    options: RunOptions
+    settings: dict[str, str]
+    catalogue: Catalogue
+    program: Program
+    operator: Operator
+    scoring: bool
+    station: Station | None = None
+
+    @contextmanager
+    def running(self, program: Program) -> Iterator[Controller]:
+        options, observer = self.options, self.station and self.station.observer
+        needs_simulator = bool(self.scoring or options.save_sim or options.snapshot)
+        try:
+            controller = Controller(
+                self.catalogue, program, self.operator, _mocks(options), with_devices=needs_simulator
+            )
+            controller.clock.realtime = options.realtime or options.view
+            if observer:
+                observer.show(program)
+                observer.follow(controller)
+            with showing(controller, quiet=self.scoring), controller:
+                yield controller
+                _save_outputs(options, controller)
+        except CellError as error:
+            if observer:
+                observer.end(Result.of(error))
+            raise
+
+
 @contextmanager
-def running_cell(options: RunOptions, *, scoring: bool = False) -> Iterator[Controller]:
+def open_session(options: RunOptions, *, scoring: bool = False) -> Iterator[Session]:
     """Everything that can be checked is checked before any service starts."""
     registry, settings = Registry(), pairs("--set", options.settings, "NAME=VALUE")
     config, program = load_both(registry, options.tree, options.config, settings, options.unit, options.dry_run)
     catalogue = Catalogue(simulated_twin(config) if options.dry_run else config, registry)
-    needs_simulator = bool(scoring or options.save_sim or options.snapshot)
-    if needs_simulator and not catalogue.simulated:
+    if (scoring or options.save_sim or options.snapshot) and not catalogue.simulated:
         raise InputError("trial, --snapshot and --save-sim need a simulated cell; add --dry-run")
     _check_outputs(options)
+    _mocks(options)
     if options.db:
         os.environ["CELL_DB"] = options.db  # services in child processes need it too
     speed = read_speed_option(options.speed or ("100%" if catalogue.simulated else _FIRST_SPEED))
     operator = Operator(speed, options.yes, asks_first=not (options.yes or options.no_ask))
-    controller = Controller(catalogue, program, operator, _mocks(options), with_devices=needs_simulator)
+    session = Session(options, settings, catalogue, program, operator, scoring)
     with ExitStack() as stack:
+        if options.record or not scoring:
+            session.station = _watch(stack, session)
         stack.enter_context(attending(operator))
-        stack.enter_context(showing(controller, quiet=scoring))
-        stack.enter_context(controller)
-        if options.record:
-            from cell.runtime.recorder import Recorder
+        yield session
 
-            controller.listeners.append(stack.enter_context(closing(Recorder(options.record, controller))))
-        yield controller
-        _save_outputs(options, controller)
+
+def _watch(stack: ExitStack, session: Session) -> Station:
+    options, config = session.options, session.catalogue.config
+    station, address = Station(stack, session.catalogue, session.operator), read_address("--monitor", options.monitor)
+    if address == "off" and (options.view or options.standby):
+        raise InputError("--view and --standby need the monitor, and --monitor is off")
+    if address != "off" and not session.scoring:
+        # Only a monitor that someone asked for is waited for when a question comes.
+        session.operator.remote = bool(address or config.monitor.address or options.view or options.standby)
+        address = station.listen(address)
+    if options.groot2:
+        station.serve_groot2(options.groot2)
+    if options.record or config.recordings.megabytes:
+        station.record(options.record)
+    if options.view:
+        stack.enter_context(viewing(address, config.monitor))
+    station.observer.show(session.program)
+    station.start()
+    return station
 
 
 def _mocks(options: RunOptions) -> dict[str, bool]:

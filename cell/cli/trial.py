@@ -6,7 +6,7 @@ from typing import Any
 
 from cell.cli.options import RunOptions
 from cell.cli.output import leave, log, print_json
-from cell.cli.session import running_cell
+from cell.cli.session import open_session
 from cell.errors import Aborted
 from cell.runtime.controller import Controller
 from cell.runtime.events import EXIT_CODES
@@ -17,7 +17,7 @@ def run_trial(options: RunOptions, runs: int, as_json: bool) -> None:
     results: list[dict[str, Any]] = []
     causes: Counter[str] = Counter()
     code = 0
-    with running_cell(options, scoring=True) as controller:
+    with open_session(options, scoring=True) as session, session.running(session.program) as controller:
         for seed in range(options.seed, options.seed + runs):
             try:
                 run, kind = _scored_run(controller, seed, options.layout)

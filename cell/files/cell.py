@@ -16,7 +16,7 @@ from cell.files.camera import CAMERA_FIELDS
 from cell.files.document import Value
 from cell.files.readers import Field
 from cell.model import Camera, CellConfig, Intrinsics, Place
-from cell.model.config import Hosting, Keys, Signal
+from cell.model.config import Hosting, Keys, Monitoring, Recordings, Signal
 from cell.model.robot import Shape
 
 CELL_FILE = r.file_or_shipped("cell", "configs/cells")
@@ -71,8 +71,20 @@ _SERVICE = {
     "key": Field(r.TEXT, "The name of that server's key.", ""),
     "deadline": Field(r.quantity("duration", 0.05), "How long one call may take.", 0.0),
 }
+_FOLDER = r.RAW.then(lambda value, _: str(r.resolve(value)))
+_MONITOR = {
+    "address": Field(r.TEXT, "tcp://HOST:PORT; the next port is used too.", ""),
+    "keys": Field(_FOLDER, "The folder of CURVE keys.", ""),
+    "key": Field(r.TEXT, "The name of the cell's own key.", ""),
+    "watch": Field(r.list_of(r.TEXT), "The names of keys that may watch.", []),
+    "command": Field(r.list_of(r.TEXT), "The names of keys that may also command.", []),
+}
+_RECORDINGS = {
+    "folder": Field(_FOLDER, "Where each run is recorded; by default in the state folder.", ""),
+    "megabytes": Field(r.whole(0, 10**7), "What they may take up together; 0 records nothing.", 1000),
+}
 _KEYS = {
-    "folder": Field(r.RAW.then(lambda value, _: str(r.resolve(value))), "Where `cell keys` wrote them."),
+    "folder": Field(_FOLDER, "Where `cell keys` wrote them."),
     "runtime": Field(r.TEXT, "The name of the runtime's key."),
     "allow": Field(r.list_of(r.TEXT), "The names of the keys that servers let in."),
 }
@@ -93,6 +105,17 @@ def _signal(found: dict[str, Any], value: Value) -> Signal:
     return Signal(found["device"], found["input"] or found["output"] or 0, found["input"] is None)
 
 
+def _monitor(found: dict[str, Any], value: Value) -> Monitoring:
+    monitor = Monitoring(**found)
+    port = re.fullmatch(r"tcp://[\w.-]+:(\d{1,5})", monitor.address, re.ASCII)
+    if monitor.address and not (port and 0 < int(port[1]) < 65535):
+        raise value.data["address"].expected("tcp://HOST:PORT")
+    given = [bool(each) for each in (monitor.keys, monitor.key, monitor.watch + monitor.command)]
+    if not all(given) and (any(given) or (monitor.address and not is_loopback(monitor.address))):
+        raise value.error("CURVE, which is required off loopback, needs `keys`, `key`, and `watch` or `command`")
+    return monitor
+
+
 FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
@@ -104,6 +127,10 @@ FIELDS = {
     "signals": Field(r.named(r.record(_SIGNAL).then(_signal)), "Names for digital lines.", {}),
     "services": Field(r.named(r.record(_SERVICE)), "Where each service or device runs.", {}),
     "keys": Field(r.record(_KEYS), "CURVE keys, for services on other machines.", None),
+    "monitor": Field(r.record(_MONITOR).then(_monitor), "Who may watch and command.", Monitoring()),
+    "recordings": Field(
+        r.record(_RECORDINGS).then(lambda found, _: Recordings(**found)), "Of every run.", Recordings()
+    ),
     "calibration": Field(r.RAW.then(lambda value, _: r.resolve(value)), "A file from `cell calibrate`.", None),
     "tree_path": Field(r.list_of(r.RAW.then(lambda value, _: r.resolve(value))), "Folders of trees.", []),
 }
@@ -233,4 +260,6 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         keys=found["keys"] and Keys(**found["keys"]),
         plcs={name: entry["driver"] for name, entry in found["plcs"].items()},
         signals=found["signals"],
+        monitor=found["monitor"],
+        recordings=found["recordings"],
     )

@@ -122,6 +122,21 @@ class Keys(Struct, frozen=True):
     allow: list[str]
 
 
+class Monitoring(Struct, frozen=True):
+    """Where monitors connect. With the cell's own `key`, only the named keys in the folder `keys` get in."""
+
+    address: str = ""
+    keys: str = ""
+    key: str = ""
+    watch: list[str] = []
+    command: list[str] = []
+
+
+class Recordings(Struct, frozen=True):
+    folder: str = ""
+    megabytes: float = 1000.0
+
+
 class CellConfig(Struct, frozen=True, eq=False):
     file: str
     arms: dict[str, Arm]
@@ -134,6 +149,8 @@ class CellConfig(Struct, frozen=True, eq=False):
     uncalibrated: "CellConfig | None" = None  # as the cell file states it, where a calibration changes that
     plcs: dict[str, Driver] = {}
     signals: dict[str, Signal] = {}
+    monitor: Monitoring = Monitoring()
+    recordings: Recordings = Recordings()
 
     def fixed_shapes(self) -> dict[str, Shape]:
         shapes = dict(self.obstacles)

@@ -72,9 +72,10 @@ class Cell:
         """With the calibration's intrinsics, where it has its own, in place of the driver's."""
         frame = await self._track(self._run.services.clients[camera].call(CameraService.capture))
         lens = self.config.cameras[camera].intrinsics
-        if lens == (self.config.uncalibrated or self.config).cameras[camera].intrinsics:
-            return frame
-        return replace(frame, intrinsics=replace(lens, depth_scale=frame.intrinsics.depth_scale))
+        if lens != (self.config.uncalibrated or self.config).cameras[camera].intrinsics:
+            frame = replace(frame, intrinsics=replace(lens, depth_scale=frame.intrinsics.depth_scale))
+        self._run.emit("image", self.node, camera, frame)
+        return frame
 
     async def signal(self, name: str) -> bool:
         line = self.config.signals[name]

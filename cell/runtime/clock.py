@@ -10,6 +10,8 @@ from cell.runtime.services import Services
 
 
 class Clock(Protocol):
+    realtime: bool
+
     def now(self) -> float: ...
 
     def tick(self, ask_devices: Callable[[], None], urgent: Callable[[], bool], paced: bool) -> None:
@@ -17,7 +19,7 @@ class Clock(Protocol):
 
 
 class WallClock:
-    period = 0.01
+    period, realtime = 0.01, True
 
     def __init__(self, services: Services) -> None:
         self._services, self._start, self._due = services, time.monotonic(), 0.0
@@ -38,10 +40,10 @@ class SimulatedClock:
     Every reply is in before the next tick, which is why a seed repeats a run exactly.
     """
 
-    period = 0.02
+    period, realtime = 0.02, False
 
     def __init__(self, services: Services) -> None:
-        self._services, self._ticks = services, 0
+        self._services, self._ticks, self._due = services, 0, 0.0
 
     def now(self) -> float:
         return self._ticks * self.period
@@ -49,8 +51,9 @@ class SimulatedClock:
     def tick(self, ask_devices: Callable[[], None], urgent: Callable[[], bool], paced: bool) -> None:
         clients, catalogue = self._services.clients, self._services.catalogue
         self._ticks += 1
-        if paced:
-            time.sleep(self.period)
+        if paced or self.realtime:
+            time.sleep(max(self._due - time.monotonic(), 0))
+            self._due = max(self._due, time.monotonic() - self.period) + self.period
         if clients:
             devices = [client for name, client in clients.items() if catalogue.is_device(name)]
             self._wait(list(clients.values()), urgent)

@@ -130,6 +130,7 @@ class Controller:
             self._check()
             self.clock.tick(lambda: self.devices.ask(0.0), lambda: False, True)
             self.devices.update()
+            self.run.emit("rest", None, "")
         try:
             if answer.result() not in (True, "yes", "y"):
                 raise Aborted("the operator did not clear the cell to move")

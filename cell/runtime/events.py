@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from cell.errors import Aborted, CellError
 from cell.tree.behaviour import Node
 
 Status = Literal["success", "failure", "fault", "aborted"]
@@ -13,12 +14,17 @@ EXIT_CODES: dict[Status, int] = {"success": 0, "failure": 1, "fault": 3, "aborte
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    """For `node`, `text` is the new status; for `say`, `ask` and `prompt`, the words. A `tick` has none."""
+    """For `node`, `text` is the new status; for `say`, `ask` and `prompt`, the words. A `tick` has none,
+    nor has a `rest`, which is a tick while the cell stops.
 
-    kind: Literal["node", "say", "ask", "prompt", "tick"]
+    An `image` has the camera as its text and the frame as its `value`, and a cycle's `end` has its result.
+    """
+
+    kind: Literal["node", "say", "ask", "prompt", "tick", "rest", "image", "begin", "end"]
     time: float
     node: Node | None
     text: str
+    value: Any = None
 
 
 Listener = Callable[[Event], None]
@@ -39,6 +45,11 @@ class Result:
     holders: dict[str, str] = field(default_factory=dict)
     covariances: dict[str, Any] = field(default_factory=dict)
     outputs: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, error: CellError) -> "Result":
+        """Of a cycle that could not begin."""
+        return cls("aborted" if isinstance(error, Aborted) else "fault", str(error), None, str(error))
 
     def kind_of_cause(self) -> str:
         """The cause without its measurements, so that failures of one kind count together."""

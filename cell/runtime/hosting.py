@@ -22,7 +22,7 @@ from cell.files.storage import bad_file
 from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_factory
 from cell.interfaces.services import ArmService, CameraService, GripperService, IoService, Service, Simulator
 from cell.model import CellConfig
-from cell.model.config import SIMULATOR, Driver, Hosting
+from cell.model.config import SIMULATOR, Driver, Hosting, Monitoring
 from cell.registry import Registry
 
 _INTERFACES: dict[str, type[Service]] = {
@@ -40,6 +40,7 @@ def simulated_twin(config: CellConfig) -> CellConfig:
     sim = Driver("sim")
     return replace(
         config,
+        monitor=Monitoring(),  # a rehearsal must not pass for the real cell
         uncalibrated=None,  # the twin is the cell as it was measured
         arms={name: replace(arm, driver=sim, gripper_driver=sim, freedrive=False) for name, arm in config.arms.items()},
         plcs=dict.fromkeys(config.plcs, sim),

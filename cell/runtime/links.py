@@ -128,7 +128,7 @@ class ArmLink:
                 self.motion.fail(TaskFailure(f"arm '{self.arm.name}' was stopped"))
             if self.status.outcome == "hit":
                 force = f"{self.status.peak_force:.0f} N"
-                self.motion.fail(TaskFailure(f"arm '{self.arm.name}' met {force} from the side, and stopped"))
+                self.motion.fail(TaskFailure(f"arm '{self.arm.name}' met {force} from another side, and stopped"))
             if self.status.outcome == "travel":
                 self.motion.fail(TaskFailure(f"arm '{self.arm.name}' gave way as far as it may, and stopped"))
             self.motion.finish(self.status.outcome == "contact")

@@ -11,23 +11,31 @@ from cell.errors import TaskFailure
 class Question:
     text: str
     handle: Handle[Any]
+    number: int
 
 
 class Operator:
     def __init__(self, speed: float = 1.0, always_yes: bool = False, asks_first: bool = False) -> None:
         """With `asks_first`, a real cell does not move before this person has said that it may."""
         self.speed, self.always_yes, self.asks_first = speed, always_yes, asks_first
-        self.paused = False
+        self.paused = self.stepping = False
+        self.dismissed = False  # by a signal, which ends the process and not only its run
+        self.remote = False  # whether a monitor may come to answer
+        self._asked = 0
         self.present = False  # whether anyone could answer a question
         self.dictating = False  # whether answers are whole lines, and not yes or no
         self.aborts: list[str] = []
         self._questions: list[Question] = []
 
     def pause(self) -> None:
-        self.paused = True
+        self.paused, self.stepping = True, False
 
     def resume(self) -> None:
-        self.paused = False
+        self.stepping, self.paused = False, False
+
+    def step(self) -> None:
+        """Run until a node that takes time has ended, then pause."""
+        self.stepping, self.paused = True, False
 
     def abort(self, cause: str = "aborted by the operator") -> None:
         """A second abort also skips the cleanups."""
@@ -44,7 +52,8 @@ class Operator:
         return next((each for each in self._questions if not each.handle.done), None)
 
     def ask(self, text: str) -> Handle[Any]:
-        question = Question(text, Handle())
+        self._asked += 1
+        question = Question(text, Handle(), self._asked)
         self._questions = [*(each for each in self._questions if not each.handle.done), question]
         if not self.present:
             self.leave()
@@ -56,5 +65,5 @@ class Operator:
 
     def leave(self) -> None:
         self.present = False
-        while question := self.question:
+        while not self.remote and (question := self.question):
             question.handle.fail(TaskFailure(f"nobody can answer, because stdin is closed: {question.text}"))

@@ -18,7 +18,7 @@ from cell.runtime.operator import Operator
 from cell.runtime.services import Services
 from cell.runtime.traffic import Traffic
 from cell.runtime.world import World
-from cell.tree.behaviour import RUNNING, Crashed, Node
+from cell.tree.behaviour import INVALID, RUNNING, Crashed, Node
 from cell.tree.program import Program
 from cell.tree.types import to_json
 
@@ -48,6 +48,7 @@ class Run:
         self._program, self._clock, self._listeners = program, clock, listeners
         self._began, self._paused_seconds = clock.now(), 0.0
         self._leaves: dict[Node, None] = {}
+        self._stepped = False
         self.traffic = Traffic(devices, self.now, lambda: len(self._leaves))
         self.root = Node(program.tree.root, self, dict(program.arguments), program.tree.name)
         apply_mocks(self.root, mocks)
@@ -65,21 +66,25 @@ class Run:
                 self._leaves[node] = None
             else:
                 self._leaves.pop(node, None)
+                if self.operator.stepping and node.takes_time and node.status is not INVALID and not self.stopped:
+                    self.operator.pause()
+                    self.holding, self._stepped = self.holding + 1, True  # the next must not start in this tick
         if self._listeners:
             self.emit("node", node, node.status.value.lower().replace("invalid", "halted"))
 
     def say(self, node: Node, text: str) -> None:
         self.emit("say", node, text)
 
-    def emit(self, kind: Any, node: Node | None, text: str) -> None:
+    def emit(self, kind: Any, node: Node | None, text: str, value: Any = None) -> None:
         for listener in self._listeners:
             try:
-                listener(Event(kind, self.now(), node, text))
+                listener(Event(kind, self.now(), node, text, value))
             except Exception:  # a broken display must not get in the way of stopping an arm
                 log.debug("a listener raised", exc_info=True)
 
     def execute(self) -> Result:
         started, planned = time.monotonic(), self.services.thinking_seconds
+        self.emit("begin", None, "")
         try:
             self._tick_to_the_end()
             result = Result("success")
@@ -97,6 +102,7 @@ class Run:
         result.covariances = {name: to_json(each.covariance) for name, each in self.world.spreads.items()}
         outputs = [name for name, port in self._program.tree.params.items() if port.direction != "in"]
         result.outputs = {name: to_json(self.root.variables.get(name)) for name in outputs}
+        self.emit("end", None, "", result)
         return result
 
     def _tick_to_the_end(self) -> None:
@@ -110,6 +116,7 @@ class Run:
             if running and not paused:
                 self.ticks += 1
                 running = self.root.step() is RUNNING
+                self.holding, self._stepped = self.holding - self._stepped, False
             if not running and self.devices.still:  # a halted arm may still be braking
                 return
             paced = paused or self.operator.question is not None
@@ -163,6 +170,7 @@ class Run:
                 self._clock.tick(self._ask_devices, lambda: len(self.operator.aborts) > aborts, False)
             with suppress(Fault):
                 self.devices.update()
+            self.emit("rest", None, "")
 
     def _finished(self, cleanups: list[Node]) -> bool:
         """Tick the first cleanup, and take it off the list if it has ended."""

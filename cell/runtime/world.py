@@ -17,6 +17,7 @@ class World:
         self._earlier: dict[str, Belief] = {}  # in a handover, the giver's hold
         self.ups: dict[str, Array] = {}  # in each part's frame, the way that was up when it last lay still
         self.heaps: dict[str, Shape] = {}
+        self.detections: dict[str, Detection] = {}  # of the parts that still lie as they were seen
         self._things: dict[str, int] = {}
         self.doubts: dict[str, Doubt] = {}
         self.spreads: dict[str, Spread] = {}  # until the part is let go
@@ -60,6 +61,7 @@ class World:
     def see(self, part: Part, detection: Detection) -> None:
         self.forget(part.name)
         self.put(part, detection.part_in_world)
+        self.detections[part.name] = detection
         # A lone unknown thing that lies where the part does is the part.
         middle = transform_points(detection.part_in_world, part.mesh.vertices.mean(axis=0))
         self.heaps = {
@@ -81,6 +83,7 @@ class World:
         if (before := self._beliefs.get(part.name)) and before.holder not in (None, arm):
             self._earlier[part.name] = before
         self.promises.pop(part.name, None)
+        self.detections.pop(part.name, None)
         self._beliefs[part.name] = Belief(part, tcp_in_world @ part_in_tcp, arm, part_in_tcp)
 
     def leave_to_other(self, arm: str) -> bool:
@@ -99,6 +102,7 @@ class World:
         self._beliefs.pop(name, None)
         self._earlier.pop(name, None)
         self.doubts.pop(name, None)
+        self.detections.pop(name, None)
         self._drop_spread(name)
 
     def _drop_spread(self, name: str) -> None:
@@ -109,5 +113,6 @@ class World:
     def forget_loose(self) -> None:
         """Between cycles, whatever is not in a hand may be taken away or replaced."""
         self._beliefs = {name: belief for name, belief in self._beliefs.items() if belief.holder}
+        self.detections = {}
         self.promises, self.doubts = {}, {name: each for name, each in self.doubts.items() if name in self._beliefs}
         self.spreads = {name: each for name, each in self.spreads.items() if name in self._beliefs}

@@ -66,8 +66,10 @@ class Host(Protocol):
 class Node(Behaviour):
     children: list["Node"]  # type: ignore[assignment]
 
-    def __init__(self, definition: NodeDef, host: Host, variables: dict[str, Any], path: str) -> None:
+    def __init__(self, definition: NodeDef, host: Host, variables: dict[str, Any], path: str, scope: str = "") -> None:
+        """`scope` is the path of the call whose `variables` these are."""
         super().__init__(definition.spec.name)
+        self.scope = scope
         self.definition, self.host, self.variables, self.path = definition, host, variables, path
         self.failure: Failed | None = None
         self.mock: bool | None = None
@@ -88,10 +90,10 @@ class Node(Behaviour):
 
     def _build_children(self) -> dict[str, Any]:
         definition = self.definition
-        variables = {} if definition.callee else self.variables
+        variables, scope = ({}, self.path) if definition.callee else (self.variables, self.scope)
         built = {}
         for label, child in definition.below():
-            built[child] = node = Node(child, self.host, variables, f"{self.path}/{label}")
+            built[child] = node = Node(child, self.host, variables, f"{self.path}/{label}", scope)
             node.parent = self
             self.children.append(node)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cell.errors import shorten
 from cell.files.document import Value
+from cell.tree.behaviour import Node
 from cell.tree.definition import NodeDef, TreeDef
 from cell.tree.types import to_text
 
@@ -23,16 +24,20 @@ class Row:
     parent: int
     depth: int
     rails: str
+    name: str = ""
+    ports: tuple[tuple[str, str], ...] = ()
 
 
 def rows(tree: TreeDef) -> list[Row]:
     found = [Row(tree.name, tree.name, "call", -1, 0, "")]
 
     def add(node: NodeDef, role: str, path: str, parent: int, rails: str, last: bool) -> None:
-        ports = ", ".join(f"{each.port.name}: {shorten(_written(each.source), 48)}" for each in node.bindings)
+        given = tuple((each.port.name, shorten(_written(each.source), 48)) for each in node.bindings)
+        ports = ", ".join(f"{name}: {value}" for name, value in given)
         label = f"{role}{node.spec.name}" + (f" ({ports})" if ports else "")
         kind = "call" if node.callee else "action" if node.spec.is_action else "control"
-        found.append(Row(path, label, kind, parent, found[parent].depth + 1, rails + ("└─ " if last else "├─ ")))
+        joined = rails + ("└─ " if last else "├─ ")
+        found.append(Row(path, label, kind, parent, found[parent].depth + 1, joined, node.spec.name, given))
         number, roles, below = len(found) - 1, dict(_roles(node)), node.below()
         for index, (name, child) in enumerate(below, 1):
             add(
@@ -46,6 +51,16 @@ def rows(tree: TreeDef) -> list[Row]:
 
     add(tree.root, "", tree.name, 0, "", True)
     return found
+
+
+def doing(node: Node) -> str:
+    """Its name, and the values that it was given."""
+    ports = [each.port.name for each in node.definition.bindings if each.port.type != "condition"]
+    given = {port: value for port in ports if (value := node.inputs.get(port)) is not None}
+    settings = {port: value for port, value in given.items() if isinstance(value, int | float)}
+    words = [shorten(to_text(value), 40) for port, value in given.items() if port not in settings]
+    named = ", ".join(f"{port} {to_text(value)}" for port, value in settings.items())
+    return " ".join([node.name, *words, *[f"({named})"] * bool(named)])
 
 
 def as_text(tree: TreeDef) -> str:

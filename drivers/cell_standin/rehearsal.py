@@ -45,7 +45,8 @@ def write_rehearsal(config: CellConfig, hosts: dict[str, str], out: Path) -> Non
         entry["driver"] = {"use": "modbus", "host": hosts[name], "port": plc.PORT}
     cell["services"] = {name: {"use": each.use} for name, each in config.services.items() if each.use}
     cell["tree_path"] = [str(Path(each).resolve()) for each in config.tree_path]
-    cell.pop("keys", None)
+    for key in ("keys", "monitor", "recordings"):  # a rehearsal must not pass for the real cell
+        cell.pop(key, None)
     write_atomically(
         out, (_HEADING + yaml.safe_dump(cell, sort_keys=False, allow_unicode=True, default_flow_style=None)).encode()
     )

@@ -31,8 +31,8 @@ def test_the_demo_from_another_folder_with_its_outputs(tmp_path):
     assert np.allclose(data.body("peg").xipos, (report["parts"]["peg"] @ middle)[:3], atol=2e-3)
     assert np.asarray(Image.open(tmp_path / "cell.png")).std() > 10
     with (tmp_path / "run.mcap").open("rb") as file:
-        events = [json.loads(message.data) for _, _, message in make_reader(file).iter_messages("/events")]
-    assert events[-1] == {"kind": "node", "node": "assemble", "text": "success"}
+        events = [json.loads(message.data) for _, _, message in make_reader(file).iter_messages("/node")]
+    assert (events[-1]["key"], events[-1]["status"]) == ("assemble", "success")
 
 
 def test_a_trial_counts_a_success_that_is_not_one():

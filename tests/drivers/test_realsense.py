@@ -23,7 +23,8 @@ class SoftCamera:
 
     def __init__(self):
         self.rs = rs = load_library()
-        self.context, self._device = rs.context('{"dds": false}'), rs.software_device()
+        self.context = rs.context('{"device-mask": 511}')  # software devices only
+        self._device = rs.software_device()
         self.wall, self.frozen, self._ending = 6000, (), threading.Event()
         self._streams = [self._stream(rs.stream.depth, rs.format.z16, 320, 2)]
         self._streams += [self._stream(rs.stream.color, rs.format.rgb8, 640, 3)]

@@ -111,7 +111,7 @@ def test_only_a_force_against_the_approach_is_contact_despite_drift_and_a_wrong_
     body = f"sequence: [{{move: {{arm: right, to: {tilted}}}}}, {{feel-ahead: {{}}}}]"
     with standin.rig(body) as rig:
         standin.inject("right drift 0.5", "right extra-mass 1")
-        for in_tcp, cause in (([15, 0, 0], "touched nothing"), ([0, 0, -15], None), ([0, 50, 0], "from the side")):
+        for in_tcp, cause in (([15, 0, 0], "touched nothing"), ([0, 0, -15], None), ([0, 20, 45], "another side")):
 
             def push(in_tcp=in_tcp):
                 link = rig.link("right")

@@ -49,6 +49,8 @@ class Rig:
         self.errors = []
 
     def _listen(self, event):
+        if event.kind in ("rest", "image", "begin", "end"):
+            return
         if event.kind != "tick":
             self.events.append((event.time, event.node and event.node.path, event.text, event.kind))
             return

@@ -1,0 +1,1 @@
+"""The cell's side of monitoring: what it publishes, records and lets others command."""

@@ -1,0 +1,208 @@
+"""Turning what a controller does into the monitor's messages. Whatever takes time is left to the hub's thread."""
+
+import hashlib
+import threading
+from collections import Counter, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from cell.model import Arm, ArmState, Belief, Detection, Frame, Mesh, Pose
+from cell.model.robot import Shape
+from cell.monitoring import scenery
+from cell.monitoring.hub import Hub
+from cell.runtime.controller import Controller
+from cell.runtime.events import Event, Result
+from cell.runtime.hosting import Catalogue
+from cell.runtime.operator import Operator
+from cell.runtime.tally import Tally
+from cell.tree import drawing
+from cell.tree.behaviour import Node
+from cell.tree.program import Program
+from cell.tree.types import to_json
+
+_MOVING_SECONDS, _RESTING_SECONDS = 0.039, 0.5  # between two readings of an arm
+_KEPT = {"log": 30, "fault": 10, "command": 20}
+_RECENT_CYCLES, _MOST_CAUSES = 50, 20
+
+
+class Observer:
+    _controller: Controller
+
+    def __init__(self, hub: Hub, catalogue: Catalogue, operator: Operator) -> None:
+        self._hub, self._config, self._operator = hub, catalogue.config, operator
+        self._phase, self._closed, self._status, self._lock = "starting", False, dict[str, Any](), threading.Lock()
+        self._tally, self._recent = Tally(), deque[dict[str, Any]](maxlen=_RECENT_CYCLES)
+        self._numbers, self._meshes = Counter[str](), set[str]()
+        self._shown: dict[str, dict[str, Any]] = {
+            each: {} for each in ("node", "variables", "part", "path", "detection")
+        }
+        self._sampled: dict[str, tuple[float, bool]] = {}
+        self._view: tuple[str, Pose, Frame] | None = None
+        self._imaged, self._looked = "", 0.0
+        hub.before_batch = self._post_status
+        hub.post("cell", "", scenery.describe_cell(self._config, catalogue.simulated, self._offer_shape))
+
+    def show(self, program: Program) -> None:
+        self._clear("node", "variables")
+        self._hub.post("tree", "", partial(_describe_tree, program))
+
+    def follow(self, controller: Controller) -> None:
+        """The monitor's time runs on from one controller to the next."""
+        self._controller, self._sampled, before = controller, {}, self._hub.now()
+        self._hub.now = lambda: before + controller.clock.now()
+        controller.listeners.append(self)
+        self.enter("starting")
+
+    def enter(self, phase: str) -> None:
+        self._phase = phase
+        self._post_status()
+
+    def close(self) -> None:
+        self._closed = True
+        self._post_status()
+
+    def note(self, topic: str, fields: dict[str, Any]) -> None:
+        """Of these topics only the last few are kept."""
+        with self._lock:
+            self._numbers[topic] += 1
+            self._hub.post(topic, str(number := self._numbers[topic]), fields)
+            if number > _KEPT[topic]:
+                self._hub.post(topic, str(number - _KEPT[topic]), None)
+
+    def end(self, result: Result) -> None:
+        tally = self._tally
+        tally.add(result)
+        self._recent.append({"status": result.status, "seconds": result.cell_seconds})
+        if result.status != "success":
+            self.note("fault", {"status": result.status, "node": result.node or "", "cause": result.cause or ""})
+        totals = {name: getattr(tally, name) for name in ("cycles", "succeeded", "cell_seconds", "planning_seconds")}
+        failures = [{"cause": cause, "count": count} for cause, count in tally.failures.most_common(_MOST_CAUSES)]
+        self._hub.post("cycles", "", totals | {"recent": list(self._recent), "failures": failures})
+        self.enter(result.status)
+
+    def __call__(self, event: Event) -> None:
+        if event.kind in ("tick", "rest"):
+            if not 0 <= (now := self._hub.now()) - self._looked < _MOVING_SECONDS:
+                self._look(now)
+        elif event.kind == "node" and event.node:
+            self._post_node(event.node, event.text)
+        elif event.kind == "say" and event.node:
+            self.note("log", {"node": event.node.path, "text": event.text})
+        elif event.kind == "image":
+            self._post_image(event.text, event.value)
+        elif event.kind == "begin":
+            self._clear("node", "variables")
+            self.enter("running")
+        elif event.kind == "end":
+            self._sampled = {}
+            self._look(self._hub.now())
+            self.end(event.value)
+
+    def _post_status(self) -> None:
+        with self._lock:
+            question, state = self._operator.question, self._phase
+            if state in ("running", "starting"):
+                state = "asking" if question else "paused" if self._operator.paused else state
+                state = "stopping" if self._operator.aborts else state
+            status = {"state": state, "speed": self._operator.speed, "closed": self._closed}
+            status |= {"question": question.text if question else "", "question_id": question.number if question else 0}
+            if status != self._status:
+                self._status = status
+                self._hub.post("status", "", status)
+
+    def _post_node(self, node: Node, status: str) -> None:
+        shown = self._shown["node"]
+        if status == "running" and node.path in shown:  # what happened below it was in an earlier round
+            pending = list(node.children)
+            while pending:
+                if shown.pop((each := pending.pop()).path, None):
+                    self._hub.post("node", each.path, None)
+                    pending += each.children
+        shown[node.path] = True
+        fields = {"status": status, "doing": "" if node.children else drawing.doing(node)}
+        self._hub.post("node", node.path, fields | {"reason": node.failure.reason if node.failure else ""})
+        self._post_variables(node)
+
+    def _post_variables(self, node: Node) -> None:
+        """Their key is the path of the node that called their tree, or empty for the main tree."""
+        old = self._shown["variables"].get(node.scope)
+        if old is None or len(old) != len(node.variables) or any(node.variables[k] is not v for k, v in old.items()):
+            self._shown["variables"][node.scope] = values = dict(node.variables)
+            self._hub.post("variables", node.scope, lambda: {"values": {k: to_json(v) for k, v in values.items()}})
+
+    def _post_image(self, camera: str, frame: Frame) -> None:
+        self._look(self._hub.now())  # what was found in the last one
+        self._view = camera, self._config.cameras[camera].pose_in(self._config, self._controller.devices.scene()), frame
+        # Of a node's burst of frames, one is enough.
+        if (taken := f"{camera} {int(self._hub.now() * 2)}") != self._imaged:
+            self._imaged = taken
+            self._hub.post("image", camera, partial(scenery.describe_image, camera, frame))
+
+    def _look(self, now: float) -> None:
+        devices, world, self._looked = self._controller.devices, self._controller.world, now
+        for name, link in devices.arms.items():
+            then, moved = self._sampled.get(name, (-_RESTING_SECONDS, True))
+            moving = not (link.still and devices.hands[name].still)
+            if moving or moved or now - then >= _RESTING_SECONDS:
+                self._sampled[name] = now, moving
+                reading = link.arm, link.status.state, devices.hands[name].state.width, moving
+                self._hub.post("arm", name, partial(_describe_arm, *reading))
+        sweeps = {name: link.sweep for name, link in devices.arms.items() if link.sweep}
+        self._update(
+            "path", sweeps, lambda name, e: partial(scenery.describe_path, self._config.arms[name], e.positions)
+        )
+        self._update("part", dict(world.beliefs), self._describe_part)
+        self._update("detection", world.detections if self._view else {}, self._describe_detection)
+
+    def _update(self, topic: str, present: dict[str, Any], describe: Callable[[str, Any], Any]) -> None:
+        shown, self._shown[topic] = self._shown[topic], dict(present)
+        for key in shown.keys() - present.keys():
+            self._hub.post(topic, key, None)
+        for key, value in present.items():
+            if shown.get(key) is not value:
+                self._hub.post(topic, key, describe(key, value))
+
+    def _clear(self, *topics: str) -> None:
+        for topic in topics:
+            self._update(topic, {}, lambda *_: None)
+
+    def _describe_part(self, _: str, belief: Belief) -> dict[str, Any]:
+        mesh = self._offer(belief.part.mesh.digest[:16], lambda: belief.part.mesh)
+        return {"mesh": mesh, "pose": scenery.numbers(belief.part_in_world), "holder": belief.holder or ""}
+
+    def _describe_detection(self, name: str, found: Detection) -> Callable[[], dict[str, Any]]:
+        assert self._view
+        (camera, pose, frame), mesh = self._view, self._controller.world.beliefs[name].part.mesh
+        around = partial(scenery.outline, mesh, found.part_in_world, pose, frame.intrinsics)
+        return lambda: {"camera": camera, "outline": around(), "score": round(float(found.score), 3)}
+
+    def _offer_shape(self, shape: Shape) -> str:
+        def build() -> Mesh:
+            from cell.geometry.shapes import shape_mesh
+
+            return shape_mesh(shape)
+
+        identity = repr((shape.kind, shape.file, shape.size.tolist(), shape.pose.tolist()))
+        return self._offer(hashlib.sha256(identity.encode()).hexdigest()[:16], build)
+
+    def _offer(self, key: str, mesh: Callable[[], Mesh]) -> str:
+        if key not in self._meshes:
+            self._meshes.add(key)
+            self._hub.post("mesh", key, lambda: scenery.describe_mesh(mesh()))
+        return key
+
+
+def _describe_arm(arm: Arm, state: ArmState, width: float, moving: bool) -> dict[str, Any]:
+    wrench = [] if state.wrench is None else scenery.numbers(state.wrench, 2)
+    places = {"joints": scenery.numbers(state.joints), "tcp": scenery.numbers(arm.tcp_in_world(state.joints)[:3, 3])}
+    return places | {"wrench": wrench, "width": round(width, 5), "moving": moving}
+
+
+def _describe_tree(program: Program) -> dict[str, Any]:
+    nodes = [
+        {"path": row.path, "name": row.name, "label": row.label, "kind": row.kind, "parent": row.parent - 1}
+        | {"ports": [{"name": name, "value": value} for name, value in row.ports]}
+        for row in drawing.rows(program.tree)[1:]
+    ]
+    return {"name": program.tree.name, "nodes": nodes}

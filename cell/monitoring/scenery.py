@@ -1,0 +1,96 @@
+"""Shapes and images as the monitor's messages hold them."""
+
+import base64
+import io
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cell.model import Arm, Array, CellConfig, Frame, Intrinsics, Mesh, Pose, invert
+from cell.model.pose import transform_points
+from cell.model.robot import Shape
+
+_MOST_FACES = 20_000
+_THUMBNAIL = 400
+_PATH_POINTS = 40
+
+
+def numbers(values: Array, digits: int = 5) -> list[float]:
+    return values.round(digits).ravel().tolist()
+
+
+def describe_cell(config: CellConfig, simulated: bool, offer: Callable[[Shape], str]) -> dict[str, Any]:
+    """`offer` publishes a shape's mesh, and gives its key."""
+
+    def body(shape: Shape, kind: str, link: int = 0, pose: Pose | None = None, side: float = 0.0) -> dict[str, Any]:
+        placed = np.eye(4) if pose is None else pose
+        return {"mesh": offer(shape), "pose": numbers(placed), "link": link, "kind": kind, "side": side}
+
+    def describe_arm(arm: Arm) -> dict[str, Any]:
+        chain, tcp = arm.chain, arm.chain.flange_in_last @ arm.gripper.tcp_in_flange
+        bodies = [body(shape, "link", index) for index, link in enumerate(chain.links) for shape in link.shapes]
+        bodies.append(body(arm.gripper.body(), "hand", len(chain.joints), tcp))
+        for finger, side in zip(arm.gripper.fingers(0.0), (0.5, -0.5), strict=True):
+            bodies.append(body(finger, "finger", len(chain.joints), tcp, side))
+        joints = [{"pose": numbers(joint.joint_in_parent, 7), "slides": joint.slides} for joint in chain.joints]
+        return {"name": arm.name, "pose": numbers(arm.base_in_world), "joints": joints, "bodies": bodies}
+
+    points = [arm.tcp_in_world(arm.home)[:3, 3] for arm in config.arms.values()]
+    points += [place.place_in_world[:3, 3] for place in config.places.values() if place.kind != "joints"]
+    points += [arm.base_in_world[:3, 3] for arm in config.arms.values()]
+    low, high = np.min(points, axis=0), np.max(points, axis=0)
+    return {
+        "name": Path(config.file).stem,
+        "simulated": simulated,
+        "arms": [describe_arm(arm) for arm in config.arms.values()],
+        "fixed": [
+            body(e, "obstacle" if name in config.obstacles else "bin") for name, e in config.fixed_shapes().items()
+        ],
+        "focus": numbers(np.r_[(low + high) / 2, np.linalg.norm(high - low)]),
+    }
+
+
+def describe_mesh(mesh: Mesh) -> dict[str, Any]:
+    """A large one is thinned by merging the corners that share a cell of a grid."""
+    vertices, faces, cells = mesh.vertices, mesh.faces, 200.0
+    while len(faces) > _MOST_FACES:
+        grid = ((vertices - vertices.min(axis=0)) / np.ptp(vertices, axis=0).max() * cells).astype(np.int64)
+        _, kept, merged = np.unique(grid @ [1 << 20, 1 << 10, 1], return_index=True, return_inverse=True)
+        vertices, faces, cells = vertices[kept], merged[faces], cells * 0.7
+        faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+        faces = np.unique(np.sort(faces, axis=1), axis=0)
+    return {"vertices": _base64(vertices.astype("<f4").tobytes()), "faces": _base64(faces.astype("<u4").tobytes())}
+
+
+def describe_image(camera: str, frame: Frame) -> dict[str, Any]:
+    """In the shape of Foxglove's CompressedImage. A camera with no colour shows its depth."""
+    from PIL import Image
+
+    pixels = frame.color
+    if not pixels[::16, ::16].any():
+        pixels = (255.0 * frame.depth / max(frame.depth.max(), 1)).astype(np.uint8)
+    (image := Image.fromarray(pixels)).thumbnail((_THUMBNAIL, _THUMBNAIL), Image.Resampling.BILINEAR)
+    image.save(jpeg := io.BytesIO(), "jpeg", quality=70)
+    stamp = dict(zip(("sec", "nsec"), divmod(time.time_ns(), 10**9), strict=True))
+    return {"timestamp": stamp, "frame_id": camera, "format": "jpeg", "data": _base64(jpeg.getvalue())}
+
+
+def outline(mesh: Mesh, part_in_world: Pose, camera_in_world: Pose, lens: Intrinsics) -> list[float]:
+    """Around a part in the image, as x and y in shares of its width and height."""
+    points = transform_points(invert(camera_in_world) @ part_in_world, mesh.vertices[:: len(mesh.vertices) // 5000 + 1])
+    pixels = points[:, :2] / np.maximum(points[:, 2:], 1e-3) * (lens.fx, lens.fy) + (lens.cx, lens.cy)
+    turns = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    furthest = dict.fromkeys((pixels @ [np.cos(turns), np.sin(turns)]).argmax(axis=0).tolist())
+    return numbers(pixels[list(furthest)] / (lens.width, lens.height), 4)
+
+
+def describe_path(arm: Arm, positions: Array) -> dict[str, Any]:
+    chosen = positions[np.linspace(0, len(positions) - 1, min(len(positions), _PATH_POINTS)).astype(int)]
+    return {"points": numbers(np.array([arm.tcp_in_world(joints)[:3, 3] for joints in chosen]), 4)}
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()

@@ -1,0 +1,40 @@
+"""Everything that watches one `cell run`, set up before anything moves."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from cell.monitoring.commands import Commands
+from cell.monitoring.groot2 import Groot2
+from cell.monitoring.hub import Hub
+from cell.monitoring.link import Link
+from cell.monitoring.observer import Observer
+from cell.monitoring.recorder import Recorder
+from cell.runtime.hosting import Catalogue
+from cell.runtime.operator import Operator
+
+
+class Station:
+    def __init__(self, stack: ExitStack, catalogue: Catalogue, operator: Operator) -> None:
+        """`stack` takes it all down again."""
+        self._stack, self._config, self._hub = stack, catalogue.config, Hub()
+        self.observer = Observer(self._hub, catalogue, operator)
+        self.commands = Commands(self._hub, self.observer, operator)
+
+    def listen(self, address: str) -> str:
+        settings = replace(self._config.monitor, address=address or self._config.monitor.address)
+        link = self._stack.enter_context(closing(Link(settings, self.commands)))
+        self._hub.outlets.append(link.publish)
+        return link.address
+
+    def record(self, path: Path | None) -> None:
+        recorder = self._stack.enter_context(closing(Recorder(self._hub, self._config.recordings, path)))
+        self._hub.outlets.append(recorder.take)
+
+    def serve_groot2(self, port: int) -> None:
+        self._hub.outlets.append(self._stack.enter_context(closing(Groot2(port))).take)
+
+    def start(self) -> None:
+        self._stack.enter_context(closing(self._hub)).start()
+        self._stack.callback(self.observer.close)

@@ -1,0 +1,44 @@
+"""A cell's state in words."""
+
+import time
+from collections.abc import Iterable
+
+from cell.monitoring.topics import Message, State
+
+STOPPED = ("failure", "fault", "aborted")
+_WORDS = {
+    "starting": "Starting",
+    "idle": "Standing by",
+    "running": "Running",
+    "paused": "Paused",
+    "asking": "Waiting for an answer",
+    "stopping": "Stopping",
+    "success": "Finished",
+    "failure": "Failed",
+    "fault": "Stopped by a fault",
+    "aborted": "Aborted",
+}
+
+
+def headline(state: State, linked: bool = True) -> tuple[str, str, str]:
+    """The state's name, its title, and what the cell is doing or why it stopped."""
+    status = state.one("status")
+    if not (status and (linked or status["closed"])):
+        return "lost", "No link", "the cell does not answer"
+    name, faults = status["state"], newest_first(state["fault"].values())
+    leaves = [each["doing"] for each in state["node"].values() if each["status"] == "running" and each["doing"]]
+    detail = faults[0]["cause"] if name in STOPPED and faults else status["question"] or "; ".join(leaves)
+    return name, _WORDS.get(name, name), detail
+
+
+def newest_first(messages: Iterable[Message]) -> list[Message]:
+    return sorted(messages, key=lambda each: -each["seq"])
+
+
+def clock(message: Message, form: str = "%H:%M:%S") -> str:
+    return time.strftime(form, time.localtime(message["wall"]))
+
+
+def printable(text: str) -> str:
+    """Names come from files, and must not steer a terminal."""
+    return "".join(each if each.isprintable() else "?" for each in text)
