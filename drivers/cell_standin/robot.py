@@ -5,6 +5,7 @@ The script is not interpreted. How a real controller lags, brakes and stops is m
 
 import math
 import re
+import time
 from collections import deque
 from typing import Any
 
@@ -47,7 +48,8 @@ class Robot:
         self.inputs = self.outputs = 0
         self.registers: dict[str, Any] = {}
         self.push, self.drift, self.extra_mass = np.zeros(3), 0.0, 0.0
-        self.first_step = self.fastest_step = 0.0
+        self.first_step = self.fastest_step = self._served = 0.0
+        self.periods: deque[float] = deque(maxlen=30_000)  # between a stream's targets, as they arrive
         self.payload, self._center, self._tcp = 0.0, np.zeros(3), np.zeros(3)
         self._held = self._target = self._drive.read().joints
         self._velocity, self._zero, self._crept = np.zeros(6), np.zeros(6), 0.0
@@ -102,7 +104,10 @@ class Robot:
         if values.get("speed_slider_mask"):
             self.slider = values["speed_slider_fraction"]
         if f"input_int_register_{self._shift}" in values:
-            self._fed = self._world.now()
+            self._fed, streaming = self._world.now(), values[f"input_int_register_{self._shift}"] == _SERVO
+            if streaming and self._served:
+                self.periods.append(time.monotonic() - self._served)
+            self._served = time.monotonic() * streaming
 
     def step(self) -> None:
         if self.program == PLAYING:

@@ -45,7 +45,9 @@ class Station:
 
     def report(self) -> dict[str, Any]:
         robot = self.robot
+        periods = np.percentile(robot.periods or [0], [50, 99, 100]) * 1000
         return {
+            "servo_periods": dict(zip(("median", "p99", "longest"), periods, strict=True), count=len(robot.periods)),
             "joints": robot.fields["actual_q"],
             "speed": max(map(abs, robot.fields["actual_qd"])),
             "pose": robot.fields["actual_TCP_pose"],

@@ -70,14 +70,14 @@ export class Scene {
     const { gl, canvas, orbit } = this, cell = state.one("cell");
     this.state = state;
     if (!gl || !cell) return;
-    const [width, height] = fitted(canvas), [x, y, z, size] = cell.focus, away = (0.75 + size) * orbit.zoom;
+    const [width, height] = fitted(canvas), [x, y, z, size] = cell.focus, away = (0.4 + size) * orbit.zoom;
     const [near, far, focal] = [away / 50, away * 20, 3 * Math.min(1, width / height / 1.5)];
     const depth = [(far + near) / (near - far), (2 * far * near) / (near - far)];
     gl.viewport(0, 0, canvas.width, canvas.height);
     gl.clearColor(1, 1, 1, 1);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     gl.uniformMatrix4fv(this.uniforms.projection, false, [(focal * height) / width, 0, 0, 0, 0, focal, 0, 0, 0, 0, ...depth, 0, 0, -1, 0]);
-    this.view = product(shift(...orbit.pan, -away), aboutX(orbit.tilt), aboutZ(orbit.turn), shift(-x, -y, -z - 0.06));
+    this.view = product(shift(...orbit.pan, -away), aboutX(orbit.tilt), aboutZ(orbit.turn), shift(-x, -y, -z - 0.02));
     for (const body of cell.fixed) this.drawMesh(body.mesh, body.pose, COLORS[body.kind]);
     for (const arm of cell.arms) this.drawArm(arm, state.keys("arm").get(arm.name));
     for (const { key, mesh, pose } of state.keys("part").values()) {
