@@ -10,7 +10,9 @@ from scipy.spatial.transform import Rotation
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import mass_of, solid_of
 from cell.model import Arm, Array, CellConfig, Mesh, Part, Pose
+from cell.model.part import LOOSE
 from cell.model.robot import Shape
+from cell_sim.convex import decompose
 
 if TYPE_CHECKING:
     from cell_sim.holding import Holder
@@ -130,9 +132,12 @@ class Builder:
         body, solid, mass = self.spec.worldbody.add_body(name=part.name), solid_of(part.mesh), mass_of(part)
         body.add_freejoint(name=part.name)
         set_inertia(body, mass, solid.center_of_mass, mass * solid.inertia_per_kg)
+        self.add_pieces(body, part.mesh, pieces, color)
+
+    def add_pieces(self, body: Any, mesh: Mesh, pieces: list[Array], color: tuple[int, int, int]) -> None:
         for piece in pieces:
             self._add_hull(body, piece)
-        self.visuals.append(Visual(part.name, part.mesh, color))
+        self.visuals.append(Visual(body.name, mesh, color))
 
     def add_force_sensor(self, first: str, second: str) -> None:
         body = mujoco.mjtObj.mjOBJ_BODY
@@ -156,7 +161,13 @@ class Builder:
             bodies.append(body.name)
             set_inertia(body, max(link.mass, 0.05), link.center_of_mass, link.inertia + 1e-5 * np.eye(3))
             for shape in link.shapes:
-                self.add_shape(body, shape, (125, 173, 204) if index % 2 else (214, 217, 220))
+                color = (125, 173, 204) if index % 2 else (214, 217, 220)
+                if shape.kind == "mesh" and 0 < index <= arm.torso:  # its hull would fill the room that its arms use
+                    self.add_pieces(
+                        body, mesh := shape_mesh(shape), decompose(mesh, np.zeros((0, 3)), LOOSE).pieces, color
+                    )
+                else:
+                    self.add_shape(body, shape, color)
             if joint:
                 name, kind = f"{arm.name}/joint{index}", mujoco.mjtJoint
                 stiffness = SERVO_STIFFNESS * joint.effort

@@ -23,7 +23,7 @@ class SoftCamera:
 
     def __init__(self):
         self.rs = rs = load_library()
-        self.context = rs.context('{"device-mask": 511}')  # software devices only
+        self.context = rs.context()
         self._device = rs.software_device()
         self.wall, self.frozen, self._ending = 6000, (), threading.Event()
         self._streams = [self._stream(rs.stream.depth, rs.format.z16, 320, 2)]
@@ -34,6 +34,9 @@ class SoftCamera:
         self._streams[0][1].register_extrinsics_to(self._streams[1][1], beside)
         self._device.register_info(rs.camera_info.serial_number, "42")
         self._device.create_matcher(rs.matchers.default)
+        # The context keeps a software device only while someone holds its listing.
+        self._listings = []
+        self.context.set_devices_changed_callback(lambda change: self._listings.append(change.get_new_devices()))
         self._device.add_to(self.context)
         self._thread = threading.Thread(target=self._expose)
         self._thread.start()
