@@ -6,14 +6,16 @@ from itertools import combinations, product
 import numpy as np
 
 from cell.files.storage import cached_arrays
+from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
-from cell.model import Arm, Array, Mesh, Part, Pose, make_pose
+from cell.model import Arm, Array, Chain, Mesh, Part, Pose, make_pose
 from cell.model.pose import transform_points
 from cell.model.robot import Shape
 from cell_motion.kernel import Robot
 from cell_motion.kinematics import Kinematics
 from cell_motion.solids import Body
-from cell_motion.spheres import bounding_sphere, fit_spheres
+from cell_motion.spheres import fit_spheres
+from cell_motion.trees import Tree, packed, stacked, tree_of
 
 LINK_BULGE = 8e-3
 PART_BULGE = 6e-3
@@ -28,11 +30,43 @@ class Piece:
     name: str
     frame: int
     mesh: Mesh
-    spheres: Array
+    tree: Tree
 
 
-def moved_spheres(pose: Pose, spheres: Array) -> Array:
-    return np.column_stack([transform_points(pose, spheres[:, :3]), spheres[:, 3]])
+def robot_of(chain: Chain, base_in_world: Pose, pieces: list[tuple[int, Tree]], pairs: Array) -> Robot:
+    """Each piece is its link's number, and its spheres in that frame. The hand, which hits most, comes first."""
+    frames = np.array([joint.joint_in_parent for joint in chain.joints])
+    frames[0] = base_in_world @ frames[0]
+    # The fixed link has no joint to carry it into the world, so it is put there now.
+    trees, roots = stacked([tree if frame else tree.moved(base_in_world) for frame, tree in pieces])
+    reaches, joints = [reach_of(chain, *piece) for piece in pieces], np.arange(len(frames))
+    watched = [(-1, far) for far in reversed(range(len(pieces))) if pieces[far][0]] + [tuple(each) for each in pairs]
+    return Robot(
+        frames[:, :3].reshape(-1, 12).astype(np.float32),
+        np.array([joint.slides for joint in chain.joints]),
+        np.array([(pieces[b][0], roots[b], *((pieces[a][0], roots[a]) if a >= 0 else (0, -1))) for a, b in watched]),
+        np.array([reaches[b] * (joints >= (pieces[a][0] if a >= 0 else 0)) for a, b in watched]),
+        *packed(trees),
+    )
+
+
+def only_watching(robot: Robot, kept: Array) -> Robot:
+    return robot._replace(watches=robot.watches[kept], reach=robot.reach[kept])
+
+
+def reach_of(chain: Chain, frame: int, tree: Tree) -> Array:
+    """For each joint, a bound on how far a radian or a metre of it moves the centre of any of these spheres."""
+    reach, centers, beyond = np.zeros(len(chain.joints)), tree.leaves[:, :3], 0.0
+    for index in reversed(range(frame)):
+        joint = chain.joints[index]
+        reach[index] = 1.0 if joint.slides else np.hypot(*centers[:, :2].T).max() + beyond
+        # Whatever this joint does, they stay within `beyond` of a stretch of its axis.
+        heights = np.array([centers[:, 2].min(), centers[:, 2].max()]) + joint.slides * np.array(
+            [joint.lower, joint.upper]
+        )
+        beyond += np.hypot(*centers[:, :2].T).max()
+        centers = transform_points(joint.joint_in_parent, heights[:, None] * (0, 0, 1))
+    return reach
 
 
 class ArmModel:
@@ -52,6 +86,7 @@ class ArmModel:
             *(p.mesh.digest for p in self.pieces),
         ]
         self.pairs = cached_arrays("pairs-2", key, lambda: {"pairs": self._pairs_that_can_meet()})["pairs"]
+        self._robots: Recent[Robot] = Recent(16)
 
     def _hand(self) -> Piece:
         """One block, filled with spheres, takes in the fingers at every width: no path depends on the opening."""
@@ -63,55 +98,26 @@ class ArmModel:
         centers = ((np.array(list(product(*map(range, counts)))) + 0.5) / counts - 0.5) * span + block.pose[:3, 3]
         filling = np.column_stack([centers, np.full(len(centers), np.linalg.norm(span / counts) / 2 + 1e-4)])
         body = shape_mesh(gripper.body())
-        spheres = moved_spheres(self.tcp_in_last, np.vstack([fit_spheres(body, LINK_BULGE), filling]))
+        spheres = tree_of(np.vstack([fit_spheres(body, LINK_BULGE).leaves, filling])).moved(self.tcp_in_last)
         return Piece("hand", self.last, Mesh.joined([body, shape_mesh(block)]).moved(self.tcp_in_last), spheres)
 
     def link_poses(self, joints: Array) -> Array:
         return self.arm.base_in_world @ np.array(self.arm.chain.link_poses(joints))
 
     def held_piece(self, part: Part, part_in_tcp: Pose) -> Piece:
-        spheres = moved_spheres(self.tcp_in_last @ part_in_tcp, fit_spheres(part.mesh, PART_BULGE))
-        return Piece(part.name, self.last, part.mesh, spheres)
+        tree = fit_spheres(part.mesh, PART_BULGE).moved(self.tcp_in_last @ part_in_tcp)
+        return Piece(part.name, self.last, part.mesh, tree)
 
-    def robot(self, held: Piece | None = None, resting: int = 0, *, links_only: bool = False) -> Robot:
+    def robot(self, held: Piece | None = None, resting: int = 0) -> Robot:
         """The links up to number `resting` do not move, so they can hit nothing."""
-        pieces = [*self.pieces, *([held] if held else [])]
-        pairs = self.pairs.tolist()
-        if held:
-            pairs += [(index, len(self.pieces)) for index, piece in enumerate(self.pieces) if piece.frame < self.last]
-        ends = np.cumsum([len(piece.spheres) for piece in pieces])
-        watched = len(self.pieces) - 1 if links_only else len(pieces)
-        groups = [
-            (piece.frame, end - len(piece.spheres), end, piece.frame > resting and index < watched)
-            for index, (piece, end) in enumerate(zip(pieces, ends, strict=True))
-        ]
-        frames = self.kinematics.frames[1:-1].copy()
-        frames[0] = self.arm.base_in_world @ frames[0]
-        # The fixed link has no joint to carry it into the world, so it is put there now.
-        spheres = [moved_spheres(self.arm.base_in_world, p.spheres) if p.frame == 0 else p.spheres for p in pieces]
-        return Robot(
-            frames[:, :3].reshape(-1, 12).astype(np.float32),
-            self.kinematics.slides,
-            self.reach(pieces),
-            np.array(groups, np.int32),
-            np.array([bounding_sphere(each) for each in spheres], np.float32),
-            np.vstack(spheres).astype(np.float32),
-            np.array(pairs, np.int32).reshape(-1, 2),
-        )
 
-    def reach(self, pieces: list[Piece]) -> Array:
-        """For each joint, a bound on how far a radian or a metre of it moves any sphere."""
-        reach, beyond = np.ones(self.last), 0.0
-        for index in reversed(range(self.last)):
-            joint = self.arm.chain.joints[index]
-            own = [np.linalg.norm(p.spheres[:, :3], axis=1).max() for p in pieces if p.frame == index + 1]
-            beyond = max([beyond, *own])
-            if joint.slides:
-                beyond += max(abs(joint.lower), abs(joint.upper))
-            else:
-                reach[index] = beyond
-            beyond += float(np.linalg.norm(joint.joint_in_parent[:3, 3]))
-        return reach
+        def build() -> Robot:
+            pieces = [(piece.frame, piece.tree) for piece in (*self.pieces, *filter(None, [held]))]
+            links = [(n, len(self.pieces)) for n, piece in enumerate(self.pieces) if held and piece.frame < self.last]
+            robot = robot_of(self.arm.chain, self.arm.base_in_world, pieces, np.array(self.pairs.tolist() + links))
+            return only_watching(robot, robot.watches[:, 0] > resting)
+
+        return self._robots.get((resting, held and held.tree.spheres.tobytes()), build)
 
     def _pairs_that_can_meet(self) -> Array:
         """Neighbours are built to move on each other. Pieces two joints apart are often so close that

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from cell.model import Array, CellConfig, Part, Pose, Scene
 from cell.model.robot import Shape
 from cell.model.scene import HAND, Sweep
 from cell_motion import kernel
-from cell_motion.arm_model import PART_BULGE, ArmModel, Piece, moved_spheres
+from cell_motion.arm_model import PART_BULGE, ArmModel, Piece, only_watching, reach_of
 from cell_motion.kernel import Obstacles
 from cell_motion.solids import Body
-from cell_motion.spheres import bounding_sphere, fit_spheres
+from cell_motion.spheres import fit_spheres
+from cell_motion.trees import Tree, packed, packed_boxes, united
 
 MARGIN = 4e-3  # around the spheres, in free motion
 HAND_CLEARANCE = 1e-3
@@ -30,25 +31,27 @@ class Checker:
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
             piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
-            self._piece = replace(piece, spheres=self._grown(self.held.part, piece.spheres))
+            self._piece = replace(piece, tree=self._grown(self.held.part, piece.tree))
         self._resting = 0 if torso_moves else self.model.arm.torso
         self.robot = self.model.robot(self._piece, self._resting)
-        self.work = kernel.workspace(self.robot)
         self._others = {name: posture for name, posture in scene.arms.items() if name != arm}
         self._parts = [belief for belief in scene.parts.values() if belief.holder != arm]
 
     @cached_property
     def obstacles(self) -> Obstacles:
-        groups = [moved_spheres(each.part_in_world, fit_spheres(each.part.mesh, PART_BULGE)) for each in self._parts]
-        groups = [self._grown(each.part, group) for each, group in zip(self._parts, groups, strict=True)]
+        trees = [self._grown(e.part, fit_spheres(e.part.mesh, PART_BULGE).moved(e.part_in_world)) for e in self._parts]
         for name, posture in self._others.items():
-            poses = self._models[name].link_poses(posture.joints)
-            groups += [moved_spheres(poses[piece.frame], piece.spheres) for piece in self._apart(name)]
-        return _obstacles(box_rows(self._fixed.values()), groups + self._swept_groups)
+            trees += _standing(self._models[name], self._shared(name), posture.joints.astype(float).tobytes())
+        trees += [tree for swept in self._swept_by_arm.values() for tree in swept]
+        return obstacles_of(box_rows(self._fixed.values()), trees)
+
+    @cached_property
+    def setting(self) -> kernel.Plain:
+        return kernel.plain(self.robot, self.obstacles)
 
     def too_close(self, configurations: Array) -> Array:
         """For each, whether the spheres come within the margin of anything."""
-        return kernel.which_collide(self.robot, self.obstacles, self.work, MARGIN, self._rows(configurations))
+        return kernel.which_collide(self.setting, MARGIN, self._rows(configurations))
 
     def obstruction(self, configurations: Array, touching: Collection[str] = ()) -> str | None:
         """The first thing that the arm hits, exactly. The held part may touch what `touching` names.
@@ -59,10 +62,10 @@ class Checker:
         if not len(close):
             return None
         for name, swept in self._swept_by_arm.items():
-            alone = self.robot._replace(pairs=self.robot.pairs[:0])
-            if kernel.which_collide(alone, _obstacles(box_rows([]), swept), self.work, MARGIN, close).any():
+            alone = only_watching(self.robot, self.robot.watches[:, 3] < 0)
+            if kernel.which_collide(kernel.plain(alone, obstacles_of(box_rows([]), swept)), MARGIN, close).any():
                 return f"arm '{name}'"
-        links_close = kernel.which_collide(self._links_only, self.obstacles, self.work, MARGIN, close)
+        links_close = kernel.which_collide(self._links_only, MARGIN, close)
         for joints, with_links in zip(close, links_close, strict=True):
             poses = self.model.link_poses(joints)
             hit = self.hand_obstruction(poses[-1] @ self.model.tcp_in_last, touching)
@@ -86,15 +89,17 @@ class Checker:
         part = self._hand[-1].move(tcp_in_world)
         return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
 
-    def _apart(self, other: str) -> list[Piece]:
-        """Another arm's pieces, but for the base and torso that are this arm's too."""
-        shared = self.model.arm.torso if other in self.model.arm.mates else -1
-        return [piece for piece in self._models[other].pieces if piece.frame > shared]
+    def _shared(self, other: str) -> int:
+        """Up to which link another arm's base and torso are this arm's too."""
+        return self.model.arm.torso if other in self.model.arm.mates else -1
 
-    def _grown(self, part: Part, spheres: Array) -> Array:
+    def _apart(self, other: str) -> list[Piece]:
+        return [piece for piece in self._models[other].pieces if piece.frame > self._shared(other)]
+
+    def _grown(self, part: Part, tree: Tree) -> Tree:
         """To cover every pose that the part may have. The margin alone covers a camera's error."""
         spread = self._scene.spreads.get(part.name)
-        return spheres + np.array([0, 0, 0, max(spread.slack(part.mesh) - MARGIN / 2, 0)]) if spread else spheres
+        return tree.grown(max(spread.slack(part.mesh) - MARGIN / 2, 0)) if spread else tree
 
     def _described(self, name: str) -> str:
         if (belief := self._scene.parts.get(name)) and belief.holder:
@@ -118,8 +123,9 @@ class Checker:
         return "itself" if any(own[one].meets(own[other], LINK_CLEARANCE) for one, other in self.model.pairs) else None
 
     @cached_property
-    def _links_only(self) -> kernel.Robot:
-        return self.model.robot(self._piece, self._resting, links_only=True)
+    def _links_only(self) -> kernel.Plain:
+        links = np.arange(len(self.robot.watches)) > bool(self._piece)
+        return kernel.plain(only_watching(self.robot, links), self.obstacles)
 
     @cached_property
     def _links(self) -> list[Body]:
@@ -149,50 +155,48 @@ class Checker:
         return bodies
 
     @cached_property
-    def _swept_by_arm(self) -> dict[str, list[Array]]:
+    def _swept_by_arm(self) -> dict[str, list[Tree]]:
         return {
             name: _swept(self._models[name], self._apart(name), each.sweep)
             for name, each in self._others.items()
             if each.sweep
         }
 
-    @property
-    def _swept_groups(self) -> list[Array]:
-        return [group for groups in self._swept_by_arm.values() for group in groups]
-
 
 def is_arm(obstruction: str | None) -> bool:
     return obstruction is not None and obstruction.startswith("arm '")
 
 
-def _swept(model: ArmModel, pieces: list[Piece], sweep: Sweep) -> list[Array]:
+@lru_cache(maxsize=8)
+def _standing(model: ArmModel, shared: int, joints: bytes) -> list[Tree]:
+    poses = model.link_poses(np.frombuffer(joints))
+    return [piece.tree.moved(poses[piece.frame]) for piece in model.pieces if piece.frame > shared]
+
+
+def _swept(model: ArmModel, pieces: list[Piece], sweep: Sweep) -> list[Tree]:
     """The arm's spheres at steps along its path, grown to cover the motion between two steps."""
     if sweep.part and sweep.part_in_tcp is not None:
         pieces.append(model.held_piece(sweep.part, sweep.part_in_tcp))
-    travel = np.r_[0, np.cumsum(np.abs(np.diff(sweep.positions, axis=0)) @ model.reach(pieces))]
+    reach = np.max([reach_of(model.arm.chain, piece.frame, piece.tree) for piece in pieces], axis=0)
+    travel = np.r_[0, np.cumsum(np.abs(np.diff(sweep.positions, axis=0)) @ reach)]
     stations = np.linspace(0, travel[-1], int(travel[-1] / _SWEEP_STEP) + 2)
     path = np.column_stack([np.interp(stations, travel, joint) for joint in sweep.positions.T])
-    poses = np.array([model.link_poses(joints) for joints in path])
-    groups = []
+    poses, trees = np.array([model.link_poses(joints) for joints in path]), []
     for piece in pieces:
-        placed = np.array([moved_spheres(pose, piece.spheres) for pose in poses[:, piece.frame]])
-        moves = np.linalg.norm(np.diff(placed[..., :3], axis=0), axis=-1).max(axis=0)
+        placed = [piece.tree.moved(pose) for pose in poses[:, piece.frame]]
+        moves = np.linalg.norm(np.diff([tree.spheres[..., :3] for tree in placed], axis=0), axis=-1).max(axis=0)
         if moves.max() > 0:
-            placed[..., 3] += 0.55 * moves  # half the chord, and a little for the arc
-            groups += list(placed)
-    return groups
+            trees += [tree.grown(0.55 * moves) for tree in placed]  # half the chord, and a little for the arc
+    return trees
+
+
+def obstacles_of(boxes: Array, trees: list[Tree]) -> Obstacles:
+    return Obstacles(packed_boxes(boxes), *packed(united(trees)))
 
 
 def box_rows(shapes: Iterable[Shape]) -> Array:
-    rows = [np.r_[shape.pose[:3, 3], shape.pose[:3, :3].T.ravel(), shape.size / 2] for shape in shapes]
-    return np.array(rows, np.float32).reshape(-1, 15)
+    return np.array([_box_row(shape) for shape in shapes], np.float32).reshape(-1, 16)
 
 
-def _obstacles(boxes: Array, groups: list[Array]) -> Obstacles:
-    ends = np.cumsum([len(group) for group in groups], dtype=np.int32)
-    return Obstacles(
-        boxes,
-        np.column_stack([ends - np.array([len(group) for group in groups], np.int32), ends]),
-        np.array([bounding_sphere(group) for group in groups], np.float32).reshape(-1, 4),
-        np.vstack([np.zeros((0, 4)), *groups]).astype(np.float32),
-    )
+def _box_row(shape: Shape) -> Array:
+    return np.concatenate([shape.pose[:3, 3], shape.pose[:3, :3].T.ravel(), shape.size / 2, [0]])

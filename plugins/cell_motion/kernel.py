@@ -1,7 +1,7 @@
-"""Sphere collision checks of eight configurations at once, for any serial chain.
+"""Whether a configuration or an edge of any serial chain is clear of everything.
 
-The robot is data, not code, so one compilation serves every URDF. A group is a set of spheres
-that move together, inside one bounding sphere. A check may be wrong only by saying "collides".
+The robot is data, not code, so one compilation serves every URDF. Each rigid piece is a tree of spheres. A
+*watch* is one piece against the world, or one pair of pieces. A check may be wrong only by saying "collides".
 """
 
 import math
@@ -11,34 +11,58 @@ import numpy as np
 from numba import njit
 
 from cell.model import Array
-from cell_motion import compiling  # noqa: F401
-from cell_motion.simd import LANES, any_below, floor_of_sum, larger, load, store
+from cell_motion.clearance import between_bounds, from_boxes, from_tree, inline, lean
+from cell_motion.simd import LANES, floor_of_sum, load, store
+
+_BOLD_STEP = 4e-3
+_STACK = 256  # seven siblings wait at each level of two trees
 
 
 class Robot(NamedTuple):
     joints: Array  # (n, 12): each joint's frame in the one before; the first in the world
     slides: Array  # (n,)
-    reach: Array  # (n,): the furthest that a unit of each joint's motion can move any sphere
-    groups: Array  # (g, 4): frame, first sphere, end sphere, whether to check it against the world
-    bounds: Array  # (g, 4): x, y, z, radius
-    spheres: Array  # (s, 4)
-    pairs: Array  # (p, 2): groups that can meet
+    watches: Array  # (w, 4): a piece's frame and root block, then those of one nearer the base, or -1 for the world
+    reach: Array  # (w, n): the most that a unit of each joint's motion can change each watch's distance
+    blocks: Array
+    children: Array
 
 
 class Obstacles(NamedTuple):
-    boxes: Array  # (b, 15): centre, three axes, half sizes
-    groups: Array  # (c, 2): first and end sphere
-    bounds: Array  # (c, 4)
-    spheres: Array  # (m, 4)
+    boxes: Array
+    blocks: Array  # one tree, or none
+    children: Array
 
 
-def workspace(robot: Robot) -> Array:
-    """Rows of lanes: the joints, each frame, each bound's centre with a "placed" flag, each sphere's centre."""
-    joints, groups = len(robot.joints), len(robot.groups)
-    return np.zeros((joints + 12 * (joints + 1) + 4 * groups + 3 * len(robot.spheres), LANES), np.float32)
+class Space(NamedTuple):
+    """All that a check needs. `margin` is the clearance to keep, and the rest is scratch."""
+
+    robot: Robot
+    obstacles: Obstacles
+    margin: float
+    poses: Array  # of each frame, and a spare one
+    lanes: Array
+    stack: Array
+    progress: Array  # for each watch on an edge: its sweep, and from and up to which share it is still unproven
 
 
-@njit(cache=True, forceinline=True)
+Plain = tuple[tuple[Array, ...], tuple[Array, ...]]
+
+
+def plain(robot: Robot, obstacles: Obstacles) -> Plain:
+    """As compiled functions take them from Python, where working out a named tuple's type takes 0.1 ms."""
+    return tuple(robot), tuple(obstacles)
+
+
+@njit(cache=True)
+def space_of(setting: Plain, margin: float) -> Space:
+    robot = Robot(*setting[0])
+    poses, lanes = np.zeros((len(robot.joints) + 2, 12), np.float32), np.zeros((3, LANES), np.float32)
+    poses[0, 0] = poses[0, 5] = poses[0, 10] = 1
+    scratch = poses, lanes, np.empty(_STACK, np.int64), np.empty((3, len(robot.watches)))
+    return Space(robot, Obstacles(*setting[1]), margin, *scratch)
+
+
+@inline
 def _sin_cos(angle: Any) -> tuple[Any, Any]:
     half = (angle - floor_of_sum(angle * (0.5 / math.pi), 0.5) * (2 * math.pi)) * 0.5
     x = half * half
@@ -49,157 +73,129 @@ def _sin_cos(angle: Any) -> tuple[Any, Any]:
     return 2 * sine * cosine, 1 - 2 * sine * sine
 
 
-@njit(cache=True, forceinline=True)
-def _place(work: Array, frame: int, points: Array, index: int, row: int) -> None:
-    x, y, z = points[index, 0], points[index, 1], points[index, 2]
-    for axis in range(3):
-        at = frame + 4 * axis
-        store(
-            work,
-            row + axis,
-            load(work, at) * x + load(work, at + 1) * y + load(work, at + 2) * z + load(work, at + 3),
-        )
-
-
-@njit(cache=True, forceinline=True)
-def _meets_box(work: Array, row: int, radius: float, boxes: Array, box: int) -> bool:
-    x, y, z = (
-        load(work, row) - boxes[box, 0],
-        load(work, row + 1) - boxes[box, 1],
-        load(work, row + 2) - boxes[box, 2],
-    )
-    total = x * 0
-    for axis in range(3):
-        along = x * boxes[box, 3 + 3 * axis] + y * boxes[box, 4 + 3 * axis] + z * boxes[box, 5 + 3 * axis]
-        outside = larger(larger(along, 0 - along) - boxes[box, 12 + axis], 0)
-        total = total + outside * outside
-    return any_below(total, radius * radius)
-
-
-@njit(cache=True, forceinline=True)
-def _meets_ball(work: Array, row: int, radius: float, balls: Array, ball: int) -> bool:
-    x, y, z = (
-        load(work, row) - balls[ball, 0],
-        load(work, row + 1) - balls[ball, 1],
-        load(work, row + 2) - balls[ball, 2],
-    )
-    return any_below(x * x + y * y + z * z, (radius + balls[ball, 3]) * (radius + balls[ball, 3]))
-
-
-@njit(cache=True, forceinline=True)
-def _meet(work: Array, one: int, other: int, radii: float) -> bool:
-    x, y = load(work, one) - load(work, other), load(work, one + 1) - load(work, other + 1)
-    z = load(work, one + 2) - load(work, other + 2)
-    return any_below(x * x + y * y + z * z, radii * radii)
-
-
-@njit(cache=True, forceinline=True)
-def _forward(joints: Array, slides: Array, work: Array) -> None:
-    count = len(joints)
-    for entry in range(12):
-        store(work, count + entry, 1.0 if entry % 5 == 0 else 0.0)
-    for j in range(count):
-        value = load(work, j)
-        sine, cosine = _sin_cos(value)
-        for axis in range(3):
-            at = count + 12 * j + 4 * axis
-            a, b, c = load(work, at), load(work, at + 1), load(work, at + 2)
-            x = a * joints[j, 0] + b * joints[j, 4] + c * joints[j, 8]
-            y = a * joints[j, 1] + b * joints[j, 5] + c * joints[j, 9]
-            z = a * joints[j, 2] + b * joints[j, 6] + c * joints[j, 10]
-            position = a * joints[j, 3] + b * joints[j, 7] + c * joints[j, 11] + load(work, at + 3)
-            if slides[j]:
-                position = position + z * value
-            else:
-                x, y = x * cosine + y * sine, y * cosine - x * sine
-            store(work, at + 12, x)
-            store(work, at + 13, y)
-            store(work, at + 14, z)
-            store(work, at + 15, position)
-
-
-@njit(cache=True)
-def _place_group(groups: Array, spheres: Array, work: Array, count: int, group: int) -> None:
-    """A group's spheres are placed only once its bound has met something."""
-    bound_rows = 13 * count + 12
-    if work[bound_rows + 4 * group + 3, 0] == 0:
-        work[bound_rows + 4 * group + 3, 0] = 1
-        for sphere in range(groups[group, 1], groups[group, 2]):
-            _place(
-                work,
-                count + 12 * groups[group, 0],
-                spheres,
-                sphere,
-                bound_rows + 4 * len(groups) + 3 * sphere,
+@inline
+def _forward(space: Space, start: Array, end: Array, share: float) -> None:
+    joints, poses, lanes = space.robot.joints, space.poses, space.lanes
+    for first in range(0, len(joints), LANES):
+        count = min(LANES, len(joints) - first)
+        for lane in range(count):
+            lanes[0, lane] = start[first + lane] + (end[first + lane] - start[first + lane]) * share
+        sines, cosines = _sin_cos(load(lanes, 0))
+        store(lanes, 1, sines)
+        store(lanes, 2, cosines)
+        for lane in range(count):
+            j = np.uint64(first + lane)
+            above, joint, pose, sine, cosine = (
+                poses[j],
+                joints[j],
+                poses[j + np.uint64(1)],
+                lanes[1, lane],
+                lanes[2, lane],
             )
+            for at in (0, 4, 8):
+                a, b, c = above[at], above[at + 1], above[at + 2]
+                x, y = a * joint[0] + b * joint[4] + c * joint[8], a * joint[1] + b * joint[5] + c * joint[9]
+                pose[at + 2] = z = a * joint[2] + b * joint[6] + c * joint[10]
+                position = above[at + 3] + a * joint[3] + b * joint[7] + c * joint[11]
+                if space.robot.slides[j]:
+                    pose[at], pose[at + 1], pose[at + 3] = x, y, position + z * lanes[0, lane]
+                else:
+                    pose[at], pose[at + 1], pose[at + 3] = x * cosine + y * sine, y * cosine - x * sine, position
 
 
-@njit(cache=True, nogil=True)
-def collides(robot: Robot, obstacles: Obstacles, work: Array, margin: float) -> bool:
-    """Whether any of the configurations in the first rows of `work` comes within `margin` of anything."""
-    groups, bounds, spheres, count = robot.groups, robot.bounds, robot.spheres, len(robot.joints)
-    boxes, clusters, hulls, balls = obstacles
-    bound_rows = 13 * count + 12
-    sphere_rows = bound_rows + 4 * len(groups)
-    _forward(robot.joints, robot.slides, work)
-    for group in range(len(groups) - 1, -1, -1):  # the hand first: it hits things most
-        row, radius = bound_rows + 4 * group, bounds[group, 3] + margin
-        _place(work, count + 12 * groups[group, 0], bounds, group, row)
-        work[row + 3, 0] = 0
-        if not groups[group, 3]:
-            continue
-        for box in range(len(boxes)):
-            if _meets_box(work, row, radius, boxes, box):
-                _place_group(groups, spheres, work, count, group)
-                for own in range(groups[group, 1], groups[group, 2]):
-                    if _meets_box(work, sphere_rows + 3 * own, spheres[own, 3] + margin, boxes, box):
-                        return True
-        for cluster in range(len(clusters)):
-            if _meets_ball(work, row, radius, hulls, cluster):
-                _place_group(groups, spheres, work, count, group)
-                for own in range(groups[group, 1], groups[group, 2]):
-                    if _meets_ball(work, sphere_rows + 3 * own, spheres[own, 3] + margin, hulls, cluster):
-                        for ball in range(clusters[cluster, 0], clusters[cluster, 1]):
-                            if _meets_ball(work, sphere_rows + 3 * own, spheres[own, 3] + margin, balls, ball):
-                                return True
-    for pair in range(len(robot.pairs)):
-        one, other = robot.pairs[pair, 0], robot.pairs[pair, 1]
-        other_row, other_radius = bound_rows + 4 * other, bounds[other, 3] + margin
-        if _meet(work, bound_rows + 4 * one, other_row, bounds[one, 3] + other_radius):
-            _place_group(groups, spheres, work, count, one)
-            for own in range(groups[one, 1], groups[one, 2]):
-                if _meet(work, sphere_rows + 3 * own, other_row, spheres[own, 3] + other_radius):
-                    _place_group(groups, spheres, work, count, other)
-                    for theirs in range(groups[other, 1], groups[other, 2]):
-                        radii = spheres[own, 3] + spheres[theirs, 3] + margin
-                        if _meet(work, sphere_rows + 3 * own, sphere_rows + 3 * theirs, radii):
-                            return True
-    return False
+@inline
+def _distance(space: Space, watch: int, enough: float) -> float:
+    """At the configuration of the last `_forward`."""
+    _, _, watches, _, blocks, children = space.robot
+    (boxes, balls, ball_children), margin, most = space.obstacles, np.float32(space.margin), np.float32(enough)
+    pose, root, other = space.poses[np.uint64(watches[watch, 0])], watches[watch, 1], watches[watch, 3]
+    if other < 0:
+        most = from_boxes(pose, blocks, children, root, boxes, margin, most, space.stack)
+        if not len(balls):
+            return most
+        theirs = balls, ball_children, 0
+    else:
+        near = space.poses[np.uint64(watches[watch, 2])]
+        apart, loose = between_bounds(pose, near, blocks, root, other)
+        if apart >= most or (loose and apart >= margin):
+            return apart
+        relative, theirs = space.poses[len(space.poses) - 1], (blocks, children, other)
+        for row in range(3):
+            for column in range(4):
+                total = np.float32(0)
+                for at in (0, 4, 8):
+                    total += near[at + row] * (pose[at + column] - near[at + 3] * np.float32(column == 3))
+                relative[4 * row + column] = total
+        pose = relative
+    return from_tree(pose, (blocks, children, root), theirs, margin, most, space.stack, space.lanes)
 
 
-@njit(cache=True, nogil=True)
-def edge_is_free(robot: Robot, obstacles: Obstacles, work: Array, margin: float, start: Array, end: Array) -> bool:
-    """Checks lie so close that no sphere moves twice the margin between two, so none can slip through."""
-    travel = 0.0
-    for joint in range(len(start)):
-        travel += abs(end[joint] - start[joint]) * robot.reach[joint]
-    rounds = int(travel / (2 * margin * LANES)) + 1
-    for back in range(rounds):
-        # The lanes are spread over the whole edge, which finds a collision early.
-        for joint in range(len(start)):
-            step = (end[joint] - start[joint]) / (rounds * LANES)
-            for lane in range(LANES):
-                work[joint, lane] = start[joint] + step * ((lane + 1) * rounds - back)
-        if collides(robot, obstacles, work, margin):
-            return False
+@inline
+def _advance(space: Space, start: Array, end: Array, share: float, horizon: float, boldness: float) -> bool:
+    """Measure the watches that are unproven before `horizon`, and note how much of the edge that proves."""
+    progress, margin, slack = space.progress, np.float32(space.margin), 0.9 * space.margin
+    _forward(space, start, end, share)
+    for watch in range(progress.shape[1]):
+        sweep, since, until = progress[0, watch], progress[1, watch], progress[2, watch]
+        if since <= horizon and since < until:
+            found = _distance(space, watch, sweep * (until - share if share < 1 else 1.0) / boldness + margin)
+            if not found >= margin:
+                return False
+            # The next look finds at least the margin, so it may lie nearly that much further on.
+            way = found * boldness + (boldness - 1) * _BOLD_STEP
+            if share < 1:
+                progress[1, watch] = max(since, share + (way + slack) / sweep)
+            else:
+                progress[2, watch] = 1 - (way - slack) / sweep
     return True
 
 
+@lean
+def edge_is_free(space: Space, start: Array, end: Array, boldness: float) -> bool:
+    """A watch that is clear by some distance stays clear until its pieces can have moved as far.
+
+    With a `boldness` of 1, that is a proof. More takes longer steps, and is a guess. The start must be clear.
+    """
+    reach, progress = space.robot.reach, space.progress
+    for watch in range(len(reach)):
+        travel = 1e-9
+        for joint in range(len(start)):
+            travel += abs(end[joint] - start[joint]) * reach[watch, joint]
+        if not travel < 1e6:
+            return False
+        progress[0, watch], progress[1, watch], progress[2, watch] = travel, 0.0, 1.0
+    share, last, step = 1.0, 0.0, 0.0  # most edges that fail do so at their end
+    while _advance(space, start, end, share, share + step, boldness):
+        share = 1.0
+        for watch in range(len(reach)):
+            if progress[1, watch] < progress[2, watch]:
+                share = min(share, progress[1, watch])
+        if share >= 1:
+            return True
+        step, last = max(share - last, step / 2), share
+    return False
+
+
+@lean
+def clearance(space: Space, joints: Array, enough: float) -> float:
+    """A lower bound on the distance from the arm to the world, up to `enough`. Below the margin it collides."""
+    for value in joints:
+        if not abs(value) < 1e6:
+            return -1.0
+    _forward(space, joints, joints, 0.0)
+    for watch in range(len(space.robot.watches)):
+        alone = space.robot.watches[watch, 3] < 0
+        found = _distance(space, watch, enough if alone else space.margin)
+        if not found >= np.float32(space.margin):
+            return -1.0
+        if alone and found < enough:
+            enough = found
+    return enough
+
+
 @njit(cache=True, nogil=True)
-def which_collide(robot: Robot, obstacles: Obstacles, work: Array, margin: float, configurations: Array) -> Array:
-    found = np.empty(len(configurations), np.bool_)
+def which_collide(setting: Plain, margin: float, configurations: Array) -> Array:
+    space, found = space_of(setting, margin), np.empty(len(configurations), np.bool_)
     for index in range(len(configurations)):
-        for joint in range(configurations.shape[1]):
-            store(work, joint, configurations[index, joint])
-        found[index] = collides(robot, obstacles, work, margin)
+        found[index] = clearance(space, configurations[index], margin) < 0
     return found

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from cell.errors import Blocked, TaskFailure
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
 from cell.model.pose import shifted
-from cell_motion import kernel, search
+from cell_motion import search
 from cell_motion.arm_model import ArmModel
 from cell_motion.checker import MARGIN, Checker, is_arm
 from cell_motion.timing import joined, timed
@@ -38,10 +38,7 @@ def arm_models(config: CellConfig) -> dict[str, ArmModel]:
             name, arm = next(iter(config.arms.items()))
             checker = Checker(config, models, Scene({}), name)
             checker.too_close(arm.home)
-            problem = checker.robot, checker.obstacles, checker.work, MARGIN
-            kernel.edge_is_free(*problem, arm.home, arm.home)
-            search.connect(*problem, arm.home, arm.home[None], models[name].kinematics.limits, 0)
-            search.shorten(*problem, np.array([arm.home, arm.home]))
+            search.plan(checker.setting, MARGIN, arm.home, arm.home[None], models[name].kinematics.limits, 0)
             models[name].kinematics.follow(arm.home, arm.tcp_in_world(arm.home)[None])
             _models[:] = [(config, models)]
         return _models[0][1]
@@ -149,16 +146,15 @@ class Motions:
         return None
 
     def _search(self, start: Array, goals: Array) -> Array:
-        problem = self.checker.robot, self.checker.obstacles, self.checker.work, MARGIN
         start = np.ascontiguousarray(start)
-        if kernel.edge_is_free(*problem, start, goals[0]):
-            return np.array([start, goals[0]])
         # Sampling a turn around the ends is enough, and far denser than the whole of two turns.
         ends, limits = np.vstack([start, goals]), self.kinematics.limits
         box = np.array([np.maximum(ends.min(axis=0) - 2.5, limits[0]), np.minimum(ends.max(axis=0) + 2.5, limits[1])])
         for candidates in (goals[:1], goals[1:]):
-            if len(candidates) and len(path := search.connect(*problem, start, candidates, box, _TRIES)):
-                return search.shorten(*problem, path)
+            if len(candidates) and len(
+                path := search.plan(self.checker.setting, MARGIN, start, candidates, box, _TRIES)
+            ):
+                return path
         raise (Blocked if self._crowded else TaskFailure)(f"arm '{self.arm.name}' has no collision-free path there")
 
     def _failure(self, what: str, hit: str | None) -> TaskFailure:

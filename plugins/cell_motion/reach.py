@@ -45,7 +45,7 @@ class Reach:
         self._spins = not slides[-1] and np.allclose(frames[-1, :2, 2:], 0, atol=1e-9)
         periods[-1] /= 1 + self._spins
         speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints])
-        cores = np.array([_cores(piece.spheres) for piece in model.pieces])
+        cores = np.array([_cores(piece.tree.leaves) for piece in model.pieces])
         carriers = np.array([piece.frame for piece in model.pieces])
         solids = cores, carriers, model.pairs, box_rows(config.fixed_shapes().values())
         self._arm = _Arm(frames, slides, limits, periods, arm.home, speeds, arm.acceleration, *solids)

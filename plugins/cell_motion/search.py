@@ -1,103 +1,125 @@
-"""RRT-Connect, and shortening of the path that it finds."""
+"""RRT-Connect."""
 
 import numpy as np
 from numba import njit
 
 from cell.model import Array
-from cell_motion.kernel import Obstacles, Robot, edge_is_free
+from cell_motion.clearance import lean
+from cell_motion.kernel import Plain, Space, edge_is_free, space_of
+from cell_motion.shortening import shorten
+from cell_motion.vectors import blend, copy, distance, draw
 
 _STEP = 1.0
-_SHORTCUTS = 150
-
-
-@njit(cache=True)
-def _copy(source: Array, target: Array) -> None:
-    # A slice assignment would cost seconds of compiling.
-    for joint in range(len(source)):
-        target[joint] = source[joint]
-
-
-@njit(cache=True)
-def _blend(start: Array, end: Array, share: float, target: Array) -> None:
-    for joint in range(len(start)):
-        target[joint] = start[joint] + (end[joint] - start[joint]) * share
-
-
-@njit(cache=True, fastmath=True)
-def _distance(one: Array, other: Array) -> float:
-    total = 0.0
-    for joint in range(len(one)):
-        total += (one[joint] - other[joint]) ** 2
-    return total**0.5
-
-
-@njit(cache=True, fastmath=True)
-def _nearest(nodes: Array, count: int, target: Array) -> int:
-    best, least = 0, 1e30
-    for node in range(count):
-        total = 0.0
-        for joint in range(len(target)):
-            total += (nodes[node, joint] - target[joint]) ** 2
-        if total < least:
-            best, least = node, total
-    return best
+_BOLDNESS = 3.0
+_AROUND, _GROWTH = 0.5, 0.015
+_FIRST_ROOM = 256  # nodes in each tree; most searches need no more, and memory takes time
 
 
 @njit(cache=True, nogil=True)
-def connect(
-    robot: Robot,
-    obstacles: Obstacles,
-    work: Array,
-    margin: float,
-    start: Array,
-    goals: Array,
-    limits: Array,
-    tries: int,
-) -> Array:
+def plan(setting: Plain, margin: float, start: Array, goals: Array, limits: Array, tries: int) -> Array:
     """Waypoints from the start to any goal, or none. The same problem always gives the same path."""
-    np.random.seed(0)
+    space = space_of(setting, margin)
+    random, room, boldness = np.ones(1, np.uint64), _FIRST_ROOM + len(goals), _BOLDNESS
+    if edge_is_free(space, start, goals[0], 1.0):
+        path = np.empty((2, len(start)))
+        copy(start, path[0])
+        copy(goals[0], path[1])
+        return path
+    while True:
+        path = _connect(space, start, goals, limits, room, random, boldness)
+        if not len(path):
+            if room >= tries:
+                return path
+            room = min(8 * room, tries)
+            continue
+        # Both go by guesses, which are quicker and nearly always right. Only what is left must be proven.
+        short = shorten(space, path, random, boldness)
+        if is_proven(space, short):
+            return short
+        short = shorten(space, path, random, 1.0)
+        if is_proven(space, short):
+            return short
+        boldness = 1.0
+
+
+@lean
+def is_proven(space: Space, path: Array) -> bool:
+    for index in range(len(path) - 1):  # noqa: SIM110
+        if not edge_is_free(space, path[index], path[index + 1], 1.0):
+            return False
+    return True
+
+
+@njit(cache=True, fastmath=True, _nrt=False)
+def nearest(columns: Array, count: int, target: Array, squares: Array) -> int:
+    """Of the first `count` nodes, stored joint by joint so that many are measured at once."""
+    for node in range(count):
+        squares[node] = 0
+    for joint in range(len(target)):
+        value, column = np.float32(target[joint]), columns[joint]
+        for node in range(count):
+            squares[node] += (column[node] - value) * (column[node] - value)
+    best = 0
+    for node in range(count):
+        if squares[node] < squares[best]:
+            best = node
+    return best
+
+
+@lean
+def add_node(nodes: Array, columns: Array, parents: Array, index: int, joints: Array, parent: int) -> None:
+    parents[index] = parent
+    for joint in range(len(joints)):
+        nodes[index, joint] = columns[joint, index] = joints[joint]
+
+
+@njit(cache=True, error_model="numpy")
+def _connect(
+    space: Space, start: Array, goals: Array, limits: Array, room: int, random: Array, boldness: float
+) -> Array:
     size = len(start)
-    room = tries + len(goals) + 2
-    nodes, parents, counts = np.empty((2, room, size)), np.full((2, room), -1), np.ones(2, np.int64)
-    _copy(start, nodes[0, 0])
+    nodes, columns = np.empty((2, room, size)), np.empty((2, size, room), np.float32)
+    parents, counts, squares = np.empty((2, room), np.int64), np.ones(2, np.int64), np.empty(room, np.float32)
+    target, new = np.empty(size), np.empty(size)
+    add_node(nodes[0], columns[0], parents[0], 0, start, -1)
     for goal in range(len(goals)):
-        _copy(goals[goal], nodes[1, goal])
+        add_node(nodes[1], columns[1], parents[1], goal, goals[goal], -1)
     counts[1] = len(goals)
-    target = np.empty(size)
-    for _ in range(tries):
+    for attempt in range(20 * room):
         grown = 0 if counts[0] <= counts[1] else 1
         other = 1 - grown
         if counts[other] >= room - 1:
             break
+        # Samples near the ends give short paths, so the box around those grows only as the search goes on.
+        around, goal = _AROUND + _GROWTH * attempt, int(draw(random) * len(goals))
         for joint in range(size):
-            target[joint] = limits[0, joint] + np.random.random() * (limits[1, joint] - limits[0, joint])
-        near, new = _nearest(nodes[grown], counts[grown], target), counts[grown]
+            low = max(min(start[joint], goals[goal, joint]) - around, limits[0, joint])
+            high = min(max(start[joint], goals[goal, joint]) + around, limits[1, joint])
+            target[joint] = low + draw(random) * (high - low)
+        near = nearest(columns[grown], counts[grown], target, squares)
         # Short steps get out of tight spots, and long ones cross open space.
-        step = _STEP * (1.0 if np.random.random() < 0.5 else np.random.random() ** 2)
-        _blend(
-            nodes[grown, near],
-            target,
-            min(step / _distance(nodes[grown, near], target), 1.0),
-            nodes[grown, new],
-        )
-        if not edge_is_free(robot, obstacles, work, margin, nodes[grown, near], nodes[grown, new]):
+        step = _STEP * (1.0 if draw(random) < 0.9 else draw(random) ** 2)
+        blend(nodes[grown, near], target, min(step / distance(nodes[grown, near], target), 1.0), new)
+        if not edge_is_free(space, nodes[grown, near], new, boldness):
             continue
-        parents[grown, new], counts[grown] = near, new + 1
-        last = _nearest(nodes[other], counts[other], nodes[grown, new])
+        add_node(nodes[grown], columns[grown], parents[grown], counts[grown], new, near)
+        counts[grown] += 1
+        last = nearest(columns[other], counts[other], new, squares)
         while counts[other] < room:
-            gap = _distance(nodes[other, last], nodes[grown, new])
-            _blend(nodes[other, last], nodes[grown, new], _STEP / max(gap, _STEP), nodes[other, counts[other]])
-            if not edge_is_free(robot, obstacles, work, margin, nodes[other, last], nodes[other, counts[other]]):
+            gap = distance(nodes[other, last], new)
+            blend(nodes[other, last], new, _STEP / max(gap, _STEP), target)
+            if not edge_is_free(space, nodes[other, last], target, boldness):
                 break
-            parents[other, counts[other]], last = last, counts[other]
-            counts[other] += 1
+            add_node(nodes[other], columns[other], parents[other], counts[other], target, last)
+            last, counts[other] = counts[other], counts[other] + 1
             if gap <= _STEP:
-                return _trace(nodes, parents, new if grown == 0 else last, last if grown == 0 else new)
+                return trace(nodes, parents, counts[0] - 1, counts[1] - 1)
     return np.empty((0, size))
 
 
 @njit(cache=True)
-def _trace(nodes: Array, parents: Array, in_first: int, in_second: int) -> Array:
+def trace(nodes: Array, parents: Array, in_first: int, in_second: int) -> Array:
+    """From the first tree's root to the second's, by two nodes that are at one place."""
     before, after = 0, 0
     node = in_first
     while node >= 0:
@@ -107,41 +129,9 @@ def _trace(nodes: Array, parents: Array, in_first: int, in_second: int) -> Array
         after, node = after + 1, parents[1, node]
     path = np.empty((before + after, nodes.shape[2]))
     for index in range(before):
-        _copy(nodes[0, in_first], path[before - 1 - index])
+        copy(nodes[0, in_first], path[before - 1 - index])
         in_first = parents[0, in_first]
     for index in range(after):
         in_second = parents[1, in_second]
-        _copy(nodes[1, in_second], path[before + index])
+        copy(nodes[1, in_second], path[before + index])
     return path
-
-
-@njit(cache=True, nogil=True)
-def shorten(robot: Robot, obstacles: Obstacles, work: Array, margin: float, path: Array) -> Array:
-    """Drop the waypoints that can go, and pull the rest tight. None is added: the arm slows at each."""
-    np.random.seed(0)
-    count, moved = len(path), np.empty(path.shape[1])
-    for attempt in range(_SHORTCUTS):
-        if attempt % 30 == 0 or attempt == _SHORTCUTS - 1:
-            kept = at = 0
-            while at < count - 1:
-                reached = count - 1
-                while reached > at + 1 and not edge_is_free(robot, obstacles, work, margin, path[kept], path[reached]):
-                    reached -= 1
-                kept, at = kept + 1, reached
-                _copy(path[reached], path[kept])
-            count = kept + 1
-        if count < 3:
-            break
-        corner = 1 + int(np.random.random() * (count - 2))
-        before, here, after = path[corner - 1], path[corner], path[corner + 1]
-        along = np.random.random()
-        for joint in range(len(moved)):  # each joint by its own amount, so that idle ones straighten out
-            straight = before[joint] + (after[joint] - before[joint]) * along
-            moved[joint] = here[joint] + (straight - here[joint]) * np.random.random() ** 2
-        if (
-            _distance(before, moved) + _distance(moved, after) < _distance(before, here) + _distance(here, after)
-            and edge_is_free(robot, obstacles, work, margin, before, moved)
-            and edge_is_free(robot, obstacles, work, margin, moved, after)
-        ):
-            _copy(moved, here)
-    return path[:count]

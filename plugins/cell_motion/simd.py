@@ -74,21 +74,44 @@ def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
     return operation
 
 
-def _any_below(builder: Any, left: Any, right: Any) -> Any:
-    bits = ir.IntType(LANES)
-    return builder.icmp_unsigned("!=", builder.bitcast(builder.fcmp_unordered("<", left, right), bits), bits(0))
-
-
-def _round_sum(builder: Any, left: Any, right: Any) -> Any:
-    floor = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.floor.v{LANES}f32"
+def _llvm(builder: Any, name: str, value: Any, result: Any = _VECTOR) -> Any:
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(result, [_VECTOR]), f"llvm.{name}.v{LANES}f32"
     )
-    return builder.call(floor, [builder.fadd(left, right)])
+    return builder.call(function, [value], fastmath=["nnan", "nsz"] if "reduce" in name else [])
 
 
-larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-any_below = _binary(_any_below, types.boolean)  # true for NaN too, so that NaN counts as a collision
-floor_of_sum = _binary(_round_sum)
+def _bits_below(builder: Any, left: Any, right: Any) -> Any:
+    return builder.zext(builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(LANES)), ir.IntType(64))
+
+
+def _smaller(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+def _beyond(builder: Any, value: Any, bound: Any) -> Any:
+    excess, zero = builder.fsub(_llvm(builder, "fabs", value), bound), _VECTOR([0.0] * LANES)
+    return builder.select(builder.fcmp_ordered(">", excess, zero), excess, zero)
+
+
+def _least_from(builder: Any, values: Any, floor: Any) -> Any:
+    kept = builder.select(builder.fcmp_ordered("<", values, floor), _VECTOR([2.0**30] * LANES), values)
+    return _llvm(builder, "vector.reduce.fmin", kept, ir.FloatType())
+
+
+smaller = _binary(_smaller)
+beyond = _binary(_beyond)  # how far a value's magnitude exceeds a bound, or 0
+bits_below = _binary(_bits_below, types.int64)  # one bit for each lane
+least_from = _binary(_least_from, types.float32)  # the least of the lanes that are not below the second argument's
+root_less = _binary(lambda builder, square, less: builder.fsub(_llvm(builder, "sqrt", square), less))
+floor_of_sum = _binary(lambda builder, left, right: _llvm(builder, "floor", builder.fadd(left, right)))
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    return types.uint64(bits), lambda context, builder, signature, arguments: builder.cttz(
+        arguments[0], ir.IntType(1)(1)
+    )
 
 
 def _overload(function: Any, instruction: str) -> None:

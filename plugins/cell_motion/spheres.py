@@ -9,23 +9,20 @@ from cell.geometry.recent import Recent
 from cell.geometry.surface import subdivide
 from cell.geometry.winding import outward_surface
 from cell.model import Array, Mesh
+from cell_motion.trees import ROUNDING, Tree, tree_of
 
 _CANDIDATES = 300
 _DEPTHS = (0.5, 0.25, 0.1, 0.03, 0.0)
 _MOST_PATCHES = 12_000
-_ROUNDING = 2e-5  # the kernel works in float32
-_fitted: Recent[dict[str, Array]] = Recent(128)
+_fitted: Recent[Tree] = Recent(128)
 
 
-def fit_spheres(mesh: Mesh, bulge: float) -> Array:
-    """Rows of x, y, z and radius. Every triangle lies wholly inside their union."""
+def fit_spheres(mesh: Mesh, bulge: float) -> Tree:
+    """Every triangle lies wholly inside the union of the tree's leaves."""
     key = mesh.digest, bulge
-    return _fitted.get(key, lambda: cached_arrays("spheres-2", key, lambda: {"spheres": _fit(mesh, bulge)}))["spheres"]
-
-
-def bounding_sphere(spheres: Array) -> Array:
-    center = ((spheres[:, :3] - spheres[:, 3:]).min(axis=0) + (spheres[:, :3] + spheres[:, 3:]).max(axis=0)) / 2
-    return np.r_[center, (np.linalg.norm(spheres[:, :3] - center, axis=1) + spheres[:, 3]).max() + _ROUNDING]
+    return _fitted.get(
+        key, lambda: Tree(**cached_arrays("spheres-4", key, lambda: tree_of(_fit(mesh, bulge))._asdict()))
+    )
 
 
 def _fit(mesh: Mesh, bulge: float) -> Array:
@@ -55,7 +52,7 @@ def _fit(mesh: Mesh, bulge: float) -> Array:
         while gains.max() >= least:
             center, taken = centers[gains.argmax()], covers[gains.argmax()] & left
             corners = pieces[np.concatenate([members[each] for each in open_[taken]])]
-            spheres.append(np.r_[center, np.linalg.norm(corners - center, axis=2).max() + _ROUNDING])
+            spheres.append(np.r_[center, np.linalg.norm(corners - center, axis=2).max() + ROUNDING])
             gains -= covers[:, taken].sum(axis=1)
             left &= ~taken
         open_ = open_[left]

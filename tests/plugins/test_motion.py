@@ -97,7 +97,7 @@ def test_the_kernel_never_calls_free_what_fcl_calls_a_collision(config, seed):
     checker = Checker(config, arm_models(config), scene, "left")
 
     def hits(configurations):
-        return kernel.which_collide(checker.robot, checker.obstacles, checker.work, 0.0, configurations)
+        return kernel.which_collide(checker.setting, 0.0, configurations)
 
     tries = random.uniform(-1, 1, (400, 6)) * checker.model.kinematics.limits[1]
     free, blocked = tries[~hits(tries)][:20], tries[hits(tries)][:20]
@@ -115,7 +115,7 @@ def test_the_kernel_never_calls_free_what_fcl_calls_a_collision(config, seed):
 @given(st.tuples(*[st.floats(0.002, 0.2)] * 3), st.sampled_from(["box", "cylinder", "sphere"]))
 def test_spheres_enclose_the_whole_surface(size, kind):
     mesh = shape_mesh(Shape(kind, np.array(size), np.eye(4)))
-    spheres, points = fit_spheres(mesh, 0.006), np.vstack([mesh.vertices, Surface(mesh).sample(3000, seed=5)[0]])
+    spheres, points = fit_spheres(mesh, 0.006).leaves, np.vstack([mesh.vertices, Surface(mesh).sample(3000, seed=5)[0]])
     assert (cdist(points, spheres[:, :3]) <= spheres[:, 3]).any(axis=1).all()
 
 
