@@ -3,6 +3,7 @@
 from cell.interfaces import MotionPlanner, ServiceSpec, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell_motion import nodes, torso
+from cell_motion.interface import RoomyPlanner
 
 
 @hookimpl
@@ -14,5 +15,6 @@ def register_nodes() -> list[NodeSpec]:
 def register_services() -> list[ServiceSpec]:
     return [
         ServiceSpec("rrt-connect", MotionPlanner, "cell_motion.service:Planner"),
+        ServiceSpec("t-rrt", RoomyPlanner, "cell_motion.service:TransitionPlanner"),
         ServiceSpec("straight", torso.TorsoPlanner, "cell_motion.service:Torso"),
     ]

@@ -177,25 +177,32 @@ def edge_is_free(space: Space, start: Array, end: Array, boldness: float) -> boo
 
 
 @lean
-def clearance(space: Space, joints: Array, enough: float) -> float:
-    """A lower bound on the distance from the arm to the world, up to `enough`. Below the margin it collides."""
-    for value in joints:
-        if not abs(value) < 1e6:
-            return -1.0
+def nearness(space: Space, joints: Array, far: float) -> float:
+    """Summed over the pieces: 0 for one that is `far` from the world, 1 at half of that, and so on."""
     _forward(space, joints, joints, 0.0)
+    total = 0.0
     for watch in range(len(space.robot.watches)):
-        alone = space.robot.watches[watch, 3] < 0
-        found = _distance(space, watch, enough if alone else space.margin)
-        if not found >= np.float32(space.margin):
-            return -1.0
-        if alone and found < enough:
-            enough = found
-    return enough
+        if space.robot.watches[watch, 3] < 0:
+            total += far / min(max(_distance(space, watch, far), space.margin), far) - 1
+    return total
 
 
 @njit(cache=True, nogil=True)
 def which_collide(setting: Plain, margin: float, configurations: Array) -> Array:
     space, found = space_of(setting, margin), np.empty(len(configurations), np.bool_)
     for index in range(len(configurations)):
-        found[index] = clearance(space, configurations[index], margin) < 0
+        found[index] = not edge_is_free(space, configurations[index], configurations[index], 1.0)
     return found
+
+
+@njit(cache=True, nogil=True)
+def path_is_free(setting: Plain, margin: float, path: Array) -> bool:
+    return is_proven(space_of(setting, margin), path)
+
+
+@lean
+def is_proven(space: Space, path: Array) -> bool:
+    for index in range(len(path) - 1):  # noqa: SIM110
+        if not edge_is_free(space, path[index], path[index + 1], 1.0):
+            return False
+    return True

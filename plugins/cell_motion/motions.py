@@ -1,8 +1,8 @@
 """Collision-free motions of one arm in one scene. Other plugins plan with this directly."""
 
 import threading
-from collections.abc import Collection
-from itertools import pairwise
+from collections.abc import Callable, Collection
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 from cell.errors import Blocked, TaskFailure
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
 from cell.model.pose import shifted
-from cell_motion import search
+from cell_motion import kernel, search
 from cell_motion.arm_model import ArmModel
 from cell_motion.checker import MARGIN, Checker, is_arm
-from cell_motion.timing import joined, timed
+from cell_motion.timing import blended, joined, timed
 
 TOUCHING = 2e-3
 _LINE_STEP = 2e-3
@@ -39,6 +39,8 @@ def arm_models(config: CellConfig) -> dict[str, ArmModel]:
             checker = Checker(config, models, Scene({}), name)
             checker.too_close(arm.home)
             search.plan(checker.setting, MARGIN, arm.home, arm.home[None], models[name].kinematics.limits, 0)
+            kernel.path_is_free(checker.setting, MARGIN, arm.home[None])
+            timed(arm, np.array([arm.home, arm.home + 1]))
             models[name].kinematics.follow(arm.home, arm.tcp_in_world(arm.home)[None])
             _models[:] = [(config, models)]
         return _models[0][1]
@@ -47,7 +49,8 @@ def arm_models(config: CellConfig) -> dict[str, ArmModel]:
 class Motions:
     """Methods raise TaskFailure, or Blocked where another arm may be all that is in the way."""
 
-    def __init__(self, config: CellConfig, scene: Scene, arm: str) -> None:
+    def __init__(self, config: CellConfig, scene: Scene, arm: str, plan: Callable[..., Array] = search.plan) -> None:
+        self._plan = plan
         self.checker = Checker(config, arm_models(config), scene, arm)
         self.arm = config.arms[arm]
         self.start = self._plausible(scene.arms[arm].joints)
@@ -83,7 +86,7 @@ class Motions:
             raise self._failure("cannot go to that target", next(filter(is_arm, hits), hits[0]))
         ends = np.array([arrival[0] for arrival in arrivals])
         path = self._search(leaving[-1], ends)
-        legs = [timed(self.arm, np.array(pair)) for pair in pairwise(path)]
+        legs = blended(self.arm, path, partial(kernel.path_is_free, self.checker.setting, MARGIN))
         return joined([leaving, *legs, arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]])
 
     def line(self, start: Array, tcp_in_world: Pose, touching: Collection[str] = (), now: bool = False) -> Array:
@@ -152,7 +155,7 @@ class Motions:
         box = np.array([np.maximum(ends.min(axis=0) - 2.5, limits[0]), np.minimum(ends.max(axis=0) + 2.5, limits[1])])
         for candidates in (goals[:1], goals[1:]):
             if len(candidates) and len(
-                path := search.plan(self.checker.setting, MARGIN, start, candidates, box, _TRIES)
+                path := self._plan(self.checker.setting, MARGIN, start, candidates, box, _TRIES)
             ):
                 return path
         raise (Blocked if self._crowded else TaskFailure)(f"arm '{self.arm.name}' has no collision-free path there")

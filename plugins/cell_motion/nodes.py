@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cell import TaskFailure
 from cell.interfaces import MotionPlanner, Port, action
 from cell.model import Array, Pose, Trajectory
 from cell.model.pose import angle_between
+from cell_motion.interface import RoomyPlanner
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -23,17 +24,24 @@ _ARRIVAL = 2e-3
     Port("to", "place or pose", "`home`, a place in the cell file, or a pose of the TCP."),
     Port("straight", "bool", "Keep the TCP on a straight line.", default=False),
     Port("speed", "speed", "Of the TCP, on a straight line.", default=0.1, least=1e-3, most=1),
-    uses=[MotionPlanner],
+    Port(
+        "planner",
+        "planner",
+        "`rrt-connect` for a short path, or `t-rrt` for one with room around it.",
+        default="rrt-connect",
+    ),
+    uses=[MotionPlanner, RoomyPlanner],
 )
-async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: float) -> None:
+async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: float, planner: str) -> None:
     """Move an arm on a collision-free path. Fails if it touches anything."""
     joints, pose = _target(cell, arm, to)
+    service: Any = RoomyPlanner if planner == "t-rrt" else MotionPlanner
     if straight:
         await cell.follow(arm, await plan_line(cell, arm, pose, speed))
     elif joints is not None:
-        await move_to_joints(cell, arm, joints)
+        await move_to_joints(cell, arm, joints, service)
     else:
-        path = await cell.plan_path(arm, lambda: cell.call(MotionPlanner.to_pose, cell.scene(), arm, pose), aside=True)
+        path = await cell.plan_path(arm, lambda: cell.call(service.to_pose, cell.scene(), arm, pose), aside=True)
         await cell.follow(arm, path)
     reached = cell.tcp_in_world(arm)
     if (off := np.linalg.norm(reached[:3, 3] - pose[:3, 3])) > _ARRIVAL or angle_between(reached, pose) > 0.02:
@@ -60,13 +68,11 @@ async def plan_line(
     )
 
 
-async def move_to_joints(cell: Cell, arm: str, joints: Array) -> None:
+async def move_to_joints(cell: Cell, arm: str, joints: Array, service: Any = MotionPlanner) -> None:
     await cell.take(arm)
     joints = cell.config.arms[arm].with_torso(joints, cell.scene().arms[arm].joints)
     if np.abs(cell.scene().arms[arm].joints - joints).max() > 1e-3:
-        path = await cell.plan_path(
-            arm, lambda: cell.call(MotionPlanner.to_joints, cell.scene(), arm, joints), aside=True
-        )
+        path = await cell.plan_path(arm, lambda: cell.call(service.to_joints, cell.scene(), arm, joints), aside=True)
         await cell.follow(arm, path)
 
 

@@ -5,7 +5,7 @@ from numba import njit
 
 from cell.model import Array
 from cell_motion.clearance import lean
-from cell_motion.kernel import Plain, Space, edge_is_free, space_of
+from cell_motion.kernel import Plain, Space, edge_is_free, is_proven, space_of
 from cell_motion.shortening import shorten
 from cell_motion.vectors import blend, copy, distance, draw
 
@@ -40,14 +40,6 @@ def plan(setting: Plain, margin: float, start: Array, goals: Array, limits: Arra
         if is_proven(space, short):
             return short
         boldness = 1.0
-
-
-@lean
-def is_proven(space: Space, path: Array) -> bool:
-    for index in range(len(path) - 1):  # noqa: SIM110
-        if not edge_is_free(space, path[index], path[index + 1], 1.0):
-            return False
-    return True
 
 
 @njit(cache=True, fastmath=True, _nrt=False)

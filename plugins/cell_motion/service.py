@@ -6,7 +6,9 @@ from msgspec.structs import replace
 from cell.errors import Blocked, TaskFailure
 from cell.interfaces import MotionPlanner
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
+from cell_motion import transition
 from cell_motion.checker import Checker, is_arm
+from cell_motion.interface import RoomyPlanner
 from cell_motion.motions import Motions, arm_models
 from cell_motion.timing import joined, timed
 from cell_motion.torso import TorsoPlanner
@@ -26,6 +28,17 @@ class Planner(MotionPlanner):
     def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
         motions = Motions(self._config, scene, arm)
         return joined([motions.timed_line(motions.line(motions.start, tcp_in_world, touching, now=True), speed)])
+
+
+class TransitionPlanner(RoomyPlanner):
+    def __init__(self, config: CellConfig) -> None:
+        self._config = config
+
+    def to_joints(self, scene: Scene, arm: str, joints: Array) -> Trajectory:
+        return Motions(self._config, scene, arm, transition.plan).to_any(joints[None])
+
+    def to_pose(self, scene: Scene, arm: str, tcp_in_world: Pose) -> Trajectory:
+        return Motions(self._config, scene, arm, transition.plan).to_pose(tcp_in_world)
 
 
 class Torso(TorsoPlanner):

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import fcl
 import numpy as np
 import pytest
@@ -18,10 +20,10 @@ from cell.model import Belief, Posture, Scene, make_pose
 from cell.model.pose import shifted
 from cell.model.robot import Shape
 from cell_motion import kernel
-from cell_motion.checker import Checker
+from cell_motion.checker import MARGIN, Checker
 from cell_motion.kinematics import Kinematics
 from cell_motion.motions import Motions, arm_models
-from cell_motion.service import Planner
+from cell_motion.service import Planner, TransitionPlanner
 from cell_motion.spheres import fit_spheres
 from support import at_home, sample
 
@@ -210,3 +212,30 @@ def test_batched_ik_gives_only_true_solutions_and_misses_few(config, method):
     assert np.isfinite(found[..., 0]).any(axis=1).mean() > 0.9
     if method != "numerical":
         assert np.nanmin(np.abs(np.sin((found - joints[:, None]) / 2)).max(axis=2), axis=1).max() < 1e-4
+
+
+@settings(max_examples=20)
+@given(seeds)
+def test_an_edge_that_is_proven_is_clear_all_along(config, seed):
+    random = np.random.default_rng(seed)
+    setting = Checker(config, arm_models(config), cluttered(config, random), "left").setting
+    tries = config.arms["left"].home + random.uniform(-1.5, 1.5, (60, 6))
+    for edge in pairwise(tries[~kernel.which_collide(setting, MARGIN, tries)]):
+        dense = np.linspace(*edge, 2000)
+        if kernel.path_is_free(setting, MARGIN, np.array(edge)):
+            assert not kernel.which_collide(setting, 0.0, dense).any()
+        else:
+            assert kernel.which_collide(setting, 1.5 * MARGIN, dense).any()
+
+
+def test_transition_rrt_keeps_further_from_a_post_and_neither_planner_stops_at_a_corner(config):
+    wall = Shape("box", np.array([0.04, 0.04, 0.4]), make_pose((0.33, 0.27, 0.2)))
+    walled, arm = replace(config, obstacles=config.obstacles | {"wall": wall}), config.arms["left"]
+    scene, target, gaps = at_home(walled), make_pose((0.2, -0.05, 0.12), DOWN), []
+    for planner in (Planner, TransitionPlanner):
+        path = planner(walled).to_pose(scene, "left", target)
+        bodies = (REFEREE.arm(arm, Posture(joints, 0.05)) for joints in path.positions[::20])
+        gaps.append(min(fcl.distance(body, REFEREE.shape(wall, np.eye(4))) for each in bodies for _, body in each))
+        assert np.linalg.norm(np.diff(path.positions, axis=0), axis=1)[20:-20].min() / path.period > 0.1
+        assert np.abs(np.diff(path.positions, 2, axis=0)).max() / path.period**2 <= 1.01 * arm.acceleration
+    assert gaps[1] > gaps[0] + 0.015
