@@ -1,23 +1,33 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start hundreds of processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint
+.PHONY: demo test thorough quick lint bench
 
 demo: .venv/installed
 	$(BIN)/cell run bin-to-assembly
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile -m "not realtime"
-	$(BIN)/pytest -m realtime
+	$(BIN)/pytest -n 2 --dist loadfile -m "not realtime and not thorough"
+	$(BIN)/pytest -n 2 --dist loadfile tests/hardware
+
+thorough: .venv/installed
+	$(BIN)/pytest -n 2 -m thorough
 
 quick: .venv/installed
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest -m "not slow and not thorough"
 
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every figure in docs/figures.md. It takes hours, and needs ../shared/data.
+bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[dev,bench]"
+	PATH="$(BIN):$$PATH" benchmarks/all
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Cellwright needs Python 3.11 or newer: make PYTHON=python3.11")'

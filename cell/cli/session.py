@@ -21,6 +21,7 @@ from cell.registry import Registry
 from cell.runtime.controller import Controller
 from cell.runtime.events import Result
 from cell.runtime.hosting import Catalogue, simulated_twin
+from cell.runtime.mocks import check_mocks
 from cell.runtime.operator import Operator
 from cell.tree.program import Program
 
@@ -69,7 +70,7 @@ def open_session(options: RunOptions, *, scoring: bool = False) -> Iterator[Sess
     if (scoring or options.save_sim or options.snapshot) and not catalogue.simulated:
         raise InputError("trial, --snapshot and --save-sim need a simulated cell; add --dry-run")
     _check_outputs(options)
-    _mocks(options)
+    check_mocks(program.tree, _mocks(options))
     if options.db:
         os.environ["CELL_DB"] = options.db  # services in child processes need it too
     speed = read_speed_option(options.speed or ("100%" if catalogue.simulated else _FIRST_SPEED))

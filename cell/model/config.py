@@ -43,6 +43,13 @@ class Arm(Struct, frozen=True, eq=False):
     def gripper_service(self) -> str:
         return f"{self.name}-gripper"
 
+    @property
+    def root_in_world(self) -> Pose:
+        """Where it reaches from: its base, or on a torso its own first joint."""
+        return (
+            self.base_in_world @ self.chain.link_poses(self.home)[self.torso + 1] if self.torso else self.base_in_world
+        )
+
     def with_torso(self, joints: Array, present: Array) -> Array:
         """`joints`, with the torso left where it is."""
         return np.concatenate([present[: self.torso], joints[self.torso :]])

@@ -1,24 +1,32 @@
-"""Standing a fixed result in for chosen nodes, to try a tree's recovery branches."""
+"""Standing a fixed result in for chosen nodes, to try a tree's recovery branches.
 
-from collections.abc import Iterator, Mapping
+A key is a node's name, or a pattern for its path as `cell show --paths` prints it.
+"""
+
+from collections.abc import Mapping
 from fnmatch import fnmatchcase
 
 from cell.errors import InputError, unknown
 from cell.tree.behaviour import Node
+from cell.tree.definition import TreeDef
+from cell.tree.drawing import rows
 
 
-def descendants(root: Node) -> Iterator[Node]:
-    pending = [root]
-    while pending:
-        yield (node := pending.pop())
-        pending += reversed(node.children)
+def check_mocks(tree: TreeDef, mocks: Mapping[str, bool]) -> None:
+    for pattern in mocks:
+        nodes = rows(tree)[1:]
+        if not any(_matches(pattern, node.name, node.path) for node in nodes):
+            raise InputError(f"--mock: {unknown('node', pattern, {node.name for node in nodes})}")
 
 
 def apply_mocks(root: Node, mocks: Mapping[str, bool]) -> None:
-    """A key is a node's name, or a pattern for its path as `cell show --paths` prints it."""
-    for pattern, succeeds in mocks.items():
-        matched = [node for node in descendants(root) if pattern == node.name or fnmatchcase(node.path, pattern)]
-        if not matched:
-            raise InputError(f"--mock: {unknown('node', pattern, {node.name for node in descendants(root)})}")
-        for node in matched:
-            node.mock = succeeds
+    pending = [root] if mocks else []
+    while pending:
+        pending += (node := pending.pop()).children
+        for pattern, succeeds in mocks.items():
+            if _matches(pattern, node.name, node.path):
+                node.mock = succeeds
+
+
+def _matches(pattern: str, name: str, path: str) -> bool:
+    return pattern == name or fnmatchcase(path, pattern)

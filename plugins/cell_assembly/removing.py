@@ -35,7 +35,7 @@ def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: lis
     merged = replace(scene, parts=others | {whole.name: Belief(whole, base.part_in_world)})
     around, rejections = Surroundings(config, merged, whole.name), Rejections()
     spots = put_down_at(around, whole, free_spots(base, config.places[area], around.parts), f"on '{area}'")
-    arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].base_in_world - base.part_in_world)[:3, 3]))
+    arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].root_in_world - base.part_in_world)[:3, 3]))
     for gripped, arm in product(assembly.parts, arms):
         slid = None if gripped.name == assembly.base.name else gripped.name
         poses = [pose for pose in spots.poses if not slid or angle_between(pose, base.part_in_world) < _UNTURNED]

@@ -55,7 +55,7 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
         poses = invert(tcp) @ base_in_world @ grasps.poses
         grasps = grasps[~hands_meet(busy, hand_of(gripper), poses, grasps.widths, grasps.openings, APART)]
         # A hand that comes from its own arm's side keeps that arm away from the other.
-        side = config.arms[inserter].base_in_world[:3, 3] - config.arms[arm].base_in_world[:3, 3]
+        side = config.arms[inserter].root_in_world[:3, 3] - config.arms[arm].root_in_world[:3, 3]
         merits = grasps.qualities + (base_in_world @ grasps.poses)[:, :3, 2] @ side / np.linalg.norm(side)
         for index in np.argsort(-merits, kind="stable")[:_MOST_GRASPS]:
             for approach in approaches(config, scene, arm, name, grasps.one(index), rejections):

@@ -114,7 +114,7 @@ class Planner(ClutterPlanner):
         if not able:
             raise TaskFailure(f"unreachable: no free arm reaches '{source}'" + (f" and '{onto}'" if onto else ""))
         return sorted(
-            able, key=lambda arm: float(np.linalg.norm((self._config.arms[arm].base_in_world - poses[0])[:3, 3]))
+            able, key=lambda arm: float(np.linalg.norm((self._config.arms[arm].root_in_world - poses[0])[:3, 3]))
         )
 
     def _dive(

@@ -94,7 +94,7 @@ def plan_pick(
     spots = [belief.part_in_world, *(destination.poses[:1] if destination else [])]
 
     def remoteness(arm: str) -> float:
-        return max(float(np.linalg.norm(spot[:3, 3] - config.arms[arm].base_in_world[:3, 3])) for spot in spots)
+        return max(float(np.linalg.norm(spot[:3, 3] - config.arms[arm].root_in_world[:3, 3])) for spot in spots)
 
     picker = _Picker(config, scene, belief, destination, taught)
     for arm in sorted(arms, key=remoteness):

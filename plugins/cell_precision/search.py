@@ -153,7 +153,7 @@ class Search:
             yield scene, False
         with self.rejections.noting():
             scene, area = sent_home(self._config, scene, chain[1].arm), self._config.required_area()
-            bases = [self._config.arms[link.arm].base_in_world[:3, 3] for link in chain[:2]]
+            bases = [self._config.arms[link.arm].root_in_world[:3, 3] for link in chain[:2]]
             poses = meeting_poses(self._solid, area, bases[0], bases[1], chain[0].fit.grasp.tcp_in_part)
             costs = np.zeros(len(poses))
             for index, link in enumerate(chain[:3]):

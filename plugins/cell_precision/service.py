@@ -107,7 +107,7 @@ class Planner(PrecisionPlanner):
     def _by_distance(self, scene: Scene, part: str, arms: list[str]) -> list[str]:
         belief = scene.parts[part]
         where = belief.part_in_world @ np.r_[belief.part.mesh.centroid, 1]
-        return sorted(arms, key=lambda arm: np.linalg.norm(self._config.arms[arm].base_in_world[:, 3] - where))
+        return sorted(arms, key=lambda arm: np.linalg.norm(self._config.arms[arm].root_in_world[:, 3] - where))
 
 
 def _none_serves(search: Search, part: str) -> TaskFailure:

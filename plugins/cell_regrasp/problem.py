@@ -48,7 +48,7 @@ class Knowledge:
         for name, built in libraries.items():
             arm, survey = config.arms[name], built.surveys[name]
             reach = Reach(config, arm_models(config)[name])
-            self.workers[name] = Worker(name, arm.gripper, arm.base_in_world[:3, 3], reach, built.entry.repertoire)
+            self.workers[name] = Worker(name, arm.gripper, arm.root_in_world[:3, 3], reach, built.entry.repertoire)
             self.nodes[name] = Nodes(survey.table_grasps[:, 0], survey.table_grasps[:, 1], survey.seconds)[
                 survey.flags == ALL
             ]

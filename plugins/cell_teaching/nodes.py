@@ -83,7 +83,7 @@ async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str,
     spots = [grasping.located(cell, each).part_in_world @ np.r_[each.mesh.centroid, 1] for each in (part, also)]
 
     def distance(arms: tuple[str, str]) -> float:
-        return float(np.square([cell.config.arms[arm].base_in_world[:, 3] for arm in arms] - np.array(spots)).sum())
+        return float(np.square([cell.config.arms[arm].root_in_world[:, 3] for arm in arms] - np.array(spots)).sum())
 
     failures = []
     for first, second in sorted(permutations(cell.free_arms(), 2), key=distance):

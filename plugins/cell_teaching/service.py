@@ -35,7 +35,7 @@ class Planner(TakePlanner):
     def plan_take(self, scene: Scene, part: str, arms: list[str], grasp: str) -> PickPlan:
         belief, rejections = scene.parts[part], Rejections()
         middle = belief.part_in_world @ np.r_[belief.part.mesh.centroid, 1]
-        arms = sorted(arms, key=lambda arm: np.linalg.norm(self._config.arms[arm].base_in_world[:, 3] - middle))
+        arms = sorted(arms, key=lambda arm: np.linalg.norm(self._config.arms[arm].root_in_world[:, 3] - middle))
         for gap, retreat, arm in product((_WIDE_GAP, *GAPS), _RETREATS, arms):
             grasps = in_every_form(belief.part, taught_grasps(belief.part, self._config.arms[arm].gripper, grasp, gap))
             for index in np.argsort((belief.part_in_world @ grasps.poses)[:, 2, 2].round(1), kind="stable"):

@@ -66,6 +66,7 @@ def test_a_signal_stops_the_arms_and_leaves_no_process(tmp_path, number):
         assert (run.returncode, json.loads(stdout)["status"]) == (130, "aborted")
 
 
+@pytest.mark.thorough
 def test_assemble_with_every_service_in_its_own_process_over_curve(tmp_path):
     names = ["simulator", "planner", "detector", "grasping", "assembly"]
     assert cell_command("keys", "runtime", "stranger", *names, "--out", tmp_path / "keys").returncode == 0

@@ -48,6 +48,7 @@ def test_convex_pieces_cover_the_part_and_stay_within_tolerance(name, open_mesh)
     assert open_mesh or found.error <= 0.2e-3
 
 
+@pytest.mark.thorough
 def test_a_shape_that_is_off_comes_with_a_warning(world):
     torus = trimesh.creation.torus(0.04, 0.01, 96, 48)
     ring = Mesh(np.array(torus.vertices), np.array(torus.faces, np.int32))

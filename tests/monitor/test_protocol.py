@@ -162,6 +162,7 @@ def test_watch_survives_a_restart_and_serves_metrics(tmp_path):
     assert len(set(sessions)) == 2
 
 
+@pytest.mark.thorough
 def test_a_stalled_watcher_notices_its_gap_and_the_example_client_works(tmp_path):
     busy = "sequence: [{repeat: {do: [%s{wait: {seconds: 0.02}}]}}]" % ("{succeed: {}}, " * 100)
     with started("run", write_tree(tmp_path, busy), "--monitor", port := free_ports(), "--realtime"):

@@ -18,9 +18,9 @@ def verdict(rig):
     "assembly",
     [
         "round-peg",
-        "tight-round-peg",
-        "tight-three-parts",
-        pytest.param(str(DATA / "assemblies" / "motor-in-wheel.yaml"), marks=needs_data),
+        pytest.param("tight-round-peg", marks=pytest.mark.thorough),
+        pytest.param("tight-three-parts", marks=pytest.mark.thorough),
+        pytest.param(str(DATA / "assemblies" / "motor-in-wheel.yaml"), marks=[needs_data, pytest.mark.thorough]),
     ],
     ids=lambda name: name.rpartition("/")[2],
 )
@@ -31,6 +31,7 @@ def test_an_assembly_is_put_together_by_the_simulators_truth(tmp_path, assembly)
 
 
 @pytest.mark.parametrize("name", PAIRS)
+@pytest.mark.thorough
 def test_so_are_sharp_edged_pairs_in_random_mesh_frames(tmp_path, name):
     with rig_for(tmp_path, "assemble", settings={"assembly": str(write_pair(tmp_path, name))}) as rig:
         result, judged = rig.cycle(1), verdict(rig)
@@ -82,6 +83,7 @@ def test_the_scorer_sees_a_millimetre_of_depth(rig):
     assert "not seated" in verdict(rig).reasons[0]
 
 
+@pytest.mark.thorough
 def test_any_layout_is_assembled_and_a_hidden_hole_is_looked_for(rig):
     said = []
     for seed in (0, 1, 6):

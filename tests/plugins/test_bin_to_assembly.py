@@ -34,6 +34,7 @@ def rig(tmp_path_factory):
     [lambda world: [world.slip(arm) for arm in world.config.arms], shove("socket", 0.008, 0, 0)],
     ids=["dropped", "missed"],
 )
+@pytest.mark.thorough
 def test_it_looks_again_and_goes_on_after_a_failed_insertion(rig, trouble):
     when(rig, "insert", "running", trouble)
     outcome(rig, 1, "upright")
@@ -57,6 +58,7 @@ def test_a_jam_is_backed_out_of_and_tried_again(tmp_path):
     assert "jammed" in freed[0]
 
 
+@pytest.mark.thorough
 def test_the_other_hand_holds_a_base_that_the_push_would_tip(tmp_path):
     arm = Manifold.cube([110, 34, 16]).translate([0, 0, 24]) - Manifold.cylinder(20, 9, -1, 40).translate([92, 17, 29])
     mesh = (Manifold.cube([75, 34, 40]).translate([-45, 0, 0]) + arm).to_mesh()

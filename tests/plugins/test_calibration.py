@@ -26,6 +26,7 @@ def is_true(row):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_camera_and_an_arm_that_are_off_are_found_and_the_cell_then_works(tmp_path):
     def misplace(cell):
         del cell["cameras"]["over-bin"]

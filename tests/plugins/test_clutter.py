@@ -36,6 +36,7 @@ def arranged(rig, **poses):
     rig.on_tick = once
 
 
+@pytest.mark.thorough
 def test_the_wanted_part_ends_on_the_table_and_the_others_aside(tmp_path):
     with rig_for(tmp_path, "pick-from-clutter", settings={"count": "2", "others": "[pin, pin, holder]"}) as rig:
         result, verdict = rig.cycle(2), rig.controller.verdict()

@@ -65,6 +65,7 @@ def test_that_check_sees_a_width_that_is_off_either_way(config):
         assert unsound_grasps(part, gripper, wrong) == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.thorough
 def test_grasps_hold_through_a_shake_and_faces_stay_put(config):
     random, gripper = np.random.default_rng(0), config.arms["left"].gripper
     for part in (sample("l-bar"), sample("round-peg")):
@@ -122,13 +123,13 @@ def test_a_part_too_large_or_too_heavy_has_no_grasp(config):
         replace(sample("pin"), mass=20),
     ):
         with pytest.raises(TaskFailure, match="no grasp fits"):
-            Planner(config).plan_pick(lying(config, part, (0.25, 0, 0.04)), part.name, ["left", "right"], None)
+            Planner(config).plan_pick(lying(config, part, (0.25, 0, 0.04)), part.name, ["left", "right"], None, "")
 
 
 def test_out_of_reach_and_regrasp_are_told_apart(config):
     socket = sample("round-socket")
     with pytest.raises(TaskFailure, match="unreachable"):
-        Planner(config).plan_pick(lying(config, sample("pin"), (0.68, 0, 0)), "pin", ["left"], None)
+        Planner(config).plan_pick(lying(config, sample("pin"), (0.68, 0, 0)), "pin", ["left"], None, "")
     flipped = Destination(
         [make_pose((0.25, 0.1, 0.028), np.diag([1, -1, -1]))], np.array([0, 0, -1.0]), 0, ["table"], "there"
     )
@@ -140,7 +141,7 @@ def test_out_of_reach_and_regrasp_are_told_apart(config):
 def test_contact_with_the_table_and_a_neighbour_is_allowed_for_the_lift_only(config):
     peg, plate = sample("square-peg"), sample("plate")
     parts = {"square-peg": Belief(peg, make_pose((0.25, 0.1, 0))), "plate": Belief(plate, make_pose((0.2949, 0.1, 0)))}
-    plan = Planner(config).plan_pick(at_home(config, parts), "square-peg", ["left"], None)
+    plan = Planner(config).plan_pick(at_home(config, parts), "square-peg", ["left"], None, "")
     assert sorted(plan.touching) == ["plate", "table"]
 
     planner, gripped = MotionPlanner(config), parts["square-peg"].part_in_world @ plan.grasp.tcp_in_part

@@ -216,6 +216,7 @@ def cluster():
         yield running
 
 
+@pytest.mark.thorough
 def test_a_dask_cluster_builds_the_same(url, cluster, bar):
     options = "--grid", "3x2", "--angles", "4", "--scheduler", cluster.scheduler_address
     before = cluster.scheduler.n_tasks

@@ -14,11 +14,23 @@ from support.rig import registry
 EXAMPLE = ROOT / "examples" / "more-robots"
 
 
-@pytest.mark.slow
-def test_a_panda_regrasps_a_pr2_hands_over_and_one_library_serves_all(tmp_path, monkeypatch):
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
     install = ["pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--target", tmp_path / "site"]
     subprocess.run([sys.executable, "-m", *install, EXAMPLE], check=True, capture_output=True)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"), prepend=os.pathsep)
+
+
+@pytest.mark.slow
+def test_the_plugins_robots_can_be_named_and_a_torso_has_one_home(installed, tmp_path):
+    assert cell_json("check", *(EXAMPLE / f"{each}.yaml" for each in ("pr2", "panda", "hand-over"))) == {"errors": []}
+    (tmp_path / "split.yaml").write_text((EXAMPLE / "pr2.yaml").read_text().replace("[250 mm, 70", "[200 mm, 70"))
+    assert "make them agree" in cell_json("check", tmp_path / "split.yaml", code=2)["error"]
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_panda_regrasps_a_pr2_hands_over_and_one_library_serves_all(installed, tmp_path):
     library = "--db", tmp_path / "all.sqlite"
     cell_json("trial", "regrasp", "--runs", 1, "--config", EXAMPLE / "panda.yaml", *library)
     done = cell_command("run", EXAMPLE / "hand-over.yaml", "--config", EXAMPLE / "pr2.yaml", "--seed", 1, *library)

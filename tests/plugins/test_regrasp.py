@@ -161,6 +161,7 @@ def test_a_part_is_turned_onto_its_goal_face(config, tmp_path, name, start, goal
     assert solid_of(sample(name).mesh).symmetry.likeness(true_pose[2, :3], up[None])[0] > np.cos(np.radians(1))
 
 
+@pytest.mark.thorough
 def test_a_plate_with_a_post_takes_one_arm_two_intermediate_steps(config, tmp_path):
     plate, post = (
         trimesh.creation.box(bounds=[(0, 0, 0), (60, 60, 10)]),
@@ -171,6 +172,7 @@ def test_a_plate_with_a_post_takes_one_arm_two_intermediate_steps(config, tmp_pa
     assert [route.count("puts down") for route in routes] == [3]
 
 
+@pytest.mark.thorough
 def test_a_part_that_moved_after_a_put_down_gets_a_new_plan(config, tmp_path):
     state = {"held": False, "shoved": False}
 
@@ -187,6 +189,7 @@ def test_a_part_that_moved_after_a_put_down_gets_a_new_plan(config, tmp_path):
     assert [route.count("puts down") for route in routes] == [2, 1]
 
 
+@pytest.mark.thorough
 def test_from_a_hand_to_the_air_and_on_to_a_pose_off_the_grid(tmp_path):
     tree = """
     sequence:

@@ -117,6 +117,7 @@ def test_two_objects_are_taken_by_both_arms_at_once(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_book_is_taken_from_a_stand_only_after_a_yes():
     arguments = "task-grasp", "--set", "part=book", "--set", "held_by=stand", "--set", "confirm=true", "--seed", 1
     assert cell_json("trial", *arguments, "--runs", 1, stdin="yes\n")["succeeded"] == 1
@@ -124,6 +125,7 @@ def test_a_book_is_taken_from_a_stand_only_after_a_yes():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_grasp_is_jogged_to_stored_and_then_used_on_another_pose(tmp_path):
     part = peg_with(tmp_path, "# kept\nkeep_off: []")
     typed = "above\nsave\nwiggle 3\nz -400\nz -58\nsave\n"
@@ -143,6 +145,7 @@ def test_a_grasp_is_jogged_to_stored_and_then_used_on_another_pose(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_an_assembly_and_a_regrasp_end_with_the_named_grasp(tmp_path):
     part = peg_with(tmp_path, "grasps:\n  neck: {width: 20 mm, pose: {xyz: [0, 0, 47 mm], rpy: [150 deg, 0, 0]}}")
     text = (

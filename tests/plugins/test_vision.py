@@ -175,11 +175,13 @@ def test_the_rasteriser_agrees_with_rays(config, seed):
 
 
 @needs_data
+@pytest.mark.thorough
 def test_real_frames():
     assert detection.real(detection.ours) >= 7
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_leg_of_another_thing_does_not_pass_for_a_leaning_pin(tmp_path):
     offcut = sample("offcut")
     with rig_for(tmp_path, "detect: {part: {mesh: pin, unit: mm}, ambiguous: true}") as rig:

@@ -8,6 +8,7 @@ from support import ROOT
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_short_fault_campaign_finds_nothing():
     done = subprocess.run(
         [sys.executable, ROOT / "benchmarks" / "faults.py", "--runs", "14"], capture_output=True, text=True

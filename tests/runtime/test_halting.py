@@ -105,6 +105,7 @@ def test_after_an_abort_a_cleanup_moves_nothing_and_the_hand_stays_closed(tmp_pa
 
 
 @pytest.mark.parametrize("cause", ["abort", "failure", "raise"])
+@pytest.mark.thorough
 def test_the_force_guard_is_off_however_an_insertion_ends(tmp_path, cause):
     body = f"""
     sequence:

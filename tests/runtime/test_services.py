@@ -114,7 +114,7 @@ def test_a_lost_link_stops_that_arm_by_itself_and_the_other_by_command(tmp_path,
 
 def test_a_server_with_another_cell_file_is_refused(tmp_path):
     with served_left_arm(tmp_path) as server:
-        cell = ideal_cell(tmp_path, server.address, pose={"xyz": [0, 0.4, 0]})
+        cell = ideal_cell(tmp_path, server.address, speed=0.3)
         with pytest.raises(Fault, match="another cell file"), rig_for(tmp_path, "park: {}", cell=cell):
             pass
 
