@@ -44,6 +44,7 @@ class Admittance:
         self._lag, self._damping = lag, law.damping * (1 + lag / _DOUBLING_LAG)
         self._chain, self._slides = arm.chain, np.array([[joint.slides] for joint in arm.chain.joints])
         self._lower, self._upper, speeds = np.array([(j.lower, j.upper, j.speed) for j in arm.chain.joints]).T
+        self._torso = arm.torso  # it carries other arms too, so it stays
         self._longest_step = _FASTEST_JOINT * speeds * period
         self._frame_in_last = arm.chain.flange_in_last @ arm.gripper.tcp_in_flange @ law.frame_in_tcp
         self._down = -arm.base_in_world[2, :3]
@@ -113,6 +114,7 @@ class Admittance:
         axes, levers = links[1:, :3, 2], pose[:3, 3] - links[1:, :3, 3]
         swings = axes[:, [1, 2, 0]] * levers[:, [2, 0, 1]] - axes[:, [2, 0, 1]] * levers[:, [1, 2, 0]]
         rates = np.hstack([np.where(self._slides, axes, swings), ~self._slides * axes])
+        rates[: self._torso] = 0
         turn = wanted[:3, :3] @ pose[:3, :3].T
         error = np.concatenate([wanted[:3, 3] - pose[:3, 3], (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2])
         return rates @ np.linalg.solve(rates.T @ rates + _NEAR_SINGULAR**2 * np.eye(6), error)

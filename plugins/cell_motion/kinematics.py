@@ -16,6 +16,7 @@ _SEEDS = 24
 _FEW_SEEDS = 9
 _HAND = 0.2
 _REFINING = 5
+_INSET = 0.02
 
 
 class Kinematics:
@@ -41,6 +42,11 @@ class Kinematics:
                 solver = HPRobot(at_zero[1:, :3, 2], np.diff(points, axis=0))
                 self._closed_form = solver if solver.hasKnownDecomposition() else None
 
+    @property
+    def _inner_limits(self) -> Array:
+        """A numerical answer often ends on a limit, where the arm could neither follow a line nor give way."""
+        return self.limits + _INSET * np.minimum(self.limits[1] - self.limits[0], np.pi) * np.array([[1], [-1]])
+
     def with_torso_as_in(self, joints: Array) -> "Kinematics":
         """No arm moves a torso by itself, for that would move its mates."""
         if not (count := self._torso):
@@ -62,7 +68,7 @@ class Kinematics:
                 12,
             )
         else:
-            seeds, limits, rounds = np.vstack([near, self._seeds]), self.limits, 150
+            seeds, limits, rounds = np.vstack([near, self._seeds]), self._inner_limits, 150
             seeds[:, : self._torso] = self.limits[0, : self._torso]
         found: list[Array] = []
         for joints in np.ascontiguousarray(seeds):
@@ -89,7 +95,7 @@ class Kinematics:
             converge_all(self.frames, self.slides, self._unlimited, tcps_in_world, seeds, _REFINING)
         else:
             seeds = np.tile(np.vstack([self._home, self._seeds[:_FEW_SEEDS]]), (len(tcps_in_world), 1, 1))
-            converge_all(self.frames, self.slides, self.limits, tcps_in_world, seeds, 40)
+            converge_all(self.frames, self.slides, self._inner_limits, tcps_in_world, seeds, 40)
         return seeds
 
     def dexterity(self, joints: Array) -> float:
