@@ -1,4 +1,4 @@
-"""The period of servoJ targets as they reach the stand-in, while a planner is busy all the time.
+"""The period of servoJ targets as they reach the stand-in's socket, while a planner is busy all the time.
 
 One arm swings for 20 s through ur-rtde, with every service in its default place. The stand-in shares the cores.
 """
@@ -46,7 +46,7 @@ def main():
             rig_for(folder, TREE, cell=standin.file) as rig,
         ):
             result, periods = rig.cycle(), standin.arm()["servo_periods"]
-    print(f"{result.error or result.status}; planning for {result.planning_seconds / result.wall_seconds:.0%} of it")
+    print(f"{result.error or result.status}")
     print(
         "{count} periods: median {median:.2f} ms, 99% within {p99:.2f} ms, the longest {longest:.1f} ms".format(
             **periods

@@ -10,6 +10,7 @@ from functools import partial
 
 from cell.bus import wire
 from cell.bus.server import Server
+from cell.control.priority import run_in_real_time
 from cell.errors import Fault
 from cell.model import CellConfig
 from cell.registry import Registry
@@ -52,6 +53,8 @@ def main() -> None:
 
     signal.signal(signal.SIGTERM, lambda *_: server.stopping.set())
     threading.Thread(target=end_with_parent, daemon=True).start()
+    if names[0] in config.arms and not catalogue.simulated:
+        run_in_real_time()
     server.serve()
     os._exit(0)  # a worker thread may be deep in a planner
 

@@ -2,12 +2,17 @@
 
 import selectors
 import socket
+import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
+
+import numpy as np
 
 from cell.errors import Fault
 
 _MOST_BUFFERED = 2**20
+_SO_TIMESTAMP = 29
 
 
 class Peer:
@@ -16,6 +21,7 @@ class Peer:
     def __init__(self, port: "Port", link: socket.socket) -> None:
         self.port, self.link = port, link
         self.received, self.unsent = bytearray(), bytearray()
+        self.arrived = 0.0  # when the kernel got the last of it, however late this process looked
 
     def opened(self) -> None:
         pass
@@ -36,7 +42,8 @@ class Peer:
     def on_readable(self) -> None:
         data = b""
         with suppress(OSError):
-            data = self.link.recv(65536)
+            data, notes, *_ = self.link.recvmsg(65536, 64)
+            self.arrived = float(np.frombuffer(notes[0][2], "l") @ (1, 1e-6)) if notes else time.time()
         if not data or len(self.received) + len(self.unsent) > _MOST_BUFFERED:
             self.close()
         elif not self.port.stalled:
@@ -87,6 +94,8 @@ class Port:
             link = self._listener.accept()[0]
             link.setblocking(False)
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if sys.platform == "linux":
+                link.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
             self.peers.append(peer := self._peer(self, link))
             self.accepted += 1
             self.selector.register(link, selectors.EVENT_READ, peer.on_readable)

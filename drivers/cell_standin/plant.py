@@ -59,6 +59,8 @@ class Plant:
         self._selector.register(0, selectors.EVENT_READ, self._read_commands)
         due, stations, world = time.monotonic(), list(self._stations.values()), self._world
         behind = 0.0
+        with suppress(OSError):  # a robot has a computer to itself; only some users may come close to that
+            os.nice(-15)
         while not stopping.is_set():
             for key, _ in self._selector.select(max(due - time.monotonic(), 0)):
                 key.data()

@@ -69,7 +69,8 @@ class Rtde(_RobotPeer):
             recipe = self.inputs[body[0] - 1]
             values = iter(recipe.layout.unpack(body[1:]))
             pairs = zip(recipe.names, recipe.sizes, strict=True)
-            self.robot.write({name: [next(values) for _ in range(n)] if n else next(values) for name, n in pairs})
+            written = {name: [next(values) for _ in range(n)] if n else next(values) for name, n in pairs}
+            self.robot.write(written, self.arrived)
         elif kind == "v":
             return struct.pack(">4I", *_VERSION)
         elif kind == "O":

@@ -5,7 +5,6 @@ The script is not interpreted. How a real controller lags, brakes and stops is m
 
 import math
 import re
-import time
 from collections import deque
 from typing import Any
 
@@ -49,6 +48,7 @@ class Robot:
         self.registers: dict[str, Any] = {}
         self.push, self.drift, self.extra_mass = np.zeros(3), 0.0, 0.0
         self.first_step = self.fastest_step = self._served = 0.0
+        self._first = -1
         self.periods: deque[float] = deque(maxlen=30_000)  # between a stream's targets, as they arrive
         self.payload, self._center, self._tcp = 0.0, np.zeros(3), np.zeros(3)
         self._held = self._target = self._drive.read().joints
@@ -96,7 +96,7 @@ class Robot:
         self._drive.servo(self._held)
         self._drive.servo(self._held)
 
-    def write(self, values: dict[str, Any]) -> None:
+    def write(self, values: dict[str, Any], arrived: float) -> None:
         self.registers |= values
         for bank, shift in (("standard", 0), ("configurable", 8), ("tool", 16)):
             if mask := values.get(f"{bank}_digital_output_mask", 0) << shift:
@@ -106,8 +106,12 @@ class Robot:
         if f"input_int_register_{self._shift}" in values:
             self._fed, streaming = self._world.now(), values[f"input_int_register_{self._shift}"] == _SERVO
             if streaming and self._served:
-                self.periods.append(time.monotonic() - self._served)
-            self._served = time.monotonic() * streaming
+                period = arrived - self._served
+                if not period and self.periods:  # read together, they have one time; any lateness stays with the first
+                    self.periods[self._first] -= (period := min(TIMESTEP, self.periods[self._first] / 2))
+                self._first = self._first - 1 if arrived == self._served else -1
+                self.periods.append(period)
+            self._served = arrived * streaming
 
     def step(self) -> None:
         if self.program == PLAYING:

@@ -20,6 +20,7 @@ from typing import Any, NoReturn
 
 import msgspec
 
+from cell.control.priority import run_in_real_time
 from cell.errors import Fault
 from cell_ur import modes
 from cell_ur.dashboard import Dashboard
@@ -87,6 +88,7 @@ class Worker:
     def serve(self) -> None:
         threading.Thread(target=self._publish, daemon=True).start()
         self._within(_CALL_SECONDS, LINK_LOST)
+        run_in_real_time()
         halted = False
         while True:
             signal.setitimer(signal.ITIMER_REAL, _CALL_SECONDS)
@@ -150,6 +152,7 @@ class Worker:
             self._trouble = _ENDED
 
     def _publish(self) -> None:
+        run_in_real_time()  # it shares the GIL with the stream
         receive, last = self._receive, -1.0
         while True:
             # After a loss of the link the getters repeat themselves, so only a new timestamp counts.
