@@ -1,6 +1,6 @@
 """Closed-form IK for many poses at once, for arms built like a UR: axes 2 to 4 parallel, and 5 meeting 6.
 
-It follows the subproblems of Elias and Wen. EAIK solves these arms too, but at ten times the cost per pose.
+It follows the subproblems of Elias and Wen. EAIK solves these arms too, but at several times the cost per pose.
 """
 
 import math
@@ -12,6 +12,7 @@ from numba import njit
 from cell.model import Array, Pose
 
 Vector = Any  # three floats in a tuple, which numba keeps in registers
+Turn = tuple[float, float]  # its cosine and sine, which spares calling either
 _NEARLY = 1e-5
 
 
@@ -53,23 +54,37 @@ def _mix(a: Vector, x: float, b: Vector, y: float) -> Vector:
 
 
 @njit(cache=True, fastmath=True)
-def _turned(axis: Vector, angle: float, point: Vector) -> Vector:
-    cosine = math.cos(angle)
-    return _mix(_mix(point, cosine, _cross(axis, point), math.sin(angle)), 1.0, axis, _dot(axis, point) * (1 - cosine))
+def _turned(axis: Vector, turn: Turn, point: Vector, sign: float) -> Vector:
+    around = _mix(point, turn[0], _cross(axis, point), sign * turn[1])
+    return _mix(around, 1.0, axis, _dot(axis, point) * (1 - turn[0]))
 
 
 @njit(cache=True, fastmath=True)
-def _angle(axis: Vector, start: Vector, end: Vector) -> float:
-    return math.atan2(_dot(axis, _cross(start, end)), _dot(start, end) - _dot(axis, start) * _dot(axis, end))
+def _between(axis: Vector, start: Vector, end: Vector) -> Turn:
+    """Of any length."""
+    return _dot(start, end) - _dot(axis, start) * _dot(axis, end), _dot(axis, _cross(start, end))
 
 
 @njit(cache=True, fastmath=True)
-def _angles(axis: Vector, point: Vector, normal: Vector, height: float) -> tuple[float, float]:
-    """The turns that bring a point into a plane are the first plus or minus the second, unless that is negative."""
+def _angle(turn: Turn) -> float:
+    return math.atan2(turn[1], turn[0])
+
+
+@njit(cache=True, fastmath=True)
+def _unit(turn: Turn) -> Turn:
+    length = math.sqrt(turn[0] * turn[0] + turn[1] * turn[1])
+    return (turn[0] / length, turn[1] / length) if length else (1.0, 0.0)
+
+
+@njit(cache=True, fastmath=True)
+def _into_plane(axis: Vector, point: Vector, normal: Vector, height: float) -> tuple[int, tuple[Turn, Turn]]:
+    """How many turns bring a point into a plane, and those."""
     fixed = _dot(axis, point) * _dot(axis, normal)
     x, y = _dot(normal, point) - fixed, _dot(normal, _cross(axis, point))
-    ratio = (height - fixed) / (math.sqrt(x * x + y * y) + 1e-30)
-    return math.atan2(y, x), math.acos(min(max(ratio, -1.0), 1.0)) if abs(ratio) <= 1 + 1e-9 else -1.0
+    cosine, (x, y) = (height - fixed) / (math.sqrt(x * x + y * y) + 1e-30), _unit((x, y))
+    sine = math.sqrt(max(1 - cosine * cosine, 0.0))
+    turns = (x * cosine - y * sine, y * cosine + x * sine), (x * cosine + y * sine, y * cosine - x * sine)
+    return 2 * (abs(cosine) <= 1 + 1e-9), turns
 
 
 @njit(cache=True, fastmath=True)
@@ -88,25 +103,28 @@ def branches(arm: Array, poses: Array) -> Array:
         pose = poses[index]
         origin = _mix((pose[0, 3], pose[1, 3], pose[2, 3]), 1.0, _row(arm, 6), -1.0)
         center, pointing = _mix(origin, 1.0, _applied(pose, _row(arm, 11)), 1.0), _applied(pose, _row(arm, 12))
-        base, base_spread = _angles(first, parallel, center, side)
-        for one in range(2 if base_spread >= 0 else 0):
-            q1 = base + (1 - 2 * one) * base_spread
-            aim, target = _turned(first, -q1, pointing), _mix(_turned(first, -q1, center), 1.0, shoulder, -1.0)
-            normal = _turned(first, q1, parallel)
+        count, bases = _into_plane(first, parallel, center, side)
+        for one in range(count):
+            aim, normal = _turned(first, bases[one], pointing, -1.0), _turned(first, bases[one], parallel, 1.0)
+            target, q1 = _mix(_turned(first, bases[one], center, -1.0), 1.0, shoulder, -1.0), _angle(bases[one])
             x, y = _dot(normal, _applied(pose, _row(arm, 13))), _dot(normal, _applied(pose, _row(arm, 14)))
-            bend, bend_spread = _angles(fifth, last, parallel, _dot(parallel, aim))
-            for two in range(2 if bend_spread >= 0 else 0):
-                q5 = bend + (1 - 2 * two) * bend_spread
-                total = _angle(parallel, _turned(fifth, q5, last), aim)
-                q6 = _angle(last, _mix(_row(arm, 15), x, _row(arm, 16), y), _turned(fifth, -q5, parallel))
-                span = _mix(target, 1.0, _turned(parallel, total, wrist), -1.0)
+            count, bends = _into_plane(fifth, last, parallel, _dot(parallel, aim))
+            for two in range(count):
+                total = _unit(_between(parallel, _turned(fifth, bends[two], last, 1.0), aim))
+                span = _mix(target, 1.0, _turned(parallel, total, wrist, 1.0), -1.0)
                 height = (_dot(span, span) - _dot(upper, upper) - _dot(lower, lower)) / 2
-                elbow, elbow_spread = _angles(parallel, lower, upper, height)
-                for three in range(2 if elbow_spread >= 0 else 0):
-                    q3 = elbow + (1 - 2 * three) * elbow_spread
-                    q2 = _angle(parallel, _mix(upper, 1.0, _turned(parallel, q3, lower), 1.0), span)
+                count, elbows = _into_plane(parallel, lower, upper, height)
+                if not count:
+                    continue
+                spin = _between(
+                    last, _mix(_row(arm, 15), x, _row(arm, 16), y), _turned(fifth, bends[two], parallel, -1.0)
+                )
+                q234, q5, q6 = _angle(total), _angle(bends[two]), _angle(spin)
+                for three in range(2):
+                    reach = _mix(upper, 1.0, _turned(parallel, elbows[three], lower, 1.0), 1.0)
+                    q2, q3 = _angle(_between(parallel, reach, span)), _angle(elbows[three])
                     joints = found[index, 4 * one + 2 * two + three]
                     joints[0], joints[1], joints[4], joints[5] = q1, q2, q5, q6
                     joints[2] = q3 * _dot(parallel, _row(arm, 2))
-                    joints[3] = (total - q2 - q3) * _dot(parallel, _row(arm, 3))
+                    joints[3] = (q234 - q2 - q3) * _dot(parallel, _row(arm, 3))
     return found
