@@ -80,7 +80,7 @@ class Link:
         while not self._closing.is_set():
             if self._requests.poll(50):
                 *envelope, body = self._requests.recv_multipart(copy=False)
-                by = self._names[str(body.get("User-Id"))] if self._names else "local"  # type: ignore[arg-type]
+                by = self._names[str(body.get("User-Id"))] if self._names else "local"
                 try:
                     reply = self._commands.answer(body.bytes, by, not self._names or by in self._may_command)
                 except Exception as error:  # the next request may be an abort

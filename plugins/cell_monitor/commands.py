@@ -125,7 +125,7 @@ def view(
         from cell_monitor.remote import Remote
         from cell_monitor.web import Viewer
 
-        cells, keys = addresses or [""], list[Path | None](cell_key or [None])
+        cells, keys = addresses or [""], [*(cell_key or ())] or [None]
         if len(keys) not in (1, len(cells)):
             raise InputError(f"--cell-key: expected one, or one for each of {len(cells)} addresses; found {len(keys)}")
         remotes = [Remote(each, key, keys[index % len(keys)]) for index, each in enumerate(cells)]

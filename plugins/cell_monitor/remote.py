@@ -75,7 +75,8 @@ class Remote:
     @contextmanager
     def _connected(self, kind: int, offset: int) -> Iterator[zmq.Socket]:
         host, _, port = self.address.rpartition(":")
-        with zmq.Context.instance().socket(kind) as socket:
+        context: zmq.Context[zmq.Socket] = zmq.Context.instance()
+        with context.socket(kind) as socket:
             socket.linger, socket.maxmsgsize = 0, limits.MESSAGE_BYTES
             socket.heartbeat_ivl = socket.heartbeat_timeout = 5000  # a cell that lost power closes no connection
             if self._keys:

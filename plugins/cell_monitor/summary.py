@@ -28,7 +28,7 @@ def headline(state: State, linked: bool = True) -> tuple[str, str, str]:
     name, faults = status["state"], newest_first(state["fault"].values())
     leaves = [each["doing"] for each in state["node"].values() if each["status"] == "running" and each["doing"]]
     detail = faults[0]["cause"] if name in STOPPED and faults else status["question"] or "; ".join(leaves)
-    return name, _WORDS.get(name, name), detail
+    return name, _WORDS.get(name) or name, detail
 
 
 def newest_first(messages: Iterable[Message]) -> list[Message]:
