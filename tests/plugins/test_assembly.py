@@ -44,6 +44,7 @@ def rig(tmp_path_factory):
         yield running
 
 
+@pytest.mark.thorough
 def test_a_seed_repeats_a_run_exactly(rig):
     first, other, again = (rig.cycle(seed) for seed in (5, 6, 5))
     assert (first.parts, first.cell_seconds) == (again.parts, again.cell_seconds)

@@ -135,7 +135,7 @@ def test_out_of_reach_and_regrasp_are_told_apart(config):
     )
     small = replace(socket, mesh=Mesh(socket.mesh.vertices * (0.8, 0.8, 1), socket.mesh.faces))
     with pytest.raises(TaskFailure, match="a regrasp is needed"):
-        Planner(config).plan_pick(lying(config, small, (0.25, 0, 0)), socket.name, ["left"], flipped)
+        Planner(config).plan_pick(lying(config, small, (0.25, 0, 0)), socket.name, ["left"], flipped, "")
 
 
 def test_contact_with_the_table_and_a_neighbour_is_allowed_for_the_lift_only(config):

@@ -196,6 +196,7 @@ def test_an_older_library_is_migrated_whole_or_not_at_all_and_a_newer_is_refused
         Library(url)
 
 
+@pytest.mark.thorough
 def test_build_list_and_remove_from_the_command_line(url):
     options = "--db", url, "--grid", "3x2"
     built = cell_json("library", "build", "l-bar", "pin", *options, "--jobs", "2")["parts"]

@@ -53,6 +53,7 @@ def planner(config):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.thorough
 def test_where_there_is_no_route_it_says_why(config, planner, part, start, goal, xy, cause):
     with pytest.raises(TaskFailure, match=cause):
         planner.plan(lying(config, part, start, xy), part.name, BOTH, "table", Goal([goal]))
@@ -213,6 +214,7 @@ def test_from_a_hand_to_the_air_and_on_to_a_pose_off_the_grid(tmp_path):
             assert "from its goal" in rig.controller.verdict().reasons[0]
 
 
+@pytest.mark.thorough
 def test_a_handover_that_is_cut_short_moves_neither_arm_until_it_is_ended(config, tmp_path):
     tree = """
     sequence:

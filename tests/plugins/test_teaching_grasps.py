@@ -170,6 +170,7 @@ def test_an_assembly_and_a_regrasp_end_with_the_named_grasp(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_place_is_stored_and_a_tree_goes_there(tmp_path):
     cell = write_cell(tmp_path)
     before = cell.read_text()
