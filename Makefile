@@ -3,14 +3,19 @@ BIN := .venv/bin
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test thorough quick lint bench
+.PHONY: demo test thorough quick lint kernels bench
 
 demo: .venv/installed
 	$(BIN)/cell run bin-to-assembly
 
-test: lint
+test: .venv/installed
+	$(MAKE) -j2 lint kernels
 	$(BIN)/pytest -n 2 --dist loadfile -m "not realtime and not thorough"
 	$(BIN)/pytest -n 2 --dist loadfile tests/hardware
+
+# Compiled beside the linters, so that the test workers do not each do it.
+kernels: .venv/installed
+	$(BIN)/cell trial detect --runs 1 </dev/null
 
 thorough: .venv/installed
 	$(BIN)/pytest -n 2 -m thorough
