@@ -12,6 +12,7 @@ tree:
     do:
       - for-each: {items: $assembly.steps, as: $step, do: {knows-grasp: {part: $step.part, grasp: $grasp}}}
       - free-hands: {}
+      - park: {}
       - for-each:
           items: $assembly.parts
           as: $part

@@ -7,13 +7,16 @@ params:
   others: {type: list of part, default: [{mesh: offcut, unit: mm}], description: What else a simulated bin holds.}
 tree:
   sequence:
-    - for-each:
-        items: $assembly.parts
-        as: $part
-        do:
-          fallback:
-            - is-located: $part
-            - pick-from-clutter: {part: $part, also: $assembly.parts, bin: $bin, others: $others}
-    - assemble: {assembly: $assembly, attempts: 3}
-    - put-aside: {assembly: $assembly, to: $done}
-    - inspect: {parts: $assembly.parts}
+    - stay-near:
+        - for-each:
+            items: $assembly.parts
+            as: $part
+            do:
+              fallback:
+                - is-located: $part
+                - pick-from-clutter: {part: $part, also: $assembly.parts, bin: $bin, others: $others}
+        - assemble: {assembly: $assembly, attempts: 3}
+        - put-aside: {assembly: $assembly, to: $done}
+    - parallel:
+        - inspect: {parts: $assembly.parts}
+        - park: {}

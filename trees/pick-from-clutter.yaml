@@ -19,7 +19,7 @@ tree:
     - while:
         condition: not $lies_there
         do:
-          - pick-any: {from: $bin, to: $table}
+          - pick-any: {from: $bin, to: $table, aside: $aside}
           - force-success:
               - detect: {part: $part, in: $table, ambiguous: true, found: $found}
               - set: {lies_there: true}
@@ -27,9 +27,15 @@ tree:
               items: $also
               as: $other
               do:
-                force-success:
-                  fallback:
-                    - is-located: $other
-                    - detect: {part: $other, in: $table, ambiguous: true}
-          - clear: {from: $table, to: $aside}
-    - detect: {part: $part, in: $table, ambiguous: true, found: $found}
+                if:
+                  condition: $other.name != $part.name
+                  then:
+                    force-success:
+                      fallback:
+                        - is-located: $other
+                        - detect: {part: $other, in: $table, ambiguous: true}
+    - clear: {from: $table, to: $aside, moved: $moved}
+    - if:
+        condition: $moved > 0
+        then:
+          detect: {part: $part, in: $table, ambiguous: true, found: $found}

@@ -63,7 +63,7 @@ class Client:
 
     @property
     def busy(self) -> bool:
-        return any(not call.handle.done for call in self._calls.values())
+        return bool(self._calls) and any(not call.handle.done for call in self._calls.values())
 
     def call(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> Handle[T]:
         """Send `method`, such as `Detector.detect`, with positional arguments."""

@@ -63,6 +63,7 @@ def reporting(as_json: bool, of_run: bool = False) -> Iterator[None]:
             nothing_ran = {
                 "cell_seconds": 0,
                 "planning_seconds": 0,
+                "waiting_seconds": 0,
                 "wall_seconds": 0,
                 "parts": {},
                 "outputs": {},

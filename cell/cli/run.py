@@ -83,6 +83,7 @@ def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tal
             failure.cause,
         )
     result.cell_seconds, result.planning_seconds = round(tally.cell_seconds, 6), tally.planning_seconds
+    result.waiting_seconds = tally.waiting_seconds
     return result
 
 

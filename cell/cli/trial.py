@@ -59,5 +59,7 @@ def _scored_run(controller: Controller, seed: int, layout: str) -> tuple[dict[st
         "collisions": verdict.collisions if verdict else [],
         "cell_seconds": result.cell_seconds,
         "planning_seconds": result.planning_seconds,
+        "waiting_seconds": result.waiting_seconds,
+        "wall_seconds": result.wall_seconds,
     }
     return run, kind

@@ -14,7 +14,8 @@ _ZERO_SECONDS = 0.2
 _FILTER_SECONDS = 0.008
 _LOAD_SECONDS = 0.06  # for the reading that nodes get, which must show a hundredth of a newton metre
 _DOUBLING_LAG = 0.04
-_NEAR_SINGULAR = 1e-3
+_NEAR_SINGULAR = 1e-3**2 * np.eye(6)
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3)  # takes an outer product to the cross product
 _FASTEST_JOINT = 0.25  # of its limit; giving way needs more only near a singularity
 
 
@@ -95,7 +96,7 @@ class Admittance:
         for half, most in ((velocity[:3], rate * law.speed), (velocity[3:], rate * law.turn_speed)):
             half *= min(most / max(_length(half), 1e-12), 1.0)
         self._velocity, self.offset = velocity, self.offset + period * velocity
-        if not np.array_equal(planned, self._planned):
+        if planned.tolist() != self._planned.tolist():
             self._planned, self._planned_pose = planned, self._frame(self._chain.link_poses(planned))
         turn = self.offset[3:]
         wanted = self._planned_pose @ make_pose(self.offset[:3], rotation_about(turn, _length(turn)))
@@ -112,12 +113,12 @@ class Admittance:
         links = np.array(self._chain.link_poses(joints))
         self._pose = pose = self._frame(links)
         axes, levers = links[1:, :3, 2], pose[:3, 3] - links[1:, :3, 3]
-        swings = axes[:, [1, 2, 0]] * levers[:, [2, 0, 1]] - axes[:, [2, 0, 1]] * levers[:, [1, 2, 0]]
-        rates = np.hstack([np.where(self._slides, axes, swings), ~self._slides * axes])
+        swings = (axes[:, :, None] * levers[:, None]).reshape(-1, 9).dot(_CROSS)
+        rates = np.concatenate([np.where(self._slides, axes, swings), ~self._slides * axes], axis=1)
         rates[: self._torso] = 0
-        turn = wanted[:3, :3] @ pose[:3, :3].T
-        error = np.concatenate([wanted[:3, 3] - pose[:3, 3], (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2])
-        return rates @ np.linalg.solve(rates.T @ rates + _NEAR_SINGULAR**2 * np.eye(6), error)
+        turn = pose[:3, :3].dot(wanted[:3, :3].T).ravel().dot(_CROSS) / 2
+        error = np.concatenate([wanted[:3, 3] - pose[:3, 3], turn])
+        return rates.dot(np.linalg.solve(rates.T.dot(rates) + _NEAR_SINGULAR, error))
 
     def _frame(self, links: list[Pose] | Array) -> Pose:
         return links[-1] @ self._frame_in_last

@@ -40,6 +40,7 @@ class ArmController(ArmService):
         self._settling = self._lingering = self._peak_force = self._progress = 0.0
         self._fault = ""
         self._guided, self._trailing = False, 0.0
+        self._limits: list[tuple[float, float]] = []
 
     @property
     def moving(self) -> bool:
@@ -85,7 +86,7 @@ class ArmController(ArmService):
             )
         self._outcome, self._ending, self._load = "moving", None, None
         self._settling = self._lingering = self._peak_force = self._progress = 0.0
-        self._guided = command.freedrive
+        self._guided, self._limits = command.freedrive, sorted(command.limits)
         if self._guided:
             self._guard = self._target = None
             self.driver.freedrive()
@@ -139,7 +140,7 @@ class ArmController(ArmService):
                 self._finish(self._ending)
             return
         assert self._target is not None
-        lag, speed = self.driver.lag, np.abs(state.speeds).max()
+        lag, speed = self.driver.lag, max(map(abs, state.speeds.tolist()))
         if lag:  # a robot that is slowed down trails by as much as it did before
             self._trailing = max(
                 2 * lag * speed / max(state.scaling, 0.1), self._trailing * (1 - self.period * state.scaling)
@@ -147,6 +148,8 @@ class ArmController(ArmService):
         if not np.abs(state.joints - self._target).max() < _TRACKING_TOLERANCE + self._trailing:
             raise Fault("it left its path; look for an obstruction, or a stop on the robot's own controller")
         if (guard := self._guard) is not None and state.wrench is not None:
+            if self._limits and follower.time >= self._limits[0][0] + lag and isinstance(guard, ForceGuard):
+                guard.change_limit(self._limits.pop(0)[1])
             if guard.exceeded(state.wrench):
                 self._end("hit" if isinstance(guard, ForceGuard) and guard.astray else "contact")
             self._peak_force = guard.peak

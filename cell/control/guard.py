@@ -27,13 +27,19 @@ class ForceGuard:
     def zeroing(self) -> bool:
         return self._to_zero > 0
 
+    def change_limit(self, limit: float) -> None:
+        """A lower one counts from the present force, for the load has changed as the hand turned."""
+        if limit < self.limit:
+            self._zero, self._change = self._zero + self._change, np.zeros(3)
+        self.limit = limit
+
     def exceeded(self, wrench: Array) -> bool:
         if self._to_zero:
             self._to_zero -= 1
             self._zero += wrench[:3] / self._samples
             return False
         self._change += self._smoothing * (wrench[:3] - self._zero - self._change)
-        force = math.hypot(*self._change)
+        force = math.hypot(*self._change.tolist())
         self.peak = max(self.peak, force)
         if self._along is None:
             return not force < self.limit

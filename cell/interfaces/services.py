@@ -68,6 +68,7 @@ class ArmCommand(Struct, frozen=True, eq=False):
     compliance: Compliance | None = None
     freedrive: bool = False
     along: Array | None = None  # in the TCP's axes; a force that does not oppose it is a `hit`, not a `contact`
+    limits: list[tuple[float, float]] = []  # times along the trajectory, and the force limit from then on
 
 
 class IoService(Service):

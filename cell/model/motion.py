@@ -28,6 +28,19 @@ class Trajectory(Struct, frozen=True, eq=False):
         return before + (position - index) * (after - before)
 
 
+class Route(Struct, frozen=True, eq=False):
+    """Straight lines and a free motion as one path. Times are along that path.
+
+    Each of `limits` is a time, and the change of force that stops the arm from then on. The last line is alone
+    from `entering` on. With an `opening`, the fingers go to its width between its two times.
+    """
+
+    path: Trajectory
+    limits: list[tuple[float, float]]
+    entering: float = 0.0
+    opening: tuple[float, float, float] | None = None
+
+
 class Compliance(Struct, frozen=True, eq=False):
     """How an arm gives way. Arrays of six go along, then about, the axes of `frame_in_tcp`.
 

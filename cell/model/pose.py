@@ -1,5 +1,6 @@
 """Poses are 4x4 matrices named by both frames: `part_in_world = tcp_in_world @ part_in_tcp`."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -7,10 +8,11 @@ from numpy.typing import ArrayLike
 
 Array: TypeAlias = np.ndarray
 Pose: TypeAlias = np.ndarray
+_IDENTITY, _NO_MOVE = np.eye(3), np.eye(4)
 
 
 def make_pose(xyz: ArrayLike = (0, 0, 0), rotation: ArrayLike | None = None) -> Pose:
-    pose = np.eye(4)
+    pose = _NO_MOVE.copy()
     pose[:3, 3] = xyz
     if rotation is not None:
         pose[:3, :3] = rotation
@@ -36,9 +38,10 @@ def unit(vector: ArrayLike) -> Array:
 
 
 def rotation_about(axis: ArrayLike, angle: float) -> Array:
-    x, y, z = unit(axis)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+    x, y, z = np.asarray(axis, float).tolist()
+    length = max(math.hypot(x, y, z), 1e-300)
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) / length
+    return _IDENTITY + math.sin(angle) * cross + (1 - math.cos(angle)) * cross.dot(cross)
 
 
 def turn_about(point: Array, rotation: Array) -> Pose:
@@ -62,7 +65,8 @@ def frame_with_z(z: ArrayLike) -> Array:
     axis = unit(z)
     helper = np.array([1.0, 0, 0]) if abs(axis[0]) < 0.9 else np.array([0, 1.0, 0])
     x = unit(helper - axis * (helper @ axis))
-    return np.column_stack([x, np.cross(axis, x), axis])
+    (a, b, c), (d, e, f) = axis.tolist(), x.tolist()
+    return np.array([[d, b * f - c * e, a], [e, c * d - a * f, b], [f, a * e - b * d, c]])
 
 
 def turn_about_z(rotation: Array) -> float:

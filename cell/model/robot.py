@@ -8,6 +8,8 @@ from msgspec import Struct
 
 from cell.model.pose import Array, Pose, make_pose
 
+_NO_MOVE = np.eye(4)
+
 
 class Shape(Struct, frozen=True, eq=False):
     """A solid at `pose`. `size` is its full extent along x, y and z, or a mesh file's scale."""
@@ -43,7 +45,9 @@ class Joint(Struct, frozen=True, eq=False):
         if self.slides:
             return make_pose((0, 0, value))
         sine, cosine = math.sin(value), math.cos(value)
-        return np.array([[cosine, -sine, 0, 0], [sine, cosine, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+        turn = _NO_MOVE.copy()
+        turn[0, 0], turn[0, 1], turn[1, 0], turn[1, 1] = cosine, -sine, sine, cosine
+        return turn
 
 
 class Chain(Struct, frozen=True, eq=False):
@@ -54,9 +58,9 @@ class Chain(Struct, frozen=True, eq=False):
     flange_in_last: Pose
 
     def link_poses(self, joints: Array) -> list[Pose]:
-        poses = [np.eye(4)]
+        poses = [_NO_MOVE.copy()]
         for joint, value in zip(self.joints, joints, strict=True):
-            poses.append(poses[-1] @ joint.joint_in_parent @ joint.motion(value))
+            poses.append(poses[-1].dot(joint.joint_in_parent).dot(joint.motion(value)))
         return poses
 
     def flange_in_base(self, joints: Array) -> Pose:

@@ -72,12 +72,14 @@ class Devices:
         """The slowest robot's share of full speed. All go by it, so that they stay in step."""
         return min((link.status.state.scaling for link in self.arms.values()), default=1.0)
 
-    def ask(self, speed: float) -> None:
+    def ask(self, speed: float, resting_too: bool = True) -> None:
         speed *= self.scaling
         for name, link in self.arms.items():
             link.carry(self._world.held_by(name))
-            link.ask(speed)
-            self.hands[name].ask()
+            if resting_too or not link.resting:
+                link.ask(speed)
+            if resting_too or not self.hands[name].resting:
+                self.hands[name].ask()
 
     def update(self) -> None:
         """Raises the first Fault, but only after every device has been heard."""
@@ -88,11 +90,15 @@ class Devices:
                 each.update()
             except Fault as fault:
                 faults.append(fault)
-        for link in self.arms.values():
-            if link.owner is None and link.still:
-                self.unreserve(link)
+        self.unreserve_all(None)
         if faults:
             raise faults[0]
+
+    def unreserve_all(self, owner: object) -> None:
+        """Of its arms that stand still."""
+        for link in self.arms.values():
+            if link.owner is owner and link.still:
+                self.unreserve(link)
 
     def unreserve(self, link: ArmLink) -> None:
         if link.sweep is not None:
@@ -105,7 +111,7 @@ class Devices:
 
     def scene(self) -> Scene:
         postures = {
-            name: Posture(link.status.state.joints, self.hands[name].state.width, link.sweep)
+            name: Posture(link.status.state.joints, self.hands[name].state.width, link.ahead)
             for name, link in self.arms.items()
         }
         world = self._world

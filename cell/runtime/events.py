@@ -45,6 +45,7 @@ class Result:
     holders: dict[str, str] = field(default_factory=dict)
     covariances: dict[str, Any] = field(default_factory=dict)
     outputs: dict[str, Any] = field(default_factory=dict)
+    waiting_seconds: float = 0.0
 
     @classmethod
     def of(cls, error: CellError) -> "Result":

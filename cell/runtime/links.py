@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.bus.client import Client
 from cell.bus.handle import Handle
@@ -23,6 +24,7 @@ from cell.runtime.world import World
 
 WIDTH_TOLERANCE = 2e-3
 _GRIPPER_SECONDS = 5.0
+_TRAILING_SECONDS = 0.2
 _THINNEST = 0.5e-3
 _OFF_CENTRE = 4e-3
 _CENTRING_SECONDS = 0.5  # after the other hand begins to open
@@ -55,6 +57,8 @@ class ArmLink:
         self._asked = 0.0
         self._commands: list[Handle[None]] = []
         self._carrying: Belief | None = None
+        self._following: Trajectory | None = None
+        self.waits_at: float | None = None  # a time along its path, at which it pauses for its fingers
 
     def acquire(self) -> Handle[ArmStatus]:
         return self._client.call(ArmService.acquire, self._session)
@@ -75,13 +79,26 @@ class ArmLink:
         return self.started and self.status.outcome != "moving"
 
     @property
+    def resting(self) -> bool:
+        return self.owner is None and self.still
+
+    @property
+    def ahead(self) -> Sweep | None:
+        """What it has reserved and not yet passed. The path's time leads the arm, so it keeps a little more."""
+        path = self._following
+        if self.sweep is None or path is None or self.sweep.positions is not path.positions or not self.started:
+            return self.sweep
+        passed = int(max(min(self.status.progress, path.duration) - _TRAILING_SECONDS, 0) / path.period)
+        return replace(self.sweep, positions=path.positions[passed:])
+
+    @property
     def tcp_in_world(self) -> Pose:
         return self.arm.tcp_in_world(self.status.state.joints)
 
     def follow(
         self, trajectory: Trajectory, force_limit: float, compliance: Compliance | None = None, **how: Any
     ) -> Motion:
-        self._number += 1
+        self._number, self._following, self.waits_at = self._number + 1, trajectory, None
         command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit, compliance, **how)
         self._commands.append(self._client.call(ArmService.follow, self._session, command))
         self.motion = Motion(self.stop)
@@ -106,6 +123,8 @@ class ArmLink:
             self._commands.append(self._client.call(ArmService.stop, self._session, self._number))
 
     def ask(self, speed: float) -> None:
+        if self.waits_at is not None and self.motion and self.status.progress >= self.waits_at:
+            speed = 0.0
         if self._poll is None and not self.lost:
             self._poll, self._asked = self._client.call(ArmService.poll, self._session, speed), self._now()
 
@@ -161,6 +180,10 @@ class HandLink:
     @property
     def still(self) -> bool:
         return self._done >= self._number and not self.state.moving
+
+    @property
+    def resting(self) -> bool:
+        return self.still and self._handle is None and not self._world.held_by(self.name)
 
     def open(self, width: float) -> Handle[None]:
         self.closing_on = None

@@ -17,12 +17,14 @@ from cell.runtime.mocks import apply_mocks
 from cell.runtime.operator import Operator
 from cell.runtime.services import Services
 from cell.runtime.traffic import Traffic
+from cell.runtime.waiting import Waiting
 from cell.runtime.world import World
 from cell.tree.behaviour import INVALID, RUNNING, Crashed, Node
 from cell.tree.program import Program
 from cell.tree.types import to_json
 
 _CLEANUP_SECONDS = 10.0
+_RESTING_TICKS = 4  # a simulated device at rest is polled this seldom, for polls are a third of a run's work
 _BRAKING_SECONDS = 5.0
 _LOST_ARM_SECONDS = 1.0  # an arm that cannot be reached gets this long to stop by itself
 
@@ -49,7 +51,9 @@ class Run:
         self._began, self._paused_seconds = clock.now(), 0.0
         self._leaves: dict[Node, None] = {}
         self._stepped = False
-        self.traffic = Traffic(devices, self.now, lambda: len(self._leaves))
+        self.jobs: dict[Cell, int] = {}  # how many each has side by side
+        self.traffic = Traffic(devices, self.now, lambda: len(self._leaves) + sum(self.jobs.values()) - len(self.jobs))
+        self._waiting, self._asked = Waiting(services, devices), 0
         self.root = Node(program.tree.root, self, dict(program.arguments), program.tree.name)
         apply_mocks(self.root, mocks)
 
@@ -94,6 +98,7 @@ class Run:
             result = self._stop(error)
         result.cell_seconds = round(self._clock.now() - self._began, 6)
         result.planning_seconds = self.services.thinking_seconds - planned
+        result.waiting_seconds = self._waiting.seconds
         result.wall_seconds = time.monotonic() - started
         for name, belief in self.world.beliefs.items():
             result.parts[name] = to_json(belief.part_in_world)
@@ -120,13 +125,17 @@ class Run:
             if not running and self.devices.still:  # a halted arm may still be braking
                 return
             paced = paused or self.operator.question is not None
+            self._waiting.before_tick()
             self._clock.tick(self._ask_devices, lambda: bool(self.operator.aborts), paced)
+            self._waiting.after_tick(0.0 if paused else self._clock.now() - before)
             moving = not all(link.still for link in self.devices.arms.values())
             pace = 0.0 if paused else self.devices.scaling if moving else 1.0
             self._paused_seconds += (self._clock.now() - before) * (1 - pace)
 
     def _ask_devices(self) -> None:
-        self.devices.ask(0.0 if self.operator.paused or self.stopped else self.operator.speed)
+        self._asked += 1
+        resting_too = self._clock.realtime or self._asked % _RESTING_TICKS == 0
+        self.devices.ask(0.0 if self.operator.paused or self.stopped else self.operator.speed, resting_too)
 
     def _stop(self, error: BaseException) -> Result:
         self.stopped, self.holding = True, 0

@@ -15,6 +15,7 @@ class Tally:
     succeeded: int = 0
     cell_seconds: float = 0.0
     planning_seconds: float = 0.0
+    waiting_seconds: float = 0.0
     times: tuple[float, float, float] = (float("inf"), 0.0, 0.0)  # of the good cycles: least, total, most
     failures: Counter[str] = field(default_factory=Counter)
     last_failure: Result | None = None
@@ -22,6 +23,7 @@ class Tally:
     def add(self, result: Result) -> None:
         self.cell_seconds += result.cell_seconds
         self.planning_seconds += result.planning_seconds
+        self.waiting_seconds += result.waiting_seconds
         if result.status == "aborted":
             return
         self.cycles += 1

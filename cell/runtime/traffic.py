@@ -1,7 +1,7 @@
 """Sharing the space between arms.
 
-An arm reserves the whole volume of its plan before it moves. Plans are made one at a time, each
-clear of all reservations, so arms move together where they can and take turns where they cannot.
+An arm reserves the whole volume of its plan before it moves, and frees it as it goes. Plans are made one at a
+time, each clear of all reservations, so arms move together where they can and take turns where they cannot.
 """
 
 from collections.abc import Awaitable, Callable
@@ -15,6 +15,7 @@ from cell.tree.behaviour import NextTick
 
 T = TypeVar("T")
 _PATIENCE = 30.0  # for an arm that stands in the way while its branch does something else
+_RETRY_SECONDS = 0.15  # an arm frees the space behind it as it goes
 _IDLE_TICKS = 5  # a branch can take a few ticks to get from one node to the next
 
 
@@ -31,13 +32,14 @@ class Traffic:
         plan: Callable[[], Awaitable[T]],
         claim: Callable[[T], tuple[str, Sweep]],
         give_way: Callable[[], Awaitable[None]] | None,
+        quick: bool = False,
     ) -> T:
         """Plan until it works or waiting cannot help. `give_way` takes the owner's arm out of the way."""
         while True:
             try:
                 return await self._plan_in_turn(owner, plan, claim)
             except Blocked:
-                if await self._wait_for_change(owner, give_way is not None):
+                if await self._wait_for_change(owner, give_way is not None, quick):
                     continue
                 if give_way is None or not self._blocked:
                     raise
@@ -52,9 +54,7 @@ class Traffic:
         try:
             while self._queue[0] is not owner:
                 await NextTick()
-            for link in self._devices.arms.values():
-                if link.owner is owner:
-                    self._devices.unreserve(link)
+            self._devices.unreserve_all(owner)
             self._seen = self._devices.releases
             result = await plan()
             arm, sweep = claim(result)
@@ -63,12 +63,14 @@ class Traffic:
         finally:
             self._queue.remove(owner)
 
-    async def _wait_for_change(self, owner: object, can_give_way: bool) -> bool:
+    async def _wait_for_change(self, owner: object, can_give_way: bool, quick: bool) -> bool:
         """False once nothing else is going to move."""
         devices, seen, since, idle = self._devices, self._seen, self._now(), 0
-        self._blocked[owner] = can_give_way
+        self._blocked[owner], again = can_give_way, since + _RETRY_SECONDS
         try:
             while devices.releases == seen:
+                if quick and self._now() >= again and not all(link.still for link in devices.arms.values()):
+                    break
                 if self._queue or any(link.sweep is not None for link in devices.arms.values()):
                     since, idle = self._now(), 0
                 else:

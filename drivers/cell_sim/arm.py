@@ -46,13 +46,13 @@ class SimArm(SimIo, ArmDriver):
 
     def read(self) -> ArmState:
         # MuJoCo gives what the wrist does to the hand. As on a UR, the hand's own weight is taken off.
-        wrench = self._hand_load @ self._up_in_tcp - self._sensor
-        time = self._world.data.time
-        block, step = divmod(round(time / TIMESTEP), _BLOCK)
+        wrench = self._hand_load.dot(self._up_in_tcp) - self._sensor
+        block, step = divmod(round(self._world.data.time / TIMESTEP), _BLOCK)
         if block != self._block:  # noise goes by the time, so how often it is read changes no run
             self._block = block
-            self._noise = _NOISE * self._world.random(f"{self._arm.name}/wrench/{block}").standard_normal((_BLOCK, 6))
-        wrench += self._bias + self._drift * time + self._noise[step]
+            noise = _NOISE * self._world.random(f"{self._arm.name}/wrench/{block}").standard_normal((_BLOCK, 6))
+            self._errors = self._bias + np.outer((block * _BLOCK + np.arange(_BLOCK)) * TIMESTEP, self._drift) + noise
+        wrench += self._errors[step]
         return ArmState(
             self._positions[self._places], self._speeds[self._freedoms], wrench if self._arm.feels else None
         )

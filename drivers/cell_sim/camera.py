@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from cell.geometry.appearance import exposed, shade, through_lens, uneven_light
+from cell.geometry.appearance import shade, through_lens, uneven_light
 from cell.geometry.render import Rendering, render
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Array, Frame
@@ -12,7 +12,7 @@ from cell_sim.simulation import Simulation
 
 NOISE_AT_ONE_METRE = 0.08 / (425 * 0.05)  # subpixel error over focal length times baseline
 _NEAREST = 0.195
-_GRAZING = np.radians([70, 82])  # from no pixel lost to all
+_GRAZING = np.radians([70, 82]).tolist()  # from no pixel lost to all
 _EDGE_STEP = 5e-3
 _EDGE_LOSS = 0.5
 _BLUR, _COLOR_NOISE = 0.5, 2.0  # pixels, and counts
@@ -24,6 +24,8 @@ class SimCamera(CameraDriver):
         self._world: Simulation = context.simulator
         self._camera = self._world.config.cameras[context.name]
         self._directions = unit(self._camera.intrinsics.rays())
+        # Drawing colour noise anew would be most of a frame's time, so each frame takes another stretch of this.
+        self._grain = np.random.default_rng(0).standard_normal(2 * self._directions.size, np.float32)
         self._world.on_reset.append(self._reset)
         self._reset()
 
@@ -42,7 +44,9 @@ class SimCamera(CameraDriver):
         _, depth, loss, color = self._seen
         measured = _measure(depth, loss, self._random) / self._camera.intrinsics.depth_scale
         counts = np.where(measured < 2**16 - 1, np.round(measured), 0).astype(np.uint16)
-        color = exposed(color, _COLOR_NOISE, self._random)
+        start = self._random.integers(len(self._grain) - color.size)
+        grain = self._grain[start : start + color.size].reshape(color.shape)
+        color = cv2.addWeighted(color, 1, grain, _COLOR_NOISE, 0, dtype=cv2.CV_8U)
         return Frame(counts, color, self._world.stated.cameras[self._camera.name].intrinsics)
 
     def _render(self) -> tuple[Array, Array, Array]:
@@ -65,13 +69,16 @@ def degrade(depth: Array, facing: Array, random: np.random.Generator) -> Array:
 
 def _in_range(depth: Array, facing: Array) -> tuple[Array, Array]:
     """The depth that the camera can reach, and the chance that it loses each pixel."""
-    depth = np.where(np.isfinite(depth) & (depth > _NEAREST), depth, 0)
+    depth = np.where(np.isfinite(depth) & (depth > _NEAREST), depth, 0).astype(np.float32)
     at_edge = cv2.morphologyEx(depth, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > _EDGE_STEP
-    return depth, np.maximum(np.interp(np.arccos(np.clip(facing, 0, 1)), _GRAZING, (0, 1)), _EDGE_LOSS * at_edge)
+    grazing = (np.arccos(np.clip(facing, 0, 1), dtype=np.float32) - _GRAZING[0]) / (_GRAZING[1] - _GRAZING[0])
+    return depth, np.clip(grazing, np.float32(_EDGE_LOSS) * at_edge, 1)
 
 
 def _measure(depth: Array, loss: Array, random: np.random.Generator) -> Array:
     # Stereo matching works on windows, so neighbouring pixels err alike.
-    noise = cv2.GaussianBlur(random.standard_normal(depth.shape), (7, 7), 0.7, borderType=cv2.BORDER_REFLECT)
-    noisy = depth + noise * (NOISE_AT_ONE_METRE / noise.std()) * depth**2
-    return np.where(random.random(depth.shape) < loss, 0, noisy)
+    noise = cv2.GaussianBlur(
+        random.standard_normal(depth.shape, np.float32), (7, 7), 0.7, borderType=cv2.BORDER_REFLECT
+    )
+    noisy = depth + noise * np.float32(NOISE_AT_ONE_METRE / cv2.meanStdDev(noise)[1].item()) * depth * depth
+    return noisy * (random.random(depth.shape, np.float32) >= loss)

@@ -40,7 +40,8 @@ class ForceLog:
         self._forces = data.sensordata[len(data.sensordata) - 3 * len(pairs) :].reshape(-1, 3)
 
     def note(self) -> None:
-        self._peaks = list(map(max, self._peaks, starmap(math.hypot, self._forces.tolist())))
+        if self._pairs:
+            self._peaks = list(map(max, self._peaks, starmap(math.hypot, self._forces.tolist())))
 
     def peak(self, part: str) -> float:
         return max(peak for pair, peak in zip(self._pairs, self._peaks, strict=True) if part in pair)

@@ -11,9 +11,10 @@ from cell.model.pose import shifted, unit
 from cell.model.scene import Promise, Sweep
 from cell_assembly.interface import AssemblyPlanner, Removal
 from cell_clutter.interface import ClutterPlanner
-from cell_clutter.nodes import look_at
+from cell_clutter.looking import look_at
 from cell_grasping import nodes as grasping
-from cell_motion.nodes import go_home, move_to_joints, plan_line
+from cell_motion.moves import area_views, plan_line, stand_down, travel
+from cell_motion.staying import parked_scene
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -35,26 +36,25 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
     async def request() -> Removal:
         if not (arms := cell.free_arms()):
             raise grasping.no_free_arm(None)
-        return await cell.call(AssemblyPlanner.plan_removal, cell.scene(), assembly, arms, to)
+        return await cell.call(AssemblyPlanner.plan_removal, parked_scene(cell), assembly, arms, to)
 
     plan = await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
     arm, grasp, start = plan.hold.arm, plan.hold.grasp, grasping.located(cell, assembly.base).part_in_world
-    await move_to_joints(cell, arm, plan.hold.before)
     # It travels as one part, so that the planners keep all of it clear.
     for part in assembly.parts:
         cell.world.forget(part.name)
     cell.world.put(plan.product, start)
-    await grasping.grip(cell, arm, plan.product, grasp)
+    await grasping.grip(cell, arm, plan.product, grasp, plan.hold.before)
     *path, goal = plan.path
     for tcp in path:
-        speed = grasping.QUICK / (2 if plan.slid else 1)
+        speed = grasping.CAREFUL if plan.slid else grasping.QUICK
         await cell.follow(arm, await plan_line(cell, arm, tcp, speed, plan.destination.touching))
     if not plan.slid:
-        await grasping.close_in(cell, arm, goal, plan.destination)
+        await travel(cell, arm, into=grasping.closing_in(goal, plan.destination))
     await grasping.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
     _note_members(cell, assembly, plan, start)
     cell.world.promises[assembly.base.name] = Promise(area=to)
-    await go_home(cell, arm)
+    await stand_down(cell, arm, grasping.retreat(cell, arm), area_views(cell))
 
 
 def _note_members(cell: Cell, assembly: Assembly, plan: Removal, start: Pose) -> None:

@@ -16,7 +16,8 @@ from cell_assembly.interface import AssemblyPlanner, Hold, Way
 from cell_assembly.pressing import Presser
 from cell_grasping import nodes as grasping
 from cell_grasping.interface import Destination
-from cell_motion.nodes import go_home, move_to_joints
+from cell_motion.moves import area_views, stand_down
+from cell_motion.staying import parked_scene
 from cell_regrasp import nodes as regrasp
 from cell_regrasp.interface import Goal
 from cell_vision.nodes import area_named
@@ -88,7 +89,7 @@ async def insert(cell: Cell, step: Step, search: float) -> None:
             await _release_base(cell, hold)
         raise
     if hold:
-        await go_home(cell, arm)
+        await stand_down(cell, arm, views=area_views(cell))
         await _release_base(cell, hold)
 
 
@@ -119,14 +120,13 @@ async def _hold_base(cell: Cell, step: Step, danger: str, destination: Destinati
 
     async def request() -> Hold:
         try:
-            return await cell.call(AssemblyPlanner.plan_hold, cell.scene(), step, cell.free_arms(), destination)
+            return await cell.call(AssemblyPlanner.plan_hold, parked_scene(cell), step, cell.free_arms(), destination)
         except TaskFailure as failure:
             raise TaskFailure(f"{why}, and {failure}") from None
 
     hold = await cell.plan(request, lambda hold: (hold.arm, Sweep(cell.scene().arms[hold.arm].joints[None])))
     cell.say(f"{why}, so arm '{hold.arm}' holds it")
-    await move_to_joints(cell, hold.arm, hold.before)
-    await grasping.grip(cell, hold.arm, step.base, hold.grasp)
+    await grasping.grip(cell, hold.arm, step.base, hold.grasp, hold.before)
     return hold
 
 

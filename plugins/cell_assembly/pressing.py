@@ -15,7 +15,7 @@ from cell.model.motion import HELD, Compliance
 from cell.model.pose import shifted, transform_points, turn_about_z
 from cell_assembly.interface import PUSH, Touch, Way
 from cell_grasping.yielding import yielding
-from cell_motion.nodes import plan_line
+from cell_motion.moves import plan_line
 
 if TYPE_CHECKING:
     from cell import Cell

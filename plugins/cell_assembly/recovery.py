@@ -9,7 +9,8 @@ from cell.interfaces import Port, action
 from cell.model import Part
 from cell_grasping import nodes as grasping
 from cell_grasping.interface import GAPS
-from cell_motion.nodes import go_home
+from cell_motion.moves import go_home
+from cell_motion.staying import lingering
 from cell_vision.nodes import area_named
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ async def free_hands(cell: Cell) -> None:
         if (held := cell.holding(arm)) and cell.world.other_holder(held.part.name) == arm:
             opening = min(cell.scene().arms[arm].width + 2 * GAPS[1], cell.config.arms[arm].gripper.stroke)
             await grasping.let_go(cell, arm, opening)
-        if not cell.holding(arm):
+        if not cell.holding(arm) and arm not in lingering(cell):
             await go_home(cell, arm)
             await cell.open_hand(arm, cell.config.arms[arm].gripper.stroke)
     for arm in cell.config.arms:

@@ -12,8 +12,8 @@ from cell.model import Array, Frame, Part, Scene
 from cell_calibration.interface import THICKNESS, Board, BoardService, Corners
 from cell_calibration.layout import on_the_area
 from cell_grasping.grasps import HALF_TURN
-from cell_motion.nodes import go_home, move_to_joints
-from cell_vision.nodes import capture_mean
+from cell_motion.moves import go_home, move_to_joints
+from cell_vision.exposing import MANY, Exposure
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -60,7 +60,7 @@ class Collector:
         )
         await cell.take(arm)
         for name in cameras:
-            self.table[name] = await capture_mean(cell, name, await cell.capture(name)), cell.scene()
+            self.table[name] = await Exposure(cell, name).mean(cell, MANY), cell.scene()
         if not cell.is_gripping(arm):
             await cell.open_hand(arm, min(3 * THICKNESS, gripper.stroke))
             await _agree(
@@ -83,7 +83,7 @@ class Collector:
         for name in self.cameras:
             if arm := cell.config.cameras[name].arm:
                 await self._tour(cell, arm, [name])
-                self.table.setdefault(name, (await capture_mean(cell, name, await cell.capture(name)), cell.scene()))
+                self.table.setdefault(name, (await Exposure(cell, name).mean(cell, MANY), cell.scene()))
                 await go_home(cell, arm)
 
     async def _tour(self, cell: Cell, arm: str, cameras: list[str]) -> bool:

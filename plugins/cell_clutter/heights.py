@@ -94,8 +94,9 @@ def _square(side: int) -> Array:
     return np.ones((side, side), np.uint8)
 
 
-def measure(view: View, known: Array, camera_in_world: Pose, place: Place) -> Heights:
-    """`known` marks the pixels of arms and of parts that the cell knows."""
+def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place: Place) -> Heights:
+    """`arms` and `parts` mark the pixels of what the cell knows."""
+    known = arms | parts
     shape = tuple(2 * np.ceil((place.size[1::-1] / 2 + _RIM) / CELL).astype(int) + 1)
     camera_in_place = invert(place.place_in_world) @ camera_in_world
     x, y = ((np.arange(side) - (side - 1) / 2) * CELL for side in shape[::-1])
@@ -107,7 +108,10 @@ def measure(view: View, known: Array, camera_in_world: Pose, place: Place) -> He
         depth = np.where(np.isfinite(depth), depth, cv2.erode(depth, _square(3)))
     rows, columns = np.nonzero(view.valid & (view.relief > 3))
     seen = transform_points(camera_in_place, view.points(rows, columns, smooth))
-    top = float(seen[(np.abs(seen[:, :2]) < (x[-1], y[-1])).all(axis=1), 2].max(initial=0)) + 3e-3
+    # An arm may stand beside the place, and the planners know of that already.
+    top = (
+        float(seen[(np.abs(seen[:, :2]) < (x[-1], y[-1])).all(axis=1) & ~arms[rows, columns], 2].max(initial=0)) + 3e-3
+    )
     at_most = _ceiling(
         np.where(np.isfinite(depth), depth, 0), view.lens, invert(camera_in_place), x, y, min(top, _TALLEST)
     )
@@ -158,6 +162,7 @@ def _ceiling(depth: Array, lens: Array, place_in_camera: Array, x: Array, y: Arr
                     break
                 free = depth[v, u] - 1 / inverse
                 if free <= 0:
+                    z = _TALLEST if z == top and free < -0.02 else z  # hidden by something above it all
                     break
                 z -= min(max(free, 3e-4), longest)
             heights[row, column] = max(z, 0.0)

@@ -82,21 +82,25 @@ class Planner(ClutterPlanner):
         motions = Motions(self._config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
         for spot in spots[: 2 * _TRIED]:
             top = max(spot.under, heights.loose.max() if place.kind == "bin" else 0, *place.size[2:])
+            options = []
             for angle in (spot.angle, spot.angle + np.pi):
                 tcp = heights.hand_at(spot.row, spot.column, 1.2 * ABOVE + gripper.pad_length / 2, angle)
                 above = heights.hand_at(spot.row, spot.column, top + hanging + _OVER, angle)
                 starts = rejections.sift(motions, motions.kinematics.solve(above, motions.start))
-                for start in starts[np.abs(starts - motions.start)[:, :-1].max(axis=1) < 2.5][:1]:
-                    with rejections.noting():
-                        motions.line(start, tcp, touching)
-                        motions.to_any(start[None])
-                        return Dive(arm, start, tcp, opening)
+                options += [
+                    (start, tcp) for start in starts[np.abs(starts - motions.start)[:, :-1].max(axis=1) < 2.5][:1]
+                ]
+            for start, tcp in sorted(options, key=lambda option: float(np.abs(option[0] - motions.start).max())):
+                with rejections.noting():
+                    motions.line(start, tcp, touching)
+                    motions.to_any(start[None])
+                    return Dive(arm, start, tcp, opening)
         raise rejections.failure(f"unreachable: arm '{arm}' has no way to a free spot on '{place.name}'")
 
     def _heights(self, look: Look) -> Heights:
         def build() -> Heights:
-            view, known, camera_in_world = self._sight.whole_view(look.scene, look.camera, look.frame)
-            return measure(view, known, camera_in_world, self._config.places[look.place])
+            view, arms, parts, camera_in_world = self._sight.whole_view(look.scene, look.camera, look.frame)
+            return measure(view, arms, parts, camera_in_world, self._config.places[look.place])
 
         return self._maps.get(
             (look.place, look.camera, zlib.crc32(look.frame.depth.tobytes()), *look.scene.parts), build
@@ -113,9 +117,8 @@ class Planner(ClutterPlanner):
         ]
         if not able:
             raise TaskFailure(f"unreachable: no free arm reaches '{source}'" + (f" and '{onto}'" if onto else ""))
-        return sorted(
-            able, key=lambda arm: float(np.linalg.norm((self._config.arms[arm].root_in_world - poses[0])[:3, 3]))
-        )
+        roots = {arm: self._config.arms[arm].root_in_world for arm in able}
+        return sorted(able, key=lambda arm: sum(float(np.linalg.norm((roots[arm] - pose)[:3, 3])) for pose in poses))
 
     def _dive(
         self,

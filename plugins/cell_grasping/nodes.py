@@ -5,25 +5,30 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
-from cell.interfaces import MotionPlanner, Port, action
-from cell.model import Belief, Grasp, Part, Pose, invert
-from cell.model.pose import shifted
+from cell.interfaces import Port, action
+from cell.model import Array, Belief, Grasp, Part, Pose, invert
+from cell.model.pose import shifted, transform_points
 from cell.model.scene import Sweep
-from cell_grasping.interface import OVERSHOOT, RETREAT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
+from cell_grasping.interface import LIFT, OVERSHOOT, RETREAT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell_grasping.yielding import conform
-from cell_motion.nodes import plan_line
+from cell_motion.interface import Line
+from cell_motion.moves import USES as MOVING
+from cell_motion.moves import plan_line, travel
+from cell_motion.staying import parked_scene
 
 if TYPE_CHECKING:
     from cell import Cell
 
-QUICK = 0.12  # m/s, on straight lines that should touch nothing
+QUICK = 0.25  # m/s, on straight lines that should touch nothing
+CAREFUL = 0.06  # where an error in a pose could make a hand touch a part
 FEELING = 0.012  # slow enough that the force rises by only a few newtons before the arm has stopped
 CONTACT_FORCE = 10.0
 NEAR = 4e-3
 APPROACH_FORCE = 20.0
 _RESTING_TOLERANCE = 3e-3
+_ERROR = 5e-3  # more than a camera errs by
 
-USES = (GraspPlanner, MotionPlanner)
+USES = (GraspPlanner, *MOVING)
 ARM = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
 GRASP = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
 USED = Port("used", "arm", "The arm that now holds the part.", direction="out")
@@ -67,6 +72,7 @@ async def put_down(cell: Cell, part: Part, to: str | Pose) -> None:
     destination = await _resting_place(cell, part, to)
     plan = await bring_near(cell, arm, destination)
     await set_down(cell, arm, part, plan.tcp_in_world, destination, plan.opening)
+    await travel(cell, arm, out=retreat(cell, arm))
 
 
 def located(cell: Cell, part: Part) -> Belief:
@@ -115,25 +121,45 @@ async def plan_pick_up(
         require_certain(cell, part)
         if not (arms := [each for each in cell.free_arms() if arm in (None, each)]):
             raise no_free_arm(arm)
-        return await cell.call(GraspPlanner.plan_pick, cell.scene(), part.name, arms, destination, grasp or "")
+        return await cell.call(GraspPlanner.plan_pick, parked_scene(cell), part.name, arms, destination, grasp or "")
 
     return await cell.plan(request, lambda plan: (plan.arm, Sweep(plan.transit.positions)), aside=arm)
 
 
 async def pick_up(cell: Cell, part: Part, plan: PickPlan) -> str:
     """Returns the arm that holds the part."""
-    await cell.follow(plan.arm, plan.transit)
-    await grip(cell, plan.arm, part, plan.grasp)
-    await cell.follow(plan.arm, await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, QUICK, plan.touching))
+    await grip(cell, plan.arm, part, plan.grasp, plan.transit.positions[-1])
+    await travel(cell, plan.arm, out=Line(plan.lifted_tcp_in_world, QUICK, touching=plan.touching))
     return plan.arm
 
 
-async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp) -> None:
-    """From a straight line away, into a grasp."""
-    tcp_in_world = located(cell, part).part_in_world @ grasp.tcp_in_part
-    await cell.open_hand(arm, grasp.opening)
-    await cell.follow(arm, await plan_line(cell, arm, tcp_in_world, QUICK / 2), APPROACH_FORCE)
+async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp, before: Array | None = None) -> None:
+    """Into a grasp from a straight line away, which is at the joints `before` or else where the arm stands."""
+    await travel(cell, arm, before, into=approach(cell, arm, part, grasp), opening=grasp.opening)
     await close_on(cell, arm, part, grasp, conforming=bool(located(cell, part).holder) and cell.feels(arm))
+
+
+def approach(cell: Cell, arm: str, part: Part, grasp: Grasp, short: float = 0.0) -> Line:
+    """The way into a grasp, to `short` of it. It is slow from where the fingertips could first meet the part."""
+    goal, spread = located(cell, part).part_in_world @ grasp.tcp_in_part, cell.world.spreads.get(part.name)
+    behind = -float(transform_points(invert(grasp.tcp_in_part), part.mesh.vertices)[:, 2].min())
+    slow = behind + cell.config.arms[arm].gripper.pad_length / 2 + _ERROR + (spread.slack(part.mesh) if spread else 0.0)
+    return Line(shifted(goal, -short * goal[:3, 2]), QUICK, APPROACH_FORCE, [], max(slow - short, _ERROR), CAREFUL)
+
+
+def lifting(cell: Cell, arm: str, touching: list[str]) -> Line:
+    return Line(shifted(cell.tcp_in_world(arm), (0, 0, LIFT)), QUICK, touching=touching)
+
+
+def closing_in(tcp_in_world: Pose, destination: Destination) -> Line:
+    """To just before a held part can touch its destination."""
+    near = shifted(tcp_in_world, -(destination.depth + NEAR) * destination.direction)
+    return Line(near, QUICK, APPROACH_FORCE, destination.touching, _ERROR, CAREFUL)
+
+
+def retreat(cell: Cell, arm: str) -> Line:
+    here = cell.tcp_in_world(arm)
+    return Line(shifted(here, -RETREAT * here[:3, 2]), QUICK, APPROACH_FORCE)
 
 
 async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False) -> None:
@@ -161,17 +187,11 @@ async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
     async def request() -> PutPlan:
         if not cell.holding(arm):
             raise TaskFailure(f"arm '{arm}' lost its grip on the part")
-        return await cell.call(GraspPlanner.plan_put, cell.scene(), arm, destination)
+        return await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, destination)
 
     plan = await cell.plan(request, lambda plan: (arm, cell.sweep(arm, plan.transit)), aside=arm)
-    await cell.follow(arm, plan.transit)
-    await close_in(cell, arm, plan.tcp_in_world, destination)
+    await travel(cell, arm, plan.transit.positions[-1], into=closing_in(plan.tcp_in_world, destination))
     return plan
-
-
-async def close_in(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> None:
-    near = shifted(tcp_in_world, -(destination.depth + NEAR) * destination.direction)
-    await cell.follow(arm, await plan_line(cell, arm, near, QUICK / 2, destination.touching), APPROACH_FORCE)
 
 
 async def set_down(
@@ -181,7 +201,7 @@ async def set_down(
     if short is None or abs(short) > _RESTING_TOLERANCE:
         found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
         raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
-    await let_go(cell, arm, opening)
+    await cell.open_hand(arm, opening)
 
 
 async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
@@ -195,8 +215,7 @@ async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destin
 
 async def let_go(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
     await cell.open_hand(arm, opening, seated_in)
-    here = cell.tcp_in_world(arm)
-    await cell.follow(arm, await plan_line(cell, arm, shifted(here, -RETREAT * here[:3, 2]), QUICK), APPROACH_FORCE)
+    await travel(cell, arm, out=retreat(cell, arm))
 
 
 async def _resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:

@@ -2,13 +2,13 @@
 
 from cell.interfaces import MotionPlanner, ServiceSpec, hookimpl
 from cell.interfaces.nodes import NodeSpec
-from cell_motion import nodes, torso
-from cell_motion.interface import RoomyPlanner
+from cell_motion import nodes, staying, torso
+from cell_motion.interface import RoomyPlanner, Router
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.move, nodes.park, torso.move_torso]
+    return [nodes.move, nodes.park, staying.stay_near, torso.move_torso]
 
 
 @hookimpl
@@ -16,5 +16,6 @@ def register_services() -> list[ServiceSpec]:
     return [
         ServiceSpec("rrt-connect", MotionPlanner, "cell_motion.service:Planner"),
         ServiceSpec("t-rrt", RoomyPlanner, "cell_motion.service:TransitionPlanner"),
+        ServiceSpec("overlapping", Router, "cell_motion.service:Routes"),
         ServiceSpec("straight", torso.TorsoPlanner, "cell_motion.service:Torso"),
     ]

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Collection
-from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -72,12 +71,16 @@ class Motions:
 
     def to_any(self, goals: Array) -> Trajectory:
         """To whichever of these joint positions is easiest, preferring the first."""
-        goals = np.array([self.arm.with_torso(self._plausible(goal), self.start) for goal in goals])
-        if np.abs(goals[0] - self.start).max() < 1e-4:
-            return joined([np.array([self.start, goals[0]])])
-        leaving, arrivals = self._escape(self.start), []
+        return joined(self.legs(self.start, goals))
+
+    def legs(self, start: Array, goals: Array) -> list[Array]:
+        """The first and the last lead out of and into near contact, and are one point where there is none."""
+        goals = np.array([self.arm.with_torso(self._plausible(goal), start) for goal in goals])
+        if np.abs(goals[0] - start).max() < 1e-4:
+            return [start[None], np.array([start, goals[0]]), goals[:1]]
+        leaving, arrivals = self._escape(start), []
         if leaving is None:
-            raise self._failure("cannot leave its position", self.checker.obstruction(self.start))
+            raise self._failure("cannot leave its position", self.checker.obstruction(start))
         for goal in goals:
             if (arrival := self._escape(goal, arriving=True)) is not None:
                 arrivals.append(arrival[::-1])
@@ -86,8 +89,10 @@ class Motions:
             raise self._failure("cannot go to that target", next(filter(is_arm, hits), hits[0]))
         ends = np.array([arrival[0] for arrival in arrivals])
         path = self._search(leaving[-1], ends)
-        legs = blended(self.arm, path, partial(kernel.path_is_free, self.checker.setting, MARGIN))
-        return joined([leaving, *legs, arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]])
+        return [leaving, *blended(self.arm, path, self.is_free), arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]]
+
+    def is_free(self, path: Array) -> bool:
+        return bool(kernel.path_is_free(self.checker.setting, MARGIN, path))
 
     def line(self, start: Array, tcp_in_world: Pose, touching: Collection[str] = (), now: bool = False) -> Array:
         """Joint positions that keep the TCP on a straight line, turning evenly.

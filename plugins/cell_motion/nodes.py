@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import MotionPlanner, Port, action
-from cell.model import Array, Pose, Trajectory
+from cell.model import Array, Pose
 from cell.model.pose import angle_between
 from cell_motion.interface import RoomyPlanner
+from cell_motion.moves import USES, area_views, move_to_joints, plan_line, stand_down
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -48,32 +49,11 @@ async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: floa
         raise TaskFailure(f"arm '{arm}' ended {off * 1000:.1f} mm from its target")
 
 
-@action(Port("arm", "arm", "One arm; by default each in turn.", default=None), uses=[MotionPlanner])
+@action(Port("arm", "arm", "One arm; by default all.", default=None), uses=USES)
 async def park(cell: Cell, arm: str | None) -> None:
-    """Send the arms home, out of the camera's view."""
-    for name in [arm] if arm else cell.config.arms:
-        await go_home(cell, name)
-
-
-async def go_home(cell: Cell, arm: str) -> None:
-    await move_to_joints(cell, arm, cell.config.arms[arm].home)
-
-
-async def plan_line(
-    cell: Cell, arm: str, tcp_in_world: Pose, speed: float, touching: Collection[str] = ()
-) -> Trajectory:
-    allowed = list(touching)
-    return await cell.plan_path(
-        arm, lambda: cell.call(MotionPlanner.line, cell.scene(), arm, tcp_in_world, speed, allowed)
-    )
-
-
-async def move_to_joints(cell: Cell, arm: str, joints: Array, service: Any = MotionPlanner) -> None:
-    await cell.take(arm)
-    joints = cell.config.arms[arm].with_torso(joints, cell.scene().arms[arm].joints)
-    if np.abs(cell.scene().arms[arm].joints - joints).max() > 1e-3:
-        path = await cell.plan_path(arm, lambda: cell.call(service.to_joints, cell.scene(), arm, joints), aside=True)
-        await cell.follow(arm, path)
+    """Send the arms home, out of the camera's view. Within `stay-near` they go only as far as it takes."""
+    arms = [arm] if arm else cell.config.arms
+    await cell.together(*(partial(stand_down, arm=name, views=area_views(cell)) for name in arms))
 
 
 def _target(cell: Cell, arm: str, to: str | Pose) -> tuple[Array | None, Pose]:

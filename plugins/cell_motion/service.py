@@ -6,10 +6,12 @@ from msgspec.structs import replace
 from cell.errors import Blocked, TaskFailure
 from cell.interfaces import MotionPlanner
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
-from cell_motion import transition
+from cell.model.motion import Route
+from cell_motion import hiding, transition
 from cell_motion.checker import Checker, is_arm
-from cell_motion.interface import RoomyPlanner
+from cell_motion.interface import Line, RoomyPlanner, Router
 from cell_motion.motions import Motions, arm_models
+from cell_motion.routes import plan_route
 from cell_motion.timing import joined, timed
 from cell_motion.torso import TorsoPlanner
 
@@ -39,6 +41,22 @@ class TransitionPlanner(RoomyPlanner):
 
     def to_pose(self, scene: Scene, arm: str, tcp_in_world: Pose) -> Trajectory:
         return Motions(self._config, scene, arm, transition.plan).to_pose(tcp_in_world)
+
+
+class Routes(Router):
+    def __init__(self, config: CellConfig) -> None:
+        self._config = config
+        arm_models(config)
+
+    def route(
+        self, scene: Scene, arm: str, out: Line | None, joints: Array | None, into: Line | None, opening: float | None
+    ) -> Route:
+        return plan_route(self._config, scene, arm, out, joints, into, opening)
+
+    def out_of_view(self, scene: Scene, arm: str, out: Line | None, views: list[tuple[str, str]]) -> Array | None:
+        motions = Motions(self._config, scene, arm)
+        start = motions.line(motions.start, out.tcp_in_world, out.touching, now=True)[-1] if out else motions.start
+        return hiding.out_of_view(self._config, motions, start, views)
 
 
 class Torso(TorsoPlanner):

@@ -13,28 +13,30 @@ PERIOD = 0.004
 _SPACING = 0.02  # radians between the points of a rounded path
 _BENDING = 0.9  # the share of a joint's acceleration that a bend may take
 _FINEST_ROUNDING = 0.03
+_LEAST_OVERLAP = 10  # periods
 
 
-def timed(arm: Arm, path: Array, shortest_seconds: float = 0.0) -> Array:
+def timed(arm: Arm, path: Array, shortest_seconds: float | Array = 0.0, effort: float = 1.0) -> Array:
     """Positions along a smooth path of evenly spaced points, from rest to rest.
 
-    The pace is capped at what would cover the path in `shortest_seconds`.
+    The pace is capped at what would cover the path in `shortest_seconds`, which may be given for each point.
+    `effort` is the share of the arm's acceleration to use.
     """
     if np.abs(path - path[0]).max() < 1e-9:
         return path[[0, -1]]
     curve, probes = CubicSpline(np.linspace(0, 1, len(path)), path), np.linspace(0, 1, max(4 * len(path), 60))
     speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints])
-    fastest = 1 / max(shortest_seconds, 1e-9)
-    return curve(_progress(curve(probes, 1), curve(probes, 2), speeds, float(arm.acceleration), fastest))
+    fastest = 1 / np.maximum(np.interp(probes, curve.x, np.broadcast_to(shortest_seconds, len(path))), 1e-9)
+    return curve(_progress(curve(probes, 1), curve(probes, 2), speeds, effort * arm.acceleration, fastest))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _progress(slopes: Array, bends: Array, speeds: Array, acceleration: float, fastest: float) -> Array:
+def _progress(slopes: Array, bends: Array, speeds: Array, acceleration: float, fastest: Array) -> Array:
     """The share of the path that is done at each period. The squared pace rises as it can, from both ends."""
     count = len(slopes)
     squares, step = np.zeros(count), 1 / (count - 1)
     for at in range(1, count - 1):
-        squares[at] = fastest**2
+        squares[at] = fastest[at] ** 2
         for near in range(at - 1, at + 2):
             for joint in range(len(speeds)):
                 by_bend = _BENDING * acceleration / abs(bends[near, joint])
@@ -88,6 +90,26 @@ def _evenly(points: Array) -> Array:
     dense = np.r_[dense, along[-1]]
     curve = CubicSpline(dense, np.column_stack([np.interp(dense, along, joint) for joint in points.T]))
     return curve(np.linspace(0, along[-1], int(along[-1] / _SPACING) + 3))
+
+
+def overlap(arm: Arm, first: Array, second: Array, most: int, is_free: Callable[[Array], bool]) -> int:
+    """By how many periods the second of two legs can begin before the first has ended, within the arm's limits."""
+    speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints]) * PERIOD
+    periods = min(most, len(first) // 2 - 3, len(second) // 2 - 3)
+    while periods >= _LEAST_OVERLAP:
+        bend = spliced(first[-periods - 3 :], second[: periods + 3], periods)
+        steps = np.diff(bend, axis=0)
+        within = np.abs(np.diff(steps, axis=0)).max() <= 1.02 * arm.acceleration * PERIOD**2
+        if within and (np.abs(steps) <= 1.001 * speeds).all() and is_free(np.ascontiguousarray(bend[2:-2])):
+            return periods
+        periods = int(0.75 * periods)
+    return 0
+
+
+def spliced(first: Array, second: Array, periods: int) -> Array:
+    """While they overlap, the two motions add up."""
+    begin = len(first) - 1 - periods
+    return np.vstack([first[:begin], first[begin:] + second[: periods + 1] - second[0], second[periods + 1 :]])
 
 
 def joined(legs: list[Array]) -> Trajectory:

@@ -13,7 +13,8 @@ from cell.model.motion import HELD
 from cell.model.pose import shifted
 from cell_grasping import nodes as grasping
 from cell_grasping.yielding import yielding
-from cell_motion.nodes import move_to_joints, plan_line
+from cell_motion.interface import Line
+from cell_motion.moves import plan_line, travel
 from cell_precision.interface import Clamp
 
 if TYPE_CHECKING:
@@ -25,18 +26,16 @@ _READING = 0.15
 _CLEAR = 3e-3
 
 
-async def enter(cell: Cell, part: Part, clamp: Clamp) -> None:
+async def enter(cell: Cell, part: Part, clamp: Clamp, out: Line | None = None) -> None:
     """If a fingertip meets the part, the torque tells which. The hand steps to that side, and the belief with it."""
     arm, grasp = clamp.arm, clamp.grasp
-    await move_to_joints(cell, arm, clamp.before)
-    await cell.open_hand(arm, grasp.opening)
     if clamp.blind and not cell.feels(arm):
         raise TaskFailure(f"'{part.name}' may be further off than arm '{arm}' opens, and it has no wrench sensor")
     spread, gap = cell.world.spreads[part.name], (grasp.opening - grasp.width) / 2
     unexplored = float(spread.bound(clamp.marks, grasp.tcp_in_part[:3, 0]).max()) - gap
     goal = grasping.located(cell, part).part_in_world @ grasp.tcp_in_part
-    near, side = shifted(goal, -clamp.blind * goal[:3, 2]), 0.0
-    await cell.follow(arm, await plan_line(cell, arm, near, grasping.QUICK / 2), grasping.APPROACH_FORCE)
+    near, side = grasping.approach(cell, arm, part, grasp, clamp.blind), 0.0
+    await travel(cell, arm, clamp.before, out=out, into=near, opening=grasp.opening)
     law = yielding([HELD, HELD, _SOFT, HELD, HELD, HELD], [0, 0, 1000, 0, 0, 0])
     while clamp.blind:
         if not await cell.follow_until_contact(arm, await plan_line(cell, arm, goal, grasping.FEELING), _TOUCH, law):
@@ -44,14 +43,14 @@ async def enter(cell: Cell, part: Part, clamp: Clamp) -> None:
         await cell.comply(arm, replace(yielding([HELD] * 6), rezero=False, seconds=_READING), grasping.APPROACH_FORCE)
         touched, here = float(np.sign(cell.load(arm)[4])), cell.tcp_in_world(arm)
         if unexplored <= 0 or touched == -side:
-            out = shifted(here, -(clamp.blind + _CLEAR) * here[:3, 2])
-            await cell.follow(arm, await plan_line(cell, arm, out, grasping.QUICK / 2))
+            away = shifted(here, -(clamp.blind + _CLEAR) * here[:3, 2])
+            await cell.follow(arm, await plan_line(cell, arm, away, grasping.CAREFUL))
             raise TaskFailure(f"the fingers of arm '{arm}' met '{part.name}', which is further off than was stated")
         side, step = touched, min(unexplored + _CLEAR, 2 * gap - _CLEAR / 2)
         aside, unexplored = side * step * goal[:3, 0], unexplored - step
         cell.say(f"a finger met '{part.name}'; stepping {step * 1000:.0f} mm aside")
         back = shifted(here, -_CLEAR * here[:3, 2])
-        await cell.follow(arm, await plan_line(cell, arm, back, grasping.QUICK / 2))
+        await cell.follow(arm, await plan_line(cell, arm, back, grasping.CAREFUL))
         cell.world.correct(part.name, shifted(grasping.located(cell, part).part_in_world, aside), spread)
-        await cell.follow(arm, await plan_line(cell, arm, shifted(back, aside), grasping.QUICK / 2))
+        await cell.follow(arm, await plan_line(cell, arm, shifted(back, aside), grasping.CAREFUL))
         goal = shifted(goal, aside)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.interfaces import MotionPlanner, Port, action
+from cell.interfaces import Port, action
 from cell.model import Part, Pose, Step, invert
 from cell.model.pose import shifted
 from cell.model.scene import Promise, Sweep
 from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
 from cell_grasping import nodes as grasping
-from cell_grasping.interface import LIFT
-from cell_motion.nodes import go_home, move_to_joints, plan_line
+from cell_motion.interface import Line
+from cell_motion.moves import USES as MOVING
+from cell_motion.moves import stand_down, travel
+from cell_motion.staying import parked_scene
 from cell_precision import estimate
 from cell_precision.entering import enter
 from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
@@ -26,7 +29,7 @@ from cell_vision.nodes import area_named
 if TYPE_CHECKING:
     from cell import Cell
 
-USES = (PrecisionPlanner, MotionPlanner)
+USES = (PrecisionPlanner, *MOVING)
 _WIDTH_TOLERANCE = 0.4e-3  # beyond one count of the gripper
 _TILT = np.radians(0.5)  # of what a part that was put down by hand lies on
 
@@ -70,25 +73,24 @@ async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None
         grasping.holder_of(cell, part)
         axis = step.direction @ step.part_in_base[:3, :3]
         plan = await _plan(
-            cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_probe, cell.scene(), part.name, arms, axis)
+            cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_probe, parked_scene(cell), part.name, arms, axis)
         )
     else:
         plan = await _plan(
-            cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_handovers, cell.scene(), part.name, arms)
+            cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_handovers, parked_scene(cell), part.name, arms)
         )
     for clamp in plan.clamps:
         if not (holder := grasping.located(cell, part).holder):
             await _close_on_loose(cell, part, clamp)
-            lifted = shifted(cell.tcp_in_world(clamp.arm), (0, 0, LIFT))
-            await cell.follow(clamp.arm, await plan_line(cell, clamp.arm, lifted, grasping.QUICK, clamp.touching))
+            await travel(cell, clamp.arm, out=grasping.lifting(cell, clamp.arm, clamp.touching))
             continue
         if clamp.meeting is not None:
-            await go_home(cell, clamp.arm)
-            await move_to_joints(cell, holder, clamp.meeting)
+            await stand_down(cell, clamp.arm)
+            await regrasp.meet(cell, holder, clamp.meeting, None, clamp.arm, clamp.before, clamp.grasp.opening)
         await _close_on_held(cell, part, clamp, conform, holder, clamp.arm if step else holder)
     for arm in arms:
         if not cell.holding(arm):
-            await go_home(cell, arm)
+            await stand_down(cell, arm)
     spread = cell.world.spreads[part.name]
     cell.world.promises[part.name] = Promise(spread=spread)
     unseen = ["which of some turns it has, that differ only in small details"] * (part.name in cell.world.doubts)
@@ -105,14 +107,18 @@ async def square_up(cell: Cell, part: Part) -> None:
     if not (arms := await _arms(cell, part)):
         raise grasping.no_free_arm(None)
     plan = await _plan(
-        cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, cell.scene(), part.name, arms)
+        cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, parked_scene(cell), part.name, arms)
     )
-    for clamp in plan.clamps:
-        await _close_on_loose(cell, part, clamp)
+    out = None
+    for clamp, following in zip_longest(plan.clamps, plan.clamps[1:]):
+        await _close_on_loose(cell, part, clamp, out)
         spread = cell.world.spreads[part.name]
-        await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
+        await cell.open_hand(clamp.arm, clamp.grasp.opening)
         cell.world.spreads[part.name] = spread
-    await go_home(cell, plan.clamps[-1].arm)
+        out = grasping.retreat(cell, clamp.arm)
+        if following is None or following.arm != clamp.arm:
+            await stand_down(cell, clamp.arm, out)
+            out = None
 
 
 def open_directions(spread: Spread) -> list[str]:
@@ -151,8 +157,8 @@ async def _plan(cell: Cell, part: Part, arms: list[str], request: Callable[[], A
     return plan
 
 
-async def _close_on_loose(cell: Cell, part: Part, clamp: Clamp) -> None:
-    await enter(cell, part, clamp)
+async def _close_on_loose(cell: Cell, part: Part, clamp: Clamp, out: Line | None = None) -> None:
+    await enter(cell, part, clamp, out)
     spread = cell.world.spreads[part.name]
     await grasping.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
     friction = cell.config.arms[clamp.arm].gripper.friction

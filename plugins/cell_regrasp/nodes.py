@@ -8,12 +8,13 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
-from cell.model import Part, Pose, invert
-from cell.model.pose import shifted
+from cell.model import Array, Part, Pose, invert
 from cell.model.scene import Promise, Sweep
 from cell_grasping import nodes as grasping
-from cell_grasping.interface import LEAST_GAP, LIFT
-from cell_motion.nodes import go_home, move_to_joints, plan_line
+from cell_grasping.interface import LEAST_GAP
+from cell_motion.interface import Line
+from cell_motion.moves import area_views, clear_views, stand_down, travel
+from cell_motion.staying import lingering, parked_scene
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import area_named, look_for
@@ -92,6 +93,7 @@ async def _follow(cell: Cell, part: Part, route: Route, area: str) -> bool:
         await _carry_out(cell, part, leg)
         if leg.put is None:
             return True
+        await clear_views(cell, area_views(cell))
         await look_for(cell, part, None, area, ambiguous=True)
         if not await cell.call(RegraspPlanner.is_as_planned, cell.scene(), part.name, leg.put.part_in_world):
             cell.say(f"'{part.name}' does not lie as planned")
@@ -137,7 +139,9 @@ async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str)
         arm = first.arm if first else grasping.located(cell, part).holder or arms[0]
         return arm, Sweep(cell.scene().arms[arm].joints[None])
 
-    route = await cell.plan(lambda: cell.call(RegraspPlanner.plan, cell.scene(), part.name, arms, area, goal), standing)
+    route = await cell.plan(
+        lambda: cell.call(RegraspPlanner.plan, parked_scene(cell), part.name, arms, area, goal), standing
+    )
     for leg in route.legs:
         for take in filter(None, [leg.take, *(each.take for each in leg.handovers)]):
             await cell.take(take.arm)
@@ -146,34 +150,50 @@ async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str)
 
 async def _carry_out(cell: Cell, part: Part, leg: Leg) -> None:
     """Each motion is planned once more as it comes, from where the arms then are."""
+    lift = None
     if take := leg.take:
-        await move_to_joints(cell, take.arm, take.before)
-        await grasping.grip(cell, take.arm, part, take.grasp)
-        lifted = shifted(cell.tcp_in_world(take.arm), (0, 0, LIFT))
-        await cell.follow(take.arm, await plan_line(cell, take.arm, lifted, grasping.QUICK, take.touching))
+        await grasping.grip(cell, take.arm, part, take.grasp, take.before)
+        lift = grasping.lifting(cell, take.arm, take.touching)
     for handover in leg.handovers:
-        await _hand_over(cell, part, handover)
+        await _hand_over(cell, part, handover, lift)
+        lift = None
     arm = grasping.holder_of(cell, part)
     if leg.put:
-        await _put(cell, part, arm, leg.put)
-    elif leg.hold is not None:
-        await move_to_joints(cell, arm, leg.hold)
+        await _put(cell, part, arm, leg.put, lift)
+    else:
+        await travel(cell, arm, leg.hold, out=lift)
 
 
-async def _hand_over(cell: Cell, part: Part, handover: Handover) -> None:
+async def _hand_over(cell: Cell, part: Part, handover: Handover, lift: Line | None) -> None:
     giver, take = grasping.holder_of(cell, part), handover.take
-    await move_to_joints(cell, giver, handover.meeting)
-    await move_to_joints(cell, take.arm, take.before)
+    await meet(cell, giver, handover.meeting, lift, take.arm, take.before, take.grasp.opening)
     await grasping.grip(cell, take.arm, part, take.grasp)
-    await grasping.let_go(cell, giver, handover.opening)
-    await go_home(cell, giver)
+    await cell.open_hand(giver, handover.opening)
+    await stand_down(cell, giver, grasping.retreat(cell, giver))
 
 
-async def _put(cell: Cell, part: Part, arm: str, put: Put) -> None:
-    await move_to_joints(cell, arm, put.before)
+async def meet(
+    cell: Cell, holder: str, meeting: Array, lift: Line | None, arm: str, before: Array, opening: float
+) -> None:
+    """Bring a holder to a meeting and another arm to just before it, at the same time unless that one lingers."""
+
+    async def bring(cell: Cell) -> None:
+        await travel(cell, holder, meeting, out=lift)
+
+    async def come(cell: Cell) -> None:
+        await travel(cell, arm, before, opening=opening)
+
+    if arm in lingering(cell):
+        await bring(cell)
+        await come(cell)
+    else:
+        await cell.together(bring, come)
+
+
+async def _put(cell: Cell, part: Part, arm: str, put: Put, lift: Line | None) -> None:
     part_in_tcp = grasping.located(cell, part).part_in_tcp
     assert part_in_tcp is not None
     tcp_in_world = put.part_in_world @ invert(part_in_tcp)
-    await grasping.close_in(cell, arm, tcp_in_world, put.destination)
+    await travel(cell, arm, put.before, out=lift, into=grasping.closing_in(tcp_in_world, put.destination))
     await grasping.set_down(cell, arm, part, tcp_in_world, put.destination, put.opening)
-    await go_home(cell, arm)
+    await stand_down(cell, arm, grasping.retreat(cell, arm), area_views(cell))

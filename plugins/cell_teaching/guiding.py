@@ -18,7 +18,7 @@ from cell.model.pose import rotation_about, shifted, transform_points
 from cell.model.scene import Sweep
 from cell_grasping import nodes as grasping
 from cell_grasping.yielding import yielding
-from cell_motion.nodes import go_home, plan_line
+from cell_motion.moves import go_home, plan_line
 from cell_teaching.interface import TakePlanner
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import area_named, look_for

@@ -15,7 +15,7 @@ from cell.model.pose import transform_points
 from cell.model.scene import Promise, Sweep, heap_name
 from cell_grasping import nodes as grasping
 from cell_grasping.interface import PickPlan
-from cell_motion.nodes import plan_line
+from cell_motion.moves import plan_line
 from cell_teaching.interface import TakePlanner
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
@@ -27,6 +27,7 @@ _SEEN = Port("part", "part", "An object that `await-still` has seen.")
 _GRASP = Port("grasp", "text", "The name or purpose of a taught grasp.", default="use")
 _LOOKS = 4  # in the time for which it must be still
 _TOUCH, _PULL = 10.0, 30.0  # newtons
+_DRAWING = 0.04  # m/s, out of a hand
 _LETTING_GO = 0.5  # seconds for a person to feel the grip
 
 
@@ -122,11 +123,11 @@ async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str,
     await cell.follow(plan.arm, plan.transit)
     await cell.open_hand(plan.arm, plan.grasp.opening)
     goal = grasping.located(cell, part).part_in_world @ plan.grasp.tcp_in_part
-    await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, grasping.QUICK / 2), _TOUCH)
+    await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, grasping.CAREFUL), _TOUCH)
     unloaded = cell.force(plan.arm)
     await grasping.close_on(cell, plan.arm, part, plan.grasp, conforming=False)
     await cell.sleep(_LETTING_GO)
-    away = await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, grasping.QUICK / 3, plan.touching)
+    away = await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, _DRAWING, plan.touching)
     stopped = await cell.follow_until_contact(plan.arm, away, _PULL)
     if stopped or np.linalg.norm(cell.force(plan.arm) - unloaded) > _TOUCH + 9.81 * (part.mass or 0):
         await grasping.let_go(cell, plan.arm, plan.grasp.opening)

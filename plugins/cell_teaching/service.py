@@ -30,7 +30,8 @@ class Planner(TakePlanner):
         arm_models(config)
 
     def survey(self, scene: Scene, camera: str, frame: Frame) -> list[Shape]:
-        return boxes_around_unknowns(self._config, scene, *self._sight.whole_view(scene, camera, frame))
+        view, arms, parts, camera_in_world = self._sight.whole_view(scene, camera, frame)
+        return boxes_around_unknowns(self._config, scene, view, arms | parts, camera_in_world)
 
     def plan_take(self, scene: Scene, part: str, arms: list[str], grasp: str) -> PickPlan:
         belief, rejections = scene.parts[part], Rejections()

@@ -24,6 +24,8 @@ class Average:
 
     def frame(self) -> Frame:
         """In finer counts, as far as sixteen bits allow."""
+        if self._frames == 1:
+            return self._first
         steady = ~self._flickers & (self._counts >= 0.3 * self._frames)
         mean = np.where(steady, self._totals / np.maximum(self._counts, 1), 0)
         finer = int(np.clip(65535 // max(mean.max(), 1), 1, 10))

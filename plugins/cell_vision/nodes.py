@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cell import TaskFailure
 from cell.interfaces import Detector, Port, action
 from cell.model import Detection, Frame, Part, Pose
-from cell_vision.averaging import Average
+from cell_vision.exposing import MANY, Exposure, expose
 from cell_vision.interface import DETECTORS, MarkDetector, PhotoDetector
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ CAMERA = Port("camera", "camera", "By default the first in the cell file.", defa
 _LEAST_AGREEMENT = 0.75
 _SURE = math.radians(0.5)
 _PLAIN = 0.9  # a lower score must be borne out by the mean of more frames
-_MORE_FRAMES = 11  # where one leaves doubt
 
 
 @action(
@@ -44,19 +43,11 @@ def area_named(cell: Cell, name: str | None) -> str:
 async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool = False) -> Pose:
     camera = camera_named(cell, camera)
     require_loose(cell, part)
-    frame, detection = await cell.capture(camera), None
     if part.marks or part.photo:
-        cell.world.see(part, seen := await by_appearance(cell, part, camera, frame))
+        cell.world.see(part, seen := await by_appearance(cell, part, camera, await cell.capture(camera)))
         return seen.part_in_world
-    with suppress(TaskFailure):
-        detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
-    if detection and (detection.leaning or detection.score < _PLAIN):
-        detection = None  # in one frame's noise, a piece of another thing can pass for the part
-    if detection is None or detection.doubt or detection.angle_sigma > _SURE:
-        frame = await capture_mean(cell, camera, frame)
-        with suppress(*([TaskFailure] if detection else [])):
-            detection = await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
-    assert detection is not None
+    exposure = expose(cell, camera, question := (part.name, area))
+    exposure.found[question] = detection = exposure.found[question] or await _detect(cell, part, camera, area, exposure)
     require_loose(cell, part)
     turn = f"{math.degrees(detection.doubt):.0f} degrees"
     if detection.rivals and detection.rivals.ambiguous:
@@ -70,6 +61,24 @@ async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambigu
         cell.say(f"'{part.name}' may be turned {turn}: only details that the camera cannot see would tell")
     cell.world.see(part, detection)
     return detection.part_in_world
+
+
+async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Exposure) -> Detection:
+    async def in_mean_of(frames: int) -> Detection:
+        frame = await exposure.mean(cell, frames)
+        return await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
+
+    first = None
+    if exposure.frames < MANY:
+        with suppress(TaskFailure):
+            first = await in_mean_of(1)
+    # In one frame's noise, a piece of another thing can pass for the part.
+    if first is None or first.leaning or first.score < _PLAIN:
+        return await in_mean_of(MANY)
+    if first.doubt or first.angle_sigma > _SURE:
+        with suppress(TaskFailure):
+            return await in_mean_of(MANY)
+    return first
 
 
 async def by_appearance(cell: Cell, part: Part, camera: str, frame: Frame) -> Detection:
@@ -102,10 +111,3 @@ def camera_named(cell: Cell, name: str | None) -> str:
     if not cell.config.cameras:
         raise TaskFailure("the cell file has no camera")
     return name or next(iter(cell.config.cameras))
-
-
-async def capture_mean(cell: Cell, camera: str, first: Frame, more: int = _MORE_FRAMES) -> Frame:
-    average = Average(first)
-    for _ in range(more):
-        average.add(await cell.capture(camera))
-    return average.frame()

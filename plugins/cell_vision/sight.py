@@ -41,12 +41,12 @@ class Sight:
         """Arms, obstacles and known parts, but for those in `leave`, become unknown. Also the camera's pose."""
         depth, stated = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
         table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), stated, area)
-        bodies = [(mesh, np.eye(4)) for mesh in self._fixed] + self._bodies(scene, leave)
+        bodies = [(mesh, np.eye(4)) for mesh in self._fixed] + self._arms(scene) + _parts(scene, leave)
         known = _known(View(depth, frame.intrinsics, table), camera_in_world, bodies)
         return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
 
-    def whole_view(self, scene: Scene, camera: str, frame: Frame) -> tuple[View, Array, Pose]:
-        """With nothing taken out. Also the pixels of arms and known parts, and the camera's pose."""
+    def whole_view(self, scene: Scene, camera: str, frame: Frame) -> tuple[View, Array, Array, Pose]:
+        """With nothing taken out. Also the pixels of arms, those of known parts, and the camera's pose."""
         depth, camera_in_world = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
         table, tiles = None, Tiles(depth, frame.intrinsics)
         if area := self._config.area():
@@ -54,7 +54,8 @@ class Sight:
             with suppress(TaskFailure):
                 table, camera_in_world = _levelled(tiles, camera_in_world, replace(area, size=area.size + 1.0))
         view = View(depth, frame.intrinsics, table)
-        return view, _known(view, camera_in_world, self._bodies(scene, [])), camera_in_world
+        arms, parts = (_known(view, camera_in_world, each) for each in (self._arms(scene), _parts(scene, [])))
+        return view, arms, parts, camera_in_world
 
     def _depth(self, camera: str, frame: Frame) -> Array:
         counts = undistorted(frame.depth, frame.intrinsics, np.array(self._config.cameras[camera].distortion))
@@ -68,7 +69,7 @@ class Sight:
         mask[rows, columns] = (np.abs(points[:, :2]) < area.size[:2] / 2 + _BORDER / 2).all(axis=1)
         return mask
 
-    def _bodies(self, scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
+    def _arms(self, scene: Scene) -> list[tuple[Triangles, Pose]]:
         bodies = []
         for name, posture in scene.arms.items():
             arm = self._config.arms[name]
@@ -76,20 +77,33 @@ class Sight:
             bodies += [(mesh, arm.base_in_world @ poses[index]) for index, mesh in self._links[name].items()]
             hand = Mesh.joined([shape_mesh(each) for each in (arm.gripper.body(), *arm.gripper.fingers(posture.width))])
             bodies.append((triangles_of(hand), arm.tcp_in_world(posture.joints)))
-        others = [each for name, each in scene.parts.items() if name not in leave]
-        return bodies + [(triangles_of(each.part.mesh), each.part_in_world) for each in others]
+        return bodies
+
+
+def _parts(scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
+    return [(triangles_of(e.part.mesh), e.part_in_world) for name, e in scene.parts.items() if name not in leave]
 
 
 def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose]]) -> Array:
     known = np.zeros(view.depth.shape, np.uint8)
     for mesh, pose in bodies:
         in_camera = invert(camera_in_world) @ pose
-        if transform_points(in_camera, mesh.vertices)[:, 2].min() > 0.02:
+        x, y, z = (mesh.vertices @ in_camera[:3, :3].T).T + in_camera[:3, 3:]
+        if (
+            z.min() > 0.02
+            and _spans(x / z, view.lens[::2], known.shape[1])
+            and _spans(y / z, view.lens[1::2], known.shape[0])
+        ):
             model, window = rendered(mesh, in_camera, view.lens, known.shape, 0)
             # Only where the image agrees, for a known part may have been taken away.
             agrees = np.abs(model - view.depth[window]) < 4 * view.noise[window] + 2e-3
             known[window] |= (model > 0) & (model < view.table_depth[window] - 1e-3) & agrees
     return cv2.dilate(known, np.ones((7, 7), np.uint8)) > 0
+
+
+def _spans(slopes: Array, lens: Array, pixels: int) -> bool:
+    """Whether some of the image lies between the least and the greatest of these slopes."""
+    return bool(slopes.max() * lens[0] + lens[1] > -1 and slopes.min() * lens[0] + lens[1] < pixels)
 
 
 def _levelled(tiles: Tiles, camera_in_world: Pose, area: Place) -> tuple[Table, Pose]:

@@ -13,6 +13,7 @@ from cell.model.pose import frame_with_z
 _TILE = 8
 _TRIES = 200
 _LEAST_SHARE = 0.08
+_SETTLED = 2e-5
 _FLAT = 1.5e-3  # of the range: what a table's own unevenness may be
 
 
@@ -71,9 +72,8 @@ def find_table(tiles: Tiles, among: Array | None = None) -> Table | None:
     some = random.permutation(len(chosen))[:800]
     # Two tiles are drawn from near the first, which makes three on one plane likely even in clutter.
     first = random.choice(some, _TRIES)
-    apart = np.linalg.norm(rays[first, None, :2] - rays[some, :2], axis=2) * random.uniform(
-        0.15, 1, (_TRIES, len(some))
-    )
+    spots = (rays[:, 0] + 1j * rays[:, 1]).astype(np.complex64)
+    apart = np.abs(spots[first, None] - spots[some]) * random.uniform(0.15, 1, (_TRIES, len(some)))
     triples = np.column_stack([first, some[np.argpartition(np.where(apart > 0.03, apart, 9), 2, axis=1)[:, :2]]])
     planes = (np.linalg.pinv(rays[triples]) @ inverse[triples, None])[..., 0]
     errors = np.abs(planes @ rays[some].T / inverse[some] - 1)
@@ -87,10 +87,15 @@ def find_table(tiles: Tiles, among: Array | None = None) -> Table | None:
             errors = np.abs(rays @ plane / inverse - 1)
             if (on := errors < band).sum() < 10:
                 break
-            plane = np.linalg.solve(rays[on].T @ rays[on] + 1e-12 * np.eye(3), rays[on].T @ inverse[on])
+            weighed, before = rays.T * on, (plane, band)
+            plane = np.linalg.solve(weighed @ rays + 1e-12 * np.eye(3), weighed @ inverse)
             band = float(np.clip(4.5 * np.median(errors[on]), 1e-5, 4 * _FLAT))
+            if np.abs(plane - before[0]).max() < _SETTLED and abs(band - before[1]) < 0.02 * band:
+                break
         if (support := weights @ (errors < 2 * _FLAT)) > (best[0] if best else _LEAST_SHARE) and on.sum() >= 10:
             best = support, plane, chosen[on]
+        if support > 0.6:  # no other plane can have more
+            break
     if best is None:
         return None
     _, plane, on = best

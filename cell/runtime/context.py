@@ -1,0 +1,167 @@
+"""What a running action may ask of the cell, and which arms are its own."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell.bus.handle import Handle
+from cell.errors import Fault, LostGrip, TaskFailure
+from cell.interfaces.services import CameraService, IoService
+from cell.model import Array, Belief, Frame, Part, Pose, Scene
+from cell.runtime.links import ArmLink
+from cell.tree.behaviour import NextTick, Node
+
+if TYPE_CHECKING:
+    from cell.runtime.run import Run
+
+P = ParamSpec("P")
+T = TypeVar("T")
+_READ_BACK_SECONDS = 1.0
+
+
+class Context:
+    def __init__(self, run: "Run", node: Node, parent: "Context | None" = None) -> None:
+        """With a `parent`, it is one of that one's jobs, and borrows its arms."""
+        self._run, self.node, self._devices, self._parent = run, node, run.devices, parent
+        self.config, self.world = run.services.catalogue.config, run.world
+        self._handles: list[Handle[Any]] = []
+        self._lenders: list[object] = [*parent._lenders, self] if parent else [None, self]
+        self._carrying: dict[str, Part] = parent._carrying if parent else {}  # what it takes each arm to hold
+
+    def scene(self) -> Scene:
+        """What the cell believes now."""
+        return self._devices.scene()
+
+    def say(self, text: str) -> None:
+        self._run.say(self.node, text)
+
+    def random(self) -> np.random.Generator:
+        """The run's random numbers, which follow from its seed."""
+        return self._run.random
+
+    async def sleep(self, seconds: float) -> None:
+        end = self._run.now() + seconds - 1e-9
+        while self._run.now() < end:
+            await NextTick()
+
+    async def ask(self, question: str) -> bool:
+        if self._run.operator.always_yes:
+            self.say(f"{question} yes (--yes)")
+            return True
+        self._run.emit("ask", self.node, question)
+        # A typed line is no yes.
+        return await self._track(self._run.operator.ask(question)) in (True, "yes", "y")
+
+    async def prompt(self, text: str) -> str:
+        """The next line that the operator types, in a run that takes dictation."""
+        self._run.emit("prompt", self.node, text)
+        return str(await self._track(self._run.operator.ask(text)))
+
+    async def call(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call a service, as in `await cell.call(Detector.detect, ...)`. The node must list it in `uses`."""
+        for interface in self.node.definition.spec.uses:
+            if getattr(interface, method.__name__, None) is method:
+                return await self._track(self._run.services.clients[interface.role].call(method, *args, **kwargs))
+        raise TypeError(f"the node calls {method.__qualname__}, so it must list that service in `uses`")
+
+    async def capture(self, camera: str) -> Frame:
+        """With the calibration's intrinsics, where it has its own, in place of the driver's."""
+        frame = await self._track(self._run.services.clients[camera].call(CameraService.capture))
+        lens = self.config.cameras[camera].intrinsics
+        if lens != (self.config.uncalibrated or self.config).cameras[camera].intrinsics:
+            frame = replace(frame, intrinsics=replace(lens, depth_scale=frame.intrinsics.depth_scale))
+        self._run.emit("image", self.node, camera, frame)
+        return frame
+
+    async def signal(self, name: str) -> bool:
+        line = self.config.signals[name]
+        return await self._track(
+            self._run.services.clients[line.device].call(IoService.read_signal, line.number, line.output)
+        )
+
+    async def set_signal(self, name: str, value: bool) -> None:
+        line, began = self.config.signals[name], self._run.now()
+        await self._track(self._run.services.clients[line.device].call(IoService.write_signal, line.number, value))
+        while await self.signal(name) != value:
+            if self._run.now() - began > _READ_BACK_SECONDS:
+                raise Fault(
+                    f"output {line.number} of '{line.device}' does not follow '{name}'; does something else set it?"
+                )
+
+    def force(self, arm: str) -> Array:
+        """On the tool, in the TCP's axes. It may be biased, so only its changes count. Zero without a sensor."""
+        wrench = self._devices.arms[arm].status.state.wrench
+        return np.zeros(3) if wrench is None else wrench[:3]
+
+    def load(self, arm: str) -> Array:
+        """The wrench in the last compliant move: zeroed, smoothed, and in that move's frame."""
+        load = self._devices.arms[arm].status.load
+        return np.zeros(6) if load is None else load
+
+    def feels(self, arm: str) -> bool:
+        """Whether the arm has a wrench sensor."""
+        return self._devices.arms[arm].status.state.wrench is not None
+
+    def is_gripping(self, arm: str) -> bool:
+        """What the gripper says, whether or not the cell knows of a part in it."""
+        return self._devices.hands[arm].state.gripping
+
+    def holding(self, arm: str) -> Belief | None:
+        return self.world.held_by(arm)
+
+    def free_arms(self) -> list[str]:
+        """Arms that no other node owns, standing still with an empty hand."""
+        links = self._devices.arms.items()
+        return [name for name, link in links if link.owner in self._lenders and link.still and not self.holding(name)]
+
+    def tcp_in_world(self, arm: str) -> Pose:
+        return self._devices.arms[arm].tcp_in_world
+
+    async def take(self, arm: str) -> None:
+        """Own an arm until this node ends, and wait for it to stand still."""
+        link = self._own(arm)
+        while not (link.still and self._devices.hands[arm].still):
+            await NextTick()
+
+    async def settle(self) -> None:
+        """Wait for the arms that nobody owns, which may be braking after a halt."""
+        arms, hands = self._devices.arms, self._devices.hands
+        while any(link.owner is None and not (link.still and hands[name].still) for name, link in arms.items()):
+            await NextTick()
+
+    def accept_loss(self, arm: str) -> None:
+        """After LostGrip, lets this node move the empty arm again."""
+        self._carrying.pop(arm, None)
+
+    def close(self) -> None:
+        for handle in self._handles:
+            handle.cancel()
+        if self._parent:
+            self._devices.unreserve_all(self)
+        for link in self._devices.arms.values():
+            if link.owner is self:
+                link.owner = self._parent
+
+    def _require_grip(self, arm: str) -> None:
+        if (part := self._carrying.get(arm)) and not self.holding(arm):
+            raise LostGrip(f"arm '{arm}' lost its grip on '{part.name}'")
+
+    def _require_running(self) -> None:
+        if self._run.stopped:
+            raise TaskFailure("the cell is stopped, so no arm moves and no gripper opens")
+
+    def _own(self, arm: str) -> ArmLink:
+        self._require_running()
+        link = self._devices.arms[arm]
+        if isinstance(link.owner, Context) and link.owner not in self._lenders:
+            raise TaskFailure(f"arm '{arm}' is in use by {link.owner.node.where}")
+        if link.owner is None and (held := self.holding(arm)):
+            self._carrying[arm] = held.part
+        link.owner = self
+        return link
+
+    def _track(self, handle: Handle[T]) -> Handle[T]:
+        self._handles = [*(each for each in self._handles if not each.done), handle]
+        return handle

@@ -1,0 +1,68 @@
+"""Looking at a bin or an area for things that the cell does not know."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from cell import TaskFailure
+from cell.model import invert
+from cell.model.pose import unit
+from cell_clutter.interface import ClutterPlanner, Heap, Look
+from cell_motion.interface import Router
+from cell_motion.moves import clear_views
+from cell_motion.staying import View, lingering, stay_of
+from cell_vision.exposing import expose
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+_FRAMES = 4
+_FRESH = 6.0  # seconds for which a look that was taken ahead serves
+
+
+async def look_at(cell: Cell, place: str) -> tuple[Look, Heap]:
+    """The planners then keep clear of what it sees."""
+    if (stay := stay_of(cell)) and (ahead := stay.seen.pop((Look, place), None)):
+        when, look, heap = ahead
+        if heap.things and cell.node.host.now() - when < _FRESH:
+            return look, heap
+    return await study(cell, await capture(cell, place))
+
+
+async def look_ahead(cell: Cell, place: str, arm: str) -> None:
+    """While an arm works elsewhere, take the next look at a place, unless an arm hides it."""
+    if (stay := stay_of(cell)) is None:
+        return
+    view, when = view_of(cell, place), cell.node.host.now()
+    with suppress(TaskFailure):  # the look that counts will say why
+        for each in (arm, *lingering(cell)):
+            if await cell.call(Router.out_of_view, cell.scene(), each, None, [view]) is not None:
+                return
+        stay.seen[Look, place] = when, *await study(cell, await capture(cell, place))
+
+
+async def capture(cell: Cell, place: str) -> Look:
+    camera, _ = view = view_of(cell, place)
+    await clear_views(cell, [view])
+    scene = cell.scene()
+    return Look(place, camera, await expose(cell, camera, object()).mean(cell, _FRAMES), scene)
+
+
+async def study(cell: Cell, look: Look) -> tuple[Look, Heap]:
+    heap = await cell.call(ClutterPlanner.heap, look)
+    cell.world.note_heap(look.place, heap.box, heap.things)
+    return look, heap
+
+
+def view_of(cell: Cell, place: str) -> View:
+    """With the camera that looks down on it most squarely."""
+    if not cell.config.cameras:
+        raise TaskFailure("the cell file has no camera")
+    target, scene = cell.config.places[place].place_in_world, cell.scene()
+
+    def squareness(name: str) -> float:
+        camera_in_world = cell.config.cameras[name].pose_in(cell.config, scene)
+        return float(unit((invert(camera_in_world) @ target)[:3, 3])[2] * unit((camera_in_world - target)[:3, 3])[2])
+
+    return max(cell.config.cameras, key=squareness), place
