@@ -10,7 +10,7 @@ from cell.model import Part
 from cell_grasping import nodes as grasping
 from cell_grasping.interface import GAPS
 from cell_motion.moves import go_home
-from cell_motion.staying import lingering
+from cell_motion.staying import lingering, stay_of
 from cell_vision.nodes import area_named
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ async def free_hands(cell: Cell) -> None:
             await grasping.let_go(cell, arm, opening)
         if not cell.holding(arm) and arm not in lingering(cell):
             await go_home(cell, arm)
-            await cell.open_hand(arm, cell.config.arms[arm].gripper.stroke)
+            if cell.is_gripping(arm) or not stay_of(cell):
+                await cell.open_hand(arm, cell.config.arms[arm].gripper.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
             await grasping.put_down(cell, held.part, area_named(cell, None))

@@ -27,7 +27,7 @@ _STIFFNESS = 60e3  # N/m, about that of an arm
 _MOST_YIELDS = 8
 _LOOSE = 6e-3
 _CLOSE = 0.012  # above where a dive may first touch, it slows down
-_SWING = 0.02
+_SWING = 5e-3
 _OFF = 4e-3
 
 
@@ -63,7 +63,7 @@ async def push(cell: Cell, dive: Dive, source: str) -> bool:
 async def lower(cell: Cell, dive: Dive, place: str) -> None:
     """A thing that swung in the fingers hangs lower than it lay, so even the first stretch may touch."""
     touching = [heap_name(place), *cell.config.fixed_shapes()]
-    slow = (cell.tcp_in_world(dive.arm) - dive.tcp_in_world)[2, 3] - _SWING
+    slow = (cell.tcp_in_world(dive.arm) - dive.tcp_in_world)[2, 3] - dive.clear + _SWING
     await travel(cell, dive.arm, into=Line(dive.tcp_in_world, _DIVING, _TOUCH, touching, slow, _FEELING), feeling=True)
     await release(cell, dive.arm, dive.opening)
 
@@ -85,7 +85,7 @@ async def release(cell: Cell, arm: str, opening: float) -> None:
         cell.world.forget(held.part.name)
 
 
-async def unless_dropped(cell: Cell, arm: str, work: Awaitable[None]) -> bool:
+async def unless_dropped(cell: Cell, arm: str, work: Awaitable[object]) -> bool:
     try:
         await work
     except LostGrip:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import cv2
 import numpy as np
@@ -112,8 +113,9 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     top = (
         float(seen[(np.abs(seen[:, :2]) < (x[-1], y[-1])).all(axis=1) & ~arms[rows, columns], 2].max(initial=0)) + 3e-3
     )
+    depth, top, place_in_camera = np.where(np.isfinite(depth), depth, 0), min(top, _TALLEST), invert(camera_in_place)
     at_most = _ceiling(
-        np.where(np.isfinite(depth), depth, 0), view.lens, invert(camera_in_place), x, y, min(top, _TALLEST)
+        depth, _nearest_about(depth, view.lens, place_in_camera, x, y, top), view.lens, place_in_camera, x, y, top
     )
     fixed = np.zeros(shape, bool)
     if place.kind == "bin":
@@ -141,8 +143,18 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     return Heights(place, at_most, loose, inside & (at_most >= _TALLEST), fixed)
 
 
+def _nearest_about(depth: Array, lens: Array, place_in_camera: Pose, x: Array, y: Array, top: float) -> Array:
+    """The least depth as far around each pixel as any cell's column reaches in the image; 0 near the image's edge."""
+    ends = transform_points(place_in_camera, np.array(list(product(x[[0, -1]], y[[0, -1]], (0, top)))))
+    pixels = ends[:, :2] / np.maximum(ends[:, 2:], 1e-2) * lens[:2]
+    across, down = 2 * np.minimum(np.abs(pixels[1::2] - pixels[::2]).max(axis=0), 400).astype(int) + 5
+    return cv2.erode(depth, np.ones((down, across), np.uint8), borderType=cv2.BORDER_CONSTANT, borderValue=0)
+
+
 @njit(cache=True, fastmath=True, nogil=True)
-def _ceiling(depth: Array, lens: Array, place_in_camera: Array, x: Array, y: Array, top: float) -> Array:
+def _ceiling(
+    depth: Array, nearest: Array, lens: Array, place_in_camera: Array, x: Array, y: Array, top: float
+) -> Array:
     """For each cell, the height down to which the camera sees free space. So shadows count as filled."""
     heights, pose = np.zeros((len(y), len(x)), np.float32), place_in_camera
     for row in range(len(y)):
@@ -153,6 +165,9 @@ def _ceiling(depth: Array, lens: Array, place_in_camera: Array, x: Array, y: Arr
             # A step down moves the pixel by less than one.
             z, slant = top, abs(a / c * pose[2, 2] - pose[0, 2]) + abs(b / c * pose[2, 2] - pose[1, 2])
             longest = 0.9 * max(c, 1e-2) / lens[0] / (slant + 0.05)
+            u, v = int(a / max(c, 1e-2) * lens[0] + lens[2] + 0.5), int(b / max(c, 1e-2) * lens[1] + lens[3] + 0.5)
+            if 0 <= u < depth.shape[1] and 0 <= v < depth.shape[0] and pose[2, 2] < -0.1:
+                z = min(top, (nearest[v, u] - c) / pose[2, 2] + 1e-4)  # all above that is surely free
             while z > 0:
                 inverse = 1 / max(c + pose[2, 2] * z, 1e-2)
                 u = int((a + pose[0, 2] * z) * inverse * lens[0] + lens[2] + 0.5)

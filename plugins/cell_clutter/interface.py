@@ -31,6 +31,7 @@ class Dive(Struct, frozen=True, eq=False):
     """From the joints `before`, the hand goes straight down to `tcp_in_world` with this opening.
 
     A grasp has `bounds`: a box that surely holds what it takes, in the TCP's frame. A push has `shove`.
+    What is laid down should touch nothing for the first `clear` metres.
     """
 
     arm: str
@@ -40,6 +41,7 @@ class Dive(Struct, frozen=True, eq=False):
     bounds: Part | None = None
     shove: Array | None = None
     presses: bool = False
+    clear: float = 0.0
 
 
 class ClutterPlanner(Service):

@@ -9,11 +9,12 @@ from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import Pose
 from cell.model.scene import heap_name
-from cell_clutter import diving
-from cell_clutter.interface import ClutterPlanner, Dive, Heap, Look
-from cell_clutter.looking import capture, look_ahead, look_at, study, view_of
+from cell_clutter.errands import Errand
+from cell_clutter.interface import ClutterPlanner, Dive
+from cell_clutter.looking import capture, look_at
 from cell_grasping import nodes as grasping
-from cell_motion.moves import USES, area_views, go_home, stand_down, travel
+from cell_motion.moves import USES, go_home
+from cell_motion.staying import recall
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -50,7 +51,12 @@ async def pick_any(cell: Cell, to: str | None, arm: str | None, aside: str | Non
 async def lay_down(cell: Cell, arm: str, to: str) -> None:
     """Lower what an arm holds onto a free spot until it touches, let go, and go home."""
     await go_home(cell, arm)
-    await _lay(cell, arm, *await look_at(cell, to), None)
+    errand = Errand(arm, None, await capture(cell, to))
+    await errand.study(cell)
+    await errand.lay(cell)
+    await errand.check(cell)
+    if not errand.holds:
+        raise TaskFailure(f"what arm '{arm}' held slipped out of its hand")
 
 
 @action(
@@ -85,53 +91,45 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
             return None
         if not (arms := [each for each in cell.free_arms() if only in (None, each)]):
             raise grasping.no_free_arm(only)
-        there = await capture(cell, to) if to else None
+        target = await capture(cell, to) if to else None
         dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
-        jobs = [partial(_take, dive=dive, source=source)]
-        if there and aside and heap_name(there.place) in cell.world.heaps:
-            if not (helper := await _helper(cell, there, aside, [each for each in arms if each != dive.arm])):
-                await _clear(cell, there.place, aside, only)
-                aside = None
-                continue
-            taken, target = await cell.together(*jobs, partial(_make_room, place=there.place, aside=aside, arm=helper))
-        else:
-            taken, *targets = await cell.together(*jobs, *([partial(study, look=there)] if there else []))
-            target = targets[0] if targets else None
-        if taken and (not target or await diving.unless_dropped(cell, dive.arm, _lay(cell, dive.arm, *target, source))):
+        errand = Errand(dive.arm, source, target)
+        if not (target and aside and heap_name(target.place) in cell.world.heaps):
+            await errand.take(cell, dive)
+            await errand.lay(cell)
+        elif not await _with_help(cell, errand, dive, [each for each in arms if each != dive.arm], aside):
+            await _clear(cell, target.place, aside, only)
+            aside = None
+            continue
+        await errand.check(cell)
+        if errand.holds:
             return dive.arm
         failed.append(dive.tcp_in_world)
-        if taken:
-            await stand_down(cell, dive.arm, views=[view_of(cell, source)])
     raise TaskFailure(f"something lies in '{source}', and {_MOST_TRIES} grasps and pushes did not bring it out")
 
 
-async def _take(cell: Cell, dive: Dive, source: str) -> bool:
-    if not (taken := await (diving.push if dive.bounds is None else diving.grasp)(cell, dive, source)):
-        await stand_down(cell, dive.arm, diving.rising(cell, dive, source), [view_of(cell, source), *area_views(cell)])
-    return taken
-
-
-async def _helper(cell: Cell, look: Look, aside: str, arms: list[str]) -> str | None:
-    """One of the arms that can take what the look shows aside."""
+async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], aside: str) -> bool:
+    """Run an errand while another arm takes a thing from its target aside. False, and no motion, if none can."""
+    if not (others and (look := errand.target)):
+        return False
     try:
-        return (await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, aside, [])).arm if arms else None
+        its_dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, others, aside, [])
     except TaskFailure:
-        return None
+        return False
+    if its_dive.bounds is None:  # a push would leave things where the look does not show them
+        return False
+    helper = Errand(its_dive.arm, look.place, await capture(cell, aside))
+    for each in (errand, helper):
+        recall(cell, each.arm)
 
+    async def help_out(cell: Cell) -> None:
+        await helper.take(cell, its_dive)
+        await helper.bring(cell)
 
-async def _make_room(cell: Cell, place: str, aside: str, arm: str) -> tuple[Look, Heap]:
-    await _clear(cell, place, aside, arm)
-    return await look_at(cell, place)
-
-
-async def _lay(cell: Cell, arm: str, look: Look, before: Heap, source: str | None) -> None:
-    place, is_area = look.place, cell.config.places[look.place].kind == "area"
-    dive = await cell.call(ClutterPlanner.plan_lay, cell.scene(), look, arm)
-    await travel(cell, arm, dive.before)
-    # Only a bin is left alone by the nodes that may run before the next look.
-    ahead = [partial(look_ahead, place=source, arm=arm)] if source and cell.config.places[source].kind == "bin" else []
-    await cell.together(partial(diving.lower, dive=dive, place=place), *ahead)
-    await stand_down(cell, arm, diving.rising(cell, dive, place), [view_of(cell, place), *area_views(cell)])
-    after = (await look_at(cell, place))[1]
-    if is_area and (more := after.things - before.things) > 1:
-        cell.say(f"that was a double pick: {more} more things lie on '{place}'")
+    await cell.together(partial(errand.take, dive=dive), help_out)
+    if not helper.holds:
+        errand.target = await capture(cell, look.place)
+        await errand.study(cell)
+    await cell.together(errand.lay, helper.lay)
+    await helper.check(cell)
+    return True

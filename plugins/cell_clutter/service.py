@@ -94,7 +94,7 @@ class Planner(ClutterPlanner):
                 with rejections.noting():
                     motions.line(start, tcp, touching)
                     motions.to_any(start[None])
-                    return Dive(arm, start, tcp, opening)
+                    return Dive(arm, start, tcp, opening, clear=top - spot.under + _OVER)
         raise rejections.failure(f"unreachable: arm '{arm}' has no way to a free spot on '{place.name}'")
 
     def _heights(self, look: Look) -> Heights:

@@ -14,7 +14,7 @@ from cell_motion.arm_model import PART_BULGE, ArmModel, Piece, only_watching, re
 from cell_motion.kernel import Obstacles
 from cell_motion.solids import Body
 from cell_motion.spheres import fit_spheres
-from cell_motion.trees import Tree, packed, packed_boxes, united
+from cell_motion.trees import Tree, along, packed, packed_boxes, united
 
 MARGIN = 4e-3  # around the spheres, in free motion
 HAND_CLEARANCE = 1e-3
@@ -181,13 +181,8 @@ def _swept(model: ArmModel, pieces: list[Piece], sweep: Sweep) -> list[Tree]:
     travel = np.r_[0, np.cumsum(np.abs(np.diff(sweep.positions, axis=0)) @ reach)]
     stations = np.linspace(0, travel[-1], int(travel[-1] / _SWEEP_STEP) + 2)
     path = np.column_stack([np.interp(stations, travel, joint) for joint in sweep.positions.T])
-    poses, trees = np.array([model.link_poses(joints) for joints in path]), []
-    for piece in pieces:
-        placed = [piece.tree.moved(pose) for pose in poses[:, piece.frame]]
-        moves = np.linalg.norm(np.diff([tree.spheres[..., :3] for tree in placed], axis=0), axis=-1).max(axis=0)
-        if moves.max() > 0:
-            trees += [tree.grown(0.55 * moves) for tree in placed]  # half the chord, and a little for the arc
-    return trees
+    poses = np.array([model.link_poses(joints) for joints in path])
+    return [tree for piece in pieces if (tree := along(piece.tree, poses[:, piece.frame])) is not None]
 
 
 def obstacles_of(boxes: Array, trees: list[Tree]) -> Obstacles:

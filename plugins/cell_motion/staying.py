@@ -55,6 +55,12 @@ def lingering(cell: Cell) -> dict[str, set[View]]:
     return {arm: views for arm, (at, views) in stopped if arm in free and is_at(postures[arm].joints, at)}
 
 
+def recall(cell: Cell, arm: str) -> None:
+    """An arm that is about to work again must not be sent home by another that starts first."""
+    if stay := stay_of(cell):
+        stay.arms.pop(arm, None)
+
+
 def parked_scene(cell: Cell) -> Scene:
     """For plans that choose arms and grasps: lingering arms count as home, where they go when another moves."""
     scene, postures = cell.scene(), {}

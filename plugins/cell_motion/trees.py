@@ -13,7 +13,10 @@ _NOTHING = -1e6  # as a radius, it puts an empty lane far from everything
 
 
 class Tree(NamedTuple):
-    """`spheres` are (blocks, 8, 4), and `children` each one's block, or 0. The first block holds only the root."""
+    """`spheres` are (blocks, 8, 4), and `children` each one's block, or 0.
+
+    The first block holds only the root. The kernel takes the second for the root's children.
+    """
 
     spheres: Array
     children: Array
@@ -59,13 +62,38 @@ def united(trees: list[Tree]) -> Tree:
     """One tree of all. Neighbours in the list should be neighbours in space."""
     if len(trees) < 2:
         return trees[0] if trees else Tree(np.zeros((0, LANES, 4)), np.zeros((0, LANES), np.int64))
-    if len(trees) > LANES:
-        return united([united(trees[first : first + LANES]) for first in range(0, len(trees), LANES)])
+    return _crowned(*stacked(trees))
+
+
+def along(tree: Tree, poses: Array) -> Tree | None:
+    """A tree at each of some poses, grown to cover the motion from one to the next. None if it does not move."""
+    spheres = np.tile(tree.spheres.reshape(-1, 4), (len(poses), 1, 1))
+    spheres[..., :3] = spheres[..., :3] @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3]
+    moves = np.sqrt((np.diff(spheres[..., :3], axis=0) ** 2).sum(axis=-1).max(axis=0))
+    if not moves.any():
+        return None
+    spheres[..., 3] += 0.55 * moves  # half the chord, and a little for the arc
+    starts = len(tree.children) * np.arange(len(poses))
+    children = tree.children + starts[:, None, None] * (tree.children > 0)
+    return _crowned(Tree(spheres.reshape(-1, LANES, 4), children.reshape(-1, LANES)), starts)
+
+
+def _crowned(forest: Tree, starts: Array) -> Tree:
+    """With blocks over its two or more roots, eight at a time."""
     top = Tree(np.tile([0, 0, 0, _NOTHING], (2, LANES, 1)), np.zeros((2, LANES), np.int64))
-    (spheres, children), starts = stacked([top, *trees])
-    spheres[1, : len(trees)], children[1, : len(trees)] = spheres[starts[1:], 0], children[starts[1:], 0]
-    spheres[0, 0], children[0, 0] = _bounds(spheres[1, : len(trees)]), 1
-    return Tree(spheres, children)
+    spheres, children = [top.spheres, forest.spheres], [top.children, forest.children + 2 * (forest.children > 0)]
+    roots, below, count = forest.spheres[starts, 0], children[1][starts, 0], len(forest.children) + 2
+    while len(roots) > 1:
+        empty = -len(roots) % LANES
+        blocks = np.vstack([roots, np.tile(roots[-1], (empty, 1))]).reshape(-1, LANES, 4)
+        roots = _bounds(blocks)
+        blocks[-1, LANES - empty :] = 0, 0, 0, _NOTHING
+        spheres.append(blocks)
+        children.append(np.append(below, np.zeros(empty, np.int64)).reshape(-1, LANES))
+        below, count = count + np.arange(len(blocks)), count + len(blocks)
+    top.spheres[0, 0], top.children[0, 0] = roots[0], 1
+    top.spheres[1], top.children[1] = spheres.pop()[0], children.pop()[0]
+    return Tree(np.concatenate(spheres), np.concatenate(children))
 
 
 def packed(tree: Tree) -> tuple[Array, Array]:
@@ -95,6 +123,9 @@ def _split(group: Array) -> list[Array]:
     return parts
 
 
-def _bounds(group: Array) -> Array:
-    center = ((group[:, :3] - group[:, 3:]).min(axis=0) + (group[:, :3] + group[:, 3:]).max(axis=0)) / 2
-    return np.append(center, (np.linalg.norm(group[:, :3] - center, axis=1) + group[:, 3]).max() + ROUNDING)
+def _bounds(groups: Array) -> Array:
+    """A sphere around a group of them, or around each of several groups."""
+    centers, radii = groups[..., :3], groups[..., 3:]
+    center = ((centers - radii).min(axis=-2) + (centers + radii).max(axis=-2)) / 2
+    reach = np.linalg.norm(centers - center[..., None, :], axis=-1, keepdims=True) + radii
+    return np.concatenate([center, reach.max(axis=-2) + ROUNDING], axis=-1)

@@ -85,15 +85,11 @@ def _parts(scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
 
 
 def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose]]) -> Array:
-    known = np.zeros(view.depth.shape, np.uint8)
+    known, (height, width) = np.zeros(view.depth.shape, np.uint8), view.depth.shape
     for mesh, pose in bodies:
         in_camera = invert(camera_in_world) @ pose
         x, y, z = (mesh.vertices @ in_camera[:3, :3].T).T + in_camera[:3, 3:]
-        if (
-            z.min() > 0.02
-            and _spans(x / z, view.lens[::2], known.shape[1])
-            and _spans(y / z, view.lens[1::2], known.shape[0])
-        ):
+        if z.min() > 0.02 and _spans(x / z, view.lens[::2], width) and _spans(y / z, view.lens[1::2], height):
             model, window = rendered(mesh, in_camera, view.lens, known.shape, 0)
             # Only where the image agrees, for a known part may have been taken away.
             agrees = np.abs(model - view.depth[window]) < 4 * view.noise[window] + 2e-3

@@ -1,0 +1,72 @@
+"""One arm's trip with one thing, in steps that can run beside another arm's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from cell_clutter import diving
+from cell_clutter.interface import ClutterPlanner, Dive, Heap, Look
+from cell_clutter.looking import look_ahead, look_at, study, view_of
+from cell_motion.moves import area_views, stand_down, travel
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+
+@dataclass
+class Errand:
+    """`target` is a look at where the thing goes. Once the arm has nothing, the remaining steps do nothing."""
+
+    arm: str
+    source: str | None
+    target: Look | None
+    holds: bool = True
+    _before: Heap | None = None
+    _laying: Dive | None = None
+
+    async def take(self, cell: Cell, dive: Dive) -> None:
+        """The target is studied while the arm dives."""
+        await cell.together(partial(self._dive, dive=dive), self.study)
+
+    async def study(self, cell: Cell) -> None:
+        if self.target:
+            self._before = (await study(cell, self.target))[1]
+
+    async def bring(self, cell: Cell) -> None:
+        """To above the spot for it."""
+        if self.holds and self.target and not self._laying:
+            self._laying = await cell.call(ClutterPlanner.plan_lay, cell.scene(), self.target, self.arm)
+            self.holds = await diving.unless_dropped(cell, self.arm, travel(cell, self.arm, self._laying.before))
+            if not self.holds:
+                await stand_down(cell, self.arm, views=area_views(cell))
+
+    async def lay(self, cell: Cell) -> None:
+        await self.bring(cell)
+        if not (self.holds and self.target and (dive := self._laying)):
+            return
+        place, jobs = self.target.place, []
+        # Only a bin is left alone by the nodes that may run before the next look.
+        if self.source and cell.config.places[self.source].kind == "bin":
+            jobs.append(partial(look_ahead, place=self.source, arm=self.arm))
+        lowering = cell.together(partial(diving.lower, dive=dive, place=place), *jobs)
+        self.holds = await diving.unless_dropped(cell, self.arm, lowering)
+        await cell.take(self.arm)
+        await stand_down(cell, self.arm, diving.rising(cell, dive, place), [view_of(cell, place), *area_views(cell)])
+
+    async def check(self, cell: Cell) -> None:
+        """Look at what has been laid down, so that the planners keep clear of it."""
+        if self.target and self._before and self._laying:
+            place = self.target.place
+            more = (await look_at(cell, place))[1].things - self._before.things
+            if cell.config.places[place].kind == "area" and more > 1:
+                cell.say(f"that was a double pick: {more} more things lie on '{place}'")
+
+    async def _dive(self, cell: Cell, dive: Dive) -> None:
+        assert self.source
+        self.holds = await (diving.push if dive.bounds is None else diving.grasp)(cell, dive, self.source)
+        if not self.holds:
+            await cell.take(self.arm)
+            views = [view_of(cell, self.source), *area_views(cell)]
+            await stand_down(cell, self.arm, diving.rising(cell, dive, self.source), views)
