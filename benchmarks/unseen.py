@@ -26,7 +26,8 @@ def measure(runs, pair):
                 causes.append("false success" if false else result.cause and result.kind_of_cause().rpartition("/")[2])
                 found = "; ".join([*verdict.reasons * false, *verdict.collisions, result.error or ""])
                 print(
-                    f"{path.stem} {1000 * pair + seed}: {result.status} in {result.cell_seconds:.0f} s {found}",
+                    f"{path.stem} {1000 * pair + seed}: {result.status} in {result.cell_seconds:.0f} s "
+                    f"({result.wall_seconds:.0f} s of wall time) {found.removeprefix('bin-to-assembly/')}",
                     flush=True,
                 )
     return causes

@@ -20,8 +20,10 @@ def render(
     `onto` is a rendering of the `first` bodies, which are then left out of `bodies`.
     """
     rays = intrinsics.rays()
-    empty = np.full(rays.shape[:2], np.inf), np.full(rays.shape[:2], -1), np.zeros(rays.shape)
-    depth, index, normals = map(np.copy, onto) if onto else empty
+    if onto:
+        depth, index, normals = map(np.copy, onto)
+    else:
+        depth, index, normals = np.full(rays.shape[:2], np.inf), np.full(rays.shape[:2], -1), np.zeros(rays.shape)
     for number, (surface, body_in_camera) in enumerate(bodies, first):
         window = _window(surface, body_in_camera, intrinsics)
         if not rays[window].size:

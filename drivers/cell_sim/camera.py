@@ -24,8 +24,10 @@ class SimCamera(CameraDriver):
         self._world: Simulation = context.simulator
         self._camera = self._world.config.cameras[context.name]
         self._directions = unit(self._camera.intrinsics.rays())
-        # Drawing colour noise anew would be most of a frame's time, so each frame takes another stretch of this.
-        self._grain = np.random.default_rng(0).standard_normal(2 * self._directions.size, np.float32)
+        # Drawing noise anew would be most of a frame's time, so each frame takes another stretch of these.
+        lens, random = self._camera.intrinsics, np.random.default_rng(0)
+        self._grain = random.standard_normal((2 * lens.height, lens.width, 3), np.float32)
+        self._noise, self._luck = _depth_noise((4 * lens.height, lens.width), random)
         self._world.on_reset.append(self._reset)
         self._reset()
 
@@ -42,12 +44,17 @@ class SimCamera(CameraDriver):
         if self._seen is None or np.abs(state - self._seen[0]).max() > _UNMOVED:
             self._seen = state.copy(), *self._render()
         _, depth, loss, color = self._seen
-        measured = _measure(depth, loss, self._random) / self._camera.intrinsics.depth_scale
+        measured = (
+            _measure(depth, loss, *(self._stretch(each, depth) for each in (self._noise, self._luck)))
+            / self._camera.intrinsics.depth_scale
+        )
         counts = np.where(measured < 2**16 - 1, np.round(measured), 0).astype(np.uint16)
-        start = self._random.integers(len(self._grain) - color.size)
-        grain = self._grain[start : start + color.size].reshape(color.shape)
-        color = cv2.addWeighted(color, 1, grain, _COLOR_NOISE, 0, dtype=cv2.CV_8U)
+        color = cv2.addWeighted(color, 1, self._stretch(self._grain, color), _COLOR_NOISE, 0, dtype=cv2.CV_8U)
         return Frame(counts, color, self._world.stated.cameras[self._camera.name].intrinsics)
+
+    def _stretch(self, pool: Array, like: Array) -> Array:
+        start = self._random.integers(pool.size - like.size)
+        return pool.ravel()[start : start + like.size].reshape(like.shape)
 
     def _render(self) -> tuple[Array, Array, Array]:
         world, arm, lens = self._world, self._camera.arm, self._camera.intrinsics
@@ -64,7 +71,7 @@ class SimCamera(CameraDriver):
 
 def degrade(depth: Array, facing: Array, random: np.random.Generator) -> Array:
     """True depth as the camera would report it. `facing` is the cosine between ray and surface normal."""
-    return _measure(*_in_range(depth, facing), random)
+    return _measure(*_in_range(depth, facing), *_depth_noise(depth.shape, random))
 
 
 def _in_range(depth: Array, facing: Array) -> tuple[Array, Array]:
@@ -75,10 +82,12 @@ def _in_range(depth: Array, facing: Array) -> tuple[Array, Array]:
     return depth, np.clip(grazing, np.float32(_EDGE_LOSS) * at_edge, 1)
 
 
-def _measure(depth: Array, loss: Array, random: np.random.Generator) -> Array:
+def _depth_noise(shape: tuple[int, ...], random: np.random.Generator) -> tuple[Array, Array]:
+    """Each pixel's error at one metre, and a number from 0 to 1 that decides whether it is lost."""
     # Stereo matching works on windows, so neighbouring pixels err alike.
-    noise = cv2.GaussianBlur(
-        random.standard_normal(depth.shape, np.float32), (7, 7), 0.7, borderType=cv2.BORDER_REFLECT
-    )
-    noisy = depth + noise * np.float32(NOISE_AT_ONE_METRE / cv2.meanStdDev(noise)[1].item()) * depth * depth
-    return noisy * (random.random(depth.shape, np.float32) >= loss)
+    noise = cv2.GaussianBlur(random.standard_normal(shape, np.float32), (7, 7), 0.7, borderType=cv2.BORDER_REFLECT)
+    return noise * (NOISE_AT_ONE_METRE / float(noise.std())), random.random(shape, np.float32)
+
+
+def _measure(depth: Array, loss: Array, noise: Array, luck: Array) -> Array:
+    return (depth + noise * depth * depth) * (luck >= loss)

@@ -36,16 +36,20 @@ async def look_ahead(cell: Cell, place: str, arm: str) -> None:
         return
     view, when = view_of(cell, place), cell.node.host.now()
     with suppress(TaskFailure):  # the look that counts will say why
+        look = await _frames(cell, view)
         for each in (arm, *lingering(cell)):
-            if await cell.call(Router.out_of_view, cell.scene(), each, None, [view]) is not None:
+            if await cell.call(Router.out_of_view, look.scene, each, None, [view]) is not None:
                 return
-        stay.seen[Look, place] = when, *await study(cell, await capture(cell, place))
+        stay.seen[Look, place] = when, *await study(cell, look)
 
 
 async def capture(cell: Cell, place: str) -> Look:
-    camera, _ = view = view_of(cell, place)
-    await clear_views(cell, [view])
-    scene = cell.scene()
+    await clear_views(cell, [view := view_of(cell, place)])
+    return await _frames(cell, view)
+
+
+async def _frames(cell: Cell, view: View) -> Look:
+    (camera, place), scene = view, cell.scene()
     return Look(place, camera, await expose(cell, camera, object()).mean(cell, _FRAMES), scene)
 
 
