@@ -36,14 +36,14 @@ def list_nodes(name: str | None, as_json: bool) -> None:
         print(f"{spec.name}  [{plugin}]")
         print(textwrap.fill(spec.help, 100, initial_indent="    ", subsequent_indent="    "))
         for port in spec.ports:
-            print(f"      {port.name:<10} {_port_text(port):<30} {port.help}")
+            print(f"      {port.name:<10} {port_text(port):<30} {port.help}")
         for branch in spec.branches:
             kind = {"one": "node", "list": "list of nodes", "cases": "nodes by case"}[branch.kind]
             print(f"      {branch.name:<10} {kind + ('' if branch.required else ', optional'):<30} {branch.help}")
         print()
 
 
-def _port_text(port: Port) -> str:
+def port_text(port: Port) -> str:
     if port.direction != "in":
         return f"{port.type}, {port.direction}"
     if port.required:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from cell import TaskFailure
 from cell_clutter import diving
 from cell_clutter.interface import ClutterPlanner, Dive, Heap, Look
 from cell_clutter.looking import look_ahead, look_at, study, view_of
@@ -31,8 +33,8 @@ class Errand:
         await cell.together(partial(self._dive, dive=dive), self.study)
 
     async def study(self, cell: Cell) -> None:
-        if self.target:
-            self._before = (await study(cell, self.target))[1]
+        with suppress(TaskFailure):  # what the camera cannot see counts as filled, so nothing is laid there
+            self._before = self.target and (await study(cell, self.target))[1]
 
     async def bring(self, cell: Cell) -> None:
         """To above the spot for it."""
@@ -57,9 +59,9 @@ class Errand:
 
     async def check(self, cell: Cell) -> None:
         """Look at what has been laid down, so that the planners keep clear of it."""
-        if self.target and self._before and self._laying:
+        if self.target and self._laying:
             place = self.target.place
-            more = (await look_at(cell, place))[1].things - self._before.things
+            more = (await look_at(cell, place))[1].things - (self._before.things if self._before else 0)
             if cell.config.places[place].kind == "area" and more > 1:
                 cell.say(f"that was a double pick: {more} more things lie on '{place}'")
 

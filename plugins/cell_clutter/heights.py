@@ -110,9 +110,9 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     rows, columns = np.nonzero(view.valid & (view.relief > 3))
     seen = transform_points(camera_in_place, view.points(rows, columns, smooth))
     # An arm may stand beside the place, and the planners know of that already.
-    top = (
-        float(seen[(np.abs(seen[:, :2]) < (x[-1], y[-1])).all(axis=1) & ~arms[rows, columns], 2].max(initial=0)) + 3e-3
-    )
+    near_arm = cv2.dilate(arms.astype(np.uint8), _square(11))[rows, columns] > 0
+    counts = (np.abs(seen) < (x[-1], y[-1], _TALLEST)).all(axis=1) & ~near_arm
+    top = float(seen[counts, 2].max(initial=0)) + 3e-3
     depth, top, place_in_camera = np.where(np.isfinite(depth), depth, 0), min(top, _TALLEST), invert(camera_in_place)
     at_most = _ceiling(
         depth, _nearest_about(depth, view.lens, place_in_camera, x, y, top), view.lens, place_in_camera, x, y, top

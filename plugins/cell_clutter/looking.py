@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 from cell import TaskFailure
@@ -10,7 +11,7 @@ from cell.model import invert
 from cell.model.pose import unit
 from cell_clutter.interface import ClutterPlanner, Heap, Look
 from cell_motion.interface import Router
-from cell_motion.moves import clear_views
+from cell_motion.moves import clear_views, go_home
 from cell_motion.staying import View, lingering, stay_of
 from cell_vision.exposing import expose
 
@@ -27,6 +28,13 @@ async def look_at(cell: Cell, place: str) -> tuple[Look, Heap]:
         when, look, heap = ahead
         if heap.things and cell.node.host.now() - when < _FRESH:
             return look, heap
+    try:
+        return await study(cell, await capture(cell, place))
+    except TaskFailure:
+        if not (near := lingering(cell)):
+            raise
+    # Beside tall things, even an arm that is out of view leaves doubt about the space above the edge.
+    await cell.together(*(partial(go_home, arm=each) for each in near))
     return await study(cell, await capture(cell, place))
 
 
