@@ -1,6 +1,7 @@
 """Seeded mating pairs of 20 to 150 mm, each mesh in a random frame and unit: python make_pairs.py DIR [SEED...]
 
-Needs the `dev` extra. Sizes here are in mm. Each part is at most 44 mm wide somewhere, so that a Hand-E can hold it.
+Needs the `dev` extra. Sizes here are in mm. However a part lies, it is at most 44 mm wide in some level
+direction, so that a Hand-E can hold it.
 """
 
 import sys
@@ -40,14 +41,15 @@ def bracket_in_slot(size, play, edges):
     x, y, deep, tall = size(12, 20), size(14, 26), size(10, 18), size(40, 70)
     arm, aside = size(30, 60), size(-8, 8)
     holder = block(size(50, 110), size(36, 44), deep + 8) - at(block(x + play, y + play, deep), aside, 0, 8)
-    bracket = edges(block, x, y, tall) + at(block(arm, y, size(10, 14)), (arm - x) / 2, 0, tall - 14)
+    # Its arm lies on the holder. Up in the air, its weight would tip the bracket within the play.
+    bracket = edges(block, x, y, tall) + at(block(arm, y, size(10, 14)), (arm - x) / 2, 0, deep)
     return holder, bracket, (aside, 0, 8)
 
 
 def sheet_in_groove(size, play, edges):
     thick, wide, deep = size(8, 12), size(30, 70), size(10, 16)
     rail = block(wide + size(20, 70), size(30, 44), deep + 8) - at(block(wide + play, thick + play, deep), z=8)
-    return rail, edges(block, wide, thick, size(40, 60)), (0, 0, 8)
+    return rail, edges(block, wide, thick, size(36, 44)), (0, 0, 8)
 
 
 def stepped_shaft_in_bush(size, play, edges):

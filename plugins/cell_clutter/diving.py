@@ -135,7 +135,7 @@ def _on_the_way_out(cell: Cell, place: str) -> list[str]:
     ]
     return [
         HAND,
-        heap_name(place),
+        *cell.world.heaps,
         *walls,
         *floor,
         *(name for name, each in cell.world.beliefs.items() if not each.holder),
