@@ -20,6 +20,7 @@ _FINE = 70
 _SWEEP = 72
 _MOST_TRIED = 6  # places in the clutter that turn out not to be the part
 _SNAPS = np.radians(12)
+_ROCKS = np.radians(4)
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,7 @@ class Finder:
         fitter = self.fitter
         if fit.rest:
             lying = fitter.refine(fit, spread, 6, 18, _FINE)
-            if judge(fitter, lying).wrong < 0.02:
+            if (verdict := judge(fitter, lying)).wrong < 0.02 and verdict.follows_surface:
                 return lying
             free = fitter.refine(Fit(lying.pose, lying.gain), 1.0, 10, 24, _FINE)
         else:
@@ -151,7 +152,14 @@ class Finder:
         warp = self.view.waviness_at(1.0) / self.view.noise_at(1.0)
         options = [each for each in (lying if fit.rest else None, self._snapped(free, 5, 18, _FINE)) if each]
         lying_best = max(options, key=lambda each: each.gain, default=None)
-        return lying_best if lying_best and lying_best.gain > free.gain * (0.995 - 0.1 * warp) - DECISIVE else free
+        if lying_best and lying_best.gain > free.gain * (0.995 - 0.1 * warp) - DECISIVE:
+            return lying_best
+        if lying_best and lying_best.rest and lying_best.rest.line is not None:
+            # On a round edge a part comes to rest a little off where its mesh's facets would have it.
+            shift, turn = self.shape.solid.symmetry.difference(lying_best.pose, free.pose)
+            if shift < _ROCKS * self.shape.radius and turn < _ROCKS:
+                return Fit(free.pose, free.gain, lying_best.rest)
+        return free
 
     def _lookalikes(self, pose: Pose) -> Array:
         """`pose` itself comes first."""

@@ -60,8 +60,12 @@ class Verdict:
         return self.wrong < self.allowed / 2 and self.misfit < 1
 
     @property
+    def follows_surface(self) -> bool:
+        return self.misfit < _MOST_MISFIT
+
+    @property
     def convincing(self) -> bool:
-        fits = self.wrong < self.allowed and self.misfit < _MOST_MISFIT and self.seen > _LEAST_SEEN
+        fits = self.wrong < self.allowed and self.follows_surface and self.seen > _LEAST_SEEN
         return (
             self.enough
             and fits

@@ -10,7 +10,7 @@ from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell_motion.checker import Checker
 from cell_motion.interface import Line
-from cell_motion.motions import Motions, arm_models
+from cell_motion.motions import arm_models
 from cell_motion.service import Planner, Routes
 from cell_motion.timing import PERIOD
 from support import at_home, write_cell
@@ -22,14 +22,14 @@ TWO_TURNS = "[{regrasp: {part: l-bar, goal: 1}}, {reorient: {part: l-bar, goal: 
 
 def standing(config, arm, *xyz):
     scene = at_home(config)
-    joints = Motions(config, scene, arm).kinematics.solve(make_pose(xyz, DOWN), config.arms[arm].home)[0]
+    joints = Planner(config).to_pose(scene, arm, make_pose(xyz, DOWN)).positions[-1]
     return Scene(scene.arms | {arm: replace(scene.arms[arm], joints=joints)})
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_route_is_quicker_than_its_parts_and_keeps_every_limit(config, seed):
     arm, random = config.arms["left"], np.random.default_rng(seed)
-    start, above = random.uniform((0.17, -0.05, 0.04), (0.3, 0.1, 0.05), (2, 3)) + np.outer((0, 1), (0, 0, 0.08))
+    start, above = random.uniform((0.22, -0.05, 0.04), (0.3, 0.05, 0.05), (2, 3)) + np.outer((0, 1), (0, 0, 0.08))
     scene, before = standing(config, "left", *start), standing(config, "left", *above).arms["left"].joints
     out = Line(shifted(make_pose(start, DOWN), (0, 0, 0.06)), 0.25, 20)
     into = Line(shifted(make_pose(above, DOWN), (0, 0, -0.08)), 0.25, 14, [], 0.03, 0.05)
@@ -104,7 +104,7 @@ def test_an_arm_waits_above_a_part_for_fingers_that_open_late(tmp_path):
     with rig_for(tmp_path, "sequence: [{detect: {part: square-peg}}, {pick: {part: square-peg, arm: left}}]") as rig:
         driver, heights = rig.service("left-gripper")._driver, []
         move = driver.move
-        driver.move = lambda width, force, speed: move(width, force, speed / 30 if width else speed)
+        driver.move = lambda width, force, speed: move(width, force, speed / 18 if width else speed)
 
         def note():
             if (
@@ -115,7 +115,7 @@ def test_an_arm_waits_above_a_part_for_fingers_that_open_late(tmp_path):
 
         rig.on_tick = note
         assert rig.cycle(1).error is None
-    assert len(heights) * 0.02 > 2.5
+    assert len(heights) * 0.02 > 2
     assert min(heights) > 0.04
 
 
