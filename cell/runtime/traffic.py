@@ -15,7 +15,7 @@ from cell.tree.behaviour import NextTick
 
 T = TypeVar("T")
 _PATIENCE = 30.0  # for an arm that stands in the way while its branch does something else
-_RETRY_SECONDS = 0.15  # an arm frees the space behind it as it goes
+_RETRY_SECONDS = 0.25  # an arm frees the space behind it as it goes
 _IDLE_TICKS = 5  # a branch can take a few ticks to get from one node to the next
 
 

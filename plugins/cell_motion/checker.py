@@ -19,7 +19,7 @@ from cell_motion.trees import Tree, along, packed, packed_boxes, united
 MARGIN = 4e-3  # around the spheres, in free motion
 HAND_CLEARANCE = 1e-3
 LINK_CLEARANCE = 3e-3
-_SWEEP_STEP = 0.03
+_SWEEP_STEP = 0.04
 
 
 class Checker:
@@ -157,9 +157,7 @@ class Checker:
     @cached_property
     def _swept_by_arm(self) -> dict[str, list[Tree]]:
         return {
-            name: _swept(self._models[name], self._apart(name), each.sweep)
-            for name, each in self._others.items()
-            if each.sweep
+            name: _swept(self._models[name], self._shared(name), e.sweep) for name, e in self._others.items() if e.sweep
         }
 
 
@@ -173,8 +171,10 @@ def _standing(model: ArmModel, shared: int, joints: bytes) -> list[Tree]:
     return [piece.tree.moved(poses[piece.frame]) for piece in model.pieces if piece.frame > shared]
 
 
-def _swept(model: ArmModel, pieces: list[Piece], sweep: Sweep) -> list[Tree]:
+@lru_cache(maxsize=2)
+def _swept(model: ArmModel, shared: int, sweep: Sweep) -> list[Tree]:
     """The arm's spheres at steps along its path, grown to cover the motion between two steps."""
+    pieces = [piece for piece in model.pieces if piece.frame > shared]
     if sweep.part and sweep.part_in_tcp is not None:
         pieces.append(model.held_piece(sweep.part, sweep.part_in_tcp))
     reach = np.max([reach_of(model.arm.chain, piece.frame, piece.tree) for piece in pieces], axis=0)

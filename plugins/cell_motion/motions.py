@@ -81,11 +81,11 @@ class Motions:
         leaving, arrivals = self._escape(start), []
         if leaving is None:
             raise self._failure("cannot leave its position", self.checker.obstruction(start))
-        for goal in goals:
-            if (arrival := self._escape(goal, arriving=True)) is not None:
+        hits = [self.checker.obstruction(goal) for goal in goals]
+        for goal, hit in zip(goals, hits, strict=True):
+            if not hit and (arrival := self._escape(goal, arriving=True)) is not None:
                 arrivals.append(arrival[::-1])
         if not arrivals:
-            hits = [self.checker.obstruction(goal) for goal in goals]
             raise self._failure("cannot go to that target", next(filter(is_arm, hits), hits[0]))
         ends = np.array([arrival[0] for arrival in arrivals])
         path = self._search(leaving[-1], ends)
@@ -137,8 +137,6 @@ class Motions:
         """A straight way from near contact to where the spheres are clear, checked exactly."""
         if not self.checker.too_close(joints)[0]:
             return joints[None]
-        if arriving and self.checker.obstruction(joints):
-            return None
         tcp_in_world = self.arm.tcp_in_world(joints)
         touching = [] if arriving else self.checker.touched_by_part(tcp_in_world, TOUCHING)
         # A part that touches something goes straight up, which cannot push it further in.
