@@ -10,7 +10,7 @@ from cell.geometry.solid import solid_of
 from cell.interfaces.services import Layout
 from cell.model import invert, make_pose
 from cell.model.pose import angle_between, shifted, spun, transform_points
-from cell_motion.kinematics import Kinematics
+from cell_motion.ik.kinematics import Kinematics
 from cell_sim.simulation import Simulation
 
 TOUCH = 0.5e-3  # a pad is on the part if a ray from it meets the part within this

@@ -3,7 +3,7 @@
 import numpy as np
 
 import common
-from cell_motion.kinematics import Kinematics
+from cell_motion.ik.kinematics import Kinematics
 
 POSES = 20_000
 

@@ -15,10 +15,11 @@ import common
 import sphere_world
 from cell.files.storage import write_atomically
 from cell.files.urdf import load_chain
-from cell_motion import kernel, search
-from cell_motion.arm_model import robot_of
-from cell_motion.checker import MARGIN, obstacles_of
-from cell_motion.trees import tree_of
+from cell_motion.collision import kernel
+from cell_motion.collision.arm_model import robot_of
+from cell_motion.collision.checker import MARGIN, obstacles_of
+from cell_motion.collision.trees import tree_of
+from cell_motion.paths import search
 
 TRIES = 100_000
 REFEREE_STEP = 1 / 256

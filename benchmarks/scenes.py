@@ -8,7 +8,7 @@ from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface
 from cell.model import Frame, invert
 from cell.model.pose import rotation_about, shifted, spun, transform_points, turn_about, unit
-from cell_motion.solids import Body
+from cell_motion.collision.solids import Body
 from cell_sim.camera import degrade
 
 

@@ -25,10 +25,16 @@ def trial(tree, setting, runs, seed, *more):
     if "results" not in report:
         return 0, report["error"]
     results = report["results"]
-    good = [run["cell_seconds"] for run in results if run["succeeded"]] or [0]
+    # The first run of a process also prepares the parts.
+    good = [run for run in results[1:] if run["succeeded"]]
+    cell, planning, waiting, wall = (
+        sum(run[f"{name}_seconds"] for run in good) / max(len(good), 1)
+        for name in ("cell", "planning", "waiting", "wall")
+    )
     lines = [
         f"{report['succeeded']} of {report['runs']}, {report['false_successes']} false, "
-        f"{sum(len(run['collisions']) for run in results)} collisions, {sum(good) / len(good):.1f} s of cell time"
+        f"{sum(len(run['collisions']) for run in results)} collisions, {cell:.1f} s of cell time, "
+        f"{planning:.1f} s of planning, {waiting:.1f} s of waiting, {cell / max(wall - planning, 1e-9):.1f} x real time"
     ]
     return report["succeeded"], "\n    ".join(
         lines + [f"{run['seed']}: {run['cause']}" for run in results if run["cause"]]

@@ -10,7 +10,7 @@ from cell.bus.handle import Handle
 from cell.errors import Fault, LostGrip, TaskFailure
 from cell.interfaces.services import CameraService, IoService
 from cell.model import Array, Belief, Frame, Part, Pose, Scene
-from cell.runtime.links import ArmLink
+from cell.runtime.arm_link import ArmLink
 from cell.tree.behaviour import NextTick, Node
 
 if TYPE_CHECKING:
@@ -40,6 +40,10 @@ class Context:
     def random(self) -> np.random.Generator:
         """The run's random numbers, which follow from its seed."""
         return self._run.random
+
+    def seconds(self) -> float:
+        """On the cell's clock. Unlike the tree's timers, it goes on through a pause."""
+        return self._run.clock.now()
 
     async def sleep(self, seconds: float) -> None:
         end = self._run.now() + seconds - 1e-9

@@ -8,7 +8,8 @@ from typing import Any
 from cell.bus.handle import Handle
 from cell.errors import CellError, Fault
 from cell.model import Posture, Scene
-from cell.runtime.links import ArmLink, HandLink
+from cell.runtime.arm_link import ArmLink
+from cell.runtime.hand_link import HandLink
 from cell.runtime.services import Services
 from cell.runtime.world import World
 

@@ -12,8 +12,8 @@ from cell.interfaces.services import MotionPlanner
 from cell.model import Array, Trajectory
 from cell.model.motion import Compliance
 from cell.model.scene import Sweep
+from cell.runtime.arm_link import ArmLink, Motion
 from cell.runtime.context import Context
-from cell.runtime.links import ArmLink, Motion
 from cell.tree.behaviour import NextTick
 
 T = TypeVar("T")

@@ -47,7 +47,7 @@ class Run:
         self.random = np.random.default_rng([seed, 1])
         self.services, self.devices, self.world, self.operator = services, devices, world, operator
         self.literals, self.ticks, self.holding, self.stopped = program.literals, 0, 0, False
-        self._program, self._clock, self._listeners = program, clock, listeners
+        self._program, self.clock, self._listeners = program, clock, listeners
         self._began, self._paused_seconds = clock.now(), 0.0
         self._leaves: dict[Node, None] = {}
         self._stepped = False
@@ -59,7 +59,7 @@ class Run:
 
     def now(self) -> float:
         """The tree's time, which a pause stops and a robot's speed slider slows."""
-        return self._clock.now() - self._began - self._paused_seconds
+        return self.clock.now() - self._began - self._paused_seconds
 
     def context(self, node: Node) -> Cell:
         return Cell(self, node)
@@ -96,7 +96,7 @@ class Run:
                 result = Result("failure", str(failure), failure.node.path, failure.reason)
         except BaseException as error:
             result = self._stop(error)
-        result.cell_seconds = round(self._clock.now() - self._began, 6)
+        result.cell_seconds = round(self.clock.now() - self._began, 6)
         result.planning_seconds = self.services.thinking_seconds - planned
         result.waiting_seconds = self._waiting.seconds
         result.wall_seconds = time.monotonic() - started
@@ -117,7 +117,7 @@ class Run:
             if self.operator.aborts:
                 raise Aborted(self.operator.aborts[0])
             self.emit("tick", None, "")
-            paused, before = self.operator.paused, self._clock.now()
+            paused, before = self.operator.paused, self.clock.now()
             if running and not paused:
                 self.ticks += 1
                 running = self.root.step() is RUNNING
@@ -126,15 +126,15 @@ class Run:
                 return
             paced = paused or self.operator.question is not None
             self._waiting.before_tick()
-            self._clock.tick(self._ask_devices, lambda: bool(self.operator.aborts), paced)
-            self._waiting.after_tick(0.0 if paused else self._clock.now() - before)
+            self.clock.tick(self._ask_devices, lambda: bool(self.operator.aborts), paced)
+            self._waiting.after_tick(0.0 if paused else self.clock.now() - before)
             moving = not all(link.still for link in self.devices.arms.values())
             pace = 0.0 if paused else self.devices.scaling if moving else 1.0
-            self._paused_seconds += (self._clock.now() - before) * (1 - pace)
+            self._paused_seconds += (self.clock.now() - before) * (1 - pace)
 
     def _ask_devices(self) -> None:
         self._asked += 1
-        resting_too = self._clock.realtime or self._asked % _RESTING_TICKS == 0
+        resting_too = self.clock.realtime or self._asked % _RESTING_TICKS == 0
         self.devices.ask(0.0 if self.operator.paused or self.stopped else self.operator.speed, resting_too)
 
     def _stop(self, error: BaseException) -> Result:
@@ -158,9 +158,9 @@ class Run:
         return next(iter(self._leaves), None)
 
     def _come_to_rest(self, cleanups: list[Node]) -> None:
-        began, aborts = self._clock.now(), max(len(self.operator.aborts), 1)
+        began, aborts = self.clock.now(), max(len(self.operator.aborts), 1)
         while True:
-            waited = self._clock.now() - began
+            waited = self.clock.now() - began
             self.ticks += 1
             if waited > _CLEANUP_SECONDS or len(self.operator.aborts) > aborts:
                 for cleanup in cleanups:
@@ -176,7 +176,7 @@ class Run:
                     log.warning("an arm has not reported standstill; check it before going near")
                 return
             with suppress(Fault):  # the first fault is the one that gets reported
-                self._clock.tick(self._ask_devices, lambda: len(self.operator.aborts) > aborts, False)
+                self.clock.tick(self._ask_devices, lambda: len(self.operator.aborts) > aborts, False)
             with suppress(Fault):
                 self.devices.update()
             self.emit("rest", None, "")

@@ -12,7 +12,7 @@ from cell.model.scene import Promise, Sweep
 from cell_assembly.interface import AssemblyPlanner, Removal
 from cell_clutter.interface import ClutterPlanner
 from cell_clutter.looking import look_at
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_motion.moves import area_views, plan_line, stand_down, travel
 from cell_motion.staying import parked_scene
 

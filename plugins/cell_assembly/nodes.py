@@ -14,7 +14,7 @@ from cell.model.scene import Sweep
 from cell_assembly.inserting import work_in
 from cell_assembly.interface import AssemblyPlanner, Hold, Way
 from cell_assembly.pressing import Presser
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_grasping.interface import Destination
 from cell_motion.moves import area_views, stand_down
 from cell_motion.staying import parked_scene

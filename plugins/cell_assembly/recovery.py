@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import Part
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_grasping.interface import GAPS
 from cell_motion.moves import go_home
 from cell_motion.staying import lingering, stay_of

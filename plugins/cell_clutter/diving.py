@@ -14,7 +14,7 @@ from cell.model import Array
 from cell.model.pose import shifted, unit
 from cell.model.scene import HAND, heap_name
 from cell_clutter.interface import UNKNOWN, Dive
-from cell_grasping.nodes import QUICK
+from cell_grasping.handling import QUICK
 from cell_motion.interface import Line
 from cell_motion.moves import plan_line, travel
 

@@ -34,7 +34,7 @@ class Errand:
 
     async def study(self, cell: Cell) -> None:
         with suppress(TaskFailure):  # what the camera cannot see counts as filled, so nothing is laid there
-            self._before = self.target and (await study(cell, self.target))[1]
+            self._before = (await study(cell, self.target))[1] if self.target else None
 
     async def bring(self, cell: Cell) -> None:
         """To above the spot for it."""

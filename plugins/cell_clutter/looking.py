@@ -26,7 +26,7 @@ async def look_at(cell: Cell, place: str) -> tuple[Look, Heap]:
     """The planners then keep clear of what it sees."""
     if (stay := stay_of(cell)) and (ahead := stay.seen.pop((Look, place), None)):
         when, look, heap = ahead
-        if heap.things and cell.node.host.now() - when < _FRESH:
+        if heap.things and cell.seconds() - when < _FRESH:
             return look, heap
     try:
         return await study(cell, await capture(cell, place))
@@ -42,7 +42,7 @@ async def look_ahead(cell: Cell, place: str, arm: str) -> None:
     """While an arm works elsewhere, take the next look at a place, unless an arm hides it."""
     if (stay := stay_of(cell)) is None:
         return
-    view, when = view_of(cell, place), cell.node.host.now()
+    view, when = view_of(cell, place), cell.seconds()
     with suppress(TaskFailure):  # the look that counts will say why
         look = await _frames(cell, view)
         for each in (arm, *lingering(cell)):

@@ -12,7 +12,7 @@ from cell.model.scene import heap_name
 from cell_clutter.errands import Errand
 from cell_clutter.interface import ClutterPlanner, Dive
 from cell_clutter.looking import capture, look_at
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_motion.moves import USES, go_home
 from cell_motion.staying import recall
 

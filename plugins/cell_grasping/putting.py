@@ -11,7 +11,7 @@ from cell.geometry.solid import solid_of
 from cell.model import Array, Belief, CellConfig, Part, Pose, Posture, Scene, invert
 from cell.model.pose import angle_between, shifted
 from cell_grasping.interface import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, STANDOFF, Destination, PutPlan
-from cell_motion.checker import is_arm
+from cell_motion.collision.checker import is_arm
 from cell_motion.motions import Motions
 
 _BRANCHES = 3

@@ -10,8 +10,8 @@ from cell.model import Array, Belief, Part, Place, Pose, invert
 from cell.model.pose import shifted, spun, transform_points
 from cell_grasping.interface import Destination
 from cell_grasping.room import Surroundings
+from cell_motion.collision.solids import Body
 from cell_motion.motions import TOUCHING
-from cell_motion.solids import Body
 
 GAP = 0.03  # between parts: room for a finger, and for the camera to tell them apart
 _SPOTS = 12

@@ -7,8 +7,8 @@ from cell.model import Array, CellConfig, Gripper, Mesh, Scene, invert
 from cell_grasping.clipping import tree_of
 from cell_grasping.grasps import Grasps
 from cell_grasping.hand import hand_of, hands_meet
-from cell_motion.checker import HAND_CLEARANCE
-from cell_motion.solids import Body
+from cell_motion.collision.checker import HAND_CLEARANCE
+from cell_motion.collision.solids import Body
 
 _FROM_PARTS = 2.5e-3  # their poses are only estimates
 

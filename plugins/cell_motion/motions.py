@@ -9,10 +9,11 @@ from scipy.spatial.transform import Rotation
 from cell.errors import Blocked, TaskFailure
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
 from cell.model.pose import shifted
-from cell_motion import kernel, search
-from cell_motion.arm_model import ArmModel
-from cell_motion.checker import MARGIN, Checker, is_arm
-from cell_motion.timing import blended, joined, timed
+from cell_motion.collision import kernel
+from cell_motion.collision.arm_model import ArmModel
+from cell_motion.collision.checker import MARGIN, Checker, is_arm
+from cell_motion.paths import search
+from cell_motion.paths.timing import blended, joined, timed
 
 TOUCHING = 2e-3
 _LINE_STEP = 2e-3

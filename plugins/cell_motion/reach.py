@@ -10,9 +10,9 @@ import numpy as np
 from numba import njit
 
 from cell.model import Array, CellConfig
-from cell_motion.arm_model import LINK_BULGE, ArmModel
-from cell_motion.checker import box_rows
-from cell_motion.newton import converge, forward
+from cell_motion.collision.arm_model import LINK_BULGE, ArmModel
+from cell_motion.collision.checker import box_rows
+from cell_motion.ik.newton import converge, forward
 
 REACHES, BACK, UP, BACK_UP = 1, 2, 4, 8
 ALL = REACHES | BACK | UP | BACK_UP

@@ -10,7 +10,7 @@ from cell.model import Array, CellConfig, Scene, Trajectory
 from cell.model.motion import Route
 from cell_motion.interface import Line
 from cell_motion.motions import Motions
-from cell_motion.timing import PERIOD, joined, overlap, spliced, timed
+from cell_motion.paths.timing import PERIOD, joined, overlap, spliced, timed
 
 _EFFORTS = 1.0, 0.7, 0.45  # a gentler line leaves more of the acceleration to the motion that it overlaps
 _GRIPPER_DELAY = 0.15

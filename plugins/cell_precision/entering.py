@@ -11,7 +11,7 @@ from cell import TaskFailure
 from cell.model import Part
 from cell.model.motion import HELD
 from cell.model.pose import shifted
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_grasping.yielding import yielding
 from cell_motion.interface import Line
 from cell_motion.moves import plan_line, travel

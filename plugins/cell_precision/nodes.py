@@ -15,7 +15,7 @@ from cell.model import Part, Pose, Step, invert
 from cell.model.pose import shifted
 from cell.model.scene import Promise, Sweep
 from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_motion.interface import Line
 from cell_motion.moves import USES as MOVING
 from cell_motion.moves import stand_down, travel

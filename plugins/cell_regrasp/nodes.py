@@ -10,7 +10,7 @@ from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import Array, Part, Pose, invert
 from cell.model.scene import Promise, Sweep
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_grasping.interface import LEAST_GAP
 from cell_motion.interface import Line
 from cell_motion.moves import area_views, clear_views, stand_down, travel

@@ -13,7 +13,7 @@ from cell.interfaces import MotionPlanner, Port, action
 from cell.model import Array, Detection, Frame, Part
 from cell.model.pose import transform_points
 from cell.model.scene import Promise, Sweep, heap_name
-from cell_grasping import nodes as grasping
+from cell_grasping import handling as grasping
 from cell_grasping.interface import PickPlan
 from cell_motion.moves import plan_line
 from cell_teaching.interface import TakePlanner

@@ -22,7 +22,7 @@ class Exposure:
     """`found` has each question that was put to these frames, with its answer if there was one."""
 
     def __init__(self, cell: Cell, camera: str) -> None:
-        self._camera, self._began, self._postures = camera, cell.node.host.now(), _postures(cell)
+        self._camera, self._began, self._postures = camera, cell.seconds(), _postures(cell)
         self._average: Average | None = None
         self.frames = 0
         self.found: dict[object, Detection | None] = {}
@@ -39,7 +39,7 @@ class Exposure:
 
     def still_holds(self, cell: Cell) -> bool:
         moved = np.abs(_postures(cell) - self._postures).max(initial=0)
-        return bool(moved < _UNMOVED and cell.node.host.now() - self._began < _FRESH)
+        return bool(moved < _UNMOVED and cell.seconds() - self._began < _FRESH)
 
 
 def expose(cell: Cell, camera: str, question: object) -> Exposure:

@@ -203,7 +203,7 @@ def test_the_factory_calibration_is_held_to_the_pose_that_the_robot_reports(tmp_
 
 
 def test_inverse_kinematics_uses_the_calibration(tmp_path):
-    from cell_motion.kinematics import Kinematics
+    from cell_motion.ik.kinematics import Kinematics
 
     file = write_kinematics(tmp_path / "own.yaml", 1)
     arm = (

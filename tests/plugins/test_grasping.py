@@ -20,8 +20,8 @@ from cell_grasping.facets import find_facets
 from cell_grasping.grasps import Grasps
 from cell_grasping.interface import Destination
 from cell_grasping.service import Planner
+from cell_motion.collision.solids import Body
 from cell_motion.service import Planner as MotionPlanner
-from cell_motion.solids import Body
 from grasp_checks import Bench, unsound_grasps
 from support import at_home, cell_json, sample
 

@@ -17,7 +17,7 @@ from cell.errors import InputError
 from cell.files.gripper import load_gripper
 from cell.files.storage import shipped
 from cell.model import Mesh, make_pose
-from cell_motion.kinematics import Kinematics
+from cell_motion.ik.kinematics import Kinematics
 from cell_regrasp.library import schema
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library

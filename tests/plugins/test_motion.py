@@ -19,12 +19,12 @@ from cell.interfaces import MotionPlanner
 from cell.model import Belief, Posture, Scene, make_pose
 from cell.model.pose import shifted
 from cell.model.robot import Shape
-from cell_motion import kernel
-from cell_motion.checker import MARGIN, Checker
-from cell_motion.kinematics import Kinematics
+from cell_motion.collision import kernel
+from cell_motion.collision.checker import MARGIN, Checker
+from cell_motion.collision.spheres import fit_spheres
+from cell_motion.ik.kinematics import Kinematics
 from cell_motion.motions import Motions, arm_models
 from cell_motion.service import Planner, TransitionPlanner
-from cell_motion.spheres import fit_spheres
 from support import at_home, sample
 
 pytestmark = pytest.mark.slow

@@ -8,11 +8,11 @@ from cell.control.guard import FREE_FORCE, ForceGuard
 from cell.model import Scene, make_pose
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
-from cell_motion.checker import Checker
+from cell_motion.collision.checker import Checker
 from cell_motion.interface import Line
 from cell_motion.motions import arm_models
+from cell_motion.paths.timing import PERIOD
 from cell_motion.service import Planner, Routes
-from cell_motion.timing import PERIOD
 from support import at_home, write_cell
 from support.rig import rig_for
 

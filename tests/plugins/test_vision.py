@@ -14,7 +14,7 @@ from cell.interfaces import DeviceContext
 from cell.interfaces.services import Layout, Prop
 from cell.model import Belief, Part, make_pose
 from cell.model.pose import rotation_about, shifted, spun, turn_about
-from cell_motion.kinematics import Kinematics
+from cell_motion.ik.kinematics import Kinematics
 from cell_sim.camera import SimCamera
 from cell_sim.scoring import pose_error
 from cell_sim.simulation import Simulation

@@ -16,7 +16,7 @@ from cell.model.pose import spun
 from cell_grasping import antipodal
 from cell_grasping.hand import hand_of
 from cell_grasping.interface import LIFT, RETREAT
-from cell_motion.arm_model import ArmModel
+from cell_motion.collision.arm_model import ArmModel
 from cell_motion.reach import Reach
 from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
 

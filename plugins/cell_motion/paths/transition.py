@@ -10,10 +10,10 @@ import numpy as np
 from numba import njit
 
 from cell.model import Array
-from cell_motion.clearance import lean
-from cell_motion.kernel import Plain, Space, edge_is_free, nearness, space_of
-from cell_motion.search import add_node, nearest, trace
-from cell_motion.vectors import blend, copy, distance, draw
+from cell_motion.collision.clearance import lean
+from cell_motion.collision.kernel import Plain, Space, edge_is_free, nearness, space_of
+from cell_motion.ik.vectors import blend, copy, distance, draw
+from cell_motion.paths.search import add_node, nearest, trace
 
 FAR = 0.1  # metres, beyond which a piece costs nothing
 _STEP, _FINE_STEP = 0.15, 0.04

@@ -8,8 +8,8 @@ import numpy as np
 from eaik.IK_HP import HPRobot
 
 from cell.model import Arm, Array, Pose
-from cell_motion import parallel_axes
-from cell_motion.newton import EXACT, converge, converge_all, forward
+from cell_motion.ik import parallel_axes
+from cell_motion.ik.newton import EXACT, converge, converge_all, forward
 
 _TURN = 2 * np.pi
 _SEEDS = 24

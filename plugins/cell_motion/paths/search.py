@@ -4,10 +4,10 @@ import numpy as np
 from numba import njit
 
 from cell.model import Array
-from cell_motion.clearance import lean
-from cell_motion.kernel import Plain, Space, edge_is_free, is_proven, space_of
-from cell_motion.shortening import shorten
-from cell_motion.vectors import blend, copy, distance, draw
+from cell_motion.collision.clearance import lean
+from cell_motion.collision.kernel import Plain, Space, edge_is_free, is_proven, space_of
+from cell_motion.ik.vectors import blend, copy, distance, draw
+from cell_motion.paths.shortening import shorten
 
 _STEP = 1.0
 _BOLDNESS = 3.0

@@ -9,7 +9,7 @@ from cell.geometry.recent import Recent
 from cell.geometry.surface import subdivide
 from cell.geometry.winding import outward_surface
 from cell.model import Array, Mesh
-from cell_motion.trees import ROUNDING, Tree, tree_of
+from cell_motion.collision.trees import ROUNDING, Tree, tree_of
 
 _CANDIDATES = 300
 _DEPTHS = (0.5, 0.25, 0.1, 0.03, 0.0)

@@ -4,9 +4,9 @@ import numpy as np
 from numba import njit
 
 from cell.model import Array
-from cell_motion.clearance import lean
-from cell_motion.kernel import Space, edge_is_free
-from cell_motion.vectors import blend, copy, distance, draw
+from cell_motion.collision.clearance import lean
+from cell_motion.collision.kernel import Space, edge_is_free
+from cell_motion.ik.vectors import blend, copy, distance, draw
 
 _ROUNDS, _PULLS = 2, 7
 _WORTHWHILE = 0.015  # of the distance between the ends

@@ -9,12 +9,12 @@ import numpy as np
 from cell.model import Array, CellConfig, Part, Pose, Scene
 from cell.model.robot import Shape
 from cell.model.scene import HAND, Sweep
-from cell_motion import kernel
-from cell_motion.arm_model import PART_BULGE, ArmModel, Piece, only_watching, reach_of
-from cell_motion.kernel import Obstacles
-from cell_motion.solids import Body
-from cell_motion.spheres import fit_spheres
-from cell_motion.trees import Tree, along, packed, packed_boxes, united
+from cell_motion.collision import kernel
+from cell_motion.collision.arm_model import PART_BULGE, ArmModel, Piece, only_watching, reach_of
+from cell_motion.collision.kernel import Obstacles
+from cell_motion.collision.solids import Body
+from cell_motion.collision.spheres import fit_spheres
+from cell_motion.collision.trees import Tree, along, packed, packed_boxes, united
 
 MARGIN = 4e-3  # around the spheres, in free motion
 HAND_CLEARANCE = 1e-3

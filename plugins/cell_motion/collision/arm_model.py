@@ -11,11 +11,11 @@ from cell.geometry.shapes import shape_mesh
 from cell.model import Arm, Array, Chain, Mesh, Part, Pose, make_pose
 from cell.model.pose import transform_points
 from cell.model.robot import Shape
-from cell_motion.kernel import Robot
-from cell_motion.kinematics import Kinematics
-from cell_motion.solids import Body
-from cell_motion.spheres import fit_spheres
-from cell_motion.trees import Tree, packed, stacked, tree_of
+from cell_motion.collision.kernel import Robot
+from cell_motion.collision.solids import Body
+from cell_motion.collision.spheres import fit_spheres
+from cell_motion.collision.trees import Tree, packed, stacked, tree_of
+from cell_motion.ik.kinematics import Kinematics
 
 LINK_BULGE = 8e-3
 PART_BULGE = 6e-3

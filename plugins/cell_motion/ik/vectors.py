@@ -3,7 +3,7 @@
 import numpy as np
 
 from cell.model import Array
-from cell_motion.clearance import lean
+from cell_motion.collision.clearance import lean
 
 
 @lean

@@ -1,0 +1,1 @@
+"""Finding, shortening and timing paths in joint space."""
