@@ -24,7 +24,10 @@ def main():
             text=True,
             env=os.environ | {"CELL_STATE_DIR": folder},
         )
-        for cycle in (int(found[1]) for line in run.stderr if (found := re.match(r"cycle (\d+):", line))):
+        for found in filter(None, (re.match(r"cycle (\d+): (.*)", line) for line in run.stderr)):
+            cycle = int(found[1])
+            if not found[2].startswith("success"):
+                print(found[0], flush=True)
             if cycle % 20 == 0 or cycle == options.cycles:
                 all_of = [run, *run.children(recursive=True)]
                 memory, threads = sum(e.memory_info().rss for e in all_of) / 1e6, sum(e.num_threads() for e in all_of)

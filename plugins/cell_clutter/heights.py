@@ -135,8 +135,11 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     loose[loose < max(_LOW, 2.5 * view.noise_at(view.typical_depth))] = 0
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(cv2.dilate((loose > 0).astype(np.uint8), _square(3)))
     sizes = np.bincount(labels[loose > 0], minlength=len(boxes)) * CELL**2
-    reaches_in = np.bincount(labels[inside], minlength=len(boxes)) > 0
-    loose[~((sizes > _SMALLEST) & reaches_in)[labels]] = 0
+    within = np.bincount(labels[inside & (loose > 0)], minlength=len(boxes)) * CELL**2
+    # What goes on beyond the rim and lies mostly outside, as a thing that leans out of a bin does, is not counted.
+    far = (np.abs(x) > reach[0] - 3 * CELL) | (np.abs(y)[:, None] > reach[1] - 3 * CELL)
+    goes_on = np.bincount(labels[far & ~inside], minlength=len(boxes)) > 0
+    loose[~((sizes > _SMALLEST) & (within > goes_on * sizes / 2))[labels]] = 0
     own = seen[known[rows, columns]]
     own = own[(np.abs(own[:, :2]) < (x[-1], y[-1])).all(axis=1)]
     fixed[tuple(np.round((own[:, 1::-1] - (y[0], x[0])) / CELL).astype(int).T)] = True
