@@ -8,9 +8,12 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.model import Array, Grasp, Pose, Scene, invert
+from cell.model.pose import rotation_about, shifted, transform_points, turn_about
+from cell_grasping.interface import STANDOFF
 from cell_grasping.picking import approaches, lift
 from cell_grasping.putting import Rejections, back_off, carried_to, plan_put, sent_home
 from cell_grasping.resting import put_down_at
+from cell_motion.motions import Motions
 from cell_regrasp.graph import Act, Edge, Problem
 from cell_regrasp.interface import Handover, Leg, Put, Take
 from cell_regrasp.problem import Query
@@ -34,10 +37,12 @@ class Rehearsal:
         self._query, self._problem, self._rejections, self._stops_short = query, problem, rejections, stops_short
         self._config, self._name = query.known.config, query.belief.part.name
         self._deepest = 0
+        self._last: Edge | None = None
 
     def play(self, edges: list[Edge]) -> list[Leg] | Edge:
         """The legs, or the edge that cannot be done."""
         held, self._deepest = self._query.belief.part_in_tcp, 0
+        self._last = edges[-1] if edges else None
         first = Progress(
             self._query.scene, [] if held is None else [Leg()], np.eye(4) if held is None else invert(held)
         )
@@ -77,22 +82,45 @@ class Rehearsal:
             for scene in carried_to(self._config, progress.scene, worker.name, pose, self._rejections):
                 yield Progress(scene, [*legs, replace(leg, hold=scene.arms[worker.name].joints)], progress.tcp_in_part)
             return
-        with self._rejections.noting():
-            if at_goal_pose and query.way_in:
-                # What the caller goes on to is its own destination, so that is what must be possible.
-                destination = query.way_in if self._stops_short else replace(query.way_in, poses=[pose])
-            else:
-                destination = put_down_at(query.around, query.belief.part, [pose], f"on '{query.known.area.name}'")
-            if not (found := plan_put(self._config, progress.scene, worker.name, destination, self._rejections)):
-                return
-            plan, after = found
-            if at_goal_pose and self._stops_short:
-                yield progress
-                return
-            put = Put(plan.transit.positions[-1], destination, after.parts[self._name].part_in_world, plan.opening)
-            yield Progress(
-                sent_home(self._config, after, worker.name), [*legs, replace(leg, put=put)], progress.tcp_in_part
-            )
+        nearest = (
+            self._nearest_turn(progress.scene, worker.name, pose) if edge is self._last and not at_goal_pose else pose
+        )
+        for each in [pose] if nearest is pose else [nearest, pose]:
+            with self._rejections.noting():
+                if at_goal_pose and query.way_in:
+                    # What the caller goes on to is its own destination, so that is what must be possible.
+                    destination = query.way_in if self._stops_short else replace(query.way_in, poses=[each])
+                else:
+                    destination = put_down_at(query.around, query.belief.part, [each], f"on '{query.known.area.name}'")
+                if not (found := plan_put(self._config, progress.scene, worker.name, destination, self._rejections)):
+                    continue
+                plan, after = found
+                if at_goal_pose and self._stops_short:
+                    yield progress
+                    return
+                put = Put(plan.transit.positions[-1], destination, after.parts[self._name].part_in_world, plan.opening)
+                yield Progress(
+                    sent_home(self._config, after, worker.name), [*legs, replace(leg, put=put)], progress.tcp_in_part
+                )
+
+    def _nearest_turn(self, scene: Scene, arm: str, pose: Pose) -> Pose:
+        """The graph counts the way from home, not from the last grasp. At the end, any turn on the spot will do."""
+        motions, held, area = Motions(self._config, scene, arm), scene.parts[self._name], self._query.known.area
+        assert held.part_in_tcp is not None
+        solid, tcp_in_part = self._query.known.solid, invert(held.part_in_tcp)
+
+        def overhang(each: Pose) -> float:
+            outline = transform_points(invert(area.place_in_world) @ each, solid.corners)[:, :2]
+            return float(np.maximum(np.abs(outline) - area.size / 2, 0).max())
+
+        def way(each: Pose) -> float:
+            found = motions.kinematics.solve(shifted(each @ tcp_in_part, (0, 0, STANDOFF)), motions.start)
+            free = found[~motions.checker.too_close(found)] if len(found) else found
+            return float(np.abs(free - motions.start).max(axis=1).min(initial=np.inf))
+
+        center = transform_points(pose, solid.center_of_mass)
+        turned = [turn_about(center, rotation_about((0, 0, 1), step * np.pi / 4)) @ pose for step in range(1, 8)]
+        return min([pose, *(each for each in turned if overhang(each) <= overhang(pose))], key=way)
 
     def _hand_over(self, progress: Progress, edge: Edge) -> Iterator[Progress]:
         pairs, (*legs, leg) = self._problem.handovers[edge.arm, edge.grasp], progress.legs

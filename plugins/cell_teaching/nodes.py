@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cell import TaskFailure
-from cell.interfaces import MotionPlanner, Port, action
+from cell.interfaces import Port, action
 from cell.model import Array, Detection, Frame, Part
 from cell.model.pose import transform_points
 from cell.model.scene import Promise, Sweep, heap_name
 from cell_grasping import handling as grasping
 from cell_grasping.interface import PickPlan
-from cell_motion.moves import plan_line
+from cell_motion.moves import USES, plan_line
 from cell_teaching.interface import TakePlanner
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
@@ -103,7 +103,7 @@ async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str,
     _GRASP,
     grasping.ARM,
     grasping.USED,
-    uses=(TakePlanner, MotionPlanner),
+    uses=(TakePlanner, *USES),
     feels=True,
 )
 async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def standing(config, arm, *xyz):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_route_is_quicker_than_its_parts_and_keeps_every_limit(config, seed):
     arm, random = config.arms["left"], np.random.default_rng(seed)
-    start, above = random.uniform((0.22, -0.05, 0.04), (0.3, 0.05, 0.05), (2, 3)) + np.outer((0, 1), (0, 0, 0.08))
+    start, above = random.uniform(-0.02, 0.02, (2, 3)) + np.array([(0.25, 0, 0.06), (0.3, 0.24, 0.14)])
     scene, before = standing(config, "left", *start), standing(config, "left", *above).arms["left"].joints
     out = Line(shifted(make_pose(start, DOWN), (0, 0, 0.06)), 0.25, 20)
     into = Line(shifted(make_pose(above, DOWN), (0, 0, -0.08)), 0.25, 14, [], 0.03, 0.05)
@@ -41,7 +41,7 @@ def test_a_route_is_quicker_than_its_parts_and_keeps_every_limit(config, seed):
             Scene(scene.arms | {"left": replace(scene.arms["left"], joints=alone.positions[-1])}),
             apart + alone.duration,
         )
-    assert route.path.duration < apart - 0.03
+    assert route.path.duration < apart - 0.1
     assert np.abs(np.diff(path, 2, axis=0)).max() / PERIOD**2 < 1.1 * arm.acceleration
     tcps = np.array([arm.tcp_in_world(joints)[:3, 3] for joints in path])
     last = tcps[round(route.entering / PERIOD) :]
