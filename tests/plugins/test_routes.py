@@ -10,7 +10,7 @@ from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell_motion.collision.checker import Checker
 from cell_motion.interface import Line
-from cell_motion.motions import arm_models
+from cell_motion.motions import Motions, arm_models
 from cell_motion.paths.timing import PERIOD
 from cell_motion.service import Planner, Routes
 from support import at_home, write_cell
@@ -22,7 +22,10 @@ TWO_TURNS = "[{regrasp: {part: l-bar, goal: 1}}, {reorient: {part: l-bar, goal: 
 
 def standing(config, arm, *xyz):
     scene = at_home(config)
-    joints = Planner(config).to_pose(scene, arm, make_pose(xyz, DOWN)).positions[-1]
+    motions, (x, y) = Motions(config, scene, arm), xyz[:2] - config.arms[arm].base_in_world[:2, 3]
+    facing = np.r_[np.arctan2(y, x) + np.pi * (arm == "right"), config.arms[arm].home[1:]]
+    found = motions.kinematics.solve(make_pose(xyz, DOWN), facing)
+    joints = min(found, key=lambda joints: np.abs(joints - facing)[:5].max())
     return Scene(scene.arms | {arm: replace(scene.arms[arm], joints=joints)})
 
 
