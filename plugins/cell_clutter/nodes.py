@@ -5,15 +5,18 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import replace
+
 from cell import TaskFailure
+from cell.errors import Blocked
 from cell.interfaces import Port, action
-from cell.model import Pose
+from cell.model import Pose, Posture
 from cell.model.scene import heap_name
 from cell_clutter.errands import Errand
 from cell_clutter.interface import ClutterPlanner, Dive
 from cell_clutter.looking import capture, look_at
 from cell_grasping import handling as grasping
-from cell_motion.moves import USES, go_home
+from cell_motion.moves import USES, area_views, go_home, stand_down
 from cell_motion.staying import recall
 
 if TYPE_CHECKING:
@@ -112,8 +115,10 @@ async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], 
     """Run an errand while another arm takes a thing from its target aside. False, and no motion, if none can."""
     if not (others and (look := errand.target)):
         return False
+    scene = cell.scene()
+    beside = replace(scene, arms=scene.arms | {dive.arm: Posture(dive.before, dive.opening)})
     try:
-        its_dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, others, aside, [])
+        its_dive = await cell.call(ClutterPlanner.plan_take, beside, look, others, aside, [])
     except TaskFailure:
         return False
     if its_dive.bounds is None:  # a push would leave things where the look does not show them
@@ -123,7 +128,13 @@ async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], 
         recall(cell, each.arm)
 
     async def help_out(cell: Cell) -> None:
-        await helper.take(cell, its_dive)
+        try:
+            await helper.take(cell, its_dive)
+        except Blocked:
+            if cell.holding(helper.arm):
+                raise
+            helper.holds = False  # the thing stays where it is, for a later try
+            await stand_down(cell, helper.arm, views=area_views(cell))
         await helper.bring(cell)
 
     await cell.together(partial(errand.take, dive=dive), help_out)
