@@ -113,7 +113,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
 
 async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], aside: str) -> bool:
     """Run an errand while another arm takes a thing from its target aside. False, and no motion, if none can."""
-    if not (others and (look := errand.target)):
+    if not (others and dive.bounds and (look := errand.target)):  # a push may end where the other arm is
         return False
     scene = cell.scene()
     beside = replace(scene, arms=scene.arms | {dive.arm: Posture(dive.before, dive.opening)})
