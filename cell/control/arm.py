@@ -140,7 +140,7 @@ class ArmController(ArmService):
                 self._finish(self._ending)
             return
         assert self._target is not None
-        lag, speed = self.driver.lag, max(map(abs, state.speeds.tolist()))
+        lag, speed = self.driver.lag, np.abs(state.speeds).max()
         if lag:  # a robot that is slowed down trails by as much as it did before
             self._trailing = max(
                 2 * lag * speed / max(state.scaling, 0.1), self._trailing * (1 - self.period * state.scaling)
