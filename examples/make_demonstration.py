@@ -80,7 +80,9 @@ def photograph(markers, frames, random):
                     where = (spot[:2] / spot[2] * LENS.fx + (LENS.cx, LENS.cy)).astype(int).tolist()
                     cv2.circle(paint, where, int(0.4 * marker.size * LENS.fx / spot[2]), (214, 168, 140), -1)
         facing = np.abs(np.einsum("ijk,ijk->ij", normals, rays), dtype=np.float32) + (index < 0)
-        yield exposed(through_lens(shade(paint, facing), light, BLUR), NOISE, random)
+        yield exposed(
+            through_lens(shade(paint, facing), light, BLUR), NOISE, random.standard_normal(paint.shape, np.float32)
+        )
 
 
 def write_video(path, images):

@@ -66,5 +66,6 @@ def through_lens(colors: Array, light: Array, blur: float) -> Array:
     return cv2.GaussianBlur((colors * light[..., None]).astype(np.float32), (0, 0), blur)
 
 
-def exposed(image: Array, noise: float, random: np.random.Generator) -> Array:
-    return cv2.addWeighted(image, 1, random.standard_normal(image.shape, np.float32), noise, 0, dtype=cv2.CV_8U)
+def exposed(image: Array, noise: float, grain: Array) -> Array:
+    """`grain` is standard normal, in float32 and the image's shape."""
+    return cv2.addWeighted(image, 1, grain, noise, 0, dtype=cv2.CV_8U)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from cell.geometry.appearance import shade, through_lens, uneven_light
+from cell.geometry.appearance import exposed, shade, through_lens, uneven_light
 from cell.geometry.render import Rendering, render
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Array, Frame
@@ -49,7 +49,7 @@ class SimCamera(CameraDriver):
             / self._camera.intrinsics.depth_scale
         )
         counts = np.where(measured < 2**16 - 1, np.round(measured), 0).astype(np.uint16)
-        color = cv2.addWeighted(color, 1, self._stretch(self._grain, color), _COLOR_NOISE, 0, dtype=cv2.CV_8U)
+        color = exposed(color, _COLOR_NOISE, self._stretch(self._grain, color))
         return Frame(counts, color, self._world.stated.cameras[self._camera.name].intrinsics)
 
     def _stretch(self, pool: Array, like: Array) -> Array:
