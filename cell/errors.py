@@ -21,6 +21,10 @@ class Blocked(TaskFailure):
     """A motion is impossible only because of another arm, so waiting may help."""
 
 
+class Absent(TaskFailure):
+    """Nothing in an image comes near the part, so an image with less noise would not show it either."""
+
+
 class LostGrip(TaskFailure):
     """What a hand held is no longer in it."""
 

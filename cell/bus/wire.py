@@ -11,13 +11,14 @@ import msgspec
 import numpy as np
 import zmq
 
-from cell.errors import Blocked, CellError, Fault, InputError, TaskFailure
+from cell.errors import Absent, Blocked, CellError, Fault, InputError, TaskFailure
 from cell.files import limits
 
 FORMAT = 1
 _ARRAY = 1
 _DTYPES = {"|u1", "<u2", "<i4", "<i8", "<f4", "<f8", "|b1"}
 ERRORS: dict[str, type[CellError]] = {
+    "absent": Absent,
     "blocked": Blocked,
     "failure": TaskFailure,
     "input": InputError,

@@ -49,21 +49,20 @@ class SimulatedClock:
         return self._ticks * self.period
 
     def tick(self, ask_devices: Callable[[], None], urgent: Callable[[], bool], paced: bool) -> None:
-        clients, catalogue = self._services.clients, self._services.catalogue
+        clients, hosts = self._services.clients, self._services.hosts
         self._ticks += 1
         if paced or self.realtime:
             time.sleep(max(self._due - time.monotonic(), 0))
             self._due = max(self._due, time.monotonic() - self.period) + self.period
         if clients:
-            devices = [client for name, client in clients.items() if catalogue.is_device(name)]
-            self._wait(list(clients.values()), urgent)
-            self._wait(devices)
-            if (simulator := clients.get(Simulator.role)) and not self._services.fault:
-                step = simulator.call(Simulator.advance, self.period)
-                self._wait(devices)
-                step.result()
+            self._wait([client for host in hosts if not host.vital for client in host.clients], urgent)
+            # Commands, the step and the polls share a connection, so they need not wait for each other.
+            simulator = None if self._services.fault else clients.get(Simulator.role)
+            step = simulator and simulator.call(Simulator.advance, self.period)
             ask_devices()
-            self._wait(devices)
+            self._wait([client for host in hosts if host.vital for client in host.clients])
+            if step:
+                step.result()
 
     def _wait(self, clients: list[Client], urgent: Callable[[], bool] = lambda: False) -> None:
         while any(client.busy for client in clients) and not urgent():

@@ -17,6 +17,7 @@ from itertools import count
 import zmq
 
 from cell.bus.client import Client
+from cell.bus.connection import Connection
 from cell.bus.server import Server
 from cell.errors import Fault, InputError, TaskFailure
 from cell.model.config import Hosting
@@ -40,6 +41,7 @@ class Host:
     runs: str
     vital: bool
     clients: list[Client] = field(default_factory=list)
+    connection: Connection = field(init=False)
     process: subprocess.Popen[bytes] | None = None
     server: Server | None = None
     thread: threading.Thread | None = None
@@ -54,7 +56,7 @@ class Services:
         self.fault: Fault | None = None
         self._fingerprint = fingerprint(catalogue.config)
         self._context, self._poller = zmq.Context(), zmq.Poller()
-        self._by_socket: dict[zmq.Socket, Client] = {}
+        self._by_socket: dict[zmq.Socket, Connection] = {}
         self._folder, self._started = "", False
         self._numbers, self._retired_seconds = count(), 0.0
         self._watched = time.monotonic()
@@ -66,7 +68,7 @@ class Services:
         for host in sorted(self.hosts, key=lambda host: host.runs == "runtime"):
             self._launch(host)
         deadline = time.monotonic() + _START_SECONDS
-        while waiting := [client.name for client in self.clients.values() if not self._ready(client)]:
+        while waiting := [host.names[0] for host in self.hosts if not self._ready(host)]:
             check()
             self.pump(0.01)
             for host in self.hosts:
@@ -95,16 +97,18 @@ class Services:
         now = time.monotonic()
         if (away := now - self._watched) > _WATCH_SECONDS:
             self._watched = now
-            for client in self.clients.values():
+            for connection in self._by_socket.values():
                 if away > 1:  # it was this process that stood still, not the service
-                    client.heard = now
+                    connection.heard = now
+                connection.keep_alive(now)
+            for client in self.clients.values():
                 client.keep_time(now)
             for host in self.hosts if self._started else ():
                 self._watch(host, now)
 
     def close(self) -> None:
-        for client in self.clients.values():
-            client.close()
+        for connection in self._by_socket.values():
+            connection.close()
         for host in self.hosts:
             if host.server:
                 host.server.stopping.set()
@@ -141,48 +145,44 @@ class Services:
             with suppress(OSError):
                 host.process.stdin.write(write_orders(address, host.names, catalogue.config))
                 host.process.stdin.flush()
-        for old in host.clients:
-            self._poller.unregister(old.socket)
-            del self._by_socket[old.socket]
-            self._retired_seconds += old.busy_seconds
-            old.close()
-        host.clients = [self._connect(name, address, host) for name in host.names]
+        self._connect(host, address)
 
-    def _connect(self, name: str, address: str, host: Host) -> Client:
-        self.clients[name] = client = Client(
-            name,
-            self.catalogue.interface(name),
-            address,
-            self._context,
-            self.session,
-            deadline=self.catalogue.config.services.get(name, Hosting()).deadline,
-            broken=Fault if host.vital else TaskFailure,
-            credentials=self.catalogue.credentials(name, serving=False),
-        )
-        self._poller.register(client.socket, zmq.POLLIN)
-        self._by_socket[client.socket] = client
-        return client
+    def _connect(self, host: Host, address: str) -> None:
+        if host.clients:
+            self._poller.unregister(host.connection.socket)
+            self._by_socket.pop(host.connection.socket).close()
+            self._retired_seconds += sum(client.busy_seconds for client in host.clients)
+        catalogue, leader, broken = self.catalogue, host.names[0], Fault if host.vital else TaskFailure
+        credentials = catalogue.credentials(leader, serving=False)
+        host.connection = connection = Connection(address, self._context, f"{self.session}/{leader}", credentials)
+        self._poller.register(connection.socket, zmq.POLLIN)
+        self._by_socket[connection.socket] = connection
+        for name in host.names:
+            deadline = catalogue.config.services.get(name, Hosting()).deadline
+            self.clients[name] = Client(name, catalogue.interface(name), connection, deadline=deadline, broken=broken)
+        host.clients = [self.clients[name] for name in host.names]
 
-    def _ready(self, client: Client) -> bool:
-        if (health := client.health) is None:
+    def _ready(self, host: Host) -> bool:
+        if (health := host.connection.health) is None:
             return False
         if health.input_error:
             raise InputError(health.error)
         if health.error:
-            raise Fault(f"service '{client.name}' could not start: {health.error}")
+            raise Fault(f"service '{host.names[0]}' could not start: {health.error}")
         if health.fingerprint != self._fingerprint:
-            raise Fault(f"service '{client.name}' at {client.address} has another cell file; give both the same one")
+            where = f"'{host.names[0]}' at {host.connection.address}"
+            raise Fault(f"service {where} has another cell file; give both the same one")
         return health.ready
 
     def _trouble(self, host: Host, now: float) -> str:
-        silence = now - max(client.heard for client in host.clients)
+        silence = now - host.connection.heard
         if host.process:
             if (code := host.process.poll()) is not None:
                 return f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
             return "froze" if silence > _CHILD_SILENCE else ""
         if host.thread:
             return "" if host.thread.is_alive() else "ended"
-        hint = "" if host.clients[0].health else "; is `cell serve` running there, and does it allow this key?"
+        hint = "" if host.connection.health else "; is `cell serve` running there, and does it allow this key?"
         return f"at {host.runs} does not answer{hint}" if silence > _REMOTE_SILENCE else ""
 
     def _watch(self, host: Host, now: float) -> None:
@@ -195,7 +195,7 @@ class Services:
         ):
             trouble = "missed a deadline"
         if not trouble:
-            if host.clients[0].health and host.clients[0].health.ready:
+            if host.connection.health and host.connection.health.ready:
                 host.restarts = 0
             return
         message = f"service '{host.names[0]}' {trouble}"

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from cell.bus import wire
 from cell.bus.client import Client
+from cell.bus.connection import Connection
 from cell.bus.security import Credentials, write_keys
 from cell.bus.server import Group, Hosted, Server
 from cell.errors import Fault, InputError, TaskFailure
@@ -48,14 +49,15 @@ def serving(address="tcp://127.0.0.1:*", **options):
         thread.join()
 
 
-def double(server, values, seconds=0.0, session="me", **options):
-    client = Client("sums", Sums, server.address, zmq.Context.instance(), session, **{"deadline": 5} | options)
+def double(server, values, seconds=0.0, session="me", deadline=5, credentials=None):
+    connection = Connection(server.address, zmq.Context.instance(), session, credentials)
+    client = Client("sums", Sums, connection, deadline=deadline)
     handle = client.call(Sums.double, values, seconds)
     while not handle.done:
-        while client.socket.poll(10):
-            client.receive()
+        while connection.socket.poll(10):
+            connection.receive()
         client.keep_time(time.monotonic())
-    client.socket.close()
+    connection.socket.close()
     return handle.result()
 
 

@@ -1,0 +1,60 @@
+"""The socket to one server. Its services share it, so their calls arrive in the order in which they were made."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+import zmq
+
+from cell.bus import wire
+from cell.bus.security import Credentials
+from cell.bus.server import Health
+from cell.bus.wire import Header
+from cell.files import limits
+
+PING_SECONDS = 0.25
+
+
+class Connection:
+    def __init__(
+        self, address: str, context: zmq.Context, identity: str, credentials: Credentials | None = None
+    ) -> None:
+        """`identity` is the runtime's session, a slash, and any name."""
+        self.address, self.numbers = address, count(1)
+        self.health: Health | None = None
+        self.heard, self._pinged = time.monotonic(), 0.0
+        self.awaited: dict[int, Callable[[Header, list[bytes]], None]] = {}
+        self.socket = context.socket(zmq.DEALER)
+        self.socket.routing_id = identity.encode()[:255]
+        self.socket.linger, self.socket.maxmsgsize, self.socket.reconnect_ivl = 0, limits.MESSAGE_BYTES, 20
+        if credentials:
+            credentials.secure_client(self.socket)
+        self.socket.connect(address)
+
+    def send(self, header: Header, body: Any = None) -> bool:
+        with suppress(zmq.Again):
+            wire.send(self.socket, wire.pack(header, body))
+            return True
+        return False
+
+    def receive(self) -> None:
+        """Take one message, when the socket has one."""
+        frames = wire.receive(self.socket)
+        with suppress(wire.Malformed):
+            header = wire.unpack_header(frames)
+            self.heard = time.monotonic()
+            if header.kind == "pong":
+                self.health = wire.unpack_body(frames, Health)
+            elif take := self.awaited.pop(header.id, None):
+                take(header, frames)
+
+    def keep_alive(self, now: float) -> None:
+        if now - self._pinged > (PING_SECONDS if self.health and self.health.ready else PING_SECONDS / 10):
+            self._pinged = now
+            self.send(Header(wire.FORMAT, "ping", 0))
+
+    def close(self) -> None:
+        self.send(Header(wire.FORMAT, "bye", 0))
+        self.socket.close(linger=50 if self.health and self.address.startswith("tcp:") else 0)
