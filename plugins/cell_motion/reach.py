@@ -20,6 +20,8 @@ _CORES = 5
 _MOST_CHANGE = 0.9  # of a joint in one retraction; more means a singularity is near
 _TILT = 0.04
 _CHUNK = 4096
+_MOST_RECALLED = 200_000
+_MIXER = np.random.default_rng(0).random(19)
 
 
 class _Arm(NamedTuple):
@@ -49,9 +51,10 @@ class Reach:
         carriers = np.array([piece.frame for piece in model.pieces])
         solids = cores, carriers, model.pairs, box_rows(config.fixed_shapes().values())
         self._arm = _Arm(frames, slides, limits, periods, arm.home, speeds, arm.acceleration, *solids)
+        self._known = np.zeros((3, 0))  # keys in order, their flags and their seconds
 
-    def survey(self, tcps_in_world: Array, back: float, up: float) -> tuple[Array, Array]:
-        """For each pose, which retractions its best branch allows, and the seconds from home to that branch.
+    def survey(self, tcps_in_world: Array, back: float, up: float, wanted: int = ALL) -> tuple[Array, Array]:
+        """For each pose, which `wanted` retractions its best branch allows, and the seconds from home to that branch.
 
         The hand retracts by `back` along its approach, by `up` along the world's z, and by both.
         """
@@ -60,8 +63,20 @@ class Reach:
             for start in range(0, len(flags), _CHUNK):
                 some = slice(start, start + _CHUNK)
                 poses = tcps_in_world[some] * np.array(signs, float)
-                _survey(self._arm, poses, self._kinematics.branches(poses), back, up, flags[some], seconds[some])
+                _survey(self._arm, self._kinematics.branches(poses), back, up, wanted, flags[some], seconds[some])
         return flags, seconds
+
+    def recall(self, tcps_in_world: Array, back: float, up: float, wanted: int) -> tuple[Array, Array]:
+        """The same for poses that come again and again, as the equal grasps of a part at a fixed pose do."""
+        poses = np.round(tcps_in_world, 7)  # so that no answer depends on which of its like came first
+        keys = np.einsum("nk,k->n", poses.reshape(-1, 16), _MIXER[3:]) + _MIXER[:3] @ (back, up, wanted)
+        known = self._known if self._known.shape[1] < _MOST_RECALLED else self._known[:, :0]
+        distinct, firsts = np.unique(keys, return_index=True)
+        new = firsts[~np.isin(distinct, known[0], assume_unique=True)]
+        known = np.hstack([known, [keys[new], *self.survey(poses[new], back, up, wanted)]])
+        self._known = known = known[:, np.argsort(known[0], kind="stable")]
+        flags, seconds = known[1:, np.searchsorted(known[0], keys)]
+        return flags.astype(np.int64), seconds
 
 
 def _cores(spheres: Array) -> Array:
@@ -127,22 +142,24 @@ def _surely_collides(arm: _Arm, links: Array, placed: Array) -> bool:
 
 
 @njit(cache=True, nogil=True)
-def _survey(arm: _Arm, poses: Array, branches: Array, back: float, up: float, flags: Array, seconds: Array) -> None:
+def _survey(arm: _Arm, branches: Array, back: float, up: float, wanted: int, flags: Array, seconds: Array) -> None:
     links, placed, times = arm.frames.copy(), np.empty(arm.cores.shape), np.empty(branches.shape[1])
     target, moved = np.eye(4), np.empty(len(arm.home))
-    for index in range(len(poses)):
+    for index in range(len(branches)):
         for branch in range(len(times)):
             times[branch] = _seconds_from_home(arm, branches[index, branch])
         while True:
             branch = int(times.argmin())
             time, joints, times[branch] = times[branch], branches[index, branch], math.inf
-            if time == math.inf or (flags[index] == ALL and time >= seconds[index]):
+            if time == math.inf or (flags[index] == wanted and time >= seconds[index]):
                 break
             forward(arm.frames, arm.slides, joints, links)
             if _surely_collides(arm, links, placed):
                 continue
             found = REACHES
             for flag, backward, upward in ((BACK, back, 0.0), (UP, 0.0, up), (BACK_UP, back, up)):
+                if not flag & wanted:
+                    continue
                 for row in range(3):
                     target[row, 3] = links[-1, row, 3] + (upward if row == 2 else 0.0) - backward * links[-1, row, 2]
                     # A line may run along a singularity, which only a slight tilt of its end brings out.

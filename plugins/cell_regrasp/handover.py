@@ -97,9 +97,9 @@ def meeting_seconds(reach: Reach, to_other: Array, poses: Array, tcps_in_part: A
     ways = tcps_in_part[:, :3, 2]
     toward_other = unit(to_other) @ poses[:, :3, :3] @ ways.T
     sites, chosen = np.nonzero((toward_other > _OWN_SIDE) & (poses[:, 2, :3] @ ways.T < 0.5))
-    flags, seconds = reach.survey(poses[sites] @ tcps_in_part[chosen], RETREAT, LIFT)
+    flags, seconds = reach.recall(poses[sites] @ tcps_in_part[chosen], RETREAT, LIFT, REACHES | BACK)
     costs = np.full(toward_other.shape, np.inf)
-    costs[sites, chosen] = np.where(flags & (REACHES | BACK) == REACHES | BACK, seconds, np.inf)
+    costs[sites, chosen] = np.where(flags == REACHES | BACK, seconds, np.inf)
     # A hand that points at the other arm keeps its own wrist out of the way.
     return costs + 0.5 * (1 - toward_other)
 

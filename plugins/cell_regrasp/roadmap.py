@@ -50,5 +50,5 @@ class Worker:
 
     def reachable(self, poses: Array, sites: Array, grasps: Array, needed: int = ALL) -> Nodes:
         """Those of the pairs of `sites` and `grasps` that have IK, and the retractions in `needed`."""
-        flags, seconds = self.reach.survey(poses[sites] @ self.repertoire.grasps.poses[grasps], RETREAT, LIFT)
-        return Nodes(sites, grasps, seconds)[flags & needed == needed]
+        flags, seconds = self.reach.survey(poses[sites] @ self.repertoire.grasps.poses[grasps], RETREAT, LIFT, needed)
+        return Nodes(sites, grasps, seconds)[flags == needed]

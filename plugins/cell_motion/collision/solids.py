@@ -1,6 +1,5 @@
 """Exact collision and distance between named solids, by FCL."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
 from cell.model import Array, Mesh, Pose
-from cell.model.pose import transform_points
 from cell.model.robot import Shape
 
 _models: Recent[Any] = Recent(128)
@@ -18,13 +16,13 @@ _models: Recent[Any] = Recent(128)
 
 @dataclass
 class Body:
-    """`offset` is the geometry's pose in the frame that `move` is given."""
+    """`offset` is the geometry's pose in the frame that `move` is given. `center` and `half` are of a box around it."""
 
     name: str
     object: Any
     offset: Pose
     center: Array
-    radius: float
+    half: Array
 
     def __post_init__(self) -> None:
         self.move(np.eye(4))
@@ -38,7 +36,7 @@ class Body:
             fcl.CollisionObject(_models.get(mesh.digest, lambda: _model(mesh))),
             offset,
             (low + high) / 2,
-            float(np.linalg.norm(high - low)) / 2,
+            (high - low) / 2,
         )
 
     @classmethod
@@ -47,20 +45,26 @@ class Body:
         if shape.kind == "box":
             geometry = fcl.Box(*size)
         elif shape.kind == "cylinder":
-            geometry = fcl.Cylinder(size[0] / 2, size[2])
+            geometry, size = fcl.Cylinder(size[0] / 2, size[2]), size[[0, 0, 2]]
         else:
             return cls.of_mesh(name, shape_mesh(shape))
-        return cls(name, fcl.CollisionObject(geometry), shape.pose, np.zeros(3), float(np.linalg.norm(size)) / 2)
+        return cls(name, fcl.CollisionObject(geometry), shape.pose, np.zeros(3), size / 2)
 
     def move(self, pose: Pose) -> "Body":
-        pose = pose @ self.offset
-        self.object.setTransform(fcl.Transform(pose[:3, :3], pose[:3, 3]))
-        self._where = tuple(transform_points(pose, self.center))
+        self._pose, self._placed = pose @ self.offset, False
+        turn = self._pose[:3, :3]
+        self._bounds = (turn @ self.center + self._pose[:3, 3]).tolist() + (np.abs(turn) @ self.half).tolist()
         return self
 
     def meets(self, other: "Body", clearance: float = 0.0) -> bool:
-        if math.dist(self._where, other._where) > self.radius + other.radius + clearance:
-            return False
+        own, theirs = self._bounds, other._bounds
+        for axis in range(3):
+            if abs(own[axis] - theirs[axis]) > own[axis + 3] + theirs[axis + 3] + clearance:
+                return False
+        for body in (self, other):
+            if not body._placed:
+                body.object.setTransform(fcl.Transform(body._pose[:3, :3], body._pose[:3, 3]))
+                body._placed = True
         if fcl.collide(self.object, other.object):
             return True
         return clearance > 0 and fcl.distance(self.object, other.object) < clearance
