@@ -7,14 +7,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+from msgspec.structs import replace
+
 from cell import TaskFailure
+from cell.model import Belief, Posture, Scene
 from cell_clutter import diving
-from cell_clutter.interface import ClutterPlanner, Dive, Heap, Look
+from cell_clutter.interface import RELEASE, ClutterPlanner, Dive, Heap, Look
 from cell_clutter.looking import look_ahead, look_at, study, view_of
 from cell_motion.moves import area_views, stand_down, travel
+from cell_motion.staying import parked_scene
 
 if TYPE_CHECKING:
     from cell import Cell
+
+_UNDER_WAY = 0.1  # seconds for which the planners are left to the dive itself
 
 
 @dataclass
@@ -26,11 +33,20 @@ class Errand:
     target: Look | None
     holds: bool = True
     _before: Heap | None = None
+    _foreseen: Dive | None = None
     _laying: Dive | None = None
 
-    async def take(self, cell: Cell, dive: Dive) -> None:
-        """The target is studied while the arm dives."""
-        await cell.together(partial(self._dive, dive=dive), self.study)
+    async def take(self, cell: Cell, dive: Dive, alone: bool = False) -> None:
+        """The target is studied while the arm dives. If no other arm is at work, the spot is chosen too."""
+
+        async def prepare(cell: Cell) -> None:
+            await cell.sleep(_UNDER_WAY)
+            await self.study(cell)
+            if alone and self.target and dive.bounds:
+                with suppress(TaskFailure):  # it is asked again once the hand is up
+                    self._foreseen = await cell.call(ClutterPlanner.plan_lay, _risen(cell, dive), self.target, self.arm)
+
+        await cell.together(partial(self._dive, dive=dive), prepare)
 
     async def study(self, cell: Cell) -> None:
         with suppress(TaskFailure):  # what the camera cannot see counts as filled, so nothing is laid there
@@ -39,7 +55,9 @@ class Errand:
     async def bring(self, cell: Cell) -> None:
         """To above the spot for it."""
         if self.holds and self.target and not self._laying:
-            self._laying = await cell.call(ClutterPlanner.plan_lay, cell.scene(), self.target, self.arm)
+            scene = cell.scene()
+            laying = self._foreseen or await cell.call(ClutterPlanner.plan_lay, scene, self.target, self.arm)
+            self._laying = replace(laying, opening=min(laying.opening, scene.arms[self.arm].width + RELEASE))
             self.holds = await diving.unless_dropped(cell, self.arm, travel(cell, self.arm, self._laying.before))
             if not self.holds:
                 await stand_down(cell, self.arm, views=area_views(cell))
@@ -51,7 +69,7 @@ class Errand:
         place, jobs = self.target.place, []
         # Only a bin is left alone by the nodes that may run before the next look.
         if self.source and cell.config.places[self.source].kind == "bin":
-            jobs.append(partial(look_ahead, place=self.source, arm=self.arm))
+            jobs.append(partial(look_ahead, place=self.source, arm=self.arm, onto=place))
         lowering = cell.together(partial(diving.lower, dive=dive, place=place), *jobs)
         self.holds = await diving.unless_dropped(cell, self.arm, lowering)
         await cell.take(self.arm)
@@ -72,3 +90,14 @@ class Errand:
             await cell.take(self.arm)
             views = [view_of(cell, self.source), *area_views(cell)]
             await stand_down(cell, self.arm, diving.rising(cell, dive, self.source), views)
+
+
+def _risen(cell: Cell, dive: Dive) -> Scene:
+    """The scene once a dive has brought something up, with the fingers as wide as they can then be."""
+    assert dive.bounds
+    scene, arm = parked_scene(cell), cell.config.arms[dive.arm]
+    ends = {name: each.sweep.positions[-1] if each.sweep else each.joints for name, each in scene.arms.items()}
+    arms = {name: Posture(ends[name], each.width) for name, each in scene.arms.items()}
+    held = Belief(dive.bounds, arm.tcp_in_world(dive.before), dive.arm, np.eye(4))
+    arms[dive.arm] = Posture(dive.before, dive.opening)
+    return replace(scene, arms=arms, parts=scene.parts | {dive.bounds.name: held})

@@ -9,6 +9,7 @@ from cell.model import Array, Frame, Part, Pose, Scene
 from cell.model.robot import Shape
 
 UNKNOWN = "something"
+RELEASE = 0.012  # by which the fingers open to let go
 
 
 class Look(Struct, frozen=True, eq=False):

@@ -7,29 +7,31 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from cell import TaskFailure
-from cell.model import invert
+from cell.model import Posture, Scene, invert
 from cell.model.pose import unit
 from cell_clutter.interface import ClutterPlanner, Heap, Look
 from cell_motion.interface import Router
 from cell_motion.moves import clear_views, go_home
 from cell_motion.staying import View, lingering, stay_of
-from cell_vision.exposing import expose
+from cell_vision.exposing import SOME, expose
 
 if TYPE_CHECKING:
     from cell import Cell
 
-_FRAMES = 4
 _FRESH = 6.0  # seconds for which a look that was taken ahead serves
 
 
-async def look_at(cell: Cell, place: str) -> tuple[Look, Heap]:
-    """The planners then keep clear of what it sees."""
+async def look_at(cell: Cell, place: str, next_at: str | None = None) -> tuple[Look, Heap]:
+    """The planners then keep clear of what it sees. Frames for a look `next_at` another place are taken meanwhile."""
     if (stay := stay_of(cell)) and (ahead := stay.seen.pop((Look, place), None)):
         when, look, heap = ahead
         if heap.things and cell.seconds() - when < _FRESH:
             return look, heap
+    await clear_views(cell, [view := view_of(cell, place)])
+    others = [view_of(cell, next_at)] if stay and next_at else []
+    views = [view, *(e for e in others if e[0] != view[0] and all(e in clear for clear in lingering(cell).values()))]
     try:
-        return await study(cell, await capture(cell, place))
+        return await study(cell, (await cell.together(*(partial(_frames, view=each) for each in views)))[0])
     except TaskFailure:
         if not (near := lingering(cell)):
             raise
@@ -38,8 +40,8 @@ async def look_at(cell: Cell, place: str) -> tuple[Look, Heap]:
     return await study(cell, await capture(cell, place))
 
 
-async def look_ahead(cell: Cell, place: str, arm: str) -> None:
-    """While an arm works elsewhere, take the next look at a place, unless an arm hides it."""
+async def look_ahead(cell: Cell, place: str, arm: str, onto: str) -> None:
+    """While an arm works elsewhere, take the next look at a place and rank its grasps, unless an arm hides it."""
     if (stay := stay_of(cell)) is None:
         return
     view, when = view_of(cell, place), cell.seconds()
@@ -49,6 +51,8 @@ async def look_ahead(cell: Cell, place: str, arm: str) -> None:
             if await cell.call(Router.out_of_view, look.scene, each, None, [view]) is not None:
                 return
         stay.seen[Look, place] = when, *await study(cell, look)
+        rest = Scene({name: Posture(each.home, each.gripper.stroke) for name, each in cell.config.arms.items()})
+        await cell.call(ClutterPlanner.plan_take, rest, look, [arm], onto, [])
 
 
 async def capture(cell: Cell, place: str) -> Look:
@@ -58,7 +62,7 @@ async def capture(cell: Cell, place: str) -> Look:
 
 async def _frames(cell: Cell, view: View) -> Look:
     (camera, place), scene = view, cell.scene()
-    return Look(place, camera, await expose(cell, camera, object()).mean(cell, _FRAMES), scene)
+    return Look(place, camera, await expose(cell, camera, object()).mean(cell, SOME), scene)
 
 
 async def study(cell: Cell, look: Look) -> tuple[Look, Heap]:

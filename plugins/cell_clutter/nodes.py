@@ -89,7 +89,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
     await (cell.take(only) if only else cell.settle())
     failed: list[Pose] = []
     while len(failed) < _MOST_TRIES:
-        look, heap = await look_at(cell, source)
+        look, heap = await look_at(cell, source, to)
         if not heap.things:
             return None
         if not (arms := [each for each in cell.free_arms() if only in (None, each)]):
@@ -98,7 +98,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
         dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
         errand = Errand(dive.arm, source, target)
         if not (target and aside and heap_name(target.place) in cell.world.heaps):
-            await errand.take(cell, dive)
+            await errand.take(cell, dive, alone=True)
             await errand.lay(cell)
         elif not await _with_help(cell, errand, dive, [each for each in arms if each != dive.arm], aside):
             await _clear(cell, target.place, aside, only)

@@ -1,6 +1,7 @@
 """The clutter planner, as a service."""
 
 import zlib
+from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -13,9 +14,10 @@ from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, inve
 from cell.model.pose import shifted, transform_points
 from cell.model.robot import Shape
 from cell.model.scene import heap_name
-from cell_clutter.heights import CELL, Heights, measure
-from cell_clutter.interface import UNKNOWN, ClutterPlanner, Dive, Heap, Look
+from cell_clutter.heights import CELL, Heights
+from cell_clutter.interface import RELEASE, UNKNOWN, ClutterPlanner, Dive, Heap, Look
 from cell_clutter.laying import spots_for
+from cell_clutter.mapping import measure
 from cell_clutter.pushing import pushes
 from cell_clutter.ranking import ABOVE, Pinch, rank_pinches
 from cell_grasping.grasps import HALF_TURN
@@ -34,6 +36,7 @@ class Planner(ClutterPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._config, self._sight = config, Sight(config)
         self._maps: Recent[Heights] = Recent(4)
+        self._rankings: Recent[list[Pinch]] = Recent(2)
         arm_models(config)
 
     def heap(self, look: Look) -> Heap:
@@ -48,7 +51,9 @@ class Planner(ClutterPlanner):
         arms = self._able(scene, arms, look.place, onto)
         for snug, arm in product((False, True), arms):
             gripper, tried = self._config.arms[arm].gripper, list(failed)
-            for pinch in rank_pinches(heights, gripper, snug):
+            for pinch in self._rankings.get(
+                (_key(look), gripper.name, snug), partial(rank_pinches, heights, gripper, snug)
+            ):
                 tcp = heights.hand_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
                 if pinch.score < _GOOD_ENOUGH or len(tried) > len(failed) + _TRIED:
                     break
@@ -78,7 +83,7 @@ class Planner(ClutterPlanner):
         if not (spots := spots_for(heights, np.maximum(np.abs(corners[:, :2]).max(axis=0), fingers))):
             raise TaskFailure(f"no room on '{place.name}' for what arm '{arm}' holds")
         width, touching = scene.arms[arm].width, [heap_name(place.name), *self._config.fixed_shapes()]
-        opening = min(width + 0.012, gripper.stroke)
+        opening = min(width + RELEASE, gripper.stroke)
         motions = Motions(self._config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
         for spot in spots[: 2 * _TRIED]:
             top = max(spot.under, heights.loose.max() if place.kind == "bin" else 0, *place.size[2:])
@@ -102,9 +107,7 @@ class Planner(ClutterPlanner):
             view, arms, parts, camera_in_world = self._sight.whole_view(look.scene, look.camera, look.frame)
             return measure(view, arms, parts, camera_in_world, self._config.places[look.place])
 
-        return self._maps.get(
-            (look.place, look.camera, zlib.crc32(look.frame.depth.tobytes()), *look.scene.parts), build
-        )
+        return self._maps.get(_key(look), build)
 
     def _able(self, scene: Scene, arms: list[str], source: str, onto: str | None) -> list[str]:
         """Those that reach over both places, nearest first."""
@@ -160,6 +163,10 @@ class Planner(ClutterPlanner):
 
 
 _OVER_A_PLACE = make_pose((0, 0, 0.1), np.diag([1.0, -1, -1]))
+
+
+def _key(look: Look) -> tuple[object, ...]:
+    return look.place, look.camera, zlib.crc32(look.frame.depth.tobytes()), *look.scene.parts
 
 
 def _top_of(belief: Belief, place: Place) -> float:

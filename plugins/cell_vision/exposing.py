@@ -13,6 +13,7 @@ from cell_vision.averaging import Average
 if TYPE_CHECKING:
     from cell import Cell
 
+SOME = 4
 MANY = 12  # frames, where one leaves doubt
 _FRESH = 2.0  # seconds
 _UNMOVED = 1e-4

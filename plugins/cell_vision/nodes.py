@@ -7,9 +7,10 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
+from cell.errors import Absent
 from cell.interfaces import Detector, Port, action
 from cell.model import Detection, Frame, Part, Pose
-from cell_vision.exposing import MANY, Exposure, expose
+from cell_vision.exposing import MANY, SOME, Exposure, expose
 from cell_vision.interface import DETECTORS, MarkDetector, PhotoDetector
 
 if TYPE_CHECKING:
@@ -70,8 +71,11 @@ async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Expo
 
     first = None
     if exposure.frames < MANY:
-        with suppress(TaskFailure):
+        try:
             first = await in_mean_of(1)
+        except TaskFailure as failure:
+            if isinstance(failure, Absent) and exposure.frames >= SOME:
+                raise
     # In one frame's noise, a piece of another thing can pass for the part.
     if first is None or first.leaning or first.score < _PLAIN:
         return await in_mean_of(MANY)
@@ -93,7 +97,7 @@ async def inspect(cell: Cell, parts: list[Part], camera: str | None) -> None:
     camera, names = camera_named(cell, camera), [part.name for part in parts]
     if missing := [name for name in names if name not in cell.world.beliefs]:
         raise TaskFailure(f"the cell does not know where '{missing[0]}' is")
-    frame = await cell.capture(camera)
+    frame = await expose(cell, camera, object()).mean(cell, 1)
     shares = await cell.call(Detector.agreement, cell.scene(), camera, frame, names)
     if names and not shares:
         raise TaskFailure(f"camera '{camera}' can see none of {', '.join(names)}")

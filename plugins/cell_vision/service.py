@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from cell.errors import TaskFailure
+from cell.errors import Absent, TaskFailure
 from cell.geometry.render import render
 from cell.geometry.solid import solid_of
 from cell.interfaces import Detector
@@ -31,6 +31,7 @@ class DepthDetector(Detector):
         name_like = invert(camera_in_world) @ (belief.part_in_world if belief else np.eye(4))
         where = self._sight.over(view, camera_in_world, place)
         found = finder.find(where, everywhere=False, expected=name_like if belief else None)
+        near = found or not all(verdict.hopeless for verdict in finder.rejected)
         # A part that leans has three more freedoms with which to fit something else, so it must fit better.
         if not (found := [each for each in found if each.fit.rest or each.verdict.close]):
             share = max((verdict.agreement for verdict in finder.rejected), default=0.0)
@@ -39,7 +40,7 @@ class DepthDetector(Detector):
                 if 0 < share < 0.95
                 else "nothing of its shape lies there"
             )
-            raise TaskFailure(f"'{part.name}' was not found on '{area}': {seen}")
+            raise (TaskFailure if near else Absent)(f"'{part.name}' was not found on '{area}': {seen}")
         best = found[0]
         poses = [best.fit.pose, *best.rivals]
         if belief:

@@ -18,6 +18,7 @@ from cell_vision.view import View
 _MOST_TILT = np.radians(1.0)
 _MOST_OFFSET = 6e-3
 _BORDER = 0.03
+_FLUSH = 1e-4  # of the camera's height
 
 
 def triangles_of(mesh: Mesh) -> Triangles:
@@ -89,12 +90,14 @@ def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose
     for mesh, pose in bodies:
         in_camera = invert(camera_in_world) @ pose
         x, y, z = (mesh.vertices @ in_camera[:3, :3].T).T + in_camera[:3, 3:]
+        if view.table and (view.table.plane @ (x, y, z)).min() > 1 - _FLUSH:
+            continue  # none of it stands above the table
         if z.min() > 0.02 and _spans(x / z, view.lens[::2], width) and _spans(y / z, view.lens[1::2], height):
             model, window = rendered(mesh, in_camera, view.lens, known.shape, 0)
             # Only where the image agrees, for a known part may have been taken away.
             agrees = np.abs(model - view.depth[window]) < 4 * view.noise[window] + 2e-3
             known[window] |= (model > 0) & (model < view.table_depth[window] - 1e-3) & agrees
-    return cv2.dilate(known, np.ones((7, 7), np.uint8)) > 0
+    return cv2.dilate(known, np.ones((7, 7), np.uint8)).view(bool)
 
 
 def _spans(slopes: Array, lens: Array, pixels: int) -> bool:

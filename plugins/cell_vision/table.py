@@ -6,12 +6,14 @@ A plane is linear in inverse depth, and a stereo camera's noise is even there, s
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from cell.model import Array, Intrinsics, Pose, invert, make_pose
 from cell.model.pose import frame_with_z
 
 _TILE = 8
-_TRIES = 200
+_TRIES = 12, 200  # few do where one plane is most of the view
+_MOST = 0.6
 _LEAST_SHARE = 0.08
 _SETTLED = 2e-5
 _FLAT = 1.5e-3  # of the range: what a table's own unevenness may be
@@ -42,21 +44,16 @@ class Tiles:
     """The image in small squares, in whose means even a thin sheet stands clear of the noise."""
 
     def __init__(self, depth: Array, intrinsics: Intrinsics) -> None:
-        rows, columns = (side // _TILE for side in depth.shape)
-        squares = depth[: rows * _TILE, : columns * _TILE].reshape(rows, _TILE, columns, _TILE).swapaxes(1, 2)
-        blocks = squares.reshape(rows * columns, _TILE**2)
-        full = np.flatnonzero(np.count_nonzero(blocks, axis=1) > 0.6 * _TILE**2)
-        valid = blocks[full] > 0
-        self.pixels = np.where(valid, 1 / np.where(valid, blocks[full], 1), 0)
-        v, u = (each.ravel() for each in np.mgrid[:_TILE, :_TILE])
-        self.offsets = np.column_stack([u / intrinsics.fx, v / intrinsics.fy, 0 * u])
-        row, column = np.divmod(full, columns)
-        x, y = (column * _TILE - intrinsics.cx) / intrinsics.fx, (row * _TILE - intrinsics.cy) / intrinsics.fy
-        self.corners, counts = np.column_stack([x, y, np.ones(len(x))]), valid.sum(axis=1)
-        self.rays, self.inverse = (
-            self.corners + valid @ self.offsets / counts[:, None],
-            self.pixels.sum(axis=1) / counts,
-        )
+        self._depth = np.ascontiguousarray(depth, np.float32)
+        self._lens = np.array([intrinsics.fx, intrinsics.fy, intrinsics.cx, intrinsics.cy])
+        means = _means(self._depth, self._lens)
+        self._corners, self.inverse = means[:, :2].astype(np.int64), means[:, 4]
+        self.rays = np.column_stack([means[:, 2:4], np.ones(len(means))])
+
+    def noise(self, chosen: Array, plane: Array) -> float:
+        """Of the pixels of some tiles about a plane, in inverse depth."""
+        squares = _squared_residuals(self._depth, self._lens, self._corners[chosen], plane)
+        return float(np.sqrt(np.mean(np.minimum(squares, 16 * np.mean(squares)))))
 
     @property
     def points(self) -> Array:
@@ -68,12 +65,25 @@ def find_table(tiles: Tiles, among: Array | None = None) -> Table | None:
     chosen = np.arange(len(tiles.rays)) if among is None else np.flatnonzero(among)
     if len(chosen) < 20:
         return None
-    rays, inverse, random = tiles.rays[chosen], tiles.inverse[chosen], np.random.default_rng(0)
-    some = random.permutation(len(chosen))[:800]
+    for tries in _TRIES:
+        if (best := _best_plane(tiles.rays[chosen], tiles.inverse[chosen], tries)) and best[0] > _MOST:
+            break
+    if best is None:
+        return None
+    plane, on = best[1], chosen[best[2]]
+    noise, patches = tiles.noise(on, plane), float(np.var(tiles.inverse[on] - tiles.rays[on] @ plane))
+    # Neighbouring pixels err alike, so noise alone leaves about a tenth of its variance in a tile's mean.
+    return Table(plane, noise, float(np.sqrt(max(patches - 0.1 * noise**2, 0))))
+
+
+def _best_plane(rays: Array, inverse: Array, tries: int) -> tuple[float, Array, Array] | None:
+    """The share of the tiles that support it, the plane, and the mask of those on it."""
+    random = np.random.default_rng(0)
+    some = random.permutation(len(rays))[:800]
     # Two tiles are drawn from near the first, which makes three on one plane likely even in clutter.
-    first = random.choice(some, _TRIES)
+    first = random.choice(some, tries)
     spots = (rays[:, 0] + 1j * rays[:, 1]).astype(np.complex64)
-    apart = np.abs(spots[first, None] - spots[some]) * random.uniform(0.15, 1, (_TRIES, len(some)))
+    apart = np.abs(spots[first, None] - spots[some]) * random.uniform(0.15, 1, (tries, len(some)))
     triples = np.column_stack([first, some[np.argpartition(np.where(apart > 0.03, apart, 9), 2, axis=1)[:, :2]]])
     planes = (np.linalg.pinv(rays[triples]) @ inverse[triples, None])[..., 0]
     errors = np.abs(planes @ rays[some].T / inverse[some] - 1)
@@ -93,15 +103,38 @@ def find_table(tiles: Tiles, among: Array | None = None) -> Table | None:
             if np.abs(plane - before[0]).max() < _SETTLED and abs(band - before[1]) < 0.02 * band:
                 break
         if (support := weights @ (errors < 2 * _FLAT)) > (best[0] if best else _LEAST_SHARE) and on.sum() >= 10:
-            best = support, plane, chosen[on]
-        if support > 0.6:  # no other plane can have more
+            best = support, plane, on
+        if support > _MOST:  # no other plane can have more
             break
-    if best is None:
-        return None
-    _, plane, on = best
-    valid = tiles.pixels[on] > 0
-    residuals = (tiles.pixels[on] - (tiles.corners[on] @ plane)[:, None] - tiles.offsets @ plane)[valid]
-    noise = float(np.sqrt(np.mean(np.minimum(residuals**2, 16 * np.mean(residuals**2)))))
-    patches = float(np.var(tiles.inverse[on] - tiles.rays[on] @ plane))
-    # Neighbouring pixels err alike, so noise alone leaves about a tenth of its variance in a tile's mean.
-    return Table(plane, noise, float(np.sqrt(max(patches - 0.1 * noise**2, 0))))
+    return best
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _means(depth: Array, lens: Array) -> Array:
+    """For each tile that mostly has depth: its first row and column, its mean ray's x and y, its mean inverse depth."""
+    found, tiles = np.empty((depth.size // _TILE**2, 5)), 0
+    for top in range(0, depth.shape[0] - _TILE + 1, _TILE):
+        for left in range(0, depth.shape[1] - _TILE + 1, _TILE):
+            count, u, v, inverse = 0, 0, 0, 0.0
+            for row in range(top, top + _TILE):
+                for column in range(left, left + _TILE):
+                    if depth[row, column] > 0:
+                        count, u, v, inverse = count + 1, u + column, v + row, inverse + 1 / depth[row, column]
+            if count > 0.6 * _TILE**2:
+                found[tiles, 0], found[tiles, 1], found[tiles, 4] = top, left, inverse / count
+                found[tiles, 2], found[tiles, 3] = (u / count - lens[2]) / lens[0], (v / count - lens[3]) / lens[1]
+                tiles += 1
+    return found[:tiles]
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _squared_residuals(depth: Array, lens: Array, corners: Array, plane: Array) -> Array:
+    squares, count = np.empty(len(corners) * _TILE**2, np.float32), 0
+    for tile in range(len(corners)):
+        for row in range(corners[tile, 0], corners[tile, 0] + _TILE):
+            in_row = plane[1] * (row - lens[3]) / lens[1] + plane[2]
+            for column in range(corners[tile, 1], corners[tile, 1] + _TILE):
+                if depth[row, column] > 0:
+                    squares[count] = (1 / depth[row, column] - plane[0] / lens[0] * (column - lens[2]) - in_row) ** 2
+                    count += 1
+    return squares[:count]

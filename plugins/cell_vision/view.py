@@ -29,7 +29,10 @@ class View:
         # How far in front of the table each pixel is, in sigmas.
         self.relief = np.where(self.valid, (self.table_depth - self.depth) / self.noise, 0)
         self.raised = self.relief > 4.5
-        self.evidence = Evidence(self.lens, self.depth, 0.5 / self.noise**2, np.minimum(self.relief**2 / 2, CLUTTER))
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.lens, self.depth, 0.5 / self.noise**2, np.minimum(self.relief**2 / 2, CLUTTER))
 
     def waviness_at(self, depth: float) -> float:
         """The error that averaging does not remove."""
@@ -69,11 +72,9 @@ class View:
     @cached_property
     def smooth(self) -> Array:
         """With less noise, its steps kept, and lone holes filled."""
-        return np.where(
-            self.valid,
-            cv2.bilateralFilter(self.depth, 5, 3 * self.noise_at(self.typical_depth), 2),
-            cv2.medianBlur(self.depth, 3),
-        )
+        smooth = cv2.bilateralFilter(self.depth, 5, 3 * self.noise_at(self.typical_depth), 2)
+        np.copyto(smooth, cv2.medianBlur(self.depth, 3), where=~self.valid)
+        return smooth
 
     @cached_property
     def typical_depth(self) -> float:
