@@ -17,6 +17,7 @@ from cell.runtime.devices import Devices
 from cell.runtime.events import Event, Listener, Result
 from cell.runtime.hosting import Catalogue
 from cell.runtime.journal import Journal
+from cell.runtime.memory import release_free_memory
 from cell.runtime.operator import Operator
 from cell.runtime.run import Run
 from cell.runtime.services import Services
@@ -97,6 +98,7 @@ class Controller:
         result = self.run.execute()
         if result.status in ("success", "failure"):
             self._write_journal(running=False)
+        release_free_memory()
         return result
 
     def simulator(self, method: Callable[Concatenate[Any, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
