@@ -6,6 +6,7 @@ params:
   search: {type: length, default: 3 mm, description: How far aside to feel for an opening.}
   attempts: {type: integer, default: 1, description: "After a failure, it looks again and goes on."}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
+  any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
 tree:
   retry:
     attempts: $attempts
@@ -30,5 +31,5 @@ tree:
           do:
             fallback:
               - is-assembled: $step.part
-              - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp}
+              - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn}
       - inspect: {parts: $assembly.parts}

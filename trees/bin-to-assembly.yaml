@@ -5,6 +5,7 @@ params:
   bin: {type: bin, default: bin}
   done: {type: area, default: done}
   others: {type: list of part, default: [{mesh: offcut, unit: mm}], description: What else a simulated bin holds.}
+  any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
 tree:
   sequence:
     - stay-near:
@@ -15,7 +16,7 @@ tree:
               fallback:
                 - is-located: $part
                 - pick-from-clutter: {part: $part, also: $assembly.parts, bin: $bin, others: $others}
-        - assemble: {assembly: $assembly, attempts: 3}
+        - assemble: {assembly: $assembly, attempts: 3, any_turn: $any_turn}
         - put-aside: {assembly: $assembly, to: $done}
     - parallel:
         - inspect: {parts: $assembly.parts}

@@ -5,6 +5,7 @@ params:
   tight: {type: length, default: 1 mm, description: "With less play than this, grasps first fix the poses."}
   search: {type: length, default: 3 mm, description: How far aside to feel for the opening.}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts the part.}
+  any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
 tree:
   sequence:
     # Where a hand has no room to fix a pose, the search makes up for it.
@@ -20,5 +21,5 @@ tree:
           fallback:
             - eliminate-uncertainty: {part: $step.part, for: $step}
             - park: {}
-    - insert: {step: $step, search: $search}
+    - insert: {step: $step, search: $search, any_turn: $any_turn}
     - park: {}

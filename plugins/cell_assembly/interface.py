@@ -15,7 +15,7 @@ class Way(Struct, frozen=True, eq=False):
     """A part's way in. `tip_in_part` lies amid the `rim`, the points that meet the opening first, with z along the way.
 
     A part that misses the opening is stopped `catch` before its seat. `unsteady` says how the push would
-    move a loose base, if it would.
+    move a loose base, if it would. `unsure` says how the part may end wrongly turned, if it may.
     """
 
     tip_in_part: Pose
@@ -24,6 +24,7 @@ class Way(Struct, frozen=True, eq=False):
     unsteady: str
     mass: float
     center_of_mass: Array
+    unsure: str = ""
 
 
 class Touch(Struct, frozen=True, eq=False):

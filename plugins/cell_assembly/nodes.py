@@ -70,10 +70,11 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
 @action(
     _STEP,
     Port("search", "length", "How far aside to feel for the opening.", default=3e-3, least=0, most=5e-3),
+    Port("any_turn", "bool", "Accept a turn that only details too small for the camera would tell.", default=False),
     uses=_USES,
     feels=True,
 )
-async def insert(cell: Cell, step: Step, search: float) -> None:
+async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
     """Fit a held part into its base by feel, let go and back off. Fails unless it bears on its seat at full depth."""
     arm = grasping.holder_of(cell, step.part)
     await cell.take(arm)
@@ -81,6 +82,11 @@ async def insert(cell: Cell, step: Step, search: float) -> None:
         raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel '{step.part.name}' in")
     destination = await _destination(cell, step)
     way = await cell.call(AssemblyPlanner.way_in, cell.scene(), step)
+    if way.unsure and not any_turn:
+        raise TaskFailure(
+            f"{way.unsure}, which only details too small for the camera would tell; "
+            "set `any_turn: true` if the product is good either way"
+        )
     hold = await _hold_base(cell, step, way.unsteady, destination) if way.unsteady else None
     try:
         await _fit(cell, arm, step, way, destination, search)

@@ -8,6 +8,7 @@ from cell.geometry.solid import solid_of
 from cell.model import Array, Assembly, Belief, CellConfig, Pose, Scene, Step
 from cell.model.pose import transform_points
 from cell_assembly import opening, removing, steadying
+from cell_assembly.doubts import unsureness
 from cell_assembly.interface import AssemblyPlanner, Clue, Hold, Removal, Touch, Way
 from cell_grasping.interface import Destination
 from cell_motion.motions import arm_models
@@ -65,7 +66,7 @@ class Planner(AssemblyPlanner):
 
     def way_in(self, scene: Scene, step: Step) -> Way:
         way = opening.find_way(step, members := _members(scene, step))
-        return replace(way, unsteady=steadying.unsteadiness(step, members, way))
+        return replace(way, unsteady=steadying.unsteadiness(step, members, way), unsure=unsureness(scene, step))
 
     def narrow(self, scene: Scene, step: Step, way: Way, guesses: Array, touch: Touch, reach: float) -> Clue:
         return opening.narrow(step, _members(scene, step), way, guesses, touch, reach)
