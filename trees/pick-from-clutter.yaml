@@ -34,8 +34,14 @@ tree:
                       fallback:
                         - is-located: $other
                         - detect: {part: $other, in: $table, ambiguous: true}
-    - clear: {from: $table, to: $aside, moved: $moved}
-    - if:
-        condition: $moved > 0
-        then:
-          detect: {part: $part, in: $table, ambiguous: true, found: $found}
+          - if:
+              condition: $lies_there
+              then:
+                - clear: {from: $table, to: $aside, moved: $moved}
+                # The part may have gone with the rest, or have been a piece of something else.
+                - if:
+                    condition: $moved > 0
+                    then:
+                      fallback:
+                        - detect: {part: $part, in: $table, ambiguous: true, found: $found}
+                        - sequence: [forget: $part, set: {lies_there: false}]

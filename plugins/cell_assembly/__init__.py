@@ -15,6 +15,7 @@ def register_nodes() -> list[NodeSpec]:
         finishing.put_aside,
         recovery.free_hands,
         recovery.is_located,
+        recovery.forget,
         recovery.is_assembled,
     ]
 

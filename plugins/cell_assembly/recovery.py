@@ -8,16 +8,18 @@ from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import Part
 from cell_grasping import handling as grasping
-from cell_grasping.interface import GAPS
+from cell_grasping.interface import GAPS, GraspPlanner
 from cell_motion.moves import go_home
-from cell_motion.staying import lingering, stay_of
-from cell_vision.nodes import area_named
+from cell_motion.staying import lingering, parked_scene, stay_of
+from cell_regrasp import nodes as regrasp
+from cell_regrasp.interface import Goal, RegraspPlanner
+from cell_vision.nodes import area_named, require_loose
 
 if TYPE_CHECKING:
     from cell import Cell
 
 
-@action(uses=grasping.USES, feels=True)
+@action(uses=regrasp.USES, feels=True)
 async def free_hands(cell: Cell) -> None:
     """Put down on the first area whatever part an arm holds, open the hands, and send the arms home."""
     await cell.settle()
@@ -31,14 +33,33 @@ async def free_hands(cell: Cell) -> None:
                 await cell.open_hand(arm, cell.config.arms[arm].gripper.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
-            await grasping.put_down(cell, held.part, area_named(cell, None))
+            await _put_down_anyhow(cell, arm, held.part, area_named(cell, None))
             await go_home(cell, arm)
+
+
+async def _put_down_anyhow(cell: Cell, arm: str, part: Part, area: str) -> None:
+    """A grasp that was chosen for an insertion may not serve on the table."""
+    try:
+        await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, await grasping.resting_place(cell, part, area))
+    except TaskFailure as failure:
+        cell.say(str(failure))
+        faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, list(cell.config.arms), area)
+        await regrasp.regrasp(cell, part, Goal(faces), None, area)
+    else:
+        await grasping.put_down(cell, part, area)
 
 
 @action(Port("part", "part"), short="part")
 async def is_located(cell: Cell, part: Part) -> None:
     """Succeed if the cell knows where a part is."""
     grasping.located(cell, part)
+
+
+@action(Port("part", "part"), short="part")
+async def forget(cell: Cell, part: Part) -> None:
+    """Drop what the cell believes of a part that has gone. The planners no longer keep clear of it."""
+    require_loose(cell, part)
+    cell.world.forget(part.name)
 
 
 @action(Port("part", "part"), short="part")

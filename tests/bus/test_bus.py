@@ -83,6 +83,15 @@ def test_failures_crashes_and_deadlines_are_told_apart(server):
         double(server, np.ones(1), 0.3, deadline=0.05)
 
 
+def test_clients_of_one_connection_get_their_own_replies(server):
+    connection = Connection(server.address, zmq.Context.instance(), "me")
+    handles = [Client("sums", Sums, connection).call(Sums.double, np.array([each]), 0.0) for each in (1.0, 5.0)]
+    while connection.awaited and connection.socket.poll(5000):
+        connection.receive()
+    connection.close()
+    assert [each.result() for each in handles] == [2, 10]
+
+
 GOOD = wire.pack(wire.Header(1, "call", 7, "sums", "double"), (np.ones(3), 0.0))
 layouts = st.tuples(
     st.sampled_from(["<f8", "|O", "V9"]), st.lists(st.integers(-2, 2**62), max_size=3), st.integers(-1, 2)

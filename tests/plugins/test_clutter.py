@@ -12,6 +12,7 @@ from cell_clutter.service import Planner
 from scenes import Scenes
 from support import at_home, sample
 from support.rig import rig_for
+from support.trouble import shove
 
 pytestmark = pytest.mark.slow
 PARAMS = "bin: {type: bin, default: bin}, parts: {type: list of part}"
@@ -45,6 +46,24 @@ def test_the_wanted_part_ends_on_the_table_and_the_others_aside(tmp_path):
         assert inside(rig, "aside")
         rest = inside(rig, "table") + inside(rig, "aside") + inside(rig, "bin")
         assert sorted(rest) == ["holder", "pin", "pin#2", "square-peg", "square-peg#2"]
+
+
+@pytest.mark.thorough
+def test_a_part_that_is_gone_after_clearing_is_forgotten_and_another_is_fetched(tmp_path):
+    with rig_for(tmp_path, "pick-from-clutter", settings={"count": "2", "others": "[pin]"}) as rig:
+        world = rig.service("simulator")
+
+        def take_the_peg_while_the_pin_is_cleared():
+            if rig.now() == 0:
+                world.data.joint("pin").qpos = 0.17, 0.1, 0.008, 0.5**0.5, 0, 0.5**0.5, 0
+            if (began := rig.times("clear", "running")) and rig.now() > began[0] + 1:
+                shove(next(name for name in inside(rig, "table") if "peg" in name), 0, -0.45, 0)(world)
+                rig.on_tick = lambda: None
+
+        rig.on_tick = take_the_peg_while_the_pin_is_cleared
+        result, verdict = rig.cycle(2), rig.controller.verdict()
+        assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
+        assert len(rig.times("forget", "success")) == 1
 
 
 def test_a_part_in_a_corner_is_pushed_free_and_then_the_bin_is_known_to_be_empty(tmp_path):

@@ -21,9 +21,11 @@ from cell.model.pose import shifted
 from cell.model.robot import Shape
 from cell_motion.collision import kernel
 from cell_motion.collision.checker import MARGIN, Checker
+from cell_motion.collision.solids import Body
 from cell_motion.collision.spheres import fit_spheres
 from cell_motion.ik.kinematics import Kinematics
 from cell_motion.motions import Motions, arm_models
+from cell_motion.reach import ALL, BACK, REACHES, Reach
 from cell_motion.service import Planner, TransitionPlanner
 from support import at_home, sample
 
@@ -239,3 +241,29 @@ def test_transition_rrt_keeps_further_from_a_post_and_neither_planner_stops_at_a
         assert np.linalg.norm(np.diff(path.positions, axis=0), axis=1)[20:-20].min() / path.period > 0.1
         assert np.abs(np.diff(path.positions, 2, axis=0)).max() / path.period**2 <= 1.01 * arm.acceleration
     assert gaps[1] > gaps[0] + 0.015
+
+
+@settings(max_examples=200)
+@given(seeds, st.sampled_from([0.0, 0.003]))
+def test_culling_by_boxes_hides_no_contact(seed, clearance):
+    random, bodies, referee = np.random.default_rng(seed), [], []
+    for kind in random.choice(["box", "cylinder"], 2):
+        size, pose = random.uniform(0.005, 0.1, 3), make_pose(random.uniform(-0.04, 0.04, 3))
+        pose[:3, :3] = Rotation.random(rng=random).as_matrix()
+        bodies.append(Body.of_shape("", Shape(kind, size, np.eye(4))).move(pose))
+        solid = fcl.Box(*size) if kind == "box" else fcl.Cylinder(size[0] / 2, size[2])
+        referee.append(fcl.CollisionObject(solid, fcl.Transform(pose[:3, :3], pose[:3, 3])))
+    expected = fcl.collide(*referee) or (clearance and fcl.distance(*referee) < clearance)
+    assert bodies[0].meets(bodies[1], clearance) == bool(expected)
+
+
+def test_recalled_reach_is_what_a_survey_finds_whatever_was_asked_before(config):
+    reach, random = Reach(config, arm_models(config)["left"]), np.random.default_rng(0)
+    turns = Rotation.random(300, rng=random).as_matrix()
+    poses = np.array([make_pose(random.uniform((0.1, 0, 0.05), 0.4), turn) for turn in turns])
+    for count, wanted in ((0, ALL), (100, ALL), (500, REACHES | BACK), (500, ALL)):
+        some = poses[random.integers(300, size=count)]
+        (flags, seconds), fresh = reach.recall(some, 0.05, 0.05, wanted), reach.survey(some, 0.05, 0.05, wanted)
+        assert flags.tolist() == fresh[0].tolist()
+        assert seconds == pytest.approx(fresh[1], abs=1e-3)
+    assert 0 < (flags == ALL).mean() < 1

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from scipy.spatial.transform import Rotation
 
 import detection
-from cell.errors import TaskFailure
+from cell.errors import Absent, TaskFailure
 from cell.files.mesh import read_part_mesh
 from cell.geometry.render import render
 from cell.geometry.solid import solid_of
@@ -64,9 +64,9 @@ def test_thin_sheet_is_found_flat_and_on_edge(config, look, seed):
     assert max(pose_error(part, truth["bracket"], detect(config, frame, part).part_in_world)) < 0.01
 
 
-@pytest.mark.parametrize("present", [[], ["round-peg", "pin", "holder"]])
-def test_a_part_that_is_not_there_is_not_found(config, look, present):
-    with pytest.raises(TaskFailure, match="was not found"):
+@pytest.mark.parametrize(("present", "failure"), [([], Absent), (["round-peg", "pin", "holder"], TaskFailure)])
+def test_a_part_that_is_not_there_is_not_found(config, look, present, failure):
+    with pytest.raises(failure, match="was not found"):
         detect(config, look(0, *map(sample, present))[0], sample("square-peg"))
 
 
