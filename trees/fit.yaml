@@ -12,8 +12,11 @@ tree:
     - if:
         condition: $step.play < $tight
         then:
-          force-success:
-            square-up: {part: $step.base}
+          fallback:
+            - square-up: {part: $step.base}
+            - is-located: $step.base
+            # The fingers met another width than the mesh has, and may have moved the base.
+            - sequence: [park: {}, detect: {part: $step.base, ambiguous: true}]
     - pick-for: {step: $step, grasp: $grasp}
     - if:
         condition: $step.play < $tight

@@ -70,3 +70,11 @@ def test_the_other_hand_holds_a_base_that_the_push_would_tip(tmp_path):
     with rig_for(tmp_path, "assemble", settings={"assembly": str(tmp_path / "a.yaml")}) as rig:
         outcome(rig, 1, "upright")
     assert any("tip, so arm" in text for text in rig.said())
+
+
+@pytest.mark.thorough
+def test_a_base_that_is_wider_than_its_mesh_is_found_again_and_assembled_by_feel(tmp_path, monkeypatch):
+    monkeypatch.setattr("cell_precision.nodes._WIDTH_TOLERANCE", -1.0)
+    with rig_for(tmp_path, "assemble", settings={"tight": "3 mm"}, mocks={"eliminate-uncertainty": False}) as rig:
+        outcome(rig, 1, "upright")
+    assert rig.times("square-up", "failure")
