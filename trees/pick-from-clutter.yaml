@@ -32,7 +32,7 @@ tree:
                   then:
                     force-success:
                       fallback:
-                        - is-located: $other
+                        - inspect: {parts: [$other]}  # one that has rolled would be cleared away
                         - detect: {part: $other, in: $table, ambiguous: true}
           - if:
               condition: $lies_there
