@@ -50,6 +50,7 @@ def test_a_live_run_is_steered_and_then_replayed(page, tmp_path):
         expect(page.locator("#detail")).to_have_text(f"Is {NAME} clear?")
         expect(page.locator('.row[title="main/1-detect"]')).to_have_attribute("data-status", "success")
         expect(page.locator("#camera-name")).to_contain_text("overhead")
+        page.wait_for_timeout(1500)  # so that the replay has a wait to land in
         page.click("#yes")
         expect(moving).to_have_attribute("data-status", "running")
         expect(page.locator("#arms")).to_contain_text("left moving")

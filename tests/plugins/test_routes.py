@@ -93,13 +93,14 @@ def test_staying_near_saves_time_and_a_park_outside_it_goes_home(tmp_path):
     seconds = []
     for body in (f"sequence: {TWO_TURNS}", f"sequence: [{{stay-near: {TWO_TURNS}}}, {{park: {{}}}}]"):
         with rig_for(tmp_path, body) as rig:
-            result, verdict = rig.cycle(2), rig.controller.verdict()
+            result, verdict = rig.cycle(1), rig.controller.verdict()
             assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
+            assert sum("puts down" in text for text in rig.said()) == 2
             for name, arm in rig.controller.catalogue.config.arms.items():
                 assert rig.link(name).status.state.joints == pytest.approx(arm.home, abs=2e-3)
         assert 0 < result.waiting_seconds < result.planning_seconds + 1
         seconds.append(result.cell_seconds)
-    assert seconds[1] < seconds[0]
+    assert seconds[1] < seconds[0] - 1
 
 
 @pytest.mark.slow
