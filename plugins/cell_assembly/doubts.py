@@ -20,8 +20,10 @@ def unsureness(scene: Scene, step: Step) -> str:
     solid, base, seat = solid_of(step.part.mesh), solid_of(step.base.mesh).symmetry, step.part_in_base
     for part in (step.part, step.base):
         for turn, angle in _rivals(scene, part):
-            equals = [base.nearest(turn, np.eye(4)), *(turn @ each for each in base.poses())]
-            ends = [seat @ turn] if part is step.part else [invert(each) @ seat for each in equals]
+            if part is step.part:
+                ends = [seat @ turn]
+            else:
+                ends = [invert(each) @ seat for each in (base.nearest(turn, np.eye(4)), *(turn @ base.poses()))]
             end = min((solid.symmetry.nearest(each, seat) for each in ends), key=lambda e: _furthest(solid, e, seat))
             if _furthest(solid, end, seat) > min(step.play, _MOST_PLAY) and not _walls_forbid(step, solid, end):
                 return f"'{part.name}' may be turned {np.degrees(angle):.0f} degrees"
