@@ -13,7 +13,8 @@ from cell_assembly.interface import AssemblyPlanner, Removal
 from cell_clutter.interface import ClutterPlanner
 from cell_clutter.looking import look_at
 from cell_grasping import handling as grasping
-from cell_motion.moves import area_views, plan_line, stand_down, travel
+from cell_motion.interface import Line
+from cell_motion.moves import area_views, stand_down, travel
 from cell_motion.staying import parked_scene
 
 if TYPE_CHECKING:
@@ -46,9 +47,9 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
     cell.world.put(plan.product, start)
     await grasping.grip(cell, arm, plan.product, grasp, plan.hold.before)
     *path, goal = plan.path
-    for tcp in path:
-        speed = grasping.CAREFUL if plan.slid else grasping.QUICK
-        await cell.follow(arm, await plan_line(cell, arm, tcp, speed, plan.destination.touching))
+    speed = grasping.CAREFUL if plan.slid else grasping.QUICK
+    up, across = (Line(tcp, speed, touching=plan.destination.touching) for tcp in path)
+    await travel(cell, arm, out=up, into=across)
     if not plan.slid:
         await travel(cell, arm, into=grasping.closing_in(goal, plan.destination))
     await grasping.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)

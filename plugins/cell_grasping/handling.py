@@ -181,8 +181,8 @@ async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destin
     return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
 
 
-async def let_go(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
-    await cell.open_hand(arm, opening, seated_in)
+async def let_go(cell: Cell, arm: str, opening: float) -> None:
+    await cell.open_hand(arm, opening)
     await travel(cell, arm, out=retreat(cell, arm))
 
 
