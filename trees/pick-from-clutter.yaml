@@ -20,20 +20,27 @@ tree:
         condition: not $lies_there
         do:
           - pick-any: {from: $bin, to: $table, aside: $aside}
-          - force-success:
-              - detect: {part: $part, in: $table, ambiguous: true, found: $found}
-              - set: {lies_there: true}
-          - for-each:
-              items: $also
-              as: $other
+          - set: {looks: 0, lifted: true}
+          - while:
+              condition: $lifted
               do:
-                if:
-                  condition: $other.name != $part.name
-                  then:
-                    force-success:
-                      fallback:
-                        - inspect: {parts: [$other]}  # one that has rolled would be cleared away
-                        - detect: {part: $other, in: $table, ambiguous: true}
+                - set: {looks: $looks + 1, lifted: false, lies_there: false}
+                - force-success:
+                    - detect: {part: $part, in: $table, ambiguous: true, found: $found}
+                    - set: {lies_there: true}
+                - for-each:
+                    items: $also
+                    as: $other
+                    do:
+                      if:
+                        condition: $other.name != $part.name
+                        then:
+                          force-success:
+                            fallback:
+                              - inspect: {parts: [$other]}  # one that has rolled would be cleared away
+                              - detect: {part: $other, in: $table, ambiguous: true}
+                # Else it would be carried off with what is under it.
+                - if: {condition: $looks < 3, then: {unstack: {on: $table, moved: $lifted}}}
           - if:
               condition: $lies_there
               then:

@@ -12,6 +12,8 @@ from cell.model.robot import Shape
 
 CELL = 1e-3
 TALLEST = 0.22
+_STEP = 4.5e-3
+_SHARED_EDGE = 6e-3
 
 
 @dataclass
@@ -40,7 +42,7 @@ class Heights:
     def labels(self) -> Array:
         """A number for each thing, parted at steps and in creases. 0 is the floor."""
         filled, smooth = (self.loose > 0).astype(np.uint8), cv2.GaussianBlur(self.loose, (3, 3), 0)
-        steps = cv2.morphologyEx(self.loose, cv2.MORPH_GRADIENT, square(3)) > 4.5e-3
+        steps = cv2.morphologyEx(self.loose, cv2.MORPH_GRADIENT, square(3)) > _STEP
         creases = cv2.morphologyEx(smooth, cv2.MORPH_BLACKHAT, disc(4e-3)) > 1.3e-3
         cores = filled & ~steps & ~creases
         # A thin thing is all steps.
@@ -59,6 +61,15 @@ class Heights:
         counts = np.bincount(self.labels.ravel())
         middles = (np.bincount(self.labels.ravel(), each) / np.maximum(counts, 1) for each in (rows, columns))
         return np.column_stack([counts * CELL**2 * (np.arange(len(counts)) > 0), *middles])
+
+    @cached_property
+    def covered(self) -> Array:
+        """Of each label, whether a higher thing borders on it. That one may well lie on it."""
+        count = len(self.things)
+        level = np.bincount(self.labels.ravel(), self.loose.ravel()) / np.maximum(self.things[:, 0] / CELL**2, 1)
+        levels = level.astype(np.float32)[self.labels]
+        below = (cv2.dilate(levels, square(3)) > levels + _STEP) & (self.labels > 0)
+        return np.bincount(self.labels[below], minlength=count) * CELL > _SHARED_EDGE
 
     def count_apart(self) -> int:
         return int(cv2.connectedComponents(cv2.dilate((self.loose > 0).astype(np.uint8), disc(2e-3)))[0]) - 1

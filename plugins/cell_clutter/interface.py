@@ -2,10 +2,12 @@
 
 from abc import abstractmethod
 
+import numpy as np
 from msgspec import Struct
 
 from cell.interfaces import Service
-from cell.model import Array, Frame, Part, Pose, Scene
+from cell.model import Array, Belief, Frame, Part, Place, Pose, Scene, invert
+from cell.model.pose import transform_points
 from cell.model.robot import Shape
 
 UNKNOWN = "something"
@@ -57,5 +59,15 @@ class ClutterPlanner(Service):
         """The best grasp that is unlike those that `failed`, or else a push. The arm can also reach `onto`."""
 
     @abstractmethod
+    def plan_lift_off(self, scene: Scene, look: Look, arms: list[str], part: Belief) -> Dive:
+        """The best grasp of one thing, which the scene and the look no longer know, and of nothing beneath it."""
+
+    @abstractmethod
     def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
         """Down to where the fingertips would all but touch, over the lowest free spot."""
+
+
+def top_of(belief: Belief, place: Place) -> float:
+    """0 for a part that lies elsewhere."""
+    points = transform_points(invert(place.place_in_world) @ belief.part_in_world, belief.part.mesh.vertices)
+    return float(points[(np.abs(points[:, :2]) < place.size[:2] / 2).all(axis=1), 2].max(initial=0))

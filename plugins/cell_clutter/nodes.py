@@ -13,7 +13,7 @@ from cell.interfaces import Port, action
 from cell.model import Pose, Posture
 from cell.model.scene import heap_name
 from cell_clutter.errands import Errand
-from cell_clutter.interface import ClutterPlanner, Dive
+from cell_clutter.interface import ClutterPlanner, Dive, top_of
 from cell_clutter.looking import capture, look_at
 from cell_grasping import handling as grasping
 from cell_motion.moves import USES, area_views, go_home, stand_down
@@ -75,6 +75,37 @@ async def clear(cell: Cell, to: str, arm: str | None, **source: str) -> dict[str
     if to == source["from"]:
         raise TaskFailure(f"'{to}' cannot be cleared onto itself")
     return {"moved": await _clear(cell, source["from"], to, arm)}
+
+
+@action(
+    Port("on", "area", "Where the parts lie."),
+    Port("moved", "bool", "If so, that part and those beside it must be detected again.", direction="out"),
+    uses=_USES,
+    feels=True,
+)
+async def unstack(cell: Cell, on: str) -> dict[str, Any]:
+    """Lay the highest detected part that leans or lies on another thing on a free spot, if a hand can take it."""
+    await cell.settle()
+    world, place = cell.world, cell.config.places[on]
+    leaning = [world.beliefs[name] for name, detection in world.detections.items() if detection.leaning]
+    if not (leaning := [each for each in leaning if top_of(each, place)]):
+        return {"moved": False}
+    top = max(leaning, key=partial(top_of, place=place))
+    detection = world.detections[top.part.name]
+    world.forget(top.part.name)
+    try:
+        look, _ = await look_at(cell, on)
+        dive = await cell.call(ClutterPlanner.plan_lift_off, cell.scene(), look, cell.free_arms(), top)
+    except TaskFailure as failure:
+        cell.say(f"'{top.part.name}' lies on something, and stays there: {failure}")
+        world.see(top.part, detection)
+        return {"moved": False}
+    cell.say(f"'{top.part.name}' lies on something; lifting it off")
+    errand = Errand(dive.arm, on, look)
+    await errand.take(cell, dive, alone=True)
+    await errand.lay(cell)
+    await errand.check(cell)
+    return {"moved": True}
 
 
 async def _clear(cell: Cell, source: str, to: str, only: str | None) -> int:

@@ -16,6 +16,7 @@ ABOVE = 2e-3  # under the fingertips
 _LEAST_DEPTH = 4.5e-3
 _BARRED = 1.0  # as a height: what must not come between the fingers
 _COLUMNS = 8
+_COVERED = 0.25  # what lies on a thing would ride along, and fall or hit the hand
 
 
 class Pinch(NamedTuple):
@@ -74,7 +75,8 @@ def rank_pinches(heights: Heights, gripper: Gripper, snug: bool = False) -> list
         rated[:, 2:0:-1], rated[:, 3] = rated[:, 2:0:-1] @ turn.T + to_map[:, 2], angle
         found.append(rated)
     rated = np.vstack(found)
-    return [Pinch(*row[:-1], int(row[-1])) for row in rated[np.argsort(-rated[:, 0], kind="stable")[:1500]].tolist()]  # type: ignore[call-arg]
+    rank = rated[:, 0] * np.where(heights.covered[rated[:, -1].astype(int)], _COVERED, 1)
+    return [Pinch(*row[:-1], int(row[-1])) for row in rated[np.argsort(-rank, kind="stable")[:1500]].tolist()]  # type: ignore[call-arg]
 
 
 def _squared_to_things(heights: Heights) -> Array:

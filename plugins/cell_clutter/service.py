@@ -10,12 +10,12 @@ from msgspec.structs import replace
 from cell.errors import TaskFailure
 from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
-from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, invert, make_pose
+from cell.model import Array, Belief, CellConfig, Part, Pose, Scene, invert, make_pose
 from cell.model.pose import shifted, transform_points
 from cell.model.robot import Shape
 from cell.model.scene import heap_name
 from cell_clutter.heights import CELL, Heights
-from cell_clutter.interface import RELEASE, UNKNOWN, ClutterPlanner, Dive, Heap, Look
+from cell_clutter.interface import RELEASE, UNKNOWN, ClutterPlanner, Dive, Heap, Look, top_of
 from cell_clutter.laying import spots_for
 from cell_clutter.mapping import measure
 from cell_clutter.pushing import pushes
@@ -49,18 +49,8 @@ class Planner(ClutterPlanner):
     def plan_take(self, scene: Scene, look: Look, arms: list[str], onto: str | None, failed: list[Pose]) -> Dive:
         heights, rejections = self._heights(look), Rejections()
         arms = self._able(scene, arms, look.place, onto)
-        for snug, arm in product((False, True), arms):
-            gripper, tried = self._config.arms[arm].gripper, list(failed)
-            for pinch in self._rankings.get(
-                (_key(look), gripper.name, snug), partial(rank_pinches, heights, gripper, snug)
-            ):
-                tcp = heights.hand_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
-                if pinch.score < _GOOD_ENOUGH or len(tried) > len(failed) + _TRIED:
-                    break
-                if not any(_is_like(tcp, other) for other in tried):
-                    tried.append(tcp)
-                    if dive := self._dive(scene, arm, heights, tcp, pinch.opening, rejections, pinch):
-                        return dive
+        if dive := self._grasp(scene, look, arms, failed, rejections):
+            return dive
         random = np.random.default_rng([len(failed), zlib.crc32(look.frame.depth.tobytes())])
         for arm in arms:
             gripper = self._config.arms[arm].gripper
@@ -71,6 +61,12 @@ class Planner(ClutterPlanner):
                     return replace(dive, shove=shove, presses=push.pressing)
         why = "it is out of reach" if rejections["out of reach"] else "there is no room for the fingers"
         raise rejections.failure(f"nothing in '{look.place}' can be grasped or pushed: {why}")
+
+    def plan_lift_off(self, scene: Scene, look: Look, arms: list[str], part: Belief) -> Dive:
+        rejections = Rejections()
+        if dive := self._grasp(scene, look, self._able(scene, arms, look.place, None), [], rejections, part):
+            return dive
+        raise rejections.failure("no hand has room to take it")
 
     def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
         heights, held, rejections = self._heights(look), scene.held_by(arm), Rejections()
@@ -123,6 +119,31 @@ class Planner(ClutterPlanner):
         roots = {arm: self._config.arms[arm].root_in_world for arm in able}
         return sorted(able, key=lambda arm: sum(float(np.linalg.norm((roots[arm] - pose)[:3, 3])) for pose in poses))
 
+    def _grasp(
+        self,
+        scene: Scene,
+        look: Look,
+        arms: list[str],
+        failed: list[Pose],
+        rejections: Rejections,
+        of: Belief | None = None,
+    ) -> Dive | None:
+        heights = self._heights(look)
+        for snug, arm in product((False, True), arms):
+            gripper, tried = self._config.arms[arm].gripper, list(failed)
+            rank = partial(rank_pinches, heights, gripper, snug)
+            for pinch in self._rankings.get((_key(look), gripper.name, snug), rank):
+                if len(tried) > len(failed) + _TRIED:
+                    break
+                if pinch.score < _GOOD_ENOUGH or (of and not _is_on(of, heights, pinch)):
+                    continue
+                tcp = heights.hand_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
+                if not any(_is_like(tcp, other) for other in tried):
+                    tried.append(tcp)
+                    if dive := self._dive(scene, arm, heights, tcp, pinch.opening, rejections, pinch):
+                        return dive
+        return None
+
     def _dive(
         self,
         scene: Scene,
@@ -139,7 +160,7 @@ class Planner(ClutterPlanner):
         motions, pile = Motions(self._config, with_arm(scene, arm, joints, opening), arm), [heap_name(place.name)]
         height, top = (invert(place.place_in_world) @ tcp_in_world)[2, 3], max(heights.loose.max(), *place.size[2:], 0)
         # What is taken may reach down to the floor, and that must end up above the rest.
-        top = max(top, *(_top_of(each, place) for each in scene.parts.values() if not each.holder), 0)
+        top = max(top, *(top_of(each, place) for each in scene.parts.values() if not each.holder), 0)
         rise = top + _OVER + (0 if pinch else gripper.pad_length / 2 - height)
         options = []
         for tcp in (tcp_in_world, tcp_in_world @ HALF_TURN):
@@ -169,10 +190,11 @@ def _key(look: Look) -> tuple[object, ...]:
     return look.place, look.camera, zlib.crc32(look.frame.depth.tobytes()), *look.scene.parts
 
 
-def _top_of(belief: Belief, place: Place) -> float:
-    """0 for a part that lies elsewhere."""
-    points = transform_points(invert(place.place_in_world) @ belief.part_in_world, belief.part.mesh.vertices)
-    return float(points[(np.abs(points[:, :2]) < place.size[:2] / 2).all(axis=1), 2].max(initial=0))
+def _is_on(belief: Belief, heights: Heights, pinch: Pinch) -> bool:
+    """Whether the fingertips would close within the box around a part, and so on nothing beneath it."""
+    tips = heights.hand_at(pinch.row, pinch.column, pinch.tip + ABOVE, 0.0)[:3, 3]
+    at, corners = transform_points(invert(belief.part_in_world), tips), belief.part.mesh.vertices
+    return bool(((corners.min(axis=0) - ABOVE < at) & (at < corners.max(axis=0) + ABOVE)).all())
 
 
 def _is_like(one: Pose, other: Pose) -> bool:

@@ -105,6 +105,29 @@ def test_an_empty_grasp_is_tried_again_and_what_is_laid_down_can_be_picked_as_a_
         assert inside(rig, "table") == ["round-peg"]
 
 
+def test_a_part_that_lies_on_another_thing_is_lifted_off_before_that_is_cleared_away(tmp_path):
+    tree = """
+    sequence:
+      - detect: {part: square-peg}
+      - unstack: {on: table, moved: $first}
+      - detect: {part: square-peg}
+      - unstack: {on: table, moved: $second}
+      - condition: $first and not $second
+      - clear: {from: table, to: aside}
+    """
+    with rig_for(tmp_path, tree, PARAMS, settings={"parts": "[offcut, square-peg]"}) as rig:
+        arranged(rig, offcut=[0.2, -0.016, 0, 1, 0, 0, 0], peg=[0.205, 0, 0.0222, 0.5**0.5, 0, 0.5**0.5, 0])
+        assert rig.cycle(0).error is None
+        assert (inside(rig, "table"), inside(rig, "aside")) == (["square-peg"], ["offcut"])
+
+
+def test_a_thing_is_not_taken_from_under_another(config):
+    lying, on_top = make_pose((0.2, 0, 0.01), [[0, 0, 1], [0, 1, 0], [-1, 0, 0]]), make_pose((0.208, 0, 0.02))
+    parts = [(sample("square-peg"), lying), (sample("square-socket"), on_top)]
+    look = Look("table", "overhead", Scenes(config).frame(parts, np.random.default_rng(0))[0], at_home(config))
+    assert Planner(config).plan_take(at_home(config), look, ["left"], None, []).tcp_in_world[2, 3] > 0.03
+
+
 def test_a_place_that_gives_no_depth_is_not_called_empty(config):
     frame = Scenes(config).frame([], np.random.default_rng(0))[0]
     look = Look("table", "overhead", frame, at_home(config))
