@@ -18,7 +18,7 @@ _LAG = 0.008  # mass over damping, in seconds
 _MOST_FORCE = 25.0
 _CALM = np.repeat([0.8, 0.03], 3)  # several times the noise of the smoothed reading
 _SETTLING = 0.15
-_PATIENCE = 2.5
+_PATIENCE, _FALLEN = 2.5, 0.7
 _ROCK, _ROCK_SECONDS = np.array([0, 0, 0, 0, 0.1, 0.1]), 0.9
 
 
@@ -68,8 +68,12 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
 
 
 async def _calm_down(cell: Cell, arm: str, part: Part) -> None:
-    for _ in range(round(_PATIENCE / _SETTLING)):
+    """A twist between the pads fades slowly, so the patience starts again whenever the load has clearly fallen."""
+    least, since = np.inf, cell.seconds()
+    while cell.seconds() - since < _PATIENCE:
         await cell.sleep(_SETTLING)
-        if (np.abs(cell.load(arm)) < _CALM).all():
+        if (load := (np.abs(cell.load(arm)) / _CALM).max()) < 1:
             return
+        if load < _FALLEN * least:
+            least, since = load, cell.seconds()
     raise TaskFailure(f"the hand of arm '{arm}' did not settle on '{part.name}'")
