@@ -40,7 +40,7 @@ tree:
                               - inspect: {parts: [$other]}  # one that has rolled would be cleared away
                               - detect: {part: $other, in: $table, ambiguous: true}
                 # Else it would be carried off with what is under it.
-                - if: {condition: $looks < 3, then: {unstack: {on: $table, moved: $lifted}}}
+                - if: {condition: $looks < 3, then: {unstack: {area: $table, moved: $lifted}}}
           - if:
               condition: $lies_there
               then:

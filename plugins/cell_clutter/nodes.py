@@ -78,15 +78,15 @@ async def clear(cell: Cell, to: str, arm: str | None, **source: str) -> dict[str
 
 
 @action(
-    Port("on", "area", "Where the parts lie."),
+    Port("area", "area", "Where the parts lie."),
     Port("moved", "bool", "If so, that part and those beside it must be detected again.", direction="out"),
     uses=_USES,
     feels=True,
 )
-async def unstack(cell: Cell, on: str) -> dict[str, Any]:
+async def unstack(cell: Cell, area: str) -> dict[str, Any]:
     """Lay the highest detected part that leans or lies on another thing on a free spot, if a hand can take it."""
     await cell.settle()
-    world, place = cell.world, cell.config.places[on]
+    world, place = cell.world, cell.config.places[area]
     leaning = [world.beliefs[name] for name, detection in world.detections.items() if detection.leaning]
     if not (leaning := [each for each in leaning if top_of(each, place)]):
         return {"moved": False}
@@ -94,14 +94,14 @@ async def unstack(cell: Cell, on: str) -> dict[str, Any]:
     detection = world.detections[top.part.name]
     world.forget(top.part.name)
     try:
-        look, _ = await look_at(cell, on)
+        look, _ = await look_at(cell, area)
         dive = await cell.call(ClutterPlanner.plan_lift_off, cell.scene(), look, cell.free_arms(), top)
     except TaskFailure as failure:
         cell.say(f"'{top.part.name}' lies on something, and stays there: {failure}")
         world.see(top.part, detection)
         return {"moved": False}
     cell.say(f"'{top.part.name}' lies on something; lifting it off")
-    errand = Errand(dive.arm, on, look)
+    errand = Errand(dive.arm, area, look)
     await errand.take(cell, dive, alone=True)
     await errand.lay(cell)
     await errand.check(cell)

@@ -109,9 +109,9 @@ def test_a_part_that_lies_on_another_thing_is_lifted_off_before_that_is_cleared_
     tree = """
     sequence:
       - detect: {part: square-peg}
-      - unstack: {on: table, moved: $first}
+      - unstack: {area: table, moved: $first}
       - detect: {part: square-peg}
-      - unstack: {on: table, moved: $second}
+      - unstack: {area: table, moved: $second}
       - condition: $first and not $second
       - clear: {from: table, to: aside}
     """
