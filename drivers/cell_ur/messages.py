@@ -1,11 +1,13 @@
 """What passes between the driver and its worker: commands on a socket, and the newest reading in shared memory."""
 
 import mmap
+import time
 import zlib
 
 import msgspec
 
 PAGE = 4096
+_REREADS, _REREAD_SECONDS = 20, 0.5e-3
 
 
 class Setup(msgspec.Struct):
@@ -56,3 +58,12 @@ def newest(page: mmap.mmap) -> Reading | None:
     size = int.from_bytes(page[:2])
     data = page[2 : size + 6]
     return _readings.decode(data[4:]) if size and zlib.crc32(data[4:]).to_bytes(4) == data[:4] else None
+
+
+def awaited(page: mmap.mmap) -> Reading | None:
+    """The newest, once a write that is under way has ended. For a reader whose last one is too old to stand in."""
+    for _ in range(_REREADS):
+        if reading := newest(page):
+            return reading
+        time.sleep(_REREAD_SECONDS)
+    return None

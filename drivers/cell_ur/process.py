@@ -12,7 +12,7 @@ from contextlib import suppress
 import msgspec
 
 from cell.errors import Fault
-from cell_ur.messages import PAGE, Command, Reading, Setup, newest
+from cell_ur.messages import PAGE, Command, Reading, Setup, awaited, newest
 from cell_ur.worker import LINK_LOST
 
 STALE = 0.2  # seconds without a new timestamp, after which the link counts as lost
@@ -50,8 +50,11 @@ class WorkerProcess:
     def read(self) -> Reading:
         if self._fault:
             raise Fault(self._fault)
+        now = time.monotonic()  # before the page, so that a pause of this process cannot age what it read
         self._reading = newest(self._page) or self._reading
-        if time.monotonic() - self._reading.heard > STALE or self._process.poll() is not None:
+        if now - self._reading.heard > STALE:
+            self._reading = awaited(self._page) or self._reading
+        if now - self._reading.heard > STALE or self._process.poll() is not None:
             raise self._fail(LINK_LOST)
         return self._reading
 

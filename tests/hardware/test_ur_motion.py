@@ -1,6 +1,7 @@
 """A UR in good health: streaming, the slider, the wrench, calibration and I/O."""
 
 import re
+import time
 from contextlib import closing
 
 import numpy as np
@@ -15,6 +16,7 @@ from cell.interfaces import MotionPlanner, Port, action
 from cell.model import invert
 from cell.model.pose import shifted
 from cell.testing import check_arm
+from cell_ur import process
 from support import problems_of, write_cell
 from support.rig import registry
 from support.standin import Standin, eventually
@@ -231,3 +233,12 @@ def test_the_makers_check_value_and_a_users_ur10e(config, tmp_path):
 
     with closing(Standin(tmp_path, change=big, network=2)) as standin, standin.driver() as arm:
         assert (identify(registry().load_cell(standin.file).arms["left"].chain)[0], arm.connect()) == ("UR10e", [])
+
+
+def test_a_reading_caught_half_written_after_a_pause_is_no_lost_link(standin, monkeypatch):
+    with standin.driver() as arm:
+        arm.connect()
+        before = arm.read().joints
+        time.sleep(1.5 * process.STALE)
+        monkeypatch.setattr(process, "newest", lambda page: None)
+        assert np.allclose(arm.read().joints, before, atol=1e-3)
