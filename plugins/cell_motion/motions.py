@@ -22,7 +22,7 @@ _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity 
 _DEXTERITY = 0.04
 _ESCAPES = (0.02, 0.04, 0.08, 0.14)
 _ESCAPE_SPEED = 0.1
-_TRIES = 6000
+_TRIES, _FEW_TRIES = 6000, 64
 _LONGEST_LINE = 20.0
 _MOST_TURNS = 100 * np.pi
 
@@ -60,7 +60,8 @@ class Motions:
             np.abs(each.joints - config.arms[name].home)[config.arms[name].torso :].max() > 0.01
             for name, each in others.items()
         )
-        self._crowded |= any(each.sweep is not None for each in others.values())
+        self._passing = any(each.sweep is not None for each in others.values())
+        self._crowded |= self._passing
 
     def to_pose(self, tcp_in_world: Pose) -> Trajectory:
         goals = self.kinematics.solve(tcp_in_world, self.start)
@@ -74,8 +75,11 @@ class Motions:
         """To whichever of these joint positions is easiest, preferring the first."""
         return joined(self.legs(self.start, goals))
 
-    def legs(self, start: Array, goals: Array) -> list[Array]:
-        """The first and the last lead out of and into near contact, and are one point where there is none."""
+    def legs(self, start: Array, goals: Array, can_wait: bool = False) -> list[Array]:
+        """The first and the last lead out of and into near contact, and are one point where there is none.
+
+        One who `can_wait` for another arm to pass gets a brief search: a hopeless one takes longer than the wait.
+        """
         goals = np.array([self.arm.with_torso(self._plausible(goal), start) for goal in goals])
         if np.abs(goals[0] - start).max() < 1e-4:
             return [start[None], np.array([start, goals[0]]), goals[:1]]
@@ -89,7 +93,7 @@ class Motions:
         if not arrivals:
             raise self._failure("cannot go to that target", next(filter(is_arm, hits), hits[0]))
         ends = np.array([arrival[0] for arrival in arrivals])
-        path = self._search(leaving[-1], ends)
+        path = self._search(leaving[-1], ends, _FEW_TRIES if can_wait and self._passing else _TRIES)
         return [leaving, *blended(self.arm, path, self.is_free), arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]]
 
     def is_free(self, path: Array) -> bool:
@@ -152,15 +156,13 @@ class Motions:
                     return self.timed_line(path, _ESCAPE_SPEED)
         return None
 
-    def _search(self, start: Array, goals: Array) -> Array:
+    def _search(self, start: Array, goals: Array, tries: int) -> Array:
         start = np.ascontiguousarray(start)
         # Sampling a turn around the ends is enough, and far denser than the whole of two turns.
         ends, limits = np.vstack([start, goals]), self.kinematics.limits
         box = np.array([np.maximum(ends.min(axis=0) - 2.5, limits[0]), np.minimum(ends.max(axis=0) + 2.5, limits[1])])
         for candidates in (goals[:1], goals[1:]):
-            if len(candidates) and len(
-                path := self._plan(self.checker.setting, MARGIN, start, candidates, box, _TRIES)
-            ):
+            if len(candidates) and len(path := self._plan(self.checker.setting, MARGIN, start, candidates, box, tries)):
                 return path
         raise (Blocked if self._crowded else TaskFailure)(f"arm '{self.arm.name}' has no collision-free path there")
 

@@ -31,7 +31,7 @@ def plan_route(
     motions, posture = Motions(config, scene, arm), scene.arms[arm]
     way_out = _Straight(motions, motions.start, out, leaving=True) if out else None
     start = way_out.points[-1] if way_out else motions.start
-    legs = motions.legs(start, (start if joints is None else joints)[None])
+    legs = motions.legs(start, (start if joints is None else joints)[None], can_wait=True)
     path, limits = joined(legs).positions, [(0.0, FREE_FORCE)]
     # The spheres cover the fingers at every width, so they may move wherever the spheres are clear.
     clear = len(legs[0]) - 1 if len(legs[-1]) == 1 else len(path) - 1

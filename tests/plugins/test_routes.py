@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from cell.control.guard import FREE_FORCE, ForceGuard
+from cell.errors import Blocked, TaskFailure
 from cell.model import Scene, make_pose
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
@@ -132,3 +133,21 @@ def test_a_planner_that_the_cell_file_chooses_plans_the_free_motions(tmp_path):
         planner.to_joints = lambda *arguments: goals.append(arguments[2]) or plan(*arguments)
         assert rig.cycle(1).error is None
     assert len(goals) == 1
+
+
+def test_only_an_arm_that_can_wait_for_a_passing_one_searches_briefly(config):
+    def tries(passing, can_wait):
+        scene, asked = at_home(config), []
+        right = replace(scene.arms["right"], sweep=Sweep(scene.arms["right"].joints[None]) if passing else None)
+
+        def hopeless(*arguments):
+            asked.append(arguments[-1])
+            return np.empty((0, 6))
+
+        motions = Motions(config, Scene(scene.arms | {"right": right}), "left", hopeless)
+        with pytest.raises(TaskFailure, match="no collision-free path") as caught:
+            motions.legs(motions.start, motions.start[None] + 0.1, can_wait)
+        assert isinstance(caught.value, Blocked) == passing
+        return asked[0]
+
+    assert 10 * tries(True, True) < tries(True, False) == tries(False, True)

@@ -19,7 +19,7 @@ _FIRST_ROOM = 256  # nodes in each tree; most searches need no more, and memory 
 def plan(setting: Plain, margin: float, start: Array, goals: Array, limits: Array, tries: int) -> Array:
     """Waypoints from the start to any goal, or none. The same problem always gives the same path."""
     space = space_of(setting, margin)
-    random, room, boldness = np.ones(1, np.uint64), _FIRST_ROOM + len(goals), _BOLDNESS
+    random, room, boldness = np.ones(1, np.uint64), min(_FIRST_ROOM, tries) + len(goals), _BOLDNESS
     if edge_is_free(space, start, goals[0], 1.0):
         path = np.empty((2, len(start)))
         copy(start, path[0])
