@@ -46,9 +46,9 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
         cell.world.forget(part.name)
     cell.world.put(plan.product, start)
     await grasping.grip(cell, arm, plan.product, grasp, plan.hold.before)
-    *path, goal = plan.path
+    raised, over, goal = plan.path
     speed = grasping.CAREFUL if plan.slid else grasping.QUICK
-    up, across = (Line(tcp, speed, touching=plan.destination.touching) for tcp in path)
+    up, across = (Line(tcp, speed, touching=plan.destination.touching) for tcp in (raised, over))
     await travel(cell, arm, out=up, into=across)
     if not plan.slid:
         await travel(cell, arm, into=grasping.closing_in(goal, plan.destination))

@@ -52,7 +52,8 @@ class Hold(Struct, frozen=True, eq=False):
 
 
 class Removal(Struct, frozen=True, eq=False):
-    """The `product` has the base's frame. Held, it goes through the TCP poses `path`, and is set down at the last.
+    """The `product` has the base's frame. Held, it goes through the three TCP poses of `path`: up, across,
+    and down to where it is set.
 
     Where it is `slid`, the hand grips that part of it, and the rest trails by that part's play.
     """

@@ -16,8 +16,8 @@ from cell_assembly.interface import AssemblyPlanner, Hold, Way
 from cell_assembly.pressing import Presser
 from cell_grasping import handling as grasping
 from cell_grasping.interface import Destination
-from cell_motion.moves import area_views, stand_down, travel
-from cell_motion.staying import parked_scene, stay_of
+from cell_motion.moves import area_views, stand_down
+from cell_motion.staying import parked_scene
 from cell_regrasp import nodes as regrasp
 from cell_regrasp.interface import Goal
 from cell_vision.nodes import area_named
@@ -114,9 +114,7 @@ async def _fit(cell: Cell, arm: str, step: Step, way: Way, destination: Destinat
     grasping.holder_of(cell, step.part)
     cell.world.correct(name, found, None)
     aside = share * presser.seat[:3, :2] @ presser.tip_in_seat[:2, 3]
-    await cell.open_hand(arm, plan.opening, seated_in=step.base.name)
-    out = grasping.retreat(cell, arm)
-    await (stand_down(cell, arm, out, area_views(cell)) if stay_of(cell) else travel(cell, arm, out=out))
+    await grasping.let_go(cell, arm, plan.opening, seated_in=step.base.name)
     cell.world.put(step.part, destination.poses[0], step.base.name)
     for other, belief in list(cell.world.beliefs.items()):
         if step.base.name in (other, belief.seated_in) and not grasping.located(cell, step.base).holder:

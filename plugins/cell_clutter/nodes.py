@@ -87,10 +87,10 @@ async def unstack(cell: Cell, area: str) -> dict[str, Any]:
     """Lay the highest detected part that leans or lies on another thing on a free spot, if a hand can take it."""
     await cell.settle()
     world, place = cell.world, cell.config.places[area]
-    leaning = [world.beliefs[name] for name, detection in world.detections.items() if detection.leaning]
-    if not (leaning := [each for each in leaning if top_of(each, place)]):
+    tops = {name: top_of(world.beliefs[name], place) for name, each in world.detections.items() if each.leaning}
+    if not any(tops.values()):
         return {"moved": False}
-    top = max(leaning, key=partial(top_of, place=place))
+    top = world.beliefs[max(tops, key=tops.__getitem__)]
     detection = world.detections[top.part.name]
     world.forget(top.part.name)
     try:

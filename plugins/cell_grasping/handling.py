@@ -13,8 +13,8 @@ from cell_grasping.interface import LIFT, OVERSHOOT, RETREAT, Destination, Grasp
 from cell_grasping.yielding import conform
 from cell_motion.interface import Line
 from cell_motion.moves import USES as MOVING
-from cell_motion.moves import plan_line, travel
-from cell_motion.staying import parked_scene
+from cell_motion.moves import area_views, plan_line, stand_down, travel
+from cell_motion.staying import parked_scene, stay_of
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -181,9 +181,11 @@ async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destin
     return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
 
 
-async def let_go(cell: Cell, arm: str, opening: float) -> None:
-    await cell.open_hand(arm, opening)
-    await travel(cell, arm, out=retreat(cell, arm))
+async def let_go(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
+    """An arm that has seated its part is done, so within `stay-near` its retreat runs on until it is out of view."""
+    await cell.open_hand(arm, opening, seated_in)
+    out = retreat(cell, arm)
+    await (stand_down(cell, arm, out, area_views(cell)) if seated_in and stay_of(cell) else travel(cell, arm, out=out))
 
 
 async def resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:
