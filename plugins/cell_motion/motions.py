@@ -20,6 +20,7 @@ _LINE_STEP = 2e-3
 _LINE_TURN = np.radians(1)
 _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity is near
 _DEXTERITY = 0.04
+_SURE_TURN = np.radians(175)  # any nearer to a half turn, and the real line may go the other way round
 _ESCAPES = (0.02, 0.04, 0.08, 0.14)
 _ESCAPE_SPEED = 0.1
 _TRIES, _FEW_TRIES = 6000, 64
@@ -109,6 +110,8 @@ class Motions:
         turn = Rotation.from_matrix(tcp_in_world[:3, :3] @ begin[:3, :3].T).as_rotvec()
         if np.linalg.norm(offset) > _LONGEST_LINE:
             raise TaskFailure(f"unreachable: that straight line is longer than arm '{self.arm.name}' can reach")
+        if not now and np.linalg.norm(turn) > _SURE_TURN:
+            raise TaskFailure(f"unreachable: arm '{self.arm.name}' could make that line's half turn either way round")
         steps = int(max(np.linalg.norm(offset) / _LINE_STEP, np.linalg.norm(turn) / _LINE_TURN)) + 3
         shares = np.linspace(0, 1, steps + 1)[1:, None]
         poses = np.tile(begin, (steps, 1, 1))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from msgspec.structs import replace
+from scipy.spatial.transform import Rotation
 
 from cell.control.guard import FREE_FORCE, ForceGuard
 from cell.errors import Blocked, TaskFailure
@@ -151,3 +152,16 @@ def test_only_an_arm_that_can_wait_for_a_passing_one_searches_briefly(config):
         return asked[0]
 
     assert 10 * tries(True, True) < tries(True, False) == tries(False, True)
+
+
+def test_a_line_is_not_planned_ahead_with_a_half_turn_that_could_go_either_way(config):
+    motions = Motions(config, standing(config, "left", 0.3, 0.2, 0.15), "left")
+    here, sense = motions.arm.tcp_in_world(motions.start), -np.sign(motions.start[-1]) or 1
+
+    def turned(degrees):
+        return here @ make_pose((0, 0, 0), Rotation.from_euler("z", sense * degrees, degrees=True).as_matrix())
+
+    assert np.allclose(motions.arm.tcp_in_world(motions.line(motions.start, turned(170))[-1]), turned(170), atol=1e-5)
+    assert len(motions.line(motions.start, turned(179), now=True)) > 179
+    with pytest.raises(TaskFailure, match="either way round"):
+        motions.line(motions.start, turned(179))
