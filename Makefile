@@ -32,7 +32,7 @@ lint: .venv/installed
 # Every figure in docs/figures.md. It takes hours, and needs ../shared/data.
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev,bench]"
-	PATH="$(BIN):$$PATH" benchmarks/all
+	PATH="$(CURDIR)/$(BIN):$$PATH" benchmarks/all
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Cellwright needs Python 3.11 or newer: make PYTHON=python3.11")'
