@@ -20,7 +20,7 @@ from typing import Any, NoReturn
 
 import msgspec
 
-from cell.control.priority import run_in_real_time
+from cell.control.priority import run_in_real_time, run_in_turn
 from cell.errors import Fault
 from cell_ur import modes
 from cell_ur.dashboard import Dashboard
@@ -82,13 +82,12 @@ class Worker:
         if not (accepted and _soon(lambda: receive.getRuntimeState() == modes.PLAYING)):
             raise Fault(_SCRIPT_IGNORED)
         time.sleep(10 * PERIOD)  # for a pose with the new TCP
-        if not self._control.setWatchdog(WATCHDOG_HZ):
+        if not self._acknowledged(self._control.setWatchdog, WATCHDOG_HZ):
             raise Fault("the robot refused the watchdog")
 
     def serve(self) -> None:
         threading.Thread(target=self._publish, daemon=True).start()
         self._within(_CALL_SECONDS, LINK_LOST)
-        run_in_real_time()
         halted = False
         while True:
             signal.setitimer(signal.ITIMER_REAL, _CALL_SECONDS)
@@ -103,8 +102,8 @@ class Worker:
                     self._obey(command, halted)
             # A stream feeds the watchdog itself, so one that falls silent ends the script.
             if not halted and self._mode != "servo":
-                accepted = self._set_payload() if self._wanted != self._held else self._control.kickWatchdog()
-                self._note(accepted)
+                stale = self._wanted != self._held
+                self._note(self._acknowledged(self._set_payload) if stale else self._control.kickWatchdog())
 
     def _take_commands(self) -> list[Command]:
         commands: list[Command] = []
@@ -131,12 +130,24 @@ class Worker:
             self._note(control.servoJ(values, 0.0, 0.0, PERIOD, self._setup.lookahead, self._setup.gain))
         elif kind == "freedrive" and not halted:
             self._mode = kind
-            self._note(control.teachMode())
+            self._note(self._acknowledged(control.teachMode))
 
     def _stop(self) -> None:
         mode, self._mode = self._mode, ""
-        if mode:
-            self._note(self._control.servoStop(_BRAKING) if mode == "servo" else self._control.endTeachMode())
+        if mode == "servo":
+            self._note(self._acknowledged(self._control.servoStop, _BRAKING))
+        elif mode:
+            self._note(self._acknowledged(self._control.endTeachMode))
+
+    def _acknowledged(self, command: Callable[..., bool], *values: float) -> bool:
+        """Give a command that the script answers, and go on in real time once the script is ready for the next.
+
+        The library spins until then, while one of its own threads, of ordinary priority, receives that news.
+        """
+        run_in_turn()
+        accepted = command(*values) and self._control.kickWatchdog()
+        run_in_real_time()
+        return bool(accepted)
 
     def _set_payload(self) -> bool:
         wanted, (own, *own_center) = self._wanted, self._setup.hand
@@ -175,6 +186,7 @@ class Worker:
     def _end(self) -> NoReturn:
         if not self._trouble:
             self._stop()
+            run_in_turn()
             self._control.stopScript()
         os._exit(0)
 

@@ -3,12 +3,11 @@
 import time
 
 import numpy as np
-import psutil
 import pytest
 
 from cell.errors import Fault
 from support import cell_command
-from support.standin import eventually, within
+from support.standin import eventually, ur_workers, within
 
 pytestmark = [pytest.mark.slow, pytest.mark.realtime]
 BOTH = "parallel: [{move: {arm: left, to: swung}}, {move: {arm: right, to: swung}}]"
@@ -135,9 +134,8 @@ def test_the_upper_registers_get_past_a_fieldbus(standin):
 
 def test_the_watchdog_stops_an_arm_whose_worker_is_killed(standin):
     def kill():
-        for each in psutil.Process().children(recursive=True):
-            if "cell_ur.worker" in each.cmdline():
-                each.kill()
+        for each in ur_workers():
+            each.kill()
 
     with standin.rig(BOTH) as rig:
         mid_move(rig, kill)

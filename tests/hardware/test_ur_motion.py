@@ -1,6 +1,8 @@
 """A UR in good health: streaming, the slider, the wrench, calibration and I/O."""
 
+import os
 import re
+import subprocess
 import time
 from contextlib import closing
 
@@ -19,7 +21,7 @@ from cell.testing import check_arm
 from cell_ur import process
 from support import problems_of, write_cell
 from support.rig import registry
-from support.standin import Standin, eventually
+from support.standin import Standin, eventually, ur_workers
 
 pytestmark = [pytest.mark.slow, pytest.mark.realtime]
 
@@ -127,7 +129,7 @@ def test_only_a_force_against_the_approach_is_contact_despite_drift_and_a_wrong_
 
             rig.on_tick = push
             found = rig.cycle().cause
-            assert found is None if cause is None else cause in found
+            assert found is None if cause is None else cause in str(found), found
             standin.inject("right push 0 0 0")
 
 
@@ -242,3 +244,21 @@ def test_a_reading_caught_half_written_after_a_pause_is_no_lost_link(standin, mo
         time.sleep(1.5 * process.STALE)
         monkeypatch.setattr(process, "newest", lambda page: None)
         assert np.allclose(arm.read().joints, before, atol=1e-3)
+
+
+def test_waiting_for_the_robot_starves_no_thread_on_the_same_core(standin):
+    if subprocess.run(["chrt", "--fifo", "10", "true"], check=False).returncode:
+        pytest.skip("this user may not run in real time")
+    with standin.driver() as arm:
+        arm.connect()
+        (worker,), core = ur_workers(), max(os.sched_getaffinity(0))
+        for thread in worker.threads():
+            os.sched_setaffinity(thread.id, {core})
+        joints = arm.read().joints
+        for stops in range(1, 6):
+            arm.servo(joints)
+            arm.stop()
+            arm.carry(0.1 * stops, np.zeros(3))
+            eventually(lambda stops=stops: arm.read() and standin.arm()["log"].count("servoStop") == stops)
+        eventually(lambda: arm.read().scaling and standin.arm()["payload"] == pytest.approx(1.56))
+        eventually(lambda: os.sched_getscheduler(worker.pid) & os.SCHED_FIFO)

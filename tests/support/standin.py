@@ -6,6 +6,7 @@ import subprocess
 import time
 from contextlib import closing, contextmanager
 
+import psutil
 import yaml
 
 from cell.runtime.hosting import Catalogue
@@ -62,6 +63,10 @@ class Standin:
     def close(self):
         self._process.terminate()
         self._process.communicate(timeout=10)
+
+
+def ur_workers():
+    return [each for each in psutil.Process().children(recursive=True) if "cell_ur.worker" in each.cmdline()]
 
 
 @contextmanager
