@@ -11,7 +11,7 @@ demo: .venv/installed
 test: .venv/installed
 	$(MAKE) -j2 lint kernels
 	$(BIN)/pytest -n 2 --dist loadfile -m "not realtime and not thorough"
-	$(BIN)/pytest -n 2 --dist loadfile tests/hardware
+	$(BIN)/pytest tests/hardware
 
 # Compiled beside the linters, so that the test workers do not each do it.
 kernels: .venv/installed

@@ -1,3 +1,4 @@
+import gc
 from contextlib import closing
 
 import pytest
@@ -18,6 +19,14 @@ def _change(cell):
     cell["signals"]["done"] = {"device": "line", "output": 3}
     for arm in cell["arms"].values():
         arm["acceleration"] = 2.0
+
+
+@pytest.fixture(autouse=True)
+def no_garbage_collection():
+    """These tests host the planners in the runtime, where a full collection takes most of an arm's 200 ms lease."""
+    gc.disable()
+    yield
+    gc.enable()
 
 
 @pytest.fixture(scope="module")
