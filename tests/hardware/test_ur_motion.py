@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 import time
 from contextlib import closing
 
@@ -247,7 +248,8 @@ def test_a_reading_caught_half_written_after_a_pause_is_no_lost_link(standin, mo
 
 
 def test_waiting_for_the_robot_starves_no_thread_on_the_same_core(standin):
-    if subprocess.run(["chrt", "--fifo", "10", "true"], check=False).returncode:
+    probe = "import os; os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(10))"
+    if subprocess.run([sys.executable, "-c", probe], check=False).returncode:
         pytest.skip("this user may not run in real time")
     with standin.driver() as arm:
         arm.connect()
