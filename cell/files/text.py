@@ -1,6 +1,7 @@
-"""Bytes to text, however the editor saved them."""
+"""Bytes to text, however the editor saved them, and text that is safe to show."""
 
 import codecs
+import re
 
 UNDECODABLE = "\ufffd"
 
@@ -11,6 +12,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BREAKS = re.compile("[\t\n\v\f\r\x85\u2028\u2029]")
+# Control characters, overrides of the writing direction, and what neither UTF-8 nor XML can hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def encoding_of(data: bytes) -> str:
@@ -31,3 +35,8 @@ def decode(data: bytes) -> str:
     """Text with plain line ends. A code page cannot be told from its bytes: they become UNDECODABLE."""
     text = data.decode(encoding_of(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str) -> str:
+    """As one line that cannot steer a terminal, pass for another line of a log, or break XML."""
+    return _UNPRINTABLE.sub("?", _BREAKS.sub(" ", text))
