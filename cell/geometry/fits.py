@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from cell.geometry.solid import solid_of
+from cell.geometry.bounding_boxes import BoxPair
+from cell.geometry.solid import Solid, solid_of
 from cell.model import Array, Mesh, Pose, invert, make_pose
 from cell.model.pose import frame_with_z, transform_points
 
@@ -12,6 +13,7 @@ SKIN = 0.15e-3  # tessellation lets surfaces that only touch cross by about this
 _SAMPLES = 3000
 _FEW = 2  # samples; one alone may lie at a flaw of the mesh
 _TOUCHING = 0.5e-3
+_LIFT = 0.3e-3
 _MOST_NORMALS = 12
 
 
@@ -19,10 +21,22 @@ class Fit:
     """Directions are in the frame of the `other` part, which stands still."""
 
     def __init__(self, part: Mesh, other: Mesh, part_in_other: Pose) -> None:
-        self._part, self._other, self._pose = solid_of(part), solid_of(other), part_in_other
+        self._meshes, self._pose, self._boxes = (part, other), part_in_other, BoxPair(part, other, part_in_other)
+        # Parts that are not near neither overlap, nor bear on each other, nor confine each other from two sides.
+        self.near = self._boxes.gap < _TOUCHING + SKIN
+
+    @cached_property
+    def _part(self) -> Solid:
+        return solid_of(self._meshes[0])
+
+    @cached_property
+    def _other(self) -> Solid:
+        return solid_of(self._meshes[1])
 
     def overlap(self) -> float:
         """How deep either reaches into the other, or 0."""
+        if not self.near:
+            return 0.0
         depths = [0.0]
         for solid, points in zip((self._other, self._part), self._cores, strict=True):
             if len(inside := points[solid.surface.contains(points)]) >= _FEW:
@@ -31,23 +45,30 @@ class Fit:
 
     def travel(self, direction: Array) -> float:
         """How far the part can move before it is in the other, or inf."""
+        if not self._boxes.meet_along(direction, SKIN):
+            return np.inf
         return float(np.partition(self._rays(direction)[0], _FEW)[_FEW - 1])
 
     def seat(self, direction: Array) -> float:
         """The area that bears against a push, seen along it."""
+        if not self.near:
+            return 0.0
         distances, areas = self._rays(direction)
         return float(areas[distances < _TOUCHING].sum())
 
     def depth(self, direction: Array) -> float:
         """How far the part's front has gone past the other's nearest point."""
-        front = (transform_points(self._pose, self._part.corners) @ direction).max()
-        return float(front - (self._other.corners @ direction).min())
+        part, other = self._meshes
+        front = (part.vertices @ (direction @ self._pose[:3, :3])).max() + self._pose[:3, 3] @ direction
+        return float(front - (other.vertices @ direction).min())
 
     def play(self, direction: Array) -> float:
         """How far the part can slide from wall to wall, in its tightest direction across this one; or inf."""
+        if not self.near:
+            return np.inf
         angles = np.arange(24) * np.pi / 12
         across = np.column_stack([np.cos(angles), np.sin(angles)]) @ frame_with_z(direction)[:, :2].T
-        lifted = make_pose(-0.3e-3 * direction) @ self._pose  # off the floor that it rests on
+        lifted = make_pose(-_LIFT * direction) @ self._pose  # off the floor that it rests on
         room = np.full(len(across), np.inf)
         for mover, wall, pose, ways in (
             (self._part, self._other, lifted, across),

@@ -1,6 +1,7 @@
 """Whether a step of an assembly can be done, and from which side."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -18,19 +19,30 @@ def examine(
     def of_each(measure: Callable[[Fit, Array], float], way: Array) -> list[float]:
         return [measure(fit, way @ turn) for fit, turn in fits.values()]
 
-    def in_the_way(way: Array) -> list[str]:
-        return [name for name, room in zip(fits, of_each(Fit.travel, -way), strict=True) if np.isfinite(room)]
+    def in_the_way(way: Array, names: Iterable[str] = fits) -> Iterator[str]:
+        return (name for name in names if np.isfinite(fits[name][0].travel(-way @ fits[name][1])))
 
-    for name, (fit, _) in fits.items():
-        if depth := fit.overlap():
+    def is_free(way: Array) -> bool:
+        return next(in_the_way(way, near + far), None) is None
+
+    def axes_of(names: list[str]) -> Array:
+        found = np.vstack([fits[name][0].axes() @ fits[name][1].T for name in names])
+        return found[np.sort(np.unique(found.round(6) + 0.0, axis=0, return_index=True)[1])]
+
+    near, far = ([name for name, (fit, _) in fits.items() if fit.near == wanted] for wanted in (True, False))
+    for name in near:
+        if depth := fits[name][0].overlap():
             raise ValueError(
                 f"'{part.name}' overlaps '{name}' by up to {depth * 1000:.1f} mm; check the pose and the meshes' units"
             )
-    if direction is None or in_the_way(direction):
-        axes = np.vstack([fit.axes() @ turn.T for fit, turn in fits.values()])
-        free = [axis for axis in axes if not in_the_way(axis)]
+    if direction is None or not is_free(direction):
+        # The parts that it touches nearly always give the axis. Those of the others are the last resort.
+        axes = axes_of(near or far)
+        if not (free := list(filter(is_free, axes))) and near and far:
+            free = list(filter(is_free, axes := axes_of(list(fits))))
         if not free:
-            common = [name for name in fits if any(in_the_way(axis) == [name] for axis in axes)] or list(fits)
+            blockers = [list(islice(in_the_way(axis), 2)) for axis in axes]
+            common = [name for name in fits if [name] in blockers] or list(fits)
             raise ValueError(_no_way(part.name, common[-1], first=common[-1] == earlier[0][0].name))
         seats = np.array([sum(of_each(Fit.seat, axis)) for axis in free])
         if seats.any():
@@ -40,7 +52,7 @@ def examine(
         best = min(free, key=lambda axis: round(max(of_each(Fit.depth, axis)), 5), default=None)
         if direction is not None:
             hint = "" if best is None else f"; it can along {_written(best)}"
-            cause = f"'{in_the_way(direction)[0]}' is in the way{hint}"
+            cause = f"'{next(in_the_way(direction))}' is in the way{hint}"
             raise ValueError(f"'{part.name}' cannot go in along {_written(direction)}: {cause}")
         if best is None:
             raise ValueError(f"'{part.name}' rests on no earlier part at this pose; correct it, or give a `direction`")
