@@ -12,7 +12,7 @@ import numpy as np
 import zmq
 
 from cell.errors import Absent, Blocked, CellError, Fault, InputError, TaskFailure
-from cell.files import limits
+from cell.files import legacy_names, limits
 
 FORMAT = 1
 _ARRAY = 1
@@ -57,7 +57,12 @@ def pack(header: Header, body: Any = None) -> list[bytes]:
         arrays.append(value.tobytes())
         return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, len(arrays) - 1)))
 
-    frames = [msgspec.msgpack.encode(header), msgspec.msgpack.encode(body, enc_hook=encode), *arrays]
+    try:
+        packed = msgspec.msgpack.encode(body, enc_hook=encode)
+    except UnicodeEncodeError:
+        arrays.clear()
+        packed = msgspec.msgpack.encode(legacy_names.escaped(body), enc_hook=encode)
+    frames = [msgspec.msgpack.encode(header), packed, *arrays]
     if sum(map(len, frames)) > limits.MESSAGE_BYTES:
         raise Fault(f"a message is larger than the limit of {limits.MESSAGE_BYTES >> 20} MB")
     return frames
@@ -74,7 +79,8 @@ def unpack_header(frames: Sequence[bytes]) -> Header:
 def unpack_body(frames: Sequence[bytes], kind: Any) -> Any:
     _unpacking.frames = dict(enumerate(frames[2:]))
     try:
-        return _decoder(kind).decode(frames[1])
+        body = _decoder(kind).decode(frames[1])
+        return legacy_names.unescaped(body) if legacy_names.ESCAPE.search(frames[1]) else body
     except (msgspec.MsgspecError, ValueError, LookupError, OverflowError, RecursionError) as error:
         raise Malformed(f"bad body: {error}") from None
     finally:

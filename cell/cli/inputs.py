@@ -11,6 +11,7 @@ from cell.files.document import Value
 from cell.files.gripper import GRIPPER_FILE, load_gripper
 from cell.files.readers import collecting, raise_any
 from cell.files.storage import SHIPPED, check_writable, shipped
+from cell.files.text import name_of
 from cell.model import CellConfig, Gripper, Part
 from cell.registry import Registry
 from cell.runtime.staging import stage
@@ -27,7 +28,7 @@ def tree_path(tree: str, config: CellConfig | None, files: bool = True) -> Path:
     if files and (Path(tree).suffix or "/" in tree or os.path.isfile(tree)):  # noqa: PTH113  # Path raises if long
         return Path(tree)
     folders = [SHIPPED / "trees", *map(Path, reversed(config.tree_path if config else []))]
-    known = {path.stem: path for folder in folders for path in folder.glob("*.y*ml")}
+    known = {name_of(path): path for folder in folders for path in folder.glob("*.y*ml")}
     if tree not in known:
         raise InputError(Problem(tree, 0, f"no such file, and {unknown('tree', tree, known)}"))
     return known[tree]

@@ -14,6 +14,7 @@ from cell.files.document import Value
 from cell.files.mesh import MESH_UNITS, read_part_mesh
 from cell.files.objects import load_object
 from cell.files.readers import Field
+from cell.files.text import name_of
 from cell.model import Array, Assembly, Part, Pose, Step
 from cell.model.part import DEFAULT_DENSITY
 from cell.model.pose import unit
@@ -61,7 +62,7 @@ def load_part(entry: dict[str, Any], value: Value, name: str | None = None, unit
         part = load_object(path)
     else:
         try:
-            part = Part(path.stem, read_part_mesh(path, entry["unit"] or unit))
+            part = Part(name_of(path), read_part_mesh(path, entry["unit"] or unit))
         except InputError as error:
             if not value.line:
                 raise
@@ -94,7 +95,7 @@ def read_assembly(
             problems.append(value.problem(str(error)))
         placed = [*placed, (parts[step["part"]], step["pose"])]
     r.raise_any(problems)
-    return Assembly(path.stem, placed[0][0], steps)
+    return Assembly(name_of(path), placed[0][0], steps)
 
 
 def _order_problems(root: Value, names: list[str]) -> list[Problem]:

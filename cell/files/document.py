@@ -69,6 +69,8 @@ def parse(text: str, file: str, problems: list[Problem]) -> Value:
     if control := re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text):
         line = text.count("\n", 0, control.start()) + 1
         message = f"found the control character {control[0]!r}; this is not a YAML text file"
+        if "\udc80" <= control[0] <= "\udcff":
+            message = f"'{shorten(text)}' is not UTF-8, likely a Windows code page; rename the file, or type it again"
         raise InputError(Problem(file, line, message))
     try:
         for event in yaml.parse(text, Loader=_Loader):

@@ -5,6 +5,7 @@ from pathlib import Path
 from cell.errors import Problem
 from cell.files import readers as r
 from cell.files.readers import Field
+from cell.files.text import name_of
 from cell.model import Gripper
 
 GRIPPER_FILE = r.file_or_shipped("gripper", "configs/grippers")
@@ -31,4 +32,4 @@ def load_gripper(path: Path) -> Gripper:
     found, _ = r.read_file(path, GRIPPER_FIELDS, problems)
     r.raise_any(problems)
     del found["format"], found["description"]
-    return Gripper(name=path.stem, **found)
+    return Gripper(name=name_of(path), **found)

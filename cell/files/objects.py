@@ -11,6 +11,7 @@ from cell.files.camera import read_image
 from cell.files.document import Value
 from cell.files.readers import Field
 from cell.files.storage import bad_file
+from cell.files.text import name_of
 from cell.model import Array, Mesh, Part
 from cell.model.taught import Marks, Picture
 
@@ -50,9 +51,9 @@ def load_object(path: Path) -> Part:
         raise root.error("an object has either `tool:` or `flat:`")
     if found["tool"]:
         marks = _marks(found["tool"], root.data["tool"])
-        return Part(path.stem, _rod(found["tool"]["length"], marks.diameter), mass=found["mass"], marks=marks)
+        return Part(name_of(path), _rod(found["tool"]["length"], marks.diameter), mass=found["mass"], marks=marks)
     photo = _photo(found["flat"]["photo"], found["flat"]["width"])
-    return Part(path.stem, _slab(photo.size, found["flat"]["thickness"]), mass=found["mass"], photo=photo)
+    return Part(name_of(path), _slab(photo.size, found["flat"]["thickness"]), mass=found["mass"], photo=photo)
 
 
 def chroma(colors: Array) -> Array:

@@ -1,8 +1,9 @@
 """Readers for YAML values. One declaration gives both the checks and the JSON Schema."""
 
+import os
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -199,6 +200,8 @@ def resolve(value: Value) -> Path:
     text = _text(value)
     # The file may come from Windows, and its name from a Mac.
     spellings = [text, text.replace("\\", "/"), unicodedata.normalize("NFD", text)]
+    with suppress(UnicodeError):  # an old archive keeps names in the code page of Windows
+        spellings.append(os.fsdecode(text.replace("\\", "/").encode("cp1252")))
     try:
         paths = [folder / Path(each).expanduser() for each in spellings]
         return next((path for path in paths if path.exists()), paths[0])

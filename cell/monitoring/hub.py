@@ -10,6 +10,8 @@ from typing import Any
 
 import msgspec
 
+from cell.files.legacy_names import map_text
+from cell.files.text import legible
 from cell.monitoring.topics import FORMAT, HEARTBEAT_SECONDS, Message, State
 
 Fields = dict[str, Any] | Callable[[], dict[str, Any]] | None
@@ -19,6 +21,15 @@ _BATCH_SECONDS = 0.01
 _BACKLOG = 5000
 
 log = logging.getLogger("cell")
+
+
+def encoded(message: Message) -> tuple[Message, bytes]:
+    """The message as monitors get it, and its JSON. A name in it may come from a file name that is not UTF-8."""
+    try:
+        return message, msgspec.json.encode(message)
+    except UnicodeEncodeError:
+        message = map_text(message, legible)
+        return message, msgspec.json.encode(message)
 
 
 class Hub:
@@ -73,7 +84,7 @@ class Hub:
         body = fields() if callable(fields) else {"gone": True} if fields is None else fields
         message = {"protocol": FORMAT, "session": self.session, "seq": self._seq + 1, "topic": topic, "key": key}
         message |= {"time": math.floor(when * 1e4) / 1e4, "wall": round(wall, 4)} | body
-        data = msgspec.json.encode(message)
+        message, data = encoded(message)
         with self._reading:
             self._seq += 1
             self._state.apply(message)

@@ -5,7 +5,6 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-import msgspec
 import zmq
 
 from cell.bus.security import Credentials
@@ -13,6 +12,7 @@ from cell.errors import Fault, InputError
 from cell.files.cell import is_loopback
 from cell.model.config import Monitoring
 from cell.monitoring.commands import Commands
+from cell.monitoring.hub import encoded
 from cell.monitoring.topics import DEFAULT_ADDRESS, FORMAT, Message
 
 _BACKLOG = 1000  # messages for each subscriber; one that falls further behind sees a gap
@@ -86,4 +86,4 @@ class Link:
                 except Exception as error:  # the next request may be an abort
                     log.debug("a monitor's request raised", exc_info=True)
                     reply = {"protocol": FORMAT, "error": f"internal error, {type(error).__name__}"}
-                self._requests.send_multipart([*envelope, msgspec.json.encode(reply)])
+                self._requests.send_multipart([*envelope, encoded(reply)[1]])

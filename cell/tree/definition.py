@@ -7,6 +7,7 @@ from typing import Any
 
 from cell.errors import Problem
 from cell.files.document import Value
+from cell.files.text import name_of
 from cell.interfaces.nodes import NodeSpec, Port
 from cell.tree.parser import Term
 
@@ -63,7 +64,7 @@ class TreeDef:
 
     @property
     def name(self) -> str:
-        return self.path.stem
+        return name_of(self.path)
 
     def with_callees(self) -> list["TreeDef"]:
         """Every tree that a run can enter, each once, callees before their callers."""
