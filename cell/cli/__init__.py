@@ -5,14 +5,14 @@ import re
 import signal
 import sys
 
+from cell.runtime.streams import guard_streams
+
 
 def main() -> None:
     # The matrices here are tiny, and BLAS threads would only fight the services for the cores.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    guard_streams()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         from cell.cli.app import app

@@ -159,7 +159,7 @@ def show(
     config: Config = None,
 ) -> None:
     """Draw a tree on stdout, with the trees that it calls."""
-    with reporting(False):
+    with reporting(False, only_prints=True):
         from cell.cli.describe import show_tree
 
         show_tree(tree, config, "paths" if paths else drawing.value)
@@ -168,7 +168,7 @@ def show(
 @app.command()
 def nodes(name: Annotated[str | None, Argument(help="One node.")] = None, as_json: Json = False) -> None:
     """List the nodes that trees can use, with their ports."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell.cli.describe import list_nodes
 
         list_nodes(name, as_json)
@@ -182,7 +182,7 @@ def schema(
     as_json: Annotated[bool, Option("--json", hidden=True)] = False,
 ) -> None:
     """Write a JSON Schema, for completion and checks in an editor."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell.cli.describe import write_schema
 
         write_schema(kind.value, out, config)
@@ -191,7 +191,7 @@ def schema(
 @app.command()
 def plugins(as_json: Json = False) -> None:
     """List the installed plugins and what each offers."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell.cli.describe import list_plugins
 
         list_plugins(as_json)

@@ -26,19 +26,30 @@ log = logging.getLogger("cell")
 
 
 def parse_speed(text: str) -> float:
-    """A share such as 0.3, or a percentage such as 30% or 30. Raises ValueError."""
+    """A percentage such as 30% or 30, or a share below 1 such as 0.3. Raises ValueError."""
     number, dimension = parse_quantity(text)
-    share = number / 100 if dimension is None and number > 1 else number
+    share = number / 100 if dimension is None and number >= 1 else number
     if dimension not in (None, "number") or not 0.01 <= share <= 1:
         raise ValueError(f"expected 1% to 100%, found '{text}'")
+    if dimension is None and number == 1:  # as a share it would be 100%, and the slower reading harms nothing
+        log.warning("a speed of %s is taken as 1%%; for full speed, write 100%%", text.strip())
     return share
 
 
-def read_speed_option(text: str) -> float:
+def read_speed_option(text: str, option: str = "--speed") -> float:
     try:
         return parse_speed(text)
     except ValueError as error:
-        raise InputError(f"--speed: {error}") from None
+        raise InputError(f"{option}: {error}") from None
+
+
+def _change_speed(operator: Operator, text: str) -> None:
+    """A person who types 0.5 may want half a percent, so that never speeds the arms up."""
+    share = parse_speed(text)
+    if os.isatty(0) and share > operator.speed and parse_quantity(text) == (share, None):
+        raise ValueError(f"the least is 1%; if '{text}' means {share * 100:g}%, type speed {share * 100:g}")
+    operator.set_speed(share)
+    log.info("speed %g%%", share * 100)
 
 
 @contextmanager
@@ -101,8 +112,7 @@ def _obey(operator: Operator, line: str, answers: deque[bool | str]) -> None:
             operator.abort()
         case "speed":
             try:
-                operator.set_speed(parse_speed(rest))
-                log.info("speed %.0f%%", operator.speed * 100)
+                _change_speed(operator, rest)
             except ValueError as error:
                 log.warning("speed: %s", error)
         case _ if word and operator.dictating:

@@ -33,9 +33,9 @@ Mocks = Annotated[
     list[str] | None, Option("--mock", metavar="NODE=RESULT", help="Give a node a fixed success or failure.")
 ]
 DryRun = Annotated[bool, Option("--dry-run", help="Run on a simulated twin of the cell.")]
-Speed = Annotated[str, Option(metavar="SHARE", help="Speed override, such as 0.3 or 30%.")]
+Speed = Annotated[str, Option(metavar="PERCENT", help="Speed override, from 1% to 100%.")]
 RunSpeed = Annotated[
-    str | None, Option("--speed", metavar="SHARE", help="Such as 0.3 or 30%; by default 25% on real arms, else 100%.")
+    str | None, Option("--speed", metavar="PERCENT", help="From 1% to 100%; by default 25% on real arms, else 100%.")
 ]
 NoAsk = Annotated[bool, Option("--no-ask", help="Start real arms without asking whether the cell is clear.")]
 Yes = Annotated[bool, Option("--yes", help="Answer yes to every `confirm` node, and before real arms start.")]

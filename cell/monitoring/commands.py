@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from cell.errors import CellError, InputError, shorten, unknown
+from cell.files.text import printable, without_secrets
 from cell.monitoring.hub import Hub
 from cell.monitoring.observer import Observer
 from cell.monitoring.topics import FORMAT
@@ -55,7 +56,7 @@ class Commands:
                 raise InputError(f"the key '{by}' may only watch")
             self._obey(request, by)
         except (CellError, ValueError) as error:
-            refusal = str(error)
+            refusal = without_secrets(str(error))
         said = _worded(request)
         log.info("monitor: '%s' sent %s%s", by, said, f", refused: {refusal!r}" * bool(refusal))
         self._observer.note("command", {"command": said, "by": by, "error": refusal})
@@ -87,8 +88,8 @@ class Commands:
 
 
 def _worded(request: Request) -> str:
-    details = [f"{request.speed:.0%}"] if request.speed is not None else []
+    details = [f"{request.speed * 100:g}%"] if request.speed is not None else []
     details += [("no", "yes")[request.answer]] if request.answer is not None else []
     details += [request.tree, *(f"{name}={value}" for name, value in request.set.items())]
     text = " ".join(filter(None, [request.command, *details]))
-    return shorten("".join(each if each.isprintable() else "?" for each in text), 200)
+    return shorten(printable(without_secrets(text)), 200)

@@ -12,6 +12,7 @@ import msgspec
 import zmq
 
 from cell.errors import Fault
+from cell.files.text import printable
 from cell.monitoring.topics import Message, State
 
 _STATUS = {"running": 1, "success": 2, "failure": 3, "halted": 11}
@@ -115,7 +116,7 @@ class Groot2:
             for port in ports.keys() - {each.get("name") for each in model}:
                 SubElement(model, "input_port", name=port, type="std::string")
         SubElement(root, "TreeNodesModel").extend([*models.values(), Element("SubTree", ID="SubTree")])
-        self._xml = tostring(root, encoding="utf-8")
+        self._xml = printable(tostring(root, encoding="unicode")).encode()
 
 
 def _name(text: str) -> str:

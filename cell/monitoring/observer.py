@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from cell.files.text import without_secrets
 from cell.model import Arm, ArmState, Belief, Detection, Frame, Mesh, Pose
 from cell.model.robot import Shape
 from cell.monitoring import scenery
@@ -75,9 +76,11 @@ class Observer:
         tally.add(result)
         self._recent.append({"status": result.status, "seconds": result.cell_seconds})
         if result.status != "success":
-            self.note("fault", {"status": result.status, "node": result.node or "", "cause": result.cause or ""})
+            cause = without_secrets(result.cause or "")
+            self.note("fault", {"status": result.status, "node": result.node or "", "cause": cause})
         totals = {name: getattr(tally, name) for name in ("cycles", "succeeded", "cell_seconds", "planning_seconds")}
-        failures = [{"cause": cause, "count": count} for cause, count in tally.failures.most_common(_MOST_CAUSES)]
+        commonest = tally.failures.most_common(_MOST_CAUSES)
+        failures = [{"cause": without_secrets(cause), "count": count} for cause, count in commonest]
         self._hub.post("cycles", "", totals | {"recent": list(self._recent), "failures": failures})
         self.enter(result.status)
 

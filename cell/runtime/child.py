@@ -15,6 +15,7 @@ from cell.errors import Fault
 from cell.model import CellConfig
 from cell.registry import Registry
 from cell.runtime.hosting import Catalogue, fingerprint
+from cell.runtime.streams import OneLine, guard_streams
 
 _LAST_RESORT_SECONDS = 5.0
 
@@ -34,7 +35,9 @@ def main() -> None:
     if not frames:
         return
     address, names, config, level = wire.unpack_body(frames, tuple[str, list[str], CellConfig, int])
-    logging.basicConfig(format="%(message)s")
+    guard_streams()
+    (handler := logging.StreamHandler()).setFormatter(OneLine())
+    logging.basicConfig(handlers=[handler])
     logging.getLogger("cell").setLevel(level)
     catalogue = Catalogue(config, Registry())
     if not catalogue.simulated:

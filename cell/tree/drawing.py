@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cell.errors import shorten
 from cell.files.document import Value
+from cell.files.text import printable
 from cell.tree.behaviour import Node
 from cell.tree.definition import NodeDef, TreeDef
 from cell.tree.types import to_text
@@ -34,7 +35,7 @@ def rows(tree: TreeDef) -> list[Row]:
     def add(node: NodeDef, role: str, path: str, parent: int, rails: str, last: bool) -> None:
         given = tuple((each.port.name, shorten(_written(each.source), 48)) for each in node.bindings)
         ports = ", ".join(f"{name}: {value}" for name, value in given)
-        label = f"{role}{node.spec.name}" + (f" ({ports})" if ports else "")
+        label = printable(f"{role}{node.spec.name}" + (f" ({ports})" if ports else ""))
         kind = "call" if node.callee else "action" if node.spec.is_action else "control"
         joined = rails + ("└─ " if last else "├─ ")
         found.append(Row(path, label, kind, parent, found[parent].depth + 1, joined, node.spec.name, given))
@@ -60,7 +61,7 @@ def doing(node: Node) -> str:
     settings = {port: value for port, value in given.items() if isinstance(value, int | float)}
     words = [shorten(to_text(value), 40) for port, value in given.items() if port not in settings]
     named = ", ".join(f"{port} {to_text(value)}" for port, value in settings.items())
-    return " ".join([node.name, *words, *[f"({named})"] * bool(named)])
+    return printable(" ".join([node.name, *words, *[f"({named})"] * bool(named)]))
 
 
 def as_text(tree: TreeDef) -> str:
@@ -68,7 +69,7 @@ def as_text(tree: TreeDef) -> str:
 
 
 def as_paths(tree: TreeDef) -> str:
-    return "\n".join(row.path for row in rows(tree)[1:])
+    return "\n".join(printable(row.path) for row in rows(tree)[1:])
 
 
 def as_mermaid(tree: TreeDef) -> str:
@@ -113,5 +114,5 @@ def _written(value: Value) -> str:
     if isinstance(value.data, list):
         return f"[{', '.join(map(_written, value.data[:20]))}]"
     if isinstance(value.data, dict):
-        return "{" + ", ".join(f"{key}: {_written(each)}" for key, each in value.data.items()) + "}"
-    return "".join(each if each.isprintable() else " " for each in str(value.data))
+        return "{" + ", ".join(f"{printable(key)}: {_written(each)}" for key, each in value.data.items()) + "}"
+    return printable(str(value.data))

@@ -22,7 +22,7 @@ def grasps(
     as_json: Json = False,
 ) -> None:
     """Find the ways to grasp a part, best first."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell.cli import inputs
 
         inputs.check_picture("--plot", plot)
@@ -58,7 +58,7 @@ def grasps(
 
 def placements(mesh: PartFile, unit: MeshUnit = None, plot: Plot = None, as_json: Json = False) -> None:
     """Find the stable faces of a part, likeliest first."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell.cli import inputs
 
         inputs.check_picture("--plot", plot)

@@ -9,6 +9,8 @@ from typer import Argument, Option
 from cell.cli.options import Config, Json, Settings
 from cell.cli.output import leave, print_json, reporting
 from cell.errors import InputError, TaskFailure
+from cell.files.text import printable
+from cell.runtime.streams import stdout_error
 
 if TYPE_CHECKING:
     from cell_monitor.web import Viewer
@@ -43,8 +45,9 @@ def watch(
     as_json: Annotated[bool, Option("--json", help="Print each message as a line of JSON.")] = False,
 ) -> None:
     """Show a running cell's tree, arms and last faults, until Ctrl-C."""
-    with reporting(False):
+    with reporting(False, only_prints=True):
         import json
+        from itertools import takewhile
 
         from cell_monitor.remote import Mirror, Remote
 
@@ -53,7 +56,7 @@ def watch(
             from cell_monitor.metrics import serve_metrics
 
             serve_metrics(metrics, mirror)
-        messages = mirror.following(remote)
+        messages = takewhile(lambda _: not stdout_error(), mirror.following(remote))
         try:
             if not as_json:
                 from cell_monitor.terminal import show
@@ -78,7 +81,7 @@ def ctl(
     with reporting(as_json):
         from cell.monitoring.topics import State
         from cell_monitor.remote import Remote
-        from cell_monitor.summary import headline, printable
+        from cell_monitor.summary import headline
 
         request, remote = _request(order, value, settings or []), Remote(address, key, cell_key)
         snapshot = remote.ask({"command": "snapshot"})
@@ -89,6 +92,7 @@ def ctl(
             if refusal := remote.ask(request, 30.0)["error"]:
                 raise TaskFailure(f"the cell refused: {printable(refusal)}")
             said = f"answered {value} to: {detail}" if order is Order.confirm else f"the cell took '{order}'"
+            said += f" {request['speed'] * 100:g}%" if order is Order.speed else ""
         print_json({"status": "success", "state": name, "detail": detail}) if as_json else print(printable(said))
 
 
@@ -98,7 +102,7 @@ def _request(order: Order, value: str, settings: list[str]) -> dict[str, Any]:
     if order is Order.speed:
         from cell.cli.console import read_speed_option
 
-        return {"command": order, "speed": read_speed_option(value)}
+        return {"command": order, "speed": read_speed_option(value, "speed")}
     if order is Order.start:
         from cell.cli.inputs import pairs
 
@@ -157,7 +161,7 @@ def report(
             raise bad_file(out, "expected a name that ends in .html")
         check_writable(out)
         write_atomically(out, report_html(Recording(file)).encode())
-        print(out)
+        print(printable(str(out)))
 
 
 def _last(config: str | None) -> Path:

@@ -37,8 +37,3 @@ def newest_first(messages: Iterable[Message]) -> list[Message]:
 
 def clock(message: Message, form: str = "%H:%M:%S") -> str:
     return time.strftime(form, time.localtime(message["wall"]))
-
-
-def printable(text: str) -> str:
-    """Names come from files, and must not steer a terminal."""
-    return "".join(each if each.isprintable() else "?" for each in text)

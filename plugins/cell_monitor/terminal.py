@@ -8,9 +8,10 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from cell.files.text import printable
 from cell.monitoring.topics import Message, State
 from cell_monitor.remote import Mirror
-from cell_monitor.summary import STOPPED, clock, headline, newest_first, printable
+from cell_monitor.summary import STOPPED, clock, headline, newest_first
 
 _MARKS = {"running": (">", "bold cyan"), "success": ("+", "green"), "failure": ("x", "red"), "halted": ("-", "yellow")}
 _BANNERS = {"running": "blue", "success": "green", "paused": "yellow", "asking": "yellow", "lost": "red"}

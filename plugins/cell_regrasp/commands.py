@@ -9,6 +9,7 @@ from typer import Argument, Option, Typer
 from cell.cli.options import Config, Database, Json, MeshUnit, PartFile, Plot
 from cell.cli.output import leave, log, print_json, reporting
 from cell.errors import InputError, unknown
+from cell.files.text import printable
 
 library = Typer(help="Build, list or remove entries of the grasp library.", no_args_is_help=True)
 
@@ -55,7 +56,7 @@ def build(
 @library.command("list")
 def list_entries(db: Database = None, as_json: Json = False) -> None:
     """List what is stored."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell_regrasp.library.store import Library
 
         store = Library(db)
@@ -63,7 +64,9 @@ def list_entries(db: Database = None, as_json: Json = False) -> None:
         if as_json:
             print_json({"library": store.name, "parts": rows})
         else:
-            print("\n".join(f"{row['key'][:8]}  {_described(row)}" for row in rows) or f"{store.name} is empty")
+            print(
+                "\n".join(f"{row['key'][:8]}  {_described(row)}" for row in rows) or printable(f"{store.name} is empty")
+            )
 
 
 @library.command()
@@ -93,7 +96,7 @@ def remove(
         if as_json:
             print_json({"library": store.name, "removed": list(chosen.values())})
         else:
-            print("\n".join(f"removed {key[:8]}  {row['name']}" for key, row in chosen.items()))
+            print("\n".join(f"removed {key[:8]}  {printable(str(row['name']))}" for key, row in chosen.items()))
 
 
 def regrasp(
@@ -108,7 +111,7 @@ def regrasp(
     as_json: Json = False,
 ) -> None:
     """Plan turning a part from one face to another. Nothing moves."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell.cli import inputs
 
         inputs.check_picture("--plot", plot)
@@ -145,9 +148,9 @@ def regrasp(
         if as_json:
             print_json({"part": part.name, "legs": legs, "estimated_seconds": found.route.seconds})
         else:
-            print(f"{describe(found.route)}; about {found.route.seconds:.0f} s")
+            print(printable(f"{describe(found.route)}; about {found.route.seconds:.0f} s"))
 
 
 def _described(row: dict[str, object]) -> str:
     counts = "{free_grasps} grasps, {placements} faces, {table_grasps:,} table grasps, {reachable:,} reachable"
-    return f"{row['name']} ({row['gripper']}): {counts.format(**row)}"
+    return printable(f"{row['name']} ({row['gripper']}): {counts.format(**row)}")

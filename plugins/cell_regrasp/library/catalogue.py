@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from cell.errors import Fault, InputError
+from cell.files.text import printable
 from cell.model import CellConfig, Part
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
@@ -38,7 +39,7 @@ def build_catalogue(
             job, built, began = futures.pop(future), future.result(), time.monotonic()
             library.save(job, built)
             seconds[job.key] = built.seconds + time.monotonic() - began
-            progress.update(bar, advance=1, description=job.part.name)
+            progress.update(bar, advance=1, description=printable(job.part.name))
     return [
         library.contents(job)[0]
         | {"name": job.part.name, "built": job.key in seconds, "seconds": seconds.get(job.key, 0.0)}
