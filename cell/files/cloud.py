@@ -1,12 +1,12 @@
 """Point clouds in PLY and PCD files."""
 
-import io
 import re
 from pathlib import Path
 
 import numpy as np
 
 from cell.files import limits
+from cell.files.ply import read_elements, vertices_of
 from cell.files.storage import bad_file, read_bytes
 from cell.files.text import decode, encoding_of
 from cell.model import Array, Pose, make_pose
@@ -24,7 +24,7 @@ def read_cloud(path: Path) -> tuple[Array, Pose]:
     if encoding_of(data) != "utf-8" or data.startswith(b"\xef\xbb\xbf"):
         data = decode(data).encode()
     try:
-        points, viewpoint = _pcd(data) if path.suffix.lower() == ".pcd" else (_ply(data), np.eye(4))
+        points, viewpoint = _pcd(data) if path.suffix.lower() == ".pcd" else _ply(data)
     except Exception as error:  # a damaged file can trip a parser anywhere
         raise bad_file(path, f"not a valid point cloud; it is truncated, damaged or another format ({error})") from None
     points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
@@ -39,15 +39,17 @@ def _announced(count: int) -> int:
     return count
 
 
-def _ply(data: bytes) -> Array:
-    from trimesh.exchange.ply import load_ply
-
-    stated = re.search(rb"element\s+vertex\s+(\d+)", data[:4096])
-    count = _announced(int(stated[1]) if stated else 0)
-    points = np.asarray(load_ply(io.BytesIO(data), skip_materials=True)["vertices"], float)
-    if len(points) < count:
-        raise ValueError(f"it announces {count:,} points and holds {len(points):,}")
-    return points
+def _ply(data: bytes) -> tuple[Array, Pose]:
+    """PCL keeps its viewpoint in a `camera` element."""
+    elements = read_elements(data, ("vertex", "camera"))
+    camera = {name: float(each.values[0]) for name, each in elements.get("camera", {}).items() if len(each.values)}
+    rotation = np.array([[camera.get(f"{row}_axis{column}", 0) for column in "xyz"] for row in "xyz"])
+    position = [camera.get(f"view_p{axis}", 0) for axis in "xyz"]
+    if rotation.any() and not (
+        np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-3) and np.linalg.det(rotation) > 0
+    ):
+        raise ValueError("the axes of its `camera` element are no rotation")
+    return vertices_of(elements), make_pose(position, rotation if rotation.any() else None)
 
 
 def _pcd(data: bytes) -> tuple[Array, Pose]:

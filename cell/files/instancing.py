@@ -27,8 +27,7 @@ def _check(tags: Iterable[re.Match[bytes]], reference: bytes) -> None:
     inside: list[tuple[object, int]] = [(None, 0)]
     for count, tag in enumerate(tags):
         closes, name, attributes = tag.groups()
-        if count > 4 * limits.BODIES:
-            raise _too_many()
+        check_body_count(count // 4)
         if name in (b"geometry", b"node", b"object", *_ROOTS):
             if closes and len(inside) > 1:
                 key, start = inside.pop()
@@ -50,10 +49,10 @@ def _check(tags: Iterable[re.Match[bytes]], reference: bytes) -> None:
             own[key] = min(own[key] + sum(own[each] for each in uses.get(key, ())), 10**12)
     except CycleError:
         raise ValueError("the file is damaged: a body in it contains itself") from None
-    if bodies["file"] > limits.BODIES:
-        raise _too_many()
+    check_body_count(bodies["file"])
     check_triangle_count(own["file"])
 
 
-def _too_many() -> ValueError:
-    return ValueError(f"too many bodies once their copies are placed; the limit is {limits.BODIES:,}")
+def check_body_count(count: int) -> None:
+    if count > limits.BODIES:
+        raise ValueError(f"too many bodies once their copies are placed; the limit is {limits.BODIES:,}")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cell.files import limits
-from cell.files.mesh_formats import SUFFIXES, read_triangles
+from cell.files.mesh_formats import GLTF_SUFFIXES, SUFFIXES, read_triangles
 from cell.files.stl import read_stl
 from cell.files.storage import bad_file, cached_arrays, read_bytes
 from cell.model import Array, Mesh
@@ -14,6 +14,7 @@ from cell.model import Array, Mesh
 MESH_UNITS = {"mm": 1e-3, "cm": 0.01, "m": 1.0, "in": 0.0254}
 _ASK = "state it with `unit:` or --unit (mm, cm, m or in)"
 _SMALLEST, _LARGEST = 1e-3, 2.0
+_CACHE = "meshes-2"  # a new number whenever a reader gives another result for the same bytes
 
 log = logging.getLogger("cell")
 
@@ -26,13 +27,14 @@ def read_mesh(path: Path) -> tuple[Mesh, float]:
     data = read_bytes(path, limits.MESH_BYTES)
 
     def convert() -> dict[str, Array]:
-        triangles, scale = read_triangles(data, suffix)
+        triangles, scale = read_triangles(data, suffix, path.parent)
         return {"triangles": triangles, "scale": np.array(scale)}
 
     try:
         if suffix == ".stl":
             return _weld(read_stl(data)), 0.0
-        found = cached_arrays("meshes-1", [suffix, data], convert)
+        # glTF is quick to read, and its buffers may be other files, which the key would miss.
+        found = convert() if suffix in GLTF_SUFFIXES else cached_arrays(_CACHE, [suffix, data], convert)
         return _weld(found["triangles"]), float(found["scale"])
     except ValueError as error:
         raise bad_file(path, str(error)) from None

@@ -1,15 +1,20 @@
-"""OBJ, PLY, DAE, GLB, 3MF and STEP, through trimesh and OpenCASCADE. Errors are ValueError."""
+"""The reader for each kind of mesh file. 3MF goes through trimesh, STEP through OpenCASCADE. Errors are ValueError."""
 
 import io
-import json
 import logging
 import re
 import zipfile
-from typing import Any
+from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from cell.files import instancing, limits
+from cell.files.collada import read_collada
+from cell.files.gltf import read_gltf
+from cell.files.obj import read_obj
+from cell.files.ply import read_ply
+from cell.files.polygons import placed
 from cell.files.stl import check_triangle_count
 from cell.files.text import decode, encoding_of
 from cell.model import Array
@@ -25,10 +30,11 @@ _3MF_UNITS = {
 _STEP_TOLERANCE_MM = 0.02
 
 
-def read_triangles(data: bytes, suffix: str) -> tuple[Array, float]:
+def read_triangles(data: bytes, suffix: str, folder: Path) -> tuple[Array, float]:
     """The triangles, (n, 3, 3), and the metres per unit that the file declares, or 0."""
     try:
-        return _READERS[suffix](data)
+        with np.errstate(all="ignore"):  # numbers that are not finite are refused later
+            return (read_gltf(data, folder), 0) if suffix in GLTF_SUFFIXES else _READERS[suffix](data)
     except ValueError:
         raise
     except Exception as error:  # a damaged file can trip a parser anywhere
@@ -43,71 +49,22 @@ def _load(data: bytes, kind: str) -> Array:
     import trimesh
 
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)
-    options: dict[str, Any] = {"skip_materials": True} if kind in ("obj", "ply", "glb") else {}
     try:
-        scene = trimesh.load_scene(io.BytesIO(data), file_type=kind, process=False, **options)
+        scene = trimesh.load_scene(io.BytesIO(data), file_type=kind, process=False, skip_materials=True)
     except Exception as error:
         raise _damaged(kind, error) from None
-    placed = [(pose, scene.geometry[name]) for pose, name in map(scene.graph.get, scene.graph.nodes_geometry)]
-    meshes = [(pose, mesh) for pose, mesh in placed if isinstance(mesh, trimesh.Trimesh) and len(mesh.faces)]
+    bodies = [(pose, scene.geometry[name]) for pose, name in map(scene.graph.get, scene.graph.nodes_geometry)]
+    meshes = [(pose, mesh) for pose, mesh in bodies if isinstance(mesh, trimesh.Trimesh) and len(mesh.faces)]
     check_triangle_count(sum(len(mesh.faces) for _, mesh in meshes))
     if not meshes:
         raise ValueError(f"the {kind.upper()} file holds no triangles; it is truncated or not a mesh")
-    return np.vstack([mesh.triangles @ pose[:3, :3].T + pose[:3, 3] for pose, mesh in meshes])
-
-
-def _as_utf8(data: bytes) -> bytes:
-    return decode(data).encode()
-
-
-def _obj(data: bytes) -> tuple[Array, float]:
-    check_triangle_count(data.count(b"\nf "))
-    data = re.sub(rb"(?m)^ +|[ \t]*#.*| +$", b"", _as_utf8(data).replace(b"\t", b" "))
-    if re.search(rb"(?m)^v .*\d,\d", data):
-        raise ValueError("its numbers have decimal commas; export with decimal points")
-    triangles = _load(data, "obj")
-    # OBJ has no end mark, but vertices come before their faces: a cut leaves some unused.
-    listed = np.array(re.findall(rb"(?m)^v +(\S+) +(\S+) +(\S+)", data), dtype=float)
-    used, index = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
-    if len(used) < len(np.unique(listed, axis=0)):
-        edges = np.sort(index.reshape(-1, 3)[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
-        if (np.unique(edges, axis=0, return_counts=True)[1] == 1).any():
-            raise ValueError("the file looks truncated: it has vertices that no face uses, and a hole")
-    return triangles, 0
-
-
-def _ply(data: bytes) -> tuple[Array, float]:
-    head = decode(data[:4096])
-    faces = re.search(r"element\s+face\s+(\d+)", head)
-    announced = int(faces[1]) if faces else 0
-    check_triangle_count(announced)
-    triangles = _load(_as_utf8(data) if re.search(r"format\s+ascii", head) else data, "ply")
-    if len(triangles) < announced:
-        raise ValueError(f"the file is truncated: it announces {announced:,} faces and holds {len(triangles):,}")
-    return triangles, 0
+    return np.vstack([placed(mesh.triangles, pose) for pose, mesh in meshes])
 
 
 def _dae(data: bytes) -> tuple[Array, float]:
-    counts = re.findall(rb'<(?:triangles|polylist)[^>]*\scount="(\d+)"', data)
-    check_triangle_count(sum(map(int, counts)))
-    text = data if encoding_of(data) == "utf-8" else _as_utf8(data)
-    instancing.check_dae(text)
-    declared = re.search(rb"<unit[^>]*\smeter=[\"']([^\"']+)", text)
-    scale = float(declared[1]) if declared else 0
+    triangles, scale = read_collada(data if encoding_of(data) == "utf-8" else decode(data).encode())
     # Exporters write one metre when they know no better.
-    return _load(data, "dae"), 0 if scale == 1 else scale
-
-
-def _glb(data: bytes) -> tuple[Array, float]:
-    if data[:4] != b"glTF":
-        raise ValueError("not a mesh: a GLB file begins with 'glTF'")
-    if len(data) < int.from_bytes(data[8:12], "little"):
-        raise ValueError("the file is truncated: it is shorter than its header says")
-    header = json.loads(data[20 : 20 + int.from_bytes(data[12:16], "little")])
-    primitives = [each for mesh in header.get("meshes", []) for each in mesh["primitives"]]
-    corners = [each.get("indices", each["attributes"].get("POSITION")) for each in primitives]
-    check_triangle_count(sum(header["accessors"][index]["count"] for index in corners) // 3)
-    return _load(data, "glb"), 0
+    return triangles, 0 if scale == 1 else scale
 
 
 def _3mf(data: bytes) -> tuple[Array, float]:
@@ -125,7 +82,7 @@ def _3mf(data: bytes) -> tuple[Array, float]:
 def _step(data: bytes) -> tuple[Array, float]:
     import cascadio
 
-    data = _as_utf8(data)
+    data = decode(data).encode()
     if b"ISO-10303-21" not in data[:1024]:
         raise ValueError("not a mesh: a STEP file begins with 'ISO-10303-21'")
     if b"END-ISO-10303-21" not in data[-1024:]:
@@ -136,13 +93,13 @@ def _step(data: bytes) -> tuple[Array, float]:
     return _load(glb, "glb"), 1
 
 
-_READERS = {
-    ".obj": _obj,
-    ".ply": _ply,
+_READERS: dict[str, Callable[[bytes], tuple[Array, float]]] = {
+    ".obj": lambda data: (read_obj(data), 0),
+    ".ply": lambda data: (read_ply(data), 0),
     ".dae": _dae,
-    ".glb": _glb,
     ".3mf": _3mf,
     ".step": _step,
     ".stp": _step,
 }
-SUFFIXES = (".stl", *_READERS)
+GLTF_SUFFIXES = (".glb", ".gltf")
+SUFFIXES = (".stl", *_READERS, *GLTF_SUFFIXES)

@@ -8,6 +8,7 @@ from cell.files import limits
 from cell.files.text import decode, encoding_of
 from cell.model import Array
 
+DECIMAL_COMMAS = "its numbers have decimal commas; export with decimal points"
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
@@ -46,5 +47,5 @@ def _read_text(data: bytes) -> Array:
         return np.array(corners, dtype=float).reshape(data.count(b"endfacet"), 3, 3)
     except ValueError:
         if any(b"," in number for corner in corners[:1000] for number in corner):
-            raise ValueError("its numbers have decimal commas; export with decimal points") from None
+            raise ValueError(DECIMAL_COMMAS) from None
         raise ValueError("damaged STL: every facet needs three vertices of three numbers") from None
