@@ -29,6 +29,10 @@ class LostGrip(TaskFailure):
     """What a hand held is no longer in it."""
 
 
+class ServiceFailure(TaskFailure):
+    """A planner or detector crashed or fell silent. The tree may recover, but it has had no answer."""
+
+
 class Fault(CellError):
     """A device or service cannot be trusted. Every arm stops and the run ends."""
 

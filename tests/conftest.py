@@ -1,6 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["CELL_PROGRESS"] = "off"  # else what a command prints would depend on the machine's load
 
 import pytest
 from hypothesis import settings

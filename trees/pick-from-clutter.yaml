@@ -37,7 +37,8 @@ tree:
                         then:
                           force-success:
                             fallback:
-                              - inspect: {parts: [$other]}  # one that has rolled would be cleared away
+                              # One that has rolled would be cleared away.
+                              - sequence: [is-located: $other, inspect: {parts: [$other]}]
                               - detect: {part: $other, in: $table, ambiguous: true}
                 # Else it would be carried off with what is under it.
                 - if: {condition: $looks < 3, then: {unstack: {area: $table, moved: $lifted}}}

@@ -25,7 +25,7 @@ class _Call:
 
 
 class Client:
-    """`broken` is the error for a crash or silence: Fault for a device, TaskFailure for a planner."""
+    """`broken` is the error for a crash or silence: Fault for a device, ServiceFailure for a planner."""
 
     def __init__(
         self,

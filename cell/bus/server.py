@@ -23,6 +23,7 @@ from cell.errors import CellError, Fault, InputError
 from cell.files import limits
 from cell.files.cell import is_loopback
 from cell.interfaces.services import Service
+from cell.progress import Work, work_in_hand
 
 SILENCE = 3.0  # seconds after which a client counts as gone
 _BACKLOG = 64
@@ -60,6 +61,7 @@ class Health(msgspec.Struct):
     fingerprint: str
     error: str = ""
     input_error: bool = False
+    work: list[str] = []  # what the server's process has in hand, for the runtime to show
 
 
 @dataclass
@@ -184,6 +186,8 @@ class Server:
         if header.kind == "ping":
             if runtime == self._owner:
                 self._heard = time.monotonic()
+            if self.context is None:  # else the runtime shares this process, and sees its work
+                self.health.work = [text for text, _ in work_in_hand()]
             return [peer, *wire.pack(Header(wire.FORMAT, "pong", header.id), self.health)]
         if not (self.health.ready or self.health.error or self.exclusive) and len(self._early) < _BACKLOG:
             self._early.append((peer, frames))
@@ -203,7 +207,12 @@ class Server:
             return call()
         if self._working > _BACKLOG:
             raise Fault(f"'{header.service}' has too many calls waiting")
-        self._submit(call)
+
+        def slow_call() -> list[bytes]:
+            with Work(f"{header.service}: {header.method.replace('_', ' ')}"):
+                return call()
+
+        self._submit(slow_call)
         return []
 
 

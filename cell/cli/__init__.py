@@ -16,8 +16,10 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         from cell.cli.app import app
+        from cell.cli.status_line import showing_work
 
-        app(_with_loop_count(sys.argv[1:]), prog_name="cell")
+        with showing_work(" ".join(["working on cell", *sys.argv[1:2]])):
+            app(_with_loop_count(sys.argv[1:]), prog_name="cell")
     except KeyboardInterrupt:
         sys.exit(130)
 

@@ -25,6 +25,7 @@ from cell.cli.options import (
     Settings,
     Snapshot,
     Tree,
+    Verbose,
     Yes,
 )
 from cell.cli.output import reporting
@@ -97,6 +98,7 @@ def run(
     save_sim: SaveSim = None,
     snapshot: Snapshot = None,
     db: Database = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Check a tree, then run it.
@@ -127,6 +129,7 @@ def trial(
     save_sim: SaveSim = None,
     snapshot: Snapshot = None,
     db: Database = None,
+    verbose: Verbose = False,
     as_json: Json = False,
 ) -> None:
     """Run a tree on many layouts, and score it by the simulator's truth."""

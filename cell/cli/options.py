@@ -44,6 +44,7 @@ Record = Annotated[
 ]
 SaveSim = Annotated[Path | None, Option(metavar="DIR", help="Save the simulator's model and last state.")]
 Snapshot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture of the simulated cell at the end.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Also log each start, and each condition with its answer.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on stdout.")]
 PartFile = Annotated[str, Argument(metavar="MESH", help="A CAD file, or {mesh: FILE, mass: 0.2 kg}.")]
 Plot = Annotated[Path | None, Option(metavar="FILE.png", help="Save a picture.")]
@@ -75,6 +76,7 @@ class RunOptions:
     standby: bool = False
     realtime: bool = False
     groot2: int | None = None
+    verbose: bool = False
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> Self:

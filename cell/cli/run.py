@@ -11,6 +11,7 @@ from cell.cli.options import RunOptions
 from cell.cli.output import leave, log, print_json
 from cell.cli.session import Session, open_session
 from cell.cli.standby import Standby
+from cell.cli.status_line import muted
 from cell.errors import CellError, InputError
 from cell.runtime.controller import Controller
 from cell.runtime.events import EXIT_CODES, Result
@@ -24,7 +25,8 @@ def run_tree(options: RunOptions, loop: str | None, as_json: bool) -> None:
         raise InputError(f"--loop: expected a number of cycles from 1 up, or none for no end; found '{loop}'")
     with open_session(options) as session:
         if options.standby:
-            report, code = _stand_by(session, loop, as_json), 0
+            with muted():
+                report, code = _stand_by(session, loop, as_json), 0
         else:
             report, code = _run(session, session.program, loop, as_json)
     if as_json:

@@ -7,6 +7,7 @@ from functools import partial
 from cell.bus.server import Server
 from cell.cli.inputs import cell_path
 from cell.cli.output import leave, log
+from cell.cli.status_line import mute
 from cell.errors import Fault, InputError, unknown
 from cell.registry import Registry
 from cell.runtime.hosting import Catalogue, fingerprint
@@ -64,5 +65,7 @@ def _watch(servers: list[tuple[list[str], Server]], threads: list[threading.Thre
                     " with CURVE" * bool(server.credentials),
                 )
                 starting.remove((members, server))
+                if not starting:
+                    mute()  # the runtime shows what its services work on
         if not all(thread.is_alive() for thread in threads) and not stopping.is_set():
             raise Fault("a service's loop has ended")

@@ -52,7 +52,7 @@ class Session:
             if observer:
                 observer.show(program)
                 observer.follow(controller)
-            with showing(controller, quiet=self.scoring), controller:
+            with showing(controller, quiet=self.scoring and not options.verbose, verbose=options.verbose), controller:
                 yield controller
                 _save_outputs(options, controller)
         except CellError as error:

@@ -8,6 +8,7 @@ from cell.cli.options import RunOptions
 from cell.cli.output import leave, log, print_json
 from cell.cli.session import open_session
 from cell.errors import Aborted
+from cell.progress import counted
 from cell.runtime.controller import Controller
 from cell.runtime.events import EXIT_CODES
 
@@ -18,7 +19,7 @@ def run_trial(options: RunOptions, runs: int, as_json: bool) -> None:
     causes: Counter[str] = Counter()
     code = 0
     with open_session(options, scoring=True) as session, session.running(session.program) as controller:
-        for seed in range(options.seed, options.seed + runs):
+        for seed in counted("trial", range(options.seed, options.seed + runs)):
             try:
                 run, kind = _scored_run(controller, seed, options.layout)
             except Aborted:

@@ -51,6 +51,7 @@ class NodeSpec:
     is_action: bool = True
     instant: bool = False  # a leaf that never waits, or a control node that begins with a test
     feels: bool = False
+    condition: bool = False  # it only tests something, so its failure is an answer
 
 
 def describe(function: NodeFunction) -> tuple[str, str]:
@@ -58,16 +59,19 @@ def describe(function: NodeFunction) -> tuple[str, str]:
 
 
 def action(
-    *ports: Port, uses: Iterable[type[Service]] = (), short: str = "", feels: bool = False
+    *ports: Port, uses: Iterable[type[Service]] = (), short: str = "", feels: bool = False, condition: bool = False
 ) -> Callable[[NodeFunction], NodeSpec]:
     """Make a node of `async def name(cell, **inputs)`, with its docstring as the help.
 
     It waits only by awaiting what `cell` returns, fails by raising TaskFailure, and returns its
     outputs as a dict. A halt cancels whatever it started. `uses` lists the services that it calls.
-    A node that `feels` its way is refused for an arm with no wrench sensor.
+    A node that `feels` its way is refused for an arm with no wrench sensor. A `condition` only tests
+    something: logs and monitors show its failure as false, unless the run fails by it.
     """
 
     def declare(function: NodeFunction) -> NodeSpec:
-        return NodeSpec(*describe(function), function, ports, uses=tuple(uses), short=short, feels=feels)
+        return NodeSpec(
+            *describe(function), function, ports, uses=tuple(uses), short=short, feels=feels, condition=condition
+        )
 
     return declare

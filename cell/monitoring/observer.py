@@ -123,7 +123,9 @@ class Observer:
                     self._hub.post("node", each.path, None)
                     pending += each.children
         shown[node.path] = True
-        fields = {"status": status, "doing": "" if node.children else drawing.doing(node)}
+        fields: dict[str, Any] = {"status": status, "doing": "" if node.children else drawing.doing(node)}
+        fields |= {"condition": True} if node.is_false else {}
+        fields |= {"recovered": [each.path for each in node.recovered]} if node.recovered else {}
         self._hub.post("node", node.path, fields | {"reason": node.failure.reason if node.failure else ""})
         self._post_variables(node)
 

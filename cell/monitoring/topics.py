@@ -33,7 +33,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "mesh": {"vertices": _TEXT, "faces": _TEXT},
     "tree": {"name": _TEXT, "nodes": _list(_NODE)},
     "status": {"state": _TEXT, "speed": _NUMBER, "question": _TEXT, "question_id": _WHOLE, "closed": _FLAG},
-    "node": {"status": _TEXT, "doing": _TEXT, "reason": _TEXT},
+    "node": {"status": _TEXT, "doing": _TEXT, "reason": _TEXT, "condition": _FLAG, "recovered": _list(_TEXT)},
     "variables": {"values": {"type": "object"}},
     "arm": {"joints": _NUMBERS, "wrench": _NUMBERS, "width": _NUMBER, "moving": _FLAG, "tcp": _NUMBERS},
     "part": {"mesh": _TEXT, "pose": _NUMBERS, "holder": _TEXT},

@@ -46,6 +46,7 @@ class Context:
         return self._run.clock.now()
 
     async def sleep(self, seconds: float) -> None:
+        self.node.acted = True
         end = self._run.now() + seconds - 1e-9
         while self._run.now() < end:
             await NextTick()
@@ -86,6 +87,7 @@ class Context:
         )
 
     async def set_signal(self, name: str, value: bool) -> None:
+        self.node.acted = True
         line, began = self.config.signals[name], self._run.now()
         await self._track(self._run.services.clients[line.device].call(IoService.write_signal, line.number, value))
         while await self.signal(name) != value:
@@ -157,6 +159,7 @@ class Context:
             raise TaskFailure("the cell is stopped, so no arm moves and no gripper opens")
 
     def _own(self, arm: str) -> ArmLink:
+        self.node.acted = True
         self._require_running()
         link = self._devices.arms[arm]
         if isinstance(link.owner, Context) and link.owner not in self._lenders:

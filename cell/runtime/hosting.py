@@ -23,8 +23,10 @@ from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_f
 from cell.interfaces.services import ArmService, CameraService, GripperService, IoService, Service, Simulator
 from cell.model import CellConfig
 from cell.model.config import SIMULATOR, Driver, Hosting, Monitoring
+from cell.progress import Work
 from cell.registry import Registry
 
+STARTING = "starting the services"
 _INTERFACES: dict[str, type[Service]] = {
     "arm": ArmService,
     "gripper": GripperService,
@@ -147,10 +149,11 @@ class Catalogue:
     def build(self, names: list[str]) -> Group:
         services: dict[str, Any] = {}
         for name in sorted(names, key=lambda name: name in self.devices):
-            if name in self.devices:
-                services[name] = self._build_device(self.devices[name], services.get(SIMULATOR))
-            else:
-                services[name] = load_factory(self.provider(name).factory)(self.config)
+            with Work(STARTING):
+                if name in self.devices:
+                    services[name] = self._build_device(self.devices[name], services.get(SIMULATOR))
+                else:
+                    services[name] = load_factory(self.provider(name).factory)(self.config)
         hosted = {name: Hosted(service, self.interface(name), self._quick(name)) for name, service in services.items()}
         arms = [service for service in services.values() if isinstance(service, ArmController)]
         simulator = services.get(SIMULATOR)

@@ -19,10 +19,11 @@ import zmq
 from cell.bus.client import Client
 from cell.bus.connection import Connection
 from cell.bus.server import Server
-from cell.errors import Fault, InputError, TaskFailure
+from cell.errors import Fault, InputError, ServiceFailure
 from cell.model.config import Hosting
+from cell.progress import Work
 from cell.runtime.child import write_orders
-from cell.runtime.hosting import Catalogue, fingerprint
+from cell.runtime.hosting import STARTING, Catalogue, fingerprint
 
 _WATCH_SECONDS = 0.02
 _REMOTE_SILENCE = 5.0
@@ -67,6 +68,16 @@ class Services:
             self.hosts.append(Host(members, self.catalogue.runs(members[0]), self.catalogue.is_device(members[0])))
         for host in sorted(self.hosts, key=lambda host: host.runs == "runtime"):
             self._launch(host)
+        with Work(STARTING):
+            self._await_ready(check)
+        self._started = True
+
+    def work_elsewhere(self) -> str:
+        """What the services in other processes last said that they have in hand, a line for each."""
+        pongs = [connection.health for connection in self._by_socket.copy().values() if connection.health]
+        return "\n".join(text for health in pongs for text in health.work)
+
+    def _await_ready(self, check: Callable[[], None]) -> None:
         deadline = time.monotonic() + _START_SECONDS
         while waiting := [host.names[0] for host in self.hosts if not self._ready(host)]:
             check()
@@ -76,7 +87,6 @@ class Services:
                     raise Fault(f"service '{host.names[0]}' {trouble}")
             if time.monotonic() > deadline:
                 raise Fault(f"service '{waiting[0]}' was not ready within {_START_SECONDS:g} s")
-        self._started = True
 
     @property
     def thinking_seconds(self) -> float:
@@ -152,7 +162,7 @@ class Services:
             self._poller.unregister(host.connection.socket)
             self._by_socket.pop(host.connection.socket).close()
             self._retired_seconds += sum(client.busy_seconds for client in host.clients)
-        catalogue, leader, broken = self.catalogue, host.names[0], Fault if host.vital else TaskFailure
+        catalogue, leader, broken = self.catalogue, host.names[0], Fault if host.vital else ServiceFailure
         credentials = catalogue.credentials(leader, serving=False)
         host.connection = connection = Connection(address, self._context, f"{self.session}/{leader}", credentials)
         self._poller.register(connection.socket, zmq.POLLIN)

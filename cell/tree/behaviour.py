@@ -14,6 +14,7 @@ from py_trees.common import Status
 
 from cell.errors import CellError, Fault, TaskFailure
 from cell.files.readers import REQUIRED
+from cell.tree.conditions import is_false_condition
 from cell.tree.definition import Binding, NodeDef
 from cell.tree.expression import evaluate
 from cell.tree.types import Literals
@@ -72,6 +73,10 @@ class Node(Behaviour):
         self.scope = scope
         self.definition, self.host, self.variables, self.path = definition, host, variables, path
         self.failure: Failed | None = None
+        self.acted = False  # whether this run of it has taken an arm, set a signal or slept
+        self.is_false = False  # whether its failure is only a condition that came out false
+        self.recovered: list[Node] = []  # after a success: the nodes below it that failed on the way
+        self._setbacks: dict[Node, None] = {}
         self.mock: bool | None = None
         self.inputs: dict[str, Any] = {}
         self.cleanups: list[Node] = []  # to finish, even if this node is halted
@@ -121,6 +126,7 @@ class Node(Behaviour):
                 if self.takes_time and self.host.holding:
                     return RUNNING
                 self.active, self.status, self.failure, self.feedback_message = True, RUNNING, None, ""
+                self.acted, self.is_false, self.recovered = False, False, []
                 self._start()
             assert self._coroutine is not None
             self._coroutine.send(None)
@@ -129,6 +135,10 @@ class Node(Behaviour):
             return self._finish(SUCCESS)
         except TaskFailure as failure:
             self.failure = failure if isinstance(failure, Failed) else Failed(self, str(failure))
+            origin = self.failure.node
+            self.is_false = is_false_condition(self, failure) if origin is self else origin.is_false
+            if origin is self and not self.is_false:
+                self._setbacks[self] = None
             return self._finish(FAILURE)
         except Crashed:
             raise
@@ -220,6 +230,12 @@ class Node(Behaviour):
         self.active, self.status = False, status
         if context is not None:
             context.close()
+        if self._setbacks:
+            setbacks, self._setbacks = self._setbacks, {}
+            if status is SUCCESS:
+                self.recovered = list(setbacks)
+            elif isinstance(self.parent, Node):
+                self.parent._setbacks |= setbacks
         self.host.changed(self)
         return status
 

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from cell.cli.options import Config, Faces, Layout, MeshUnit, Seed, Settings
 from cell.cli.output import leave, log, reporting
+from cell.cli.status_line import mute
 
 
 def standin(
@@ -46,5 +47,6 @@ def standin(
             signal.signal(number, lambda *_: stopping.set())
         log.info("standing in for %s", ", ".join(f"'{name}' at {host}" for name, host in hosts.items()))
         log.info("rehearse with: cell run %s --config %s", tree, out)
+        mute()
         plant.run(stopping)
         leave(0)

@@ -49,7 +49,7 @@ async def _put_down_anyhow(cell: Cell, arm: str, part: Part, area: str) -> None:
         await grasping.put_down(cell, part, area)
 
 
-@action(Port("part", "part"), short="part")
+@action(Port("part", "part"), short="part", condition=True)
 async def is_located(cell: Cell, part: Part) -> None:
     """Succeed if the cell knows where a part is."""
     grasping.located(cell, part)
@@ -62,7 +62,7 @@ async def forget(cell: Cell, part: Part) -> None:
     cell.world.forget(part.name)
 
 
-@action(Port("part", "part"), short="part")
+@action(Port("part", "part"), short="part", condition=True)
 async def is_assembled(cell: Cell, part: Part) -> None:
     """Succeed if a part is seated in a base, or has another seated in it."""
     seated = {name: each.seated_in for name, each in cell.world.beliefs.items() if each.seated_in}

@@ -49,7 +49,7 @@ async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     await put_down(cell, part, to)
 
 
-@action(Port("part", "part"), GRASP)
+@action(Port("part", "part"), GRASP, condition=True)
 async def knows_grasp(cell: Cell, part: Part, grasp: str | None) -> None:
     """Succeed if a part has a taught grasp of this name or purpose, or if none is asked for."""
     require_taught(part, grasp)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from cell.cli.options import Config, Json, Settings
 from cell.cli.output import leave, print_json, reporting
+from cell.cli.status_line import mute
 from cell.errors import InputError, TaskFailure
 from cell.files.text import printable
 from cell.runtime.streams import stdout_error
@@ -56,6 +57,7 @@ def watch(
             from cell_monitor.metrics import serve_metrics
 
             serve_metrics(metrics, mirror)
+        mute()
         messages = takewhile(lambda _: not stdout_error(), mirror.following(remote))
         try:
             if not as_json:
@@ -180,6 +182,7 @@ def _serve(viewer: "Viewer", no_browser: bool, with_stdin: bool = False) -> None
     import time
     import webbrowser
 
+    mute()
     print(f"the page is at {viewer.url}", flush=True)
     # With no screen, a text browser would take over the terminal.
     if not no_browser and (sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):

@@ -31,6 +31,18 @@ def headline(state: State, linked: bool = True) -> tuple[str, str, str]:
     return name, _WORDS.get(name) or name, detail
 
 
+def outcome(state: State, path: str) -> str:
+    """A node's status, but `false` or `recovered` for a failure that was only that."""
+    shown = state["node"].get(path, {})
+    if shown.get("status") != "failure":
+        return shown.get("status", "")
+    if shown.get("condition"):
+        faults = newest_first(state["fault"].values()) if state.one("status").get("state") == "failure" else []
+        return "failure" if faults and f"{faults[0]['node']}/".startswith(f"{path}/") else "false"
+    above = (each for key, each in state["node"].items() if path.startswith(f"{key}/"))
+    return "recovered" if any(each["status"] == "success" for each in above) else "failure"
+
+
 def newest_first(messages: Iterable[Message]) -> list[Message]:
     return sorted(messages, key=lambda each: -each["seq"])
 

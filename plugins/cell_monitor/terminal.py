@@ -11,9 +11,10 @@ from rich.text import Text
 from cell.files.text import printable
 from cell.monitoring.topics import Message, State
 from cell_monitor.remote import Mirror
-from cell_monitor.summary import STOPPED, clock, headline, newest_first
+from cell_monitor.summary import STOPPED, clock, headline, newest_first, outcome
 
 _MARKS = {"running": (">", "bold cyan"), "success": ("+", "green"), "failure": ("x", "red"), "halted": ("-", "yellow")}
+_MARKS |= {"false": ("o", "dim"), "recovered": ("~", "cyan")}
 _BANNERS = {"running": "blue", "success": "green", "paused": "yellow", "asking": "yellow", "lost": "red"}
 _REDRAW_SECONDS = 0.1
 
@@ -63,9 +64,9 @@ def _tree(state: State, room: int) -> list[tuple[str, str]]:
     lines, depths, focus = list[tuple[str, str]](), {-1: 0}, 0
     for index, node in enumerate(state.one("tree").get("nodes", [])):
         if node["parent"] in depths:
-            status = state["node"].get(node["path"], {}).get("status", "")
+            status = outcome(state, node["path"])
             mark, style = _MARKS.get(status, (" ", "dim"))
             lines.append((f"{'  ' * depths[node['parent']]}{mark} {node['label']}", style))
-            if status not in ("", "success") or not index:
+            if status not in ("", "success", "false") or not index:
                 depths[index], focus = depths[node["parent"]] + 1, len(lines)
     return lines[max(min(focus + 2, len(lines)) - room, 0) :][:room]

@@ -8,11 +8,13 @@ BODY = Branch("do", "The node to run; a list is a sequence.")
 CHILDREN = Branch("do", "The nodes to run.", "list")
 
 
-def control(*slots: Port | Branch, short: str = "", instant: bool = False) -> Callable[[NodeFunction], NodeSpec]:
+def control(
+    *slots: Port | Branch, short: str = "", instant: bool = False, condition: bool = False
+) -> Callable[[NodeFunction], NodeSpec]:
     ports = tuple(slot for slot in slots if isinstance(slot, Port))
     branches = tuple(slot for slot in slots if isinstance(slot, Branch))
 
     def declare(function: NodeFunction) -> NodeSpec:
-        return NodeSpec(*describe(function), function, ports, branches, (), short, False, instant)
+        return NodeSpec(*describe(function), function, ports, branches, (), short, False, instant, condition=condition)
 
     return declare

@@ -24,7 +24,7 @@ async def fail(node: Node, message: str) -> None:
     raise TaskFailure(message)
 
 
-@control(Port("that", "condition", "An expression."), short="that", instant=True)
+@control(Port("that", "condition", "An expression."), short="that", instant=True, condition=True)
 async def condition(node: Node, that: Callable[[], bool]) -> None:
     """Succeed if an expression is true."""
     if not that():

@@ -29,7 +29,7 @@ async def await_signal(cell: "Cell", signal: str, value: bool) -> None:
         await cell.sleep(_POLL_SECONDS)
 
 
-@action(_INPUT, short="signal")
+@action(_INPUT, short="signal", condition=True)
 async def is_signal(cell: "Cell", signal: str) -> None:
     """Succeed if an input is on."""
     if not await cell.signal(signal):

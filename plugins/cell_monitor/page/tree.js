@@ -28,20 +28,22 @@ export function drawTree(state) {
     built = state.one("tree");
     build(state);
   }
-  const stop = state.stop, open = [];
+  const stop = state.stop, open = [], passed = [];
   let focus;
   built.nodes.forEach((node, index) => {
     const { row, ports } = rows[index], now = state.keys("node").get(node.path), status = now?.status ?? "";
     const culprit = stop?.node === node.path, above = Boolean(stop?.node.startsWith(`${node.path}/`));
+    passed[index] = status === "success" || Boolean(passed[node.parent]);
     const visible = node.parent < 0 || open[node.parent];
     open[index] = visible && (node.kind !== "call" || status === "running" || above || opened.has(node.path));
     row.hidden = !visible;
     if (!visible) return;
     const leaf = row.classList.contains("leaf"), given = now?.doing.slice(node.name.length);
-    row.dataset.status = status;
+    const harmless = status === "failure" && !culprit && !above;
+    row.dataset.status = (harmless && (now.condition ? "false" : passed[index] && "recovered")) || status;
     row.classList.toggle("culprit", culprit);
     row.classList.toggle("above-culprit", above);
-    row.lastChild.textContent = (culprit && stop.cause) || (leaf && now?.reason) || given || ports || "";
+    row.lastChild.textContent = (culprit && stop.cause) || (leaf && !now?.condition && now?.reason) || given || ports || "";
     if (culprit || (leaf && status === "running")) focus ??= row;
   });
   if (focus && focus !== focused) byId("tree").scrollTop = focus.offsetTop - byId("tree").clientHeight * 0.6;
