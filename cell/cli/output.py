@@ -92,6 +92,8 @@ def _as_cell_error(raised: BaseException) -> CellError:
     log.debug("the command raised", exc_info=True)
     if isinstance(raised, OSError) and raised.filename:
         return InputError(f"{raised.filename}: {raised.strerror}")
+    if isinstance(raised, MemoryError):
+        return Fault("out of memory; free some, raise this process's limit, or use smaller files")
     if isinstance(raised, UnicodeEncodeError) and "\udc80" <= raised.object[raised.start] <= "\udcff":
         name = shorten(raised.object[max(raised.start - 30, 0) :], 70)
         return InputError(f"'{name}' is not UTF-8, likely a Windows code page; rename the file, or type it again")

@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import platformdirs
@@ -44,21 +45,30 @@ def bad_file(path: Path, message: str, line: int = 0) -> InputError:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    with open_regular(path) as file:
+        if (size := os.fstat(file.fileno()).st_size) > limit:
+            raise bad_file(path, f"the file is too large: {size / 2**20:.1f} MB, and the limit is {limit >> 20} MB")
+        try:
+            data = file.read()
+        except OSError as error:
+            raise bad_file(path, f"cannot be read: {error.strerror}") from None
+    if not data or data.isspace():
+        raise bad_file(path, "the file is empty", 1)
+    return data
+
+
+def open_regular(path: Path) -> BinaryIO:
+    """A pipe or a device is refused unopened, as opening it could block."""
     try:
-        info = path.stat()
-        if not stat.S_ISREG(info.st_mode):
+        if not stat.S_ISREG((info := path.stat()).st_mode):
             raise bad_file(path, "this is a folder or a device, not a file")
-        if info.st_size > limit:
-            size = info.st_size / 2**20
-            raise bad_file(path, f"the file is too large: {size:.1f} MB, and the limit is {limit >> 20} MB")
-        data = path.read_bytes()
+        if not info.st_size:
+            raise bad_file(path, "the file is empty", 1)
+        return path.open("rb")
     except FileNotFoundError:
         raise bad_file(path, "no such file") from None
     except (OSError, ValueError) as error:
         raise bad_file(path, f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    if not data or data.isspace():
-        raise bad_file(path, "the file is empty", 1)
-    return data
 
 
 def write_atomically(path: Path, data: bytes, mode: int = 0o644) -> None:

@@ -10,7 +10,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 import msgspec
 
-from cell.errors import Fault
+from cell.errors import Fault, InputError
+from cell.files.text import legible
 from cell_monitor.recording import Recording
 from cell_monitor.remote import Mirror, Remote
 from cell_monitor.summary import headline
@@ -41,7 +42,7 @@ class Viewer(ThreadingHTTPServer):
             stops = [{"time": each["time"], "cause": each["cause"]} for each in recording.stops()]
             return {
                 "recording": {
-                    "name": recording.path.name,
+                    "name": legible(recording.path.name),
                     "start": recording.start,
                     "end": recording.end,
                     "stops": stops,
@@ -86,6 +87,8 @@ class _Handler(BaseHTTPRequestHandler):
                 answer(url.path, dict(parse_qsl(url.query))) if own else self.send_error(403)
             except (LookupError, ValueError, msgspec.MsgspecError):
                 self.send_error(400)
+            except InputError as error:
+                self.send_error(409, explain=legible(str(error)))
 
     def _get(self, path: str, query: dict[str, str]) -> None:
         files = {f"/{each.name}": each for each in _PAGE.iterdir()} | {"/": _PAGE / "index.html"}
