@@ -1,0 +1,1 @@
+# Results that were wrong in this release, and are now corrected. `PATH AS THE TEST PRINTS IT: why`
