@@ -35,10 +35,10 @@ def muted(when: Callable[[], bool] = lambda: True) -> Iterator[None]:
 
 
 def long_work(now: float) -> tuple[str, float] | None:
-    """All work in hand once any of it is long, and the seconds of the newest that is."""
+    """All work in hand once any of it is long, and the seconds of the oldest."""
     found = work_in_hand()
     ages = [now - began for _, began in found if now - began >= _PATIENCE]
-    return (printable("; ".join(text for text, _ in found)), min(ages)) if ages else None
+    return (printable("; ".join(text for text, _ in found)), max(ages)) if ages else None
 
 
 class StatusLine:

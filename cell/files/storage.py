@@ -91,10 +91,17 @@ def write_atomically(path: Path, data: bytes, mode: int = 0o644) -> None:
         os.close(folder)
 
 
+def is_writable(path: Path) -> bool:
+    try:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        return not path.is_dir() and folder.is_dir() and os.access(folder, os.W_OK)
+    except OSError:
+        return False
+
+
 def check_writable(path: Path) -> None:
     """Refuse an output file now, rather than lose a run's result at its end."""
-    folder = next(parent for parent in path.absolute().parents if parent.exists())
-    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+    if not is_writable(path):
         raise bad_file(path, "cannot be written; name a file in a folder that you may write to")
 
 
@@ -104,11 +111,20 @@ def cached_arrays(kind: str, key: Iterable[object], build: Callable[[], dict[str
     for item in key:
         digest.update(item if isinstance(item, bytes) else repr(item).encode())
     path = cache_folder() / kind / f"{digest.hexdigest()[:32]}.npz"
-    with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as stored:
-        return dict(stored)
+    with suppress(Exception):  # what zipfile raises depends on which byte is damaged
+        return _read_arrays(path.read_bytes())
     arrays = build()
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
     with suppress(OSError):
         write_atomically(path, buffer.getvalue())
     return arrays
+
+
+def _read_arrays(data: bytes) -> dict[str, Array]:
+    """np.load stops short of a member's checksum if its shape is damaged, and skips members if the directory is."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = archive.namelist()
+        if len(names) != int.from_bytes(data[-12:-10], "little"):  # the count in the archive's last record
+            raise zipfile.BadZipFile
+        return {name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name))) for name in names}

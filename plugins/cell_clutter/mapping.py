@@ -5,12 +5,12 @@ from itertools import product
 
 import cv2
 import numpy as np
-from numba import njit
 
 from cell.model import Array, Place, Pose, invert
 from cell.model.config import BIN_WALL
 from cell.model.pose import transform_points
 from cell_clutter.heights import CELL, TALLEST, Heights, square
+from cell_motion.compiling import njit
 from cell_vision.view import View
 
 _RIM = 0.055  # beyond the place, where the hand may reach

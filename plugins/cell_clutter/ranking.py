@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import cv2
 import numpy as np
-from numba import njit
 
 from cell.model import Array, Gripper
 from cell_clutter.heights import CELL, Heights, highest_within
+from cell_motion.compiling import njit
 
 _ANGLES = 18
 ROOM = 1.5e-3  # beside the fingers, for the camera's error

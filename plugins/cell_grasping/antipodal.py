@@ -6,7 +6,6 @@ from functools import partial, reduce
 from operator import add
 
 import numpy as np
-from numba import njit
 
 from cell.files.storage import cached_arrays
 from cell.geometry.shapes import shape_mesh
@@ -20,6 +19,7 @@ from cell_grasping.facets import Contacts, find_contacts, find_facets
 from cell_grasping.grasps import Grasps
 from cell_grasping.hand import close_on, hand_of, pads_can_close, spare_height
 from cell_grasping.interface import GAPS, LEAST_GAP
+from cell_motion.compiling import njit
 
 METHOD = "grasps-3"  # changes with every change to the results, so that no stored grasp is stale
 _PAIRS = 220

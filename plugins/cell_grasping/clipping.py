@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from cell.geometry.recent import Recent
 from cell.model import Array, Mesh
+from cell_motion.compiling import njit
 
 ANY, TOP, EXTENT = np.arange(3)  # as Python ints, each would compile a `probe` of its own
 _LEAF = 6

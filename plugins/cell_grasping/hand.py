@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array, Gripper
 from cell_grasping.clipping import ANY, EXTENT, TOP, BoxTree, probe, scratch
 from cell_grasping.interface import GAPS, LEAST_GAP, OVERSHOOT, RETREAT
 from cell_motion.collision.checker import HAND_CLEARANCE
+from cell_motion.compiling import njit
 
 ROOM = 1.5e-3  # around the hand, for error in the part's pose
 _PROUD = 0.4e-3  # how far anything beside a pad may stand above its contact

@@ -7,11 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array, CellConfig
 from cell_motion.collision.arm_model import LINK_BULGE, ArmModel
 from cell_motion.collision.checker import box_rows
+from cell_motion.compiling import njit
 from cell_motion.ik.newton import converge, forward
 
 REACHES, BACK, UP, BACK_UP = 1, 2, 4, 8

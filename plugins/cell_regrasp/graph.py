@@ -10,9 +10,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from cell.model import Arm, Array
+from cell_motion.compiling import njit
 from cell_regrasp.handover import Handovers
 from cell_regrasp.roadmap import Nodes, Worker
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from msgspec.structs import replace
-from numba import njit
 from scipy.spatial.transform import Rotation
 
 from cell.geometry.shapes import shape_mesh
@@ -14,6 +13,7 @@ from cell.model.pose import rotation_about, unit
 from cell_grasping.clipping import box_tree
 from cell_grasping.hand import hand_of, hands_meet
 from cell_grasping.interface import LIFT, RETREAT
+from cell_motion.compiling import njit
 from cell_motion.reach import BACK, REACHES, Reach
 from cell_regrasp.roadmap import Nodes, Worker
 

@@ -7,10 +7,10 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
 from cell.model.pose import frame_with_z, rotation_about, spun, unit
+from cell_motion.compiling import njit
 from cell_vision.shape import Shape
 from cell_vision.templates import BESIDE, ON, Templates
 from cell_vision.view import View

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
 from cell.model.pose import spun, transform_points
+from cell_motion.compiling import njit
 from cell_vision.shape import Nearest, Shape
 from cell_vision.view import View
 

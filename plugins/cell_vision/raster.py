@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
+from cell_motion.compiling import njit
 
 # The cost of a pixel is half its squared error in sigmas, up to these.
 CLUTTER = 4.5  # something unknown stands there

@@ -6,10 +6,10 @@ A plane is linear in inverse depth, and a stereo camera's noise is even there, s
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array, Intrinsics, Pose, invert, make_pose
 from cell.model.pose import frame_with_z
+from cell_motion.compiling import njit
 
 _TILE = 8
 _TRIES = 12, 200  # few do where one plane is most of the view

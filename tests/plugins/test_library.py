@@ -254,3 +254,19 @@ def test_a_run_never_stores_a_coarse_entry_as_the_default_one(config, bar, tmp_p
     moved = replace(config.arms["left"], base_in_world=make_pose((0, 0.26, 0)))
     Planner(replace(config, arms=config.arms | {"left": moved}), url).knowledge(job.part, job.area)
     assert [row["table_placements"] for row in library.contents()] == [5 * 6 * 4, 5 * 91 * 8]
+
+
+@pytest.mark.parametrize("kept", [0, 4096], ids=["its header", "its later pages"])
+def test_a_damaged_library_is_begun_anew_only_in_the_cache(tmp_path, monkeypatch, bar, kept):
+    monkeypatch.setenv("CELL_CACHE_DIR", str(tmp_path))
+    monkeypatch.delenv("CELL_DB", raising=False)
+    Library(None).save(*bar)
+    path = tmp_path / "library.sqlite"
+    damaged = path.read_bytes()[:kept].ljust(path.stat().st_size, b"?")
+    path.write_bytes(damaged)
+    with pytest.raises(InputError, match="cannot be used as a grasp library"):
+        Library(str(path))
+    assert path.read_bytes() == damaged
+    Library(None).save(*bar)
+    assert Library(None).is_complete(bar[0])
+    assert (tmp_path / "library.sqlite.damaged").read_bytes() == damaged

@@ -8,11 +8,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
-from cell_motion import compiling  # noqa: F401
 from cell_motion.collision.simd import beyond, bits_below, least_from, load, lowest_bit, root_less, smaller, store
+from cell_motion.compiling import njit
 
 # Without the runtime's reference counts, which would cost more than many a check.
 lean = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", fastmath={"contract"})

@@ -8,11 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
 from cell_motion.collision.clearance import between_bounds, from_boxes, from_tree, inline, lean
 from cell_motion.collision.simd import LANES, floor_of_sum, load, store
+from cell_motion.compiling import njit
 
 _BOLD_STEP = 4e-3
 _STACK = 256  # seven siblings wait at each level of two trees

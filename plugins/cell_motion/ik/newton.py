@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
+from cell_motion.compiling import njit
 
 EXACT = 1e-9
 

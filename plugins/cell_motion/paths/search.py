@@ -1,11 +1,11 @@
 """RRT-Connect."""
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
 from cell_motion.collision.clearance import lean
 from cell_motion.collision.kernel import Plain, Space, edge_is_free, is_proven, space_of
+from cell_motion.compiling import njit
 from cell_motion.ik.vectors import blend, copy, distance, draw
 from cell_motion.paths.shortening import shorten
 

@@ -1,11 +1,11 @@
 """Pulling a path tight."""
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
 from cell_motion.collision.clearance import lean
 from cell_motion.collision.kernel import Space, edge_is_free
+from cell_motion.compiling import njit
 from cell_motion.ik.vectors import blend, copy, distance, draw
 
 _ROUNDS, _PULLS = 2, 7

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 from scipy.interpolate import CubicSpline
 
 from cell.model import Arm, Array, Trajectory
+from cell_motion.compiling import njit
 
 PERIOD = 0.004
 _SPACING = 0.02  # radians between the points of a rounded path

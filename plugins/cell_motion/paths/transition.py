@@ -7,11 +7,11 @@ through a tight spot is still found, but only once the roomy ways are used up.
 import math
 
 import numpy as np
-from numba import njit
 
 from cell.model import Array
 from cell_motion.collision.clearance import lean
 from cell_motion.collision.kernel import Plain, Space, edge_is_free, nearness, space_of
+from cell_motion.compiling import njit
 from cell_motion.ik.vectors import blend, copy, distance, draw
 from cell_motion.paths.search import add_node, nearest, trace
 

@@ -1,10 +1,11 @@
 """A connection to SQLite or PostgreSQL, with transactions that behave alike on both."""
 
+import logging
 import os
 import re
 import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ _CONNECTION = re.compile(
 _STRAY_AT = re.compile(r"\w[\w+]*://[^:/]*:[^@]*@([^?]*|[^=]*)@")  # the rest of a password would pass for the host
 _WRITERS_LOCK = 0x63656C6C
 _WAIT_SECONDS = 100
+
+log = logging.getLogger("cell")
 
 
 def parse_url(text: str | None) -> URL:
@@ -53,13 +56,25 @@ def _refusal(found: str) -> InputError:
     return InputError(f"--db or CELL_DB: {_ALLOWED}, found {found}")
 
 
+class _Discarded(InputError):
+    """The library in the cache folder was damaged, and is out of the way."""
+
+
 class Database:
     def __init__(self, text: str | None) -> None:
-        url = parse_url(text or os.environ.get("CELL_DB"))
+        text = text or os.environ.get("CELL_DB")
+        url, self._is_cache = parse_url(text), not text
         self._sqlite = url.drivername == "sqlite"
         self.name = str(url.database) if self._sqlite else str(url.set(drivername="postgresql", query={}))
         options = {"timeout": _WAIT_SECONDS, "isolation_level": None} if self._sqlite else {"connect_timeout": 10}
         self._engine = create_engine(url, poolclass=NullPool, connect_args=options)
+        try:
+            self._prepare()
+        except _Discarded as error:
+            log.warning("%s", error)
+            self._prepare()
+
+    def _prepare(self) -> None:
         with self._reporting():
             if self._sqlite:
                 Path(self.name).parent.mkdir(parents=True, exist_ok=True)
@@ -112,6 +127,11 @@ class Database:
 
     def _explained(self, error: BaseException) -> CellError:
         cause = str(error).partition("\n")[0]
+        damaged = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT"))
+        if damaged and self._is_cache:  # a library that the user named is never touched
+            with suppress(OSError):
+                moved = Path(self.name).replace(f"{self.name}.damaged")
+                return _Discarded(f"{self.name} was damaged ({cause}); it is now {moved.name}, and a new one is begun")
         wrong_file = ("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_CANTOPEN", "SQLITE_READONLY")
         if isinstance(error, OSError) or (isinstance(error, sqlite3.Error) and error.sqlite_errorname in wrong_file):
             return InputError(f"{self.name}: cannot be used as a grasp library: {cause}")
