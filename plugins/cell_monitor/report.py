@@ -12,6 +12,7 @@ from cell_monitor.timeline import Timeline
 
 _LEFT, _WIDTH, _ROW = 150, 850, 20
 _COLORS = {"success": "#2f8f57", "failure": "#c93434", "halted": "#c88a00", "running": "#2068d0"}
+_COLORS |= {"false": "#9aa4b0", "recovered": "#8a44ad"}
 _LINES = ("#2068d0", "#d06a10", "#2f8f57", "#8a44ad")
 _FORCE_SECONDS, _MOST_STOPS = 10.0, 20
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -47,7 +48,8 @@ def report_html(recording: Recording) -> str:
             f"<p><b>{_shown(': '.join(filter(None, (title, detail))))}</b><p>{_shown(', '.join(facts))}",
             f"<p>The last {_MOST_STOPS} of {stops} stops follow." * (stops > _MOST_STOPS),
             *(_stop(recording, each) for each in recording.stops()[-_MOST_STOPS:]),
-            "<h2>Timeline</h2><p>Green succeeded, red failed, amber was halted, and blue is an arm in motion.",
+            "<h2>Timeline</h2><p>Green succeeded, red failed, purple failed and was recovered from, amber was halted,",
+            "grey is a condition that was false, and blue is an arm in motion.",
             _timeline(timeline),
             "<h2>Where the time went</h2><table><tr><th>Node, or arm in motion<th>Times<th>In all<th>Share",
             *rows,
