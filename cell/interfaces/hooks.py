@@ -38,6 +38,7 @@ class DriverSpec:
     """`factory` is 'module:name', imported only where the device runs, and called with a DeviceContext.
 
     `cell check` holds a cell file to the `options`, if any are declared. The flags say what an arm has.
+    `requires` are the packages that a user is told to install if the driver cannot import its library.
     """
 
     name: str
@@ -49,6 +50,7 @@ class DriverSpec:
     wrench: bool = True
     freedrive: bool = False
     signals: bool = False
+    requires: tuple[str, ...] = ()
 
     def read_options(self, value: Value) -> dict[str, Any]:
         fields = {port.name: r.Field(_reader(port), port.help, port.default) for port in self.options}
@@ -78,6 +80,8 @@ class ServiceSpec:
     name: str
     interface: type[Service]
     factory: str
+    _: KW_ONLY
+    requires: tuple[str, ...] = ()  # as for a driver
 
 
 def load_factory(factory: str) -> Any:

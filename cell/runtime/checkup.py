@@ -10,6 +10,7 @@ import numpy as np
 
 from cell.errors import CellError, Fault
 from cell.interfaces.hooks import load_factory
+from cell.interfaces.libraries import missing_library
 from cell.interfaces.services import ArmService, CameraService, GripperService, IoService
 from cell.model.config import SIMULATOR
 from cell.runtime.hosting import Catalogue
@@ -61,6 +62,9 @@ def _libraries(catalogue: Catalogue) -> Iterator[Finding]:
     for role in roles:
         try:
             load_factory(catalogue.provider(role).factory)
+        except ImportError as error:
+            broken = True
+            yield Finding(role, "error", missing_library(error, catalogue.provider(role).requires))
         except Exception as error:
             broken = True
             yield Finding(role, "error", f"it cannot be loaded ({type(error).__name__}: {error}); reinstall it")

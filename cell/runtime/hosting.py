@@ -20,6 +20,7 @@ from cell.errors import InputError
 from cell.files.document import Value
 from cell.files.storage import bad_file
 from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_factory
+from cell.interfaces.libraries import requiring
 from cell.interfaces.services import ArmService, CameraService, GripperService, IoService, Service, Simulator
 from cell.model import CellConfig
 from cell.model.config import SIMULATOR, Driver, Hosting, Monitoring
@@ -78,7 +79,8 @@ class Device:
     def open(self, config: CellConfig, simulator: Simulator | None = None) -> Any:
         written = Value({key: Value(text, config.file) for key, text in self.options.items()}, config.file)
         context = DeviceContext(config, self.owner, self.options, simulator, self.spec.read_options(written))
-        return load_factory(self.spec.factory)(context)
+        with requiring(self.spec.requires):
+            return load_factory(self.spec.factory)(context)
 
 
 class Catalogue:
@@ -153,7 +155,8 @@ class Catalogue:
                 if name in self.devices:
                     services[name] = self._build_device(self.devices[name], services.get(SIMULATOR))
                 else:
-                    services[name] = load_factory(self.provider(name).factory)(self.config)
+                    with requiring((spec := self.provider(name)).requires):
+                        services[name] = load_factory(spec.factory)(self.config)
         hosted = {name: Hosted(service, self.interface(name), self._quick(name)) for name, service in services.items()}
         arms = [service for service in services.values() if isinstance(service, ArmController)]
         simulator = services.get(SIMULATOR)

@@ -12,4 +12,4 @@ _OPTIONS = (
 
 @hookimpl
 def register_drivers() -> list[DriverSpec]:
-    return [DriverSpec("modbus", "io", "cell_modbus.plc:ModbusPlc", options=_OPTIONS)]
+    return [DriverSpec("modbus", "io", "cell_modbus.plc:ModbusPlc", options=_OPTIONS, requires=("pymodbus",))]

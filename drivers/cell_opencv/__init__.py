@@ -5,4 +5,4 @@ from cell.interfaces import DriverSpec, hookimpl
 
 @hookimpl
 def register_drivers() -> list[DriverSpec]:
-    return [DriverSpec("opencv", "camera", "cell_opencv.camera:OpenCvCamera")]
+    return [DriverSpec("opencv", "camera", "cell_opencv.camera:OpenCvCamera", requires=("opencv-python-headless",))]

@@ -10,6 +10,7 @@ import numpy as np
 
 from cell.errors import Fault
 from cell.interfaces import CameraDriver, DeviceContext
+from cell.interfaces.libraries import missing_library
 from cell.model import Frame, Intrinsics
 
 _CAPTURE_SECONDS = 2.0
@@ -26,7 +27,7 @@ def load_library() -> Any:
             ctypes.CDLL(str(libusb_package.get_library_path()), mode=ctypes.RTLD_GLOBAL)  # the wheel brings none
         import pyrealsense2
     except (ImportError, OSError) as error:
-        raise Fault(f"pyrealsense2 cannot be loaded ({error}); run `pip install 'cellwright[realsense]'`") from None
+        raise Fault(missing_library(error, ["pyrealsense2", "libusb-package"])) from None
     return pyrealsense2
 
 

@@ -16,4 +16,4 @@ def register_drivers() -> list[DriverSpec]:
 
 @hookimpl
 def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("mujoco", Simulator, "cell_sim.simulation:Simulation")]
+    return [ServiceSpec("mujoco", Simulator, "cell_sim.simulation:Simulation", requires=("mujoco-core",))]

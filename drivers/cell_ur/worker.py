@@ -28,6 +28,7 @@ from cell_ur.messages import PAGE, Command, Reading, Setup, post
 
 PERIOD = 0.002
 WATCHDOG_HZ = 5.0
+_WHEELS = "It has wheels for Python 3.11 and 3.12 on Linux x86-64; elsewhere, building it needs CMake and Boost"
 _KICK_SECONDS = 0.04
 _CALL_SECONDS = 2.0
 _BRAKING = 10.0  # of the tool, in m/s2
@@ -203,7 +204,9 @@ def _explained(error: Exception) -> str:
     if isinstance(error, Fault):
         return text
     if isinstance(error, ImportError):
-        return f"ur-rtde cannot be loaded ({text}); run `pip install ur-rtde`"
+        from cell.interfaces.libraries import missing_library  # only now: this process must start at once
+
+        return f"{missing_library(error, ['ur-rtde'])}. {_WHEELS}"
     if "already in use" in text:
         return f"the robot's RTDE input registers are taken: {modes.REGISTERS_TAKEN}"
     if "control script" in text or "remote control" in text:

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from support import cell_command, cell_json
+from support.standin import require_ur_rtde
 
 pytestmark = pytest.mark.slow
 
@@ -31,6 +32,7 @@ def test_a_bad_name_writes_nothing(tmp_path, kind, name):
 
 
 def test_the_doctor_names_each_device_that_is_missing(tmp_path):
+    require_ur_rtde()
     cell_command("new", "cell", tmp_path)
     text = (tmp_path / "cell.yaml").read_text().replace("host:", "host: 127.69.0.1", 1)
     text = text.replace("host:\n", "host: 127.69.0.2\n").replace("serial:", "serial: none")

@@ -3,10 +3,13 @@
 import json
 import os
 import subprocess
+import sys
 import time
 from contextlib import closing, contextmanager
+from importlib.util import find_spec
 
 import psutil
+import pytest
 import yaml
 
 from cell.runtime.hosting import Catalogue
@@ -14,8 +17,15 @@ from support import COMMAND, write_cell
 from support.rig import registry, rig_for
 
 
+def require_ur_rtde():
+    """Where it has a wheel it is a dependency, and its absence fails a test."""
+    if sys.version_info >= (3, 13) and not find_spec("rtde_control"):
+        pytest.skip("ur-rtde has no wheel for this Python")
+
+
 class Standin:
     def __init__(self, folder, *arguments, change=lambda cell: cell.pop("cameras"), network=1):
+        require_ur_rtde()
         self.folder, self.file = folder, folder / "standin.yaml"
         address = f"127.{70 + network}.{os.getpid() % 250}.2"
         command = [*COMMAND, "standin", *arguments, "--config", write_cell(folder, change), "--out", self.file]

@@ -10,12 +10,10 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
 from cell.errors import Fault, InputError
-from cell.files.text import printable
+from cell.interfaces.libraries import install_command
 from cell.model import CellConfig, Part
+from cell.progress import Work
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
 
@@ -30,16 +28,13 @@ def build_catalogue(
     missing = {job.key: job for job in jobs if not library.is_complete(job)}
     seconds: dict[str, float] = {}
     processes = min(processes or os.cpu_count() or 1, len(missing))
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    console = Console(stderr=True)
-    with _workers(processes, scheduler) as pool, Progress(*columns, console=console, disable=not missing) as progress:
+    with Work("building the grasp library", len(missing)) as work, _workers(processes, scheduler) as pool:
         futures = {pool.submit(build, job, library.load(job)): job for job in missing.values()}
-        bar = progress.add_task("parts", total=len(futures))
         for future in as_completed(futures):
             job, built, began = futures.pop(future), future.result(), time.monotonic()
             library.save(job, built)
             seconds[job.key] = built.seconds + time.monotonic() - began
-            progress.update(bar, advance=1, description=printable(job.part.name))
+            work.advance()
     return [
         library.contents(job)[0]
         | {"name": job.part.name, "built": job.key in seconds, "seconds": seconds.get(job.key, 0.0)}
@@ -68,7 +63,7 @@ def _cluster(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install Cellwright with its extra, as `.[cluster]`") from None
+        raise InputError(f"--scheduler needs Dask; run `{install_command(['dask[distributed]'])}`") from None
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
