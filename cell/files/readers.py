@@ -1,9 +1,8 @@
 """Readers for YAML values. One declaration gives both the checks and the JSON Schema."""
 
-import os
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from cell.errors import InputError, Problem, unknown
 from cell.files import document
 from cell.files.document import Value
+from cell.files.legacy_names import on_disk
 from cell.files.storage import shipped
 from cell.files.units import UNITS, parse_quantity
 from cell.model.pose import make_pose, rotation_from_quaternion, rotation_from_rpy
@@ -200,10 +200,10 @@ def resolve(value: Value) -> Path:
     text = _text(value)
     # The file may come from Windows, and its name from a Mac.
     spellings = [text, text.replace("\\", "/"), unicodedata.normalize("NFD", text)]
-    with suppress(UnicodeError):  # an old archive keeps names in the code page of Windows
-        spellings.append(os.fsdecode(text.replace("\\", "/").encode("cp1252")))
     try:
         paths = [folder / Path(each).expanduser() for each in spellings]
+        if not text.isascii():
+            paths.append(on_disk(folder, Path(spellings[1]).expanduser()))
         return next((path for path in paths if path.exists()), paths[0])
     except (OSError, RuntimeError, ValueError):
         raise value.expected("a path") from None

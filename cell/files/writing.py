@@ -11,6 +11,7 @@ import numpy as np
 from cell.errors import InputError, Problem
 from cell.files import document, limits
 from cell.files.document import Value
+from cell.files.legacy_names import respelled
 from cell.files.storage import bad_file, check_writable, read_bytes, write_atomically
 from cell.files.text import UNDECODABLE, decode, encoding_of
 from cell.model import Array, Pose
@@ -22,7 +23,7 @@ def quoted(text: str) -> str:
 
 
 def path_text(path: Path, written_in: Path) -> str:
-    return quoted(Path(os.path.relpath(path.absolute(), written_in.absolute().parent)).as_posix())
+    return quoted(respelled(Path(os.path.relpath(path.absolute(), written_in.absolute().parent))))
 
 
 def millimetres(length: float) -> str:

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from cell.errors import Fault, InputError
+from cell.files.legacy_names import for_opencv
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Frame
 
@@ -30,7 +31,7 @@ class OpenCvCamera(CameraDriver):
             self._source.set(cv2.CAP_PROP_FRAME_HEIGHT, self._lens.height)
             self._source.set(cv2.CAP_PROP_AUTOFOCUS, 0)  # focusing changes the intrinsics
         elif (path := Path(context.config.file).parent / options["video"]).is_file():
-            self._source = cv2.VideoCapture(str(path.resolve()), cv2.CAP_FFMPEG)
+            self._source = cv2.VideoCapture(for_opencv(path.resolve()), cv2.CAP_FFMPEG)
         else:
             raise InputError(f"{self._name}: no such file: {path}")
         if not self._source.isOpened():

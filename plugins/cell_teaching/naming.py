@@ -12,6 +12,7 @@ from cell.files.document import Value
 from cell.files.markers import Marked
 from cell.files.readers import raise_any
 from cell.files.storage import SHIPPED
+from cell.files.text import name_of
 from cell.geometry.assemblies import load_assembly
 from cell.model import Part, Pose
 
@@ -42,8 +43,8 @@ def parts_to_mark(texts: list[str], unit: str | None) -> tuple[list[Marked], lis
         raise InputError("MESH: expected the base and at least one more part, or an assembly file")
     parts = []
     for entry, value in map(_entry, texts):
-        stem = entry["mesh"].stem
-        copies = sum(each.entry["mesh"].stem == stem for each in parts)
+        stem = name_of(entry["mesh"])
+        copies = sum(name_of(each.entry["mesh"]) == stem for each in parts)
         parts.append(_marked(load_part(entry, value, f"{stem}-{copies + 1}" if copies else stem, unit), entry, unit))
     return parts, None
 

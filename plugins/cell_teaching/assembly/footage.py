@@ -10,6 +10,7 @@ import numpy as np
 
 from cell.errors import Fault
 from cell.files.camera import by_number, read_image, require_size
+from cell.files.legacy_names import for_opencv
 from cell.files.storage import bad_file
 from cell.interfaces import CameraDriver
 from cell.model import Array, Intrinsics
@@ -23,7 +24,7 @@ log = logging.getLogger("cell")
 def from_video(path: Path, lens: Intrinsics) -> Iterator[Array]:
     if not path.is_file():
         raise bad_file(path, "no such file")
-    video, count = cv2.VideoCapture(str(path.resolve()), cv2.CAP_FFMPEG), 0
+    video, count = cv2.VideoCapture(for_opencv(path.resolve()), cv2.CAP_FFMPEG), 0
     rate, stated = video.get(cv2.CAP_PROP_FPS), video.get(cv2.CAP_PROP_FRAME_COUNT)
     step = max(round(rate / _MOST_A_SECOND), 1) if rate < 500 and stated > 150 else 1
     try:
