@@ -28,7 +28,7 @@ from cell.cli.options import (
     Verbose,
     Yes,
 )
-from cell.cli.output import reporting
+from cell.cli.output import print_lines, reporting
 from cell.cli.plugin_commands import WithPluginCommands
 
 app = typer.Typer(
@@ -254,4 +254,6 @@ def keys(
         from cell.bus.security import write_keys
 
         for path in write_keys(folder, names):
-            print(f"{path}  ({'keep on its own machine' if path.suffix == '.key_secret' else 'copy to the others'})")
+            print_lines(
+                f"{path}  ({'keep on its own machine' if path.suffix == '.key_secret' else 'copy to the others'})"
+            )

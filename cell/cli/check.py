@@ -1,11 +1,10 @@
 """`cell check`."""
 
-import sys
 from contextlib import suppress
 from pathlib import Path
 
 from cell.cli.inputs import cell_path, tree_path
-from cell.cli.output import print_json
+from cell.cli.output import print_json, print_lines
 from cell.errors import InputError, Problem
 from cell.files import document
 from cell.files.grasps import load_grasps
@@ -61,7 +60,7 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
     raise_any(problems)
     if as_json:
         print_json({"errors": []})
-    print(f"no errors in {', '.join(files)}", file=sys.stderr if as_json else sys.stdout)
+    print_lines(f"no errors in {', '.join(files)}", aside=as_json)
 
 
 def _kind(path: Path) -> str:

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+from cell.cli.output import print_lines
 from cell.errors import InputError
 from cell.files.storage import bad_file, check_writable, shipped
 from cell.registry import Registry
@@ -32,7 +33,7 @@ def write_new(kind: str, folder: Path) -> None:
         # An empty folder is kept, for a shell may be standing in it.
         for source in list(made.iterdir()) if folder.exists() else [made]:
             shutil.move(source, folder)
-    print(f"wrote {folder}; {folder / 'README.md'} says what to do next")
+    print_lines(f"wrote {folder}; {folder / 'README.md'} says what to do next")
 
 
 def _words(kind: str, name: str) -> dict[str, str]:

@@ -39,6 +39,11 @@ def print_json(value: Any) -> None:
     print(text)
 
 
+def print_lines(*lines: str, aside: bool = False) -> None:
+    """Each stays one line, whatever names it quotes. `aside` is for when stdout holds JSON."""
+    print("\n".join(map(printable, lines)), file=sys.stderr if aside else sys.stdout, flush=True)
+
+
 def leave(code: int) -> NoReturn:
     """Exit without waiting for a planner thread that may be deep in compiled code."""
     for stream in (sys.stdout, sys.stderr):

@@ -37,11 +37,11 @@ class Progress:
         if not self._quiet:
             self._steps(event)
         if event.kind == "ask":
-            self._print(("? ", "bold"), (event.text, "bold"), " Type yes or no, and Enter.")
+            self._print(("? ", "bold"), (printable(event.text), "bold"), " Type yes or no, and Enter.")
         elif event.kind == "prompt":
-            self._print(("? ", "bold"), (event.text, "bold"))
+            self._print(("? ", "bold"), (printable(event.text), "bold"))
         elif event.kind == "say" and not self._quiet:
-            self._print((f"{event.time:7.2f} s  ", "dim"), event.text)
+            self._print((f"{event.time:7.2f} s  ", "dim"), printable(event.text))
         elif event.kind == "node" and self._names_actions and (node := event.node) and node.takes_time:
             if node.active:
                 self._actions[node] = Work(partial(doing, node)).__enter__()
@@ -66,7 +66,7 @@ class Progress:
             node, depth = pending.pop()
             lines.append(Text(" " * (11 + 2 * depth) + doing(node), "dim" if node.children else "bold cyan"))
             pending += [(child, depth + 1) for child in reversed(node.children) if child.active]
-        state = "paused" if operator.paused else f"speed {operator.speed:.0%}" if run.root.active else "starting"
+        state = "paused" if operator.paused else f"speed {operator.speed * 100:g}%" if run.root.active else "starting"
         if work := long_work(time.monotonic()):
             state += "; {} ({:.0f} s)".format(*work)
         return Text("\n").join([*lines, Text(f"{run.now():7.2f} s  {state}", "dim")])

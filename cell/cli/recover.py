@@ -4,7 +4,7 @@ import sys
 from contextlib import ExitStack, closing
 
 from cell.cli.inputs import cell_path
-from cell.cli.output import leave
+from cell.cli.output import leave, print_lines
 from cell.errors import Aborted, Fault, InputError, unknown
 from cell.registry import Registry
 from cell.runtime.hosting import Catalogue
@@ -25,7 +25,7 @@ def recover_arm(name: str, config: str | None) -> None:
         _require_yes(f"Have you found and cleared what stopped arm '{name}'?")
         try:
             with closing(catalogue.devices[name].open(cell)) as arm:
-                print(f"arm '{name}': {arm.unlock()}")
+                print_lines(f"arm '{name}': {arm.unlock()}")
             gripper = stack.enter_context(closing(catalogue.devices[cell.arms[name].gripper_service].open(cell)))
             if not gripper.read().ready:
                 _require_yes("Its gripper must be activated, which opens and closes it. Are the fingers clear?")
@@ -37,6 +37,6 @@ def recover_arm(name: str, config: str | None) -> None:
 
 
 def _require_yes(question: str) -> None:
-    print(f"? {question} Type yes or no, and Enter.", file=sys.stderr)
+    print_lines(f"? {question} Type yes or no, and Enter.", aside=True)
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
         raise Aborted("the operator did not say yes")

@@ -1,6 +1,5 @@
 """`cell run`."""
 
-import sys
 import time
 from dataclasses import asdict
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cell.cli.options import RunOptions
-from cell.cli.output import leave, log, print_json
+from cell.cli.output import leave, log, print_json, print_lines
 from cell.cli.session import Session, open_session
 from cell.cli.standby import Standby
 from cell.cli.status_line import muted
@@ -42,9 +41,7 @@ def _run(session: Session, program: Program, loop: str | None, as_json: bool) ->
         else:
             result = _loop(controller, options, float("inf") if loop == "forever" else int(loop), tally := Tally())
     result.wall_seconds = time.monotonic() - began
-    print(
-        _summary(result, tally, controller.catalogue.simulated), file=sys.stderr if as_json else sys.stdout, flush=True
-    )
+    print_lines(*_summary(result, tally, controller.catalogue.simulated), aside=as_json)
     return asdict(result) | (tally.report() if tally else {}), EXIT_CODES[result.status]
 
 
@@ -89,7 +86,7 @@ def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tal
     return result
 
 
-def _summary(result: Result, tally: Tally | None, simulated: bool) -> str:
+def _summary(result: Result, tally: Tally | None, simulated: bool) -> list[str]:
     lines = [f"{result.status}: {result.error}" if result.error else result.status]
     times = f"{result.cell_seconds:.1f} s of {'simulated ' if simulated else ''}cell time"
     lines.append(f"  {times}, {result.planning_seconds:.1f} s planning, {result.wall_seconds:.1f} s in all")
@@ -104,4 +101,4 @@ def _summary(result: Result, tally: Tally | None, simulated: bool) -> str:
         took = ", in {mean:.1f} s each ({min:.1f} to {max:.1f})".format(**seconds) if seconds else ""
         lines.append(f"  {tally.succeeded} of {tally.cycles} cycles succeeded{took}")
         lines += [f"  {count} x {cause}" for cause, count in tally.failures.most_common()]
-    return "\n".join(lines)
+    return lines

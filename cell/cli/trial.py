@@ -1,11 +1,10 @@
 """`cell trial`."""
 
-import sys
 from collections import Counter
 from typing import Any
 
 from cell.cli.options import RunOptions
-from cell.cli.output import leave, log, print_json
+from cell.cli.output import leave, log, print_json, print_lines
 from cell.cli.session import open_session
 from cell.errors import Aborted
 from cell.progress import counted
@@ -34,7 +33,7 @@ def run_trial(options: RunOptions, runs: int, as_json: bool) -> None:
     succeeded, false = (sum(run[key] for run in results) for key in ("succeeded", "false_success"))
     lines = [f"{succeeded} of {len(results)} runs succeeded by the simulator's truth, with {false} false successes"]
     lines += [f"  {count} x {cause}" for cause, count in causes.most_common()]
-    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+    print_lines(*lines, aside=as_json)
     if as_json:
         totals = {"runs": len(results), "succeeded": succeeded, "false_successes": false}
         print_json(totals | {"failures": dict(causes.most_common()), "results": results})

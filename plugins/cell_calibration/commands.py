@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Option, Typer
 
 from cell.cli.options import Config, Json, Seed, Speed
-from cell.cli.output import leave, log, print_json, reporting
+from cell.cli.output import leave, log, print_json, print_lines, reporting
 from cell.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def cell(
         if as_json:
             print_json({"status": "success"} | report)
         else:
-            print("\n".join(_lines(report)))
+            print_lines(*_lines(report))
         leave(0)
 
 
@@ -76,7 +76,7 @@ def board(
         from cell_calibration.sheet import write_sheet
 
         write_sheet(out, _board(squares, square, marker, dictionary))
-        print(json.dumps({"file": str(out)}) if as_json else f"{out}: print it at 100%, and measure its line")
+        print_json({"file": str(out)}) if as_json else print_lines(f"{out}: print it at 100%, and measure its line")
 
 
 @calibrate.command()
@@ -99,7 +99,7 @@ def intrinsics(
         found = fit_intrinsics(photos, _board(squares, square, marker, dictionary))
         write_atomically(out, json.dumps(found, indent=2).encode() + b"\n")
         summary = "fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}; {reprojection_error:.2f} px over {views} photos"
-        print(json.dumps(found | {"file": str(out)}, indent=2) if as_json else f"{out}: {summary.format(**found)}")
+        print_json(found | {"file": str(out)}) if as_json else print_lines(f"{out}: {summary.format(**found)}")
 
 
 @calibrate.command()
@@ -113,7 +113,7 @@ def pose(
     as_json: Json = False,
 ) -> None:
     """Find the board's pose in photos, which also checks a camera file."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell_calibration.photos import board_poses
 
         rows = board_poses(photos, camera, _board(squares, square, marker, dictionary))
@@ -121,7 +121,8 @@ def pose(
             print_json({"images": rows})
         for row in (row for row in rows if row["corners"] and not as_json):
             where = ", ".join(f"{each[3] * 1000:.1f}" for each in row["board_in_camera"][:3])
-            print(f"{row['file']}: at ({where}) mm, {row['reprojection_error']:.2f} px over {row['corners']} corners")
+            error = f"{row['reprojection_error']:.2f} px over {row['corners']} corners"
+            print_lines(f"{row['file']}: at ({where}) mm, {error}")
         if missed := [row["file"] for row in rows if not row["corners"]]:
             log.error("no board in %s; check --squares and --dictionary", ", ".join(missed))
             leave(1)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from cell.cli.options import Config, Json, MeshUnit, PartFile, Plot
-from cell.cli.output import leave, log, print_json, reporting
+from cell.cli.output import leave, log, print_json, print_lines, reporting
 
 _SHOWN = 10
 
@@ -45,7 +45,7 @@ def grasps(
             ]
             print_json({"part": part.name, "gripper": hand.name, "seconds": seconds, "grasps": rows})
         elif each:
-            print(f"{len(each)} grasps of '{part.name}' by the {hand.name}, in {seconds:.2f} s. The best:")
+            print_lines(f"{len(each)} grasps of '{part.name}' by the {hand.name}, in {seconds:.2f} s. The best:")
             print("  quality  width mm  TCP in the part, mm       approach")
             for grasp in each[:_SHOWN]:
                 where = " ".join(f"{value * 1000:7.1f}" for value in grasp.tcp_in_part[:3, 3])
@@ -91,7 +91,7 @@ def placements(mesh: PartFile, unit: MeshUnit = None, plot: Plot = None, as_json
         count = len(symmetry.rotations)
         alike = "no symmetry" if count == 1 else f"{count} equal orientations"
         alike = alike if symmetry.axis is None else "an axis of revolution" + ", and equal ends" * (count > 1)
-        print(f"'{part.name}' has {alike}. Faces that this makes equal are listed once.")
+        print_lines(f"'{part.name}' has {alike}. Faces that this makes equal are listed once.")
         print("  face  stability  of drops  down, in the part")
         for face, each in enumerate(found):
             down = " ".join(f"{round(-value, 2) + 0:5.2f}" for value in each.part_in_table[2, :3])

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from cell.cli.options import Config, Json, MeshUnit, Seed, Speed
-from cell.cli.output import leave, print_json, reporting
+from cell.cli.output import leave, print_json, print_lines, reporting
 from cell.errors import InputError
 
 teach = Typer(help="Show the cell an assembly, a grasp, a place or a tool's colours.", no_args_is_help=True)
@@ -220,5 +220,5 @@ def _done(as_json: bool, path: Path, found: dict[str, Any], lines: list[str]) ->
     if as_json:
         print_json({"status": "success", "file": str(path)} | found)
     else:
-        print("\n".join(lines))
+        print_lines(*lines)
     leave(0)

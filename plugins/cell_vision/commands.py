@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from cell.cli.options import Json, MeshUnit, Plot
-from cell.cli.output import leave, log, print_json, reporting
+from cell.cli.output import leave, log, print_json, print_lines, reporting
 from cell.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def detect(
     as_json: Json = False,
 ) -> None:
     """Find parts in a depth image or a point cloud."""
-    with reporting(as_json):
+    with reporting(as_json, only_prints=True):
         from cell.cli import inputs
 
         inputs.check_picture("--plot", plot)
@@ -64,7 +64,7 @@ def detect(
         if as_json:
             print_json({"status": status, "detections": rows} | times)
         for row in [] if as_json else rows:
-            print(_described(row))
+            print_lines(_described(row))
         if status != "found":
             cause = (
                 "other poses, which differ in more than details, look the same"

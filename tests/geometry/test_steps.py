@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from cell.geometry.assemblies import load_assembly
+from cell.geometry.bounding_boxes import BoxPair
+from cell.geometry.fits import Fit
 from cell.geometry.steps import examine
 from cell.model import Part, invert, make_pose
-from support import problems_of, sample
+from support import ROOT, problems_of, sample
 
 
 @settings(max_examples=8)
@@ -51,3 +53,25 @@ def test_a_lid_must_go_on_last():
             None,
             [(socket, np.eye(4)), lid],
         )
+
+
+def test_each_pin_is_sampled_only_against_its_plate(monkeypatch):
+    sampled, rays = set(), Fit._rays
+    monkeypatch.setattr(Fit, "_rays", lambda fit, direction: sampled.add(fit) or rays(fit, direction))
+    steps = load_assembly(ROOT / "tests" / "cases" / "check-grows-quadratically" / "a30.yaml").steps
+    assert len(steps) == len(sampled) == 29
+    assert np.allclose([step.direction for step in steps], (0, 0, -1), atol=1e-3)
+    assert np.ptp([step.play for step in steps]) < 2e-5
+
+
+@given(st.integers(0, 1000))
+def test_bounding_boxes_never_part_meshes_that_meet(seed):
+    random, peg, socket = np.random.default_rng(seed), sample("square-peg").mesh, sample("square-socket").mesh
+    rotation, way = Rotation.random(rng=random).as_matrix(), Rotation.random(rng=random).apply((0, 0, 1))
+    way = np.eye(3)[seed % 3] if seed % 2 else way
+    distance = random.uniform(0, 0.3)
+    # After that distance, a corner of one is on a corner of the other.
+    place = random.choice(socket.vertices) - rotation @ random.choice(peg.vertices) - distance * way
+    boxes = BoxPair(peg, socket, make_pose(place, rotation))
+    assert boxes.gap <= distance + 1e-9
+    assert boxes.meet_along(way, 1e-9)

@@ -10,6 +10,7 @@ from contextlib import closing
 
 import pytest
 import zmq
+from mcap.reader import make_reader
 from prometheus_client.parser import text_string_to_metric_families
 
 from cell.bus.security import write_keys
@@ -220,3 +221,30 @@ def test_btview_reads_the_tree_its_statuses_and_variables_and_hooks_are_refused(
             socket.connect(f"tcp://127.0.0.1:{groot}")
             socket.send_multipart([b"\2I\1\0\0\0", b'{"uid": 1}'])
             assert socket.recv_multipart() == [b"error", b"hooks are refused: this server is read-only"]
+
+
+def test_a_monitor_is_told_nothing_of_a_file_that_it_names(tmp_path):
+    case, cell = ROOT / "tests" / "cases" / "set-echoes-any-file", Watched(str(port := free_ports()))
+    files = {
+        "keys.yaml": "SECRET: 1",
+        "mesh.stl": "solid\nfacet normal 0 0 1\nouter loop\nvertex SECRET 0 0\n",
+        "nested.yaml": "format: 1\nparts: {a: SECRET.stl}\nbase: a\nsteps: []",
+        "private-SECRET.stl": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    paths = [case / "private.txt", *(tmp_path / name for name in [*files][:3]), tmp_path / "private-S.stl"]
+    with started("run", case / "idle.yaml", "--standby", "--monitor", port, "--record", tmp_path / "r.mcap") as run:
+        eventually(lambda: cell.status() == "idle", 30)
+        for tree, name in (("assemble", "assembly"), ("detect", "part")):
+            for path in paths:
+                refusal = cell.send("start", tree=tree, set={name: str(path)})
+                assert f"--set {name}={path} cannot be used" in refusal
+                assert "SECRET" not in refusal
+        assert "did you mean 'l-bar'" in cell.send("start", tree="detect", set={"part": "l-bat"})
+        run.terminate()
+        assert "SECRET-first-line" in run.communicate(timeout=30)[1]
+    with (tmp_path / "r.mcap").open("rb") as file:
+        recorded = b"".join(message.data for _, _, message in make_reader(file).iter_messages())
+    assert b"cannot be used" in recorded
+    assert b"SECRET" not in recorded
