@@ -73,6 +73,10 @@ def open_session(options: RunOptions, *, scoring: bool = False) -> Iterator[Sess
     check_mocks(program.tree, _mocks(options))
     if options.db:
         os.environ["CELL_DB"] = options.db  # services in child processes need it too
+    if database := os.environ.get("CELL_DB"):
+        from cell.files.database_url import parse_url
+
+        parse_url(database)  # the library is opened only at the first regrasp, when the arms have moved
     speed = read_speed_option(options.speed or ("100%" if catalogue.simulated else _FIRST_SPEED))
     operator = Operator(speed, options.yes, asks_first=not (options.yes or options.no_ask))
     session = Session(options, settings, catalogue, program, operator, scoring)

@@ -3,7 +3,7 @@
 import pytest
 
 from cell.errors import InputError
-from cell_regrasp.library.database import parse_url
+from cell.files.database_url import parse_url
 from support import cell_command
 
 LIBPQ = "host=127.0.0.1 port=6499 user=bob password=hunter2pw"
@@ -44,7 +44,9 @@ def test_a_url_may_hold_a_password(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("arguments", [["library", "list", "--json", "--db"], ["library", "list"]])
+@pytest.mark.parametrize(
+    "arguments", [["library", "list", "--json", "--db"], ["library", "list"], ["run", "detect", "--db"]]
+)
 def test_the_command_leaves_no_file_and_prints_no_password(tmp_path, arguments):
     done = cell_command(*arguments, LIBPQ, cwd=tmp_path)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
