@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import common
-from cell.files.camera import Lens
+from cell.files.lens import Lens
 from cell.files.storage import shipped
 from cell.geometry.assemblies import load_assembly
 from cell.model.pose import angle_between, transform_points

@@ -10,7 +10,7 @@ from msgspec.structs import asdict, replace
 from cell.errors import Problem, unknown
 from cell.files import document
 from cell.files import readers as r
-from cell.files.camera import CAMERA_FIELDS
+from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.readers import Field
 from cell.files.storage import bad_file, check_writable, write_atomically
 from cell.model import CellConfig, Intrinsics, Pose
@@ -19,7 +19,7 @@ _POSED = r.named(r.record({"pose": Field(r.POSE, "As in the cell file.")}))
 FIELDS = {
     "format": r.FORMAT,
     "calibrated": Field(r.TEXT, "When and how it was measured."),
-    "cameras": Field(r.named(r.record(CAMERA_FIELDS)), "By name.", {}),
+    "cameras": Field(r.named(camera_record(CAMERA_FIELDS)), "By name.", {}),
     **{name: Field(_POSED, "By name.", {}) for name in ("arms", "places", "obstacles")},
 }
 _POSE_FIELDS = {"cameras": "camera_in_mount", "arms": "base_in_world", "places": "place_in_world", "obstacles": "pose"}

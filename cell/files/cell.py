@@ -12,7 +12,7 @@ from cell.errors import Problem, unknown
 from cell.files import readers as r
 from cell.files.arms import DRIVER, JOINTS, Robot, arms_reader, check_joints
 from cell.files.calibration import calibrated
-from cell.files.camera import CAMERA_FIELDS
+from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.document import Value
 from cell.files.readers import Field
 from cell.model import Camera, CellConfig, Intrinsics, Place
@@ -120,7 +120,7 @@ FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
     "arms": Field(arms_reader({}), "The arms, by name."),
-    "cameras": Field(r.named(r.record(_CAMERA)), "The cameras, by name.", {}),
+    "cameras": Field(r.named(camera_record(_CAMERA)), "The cameras, by name.", {}),
     "obstacles": Field(r.named(r.record(_OBSTACLE)), "Fixed boxes, the table among them.", {}),
     "places": Field(r.named(r.record(_PLACE).then(_place)), "Names that trees can use.", {}),
     "plcs": Field(r.named(r.record({"driver": DRIVER})), "Devices with digital lines, by name.", {}),

@@ -7,8 +7,8 @@ import numpy as np
 
 from cell.errors import Problem
 from cell.files import readers as r
-from cell.files.camera import read_image
 from cell.files.document import Value
+from cell.files.image import read_image
 from cell.files.readers import Field
 from cell.files.storage import bad_file
 from cell.files.text import name_of
@@ -84,7 +84,7 @@ def _marks(tool: dict[str, Any], value: Value) -> Marks:
 def _photo(path: Path, width: float) -> Picture:
     from PIL import Image
 
-    if (pixels := read_image(path)).dtype != np.uint8 or min(pixels.shape[:2]) < 32:
+    if (pixels := read_image(path, upright=True)).dtype != np.uint8 or min(pixels.shape[:2]) < 32:
         raise bad_file(path, "expected an ordinary 8-bit photo, at least 32 pixels each way")
     (image := Image.fromarray(pixels).convert("RGB")).thumbnail((_LARGEST_PHOTO, _LARGEST_PHOTO))
     return Picture(np.array(image), width * np.array([1, pixels.shape[0] / pixels.shape[1]]), np.eye(4))

@@ -1,6 +1,7 @@
 """Depth aligned to colour, so the camera's pose and intrinsics are those of its colour lens."""
 
 import ctypes
+import logging
 import threading
 import time
 from contextlib import suppress
@@ -17,6 +18,8 @@ _CAPTURE_SECONDS = 2.0
 _STOP_SECONDS = 1.0
 _IN_FLIGHT = 2  # frames that may be in the sensor or on the cable when a call begins
 _SETTLING_SECONDS = 0.5  # for the automatic exposure
+
+log = logging.getLogger("cell")
 
 
 def load_library() -> Any:
@@ -35,6 +38,7 @@ class RealSenseCamera(CameraDriver):
     def __init__(self, context: DeviceContext, library_context: Any = None) -> None:
         rs, settings, lens = load_library(), context.settings, context.config.cameras[context.name].intrinsics
         self._label, known = f"camera '{context.name}'", library_context or rs.context()
+        self._states_distortion = bool(context.config.cameras[context.name].distortion)
         serials = [each.get_info(rs.camera_info.serial_number) for each in known.query_devices()]
         if settings["serial"] not in serials:
             found = f"found {', '.join(serials)}" if serials else "none is plugged in"
@@ -63,6 +67,9 @@ class RealSenseCamera(CameraDriver):
             raise Fault(f"{self._label} failed ({error}); unplug it, and plug it in again") from None
         depth, color = frames.get_depth_frame(), frames.get_color_frame()
         own = color.profile.as_video_stream_profile().intrinsics
+        if any(own.coeffs) and not self._states_distortion:
+            numbers, self._states_distortion = ", ".join(f"{each:.5g}" for each in own.coeffs), True
+            log.warning("%s has lens distortion; to correct it, add `distortion: [%s]` to it", self._label, numbers)
         lens = Intrinsics(own.width, own.height, own.fx, own.fy, own.ppx, own.ppy, depth.get_units())
         return Frame(np.array(depth.get_data()), np.array(color.get_data()), lens)
 

@@ -1,11 +1,11 @@
-"""Frames from a folder: each NAME-depth.png, with NAME-color.png beside it if there is one, in order of name."""
+"""Frames from a folder: each NAME-depth image, with NAME-color beside it if there is one, in order of name."""
 
 from pathlib import Path
 
 import numpy as np
 
 from cell.errors import Fault, InputError, unknown
-from cell.files.camera import by_number, read_depth, read_image, require_size
+from cell.files.image import DEPTH_SUFFIXES, by_number, read_depth_counts, read_image, require_size
 from cell.files.readers import BOOLS
 from cell.files.storage import bad_file
 from cell.interfaces import CameraDriver, DeviceContext
@@ -23,9 +23,12 @@ class ReplayCamera(CameraDriver):
                 cell_file, f"camera '{self._name}': expected {{use: replay, folder: DIR, loop: true or false}}"
             )
         self._folder, self._loop = cell_file.parent / options["folder"], BOOLS[options.get("loop", "false").lower()]
-        self._paths, self._next = sorted(self._folder.glob("*depth*.png"), key=by_number), 0
+        paths = [each for each in self._folder.glob("*depth*") if each.suffix.lower() in DEPTH_SUFFIXES]
+        # PNG frames may have other forms of themselves beside them.
+        paths = [each for each in paths if each.suffix.lower() == ".png"] or paths
+        self._paths, self._next = sorted((each for each in paths if each.name[0] != "."), key=by_number), 0
         if not self._paths:
-            raise bad_file(self._folder, "no frames to replay; expected 16-bit PNG files named like 001-depth.png")
+            raise bad_file(self._folder, "no frames to replay; expected depth images named like 001-depth.png")
         self._read(self._paths[0])
 
     def capture(self) -> Frame:
@@ -38,7 +41,9 @@ class ReplayCamera(CameraDriver):
             raise Fault(str(error)) from None
 
     def _read(self, path: Path) -> Frame:
-        depth, beside = read_depth(path, self._lens), path.with_name(path.name.replace("depth", "color"))
+        depth, beside = read_depth_counts(path, self._lens), path.with_name(path.name.replace("depth", "color"))
+        colors = [beside.with_suffix(suffix) for suffix in (".png", ".PNG", ".jpg", ".jpeg", ".tif", ".tiff")]
+        beside = next((each for each in colors if each.exists()), colors[0])
         color = read_image(beside) if beside.exists() else np.zeros(depth.shape, np.uint8)
         require_size(beside, color, self._lens)
         return Frame(depth, (color if color.ndim == 3 else np.dstack([color] * 3)).astype(np.uint8), self._lens)

@@ -7,6 +7,7 @@ from cell.geometry.appearance import exposed, shade, through_lens, uneven_light
 from cell.geometry.render import Rendering, render
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Array, Frame
+from cell.model.distortion import undistort
 from cell.model.pose import unit
 from cell_sim.simulation import Simulation
 
@@ -28,6 +29,10 @@ class SimCamera(CameraDriver):
         lens, random = self._camera.intrinsics, np.random.default_rng(0)
         self._grain = random.standard_normal((2 * lens.height, lens.width, 3), np.float32)
         self._noise, self._luck = _depth_noise((4 * lens.height, lens.width), random)
+        self._warp = None
+        if any(self._camera.distortion):
+            ideal = undistort(lens.rays()[..., :2], self._camera.distortion)
+            self._warp = (ideal * (lens.fx, lens.fy) + (lens.cx, lens.cy)).astype(np.float32)
         self._world.on_reset.append(self._reset)
         self._reset()
 
@@ -66,6 +71,9 @@ class SimCamera(CameraDriver):
         depth, index, normals = seen = render(bodies[count:], lens, self._fixed, count)
         facing = np.abs(np.einsum("ijk,ijk->ij", normals, self._directions), dtype=np.float32)
         colors = shade(world.paint(bodies, seen, lens), facing) * (index >= 0)[..., None]
+        if self._warp is not None:
+            depth, facing = (cv2.remap(each, self._warp, None, cv2.INTER_NEAREST) for each in (depth, facing))
+            colors = cv2.remap(colors, self._warp, None, cv2.INTER_LINEAR)
         return *_in_range(depth, facing), through_lens(colors, self._light, _BLUR)
 
 

@@ -41,10 +41,16 @@ def plate(board: Board) -> Part:
 
 def find_corners(image: Array, board: Board) -> Corners | None:
     grey, pattern = cv2.cvtColor(image, cv2.COLOR_RGB2GRAY) if image.ndim == 3 else image, opencv_board(board)
-    pixels, numbers, _, _ = cv2.aruco.CharucoDetector(pattern).detectBoard(grey)
-    if numbers is None or len(numbers) < _FEWEST_CORNERS or pattern.checkCharucoCornersCollinear(numbers):
-        return None
-    return Corners(pattern.getChessboardCorners()[numbers.ravel()].astype(float), pixels.reshape(-1, 2).astype(float))
+    found = []
+    # With an even number of rows, OpenCV before 4.6 began with a marker instead of a black square.
+    for legacy in (False, True)[: 2 - board.rows % 2]:
+        pattern.setLegacyPattern(legacy)
+        pixels, numbers, _, _ = cv2.aruco.CharucoDetector(pattern).detectBoard(grey)
+        if numbers is None or len(numbers) < _FEWEST_CORNERS or pattern.checkCharucoCornersCollinear(numbers):
+            continue
+        points = pattern.getChessboardCorners()[numbers.ravel()]
+        found.append(Corners(points.astype(float), pixels.reshape(-1, 2).astype(float)))
+    return max(found, key=lambda each: len(each.points), default=None)
 
 
 def pose_of(corners: Corners, matrix: Array, distortion: Array) -> tuple[Pose, float]:

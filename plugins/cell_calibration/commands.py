@@ -105,7 +105,7 @@ def intrinsics(
 @calibrate.command()
 def pose(
     photos: Photos,
-    camera: Annotated[Path, Option(metavar="FILE", help="Intrinsics: JSON, or OpenCV or ROS YAML.")],
+    camera: Annotated[Path, Option(metavar="FILE", help="The intrinsics, as a camera file.")],
     squares: Squares = _SQUARES,
     square: Square = _SQUARE,
     marker: Marker = _MARKER,

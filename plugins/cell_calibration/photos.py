@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 from cell.errors import TaskFailure
-from cell.files.camera import read_image, read_lens, require_size
+from cell.files.camera import read_lens
+from cell.files.image import read_image, require_size, size_of
 from cell.files.storage import bad_file
 from cell.model import Array
 from cell_calibration.board import find_corners, pose_of
@@ -21,7 +22,7 @@ _LEAST_TILT = np.radians(10)
 
 
 def board_poses(paths: list[Path], camera: Path, board: Board) -> list[dict[str, Any]]:
-    (lens, distortion), rows = read_lens(camera), []
+    (lens, distortion), rows = read_lens(camera, size_of(_photo(paths[0]))), []
     for path in paths:
         require_size(path, image := _photo(path), lens)
         corners = find_corners(image, board)

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from cell.errors import TaskFailure
 from cell.model import Array, CellConfig, Pose, invert, make_pose
+from cell.model.distortion import distort
 from cell.model.pose import transform_points
 from cell_calibration.board import pose_of
 from cell_calibration.collecting import Sample
@@ -76,9 +77,10 @@ class _Fit:
         return self.start | {key: self.start[key] @ make_pose(shift, turn) for key, shift, turn in moves}
 
     def lens(self, values: Array, name: str) -> Array:
-        """fx, fy, cx, cy, then k1, k2, p1, p2 and k3."""
+        """fx, fy, cx, cy, then OpenCV's distortion coefficients, five or more."""
         camera = self.config.cameras[name]
-        lens = np.r_[camera_matrix(camera.intrinsics)[[0, 1, 0, 1], [0, 1, 2, 2]], camera.distortion, np.zeros(5)][:9]
+        lens = np.r_[camera_matrix(camera.intrinsics)[[0, 1, 0, 1], [0, 1, 2, 2]], camera.distortion, np.zeros(5)]
+        lens = lens[: 4 + max(len(camera.distortion), 5)]
         if name in self.lenses:
             lens[:6] += _LENS_STEPS * values[6 * (len(self.free) + self.lenses.index(name)) :][:6]
         return lens
@@ -90,12 +92,8 @@ class _Fit:
             camera = self._mount(poses, self.config.cameras[sample.camera].arm, tcps) @ poses["camera", sample.camera]
             board = self._mount(poses, sample.holder, tcps) @ poses["board", sample.holder]
             points = transform_points(invert(camera) @ board, sample.corners.points)
-            (x, y), (fx, fy, cx, cy, k1, k2, p1, p2, k3) = (points[:, :2] / points[:, 2:]).T, lenses[sample.camera]
-            r2 = x * x + y * y
-            radial = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
-            u = fx * (x * radial + 2 * p1 * x * y + p2 * (r2 + 2 * x * x)) + cx
-            v = fy * (y * radial + 2 * p2 * x * y + p1 * (r2 + 2 * y * y)) + cy
-            errors.append(np.column_stack([u, v]) - sample.corners.pixels)
+            focals, centre, distortion = np.split(lenses[sample.camera], [2, 4])
+            errors.append(distort(points[:, :2] / points[:, 2:], distortion) * focals + centre - sample.corners.pixels)
         return np.concatenate(errors).ravel()
 
     def pixels(self) -> dict[str, float]:

@@ -46,7 +46,7 @@ def assembly(
         from cell_teaching.assembly import footage, learning, report
 
         if video or images:
-            lens = read_lens(Path(camera))
+            lens = read_lens(Path(camera), footage.frame_size(video, images))
             frames = footage.from_video(video, lens[0]) if video else footage.from_folder(images or Path(), lens[0])
         else:
             from cell_teaching.running import cell_camera, webcam

@@ -8,7 +8,7 @@ from cell.cli.console import attending, read_speed_option
 from cell.cli.inputs import cell_path
 from cell.cli.progress import showing
 from cell.errors import Aborted, Fault, InputError, TaskFailure, unknown
-from cell.files.camera import Lens
+from cell.files.lens import Lens
 from cell.interfaces import CameraDriver
 from cell.interfaces.services import Layout
 from cell.model import Arm, Camera, CellConfig, Part

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 def detect(
     meshes: Annotated[list[str], Argument(metavar="MESH...", help="CAD files of the parts to look for.")],
-    depth: Annotated[Path | None, Option(metavar="PNG", help="A 16-bit depth image.")] = None,
-    camera: Annotated[Path | None, Option(metavar="FILE", help="Its intrinsics: JSON, or OpenCV or ROS YAML.")] = None,
+    depth: Annotated[Path | None, Option(metavar="IMAGE", help="Depth, in 16-bit counts or in floats.")] = None,
+    camera: Annotated[Path | None, Option(metavar="FILE", help="Its intrinsics, as a camera file.")] = None,
     cloud: Annotated[Path | None, Option(metavar="FILE", help="Instead, a PLY or PCD point cloud.")] = None,
     depth_scale: Annotated[
         float | None, Option(min=1e-6, max=1, metavar="METRES", help="Of one count; overrides the camera file.")
@@ -37,7 +37,7 @@ def detect(
         if depth and not cloud and depth.suffix.lower() in (".ply", ".pcd"):
             depth, cloud = None, depth
         if bool(depth) == bool(cloud) or (depth and not camera):
-            raise InputError("expected --depth PNG with --camera FILE, or else --cloud FILE")
+            raise InputError("expected --depth IMAGE with --camera FILE, or else --cloud FILE")
         parts = inputs.read_parts(meshes, unit)
         from cell_vision import detecting, images
 

@@ -9,13 +9,13 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.spatial import cKDTree
 
-from cell.files.camera import read_depth, read_lens
+from cell.files.camera import ANY_SIZE, read_lens
 from cell.files.cloud import read_cloud
+from cell.files.image import FURTHEST, NEAREST, read_depth, require_size, scale_of_floats, size_of
 from cell.files.storage import bad_file
 from cell.model import Array, Intrinsics, Pose, invert, make_pose
 from cell.model.pose import frame_with_z, transform_points
 
-NEAREST, FURTHEST = 0.07, 4.0  # the typical range of any camera that can place a part
 _MOST_SIDE = 2600
 
 log = logging.getLogger("cell")
@@ -47,11 +47,14 @@ def undistorted(image: Array, lens: Intrinsics, distortion: Array) -> Array:
 
 
 def from_png(path: Path, camera: Path, depth_scale: float | None) -> Image:
-    lens, distortion = read_lens(camera)
+    lens, distortion = read_lens(camera, size_of(depth := read_depth(path)), path)
+    require_size(path, depth, lens)
+    if depth.dtype.kind == "f":
+        depth_scale = depth_scale or scale_of_floats(path, depth, lens.depth_scale)
     if not (depth_scale or lens.depth_scale):
         log.info("%s states no depth_scale; a count is taken as 1 mm, and --depth-scale changes that", camera.name)
     lens = replace(lens, depth_scale=depth_scale or lens.depth_scale or 1e-3)
-    image = Image(undistorted(read_depth(path, lens), lens, distortion) * np.float32(lens.depth_scale), lens)
+    image = Image(undistorted(depth.astype(np.float32), lens, distortion) * np.float32(lens.depth_scale), lens)
     if not image.depth.any() or not NEAREST < image.typical_range < FURTHEST:
         factor = 10.0 ** -round(float(np.log10(image.typical_range / 0.7))) if image.depth.any() else 1
         raise wrong_scale(path, image, factor)
@@ -81,7 +84,7 @@ def from_cloud(path: Path, camera: Path | None) -> Image:
         raise bad_file(path, f"the points do not lie in front of a camera at the origin; expected them {wanted}")
     points = points[ahead][np.argsort(-points[ahead, 2])]
     slopes = points[:, :2] / points[:, 2:]
-    lens = read_lens(camera).intrinsics if camera else _lens_of(slopes)
+    lens = read_lens(camera, ANY_SIZE).intrinsics if camera else _lens_of(slopes)
     u, v = np.round(slopes * (lens.fx, lens.fy) + (lens.cx, lens.cy)).astype(int).T
     inside = (u >= 0) & (u < lens.width) & (v >= 0) & (v < lens.height)
     depth = np.zeros((lens.height, lens.width), np.float32)

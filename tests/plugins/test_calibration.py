@@ -14,7 +14,7 @@ from cell_calibration.interface import Board, Corners
 from cell_calibration.photos import board_poses, fit_intrinsics
 from cell_calibration.sheet import write_sheet
 from cell_calibration.solving import solve
-from support import DATA, cell_json, needs_data, problems_of, write_cell
+from support import DATA, ROOT, cell_json, needs_data, problems_of, write_cell
 
 BOARD = Board(7, 5, 0.022, 0.015, "DICT_4X4_50")
 PHOTOGRAPHED = Board(5, 7, 0.04, 0.02, "DICT_6X6_250")
@@ -116,3 +116,11 @@ def test_the_board_is_found_in_real_photos_which_are_too_alike_for_intrinsics():
     assert [row["reprojection_error"] < 0.5 for row in rows] == [True] * 5
     with pytest.raises(TaskFailure, match="too alike"):
         fit_intrinsics(photos, PHOTOGRAPHED)
+
+
+@pytest.mark.parametrize("photo", ["legacy.png", "new.png"])
+def test_both_charuco_layouts_give_the_pose(photo):
+    folder, board = ROOT / "tests" / "cases" / "charuco-legacy-board", Board(8, 6, 0.03, 0.022, "DICT_4X4_50")
+    (row,) = board_poses([folder / photo], folder / "camera.json", board)
+    assert row["corners"] == 35
+    assert np.allclose(np.array(row["board_in_camera"])[:3, 3], (-0.12, -0.09, 0.42), atol=3e-4)

@@ -6,18 +6,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from msgspec.structs import asdict
+from msgspec.structs import asdict, astuple
 from PIL import Image
 
 from cell.errors import InputError
 from cell.files.camera import read_lens
 from cell.files.cloud import read_cloud
-from cell.model import Intrinsics, make_pose
+from cell.files.mesh import read_part_mesh
+from cell.model import Intrinsics, Part, make_pose
 from cell_sim.scoring import pose_error
 from cell_vision.detecting import detect_all
 from cell_vision.images import from_cloud, from_png
 from scenes import Scenes
-from support import cell_json, problems_of, sample, write_cell
+from support import ROOT, cell_json, problems_of, sample, write_cell
 from support.rig import run_tree
 
 OPENCV = """%YAML:1.0
@@ -146,3 +147,36 @@ def test_a_replayed_frame_serves_a_tree_until_the_frames_run_out(shot, tmp_path)
     assert np.allclose(result.parts["l-bar"], BAR_IN_WORLD, atol=5e-3)
     assert (result.status, len(rig.said())) == ("fault", 1)
     assert "has replayed all 1 frames" in result.cause
+
+
+CASES = ROOT / "tests" / "cases"
+OTHER_TOOLS = ["opencv-no-size.yml", "opencv.xml", "realsense.json", "open3d.json", "kalibr.yaml", "scene_camera.json"]
+
+
+@pytest.mark.parametrize(
+    ("case", "depth", "cameras"),
+    [
+        ("camera-distortion-key-ignored", "depth.png", ["known.yaml", "camera.yaml", "coeffs.json", "k1.json"]),
+        ("camera-files-of-other-tools", "depth.png", OTHER_TOOLS),
+        ("depth-in-floats", "depth.tiff", ["camera.json"]),
+    ],
+)
+def test_the_bracket_is_found_where_it_is(case, depth, cameras):
+    first, *others = (from_png(CASES / case / depth, CASES / case / each, None) for each in cameras)
+    for other in others:
+        assert np.allclose(other.depth, first.depth)
+        assert np.allclose(astuple(other.intrinsics), astuple(first.intrinsics))
+    (found,) = detect_all([Part("bracket", read_part_mesh(CASES / case / "bracket.stl", "mm"))], first)
+    assert np.linalg.norm(found.found.fit.pose[:3, 3] - (0.14, -0.0598, 0.5452)) < 1e-3
+
+
+@pytest.mark.slow
+def test_a_simulated_camera_has_the_distortion_that_its_cell_file_states(tmp_path):
+    def distorting(cell):
+        cell["cameras"]["overhead"]["distortion"] = [-0.4, 0.1, 0.02, 0.02, 0, 0.1, 0, 0]
+
+    plain, distorted = (
+        run_tree(tmp_path, "detect: {part: l-bar}", cell=write_cell(tmp_path, change, services={}))[0].parts["l-bar"]
+        for change in (lambda cell: None, distorting)
+    )
+    assert np.linalg.norm(np.subtract(plain, distorted)[:3, 3]) < 1e-3

@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 
 import make_demonstration as demo
 from cell import TaskFailure
-from cell.files.camera import Lens, read_lens
+from cell.files.camera import read_lens
+from cell.files.lens import Lens
 from cell.files.markers import load_markers
 from cell.files.storage import shipped
 from cell.geometry.assemblies import load_assembly

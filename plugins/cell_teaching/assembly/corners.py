@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from scipy.special import ndtr
 
-from cell.files.camera import Lens
+from cell.files.lens import Lens
 from cell.model import Array
 from cell_vision.images import camera_matrix
 

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from cell.errors import Fault
-from cell.files.camera import by_number, read_image, require_size
+from cell.files.image import by_number, read_image, require_size, size_of
 from cell.files.legacy_names import for_opencv
 from cell.files.storage import bad_file
 from cell.interfaces import CameraDriver
@@ -21,7 +21,11 @@ _SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp")
 log = logging.getLogger("cell")
 
 
-def from_video(path: Path, lens: Intrinsics) -> Iterator[Array]:
+def frame_size(video: Path | None, folder: Path | None) -> tuple[int, int]:
+    return size_of(next(from_video(video, None) if video else from_folder(folder or Path(), None)))
+
+
+def from_video(path: Path, lens: Intrinsics | None) -> Iterator[Array]:
     if not path.is_file():
         raise bad_file(path, "no such file")
     video, count = cv2.VideoCapture(for_opencv(path.resolve()), cv2.CAP_FFMPEG), 0
@@ -29,7 +33,8 @@ def from_video(path: Path, lens: Intrinsics) -> Iterator[Array]:
     step = max(round(rate / _MOST_A_SECOND), 1) if rate < 500 and stated > 150 else 1
     try:
         while (frame := video.read()[1]) is not None:
-            require_size(path, frame, lens)
+            if lens:
+                require_size(path, frame, lens)
             if count % step == 0:
                 yield cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
             count += 1
@@ -41,7 +46,7 @@ def from_video(path: Path, lens: Intrinsics) -> Iterator[Array]:
         log.warning("%s ends after %d of its %d frames; it may be cut off", path, count, stated)
 
 
-def from_folder(folder: Path, lens: Intrinsics) -> Iterator[Array]:
+def from_folder(folder: Path, lens: Intrinsics | None) -> Iterator[Array]:
     """In order of name. A depth camera's frames may lie there too."""
     if not folder.is_dir():
         raise bad_file(folder, "no such folder")
@@ -49,7 +54,9 @@ def from_folder(folder: Path, lens: Intrinsics) -> Iterator[Array]:
     if not (paths := [path for path in paths if "depth" not in path.name]):
         raise bad_file(folder, f"no images in this folder; expected {', '.join(_SUFFIXES)}")
     for path in sorted(paths, key=by_number):
-        require_size(path, image := read_image(path), lens)
+        image = read_image(path)
+        if lens:
+            require_size(path, image, lens)
         yield _grey(image)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cell.errors import TaskFailure
-from cell.files.camera import Lens
+from cell.files.lens import Lens
 from cell.files.markers import Marked, MarkerSet
 from cell.geometry.solid import solid_of
 from cell.model import Array, Pose

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from cell.errors import InputError
-from cell.files.camera import read_image
+from cell.files.image import read_image
 from cell.files.objects import colors_flaw
 from cell.files.storage import bad_file
 from cell.files.writing import millimetres
