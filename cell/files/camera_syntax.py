@@ -8,12 +8,12 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from cell.errors import Problem
+from cell.errors import InputError, Problem
 from cell.files import document, limits
 from cell.files.document import Value
 from cell.files.readers import raise_any
 from cell.files.storage import bad_file, read_bytes
-from cell.files.text import decode
+from cell.files.text import decode, unfenced
 from cell.files.units import NUMBER
 from cell.files.xml_tree import parse_xml
 
@@ -23,7 +23,7 @@ def load_camera_file(path: Path) -> Value:
     data, file = read_bytes(path, limits.TEXT_BYTES), str(path)
     if data.startswith((b"PK\x03\x04", b"\x93NUMPY")):
         return _value(_arrays(path, data), file)
-    text = decode(data)
+    text = unfenced(decode(data))
     if text.lstrip().startswith("<"):
         try:
             return _value(_elements(parse_xml(data), 0), file)
@@ -36,14 +36,19 @@ def load_camera_file(path: Path) -> Value:
         return _value(dict(re.findall(r"(?m)^([A-Za-z][^,;:\n]*):?[,;] *([^;\n]*[^;,\s])", plain)), file)
     if re.fullmatch(rf"[-+]?{NUMBER}(?: [-+]?{NUMBER}){{8}}", " ".join(words := re.findall(r"[^\s,;\[\]]+", plain))):
         return _value({"camera_matrix": words}, file)
-    return _documents(text, file)
+    try:
+        return _documents(text.expandtabs(1), file)
+    except InputError:
+        if re.search(r"(?m)^ *\t", text) and "{" not in text:
+            _documents(text, file)  # for the message that names the tab
+        raise
 
 
 def _documents(text: str, file: str) -> Value:
     """`rostopic echo` writes one for each message."""
-    text = re.sub(r"(?m)^\s*?%YAML.*|!!opencv-[\w-]+", lambda found: "\n" * found[0].count("\n"), text).expandtabs(1)
-    if text.lstrip().startswith("{"):  # OpenCV's JSON may have comments
-        text = re.sub(r"(?m)(^| )//[^\"\n]*$", "", text)
+    text = re.sub(r"(?m)^\s*?%YAML.*|!!opencv-[\w-]+", lambda found: "\n" * found[0].count("\n"), text)
+    if text.lstrip().startswith(("{", "//")):  # OpenCV's JSON may have comments
+        text = re.sub(r"(?m)^ *//.*| //[^\"\n]*$", "", text)
     problems: list[Problem] = []
     found, lines = dict[str, Value](), 0
     for each in re.split(r"(?m)^--- *$", text):

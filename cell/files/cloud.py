@@ -53,7 +53,7 @@ def _ply(data: bytes) -> tuple[Array, Pose]:
 
 
 def _pcd(data: bytes) -> tuple[Array, Pose]:
-    if not (end := re.search(rb"(?m)^DATA\s+(\w+)[ \r]*\n", data[:8192])):
+    if not (end := re.search(rb"[\r\n]DATA\s+(\w+)(?:[ \t\r]*\n| *\r)", data[:8192])):
         raise ValueError("it has no DATA line")
     head = {row.split()[0]: row.split()[1:] for row in decode(data[: end.start()]).splitlines() if row.strip()}
     names, body, count = head["FIELDS"], data[end.end() :], _announced(int(head["WIDTH"][0]) * int(head["HEIGHT"][0]))
@@ -67,6 +67,8 @@ def _pcd(data: bytes) -> tuple[Array, Pose]:
         columns = np.array(body.split(), float).reshape(count, sum(widths))[:, np.cumsum([0, *widths])[wanted]].T
     elif end[1] == b"binary":
         columns = np.array([np.frombuffer(body, record, count)[str(index)][:, 0] for index in wanted])
+    elif end[1] != b"binary_compressed":
+        raise ValueError(f"its DATA is {end[1].decode()}, and not ascii, binary or binary_compressed")
     else:  # one whole field after another
         plain = _unpacked(body[8 : 8 + int.from_bytes(body[:4], "little")], count * record.itemsize)
         starts = np.cumsum([0, *(record[index].itemsize * count for index in range(len(names)))])

@@ -15,7 +15,7 @@ import yaml
 from cell.errors import InputError, Problem, shorten
 from cell.files import limits
 from cell.files.storage import read_bytes
-from cell.files.text import UNDECODABLE, decode
+from cell.files.text import UNDECODABLE, decode, unfenced
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TOO_DEEP = f"nested too deeply; the limit is {limits.NESTING} levels"
@@ -65,7 +65,7 @@ def top_keys(path: Path) -> set[str]:
 
 def parse(text: str, file: str, problems: list[Problem]) -> Value:
     builder = _Builder(file, problems)
-    text = text.replace("\xa0", " ")  # pasted from a web page, and invisible in an editor
+    text = unfenced(text).replace("\xa0", " ")  # pasted from a web page, and invisible in an editor
     if control := re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text):
         line = text.count("\n", 0, control.start()) + 1
         message = f"found the control character {control[0]!r}; this is not a YAML text file"

@@ -17,7 +17,7 @@ from cell.files.instancing import check_body_count
 from cell.files.polygons import checked_indices, fan, placed, strip
 from cell.files.stl import check_triangle_count
 from cell.files.storage import read_bytes
-from cell.files.text import decode
+from cell.files.text import decode, unfenced
 from cell.model import Array, make_pose
 from cell.model.pose import rotation_from_quaternion
 
@@ -44,9 +44,14 @@ def read_gltf(data: bytes, folder: Path) -> Array:
 
 def _json(data: bytes) -> Entry:
     try:
-        return json.loads(decode(data).rstrip("\0"))
+        return json.loads(unfenced(decode(data).rstrip("\0")), parse_float=_number)
     except json.JSONDecodeError as error:
         raise ValueError(f"not valid glTF; it is truncated, damaged or another format ({error})") from None
+
+
+def _number(text: str) -> float:
+    """The specification lets an index be written as 2.0."""
+    return int(number) if (number := float(text)).is_integer() and abs(number) < 2**53 else number
 
 
 def _unpack(data: bytes) -> tuple[Entry, bytes]:

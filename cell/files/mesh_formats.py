@@ -2,9 +2,12 @@
 
 import io
 import logging
+import os
 import re
+import tempfile
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -87,10 +90,28 @@ def _step(data: bytes) -> tuple[Array, float]:
         raise ValueError("not a mesh: a STEP file begins with 'ISO-10303-21'")
     if b"END-ISO-10303-21" not in data[-1024:]:
         raise ValueError("the file is truncated: STEP ends with 'END-ISO-10303-21'")
-    glb = cascadio.to_glb_bytes(data, tol_linear=_STEP_TOLERANCE_MM, tol_angular=0.3)
+    with _complaints_as_warnings():
+        glb = cascadio.to_glb_bytes(data, tol_linear=_STEP_TOLERANCE_MM, tol_angular=0.3)
     if not glb:
         raise ValueError("the STEP file is damaged, or holds no solid")
     return _load(glb, "glb"), 1
+
+
+@contextmanager
+def _complaints_as_warnings() -> Iterator[None]:
+    """OpenCASCADE prints to standard output, where a command's JSON goes, and skips what it cannot parse."""
+    with tempfile.TemporaryFile() as printed:
+        original = os.dup(1)
+        try:
+            os.dup2(printed.fileno(), 1)
+            yield
+        finally:
+            os.dup2(original, 1)
+            os.close(original)
+        printed.seek(0)
+        if found := re.search(rb"ERR +([ -)+-~]+)", printed.read(4096)):
+            message = "a STEP file has errors, so faces may be missing (%s); export it again"
+            logging.getLogger("cell").warning(message, found[1].decode().strip())
 
 
 _READERS: dict[str, Callable[[bytes], tuple[Array, float]]] = {

@@ -62,3 +62,10 @@ def name_of(path: PurePath) -> str:
 def without_secrets(text: str) -> str:
     """With *** for the password of a URL or a connection string, and for a secret key."""
     return _SECRET_IN_URL.sub(r"\1***@", _SECRET_SETTING.sub(r"\1***", text))
+
+
+def unfenced(text: str) -> str:
+    """Without the Markdown fence that was copied along with it. Lines keep their numbers."""
+    if not text.lstrip().startswith("```") or not text.rstrip().endswith("\n```"):
+        return text
+    return re.sub(r"```.*", "", text.rstrip().removesuffix("```"), count=1)

@@ -63,6 +63,7 @@ PLAIN = {
     "realsense csv": "Frame Info: \nType,Depth\nFormat,Z16\nResolution x,640\nResolution y,480\n\nIntrinsic:,\n"
     "Fx,600.0\nFy,610.0\nPPx,326.0\nPPy,236.0\nDistorsion,Brown Conrady\n",
     "matrix": lines(K),
+    "pasted": f"```json\n// depth\n{json.dumps(REALSENSE)}\n```\n",
 }
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import logging
 import struct
 
 import DracoPy
@@ -13,12 +14,13 @@ from hypothesis import strategies as st
 
 from cell.files.cloud import read_cloud
 from cell.files.mesh import read_mesh, read_part_mesh
+from cell.files.mesh_formats import read_triangles
 from cell.files.polygons import triangulate
 from cell.files.storage import cached_arrays
 from cell.geometry.assemblies import load_assembly
 from cell.geometry.solid import solid_of
 from cell.model.pose import rotation_from_rpy
-from support import ROOT, problems_of
+from support import DATA, ROOT, needs_data, problems_of
 
 CASES = ROOT / "tests" / "cases"
 OUTLINE = [(0, 0), (60, 0), (60, 40), (45, 40), (45, 12), (15, 12), (15, 40), (0, 40)]
@@ -288,6 +290,10 @@ def draco(file):
         del accessor["bufferView"]
 
 
+def indices_with_a_point(file):
+    file.root["accessors"][0] |= {"bufferView": 0.0, "count": 16.0}
+
+
 def without_a_scene(file):
     del file.root["scenes"], file.root["nodes"]
 
@@ -295,7 +301,7 @@ def without_a_scene(file):
 GLTF_FORMS = [unindexed, strips_and_fans, interleaved, sparse, quantized, nested_and_mirrored, morphed, skinned]
 
 
-@pytest.mark.parametrize("form", [*GLTF_FORMS, instanced, draco, without_a_scene])
+@pytest.mark.parametrize("form", [*GLTF_FORMS, instanced, draco, indices_with_a_point, without_a_scene])
 def test_gltf(tmp_path, form):
     form(file := Gltf())
     assert_is_clip(read(tmp_path, "a.glb", file.glb()))
@@ -373,3 +379,12 @@ def test_a_dae_polygon_keeps_its_hole(tmp_path):
 def test_a_dae_body_in_another_file_is_not_dropped(tmp_path):
     text = dae({"polygons": runs(POLYGONS)}, '<instance_geometry url="other.dae#h"/>')
     assert "'other.dae#h', which is not in this file" in refusal(tmp_path, "a.dae", text)
+
+
+@needs_data
+def test_a_step_file_with_errors_warns_and_prints_nothing(tmp_path, capfd, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("cell"), "propagate", True)
+    text = (DATA / "parts" / "o2ac_02-PANEL.step").read_text().replace("DATA;", "DATA;\n#999999=BROKEN(,'a' 'b');")
+    read_triangles(text.encode(), ".step", tmp_path)
+    assert capfd.readouterr().out == ""
+    assert "faces may be missing" in caplog.text
