@@ -38,14 +38,17 @@ class Fitter:
     def pixel_size(self, pose: Pose) -> float:
         return max(float(self.center(pose)[2]), 0.05) / self.view.lens[0]
 
-    def gains(self, poses: Array, pixels: float = np.inf) -> Array:
-        """On every pixel, or on about so many across the part's radius."""
+    def gains(self, poses: Array, pixels: float = np.inf, without: Array | None = None) -> Array:
+        """On every pixel, or on about so many across the part's radius. `without` masks some out."""
+        evidence = self.view.evidence
+        if without is not None:
+            evidence = evidence._replace(depth=np.where(without, np.float32(0), evidence.depth))
         stride = int(max(self.shape.radius / self.pixel_size(poses[0]) / pixels, 1))
         distance = float(self.center(poses[0])[2])
         # Detail is wasted on a rough fit, and on a camera that warps the scene by more than a coarse mesh does.
         coarse = pixels < _ROUGH_BELOW or self.view.waviness_at(distance) > 0.012 * self.shape.radius
         mesh = self.shape.few_triangles if coarse else self.shape.triangles
-        return gains(mesh, np.ascontiguousarray(poses), self.view.evidence, stride, self._canvas)
+        return gains(mesh, np.ascontiguousarray(poses), evidence, stride, self._canvas)
 
     def fit(self, pose: Pose, rest: Rest | None = None) -> Fit:
         return Fit(pose, float(self.gains(pose[None])[0]), rest)

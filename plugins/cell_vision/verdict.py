@@ -18,6 +18,7 @@ _MOST_MISFIT = 1.28
 _MESH_ERROR = 0.25e-3
 _LEAST_SCORE = 0.75
 _LEAST_SUPPORT = 40  # pixels
+_GRAZING = 0.25  # pixels: how far off a refined pose may be
 _LEAST_SEEN = 0.62
 _LEAST_GAIN = 12 * ALIKE_PIXELS
 
@@ -148,6 +149,24 @@ def _is_right_size(fitter: Fitter, fit: Fit) -> bool:
     """A camera with sharp edges can tell a part from its like that is one pixel wider or narrower."""
     center = fitter.center(fit.pose)
     across, change = np.eye(3) - np.outer(center, center) / (center @ center), 0.6 * fitter.pixel_size(fit.pose)
-    scaled = [turn_about(center, np.eye(3) + sign * change / fitter.shape.radius * across) for sign in (0, 1, -1)]
-    own, *others = fitter.gains(np.array(scaled) @ fit.pose)
+    steps = np.array([0, 1, -1, 2, -2, 4, -4]) * change / fitter.shape.radius
+    poses = np.array([turn_about(center, np.eye(3) + step * across) for step in steps]) @ fit.pose
+    own, *others = fitter.gains(poses[:3])
+    if max(others) >= own + _LEAST_GAIN:
+        # Without the grazed pixels, the next ones lie further out.
+        own, *others = fitter.gains(poses, without=_grazed(fitter, fit))
     return bool(max(others) < own + _LEAST_GAIN)
+
+
+def _grazed(fitter: Fitter, fit: Fit) -> Array:
+    """Runs of pixels through whose centres the outline passes, as a straight edge along the grid does.
+
+    Such a run falls inside or outside as a whole, by less than a pose is known to, and says nothing of the size.
+    """
+    view = fitter.view
+    counts = np.zeros(view.depth.shape, np.uint8)
+    for shift in _GRAZING * np.array([(1, 0), (-1, 0), (0, 1), (0, -1)]):
+        model, window = rendered(fitter.shape.triangles, fit.pose, view.lens + np.r_[0, 0, shift], counts.shape, 0)
+        counts[window] += model > 0
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(((counts > 0) & (counts < 4)).astype(np.uint8))
+    return (labels > 0) & (boxes[labels, cv2.CC_STAT_AREA] >= 2 * ALIKE_PIXELS)

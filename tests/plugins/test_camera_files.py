@@ -14,7 +14,9 @@ from cell.files.camera import read_lens
 from cell.files.cloud import read_cloud
 from cell.files.mesh import read_part_mesh
 from cell.model import Intrinsics, Part, make_pose
+from cell.model.pose import transform_points
 from cell_sim.scoring import pose_error
+from cell_vision import images
 from cell_vision.detecting import detect_all
 from cell_vision.images import from_cloud, from_png
 from scenes import Scenes
@@ -85,10 +87,11 @@ SOME_POINTS = np.random.default_rng(0).uniform(0.1, 1, (600, 3))
 CLOUDS = [
     *((".pcd", pcd(SOME_POINTS, kind)) for kind in ("ascii", "binary", "binary_compressed")),
     (".ply", ply(SOME_POINTS)),
+    (".pcd", pcd(SOME_POINTS, "ascii").replace(b"\n", b"\r")),
 ]
 
 
-@pytest.mark.parametrize(("suffix", "data"), CLOUDS, ids=["ascii", "binary", "compressed", "ply"])
+@pytest.mark.parametrize(("suffix", "data"), CLOUDS, ids=["ascii", "binary", "compressed", "ply", "cr"])
 @settings(max_examples=15)
 @given(cut=st.floats(0.01, 0.95))
 def test_a_cloud_reads_whole_or_is_refused(tmp_path_factory, suffix, data, cut):
@@ -180,3 +183,23 @@ def test_a_simulated_camera_has_the_distortion_that_its_cell_file_states(tmp_pat
         for change in (lambda cell: None, distorting)
     )
     assert np.linalg.norm(np.subtract(plain, distorted)[:3, 3]) < 1e-3
+
+
+def block(length, width, seed, size=(480, 360)):
+    """20 mm high and 650 mm away, with its edges along the pixels, and its long ones just beyond a row's centres."""
+    lens = Intrinsics(*size, 1230, 1230, (size[0] - 1) / 2, (size[1] - 1) / 2, 1e-3)
+    depth = np.where((np.abs(lens.rays()[..., :2]) * 630 < (length / 2, width / 2)).all(axis=2), 630, 650)
+    depth = depth + np.random.default_rng(seed).normal(0, 0.5, depth.shape)
+    return images.Image((depth.round() / 1000).astype(np.float32), lens)
+
+
+@pytest.mark.parametrize(("seed", "size"), [(1, (1280, 720)), (0, (480, 360)), (2, (480, 360))])
+def test_a_plain_block_along_the_pixels_is_found(seed, size):
+    (found,) = detect_all([part := sample("square-peg")], block(55, 20, seed, size))
+    middle = transform_points(found.found.fit.pose, (part.mesh.vertices.min(0) + part.mesh.vertices.max(0)) / 2)
+    assert np.linalg.norm(middle - (0, 0, 0.64)) < 5e-4
+
+
+@pytest.mark.parametrize("sides", [(59, 22), (52, 18.4)])
+def test_a_block_of_another_size_is_not_taken_for_it(sides):
+    assert not detect_all([sample("square-peg")], block(*sides, 0))
