@@ -33,7 +33,7 @@ _SPELLINGS = {
 _MEANINGS = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 # Labels, the record of a calibration, and poses: none changes what a pixel shows.
 _HARMLESS = re.compile(
-    r"format|description|comment|notes?|(camera|device)?name|serial(number)?|header|frameid|framenumber|date|"
+    r"format|description|comment|info|notes?|(camera|device)?name|serial(number)?|header|frameid|framenumber|date|"
     r"(calibration)?time|timestamp.*|calibrated|views|rms|ret|.*errors?|flags|nr?(of)?frames|board.*|(square|marker)size|"
     r"(fix)?aspectratio|(image|grid)points|[rt]vecs|classname|version.*|fps|(color|depth)format|streamlengthusec|"
     r"bytesperpixel|rostopic|camoverlaps|t(cam.*|imucam|cncnm1)|timeshiftcamimu|extrinsic.*|cam[rt]w2c|elev|mode|"
