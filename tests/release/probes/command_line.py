@@ -96,13 +96,10 @@ def other_commands(work):
     tree, taught = work.user / "trees/shift.yaml", work.written / "taught"
     sizes = ("--first-at", "20 mm", "--second-at", "110 mm", "--length", "180 mm", "--diameter", "22 mm")
     marks = (work.user / "parts/cover.png", "--first", "12,15", "--second", "48,25", *sizes)
-    meshes = (work.user / "parts/socket.stl", work.user / "parts/peg.stl", "--unit", "mm")
     return {
         "paths": [line.split()[0] for line in work.output("show", tree, "--paths").splitlines()],
         "doctor": shaped(work.json("doctor", "--config", work.user / "simulated.yaml")),
-        "calibrate board": work.json("calibrate", "board", "--out", "board.svg"),
         "calibrate intrinsics": shaped(work.json("calibrate", "intrinsics", *sorted(work.written.glob("photos/*")))),
-        "teach markers": shaped(work.json("teach", "markers", *meshes)),
         "teach tool": work.json("teach", "tool", *marks, "--out", "tool.yaml"),
         "teach place": shaped(work.json("teach", "place", "again", "--config", taught / "cell.yaml")),
     }
@@ -111,6 +108,8 @@ def other_commands(work):
 def long_commands(work):
     peg = (shutil.copy(work.user / "parts/peg.stl", work.scratch), "--unit", "mm")
     return {
+        "calibrate board": work.json("calibrate", "board", "--out", "board.svg"),
+        "teach markers": shaped(work.json("teach", "markers", work.user / "parts/socket.stl", *peg)),
         "calibrate": shaped(work.json("calibrate", "--config", work.user / "misaligned.yaml", "--camera", "overhead")),
         "teach grasp": shaped(
             work.json("teach", "grasp", *peg, "--name", "waist", "--seed", 1, stdin="above\nz -58\nsave\n")

@@ -61,15 +61,29 @@ def cell_files(work):
     }
 
 
+def _read_by_a_tree(work, *options):
+    work.output("run", work.user / "trees/files.yaml", *options, *work.real_cell, "--yes", plugins=True)
+    return pickle.loads((work.scratch / "kept.pickle").read_bytes())
+
+
 def part_files(work):
     """Meshes, object, grasp and assembly files: written, taught and shipped."""
-    work.output("run", work.user / "trees/files.yaml", *work.real_cell, "--yes", plugins=True)
-    read = pickle.loads((work.scratch / "kept.pickle").read_bytes())
+    read = _read_by_a_tree(work)
     taught, parts = work.written / "taught", work.user / "parts"
     files = (taught / "markers.yaml", taught / "stub.grasps.yaml", parts / "card.yaml", work.user / "gripper.yaml")
     return {kind: {each.name: each for each in found} for kind, found in read.items()} | {
         "check": work.json("check", *files)
     }
+
+
+def long_samples(work):
+    """The shipped assemblies, which users' commands and trees name."""
+    found = {}
+    for name in (f"{fit}{name}" for fit in ("", "tight-") for name in ("square-peg", "round-peg", "three-parts")):
+        (assembly,) = _read_by_a_tree(work, "--set", "parts=[]", "--set", f"assemblies=[{name}]")["assemblies"]
+        steps = [[step.part.name, step.part.mesh, step.part_in_base, step.direction] for step in assembly.steps]
+        found[name] = {"base": assembly.base.mesh, "steps": near(steps, 1e-5)}
+    return found
 
 
 def schemas(work):
@@ -127,4 +141,4 @@ def grasp_library(work):
     return {"list": listed, "regrasp": shaped(planned), "build": built, "remove": removed}
 
 
-PROBES = [cell_files, part_files, schemas, camera_files, marker_file, journal, grasp_library]
+PROBES = [cell_files, part_files, long_samples, schemas, camera_files, marker_file, journal, grasp_library]

@@ -22,13 +22,13 @@ def layouts(work):
     return {
         "on the table": _layout(work, "assemble"),
         "near a pose": _layout(work, "eliminate-uncertainty", "--set", "near={xyz: [230 mm, 20 mm, 0]}"),
-        "held out": _layout(work, "task-grasp", "--set", "held_by=stand"),
     }
 
 
 def long_layouts(work):
     """How dropped parts come to rest depends on rounding, so in a bin only which they are and roughly where counts."""
     found = {"upright": _layout(work, "assemble", "--layout", "upright"), "one part": _layout(work, "regrasp")}
+    found["held out"] = _layout(work, "task-grasp", "--set", "held_by=stand")
     for tree in ("pick-from-clutter", "bin-to-assembly"):
         poses = _layout(work, tree)
         found[tree] = {
