@@ -48,12 +48,12 @@ def counted(text: str, items: Collection[T]) -> Iterator[T]:
 
 
 def work_in_hand() -> list[tuple[str, float]]:
-    """What this process is doing and since when, oldest first."""
+    """What this process is doing and since when, in the order begun."""
     found: dict[str, float] = {}
     for work in _in_hand.copy():
         lines = str(work).splitlines()
         for line in lines:
-            found.setdefault(line, work.began)
+            found[line] = min(work.began, found.get(line, work.began))
         if not lines:
             work.began = time.monotonic()
     return list(found.items())

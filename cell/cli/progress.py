@@ -66,10 +66,10 @@ class Progress:
             node, depth = pending.pop()
             lines.append(Text(" " * (11 + 2 * depth) + doing(node), "dim" if node.children else "bold cyan"))
             pending += [(child, depth + 1) for child in reversed(node.children) if child.active]
-        state = "paused" if operator.paused else f"speed {operator.speed * 100:g}%" if run.root.active else "starting"
+        state = "paused" if operator.paused else f"speed {operator.speed * 100:g}%" if run.root.active else ""
         if work := long_work(time.monotonic()):
-            state += "; {} ({:.0f} s)".format(*work)
-        return Text("\n").join([*lines, Text(f"{run.now():7.2f} s  {state}", "dim")])
+            state = "; ".join(filter(None, (state, "{} ({:.0f} s)".format(*work))))
+        return Text("\n").join([*lines, Text(f"{run.now():7.2f} s  {state or 'starting'}", "dim")])
 
 
 @contextmanager

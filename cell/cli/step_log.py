@@ -44,11 +44,11 @@ class StepLog:
         origin = node.failure.node
         if node.parent is None:
             self._unsaid.pop(origin, None)
-            self._line(time, "FAILED", f"{doing(origin)}: {node.failure.reason}")
+            self._line(time, "FAILED", _with_reason(origin, node.failure.reason))
         elif origin is node and node.is_false:
             self._detail(time, "false", node)
         elif origin is node:
-            words = f"{doing(node)}: {node.failure.reason}"
+            words = _with_reason(node, node.failure.reason)
             if not (_is_polled(node) and self._open.get(node) == words):
                 self._open[node], self._unsaid[node] = words, time
 
@@ -66,6 +66,10 @@ class StepLog:
         unsaid, self._unsaid = self._unsaid, {}
         for node, time in unsaid.items():
             self._write(time, "setback", self._open[node])
+
+
+def _with_reason(node: Node, reason: str) -> str:
+    return f"{node.name if node.name == 'fail' else doing(node)}: {reason}"  # the input of `fail` is its reason
 
 
 def _is_polled(node: Node) -> bool:

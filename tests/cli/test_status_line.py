@@ -49,6 +49,12 @@ def test_rounds_are_counted_and_work_ends_however_the_loop_does():
     assert work_in_hand() == []
 
 
+def test_work_that_two_report_is_shown_once_with_the_longer_time():
+    with Work(lambda: "starting\ncompiling"), Work("starting") as older:
+        older.began -= 10
+        assert shown([2.1]) == ["... starting; compiling (12 s)"]
+
+
 def test_a_terminal_has_one_line_that_makes_way_for_output_and_spares_a_prompt(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     screen, device = pty.openpty()

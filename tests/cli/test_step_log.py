@@ -85,7 +85,7 @@ def logged(tmp_path, registry, config, capsys):
         (f"fallback: [{BAD}, {NO}]", "setback probe, FAILED condition:"),
         ("retry: {attempts: 2, do: {door-shut: {}}}", "setback door-shut:, FAILED door-shut:"),
         (f"finally: {{do: {BAD}, cleanup: {WAIT}}}", "setback probe, ok wait, FAILED probe"),
-        (f"sequence: [force-success: {BAD}, fail: why]", "recovered probe, FAILED fail"),
+        (f"sequence: [force-success: {BAD}, fail: why]", "recovered probe, FAILED fail:"),
     ],
 )
 def test_each_step_gets_the_mark_that_is_true_of_it(logged, body, expected):
