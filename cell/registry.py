@@ -43,6 +43,7 @@ class Registry:
         self.drivers: dict[str, dict[str, DriverSpec]] = {"arm": {}, "gripper": {}, "camera": {}, "io": {}}
         self.robots: dict[str, RobotSpec] = {}
         self.services: dict[str, dict[str, ServiceSpec]] = {}
+        self.cell_checks: list[str] = []
         self.plugins: list[PluginInfo] = []
         self._manager = pluggy.PluginManager("cellwright")
         self._manager.add_hookspecs(hooks)
@@ -93,6 +94,7 @@ class Registry:
         for table, spec, listed, label in entries:
             table[spec.name] = spec
             listed.append(label)
+        self.cell_checks += offered("register_cell_checks")
 
     def load_cell(self, path: Path, any_driver: bool = False) -> CellConfig:
         return load_cell(path, None if any_driver else self.drivers, self.services, self.robots)

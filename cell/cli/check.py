@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from cell.cli.inputs import cell_path, tree_path
+from cell.cli.inputs import cell_path, tree_path, warn_of_assumptions
 from cell.cli.output import print_json, print_lines
 from cell.errors import InputError, Problem
 from cell.files import document
@@ -14,7 +14,9 @@ from cell.files.mesh import read_part_mesh
 from cell.files.mesh_formats import SUFFIXES
 from cell.files.objects import load_object
 from cell.files.readers import collecting, raise_any
+from cell.files.storage import SHIPPED
 from cell.geometry.assemblies import load_assembly
+from cell.interfaces.hooks import load_factory
 from cell.model import CellConfig
 from cell.registry import Registry
 from cell.runtime.staging import stage
@@ -39,12 +41,14 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
     cell: CellConfig | None = None
     with collecting(problems):
         cell = registry.load_cell(cell_path(config or next(iter(cells), None)))
+        if config and config not in cells:
+            _check_cell(registry, cell)
     for file, kind in kinds.items():
         with collecting(problems):
             if kind == "tree":
                 stage(load_program(tree_path(file, cell), registry.nodes, cell, unit=unit))
             elif kind == "cell":
-                registry.load_cell(Path(file))
+                _check_cell(registry, registry.load_cell(Path(file)))
             elif kind == "assembly":
                 load_assembly(Path(file), unit)
             elif kind == "gripper":
@@ -61,6 +65,12 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
     if as_json:
         print_json({"errors": []})
     print_lines(f"no errors in {', '.join(files)}", aside=as_json)
+
+
+def _check_cell(registry: Registry, cell: CellConfig) -> None:
+    warn_of_assumptions(cell)
+    if not Path(cell.file).is_relative_to(SHIPPED / "configs"):  # those are tested, and this takes seconds
+        raise_any([problem for check in registry.cell_checks for problem in load_factory(check)(cell)])
 
 
 def _kind(path: Path) -> str:

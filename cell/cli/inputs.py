@@ -1,5 +1,6 @@
 """From a command's arguments to a checked cell and tree."""
 
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -64,7 +65,13 @@ def load_both(
         stage(program)
     raise_any(problems)
     assert cell and program
+    warn_of_assumptions(cell)
     return cell, program
+
+
+def warn_of_assumptions(cell: CellConfig) -> None:
+    for warning in dict.fromkeys(each for arm in cell.arms.values() for each in arm.chain.warnings):
+        logging.getLogger("cell").warning("%s", warning)
 
 
 def read_cell(config: str | None) -> CellConfig:

@@ -7,15 +7,19 @@ from typing import Any, Protocol
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import Problem, unknown
+from cell.errors import InputError, Problem, unknown
 from cell.files import readers as r
 from cell.files.document import Value
 from cell.files.gripper import GRIPPER_FILE, load_gripper
 from cell.files.readers import Field
 from cell.files.ur_kinematics import calibrated_chain
-from cell.files.urdf import load_chain
+from cell.files.urdf.chain import chain_of
+from cell.files.urdf.description import MOVING, Description, load_description
+from cell.files.urdf.joints import JointSettings, slides, stated_range
+from cell.files.urdf.srdf import disabled_pairs, find_srdf
 from cell.model import Arm, Array, Chain
 from cell.model.config import Driver
+from cell.model.robot import Source
 
 
 class Robot(Protocol):
@@ -45,12 +49,16 @@ DRIVER = Field(r.text_or("use", _OPTIONS.then(_driver)), "A driver's name, or {u
 JOINTS = r.vector(r.quantity(None), None)
 _GRIPPER = {"model": Field(GRIPPER_FILE, "A gripper file."), "driver": DRIVER}
 _ARM = {
-    "urdf": Field(r.TEXT, "The arm's URDF, or the name of a shipped robot or a plugin's."),
+    "urdf": Field(r.TEXT, "The arm's URDF or xacro file, or the name of a shipped robot or a plugin's."),
+    "xacro_args": Field(r.named(r.TEXT), "Values for the xacro file's arguments.", {}),
+    "srdf": Field(r.RAW, "Its SRDF, or `none`; by default the one for that robot near the URDF.", None),
     "flange": Field(r.TEXT, "The link that carries the gripper, with z pointing out; by default tool0.", None),
     "mount": Field(r.POSE, "Where the gripper sits on that link, if not at its origin with z out.", None),
     "omit": Field(r.list_of(r.TEXT), "Links to leave out with all that they carry, such as its own hand.", None),
     "kinematics": Field(r.TEXT.then(lambda _, value: r.resolve(value)), "A UR's factory calibration file.", None),
     "limits": Field(r.named(r.vector(r.quantity(None), 2)), "By joint, a range in place of the URDF's.", {}),
+    "speeds": Field(r.named(r.quantity(None, 1e-6)), "By joint, a speed limit in place of the URDF's.", {}),
+    "locked": Field(r.named(r.quantity(None)), "By joint, where it stands, for joints that the cell never moves.", {}),
     "pose": Field(r.POSE, "The pose of the URDF's root link."),
     "home": Field(JOINTS, "Joints at which the arm is out of the camera's view."),
     "gripper": Field(r.record(_GRIPPER), "Its model and driver."),
@@ -102,8 +110,7 @@ def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value) -> Arm:
     with r.collecting(problems):
         if twin := next((other for other in mates if entries[other]["flange"] == entry["flange"]), None):
             raise value.error(f"arms '{name}' and '{twin}' stand in one place; give each its own pose or flange")
-        omit = [link for each in (name, *mates) for link in entries[each]["omit"]]
-        chain = load_chain(entry["urdf"], entry["flange"], omit, [entries[other]["flange"] for other in mates])
+        chain = _chain(entry, [entries[other] for other in mates], value)
         if entry["mount"] is not None:
             chain = replace(chain, flange_in_last=chain.flange_in_last @ entry["mount"])
         chain = _limited(chain, entry["limits"], value)
@@ -115,7 +122,39 @@ def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value) -> Arm:
     drivers = entry["driver"], entry["gripper"]["driver"]
     pace = entry["speed"], entry["acceleration"], entry["braking"]
     arm = Arm(name, chain, entry["pose"], entry["home"], gripper, *drivers, *pace)
-    return replace(arm, feels=entry["wrench"], nominal=nominal, mates=mates)
+    source = Source(name, value.file, value.data["home"].line)
+    return replace(arm, feels=entry["wrench"], nominal=nominal, mates=mates, source=source)
+
+
+def _chain(entry: dict[str, Any], mates: list[dict[str, Any]], value: Value) -> Chain:
+    robot = load_description(entry["urdf"], entry["xacro_args"])
+    _check_joint_settings(robot, entry, value)
+    omit = [link for each in (entry, *mates) for link in each["omit"]]
+    locked = {joint: position for each in (*mates, entry) for joint, position in each["locked"].items()}
+    settings = JointSettings(locked, entry["speeds"], entry["limits"])
+    chain = chain_of(robot, entry["flange"], omit, [each["flange"] for each in mates], settings)
+    if written := entry["srdf"]:
+        pairs = [] if written.data == "none" else disabled_pairs(r.resolve(written), robot, chain)
+        return replace(chain, disabled_pairs=pairs)
+    try:
+        return (
+            replace(chain, disabled_pairs=disabled_pairs(srdf, robot, chain)) if (srdf := find_srdf(robot)) else chain
+        )
+    except InputError as error:  # nobody asked for this one, and without it more is checked
+        return replace(chain, warnings=[*chain.warnings, f"{error}; that SRDF is not used"])
+
+
+def _check_joint_settings(robot: Description, entry: dict[str, Any], value: Value) -> None:
+    moving = {name: joint for name, joint in robot.joints.items() if joint.text("type") in MOVING}
+    for key in ("speeds", "locked"):
+        for name, written in value.data[key].data.items() if entry[key] else ():
+            if name not in moving:
+                raise written.error(unknown("joint", name, moving))
+            sliding, (lower, upper) = slides(moving[name]), stated_range(moving[name])
+            if key == "speeds":
+                r.quantity("speed" if sliding else "angular speed").read(written)
+            else:
+                r.quantity("length" if sliding else "angle", *((lower, upper) if lower < upper else ())).read(written)
 
 
 def _limited(chain: Chain, limits: dict[str, Array], value: Value) -> Chain:

@@ -1,6 +1,7 @@
 """How large input may be. Each limit is far above real use, and is checked before the costly work."""
 
 TEXT_BYTES = 2 * 2**20
+DESCRIPTION_BYTES = 16 * 2**20  # of a URDF, a xacro file or an SRDF
 NESTING = 150
 VALUES = 200_000  # in one YAML file, with aliases expanded
 TREE_NODES = 100_000  # with called trees expanded

@@ -14,6 +14,7 @@ UNITS: dict[str, dict[str, float]] = {
     "mass": {"kg": 1, "g": 1e-3},
     "density": {"kg/m3": 1, "g/cm3": 1000},
     "speed": {"m/s": 1, "mm/s": 1e-3},
+    "angular speed": {"rad/s": 1, "deg/s": math.pi / 180},
     "acceleration": {"rad/s2": 1, "deg/s2": math.pi / 180},
 }
 DIMENSION_OF = {name: dimension for dimension, names in UNITS.items() for name in names}

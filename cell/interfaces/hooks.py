@@ -112,3 +112,9 @@ def register_robots() -> list[RobotSpec]:
 def register_services() -> list[ServiceSpec]:
     """Planners, detectors and other services."""
     raise NotImplementedError
+
+
+@_hookspec
+def register_cell_checks() -> list[str]:
+    """What `cell check` runs on a cell file: each is "module:function", from a CellConfig to a list of Problem."""
+    raise NotImplementedError

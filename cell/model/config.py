@@ -8,7 +8,7 @@ from msgspec import Struct
 from cell.errors import InputError
 from cell.model.image import Intrinsics
 from cell.model.pose import Array, Pose, make_pose
-from cell.model.robot import Chain, Gripper, Shape
+from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
 
 SIMULATOR = "simulator"
@@ -38,6 +38,7 @@ class Arm(Struct, frozen=True, eq=False):
     nominal: Chain | None = None  # as the URDF has it, where a factory calibration changes that
     torso: int = 0  # how many of its first joints it shares with its `mates`
     mates: list[str] = []
+    source: Source | None = None  # of its home, in the cell file
 
     @property
     def gripper_service(self) -> str:

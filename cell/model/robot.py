@@ -20,6 +20,14 @@ class Shape(Struct, frozen=True, eq=False):
     file: str = ""
 
 
+class Source(Struct, frozen=True):
+    """The URDF's link or joint that something came from, and where it is written."""
+
+    name: str
+    file: str
+    line: int
+
+
 class Link(Struct, frozen=True, eq=False):
     """All that moves with one joint. `inertia` is about the centre of mass, in the link's axes."""
 
@@ -28,6 +36,7 @@ class Link(Struct, frozen=True, eq=False):
     mass: float
     center_of_mass: Array
     inertia: Array
+    sources: list[Source] = []  # of each shape
 
 
 class Joint(Struct, frozen=True, eq=False):
@@ -39,7 +48,8 @@ class Joint(Struct, frozen=True, eq=False):
     lower: float
     upper: float
     speed: float
-    effort: float
+    effort: float  # 0 where it is not known
+    source: Source | None = None
 
     def motion(self, value: float) -> Pose:
         if self.slides:
@@ -56,6 +66,8 @@ class Chain(Struct, frozen=True, eq=False):
     joints: list[Joint]
     links: list[Link]
     flange_in_last: Pose
+    disabled_pairs: list[tuple[int, int]] = []  # links, by number, that an SRDF exempts from collision checks
+    warnings: list[str] = []  # what was skipped or assumed in reading it
 
     def link_poses(self, joints: Array) -> list[Pose]:
         poses = [_NO_MOVE.copy()]

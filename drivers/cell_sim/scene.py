@@ -1,6 +1,7 @@
 """The MuJoCo model of a cell and its parts."""
 
 from dataclasses import dataclass, field
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import mujoco
@@ -13,6 +14,7 @@ from cell.model import Arm, Array, CellConfig, Mesh, Part, Pose
 from cell.model.part import LOOSE
 from cell.model.robot import Shape
 from cell_sim.convex import decompose
+from cell_sim.efforts import joint_efforts
 
 if TYPE_CHECKING:
     from cell_sim.holding import Holder
@@ -86,6 +88,12 @@ def _placed(pose: Pose) -> dict[str, Array]:
     return {"pos": pose[:3, 3], "quat": quaternion(pose)}
 
 
+def _with_volume(corners: Array) -> Array:
+    """A flat mesh has no hull."""
+    _, spread, axes = np.linalg.svd(corners - corners.mean(axis=0), full_matrices=False)
+    return corners if spread[-1] > 1e-5 * spread[0] else np.vstack([corners, corners + 1e-4 * axes[-1]])
+
+
 def set_inertia(body: Any, mass: float, center: Array, inertia: Array) -> None:
     moments, axes = np.linalg.eigh(inertia)
     moments = np.maximum(moments, mass * 1e-8)
@@ -118,7 +126,7 @@ class Builder:
         mesh = shape_mesh(shape)
         self.visuals.append(Visual(body.name, mesh, color))
         if shape.kind == "mesh":
-            return self._add_hull(body, mesh.vertices)
+            return self._add_hull(body, _with_volume(mesh.vertices))
         kind = {"box": _Geom.mjGEOM_BOX, "cylinder": _Geom.mjGEOM_CYLINDER, "sphere": _Geom.mjGEOM_SPHERE}[shape.kind]
         size = shape.size[[0, 2, 1]] if shape.kind == "cylinder" else shape.size
         return body.add_geom(name=name, type=kind, size=size / 2, **_placed(shape.pose))
@@ -148,7 +156,7 @@ class Builder:
     def add_arm(self, arm: Arm, owner: str) -> None:
         """The base and torso are built once, as `owner`'s."""
         body = self.spec.worldbody
-        bodies = []
+        bodies, efforts = [], joint_efforts(arm)
         for index, link in enumerate(arm.chain.links):
             if index <= arm.torso and owner != arm.name:
                 body = self.spec.body(f"{owner}/link{index}")
@@ -170,19 +178,20 @@ class Builder:
                     self.add_shape(body, shape, color)
             if joint:
                 name, kind = f"{arm.name}/joint{index}", mujoco.mjtJoint
-                stiffness = SERVO_STIFFNESS * joint.effort
+                effort = efforts[index - 1]
+                stiffness = SERVO_STIFFNESS * effort
                 added = body.add_joint(name=name, type=kind.mjJNT_SLIDE if joint.slides else kind.mjJNT_HINGE)
                 # The rotor, and the inertia that makes the servo's damping implicit. An implicit integrator adds
                 # that only after the contacts are solved, so a gripped part would outrun the hand and creep.
-                added.armature = 0.01 * joint.effort + TIMESTEP * stiffness * SERVO_LAG
-                self.add_servo(name, stiffness, stiffness * SERVO_LAG, joint.effort)
+                added.armature = 0.01 * effort + TIMESTEP * stiffness * SERVO_LAG
+                self.add_servo(name, stiffness, stiffness * SERVO_LAG, effort)
         self._add_hand(arm, body)
         # MuJoCo takes a link as its convex hull, and the hulls of an arm's near links overlap.
         bodies += [f"{arm.name}/hand"]
-        for index, first in enumerate(bodies):
-            for second in bodies[index + 1 : index + 3]:
-                if second.startswith(f"{arm.name}/"):
-                    self.spec.add_exclude(bodyname1=first, bodyname2=second)
+        for pair in combinations(range(len(bodies)), 2):
+            first, second = (bodies[each] for each in pair)
+            if (pair[1] - pair[0] <= 2 or pair in arm.chain.disabled_pairs) and second.startswith(f"{arm.name}/"):
+                self.spec.add_exclude(bodyname1=first, bodyname2=second)
 
     def add_servo(self, joint: str, stiffness: float, damping: float, most: float) -> None:
         servo = self.spec.add_actuator(name=joint, target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)

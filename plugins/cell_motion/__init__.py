@@ -12,6 +12,11 @@ def register_nodes() -> list[NodeSpec]:
 
 
 @hookimpl
+def register_cell_checks() -> list[str]:
+    return ["cell_motion.first_move:check_first_move"]
+
+
+@hookimpl
 def register_services() -> list[ServiceSpec]:
     return [
         ServiceSpec("rrt-connect", MotionPlanner, "cell_motion.service:Planner"),

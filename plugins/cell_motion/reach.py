@@ -32,6 +32,7 @@ class _Arm(NamedTuple):
     home: Array
     speeds: Array
     acceleration: float
+    tilt: float
     cores: Array  # (pieces, _CORES, 4): spheres that lie inside each piece
     carriers: Array
     pairs: Array
@@ -50,7 +51,8 @@ class Reach:
         cores = np.array([_cores(piece.tree.leaves) for piece in model.pieces])
         carriers = np.array([piece.frame for piece in model.pieces])
         solids = cores, carriers, model.pairs, box_rows(config.fixed_shapes().values())
-        self._arm = _Arm(frames, slides, limits, periods, arm.home, speeds, arm.acceleration, *solids)
+        tilt = _TILT if len(slides) - arm.torso >= 6 else 0.0  # fewer joints cannot tilt at will
+        self._arm = _Arm(frames, slides, limits, periods, arm.home, speeds, arm.acceleration, tilt, *solids)
         self._known = np.zeros((3, 0))  # keys in order, their flags and their seconds
 
     def survey(self, tcps_in_world: Array, back: float, up: float, wanted: int = ALL) -> tuple[Array, Array]:
@@ -144,7 +146,7 @@ def _surely_collides(arm: _Arm, links: Array, placed: Array) -> bool:
 @njit(cache=True, nogil=True)
 def _survey(arm: _Arm, branches: Array, back: float, up: float, wanted: int, flags: Array, seconds: Array) -> None:
     links, placed, times = arm.frames.copy(), np.empty(arm.cores.shape), np.empty(branches.shape[1])
-    target, moved = np.eye(4), np.empty(len(arm.home))
+    target, moved, tilt = np.eye(4), np.empty(len(arm.home)), arm.tilt
     for index in range(len(branches)):
         for branch in range(len(times)):
             times[branch] = _seconds_from_home(arm, branches[index, branch])
@@ -164,7 +166,7 @@ def _survey(arm: _Arm, branches: Array, back: float, up: float, wanted: int, fla
                     target[row, 3] = links[-1, row, 3] + (upward if row == 2 else 0.0) - backward * links[-1, row, 2]
                     # A line may run along a singularity, which only a slight tilt of its end brings out.
                     x, y, z = links[-1, row, 0], links[-1, row, 1], links[-1, row, 2]
-                    target[row, 0], target[row, 1], target[row, 2] = x - _TILT * z, y - _TILT * z, z + _TILT * (x + y)
+                    target[row, 0], target[row, 1], target[row, 2] = x - tilt * z, y - tilt * z, z + tilt * (x + y)
                 for joint in range(len(joints)):
                     moved[joint] = joints[joint]
                 follows = converge(arm.frames, arm.slides, arm.limits, target, moved, 8, 1e-3)

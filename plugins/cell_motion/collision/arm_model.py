@@ -1,7 +1,6 @@
 """One arm as the planner sees it: its meshes, its spheres, and which of its pieces can meet."""
 
-from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
 from cell.model import Arm, Array, Chain, Mesh, Part, Pose, make_pose
 from cell.model.pose import transform_points
-from cell.model.robot import Shape
+from cell.model.robot import Shape, Source
 from cell_motion.collision.kernel import Robot
+from cell_motion.collision.self_collision import Piece, classify_pairs
 from cell_motion.collision.solids import Body
 from cell_motion.collision.spheres import fit_spheres
 from cell_motion.collision.trees import Tree, packed, stacked, tree_of
@@ -19,18 +19,6 @@ from cell_motion.ik.kinematics import Kinematics
 
 LINK_BULGE = 8e-3
 PART_BULGE = 6e-3
-_GRID = 48
-_NESTED = 0.75
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Something rigid on the arm, in the frame of link number `frame`."""
-
-    name: str
-    frame: int
-    mesh: Mesh
-    tree: Tree
 
 
 def robot_of(chain: Chain, base_in_world: Pose, pieces: list[tuple[int, Tree]], pairs: Array) -> Robot:
@@ -71,7 +59,7 @@ def reach_of(chain: Chain, frame: int, tree: Tree) -> Array:
 
 class ArmModel:
     def __init__(self, arm: Arm) -> None:
-        self.arm, self.kinematics = arm, Kinematics(arm)
+        self.arm = arm
         self.tcp_in_last = arm.chain.flange_in_last @ arm.gripper.tcp_in_flange
         self.last = len(arm.chain.joints)
         meshes = [
@@ -80,12 +68,23 @@ class ArmModel:
             if link.shapes
         ]
         self.pieces = [Piece(*entry, fit_spheres(entry[2], LINK_BULGE)) for entry in meshes] + [self._hand()]
+        joints = arm.chain.joints
         key = [
-            self.kinematics.frames[1:].tobytes(),
-            self.kinematics.limits.tobytes(),
-            *(p.mesh.digest for p in self.pieces),
+            np.array([joint.joint_in_parent for joint in joints]).tobytes(),
+            [(joint.lower, joint.upper, joint.slides) for joint in joints],
+            arm.home.tobytes(),
+            arm.chain.disabled_pairs,
+            [(piece.frame, piece.mesh.digest) for piece in self.pieces],
         ]
-        self.pairs = cached_arrays("pairs-2", key, lambda: {"pairs": self._pairs_that_can_meet()})["pairs"]
+        found = cached_arrays("pairs-3", key, lambda: classify_pairs(arm.chain, arm.home, self.pieces))
+        self.pairs, self.narrowed_pairs, limits = found["checked"], found["narrowed"], found["limits"]
+        self.kinematics = Kinematics(arm, limits)
+        # By joint, the range that keeps the `narrowed_pairs` apart.
+        self.narrowed = {
+            index: (low, high)
+            for index, (joint, (low, high)) in enumerate(zip(joints, limits.T, strict=True))
+            if (low, high) != (joint.lower, joint.upper)
+        }
         self._robots: Recent[Robot] = Recent(16)
 
     def _hand(self) -> Piece:
@@ -104,6 +103,27 @@ class ArmModel:
     def link_poses(self, joints: Array) -> Array:
         return self.arm.base_in_world @ np.array(self.arm.chain.link_poses(joints))
 
+    def source_near(self, piece: Piece, poses: Array, other: Body, clearance: float) -> Source | None:
+        """Which of the URDF's links in a piece comes within `clearance` of `other`. None for the hand."""
+        link = self.arm.chain.links[piece.frame]
+        if piece is self.pieces[-1] or not link.sources:
+            return None
+        if len({source.name for source in link.sources}) > 1:
+            for shape, source in zip(link.shapes, link.sources, strict=True):
+                if Body.of_shape("", shape).move(poses[piece.frame]).meets(other, clearance):
+                    return source
+        return link.sources[0]
+
+    def why_narrowed(self, index: int) -> str:
+        joint, (low, high) = self.arm.chain.joints[index], self.narrowed[index]
+        pairs = ([self.pieces[each] for each in pair] for pair in self.narrowed_pairs)
+        one, other = next(pair for pair in pairs if pair[0].frame <= index < pair[1].frame)
+        scale, unit = (1000, "mm") if joint.slides else (180 / np.pi, "degrees")
+        return (
+            f"joint '{joint.name}' is kept from {low * scale:.0f} to {high * scale:.0f} {unit}, "
+            f"where '{one.name}' and '{other.name}' cannot touch"
+        )
+
     def held_piece(self, part: Part, part_in_tcp: Pose) -> Piece:
         tree = fit_spheres(part.mesh, PART_BULGE).moved(self.tcp_in_last @ part_in_tcp)
         return Piece(part.name, self.last, part.mesh, tree)
@@ -118,23 +138,3 @@ class ArmModel:
             return only_watching(robot, robot.watches[:, 0] > resting)
 
         return self._robots.get((resting, held and held.tree.spheres.tobytes()), build)
-
-    def _pairs_that_can_meet(self) -> Array:
-        """Neighbours are built to move on each other. Pieces two joints apart are often so close that
-        their spheres always overlap; a grid over both joints shows whether their meshes can ever touch.
-        If they touch in most of it, one is built to turn inside the other.
-        """
-        limits, pairs = np.array([(joint.lower, joint.upper) for joint in self.arm.chain.joints]).T, []
-        for (first, one), (second, other) in combinations(enumerate(self.pieces), 2):
-            if other.frame - one.frame == 2:
-                fixed, moving = Body.of_mesh("", one.mesh), Body.of_mesh("", other.mesh)
-                sides = []
-                for index in (one.frame, one.frame + 1):
-                    joint, (low, high) = self.arm.chain.joints[index], limits[:, index]
-                    values = np.linspace(low, high if joint.slides else min(high, low + 2 * np.pi), _GRID)
-                    sides.append([joint.joint_in_parent @ joint.motion(value) for value in values])
-                if not 0 < np.mean([fixed.meets(moving.move(a @ b)) for a, b in product(*sides)]) < _NESTED:
-                    continue
-            if other.frame - one.frame >= 2:
-                pairs.append((first, second))
-        return np.array(pairs, np.int32).reshape(-1, 2)

@@ -1,7 +1,6 @@
 """Is an arm clear, in one scene? The kernel answers fast and warily; FCL settles the close calls."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -10,16 +9,17 @@ from cell.model import Array, CellConfig, Part, Pose, Scene
 from cell.model.robot import Shape
 from cell.model.scene import HAND, Sweep
 from cell_motion.collision import kernel
-from cell_motion.collision.arm_model import PART_BULGE, ArmModel, Piece, only_watching, reach_of
+from cell_motion.collision.arm_model import PART_BULGE, ArmModel, only_watching, reach_of
 from cell_motion.collision.kernel import Obstacles
+from cell_motion.collision.self_collision import MARGIN, Piece
 from cell_motion.collision.solids import Body
 from cell_motion.collision.spheres import fit_spheres
 from cell_motion.collision.trees import Tree, along, packed, packed_boxes, united
 
-MARGIN = 4e-3  # around the spheres, in free motion
 HAND_CLEARANCE = 1e-3
 LINK_CLEARANCE = 3e-3
 _SWEEP_STEP = 0.04
+_SETTLING = 2e-3  # how far from its target a joint may come to rest
 
 
 class Checker:
@@ -31,7 +31,7 @@ class Checker:
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
             piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
-            self._piece = replace(piece, tree=self._grown(self.held.part, piece.tree))
+            self._piece = piece._replace(tree=self._grown(self.held.part, piece.tree))
         self._resting = 0 if torso_moves else self.model.arm.torso
         self.robot = self.model.robot(self._piece, self._resting)
         self._others = {name: posture for name, posture in scene.arms.items() if name != arm}
@@ -50,8 +50,12 @@ class Checker:
         return kernel.plain(self.robot, self.obstacles)
 
     def too_close(self, configurations: Array) -> Array:
-        """For each, whether the spheres come within the margin of anything."""
-        return kernel.which_collide(self.setting, MARGIN, self._rows(configurations))
+        """For each, whether the spheres come within the margin of anything, or a narrowed joint leaves its range."""
+        rows = self._rows(configurations)
+        found = kernel.which_collide(self.setting, MARGIN, rows)
+        for joint, (low, high) in self.model.narrowed.items():
+            found |= (rows[:, joint] < low - _SETTLING) | (rows[:, joint] > high + _SETTLING)
+        return found
 
     def obstruction(self, configurations: Array, touching: Collection[str] = ()) -> str | None:
         """The first thing that the arm hits, exactly. The held part may touch what `touching` names.
@@ -69,7 +73,7 @@ class Checker:
         for joints, with_links in zip(close, links_close, strict=True):
             poses = self.model.link_poses(joints)
             hit = self.hand_obstruction(poses[-1] @ self.model.tcp_in_last, touching)
-            if hit := hit or (self._link_obstruction(poses) if with_links else None):
+            if hit := hit or (self._link_obstruction(poses) if with_links else None) or self._out_of_range(joints):
                 return hit
         return None
 
@@ -117,10 +121,24 @@ class Checker:
         for body, piece in zip(own[:-1], pieces, strict=False):
             for other in self._surroundings if piece.frame > self._resting else ():
                 if body.meets(other, LINK_CLEARANCE):
-                    return self._described(other.name)
+                    return f"{self._described(other.name)} with link '{self._link_name(piece, poses, other)}'"
             if self.held and piece.frame < self.model.last and body.meets(self._hand[-1], LINK_CLEARANCE):
                 return "the part it holds"
-        return "itself" if any(own[one].meets(own[other], LINK_CLEARANCE) for one, other in self.model.pairs) else None
+        for one, other in self.model.pairs:
+            if own[one].meets(own[other], LINK_CLEARANCE):
+                names = self._link_name(pieces[one], poses, own[other]), self._link_name(pieces[other], poses, own[one])
+                return "itself, '{}' against '{}'".format(*names)
+        return None
+
+    def _link_name(self, piece: Piece, poses: Array, other: Body) -> str:
+        source = self.model.source_near(piece, poses, other, LINK_CLEARANCE)
+        return source.name if source else piece.name
+
+    def _out_of_range(self, joints: Array) -> str | None:
+        for joint, (low, high) in self.model.narrowed.items():
+            if not low - _SETTLING <= joints[joint] <= high + _SETTLING:
+                return f"itself, or nearly: {self.model.why_narrowed(joint)}"
+        return None
 
     @cached_property
     def _links_only(self) -> kernel.Plain:

@@ -20,12 +20,15 @@ _INSET = 0.02
 
 
 class Kinematics:
-    def __init__(self, arm: Arm) -> None:
+    def __init__(self, arm: Arm, limits: Array | None = None) -> None:
+        """`limits`, (2, joints), stand in for the chain's."""
         joints, self._home = arm.chain.joints, arm.home
         tool = arm.chain.flange_in_last @ arm.gripper.tcp_in_flange
         self.frames = np.array([arm.base_in_world, *(joint.joint_in_parent for joint in joints), tool])
         self.slides = np.array([joint.slides for joint in joints])
-        self.limits = np.array([[joint.lower for joint in joints], [joint.upper for joint in joints]])
+        self.limits = (
+            np.array([(joint.lower, joint.upper) for joint in joints]).T.copy() if limits is None else limits.copy()
+        )
         self._torso, self._calibrated = arm.torso, arm.nominal is not None
         self.limits[:, : arm.torso] = arm.home[: arm.torso]
         self._unlimited = np.where(self.slides, self.limits, [[-np.inf], [np.inf]])

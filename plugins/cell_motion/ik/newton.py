@@ -8,6 +8,9 @@ from cell.model import Array
 from cell_motion.compiling import njit
 
 EXACT = 1e-9
+# With fewer than six joints, no motion takes out a tilt such as that of an exporter's pi = 3.14.
+_SHORT_SHIFT, _SHORT_TURN = 5e-5, 5e-3
+_TURN_WEIGHT, _NEARLY = 0.01, 1e-3
 
 
 @njit(cache=True)
@@ -43,6 +46,9 @@ def converge(
     """Move `joints`, in place and within limits, until the tool is at `target`."""
     count = len(joints)
     poses, jacobian, system = frames.copy(), np.zeros((6, count)), np.zeros((6, 7))
+    free, step = 0, math.inf
+    for joint in range(count):
+        free += limits[0, joint] != limits[1, joint]
     for _ in range(rounds):
         forward(frames, slides, joints, poses)
         tool, size, trace = poses[-1], 0.0, 0.0
@@ -62,6 +68,15 @@ def converge(
                 jacobian[a + 3, joint] = 0.0 if slides[joint] else pose[a, 2]
         if size < within**2:
             return trace > 0  # half a turn off also has no error vector
+        if free < 6 and size < _NEARLY:  # the position comes first, and the turn as near as it can
+            shift = system[0, 6] ** 2 + system[1, 6] ** 2 + system[2, 6] ** 2
+            if step < max(within, 1e-8):
+                return trace > 0 and shift < _SHORT_SHIFT**2 and size - shift < _SHORT_TURN**2
+            size = shift + _TURN_WEIGHT**2 * (size - shift)
+            for row in range(3, 6):
+                system[row, 6] *= _TURN_WEIGHT
+                for joint in range(count):
+                    jacobian[row, joint] *= _TURN_WEIGHT
         for row in range(6):
             for column in range(6):
                 system[row, column] = 1e-12 + 0.1 * size if row == column else 0.0
@@ -72,10 +87,13 @@ def converge(
                 factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
                 for column in range(7):
                     system[row, column] -= factor * system[pivot, column]
+        step = 0.0
         for joint in range(count):
+            before = joints[joint]
             for row in range(6):
                 joints[joint] += jacobian[row, joint] * system[row, 6] / system[row, row]
             joints[joint] = min(max(joints[joint], limits[0, joint]), limits[1, joint])
+            step = max(step, abs(joints[joint] - before))
     return False
 
 
