@@ -54,12 +54,6 @@ class FileKind(StrEnum):
     gripper = "gripper"
 
 
-class Template(StrEnum):
-    cell = "cell"
-    driver = "driver"
-    node = "node"
-
-
 def _print_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
@@ -198,18 +192,6 @@ def plugins(as_json: Json = False) -> None:
         from cell.cli.describe import list_plugins
 
         list_plugins(as_json)
-
-
-@app.command()
-def new(
-    kind: Annotated[Template, Argument(help="A project for a real cell, or a plugin with a driver or a node.")],
-    folder: Annotated[Path, Argument(metavar="NAME", help="The folder to write, which also names a plugin.")],
-) -> None:
-    """Start a cell's project, a driver or a tree node from a template."""
-    with reporting(False):
-        from cell.cli.new import write_new
-
-        write_new(kind.value, folder)
 
 
 @app.command()

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import InputError, Problem, unknown
+from cell.errors import Problem, unknown
 from cell.files import readers as r
 from cell.files.document import Value
 from cell.files.gripper import GRIPPER_FILE, load_gripper
@@ -16,7 +16,7 @@ from cell.files.ur_kinematics import calibrated_chain
 from cell.files.urdf.chain import chain_of
 from cell.files.urdf.description import MOVING, Description, load_description
 from cell.files.urdf.joints import JointSettings, slides, stated_range
-from cell.files.urdf.srdf import disabled_pairs, find_srdf
+from cell.files.urdf.srdf import with_srdf
 from cell.model import Arm, Array, Chain
 from cell.model.config import Driver
 from cell.model.robot import Source
@@ -68,7 +68,7 @@ _ARM = {
     "acceleration": Field(r.quantity("acceleration", 0.01), "The limit for each joint.", 4.0),
     "braking": Field(r.quantity("acceleration", 0.01), "The deceleration of a stop.", 10.0),
 }
-_URDF = r.file_or_shipped("robot", "configs/robots")
+URDF_FILE = r.file_or_shipped("robot", "configs/robots")
 
 
 def arms_reader(robots: Mapping[str, Robot]) -> r.Reader:
@@ -77,7 +77,7 @@ def arms_reader(robots: Mapping[str, Robot]) -> r.Reader:
         robot = None if r.resolve(written).is_file() else robots.get(written.data)
         if not robot and "did you mean" in (hint := unknown("robot", written.data, robots)) and "." not in written.data:
             raise written.error(hint)
-        entry["urdf"] = (robot.urdf if robot else _URDF.read(written)).resolve()
+        entry["urdf"] = (robot.urdf if robot else URDF_FILE.read(written)).resolve()
         entry["flange"] = entry["flange"] or (robot.flange if robot else "tool0")
         entry["omit"] = (robot.omit if robot else ()) if entry["omit"] is None else entry["omit"]
         return entry
@@ -133,15 +133,8 @@ def _chain(entry: dict[str, Any], mates: list[dict[str, Any]], value: Value) -> 
     locked = {joint: position for each in (*mates, entry) for joint, position in each["locked"].items()}
     settings = JointSettings(locked, entry["speeds"], entry["limits"])
     chain = chain_of(robot, entry["flange"], omit, [each["flange"] for each in mates], settings)
-    if written := entry["srdf"]:
-        pairs = [] if written.data == "none" else disabled_pairs(r.resolve(written), robot, chain)
-        return replace(chain, disabled_pairs=pairs)
-    try:
-        return (
-            replace(chain, disabled_pairs=disabled_pairs(srdf, robot, chain)) if (srdf := find_srdf(robot)) else chain
-        )
-    except InputError as error:  # nobody asked for this one, and without it more is checked
-        return replace(chain, warnings=[*chain.warnings, f"{error}; that SRDF is not used"])
+    written = entry["srdf"]
+    return chain if written and written.data == "none" else with_srdf(chain, robot, written and r.resolve(written))
 
 
 def _check_joint_settings(robot: Description, entry: dict[str, Any], value: Value) -> None:

@@ -1,6 +1,7 @@
 """The serial chain from a description's root to one of its links."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def chain_of(
     """Joints off the way to `flange` stand still, as near zero as they can.
 
     The links in `omit` are left out with all that they carry, and so are the limbs that end in `others`.
+    The flange itself only loses its shapes and its mass.
     """
     settings, warnings = settings or JointSettings(), list[Problem]()
     way = _way(robot, flange)
@@ -47,7 +49,8 @@ def chain_of(
         elif joint:
             pose = pose @ held_pose(robot, joint, settings)
             warnings += _held_warnings(robot, joint, name in way, way)
-        groups[group].append((robot.links[name], pose))
+        link = robot.links[name]
+        groups[group].append((replace(link, children=[]) if name in omit else link, pose))
         if name == flange:
             flange_in_last = pose
         pending += [(child, group, pose) for child in robot.below.get(name, []) if child not in left_out]
@@ -70,10 +73,11 @@ def _way(robot: Description, flange: str) -> list[str]:
 
 def _left_out(robot: Description, way: list[str], omit: Collection[str], others: Collection[str]) -> set[str]:
     for name in omit:
-        if name not in robot.links or name in way:
+        if name not in robot.links or name in way[:-1]:
             wrong = f"'{name}' carries the flange" if name in way else unknown("link", name, robot.links)
             raise robot.robot.error(f"{wrong} (`omit:` in the cell file names it)")
-    return {*omit, *(link for other in others for link in _way(robot, other))} - set(way)
+    beyond = robot.below.get(way[-1], []) if way[-1] in omit else []
+    return {*omit, *beyond, *(link for other in others for link in _way(robot, other))} - set(way)
 
 
 def _held_warnings(robot: Description, joint: Element, on_way: bool, way: list[str]) -> list[Problem]:

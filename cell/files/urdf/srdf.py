@@ -4,6 +4,8 @@ from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from cell.errors import InputError
 from cell.files.urdf.description import Description
 from cell.files.urdf.elements import Element, parse
@@ -12,7 +14,19 @@ from cell.files.urdf.packages import package_root
 from cell.model import Chain
 
 
-def find_srdf(robot: Description) -> Path | None:
+def with_srdf(chain: Chain, robot: Description, path: Path | None = None) -> Chain:
+    """With no `path`, the SRDF near the URDF, if there is one."""
+    try:
+        found = path or _find_srdf(robot)
+        return replace(chain, disabled_pairs=_disabled_pairs(found, robot, chain)) if found else chain
+    except InputError as error:
+        if path:
+            raise
+        # Nobody asked for this one, and without it more is checked.
+        return replace(chain, warnings=[*chain.warnings, f"{error}; that SRDF is not used"])
+
+
+def _find_srdf(robot: Description) -> Path | None:
     """The one SRDF for a robot of this name: beside the URDF, in its package, or in a MoveIt package beside that."""
     path, name = robot.robot.path, robot.robot.text("name", "")
     root = package_root(path)
@@ -32,7 +46,7 @@ def find_srdf(robot: Description) -> Path | None:
     return None
 
 
-def disabled_pairs(path: Path, robot: Description, chain: Chain) -> list[tuple[int, int]]:
+def _disabled_pairs(path: Path, robot: Description, chain: Chain) -> list[tuple[int, int]]:
     """The chain's bodies, by number, between all of whose links the SRDF disables the check."""
     srdf = parse(path)
     srdf = expand(srdf, {}) if has_macros(srdf) else srdf

@@ -1,4 +1,4 @@
-"""`cell new`: a folder from one of the templates beside this file."""
+"""A folder from one of the templates beside this file."""
 
 import keyword
 import re
@@ -14,11 +14,16 @@ from cell.registry import Registry
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def write_new(kind: str, folder: Path) -> None:
+def check_folder(folder: Path) -> None:
     check_writable(folder.absolute().parent / ".new")
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise bad_file(folder, "already exists; name a new or empty folder")
-    words = _words(kind, folder.resolve().name)
+
+
+def write_new(kind: str, folder: Path, given: dict[str, str] | None = None) -> None:
+    """`given` are the words that fill the template, where they do not come from the folder's name."""
+    check_folder(folder)
+    words = given or _words(kind, folder.resolve().name)
 
     def filled(text: str) -> str:
         return re.sub(r"@(\w+)@", lambda found: words[found[1]], text)

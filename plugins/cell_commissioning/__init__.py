@@ -1,0 +1,1 @@
+"""Starting a project: templates, and a cell designed around a robot."""
