@@ -64,7 +64,7 @@ def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
         # Where few pairs have room for the hand, more are tried between them.
         fine = _spread(middles, axes, widths, order, solid.radius, 2 * _PAIRS)
         coarse = _spread(middles, axes, widths, fine, solid.radius, _PAIRS)
-        turn = partial(_turn_about, solid, gripper, tree, weight, frames, widths)
+        turn = partial(_turn_about, solid, gripper, tree, mass_of(part), frames, widths)
         grasps = reduce(add, pool.map(turn, np.array_split(coarse, 2 * _THREADS)))
         if len(grasps) < _ENOUGH:
             grasps = reduce(add, pool.map(turn, np.array_split(np.setdiff1d(fine, coarse), 2 * _THREADS)), grasps)
@@ -73,16 +73,21 @@ def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
 
 
 def _turn_about(
-    solid: Solid, gripper: Gripper, tree: BoxTree, weight: float, frames: Array, widths: Array, pairs: Array
+    solid: Solid, gripper: Gripper, tree: BoxTree, mass: float, frames: Array, widths: Array, pairs: Array
 ) -> Grasps:
     hand = hand_of(gripper)
     poses, widths = (frames[pairs, None] @ _turns()).reshape(-1, 4, 4), np.repeat(widths[pairs], _TURNS)
     backs = np.array([0.0, *(hand.tip - each for each in _FROM_TIP if hand.tip > each)])
     closed = close_on(tree, hand, poses, widths, backs, _clears_more(solid, gripper, poses, widths, backs))
+    return closed_grasps(solid, gripper, mass, poses, backs, closed)
+
+
+def closed_grasps(solid: Solid, gripper: Gripper, mass: float, poses: Array, backs: Array, closed: Array) -> Grasps:
+    """Those that hold, of what `close_on` gave for these `poses` and `backs`."""
     index, step = np.nonzero(closed[..., 0])
     poses, closed = poses[index], closed[index, step]
     poses[:, :3, 3] += closed[:, 2:3] * poses[:, :3, 0] - backs[step, None] * poses[:, :3, 2]
-    qualities = _qualities(solid, gripper, weight, poses, closed)
+    qualities = _qualities(solid, gripper, _LOAD * mass, poses, closed)
     return Grasps(poses, closed[:, 0], closed[:, 1], qualities)[qualities > 0]
 
 

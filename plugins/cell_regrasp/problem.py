@@ -17,6 +17,7 @@ from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, inve
 from cell.model.pose import transform_points
 from cell_grasping.allowed import is_among, taught_grasps
 from cell_grasping.antipodal import find_grasps
+from cell_grasping.corners import corner_grasps
 from cell_grasping.grasps import Grasps
 from cell_grasping.hand import hand_of
 from cell_grasping.interface import GAPS, Destination
@@ -91,7 +92,8 @@ class Query:
     goal_poses: list[Pose]
     way_in: Destination | None
     last_grasp: str = ""
-    _candidates: dict[str, Candidates] = field(default_factory=dict)
+    by_corners: bool = False  # grasps by a corner of the pads count too
+    _candidates: dict[tuple[str, bool], Candidates] = field(default_factory=dict)
 
     def problem(self, more_grasps: int) -> Problem:
         known, start = self.known, self._start_pose()
@@ -204,8 +206,9 @@ class Query:
 
     def candidates(self, arm: str) -> Candidates:
         worker, solid = self.known.workers[arm], self.known.solid
-        if worker.gripper.name not in self._candidates:
-            grasps = in_phase(solid, find_grasps(self.belief.part, worker.gripper))
+        if (key := (worker.gripper.name, self.by_corners)) not in self._candidates:
+            grasps = find_grasps(self.belief.part, worker.gripper)
+            grasps = in_phase(solid, grasps + corner_grasps(self.belief.part, worker.gripper) if key[1] else grasps)
 
             def in_any_form(has_room: Callable[[Grasps, Pose], Array], pose: Pose) -> Array:
                 free = np.zeros(len(grasps), bool)
@@ -219,8 +222,8 @@ class Query:
                 at_start = in_any_form(partial(self._room_at_start, worker), self._start_pose())
             if self.goal_poses:
                 at_goal = in_any_form(partial(self._room_at_goal, worker), self.goal_poses[0])
-            self._candidates[worker.gripper.name] = Candidates(grasps, at_start, at_goal, faces)
-        return self._candidates[worker.gripper.name]
+            self._candidates[key] = Candidates(grasps, at_start, at_goal, faces)
+        return self._candidates[key]
 
     def _more(self, arm: str, count: int) -> Repertoire:
         """Grasps that serve the start, the goal and the faces between, in as many combinations as there are."""

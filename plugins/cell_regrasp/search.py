@@ -15,7 +15,7 @@ from cell_regrasp.interface import Route
 from cell_regrasp.problem import Query
 from cell_regrasp.rehearsal import Rehearsal
 
-_MORE_GRASPS = (0, 60, 400)
+_MORE_GRASPS = ((0, False), (60, False), (400, False), (100, True))  # how many, and whether by corners too
 _TRIES = 30  # routes for each of those
 _FAILURES_OF_A_GRASP = 3
 
@@ -34,7 +34,7 @@ def search(query: Query, stops_short: bool = False) -> Found:
     rejections, graph_seconds, routes = Rejections(), 0.0, 0
     # The library's grasps were chosen to join faces, and may have none that suits a socket or a pose in the air.
     on_the_table = query.faces or (query.way_in and not stops_short)
-    for more in _MORE_GRASPS[0 if on_the_table else 1 :]:
+    for more, query.by_corners in _MORE_GRASPS[0 if on_the_table else 1 :]:
         began = time.perf_counter()
         if more:
             _require_grasps(query)

@@ -1,0 +1,44 @@
+"""Grasps by a corner of the pads, with the hand at a slant over a low part.
+
+They hold less surely than others. But one hand can only turn a plate over its edge by a grasp that slants.
+"""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from cell.files.storage import cached_arrays
+from cell.geometry.solid import mass_of, solid_of
+from cell.model import Gripper, Part
+from cell_grasping.allowed import keeps_off
+from cell_grasping.antipodal import METHOD, closed_grasps, find_grasps
+from cell_grasping.clipping import tree_of
+from cell_grasping.grasps import Grasps
+from cell_grasping.hand import close_on, hand_of, spare_height
+
+_SLANT = np.cos(np.radians([70, 20]))  # of the approach, from straight down
+_LEVEL = 0.1
+_SPARE = 2e-4
+_MOST_PLANES, _MOST_GRASPS = 100, 3000
+
+
+def corner_grasps(part: Part, gripper: Gripper) -> Grasps:
+    key = [METHOD, part.mesh.digest, mass_of(part), gripper, *part.limits]
+    return Grasps(**cached_arrays("corner-grasps-1", key, lambda: asdict(_raised(part, gripper))))
+
+
+def _raised(part: Part, gripper: Gripper) -> Grasps:
+    """Each slanting grasp that would hit the table, raised straight up until it does not, and closed again."""
+    solid, hand, grasps = solid_of(part.mesh), hand_of(gripper), find_grasps(part, gripper)
+    planes = [(rest.part_in_table @ turn)[2] for rest in solid.firm_rests for turn in solid.symmetry.poses()]
+    tables = np.unique(np.round(planes, 6) + 0, axis=0)
+    tables = tables[:: len(tables) // _MOST_PLANES + 1]
+    lacking = -spare_height(hand, grasps.poses, grasps.openings, tables)
+    closing, down = grasps.poses[:, :, 0] @ tables.T, -grasps.poses[:, :, 2] @ tables.T
+    slants = (np.abs(closing) < _LEVEL) & (down > _SLANT[0]) & (down < _SLANT[1])
+    index, table = (each[:_MOST_GRASPS] for each in np.nonzero(slants & (lacking > 0) & (lacking < hand.half_width)))
+    poses = grasps.poses[index]
+    poses[:, :3, 3] += (lacking[index, table, None] + _SPARE) * tables[table, :3]
+    closed = close_on(tree_of(part.mesh), hand, poses, grasps.widths[index], np.zeros(1), np.ones((len(poses), 1), bool))
+    found = closed_grasps(solid, gripper, mass_of(part), poses, np.zeros(1), closed)
+    return found[keeps_off(part, gripper, found)]
