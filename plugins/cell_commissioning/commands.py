@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cell.cli.output import reporting
+from cell.cli.output import print_lines, reporting
 from cell.errors import InputError
 
 
@@ -44,5 +44,5 @@ def new(
         from cell_commissioning.wording import choices, template_words
 
         design = design_cell(robot, pairs("--arg", arg or [], "NAME=VALUE"), flange or [], gripper or "hand-e")
-        print("\n".join(choices(design)))
+        print_lines(*choices(design))
         return write_new("robot-cell", folder, template_words(design, folder / "cell.yaml"))

@@ -39,6 +39,8 @@ def _raised(part: Part, gripper: Gripper) -> Grasps:
     index, table = (each[:_MOST_GRASPS] for each in np.nonzero(slants & (lacking > 0) & (lacking < hand.half_width)))
     poses = grasps.poses[index]
     poses[:, :3, 3] += (lacking[index, table, None] + _SPARE) * tables[table, :3]
-    closed = close_on(tree_of(part.mesh), hand, poses, grasps.widths[index], np.zeros(1), np.ones((len(poses), 1), bool))
+    closed = close_on(
+        tree_of(part.mesh), hand, poses, grasps.widths[index], np.zeros(1), np.ones((len(poses), 1), bool)
+    )
     found = closed_grasps(solid, gripper, mass_of(part), poses, np.zeros(1), closed)
     return found[keeps_off(part, gripper, found)]
