@@ -4,9 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from cell.cli.inputs import cell_path, tree_path, warn_of_assumptions
-from cell.cli.output import print_json, print_lines
+from cell.cli.output import log, print_json, print_lines
 from cell.errors import InputError, Problem
 from cell.files import document
+from cell.files.camera import ANY_SIZE, read_lens
 from cell.files.grasps import load_grasps
 from cell.files.gripper import load_gripper
 from cell.files.markers import load_markers
@@ -15,6 +16,8 @@ from cell.files.mesh_formats import SUFFIXES
 from cell.files.objects import load_object
 from cell.files.readers import collecting, raise_any
 from cell.files.storage import SHIPPED
+from cell.files.urdf.chain import chain_of
+from cell.files.urdf.description import load_description
 from cell.geometry.assemblies import load_assembly
 from cell.interfaces.hooks import load_factory
 from cell.model import CellConfig
@@ -30,6 +33,7 @@ _TELLING_KEYS = {
     "grasps": ("grasps", "keep_off"),
     "object": ("tool", "flat"),
     "markers": ("parts", "dictionary"),
+    "camera": ("fx", "camera_matrix", "intrinsic_matrix", "cam0", "K"),
 }
 
 
@@ -59,6 +63,10 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
                 load_object(Path(file))
             elif kind == "markers":
                 load_markers(Path(file), unit)
+            elif kind == "robot":
+                _check_robot(Path(file))
+            elif kind == "camera":
+                read_lens(Path(file), ANY_SIZE)
             else:
                 read_part_mesh(Path(file), unit)
     raise_any(problems)
@@ -73,10 +81,21 @@ def _check_cell(registry: Registry, cell: CellConfig) -> None:
         raise_any([problem for check in registry.cell_checks for problem in load_factory(check)(cell)])
 
 
+def _check_robot(path: Path) -> None:
+    """Every chain of it. Only a cell file says which one is the arm."""
+    robot = load_description(path)
+    ends = [link for link in robot.links if robot.moves(link) and not robot.above[link].first("mimic")]
+    ends = [link for link in ends if not set(robot.carried_by(link)[1:]).intersection(ends)]
+    for warning in dict.fromkeys(each for end in ends for each in chain_of(robot, end).warnings):
+        log.warning("%s", warning)
+
+
 def _kind(path: Path) -> str:
     """By its suffix or its top keys. What cannot be told is read as a tree, which says what is wrong."""
     if path.suffix.lower() in SUFFIXES:
         return "mesh"
+    if path.suffix.lower() in (".urdf", ".xacro"):
+        return "robot"
     with suppress(InputError):
         keys = document.top_keys(path)
         return max(_TELLING_KEYS, key=lambda kind: len(keys & set(_TELLING_KEYS[kind])))

@@ -9,8 +9,8 @@ import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import MotionPlanner, Port, action
-from cell.model import Array, Pose
-from cell.model.pose import angle_between
+from cell.model import Array, Pose, Trajectory
+from cell.model.pose import angle_between, spun
 from cell_motion.interface import RoomyPlanner
 from cell_motion.moves import USES, area_views, move_to_joints, plan_line, stand_down
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cell import Cell
 
 _ARRIVAL = 2e-3
+_TURNS = np.radians([0, 180, 90, -90])
 
 
 @action(
@@ -37,16 +38,31 @@ async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: floa
     """Move an arm on a collision-free path. Fails if it touches anything."""
     joints, pose = _target(cell, arm, to)
     service: Any = RoomyPlanner if planner == "t-rrt" else MotionPlanner
-    if straight:
-        await cell.follow(arm, await plan_line(cell, arm, pose, speed))
-    elif joints is not None:
+    if joints is not None and not straight:
         await move_to_joints(cell, arm, joints, service)
     else:
-        path = await cell.plan_path(arm, lambda: cell.call(service.to_pose, cell.scene(), arm, pose), aside=True)
+        # Above an area or a bin, the hand may be turned where its wrist cannot do otherwise.
+        above = isinstance(to, str) and to != "home" and cell.config.places[to].kind in ("area", "bin")
+        poses = [pose @ spun(turn) for turn in _TURNS] if above else [pose]
+        pose, path = await _first_reachable(cell, arm, poses, speed if straight else None, service)
         await cell.follow(arm, path)
     reached = cell.tcp_in_world(arm)
     if (off := np.linalg.norm(reached[:3, 3] - pose[:3, 3])) > _ARRIVAL or angle_between(reached, pose) > 0.02:
         raise TaskFailure(f"arm '{arm}' ended {off * 1000:.1f} mm from its target")
+
+
+async def _first_reachable(
+    cell: Cell, arm: str, poses: list[Pose], line_speed: float | None, service: Any
+) -> tuple[Pose, Trajectory]:
+    pose = poses[0]
+    try:
+        if line_speed:
+            return pose, await plan_line(cell, arm, pose, line_speed)
+        return pose, await cell.plan_path(arm, lambda: cell.call(service.to_pose, cell.scene(), arm, pose), aside=True)
+    except TaskFailure as failure:
+        if len(poses) == 1 or not str(failure).startswith("unreachable"):
+            raise
+    return await _first_reachable(cell, arm, poses[1:], line_speed, service)
 
 
 @action(Port("arm", "arm", "One arm; by default all.", default=None), uses=USES)

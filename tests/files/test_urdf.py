@@ -143,9 +143,7 @@ def test_joints_off_the_chain_stand_as_near_zero_as_they_can(tmp_path):
 def test_the_cell_file_supplies_what_the_urdf_lacks(tmp_path):
     write_arm(tmp_path, (LIMIT, '<limit lower="0" upper="0" effort="0" velocity="0"/>'))
     lines = "limits: {j1: [-90 deg, 90 deg]}", "speeds: {j1: 90 deg/s}", "locked: {j4: 90 deg}"
-    chain = chain_in(
-        write_arm_cell(tmp_path, *lines, edit=("80 deg, 0, 90 deg, 0]\n    g", "80 deg, 90 deg, 0]\n    g"))
-    )
+    chain = chain_in(write_arm_cell(tmp_path, *lines, edit=("80 deg, 0, 90 deg", "80 deg, 90 deg")))
     assert (chain.joints[0].upper, chain.joints[0].speed) == pytest.approx((np.pi / 2, np.pi / 2))
     whole = load_chain(PLAIN / "arm.urdf", "tool0").flange_in_base([0.1, 0.2, 0.3, np.pi / 2, 0.5, 0.6])
     assert np.allclose(chain.flange_in_base([0.1, 0.2, 0.3, 0.5, 0.6]), whole)

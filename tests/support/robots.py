@@ -21,7 +21,7 @@ def write_arm(folder, *edits, more="", name="arm.urdf"):
 
 def write_arm_cell(folder, *lines, edit=("", "")):
     """Around the folder's arm.urdf, with more `lines` for the arm."""
-    text = (PLAIN / "cell.yaml").read_text().replace(*edit, 1)
+    text = (PLAIN / "cell.yaml").read_text().replace(*edit)
     path = folder / "cell.yaml"
     path.write_text(text.replace("    driver: sim\n", "".join(f"    {line}\n" for line in ("driver: sim", *lines))))
     return path

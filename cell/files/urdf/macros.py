@@ -59,7 +59,8 @@ def _without_ros(top: Path, used: set[str]) -> Iterator[None]:
 
     def included(_: None, filename: str) -> minidom.Document:
         name = filename[max(filename.find("package://"), 0) :]
-        if not (path := find_file(name, top)):
+        path = find_file(name, top)
+        if not path or (name != filename and str(path) in xacro.filestack):  # a namesake in a missing package
             xacro.filestack.pop()
             raise xacro.XacroException(not_found("the included file", name), exc=FileNotFoundError())
         xacro.filestack[-1] = str(path)

@@ -11,6 +11,7 @@ EXACT = 1e-9
 # With fewer than six joints, no motion takes out a tilt such as that of an exporter's pi = 3.14.
 _SHORT_SHIFT, _SHORT_TURN = 5e-5, 5e-3
 _TURN_WEIGHT, _NEARLY = 0.01, 1e-3
+_PATIENCE, _PROGRESS = 4, 0.9
 
 
 @njit(cache=True)
@@ -46,10 +47,10 @@ def converge(
     """Move `joints`, in place and within limits, until the tool is at `target`."""
     count = len(joints)
     poses, jacobian, system = frames.copy(), np.zeros((6, count)), np.zeros((6, 7))
-    free, step = 0, math.inf
+    free, step, earlier = 0, math.inf, math.inf
     for joint in range(count):
         free += limits[0, joint] != limits[1, joint]
-    for _ in range(rounds):
+    for done in range(rounds):
         forward(frames, slides, joints, poses)
         tool, size, trace = poses[-1], 0.0, 0.0
         for a in range(3):
@@ -68,6 +69,10 @@ def converge(
                 jacobian[a + 3, joint] = 0.0 if slides[joint] else pose[a, 2]
         if size < within**2:
             return trace > 0  # half a turn off also has no error vector
+        if done % _PATIENCE == 0:
+            if size > _NEARLY and size > _PROGRESS * earlier:
+                return False  # stuck on a limit, or out of reach
+            earlier = size
         if free < 6 and size < _NEARLY:  # the position comes first, and the turn as near as it can
             shift = system[0, 6] ** 2 + system[1, 6] ** 2 + system[2, 6] ** 2
             if step < max(within, 1e-8):
