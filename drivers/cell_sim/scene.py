@@ -170,7 +170,7 @@ class Builder:
             set_inertia(body, max(link.mass, 0.05), link.center_of_mass, link.inertia + 1e-5 * np.eye(3))
             for shape in link.shapes:
                 color = (125, 173, 204) if index % 2 else (214, 217, 220)
-                if shape.kind == "mesh" and 0 < index <= arm.torso:  # its hull would fill the room that its arms use
+                if shape.kind == "mesh" and arm.torso >= max(index, 1):  # its hull would fill the room that its arms use
                     self.add_pieces(
                         body, mesh := shape_mesh(shape), decompose(mesh, np.zeros((0, 3)), LOOSE).pieces, color
                     )
