@@ -59,6 +59,7 @@ class Posture(Struct, frozen=True, eq=False):
     joints: Array
     width: float
     sweep: Sweep | None = None
+    tool: str = ""  # the one in use, if not the arm's first
 
 
 class Scene(Struct, frozen=True, eq=False):

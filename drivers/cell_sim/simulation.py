@@ -78,7 +78,8 @@ class Simulation(Simulator):
         self.data = data = mujoco.MjData(self.model)
         for arm in self.config.arms.values():
             starts = dict(zip(joint_names(self.config, arm), arm.home, strict=True))
-            starts |= {f"{arm.name}/finger{index}": arm.gripper.stroke / 2 for index in range(2)}
+            joints = (self.model.joint(index) for index in range(self.model.njnt))
+            starts |= {joint.name: joint.range[1] for joint in joints if joint.name.startswith(f"{arm.name}/finger")}
             for name, value in starts.items():
                 data.joint(name).qpos, data.actuator(name).ctrl = value, value
         for prop in layout.props:
