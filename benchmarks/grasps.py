@@ -12,10 +12,14 @@ import trimesh
 import common
 from cell.geometry.solid import solid_of, solids
 from cell.model import Mesh, Part
-from cell_grasping.antipodal import compile_kernels, plan_grasps
+from cell_grasping.synthesis import allowed_in_order
 from grasp_checks import Bench, unsound_grasps
 
 SAMPLE = 15
+
+
+def plan_grasps(part, tool):
+    return allowed_in_order(part, tool, tool.find_grasps(part))
 
 
 def seconds_for(part, gripper):
@@ -37,8 +41,8 @@ def main():
     parser.add_argument("names", nargs="*", default=[""])
     parser.add_argument("--only", choices=["time", "checks"])
     options, config = parser.parse_args(), common.default_cell()
-    parts, gripper = common.shared_parts(containing=options.names), config.arms["left"].gripper
-    compile_kernels(gripper)
+    parts, gripper = common.shared_parts(containing=options.names), config.arms["left"].tool
+    gripper.warm_up()
     for part in parts if options.only != "checks" else ():
         seconds = seconds_for(part, gripper)
         line = (
@@ -51,8 +55,12 @@ def main():
         print(line, flush=True)
     totals, random = np.zeros(6, int), np.random.default_rng(0)
     for part in parts if options.only != "time" else ():
-        grasps, bench, faces = plan_grasps(part, gripper), Bench(config, part), solid_of(part.mesh).placements
-        sound = len(grasps) - len(unsound_grasps(part, gripper, grasps))
+        grasps, bench, faces = (
+            plan_grasps(part, gripper),
+            Bench(config, part),
+            solid_of(part.mesh).placements,
+        )
+        sound = len(grasps) - len(unsound_grasps(part, gripper.jaws, grasps))
         held = [bench.holds(grasps.one(index), random) for index in random.permutation(len(grasps))[:SAMPLE]]
         counts = sound, len(grasps), sum(held), len(held), sum(map(bench.stays_put, faces)), len(faces)
         totals += counts

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from cell.geometry.bodies import Body
 from cell.geometry.render import render
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface
 from cell.model import Frame, invert
 from cell.model.pose import rotation_about, shifted, spun, transform_points, turn_about, unit
-from cell_motion.collision.solids import Body
 from cell_sim.camera import degrade
 
 

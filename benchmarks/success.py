@@ -15,7 +15,7 @@ from pathlib import Path
 import common
 from cell.files.storage import shipped
 from cell.geometry.solid import solid_of
-from cell_grasping.antipodal import find_grasps
+from cell_grasping.synthesis import find_grasps
 from cell_regrasp.choice import faces_served
 
 
@@ -56,7 +56,7 @@ def main():
             (Path(each).name, f"assembly={each}", (), True) for each in options.names or shipped("configs/assemblies")
         ]
     else:
-        gripper, names, cases = common.default_cell().arms["left"].gripper, options.names or [""], []
+        gripper, names, cases = common.default_cell().arms["left"].tool, options.names or [""], []
         for (path, unit), part in zip(
             common.listed_parts(containing=names), common.shared_parts(containing=names), strict=True
         ):

@@ -12,10 +12,12 @@ import pluggy
 
 from cell.files.cell import load_cell
 from cell.files.storage import shipped
+from cell.files.tools import load_tool
 from cell.interfaces import hooks
-from cell.interfaces.hooks import DriverSpec, RobotSpec, ServiceSpec
+from cell.interfaces.hooks import DriverSpec, RobotSpec, ServiceSpec, ToolSpec
 from cell.interfaces.nodes import NodeSpec
 from cell.model import CellConfig
+from cell.model.tool import ToolModel
 
 log = logging.getLogger("cell")
 
@@ -29,6 +31,7 @@ class PluginInfo:
     drivers: list[str] = field(default_factory=list)
     services: list[str] = field(default_factory=list)
     robots: list[str] = field(default_factory=list)
+    tools: list[str] = field(default_factory=list)
     error: str | None = None
 
 
@@ -43,6 +46,7 @@ class Registry:
         self.drivers: dict[str, dict[str, DriverSpec]] = {"arm": {}, "gripper": {}, "camera": {}, "io": {}}
         self.robots: dict[str, RobotSpec] = {}
         self.services: dict[str, dict[str, ServiceSpec]] = {}
+        self.tools: dict[str, ToolSpec] = {}
         self.cell_checks: list[str] = []
         self.plugins: list[PluginInfo] = []
         self._manager = pluggy.PluginManager("cellwright")
@@ -80,6 +84,7 @@ class Registry:
         entries: list[tuple[dict[str, Any], Any, list[str], str]] = []
         entries += [(self.nodes, node, info.nodes, node.name) for node in offered("register_nodes")]
         entries += [(self.robots, robot, info.robots, robot.name) for robot in offered("register_robots")]
+        entries += [(self.tools, tool, info.tools, tool.kind) for tool in offered("register_tools")]
         for driver in offered("register_drivers"):
             entries.append((self.drivers[driver.kind], driver, info.drivers, f"{driver.name} {driver.kind}"))
         for service in offered("register_services"):
@@ -97,4 +102,7 @@ class Registry:
         self.cell_checks += offered("register_cell_checks")
 
     def load_cell(self, path: Path, any_driver: bool = False) -> CellConfig:
-        return load_cell(path, None if any_driver else self.drivers, self.services, self.robots)
+        return load_cell(path, None if any_driver else self.drivers, self.services, self.robots, self.tools)
+
+    def load_tool(self, path: Path) -> ToolModel:
+        return load_tool(path, self.tools)

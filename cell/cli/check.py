@@ -9,7 +9,6 @@ from cell.errors import InputError, Problem
 from cell.files import document
 from cell.files.camera import ANY_SIZE, read_lens
 from cell.files.grasps import load_grasps
-from cell.files.gripper import load_gripper
 from cell.files.markers import load_markers
 from cell.files.mesh import read_part_mesh
 from cell.files.mesh_formats import SUFFIXES
@@ -29,7 +28,7 @@ _TELLING_KEYS = {
     "tree": ("tree", "params"),
     "cell": ("arms", "cameras", "obstacles", "places", "services", "signals"),
     "assembly": ("parts", "base", "steps"),
-    "gripper": ("stroke", "finger_length"),
+    "gripper": ("stroke", "finger_length", "kind"),
     "grasps": ("grasps", "keep_off"),
     "object": ("tool", "flat"),
     "markers": ("parts", "dictionary"),
@@ -56,7 +55,7 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
             elif kind == "assembly":
                 load_assembly(Path(file), unit)
             elif kind == "gripper":
-                load_gripper(Path(file))
+                registry.load_tool(Path(file))
             elif kind == "grasps":
                 load_grasps(Path(file))
             elif kind == "object":

@@ -9,7 +9,7 @@ from typing import Any
 from cell.cli.inputs import cell_path, load_both
 from cell.cli.output import print_json
 from cell.errors import InputError, unknown
-from cell.files import assembly, cell, gripper, readers
+from cell.files import assembly, cell, readers, tools
 from cell.files.readers import REQUIRED
 from cell.files.storage import check_writable, write_atomically
 from cell.interfaces.nodes import NodeSpec, Port
@@ -77,6 +77,7 @@ def list_plugins(as_json: bool) -> None:
         offers = {
             "nodes": plugin.nodes,
             "drivers": plugin.drivers,
+            "tools": plugin.tools,
             "robots": plugin.robots,
             "services": plugin.services,
         }
@@ -100,9 +101,8 @@ def write_schema(kind: str, out: Path | None, config: str | None) -> None:
             registry.nodes, Literals(names_in(registry.load_cell(cell_path(config))) if config else {})
         )
     else:
-        schema = readers.record(
-            {"cell": cell.FIELDS, "assembly": assembly.FIELDS, "gripper": gripper.GRIPPER_FIELDS}[kind]
-        ).schema
+        fields = {"cell": cell.FIELDS, "assembly": assembly.FIELDS}.get(kind)
+        schema = readers.record(fields or tools.tool_fields(Registry().tools[tools.USUAL_KIND])).schema
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"Cellwright {kind} file",

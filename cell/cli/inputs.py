@@ -9,11 +9,12 @@ from cell.errors import InputError, Problem, unknown
 from cell.files import document
 from cell.files.cell import CELL_FILE, DEFAULT_CELL
 from cell.files.document import Value
-from cell.files.gripper import GRIPPER_FILE, load_gripper
 from cell.files.readers import collecting, raise_any
 from cell.files.storage import SHIPPED, check_writable, shipped
 from cell.files.text import name_of
-from cell.model import CellConfig, Gripper, Part
+from cell.files.tools import TOOL_FILE
+from cell.interfaces.tools import Tool
+from cell.model import CellConfig, Part
 from cell.registry import Registry
 from cell.runtime.staging import stage
 from cell.tree.program import Program, load_program
@@ -79,10 +80,10 @@ def read_cell(config: str | None) -> CellConfig:
     return Registry().load_cell(cell_path(config), any_driver=True)
 
 
-def read_gripper(gripper: str | None, config: str | None) -> Gripper:
-    if gripper:
-        return load_gripper(GRIPPER_FILE.read(Value(gripper, "--gripper")))
-    return next(iter(read_cell(config).arms.values())).gripper
+def read_tool(name: str | None, config: str | None) -> Tool:
+    if name:
+        return Registry().load_tool(TOOL_FILE.read(Value(name, "--gripper"))).tool
+    return next(iter(read_cell(config).arms.values())).tool
 
 
 def read_part(text: str, unit: str | None) -> Part:

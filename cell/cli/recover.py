@@ -26,10 +26,12 @@ def recover_arm(name: str, config: str | None) -> None:
         try:
             with closing(catalogue.devices[name].open(cell)) as arm:
                 print_lines(f"arm '{name}': {arm.unlock()}")
-            gripper = stack.enter_context(closing(catalogue.devices[cell.arms[name].gripper_service].open(cell)))
-            if not gripper.read().ready:
-                _require_yes("Its gripper must be activated, which opens and closes it. Are the fingers clear?")
-                gripper.activate()
+            for device in catalogue.devices.values():
+                if (device.spec.kind, device.owner) == ("gripper", name):
+                    gripper = stack.enter_context(closing(device.open(cell)))
+                    if not gripper.read().ready:
+                        _require_yes("Its gripper must be activated, which opens and closes it. Are the fingers clear?")
+                        gripper.activate()
         except Fault as fault:
             raise Fault(f"arm '{name}': {fault}") from None
         print("its gripper is ready. No earlier move resumes: the next run plans from where the arm stands")

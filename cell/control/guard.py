@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cell.model import Array
+from cell.model.motion import FREE_FORCE
 
-FREE_FORCE = 40.0  # newtons: more than an arm feels from speeding up a hand and a part
 _ZERO_SECONDS = 0.04
 _FILTER_SECONDS = 0.008
 

@@ -10,15 +10,15 @@ from msgspec.structs import replace
 from cell.errors import Problem, unknown
 from cell.files import readers as r
 from cell.files.document import Value
-from cell.files.gripper import GRIPPER_FILE, load_gripper
 from cell.files.readers import Field
+from cell.files.tools import DRIVER, FURTHER_TOOL, TOOL_ENTRY, ToolKind, mounted
 from cell.files.ur_kinematics import calibrated_chain
 from cell.files.urdf.chain import chain_of
 from cell.files.urdf.description import MOVING, Description, load_description
 from cell.files.urdf.joints import JointSettings, slides, stated_range
 from cell.files.urdf.srdf import with_srdf
 from cell.model import Arm, Array, Chain
-from cell.model.config import Driver
+from cell.model.config import FIRST_TOOL, Driver
 from cell.model.robot import Source
 
 
@@ -33,21 +33,7 @@ class Robot(Protocol):
     def omit(self) -> tuple[str, ...]: ...
 
 
-def _option(value: Value) -> str:
-    """A blank one is refused only where the driver is to be used, so that a new cell can be rehearsed."""
-    return "" if value.data is None else r.TEXT.read(value)
-
-
-def _driver(options: dict[str, str], value: Value) -> Driver:
-    if "use" not in options:
-        raise value.error("missing key 'use', the driver's name")
-    return Driver(options.pop("use"), options)
-
-
-_OPTIONS = r.named(r.Reader(_option, r.TEXT.schema))
-DRIVER = Field(r.text_or("use", _OPTIONS.then(_driver)), "A driver's name, or {use: NAME, ...}.")
 JOINTS = r.vector(r.quantity(None), None)
-_GRIPPER = {"model": Field(GRIPPER_FILE, "A gripper file."), "driver": DRIVER}
 _ARM = {
     "urdf": Field(r.TEXT, "The arm's URDF or xacro file, or the name of a shipped robot or a plugin's."),
     "xacro_args": Field(r.named(r.TEXT), "Values for the xacro file's arguments.", {}),
@@ -61,7 +47,8 @@ _ARM = {
     "locked": Field(r.named(r.quantity(None)), "By joint, where it stands, for joints that the cell never moves.", {}),
     "pose": Field(r.POSE, "The pose of the URDF's root link."),
     "home": Field(JOINTS, "Joints at which the arm is out of the camera's view."),
-    "gripper": Field(r.record(_GRIPPER), "Its model and driver."),
+    "gripper": Field(r.record(TOOL_ENTRY), "Its first tool, whose TCP is the arm's own."),
+    "tools": Field(r.named(r.record(FURTHER_TOOL)), "Further tools that it carries at the same time, by name.", {}),
     "driver": DRIVER,
     "wrench": Field(r.BOOL, "False if it has no wrench sensor.", True),
     "speed": Field(r.quantity("number", 0.01, 1), "The share of the URDF's speed limits to use.", 0.5),
@@ -71,7 +58,7 @@ _ARM = {
 URDF_FILE = r.file_or_shipped("robot", "configs/robots")
 
 
-def arms_reader(robots: Mapping[str, Robot]) -> r.Reader:
+def arms_reader(robots: Mapping[str, Robot], kinds: Mapping[str, ToolKind]) -> r.Reader:
     def locate(entry: dict[str, Any], value: Value) -> dict[str, Any]:
         written = value.data["urdf"]
         robot = None if r.resolve(written).is_file() else robots.get(written.data)
@@ -92,15 +79,16 @@ def arms_reader(robots: Mapping[str, Robot]) -> r.Reader:
                 entries[name] = each.read(written)
         for name in entries:
             with r.collecting(problems):
-                arms[name] = _arm(name, entries, value.data[name])
+                arms[name] = _arm(name, entries, value.data[name], kinds)
         r.raise_any(problems)
         return {name: _with_torso(arm, arms, value.data[name]) for name, arm in arms.items()}
 
     return r.Reader(read, r.named(each).schema)
 
 
-def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value) -> Arm:
+def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value, kinds: Mapping[str, ToolKind]) -> Arm:
     entry, problems = entries[name], list[Problem]()
+    flange, tools = np.eye(4), {}
     # Arms of one URDF in one place are limbs of one robot.
     mates = [
         other
@@ -111,19 +99,30 @@ def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value) -> Arm:
         if twin := next((other for other in mates if entries[other]["flange"] == entry["flange"]), None):
             raise value.error(f"arms '{name}' and '{twin}' stand in one place; give each its own pose or flange")
         chain = _chain(entry, [entries[other] for other in mates], value)
+        flange = chain.flange_in_last
         if entry["mount"] is not None:
             chain = replace(chain, flange_in_last=chain.flange_in_last @ entry["mount"])
         chain = _limited(chain, entry["limits"], value)
         check_joints(chain, entry["home"], value.data["home"])
         nominal, chain = (chain, calibrated_chain(chain, entry["kinematics"])) if entry["kinematics"] else (None, chain)
     with r.collecting(problems):
-        gripper = load_gripper(entry["gripper"]["model"])
+        mount = np.eye(4) if entry["mount"] is None else entry["mount"]
+        tools[FIRST_TOOL] = mounted(entry["gripper"], value.data["gripper"], flange @ mount, kinds)
+    for tool, found in entry["tools"].items():
+        with r.collecting(problems):
+            if tool == FIRST_TOOL:
+                raise (
+                    value.data["tools"]
+                    .data[tool]
+                    .error(f"'{tool}' is the arm's first tool; give this one another name")
+                )
+            tools[tool] = mounted(found, value.data["tools"].data[tool], flange @ found["mount"], kinds)
     r.raise_any(problems)
-    drivers = entry["driver"], entry["gripper"]["driver"]
+    gripper, drivers = tools[FIRST_TOOL].tool.as_gripper, (entry["driver"], tools[FIRST_TOOL].driver or Driver(""))
     pace = entry["speed"], entry["acceleration"], entry["braking"]
     arm = Arm(name, chain, entry["pose"], entry["home"], gripper, *drivers, *pace)
     source = Source(name, value.file, value.data["home"].line)
-    return replace(arm, feels=entry["wrench"], nominal=nominal, mates=mates, source=source)
+    return replace(arm, feels=entry["wrench"], nominal=nominal, mates=mates, source=source, tools=tools)
 
 
 def _chain(entry: dict[str, Any], mates: list[dict[str, Any]], value: Value) -> Chain:

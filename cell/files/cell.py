@@ -1,7 +1,7 @@
 """Cell files."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -10,14 +10,15 @@ from msgspec.structs import replace
 
 from cell.errors import Problem, unknown
 from cell.files import readers as r
-from cell.files.arms import DRIVER, JOINTS, Robot, arms_reader, check_joints
+from cell.files.arms import JOINTS, Robot, arms_reader, check_joints
 from cell.files.calibration import calibrated
 from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.document import Value
 from cell.files.readers import Field
-from cell.model import Camera, CellConfig, Intrinsics, Place
+from cell.files.tools import DRIVER, ToolKind
+from cell.model import Arm, Camera, CellConfig, Intrinsics, Place, make_pose
 from cell.model.config import Hosting, Keys, Monitoring, Recordings, Signal
-from cell.model.robot import Shape
+from cell.model.robot import Shape, Source
 
 CELL_FILE = r.file_or_shipped("cell", "configs/cells")
 DEFAULT_CELL = "two-ur3e"
@@ -51,6 +52,7 @@ def is_loopback(address: str) -> bool:
 
 _CAMERA = CAMERA_FIELDS | {
     "arm": Field(r.TEXT, "The arm that carries it; its pose is then in that arm's TCP frame.", ""),
+    "housing": Field(r.vector(r.SIZE), "On an arm: the size of a box behind its lens, which paths keep clear.", None),
     "driver": DRIVER,
 }
 _OBSTACLE = {"box": Field(r.vector(r.SIZE), "Its full size."), "pose": Field(r.POSE, "Of its centre.")}
@@ -119,7 +121,7 @@ def _monitor(found: dict[str, Any], value: Value) -> Monitoring:
 FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
-    "arms": Field(arms_reader({}), "The arms, by name."),
+    "arms": Field(arms_reader({}, {}), "The arms, by name."),
     "cameras": Field(r.named(camera_record(_CAMERA)), "The cameras, by name.", {}),
     "obstacles": Field(r.named(r.record(_OBSTACLE)), "Fixed boxes, the table among them.", {}),
     "places": Field(r.named(r.record(_PLACE).then(_place)), "Names that trees can use.", {}),
@@ -137,14 +139,18 @@ FIELDS = {
 
 
 def load_cell(
-    path: Path, drivers: Drivers | None, services: Mapping[str, Collection[str]], robots: Mapping[str, Robot]
+    path: Path,
+    drivers: Drivers | None,
+    services: Mapping[str, Collection[str]],
+    robots: Mapping[str, Robot],
+    tools: Mapping[str, ToolKind],
 ) -> CellConfig:
     """`drivers` are the installed ones by kind of device, or None to accept any.
 
     `services` are the installed providers of each service.
     """
     problems: list[Problem] = []
-    found, root = r.read_file(path, FIELDS | {"arms": Field(arms_reader(robots), FIELDS["arms"].help)}, problems)
+    found, root = r.read_file(path, FIELDS | {"arms": Field(arms_reader(robots, tools), FIELDS["arms"].help)}, problems)
     problems += _name_problems(root, drivers, services)
     for name, place in found.get("places", {}).items():
         for arm, joints in (place["joints"] or {}).items():
@@ -185,7 +191,13 @@ def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, 
     if _at(root, "arms").data == {}:
         problems.append(root.key_problem("arms", "a cell needs at least one arm"))
     devices = [("arm", name, arm) for name, arm in arms.items()]
-    devices += [("gripper", f"{name}-gripper", _at(arm, "gripper")) for name, arm in arms.items()]
+    tools = {
+        f"{name}-{tool}": entry
+        for name, arm in arms.items()
+        for tool, entry in ({"gripper": _at(arm, "gripper")} | _entries(_at(arm, "tools"))).items()
+    }
+    devices += [("gripper", name, entry) for name, entry in tools.items() if _at(entry, "signals").data is None]
+    problems += _tool_signal_problems(tools.values(), _entries(_at(root, "signals")))
     devices += [("camera", name, camera) for name, camera in cameras.items()]
     plcs = _entries(_at(root, "plcs"))
     devices += [("io", name, plc) for name, plc in plcs.items()]
@@ -233,6 +245,30 @@ def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, 
     return problems
 
 
+def _tool_signal_problems(tools: Iterable[Value], signals: dict[str, Value]) -> Iterator[Problem]:
+    taken: set[str] = set()
+    for key, written in (each for tool in tools for each in _entries(_at(tool, "signals")).items()):
+        kind = "input" if key == "held" else "output"
+        if not isinstance(name := written.data, str):
+            continue
+        if name not in signals:
+            yield written.problem(unknown("signal", name, signals))
+        elif _at(signals[name], kind).data is None or name in taken:
+            yield written.problem(f"`{key}` needs an {kind} that no other tool uses, and '{name}' is not one")
+        taken.add(name)
+
+
+def _with_housings(arm: Arm, cameras: dict[str, dict[str, Any]]) -> Arm:
+    """Each box ends just behind the lens, so that it hides nothing from its own camera."""
+    *links, last = arm.chain.links
+    for name, camera in cameras.items():
+        if camera["arm"] == arm.name and (size := camera["housing"]) is not None:
+            pose = arm.tools[arm.in_use].tcp_in_last @ camera["pose"] @ make_pose((0, 0, -size[2] / 2 - 1e-4))
+            last = replace(last, shapes=[*last.shapes, Shape("box", size, pose)])
+            last = replace(last, sources=[*last.sources, replace(arm.source or Source("", "", 0), name=name)])
+    return replace(arm, chain=replace(arm.chain, links=[*links, last]))
+
+
 def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
     def place(name: str, entry: dict[str, Any]) -> Place:
         size = entry[entry["kind"]] if entry["kind"] in ("area", "bin") else np.zeros(0)
@@ -241,7 +277,7 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
 
     return CellConfig(
         file=str(path.resolve()),
-        arms=found["arms"],
+        arms={name: _with_housings(arm, found["cameras"]) for name, arm in found["arms"].items()},
         cameras={
             name: Camera(
                 name,

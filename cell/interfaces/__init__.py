@@ -1,9 +1,10 @@
 """What plugins implement, and the hooks through which they arrive."""
 
 from cell.interfaces.devices import ArmDriver, CameraDriver, GripperDriver, IoDriver
-from cell.interfaces.hooks import DeviceContext, DriverSpec, RobotSpec, ServiceSpec, hookimpl
+from cell.interfaces.hooks import DeviceContext, DriverSpec, RobotSpec, ServiceSpec, ToolSpec, hookimpl
 from cell.interfaces.nodes import Port, action
 from cell.interfaces.services import Detector, MotionPlanner, Service
+from cell.interfaces.tools import Tool
 
 __all__ = [
     "ArmDriver",
@@ -18,6 +19,8 @@ __all__ = [
     "RobotSpec",
     "Service",
     "ServiceSpec",
+    "Tool",
+    "ToolSpec",
     "action",
     "hookimpl",
 ]

@@ -10,6 +10,7 @@ import pluggy
 
 from cell.files import readers as r
 from cell.files.document import Value
+from cell.files.tools import MESH_SHAPE
 from cell.interfaces.nodes import NodeSpec, Port
 from cell.interfaces.services import Service
 from cell.model import CellConfig
@@ -57,7 +58,28 @@ class DriverSpec:
         return r.record(fields).read(value) if fields else {}
 
 
+@dataclass(frozen=True)
+class ToolSpec:
+    """A `kind` of tool file. `factory` is 'module:name', and gets the file's name and its `options` as keywords.
+
+    It returns a Tool, or raises ValueError to refuse the file. Every command loads it, so it imports nothing heavy.
+    """
+
+    kind: str
+    factory: str
+    options: tuple[Port, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.kind
+
+    def fields(self) -> dict[str, r.Field]:
+        return {port.name: r.Field(_reader(port), port.help, port.default) for port in self.options}
+
+
 def _reader(port: Port) -> r.Reader:
+    if port.type in ("pose", "mesh"):
+        return r.POSE if port.type == "pose" else MESH_SHAPE
     if port.type in ("text", "bool"):
         return r.TEXT if port.type == "text" else r.BOOL
     return r.whole(port.least, port.most) if port.type == "integer" else r.quantity(port.type, port.least, port.most)
@@ -99,6 +121,12 @@ def register_nodes() -> list[NodeSpec]:
 @_hookspec
 def register_drivers() -> list[DriverSpec]:
     """Drivers for arms, grippers, cameras and PLCs."""
+    raise NotImplementedError
+
+
+@_hookspec
+def register_tools() -> list[ToolSpec]:
+    """Kinds of end effector."""
     raise NotImplementedError
 
 

@@ -1,28 +1,31 @@
 """A cell file, once read."""
 
-from typing import Literal
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from cell.errors import InputError
 from cell.model.image import Intrinsics
-from cell.model.pose import Array, Pose, make_pose
+from cell.model.pose import Array, Pose, invert, make_pose
 from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
+from cell.model.tool import Driver, MountedTool, ToolModel
 
+if TYPE_CHECKING:
+    from cell.interfaces.tools import Tool
+
+FIRST_TOOL = "gripper"
 SIMULATOR = "simulator"
 BIN_WALL = 0.005
 
 
-class Driver(Struct, frozen=True):
-    """Which plugin runs a device, and that plugin's own settings as they were written."""
-
-    use: str
-    options: dict[str, str] = {}
-
-
 class Arm(Struct, frozen=True, eq=False):
+    """Its flange, its TCP and its `gripper` are those of the tool in use."""
+
     name: str
     chain: Chain
     base_in_world: Pose
@@ -39,10 +42,34 @@ class Arm(Struct, frozen=True, eq=False):
     torso: int = 0  # how many of its first joints it shares with its `mates`
     mates: list[str] = []
     source: Source | None = None  # of its home, in the cell file
+    tools: dict[str, MountedTool] = {}  # the first is named `gripper`
+    in_use: str = FIRST_TOOL
+
+    @property
+    def tool(self) -> "Tool":
+        return self.tools[self.in_use].tool
+
+    def using(self, tool: str) -> "Arm":
+        """The same arm with another of its tools in use; with no name, the first."""
+        return self if (tool or FIRST_TOOL) == self.in_use else _arm_using(self, tool or FIRST_TOOL)
+
+    def with_tool(self, model: ToolModel) -> "Arm":
+        """With another tool in place of the one in use."""
+        mounted = replace(self.tools[self.in_use], model=model)
+        return replace(self, gripper=model.tool.as_gripper, tools=self.tools | {self.in_use: mounted})
+
+    def idle_shapes(self) -> list[Shape]:
+        """Of the tools that are not in use, in the frame of the last link."""
+        return [
+            replace(shape, pose=each.tcp_in_last @ shape.pose)
+            for name, each in self.tools.items()
+            if name != self.in_use
+            for shape in (*each.tool.mechanism.body, *each.tool.finger_space, *each.tool.mechanism.lips())
+        ]
 
     @property
     def gripper_service(self) -> str:
-        return f"{self.name}-gripper"
+        return f"{self.name}-{self.in_use}"
 
     @property
     def root_in_world(self) -> Pose:
@@ -160,6 +187,12 @@ class CellConfig(Struct, frozen=True, eq=False):
     monitor: Monitoring = Monitoring()
     recordings: Recordings = Recordings()
 
+    def using(self, tools: Mapping[str, str]) -> "CellConfig":
+        """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""
+        changes = {name: tool or FIRST_TOOL for name, tool in tools.items()}
+        changes = {name: tool for name, tool in changes.items() if tool != self.arms[name].in_use}
+        return _cell_using(self, tuple(sorted(changes.items()))) if changes else self
+
     def fixed_shapes(self) -> dict[str, Shape]:
         shapes = dict(self.obstacles)
         for place in self.places.values():
@@ -175,3 +208,23 @@ class CellConfig(Struct, frozen=True, eq=False):
         if (area := self.area()) is None:
             raise InputError(f"{self.file}: {who_needs} a place to lie; add one with `area:` under places")
         return area
+
+
+@lru_cache(maxsize=64)
+def _arm_using(arm: Arm, name: str) -> Arm:
+    mounted = arm.tools[name]
+    chain, nominal = (
+        each and replace(each, flange_in_last=mounted.flange_in_last) for each in (arm.chain, arm.nominal)
+    )
+    parts = {"gripper": mounted.tool.as_gripper, "gripper_driver": mounted.driver or Driver("")}
+    return replace(arm, chain=chain, nominal=nominal, in_use=name, **parts)
+
+
+@lru_cache(maxsize=64)
+def _cell_using(config: CellConfig, changes: tuple[tuple[str, str], ...]) -> CellConfig:
+    arms, cameras = config.arms | {name: config.arms[name].using(tool) for name, tool in changes}, dict(config.cameras)
+    for name, camera in cameras.items():
+        if camera.arm and (old := config.arms[camera.arm]) is not (new := arms[camera.arm]):
+            change = invert(new.tcp_in_world(new.home)) @ old.tcp_in_world(new.home)
+            cameras[name] = replace(camera, camera_in_mount=change @ camera.camera_in_mount)
+    return replace(config, arms=arms, cameras=cameras)

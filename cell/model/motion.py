@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from cell.model.pose import Array, Pose
 
+FREE_FORCE = 40.0  # newtons: more than an arm feels from speeding up a tool and a part
 HELD = 1e9  # a damping under which an axis does not give way
 
 

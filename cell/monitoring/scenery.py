@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.model import Arm, Array, CellConfig, Frame, Intrinsics, Mesh, Pose, invert
-from cell.model.pose import transform_points
+from cell.model.pose import spun, transform_points
 from cell.model.robot import Shape
 
 _MOST_FACES = 20_000
@@ -32,9 +33,15 @@ def describe_cell(config: CellConfig, simulated: bool, offer: Callable[[Shape], 
     def describe_arm(arm: Arm) -> dict[str, Any]:
         chain, tcp = arm.chain, arm.chain.flange_in_last @ arm.gripper.tcp_in_flange
         bodies = [body(shape, "link", index) for index, link in enumerate(chain.links) for shape in link.shapes]
-        bodies.append(body(arm.gripper.body(), "hand", len(chain.joints), tcp))
-        for finger, side in zip(arm.gripper.fingers(0.0), (0.5, -0.5), strict=True):
-            bodies.append(body(finger, "finger", len(chain.joints), tcp, side))
+        last, mechanism = len(chain.joints), arm.tool.mechanism
+        bodies += [body(shape, "hand", last, tcp) for shape in (*mechanism.body, *mechanism.lips())]
+        for finger in mechanism.fingers:
+            # A viewer slides a finger along the x of its pose, by its side times the width.
+            side = -0.5 if finger.direction[0] < -0.999 else 0.5
+            turn = spun(np.arctan2(finger.direction[1] / side, finger.direction[0] / side))
+            shapes = (replace(shape, pose=turn.T @ shape.pose) for shape in finger.shapes)
+            bodies += [body(shape, "finger", last, tcp @ turn, side) for shape in shapes]
+        bodies += [body(shape, "hand", last) for shape in arm.idle_shapes()]
         joints = [{"pose": numbers(joint.joint_in_parent, 7), "slides": joint.slides} for joint in chain.joints]
         return {"name": arm.name, "pose": numbers(arm.base_in_world), "joints": joints, "bodies": bodies}
 

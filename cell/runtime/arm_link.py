@@ -12,7 +12,7 @@ from cell.control.arm import LEASE
 from cell.errors import CellError, Fault, TaskFailure
 from cell.geometry.solid import mass_of, solid_of
 from cell.interfaces.services import ArmCommand, ArmService
-from cell.model import Arm, Belief, Pose, Trajectory
+from cell.model import Arm, Array, Belief, Pose, Trajectory, invert
 from cell.model.motion import ArmStatus, Compliance
 from cell.model.pose import transform_points
 from cell.model.scene import Sweep
@@ -38,6 +38,7 @@ class ArmLink:
 
     def __init__(self, arm: Arm, client: Client, session: str, now: Callable[[], float]) -> None:
         self.arm, self._client, self._session, self._now = arm, client, session, now
+        self._own_arm, self._tcp_in_own = arm, np.eye(4)  # its controller knows only the first tool's TCP
         self.owner: object | None = None
         self.sweep: Sweep | None = None
         self.lost = False
@@ -49,6 +50,16 @@ class ArmLink:
         self._carrying: Belief | None = None
         self._following: Trajectory | None = None
         self.waits_at: float | None = None  # a time along its path, at which it pauses for its fingers
+
+    def use(self, tool: str) -> None:
+        self.arm = self._own_arm.using(tool)
+        own, used = (arm.tools[arm.in_use].tcp_in_last for arm in (self._own_arm, self.arm))
+        self._tcp_in_own = np.eye(4) if self.arm is self._own_arm else invert(own) @ used
+
+    @property
+    def force(self) -> Array:
+        wrench = self.status.state.wrench
+        return np.zeros(3) if wrench is None else wrench[:3] @ self._tcp_in_own[:3, :3]
 
     def acquire(self) -> Handle[ArmStatus]:
         return self._client.call(ArmService.acquire, self._session)
@@ -89,6 +100,11 @@ class ArmLink:
         self, trajectory: Trajectory, force_limit: float, compliance: Compliance | None = None, **how: Any
     ) -> Motion:
         self._number, self._following, self.waits_at = self._number + 1, trajectory, None
+        if compliance:
+            frame, payload = compliance.frame_in_tcp, transform_points(self._tcp_in_own, compliance.payload_in_tcp)
+            compliance = replace(compliance, frame_in_tcp=self._tcp_in_own @ frame, payload_in_tcp=payload)
+        if how.get("along") is not None:
+            how["along"] = self._tcp_in_own[:3, :3] @ how["along"]
         command = ArmCommand(self._number, self.status.stamp, trajectory, force_limit, compliance, **how)
         self._commands.append(self._client.call(ArmService.follow, self._session, command))
         self.motion = Motion(self.stop)
@@ -102,7 +118,7 @@ class ArmLink:
         if held and held.part_in_tcp is not None:
             mass, center = (
                 mass_of(held.part),
-                transform_points(held.part_in_tcp, solid_of(held.part.mesh).center_of_mass),
+                transform_points(self._tcp_in_own @ held.part_in_tcp, solid_of(held.part.mesh).center_of_mass),
             )
         self._commands.append(self._client.call(ArmService.carry, self._session, mass, center))
 

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from typing import Any
 
-from cell.errors import TaskFailure
+from cell.errors import TaskFailure, unknown
 from cell.model import Belief, Part, Pose
 from cell.model.motion import Route
 from cell.runtime.moving import Moving
@@ -11,6 +11,16 @@ from cell.tree.behaviour import NextTick
 
 
 class Cell(Moving):
+    async def use_tool(self, arm: str, tool: str) -> None:
+        """Take an arm, and make that tool's TCP its own. This lasts while the node owns the arm, or it holds a part."""
+        await self.take(arm)
+        present = self.config.arms[arm]
+        if tool and tool not in present.tools:
+            raise TaskFailure(f"arm '{arm}': {unknown('tool', tool, present.tools)}")
+        if (held := self.holding(arm)) and present.using(tool) is not present:
+            raise TaskFailure(f"arm '{arm}' holds '{held.part.name}' with its {present.in_use}; place it first")
+        self._devices.hands[arm].use(tool)
+
     async def open_hand(self, arm: str, width: float, seated_in: str | None = None) -> None:
         """A held part is from then on believed to lie where it is now, unless another arm also holds it."""
         self._own(arm)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from cell.bus.handle import Handle
 from cell.errors import Fault, LostGrip, TaskFailure
 from cell.interfaces.services import CameraService, IoService
-from cell.model import Array, Belief, Frame, Part, Pose, Scene
+from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene
 from cell.runtime.arm_link import ArmLink
 from cell.tree.behaviour import NextTick, Node
 
@@ -25,10 +25,16 @@ class Context:
     def __init__(self, run: "Run", node: Node, parent: "Context | None" = None) -> None:
         """With a `parent`, it is one of that one's jobs, and borrows its arms."""
         self._run, self.node, self._devices, self._parent = run, node, run.devices, parent
-        self.config, self.world = run.services.catalogue.config, run.world
+        self.world = run.world
         self._handles: list[Handle[Any]] = []
         self._lenders: list[object] = [*parent._lenders, self] if parent else [None, self]
         self._carrying: dict[str, Part] = parent._carrying if parent else {}  # what it takes each arm to hold
+
+    @property
+    def config(self) -> CellConfig:
+        """The cell file, with each arm's present tool in use."""
+        tools = {name: link.arm.in_use for name, link in self._devices.arms.items()}
+        return self._run.services.catalogue.config.using(tools)
 
     def scene(self) -> Scene:
         """What the cell believes now."""
@@ -98,8 +104,7 @@ class Context:
 
     def force(self, arm: str) -> Array:
         """On the tool, in the TCP's axes. It may be biased, so only its changes count. Zero without a sensor."""
-        wrench = self._devices.arms[arm].status.state.wrench
-        return np.zeros(3) if wrench is None else wrench[:3]
+        return self._devices.arms[arm].force
 
     def load(self, arm: str) -> Array:
         """The wrench in the last compliant move: zeroed, smoothed, and in that move's frame."""
@@ -113,6 +118,10 @@ class Context:
     def is_gripping(self, arm: str) -> bool:
         """What the gripper says, whether or not the cell knows of a part in it."""
         return self._devices.hands[arm].state.gripping
+
+    def tool_width(self, arm: str, tool: str) -> float:
+        """How far that tool's fingers are open, whether or not it is in use."""
+        return self._devices.hands[arm].channels[tool].state.width
 
     def holding(self, arm: str) -> Belief | None:
         return self.world.held_by(arm)

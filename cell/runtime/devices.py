@@ -7,10 +7,12 @@ from typing import Any
 
 from cell.bus.handle import Handle
 from cell.errors import CellError, Fault
-from cell.model import Posture, Scene
+from cell.model import Arm, Posture, Scene
+from cell.model.config import FIRST_TOOL
 from cell.runtime.arm_link import ArmLink
 from cell.runtime.hand_link import HandLink
 from cell.runtime.services import Services
+from cell.runtime.tool_channels import DriverChannel, SignalChannel
 from cell.runtime.world import World
 
 log = logging.getLogger("cell")
@@ -39,22 +41,35 @@ class Devices:
                 for warning in link.status.warnings:
                     log.warning("arm '%s': %s", name, warning)
                 self.arms[name] = link
-                gripper = clients[arm.gripper_service]
-                self.hands[name] = HandLink(link, gripper, self._world, self._now, lambda: self.on_grip_change())
+                self.hands[name] = HandLink(link, self._channels(arm), self._world, self._now, self._grip_changed)
+        for hand in self.hands.values():
+            hand.ask(every_tool=True)
         self.ask(0.0)
         while any(client.busy for client in clients.values()):
             self._services.pump(0.02)
         self.update()
 
+    def _grip_changed(self) -> None:
+        self.on_grip_change()
+
+    def _channels(self, arm: Arm) -> dict[str, DriverChannel | SignalChannel]:
+        clients, lines = self._services.clients, self._services.catalogue.config.signals
+        return {
+            name: SignalChannel(each.signals, lines, clients, self._now)
+            if each.signals
+            else DriverChannel(clients[f"{arm.name}-{name}"])
+            for name, each in arm.tools.items()
+        }
+
     def activate(self, wait: Callable[[Handle[Any]], Any]) -> None:
         """Only grippers that need it, and only once the journal has shown that they are empty."""
         for name, hand in self.hands.items():
-            if not hand.state.ready:
-                log.info("activating the gripper of arm '%s'", name)
+            for tool in (tool for tool, channel in hand.channels.items() if not channel.state.ready):
+                log.info("activating the %s of arm '%s'", tool, name)
                 try:
-                    wait(hand.activate())
+                    wait(hand.activate(tool))
                 except Fault as fault:
-                    raise Fault(f"the gripper of arm '{name}': {fault}") from None
+                    raise Fault(f"the {tool} of arm '{name}': {fault}") from None
 
     def release(self, wait: Callable[[Handle[Any]], Any]) -> None:
         for link in self.arms.values():
@@ -112,8 +127,12 @@ class Devices:
 
     def scene(self) -> Scene:
         postures = {
-            name: Posture(link.status.state.joints, self.hands[name].state.width, link.ahead)
+            name: Posture(link.status.state.joints, self.hands[name].state.width, link.ahead, _named(link.arm))
             for name, link in self.arms.items()
         }
         world = self._world
         return Scene(postures, dict(world.beliefs), dict(world.doubts), world.heaps, dict(world.spreads))
+
+
+def _named(arm: Arm) -> str:
+    return "" if arm.in_use == FIRST_TOOL else arm.in_use

@@ -22,10 +22,11 @@ from cell.files.storage import bad_file
 from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_factory
 from cell.interfaces.libraries import requiring
 from cell.interfaces.services import ArmService, CameraService, GripperService, IoService, Service, Simulator
-from cell.model import CellConfig
+from cell.model import Arm, CellConfig
 from cell.model.config import SIMULATOR, Driver, Hosting, Monitoring
 from cell.progress import Work
 from cell.registry import Registry
+from cell.runtime.by_tools import ByTools
 
 STARTING = "starting the services"
 _INTERFACES: dict[str, type[Service]] = {
@@ -41,11 +42,16 @@ _LONGEST_BRAKING = 3.0
 def simulated_twin(config: CellConfig) -> CellConfig:
     """The same cell with every device simulated, and every service on this machine."""
     sim = Driver("sim")
+
+    def simulated(arm: Arm) -> Arm:
+        tools = {name: replace(each, driver=each.driver and sim) for name, each in arm.tools.items()}
+        return replace(arm, driver=sim, gripper_driver=sim, freedrive=False, tools=tools)
+
     return replace(
         config,
         monitor=Monitoring(),  # a rehearsal must not pass for the real cell
         uncalibrated=None,  # the twin is the cell as it was measured
-        arms={name: replace(arm, driver=sim, gripper_driver=sim, freedrive=False) for name, arm in config.arms.items()},
+        arms={name: simulated(arm) for name, arm in config.arms.items()},
         plcs=dict.fromkeys(config.plcs, sim),
         cameras={name: replace(camera, driver=sim) for name, camera in config.cameras.items()},
         services={name: Hosting(use=hosting.use) for name, hosting in config.services.items()},
@@ -63,6 +69,7 @@ def fingerprint(config: CellConfig) -> str:
             arm.speed,
             arm.acceleration,
         ]
+        numbers += [each.tcp_in_last for each in list(arm.tools.values())[1:]]
     numbers += [camera.camera_in_mount for camera in config.cameras.values()]
     numbers += [each for shape in config.fixed_shapes().values() for each in (shape.pose, shape.size)]
     numbers += [each for place in config.places.values() for each in (place.place_in_world, place.size)]
@@ -75,8 +82,10 @@ class Device:
     spec: DriverSpec
     owner: str  # the arm, camera or PLC in the cell file
     options: dict[str, str]
+    tool: str = ""  # a gripper's driver sees the cell with its own tool in use
 
     def open(self, config: CellConfig, simulator: Simulator | None = None) -> Any:
+        config = config.using({self.owner: self.tool}) if self.tool else config
         written = Value({key: Value(text, config.file) for key, text in self.options.items()}, config.file)
         context = DeviceContext(config, self.owner, self.options, simulator, self.spec.read_options(written))
         with requiring(self.spec.requires):
@@ -86,13 +95,18 @@ class Device:
 class Catalogue:
     def __init__(self, config: CellConfig, registry: Registry) -> None:
         self.config, self.registry = config, registry
-        entries = [(name, "arm", name, arm.driver) for name, arm in config.arms.items()]
-        entries += [(arm.gripper_service, "gripper", name, arm.gripper_driver) for name, arm in config.arms.items()]
-        entries += [(name, "camera", name, camera.driver) for name, camera in config.cameras.items()]
-        entries += [(name, "io", name, driver) for name, driver in config.plcs.items()]
+        entries = [(name, "arm", name, arm.driver, "") for name, arm in config.arms.items()]
+        entries += [
+            (f"{name}-{tool}", "gripper", name, arm.using(tool).gripper_driver, tool)
+            for name, arm in config.arms.items()
+            for tool, mounted in arm.tools.items()
+            if mounted.driver
+        ]
+        entries += [(name, "camera", name, camera.driver, "") for name, camera in config.cameras.items()]
+        entries += [(name, "io", name, driver, "") for name, driver in config.plcs.items()]
         self.devices = {
-            name: Device(registry.drivers[kind][driver.use], owner, driver.options)
-            for name, kind, owner, driver in entries
+            name: Device(registry.drivers[kind][driver.use], owner, driver.options, tool)
+            for name, kind, owner, driver, tool in entries
         }
         self.simulated = any(device.spec.simulated for device in self.devices.values())
         for name, device in self.devices.items():
@@ -156,7 +170,9 @@ class Catalogue:
                     services[name] = self._build_device(self.devices[name], services.get(SIMULATOR))
                 else:
                     with requiring((spec := self.provider(name)).requires):
-                        services[name] = load_factory(spec.factory)(self.config)
+                        several = name != SIMULATOR and any(len(arm.tools) > 1 for arm in self.config.arms.values())
+                        factory = load_factory(spec.factory)
+                        services[name] = ByTools(factory, self.config) if several else factory(self.config)
         hosted = {name: Hosted(service, self.interface(name), self._quick(name)) for name, service in services.items()}
         arms = [service for service in services.values() if isinstance(service, ArmController)]
         simulator = services.get(SIMULATOR)
@@ -189,7 +205,7 @@ class Catalogue:
             return IoController(driver)
         arm = self.config.arms[device.owner]
         if device.spec.kind == "gripper":
-            return GripperController(arm.gripper, driver, clock)
+            return GripperController(arm.using(device.tool).gripper, driver, clock)
         controller = ArmController(arm, driver, clock)
         if simulator:
             simulator.every_step(controller.cycle)

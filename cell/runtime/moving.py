@@ -6,11 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cell.control.guard import FREE_FORCE
 from cell.errors import Blocked, TaskFailure
 from cell.interfaces.services import MotionPlanner
 from cell.model import Array, Trajectory
-from cell.model.motion import Compliance
+from cell.model.motion import FREE_FORCE, Compliance
 from cell.model.scene import Sweep
 from cell.runtime.arm_link import ArmLink, Motion
 from cell.runtime.context import Context

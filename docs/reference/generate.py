@@ -8,7 +8,7 @@ import yaml
 
 from cell.cli.app import app
 from cell.cli.describe import port_text
-from cell.files import assembly, calibration, camera, cell, grasps, gripper, markers, objects, readers
+from cell.files import assembly, calibration, camera, cell, grasps, markers, objects, readers, tools
 from cell.files.storage import shipped, write_atomically
 from cell.monitoring.topics import SCHEMAS
 from cell.registry import Registry
@@ -17,7 +17,8 @@ NOTE = "Generated from the code by `python docs/reference/generate.py`."
 FILES = {
     "Assembly": assembly.FIELDS,
     "Cell": cell.FIELDS,
-    "Gripper": gripper.GRIPPER_FIELDS,
+    "Gripper": tools.tool_fields(Registry().tools["parallel"]),
+    "Suction cup": tools.tool_fields(Registry().tools["suction"]),
     "Calibration": calibration.FIELDS,
     "Camera": camera.CAMERA_FIELDS,
     "Object": objects.FIELDS,

@@ -1,6 +1,7 @@
 """Noting contacts that no plan should ever cause, and how hard parts press on each other."""
 
 import math
+import re
 from itertools import starmap
 from typing import Any
 
@@ -16,13 +17,13 @@ def touching(model: Any, data: Any, name: str) -> list[str]:
 
 
 class CollisionLog:
-    """A collision is any contact of an arm or hand, but for fingers on a part and a base on its mount."""
+    """A collision is any contact of an arm or hand, but for fingers and cups on a part and a base on its mount."""
 
     def __init__(self, model: Any, config: CellConfig, parts: list[str]) -> None:
         self._names = [model.body(body).name for body in model.geom_bodyid]
         self._part = np.array([name in parts for name in self._names], bool)
         self._robot = np.array([name.rpartition("/")[0] in config.arms for name in self._names], bool) & ~self._part
-        self._finger = self._robot & [name[:-1].endswith("/finger") for name in self._names]
+        self._finger = self._robot & [bool(re.search(r"/(finger|cup)\d+$", name)) for name in self._names]
         self.found: dict[str, None] = {}
 
     def note(self, data: Any) -> None:

@@ -1,8 +1,9 @@
-"""A simulated parallel gripper that reports its width in whole counts."""
+"""A simulated gripper with any number of fingers, that reports its width in whole counts."""
 
 from cell.interfaces import DeviceContext, GripperDriver
 from cell.model import GripperState
 from cell_sim.simulation import Simulation
+from cell_sim.tools import finger_names
 
 _RESTING_SPEED = 2e-3
 _RESTING_SECONDS = 0.041  # between two steps, so that rounding decides nothing
@@ -12,19 +13,20 @@ _SLIP_SECONDS = 0.251
 class SimGripper(GripperDriver):
     def __init__(self, context: DeviceContext) -> None:
         self._world: Simulation = context.simulator
-        self._name, self._gripper = context.name, context.config.arms[context.name].gripper
+        arm = context.config.arms[context.name]
+        self._fingers, self._gripper = finger_names(arm, arm.in_use), arm.tool
         self._world.on_reset.append(self._reset)
         self._world.every_step(self._step)
-        self._world.slips[context.name] = self._slip
+        self._world.slips.setdefault(context.name, self._slip)
         self._reset()
 
     def _reset(self) -> None:
-        model, data, first = self._world.model, self._world.data, f"{self._name}/finger0"
-        self._positions = data.qpos[model.joint(first).qposadr[0] :][:2]
-        self._speeds = data.qvel[model.joint(first).dofadr[0] :][:2]
-        self._controls = data.ctrl[model.actuator(first).id :][:2]
-        self._limits = model.actuator_forcerange[model.actuator(first).id :][:2]
-        self._drag = model.dof_damping[model.joint(first).dofadr[0] :][:2]
+        model, data, first, count = self._world.model, self._world.data, self._fingers[0], len(self._fingers)
+        self._positions = data.qpos[model.joint(first).qposadr[0] :][:count]
+        self._speeds = data.qvel[model.joint(first).dofadr[0] :][:count]
+        self._controls = data.ctrl[model.actuator(first).id :][:count]
+        self._limits = model.actuator_forcerange[model.actuator(first).id :][:count]
+        self._drag = model.dof_damping[model.joint(first).dofadr[0] :][:count]
         self._limits[:], self._drag[:] = (
             (-self._gripper.force, self._gripper.force),
             self._gripper.force / (self._gripper.speed / 2),
@@ -41,9 +43,10 @@ class SimGripper(GripperDriver):
 
     def read(self) -> GripperState:
         count = self._gripper.stroke / self._gripper.counts
-        width = min(max(round(self._positions.sum() / count), 0), self._gripper.counts) * count
+        width = min(max(round(2 * self._positions.mean() / count), 0), self._gripper.counts) * count
         moving = self._world.now() - self._moved < _RESTING_SECONDS
         pressing = self._controls.sum() < self._positions.sum() and width > self._wanted + 1.5 * count
+        pressing |= self._wanted >= self._gripper.stroke and width < self._wanted - 1.5 * count  # from inside
         # A part that settles between pressing fingers is still gripped.
         self._gripping = bool(pressing and (self._gripping or not moving))
         return GripperState(width, moving, self._gripping)

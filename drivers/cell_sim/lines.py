@@ -1,7 +1,8 @@
-"""Simulated digital lines. No line is there to answer, so each input is on and off in turn, and every wait ends."""
+"""Simulated digital lines, wired to the tools. Other inputs are on and off in turn, so that every wait ends."""
 
 from cell.interfaces import DeviceContext, IoDriver
 from cell_sim.simulation import Simulation
+from cell_sim.suction import SimCup, cups_of
 
 _HALF_PERIOD = 0.5
 
@@ -12,14 +13,27 @@ class SimIo(IoDriver):
         self._outputs: dict[int, bool] = {}
         self._began = self._world.now()
         self._world.on_reset.append(self._restart)
+        self._valves: dict[int, list[SimCup]] = {}
+        self._switches: dict[int, list[SimCup]] = {}
+        lines = context.config.signals
+        for arm, name in [(each, name) for each in context.config.arms.values() for name in each.tools]:
+            if signals := arm.tools[name].signals:
+                for wired, line in ((self._valves, lines[signals.grip]), (self._switches, lines[signals.held])):
+                    if line.device == context.name:
+                        wired[line.number] = cups_of(self._world, arm, name)
 
     def _restart(self) -> None:
         self._began = self._world.now()
+        self._outputs = {number: value for number, value in self._outputs.items() if number not in self._valves}
 
     def read_signal(self, number: int, output: bool) -> bool:
         if output:
             return self._outputs.get(number, False)
+        if number in self._switches:
+            return all(cup.holds for cup in self._switches[number])
         return int((self._world.now() - self._began + 1e-6) / _HALF_PERIOD) % 2 == 0
 
     def write_signal(self, number: int, value: bool) -> None:
         self._outputs[number] = value
+        for cup in self._valves.get(number, []):
+            cup.on = value

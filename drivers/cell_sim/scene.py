@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import mujoco
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import mass_of, solid_of
-from cell.model import Arm, Array, CellConfig, Mesh, Part, Pose
+from cell.model import Arm, Array, CellConfig, Mesh, Part
 from cell.model.part import LOOSE
 from cell.model.robot import Shape
+from cell_sim.bodies import placed, set_inertia, with_volume
+from cell_sim.bodies import quaternion as quaternion
 from cell_sim.convex import decompose
 from cell_sim.efforts import joint_efforts
+from cell_sim.tools import add_tools
 
 if TYPE_CHECKING:
     from cell_sim.holding import Holder
@@ -22,10 +24,8 @@ if TYPE_CHECKING:
 TIMESTEP = 0.002
 SERVO_STIFFNESS = 200.0  # per radian, as a multiple of the joint's greatest torque
 SERVO_LAG = 0.012  # damping over stiffness, in seconds
-FINGER_MASS = 0.04
 _FRICTION = 0.4
 _NET_FORCE = 3  # MuJoCo's code for summing the contacts
-SOFT = (0.98, 0.999, 0.0005, 0.5, 2)  # between stiffer fingers, a part jitters and walks by a millimetre
 _PART_COLORS = [(230, 126, 34), (46, 134, 222), (39, 174, 96), (192, 57, 43), (142, 68, 173), (241, 196, 15)]
 
 _UNPAINTED = (105, 108, 114)
@@ -80,28 +80,6 @@ def joint_names(config: CellConfig, arm: Arm) -> list[str]:
     return [f"{owner if index <= arm.torso else arm.name}/joint{index}" for index in range(1, len(arm.home) + 1)]
 
 
-def quaternion(pose: Pose) -> Array:
-    return Rotation.from_matrix(pose[:3, :3]).as_quat(scalar_first=True)
-
-
-def _placed(pose: Pose) -> dict[str, Array]:
-    return {"pos": pose[:3, 3], "quat": quaternion(pose)}
-
-
-def _with_volume(corners: Array) -> Array:
-    """A flat mesh has no hull."""
-    _, spread, axes = np.linalg.svd(corners - corners.mean(axis=0), full_matrices=False)
-    return corners if spread[-1] > 1e-5 * spread[0] else np.vstack([corners, corners + 1e-4 * axes[-1]])
-
-
-def set_inertia(body: Any, mass: float, center: Array, inertia: Array) -> None:
-    moments, axes = np.linalg.eigh(inertia)
-    moments = np.maximum(moments, mass * 1e-8)
-    moments[2] = min(moments[2], moments[0] + moments[1])  # URDFs do not always keep this law
-    body.explicitinertial, body.mass, body.ipos, body.inertia = True, mass, center, moments
-    body.iquat = quaternion(axes * np.linalg.det(axes))
-
-
 class Builder:
     def __init__(self) -> None:
         self.spec = spec = mujoco.MjSpec()
@@ -126,10 +104,10 @@ class Builder:
         mesh = shape_mesh(shape)
         self.visuals.append(Visual(body.name, mesh, color))
         if shape.kind == "mesh":
-            return self._add_hull(body, _with_volume(mesh.vertices))
+            return self._add_hull(body, with_volume(mesh.vertices))
         kind = {"box": _Geom.mjGEOM_BOX, "cylinder": _Geom.mjGEOM_CYLINDER, "sphere": _Geom.mjGEOM_SPHERE}[shape.kind]
         size = shape.size[[0, 2, 1]] if shape.kind == "cylinder" else shape.size
-        return body.add_geom(name=name, type=kind, size=size / 2, **_placed(shape.pose))
+        return body.add_geom(name=name, type=kind, size=size / 2, **placed(shape.pose))
 
     def _add_hull(self, body: Any, corners: Array) -> Any:
         mesh = self.spec.add_mesh(name=f"hull{len(self.spec.meshes)}", uservert=corners.ravel())
@@ -142,10 +120,12 @@ class Builder:
         set_inertia(body, mass, solid.center_of_mass, mass * solid.inertia_per_kg)
         self.add_pieces(body, part.mesh, pieces, color)
 
-    def add_pieces(self, body: Any, mesh: Mesh, pieces: list[Array], color: tuple[int, int, int]) -> None:
-        for piece in pieces:
-            self._add_hull(body, piece)
+    def add_pieces(self, body: Any, mesh: Mesh, pieces: list[Array], color: tuple[int, int, int]) -> list[Any]:
         self.visuals.append(Visual(body.name, mesh, color))
+        return [self._add_hull(body, piece) for piece in pieces]
+
+    def add_visual(self, body: Any, shape: Shape, color: tuple[int, int, int]) -> None:
+        self.visuals.append(Visual(body.name, shape_mesh(shape), color))
 
     def add_force_sensor(self, first: str, second: str) -> None:
         body = mujoco.mjtObj.mjOBJ_BODY
@@ -165,12 +145,14 @@ class Builder:
             joint = arm.chain.joints[index - 1] if index else None
             pose = joint.joint_in_parent if joint else arm.base_in_world
             # A robot's controller carries its own weight, and that of the hand.
-            body = body.add_body(name=f"{arm.name}/link{index}", gravcomp=1, **_placed(pose))
+            body = body.add_body(name=f"{arm.name}/link{index}", gravcomp=1, **placed(pose))
             bodies.append(body.name)
             set_inertia(body, max(link.mass, 0.05), link.center_of_mass, link.inertia + 1e-5 * np.eye(3))
             for shape in link.shapes:
                 color = (125, 173, 204) if index % 2 else (214, 217, 220)
-                if shape.kind == "mesh" and arm.torso >= max(index, 1):  # its hull would fill the room that its arms use
+                if shape.kind == "mesh" and arm.torso >= max(
+                    index, 1
+                ):  # its hull would fill the room that its arms use
                     self.add_pieces(
                         body, mesh := shape_mesh(shape), decompose(mesh, np.zeros((0, 3)), LOOSE).pieces, color
                     )
@@ -185,7 +167,7 @@ class Builder:
                 # that only after the contacts are solved, so a gripped part would outrun the hand and creep.
                 added.armature = 0.01 * effort + TIMESTEP * stiffness * SERVO_LAG
                 self.add_servo(name, stiffness, stiffness * SERVO_LAG, effort)
-        self._add_hand(arm, body)
+        add_tools(self, arm, body)
         # MuJoCo takes a link as its convex hull, and the hulls of an arm's near links overlap.
         bodies += [f"{arm.name}/hand"]
         for pair in combinations(range(len(bodies)), 2):
@@ -197,38 +179,3 @@ class Builder:
         servo = self.spec.add_actuator(name=joint, target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)
         servo.set_to_position(kp=stiffness, kv=damping)
         servo.forcelimited, servo.forcerange = True, (-most, most)
-
-    def _add_hand(self, arm: Arm, last_link: Any) -> None:
-        gripper, name = arm.gripper, arm.name
-        tcp_in_last = arm.chain.flange_in_last @ gripper.tcp_in_flange
-        hand = last_link.add_body(name=f"{name}/hand", gravcomp=1, **_placed(tcp_in_last))
-        mass, shape = max(gripper.mass - 2 * FINGER_MASS, 0.01), gripper.body()
-        set_inertia(hand, mass, shape.pose[:3, 3], mass * np.diag(shape.size @ shape.size - shape.size**2) / 12)
-        self.add_shape(hand, shape, (52, 55, 60))
-        hand.add_site(name=f"{name}/tcp")
-        for kind, sensor in (
-            (mujoco.mjtSensor.mjSENS_FORCE, "force"),
-            (mujoco.mjtSensor.mjSENS_TORQUE, "torque"),
-        ):
-            self.spec.add_sensor(
-                name=f"{name}/{sensor}", type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=f"{name}/tcp"
-            )
-        for index, shape in enumerate(gripper.fingers(0.0)):
-            finger = hand.add_body(name=f"{name}/finger{index}", gravcomp=1)
-            set_inertia(finger, FINGER_MASS, shape.pose[:3, 3], 1e-5 * np.eye(3))
-            slide = finger.add_joint(name=finger.name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1 - 2 * index, 0, 0))
-            slide.range, slide.limited, slide.armature = (0, gripper.stroke / 2), True, 2.0
-            slide.solref_limit, slide.solimp_limit = (
-                self.spec.default.geom.solref,
-                SOFT,
-            )
-            # The drive's drag sets the speed, and its force limit the grip.
-            slide.damping = np.array([gripper.force / (gripper.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
-            self.add_servo(finger.name, gripper.force / 1e-3, 0, gripper.force)
-            pad = self.add_shape(finger, shape, (150, 154, 160))
-            pad.solimp = SOFT
-            pad.priority, pad.condim, pad.friction = 1, 4, (gripper.friction, 0.003, 0.0001)
-        self.spec.add_exclude(bodyname1=f"{name}/finger0", bodyname2=f"{name}/finger1")
-        rack = self.spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=f"{name}/finger0", name2=f"{name}/finger1")
-        rack.data[:5] = (0, 1, 0, 0, 0)
-        rack.solref, rack.solimp = self.spec.default.geom.solref, SOFT

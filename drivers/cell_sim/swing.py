@@ -11,6 +11,7 @@ import mujoco
 import numpy as np
 
 from cell.model import CellConfig
+from cell_sim.tools import cup_names, finger_names
 
 _SWINGING = 0.05  # rad/s; below this the term is negligible
 
@@ -19,7 +20,8 @@ class Swing:
     def __init__(self, model: Any, data: Any, config: CellConfig, parts: list[str]) -> None:
         self._model, self._data = model, data
         self._part = np.isin(model.geom_bodyid, [model.body(name).id for name in parts])
-        fingers = [model.body(f"{arm}/finger0").id for arm in config.arms]
+        tools = [finger_names(arm, tool) + cup_names(arm, tool) for arm in config.arms.values() for tool in arm.tools]
+        fingers = [model.body(names[0]).id for names in tools]
         self._finger = np.isin(model.geom_bodyid, fingers)
         self._grips: list[tuple[int, int, slice]] = []
         self._rates, self._wanted = np.zeros((6, model.nv)), np.zeros(model.nv)

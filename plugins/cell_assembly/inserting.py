@@ -3,11 +3,11 @@
 import numpy as np
 
 from cell import TaskFailure
+from cell.interfaces.tools import OVERSHOOT
 from cell.model import Array, Step
 from cell.model.pose import shifted, spun
 from cell_assembly.interface import AssemblyPlanner, Touch
 from cell_assembly.pressing import Presser
-from cell_grasping.interface import OVERSHOOT
 
 _GUESSES = 1500
 _MOST_TOUCHES, _MOST_JAMS = 30, 3

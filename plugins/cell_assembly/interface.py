@@ -5,8 +5,8 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces import Service
+from cell.interfaces.grasping import Destination
 from cell.model import Array, Assembly, Grasp, Part, Pose, Scene, Step
-from cell_grasping.interface import Destination
 
 PUSH = 12.0  # newtons, with which a part is slid in and pressed on its seat
 

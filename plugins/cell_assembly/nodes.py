@@ -8,16 +8,16 @@ import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
+from cell.interfaces.grasping import Destination
 from cell.model import Array, Assembly, Part, Pose, Step, invert
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
+from cell.skills import manipulation as grasping
+from cell.skills.moves import area_views, stand_down
+from cell.skills.standby import parked_scene
 from cell_assembly.inserting import work_in
 from cell_assembly.interface import AssemblyPlanner, Hold, Way
 from cell_assembly.pressing import Presser
-from cell_grasping import handling as grasping
-from cell_grasping.interface import Destination
-from cell_motion.moves import area_views, stand_down
-from cell_motion.staying import parked_scene
 from cell_regrasp import nodes as regrasp
 from cell_regrasp.interface import Goal
 from cell_vision.nodes import area_named

@@ -13,9 +13,10 @@ from cell import TaskFailure
 from cell.model import Array, Pose, invert
 from cell.model.motion import HELD, Compliance
 from cell.model.pose import shifted, transform_points, turn_about_z
+from cell.skills.compliance import yielding
+from cell.skills.manipulation import bearable
+from cell.skills.moves import plan_line
 from cell_assembly.interface import PUSH, Touch, Way
-from cell_grasping.yielding import yielding
-from cell_motion.moves import plan_line
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -60,6 +61,7 @@ class Presser:
     async def press(self, until: float, sliding: bool) -> Touch | None:
         """None if nothing stops the part before it is `until` short of the seat. `sliding` lets it tilt."""
         cell, (force, speed), distance = self.cell, _SLIDING if sliding else _PROBING, self.short - until
+        force = bearable(cell, self.arm, force)
         end = shifted(self.tip_in_seat, (0, 0, distance))
         await plan_line(cell, self.arm, self._tcp_at(end), speed, self.touching)  # checks and reserves the way
         seconds, touch = distance / (_SLOWEST * speed) + 1, None

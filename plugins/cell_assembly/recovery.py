@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
+from cell.interfaces.grasping import GraspPlanner
+from cell.interfaces.tools import GAPS
 from cell.model import Part
-from cell_grasping import handling as grasping
-from cell_grasping.interface import GAPS, GraspPlanner
-from cell_motion.moves import go_home
-from cell_motion.staying import lingering, parked_scene, stay_of
+from cell.skills import manipulation as grasping
+from cell.skills.moves import go_home
+from cell.skills.standby import lingering, parked_scene, stay_of
 from cell_regrasp import nodes as regrasp
 from cell_regrasp.interface import Goal, RegraspPlanner
 from cell_vision.nodes import area_named, require_loose
@@ -25,12 +26,11 @@ async def free_hands(cell: Cell) -> None:
     await cell.settle()
     for arm in sorted(cell.config.arms, key=lambda arm: cell.holding(arm) is not None):
         if (held := cell.holding(arm)) and cell.world.other_holder(held.part.name) == arm:
-            opening = min(cell.scene().arms[arm].width + 2 * GAPS[1], cell.config.arms[arm].gripper.stroke)
-            await grasping.let_go(cell, arm, opening)
+            await grasping.let_go(cell, arm, grasping.release_width(cell, arm, GAPS[1]))
         if not cell.holding(arm) and arm not in lingering(cell):
             await go_home(cell, arm)
             if cell.is_gripping(arm) or not stay_of(cell):
-                await cell.open_hand(arm, cell.config.arms[arm].gripper.stroke)
+                await cell.open_hand(arm, cell.config.arms[arm].tool.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
             await _put_down_anyhow(cell, arm, held.part, area_named(cell, None))

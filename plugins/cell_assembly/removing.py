@@ -8,16 +8,17 @@ from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import mass_of
+from cell.interfaces.grasping import LIFT, Destination
+from cell.interfaces.tools import OVERSHOOT
 from cell.model import Assembly, Belief, CellConfig, Grasp, Mesh, Part, Pose, Scene, invert
+from cell.model.grasps import Grasps
 from cell.model.pose import angle_between, shifted
 from cell_assembly.interface import Hold, Removal
-from cell_grasping.antipodal import find_grasps
-from cell_grasping.grasps import Grasps
-from cell_grasping.interface import LIFT, OVERSHOOT, Destination
 from cell_grasping.picking import Approach, approaches, room_to_pick, room_to_put
 from cell_grasping.putting import Rejections, back_off
 from cell_grasping.resting import free_spots, put_down_at
 from cell_grasping.room import Surroundings
+from cell_grasping.synthesis import find_grasps
 from cell_motion.motions import Motions
 
 _MOST_GRASPS, _MOST_SPOTS = 40, 12
@@ -40,8 +41,8 @@ def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: lis
         slid = None if gripped.name == assembly.base.name else gripped.name
         poses = [pose for pose in spots.poses if not slid or angle_between(pose, base.part_in_world) < _UNTURNED]
         for grasp in _grasps(config, scene, arm, gripped, base):
-            gripper, one = config.arms[arm].gripper, Grasps.of(grasp)
-            roomy = [pose for pose in poses if room_to_put(around, gripper, one, pose, spots.direction)[0]]
+            tool, one = config.arms[arm].tool, Grasps.of(grasp)
+            roomy = [pose for pose in poses if room_to_put(around, tool, one, pose, spots.direction)[0]]
             for approach in approaches(config, merged, arm, whole.name, grasp, rejections) if roomy else ():
                 for pose in roomy[:: len(roomy) // _MOST_SPOTS + 1]:
                     with rejections.noting():
@@ -53,9 +54,9 @@ def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: lis
 
 def _grasps(config: CellConfig, scene: Scene, arm: str, part: Part, base: Belief) -> Iterator[Grasp]:
     """Of one member, clear of the others, in the base's frame. The most upright come first."""
-    gripper, pose = config.arms[arm].gripper, scene.parts[part.name].part_in_world
-    grasps = find_grasps(part, gripper)
-    grasps = grasps[room_to_pick(Surroundings(config, scene, part.name), gripper, grasps, pose)]
+    tool, pose = config.arms[arm].tool, scene.parts[part.name].part_in_world
+    grasps = find_grasps(part, tool)
+    grasps = grasps[room_to_pick(Surroundings(config, scene, part.name), tool, grasps, pose)]
     for index in np.argsort(grasps.poses[:, :3, 2] @ pose[2, :3] - grasps.qualities, kind="stable")[:_MOST_GRASPS]:
         yield replace(grasps.one(index), tcp_in_part=invert(base.part_in_world) @ pose @ grasps.poses[index])
 
@@ -74,6 +75,6 @@ def _rehearse(
     for tcp in [*path, shifted(ends[1], (0, 0, -OVERSHOOT))]:
         joints = carrying.line(joints, tcp, destination.touching)[-1]
     left = replace(holding, parts=scene.parts | {whole.name: Belief(whole, destination.poses[0])})
-    back_off(config, left, arm, carrying.line(joints, ends[1], destination.touching)[-1])
+    back_off(config, left, arm, carrying.line(joints, ends[1], destination.touching)[-1], holding.parts[whole.name])
     approach.motions.to_any(approach.before[None])
     return path

@@ -5,12 +5,12 @@ from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of
+from cell.interfaces.grasping import Destination
 from cell.model import Array, Assembly, Belief, CellConfig, Pose, Scene, Step
 from cell.model.pose import transform_points
 from cell_assembly import opening, removing, steadying
 from cell_assembly.doubts import unsureness
 from cell_assembly.interface import AssemblyPlanner, Clue, Hold, Removal, Touch, Way
-from cell_grasping.interface import Destination
 from cell_motion.motions import arm_models
 
 _FROM_ABOVE = np.arctan(steadying.TABLE_FRICTION)  # beyond this, the push slides a loose base along the table

@@ -5,18 +5,17 @@ from scipy.spatial import ConvexHull
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import mass_of, solid_of
+from cell.interfaces.grasping import STANDOFF, Destination
+from cell.interfaces.tools import GAPS
 from cell.model import Array, Belief, CellConfig, Mesh, Scene, Step, invert
 from cell.model.pose import shifted, transform_points
 from cell_assembly.interface import PUSH, Hold, Way
-from cell_grasping.antipodal import find_grasps
-from cell_grasping.clipping import box_tree
-from cell_grasping.hand import hand_of, hands_meet
-from cell_grasping.interface import GAPS, STANDOFF, Destination
 from cell_grasping.picking import approaches, room_to_pick
 from cell_grasping.putting import Rejections, plan_put
 from cell_grasping.room import Surroundings
+from cell_grasping.synthesis import find_grasps
 from cell_precision.search import present_grasp
-from cell_regrasp.handover import APART, swept_hand
+from cell_regrasp.handover import APART
 
 TABLE_FRICTION = 0.25  # the least to count on
 _GRAVITY = 9.81
@@ -47,13 +46,12 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
     if not (alone := plan_put(config, scene, inserter, destination, rejections)):
         raise rejections.cannot_bring(f"'{inserter}'", "the part", destination, "this grasp does not serve")
     base_in_world, tcp = scene.parts[name].part_in_world, alone[0].tcp_in_world
-    busy = box_tree(_busy_space(config, scene, step, inserter, destination, tcp).triangles)
+    busy = _busy_space(config, scene, step, inserter, destination, tcp)
     for arm in arms:
-        gripper = config.arms[arm].gripper
-        grasps = find_grasps(step.base, gripper)
-        grasps = grasps[room_to_pick(Surroundings(config, scene, name), gripper, grasps, base_in_world)]
-        poses = invert(tcp) @ base_in_world @ grasps.poses
-        grasps = grasps[~hands_meet(busy, hand_of(gripper), poses, grasps.widths, grasps.openings, APART)]
+        tool = config.arms[arm].tool
+        grasps = find_grasps(step.base, tool)
+        grasps = grasps[room_to_pick(Surroundings(config, scene, name), tool, grasps, base_in_world)]
+        grasps = grasps[~tool.meets(busy, grasps.moved(invert(tcp) @ base_in_world), APART)]
         # A hand that comes from its own arm's side keeps that arm away from the other.
         side = config.arms[inserter].root_in_world[:3, 3] - config.arms[arm].root_in_world[:3, 3]
         merits = grasps.qualities + (base_in_world @ grasps.poses)[:, :3, 2] @ side / np.linalg.norm(side)
@@ -69,6 +67,8 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
 def _busy_space(config: CellConfig, scene: Scene, step: Step, arm: str, destination: Destination, tcp: Array) -> Mesh:
     """The inserting hand and its part along their way in, in the frame of the TCP at the seat."""
     grasp = present_grasp(scene, step.part.name, GAPS[0])
-    both = Mesh.joined([swept_hand(config.arms[arm].gripper, grasp), step.part.mesh.moved(invert(grasp.tcp_in_part))])
+    both = Mesh.joined(
+        [config.arms[arm].tool.swept(grasp.width, grasp.opening), step.part.mesh.moved(invert(grasp.tcp_in_part))]
+    )
     backs = np.outer(np.linspace(0, destination.depth + STANDOFF, 4), destination.direction @ tcp[:3, :3])
     return Mesh.joined([Mesh(both.vertices - back, both.faces) for back in backs])

@@ -9,10 +9,10 @@ from cell import TaskFailure
 from cell.interfaces import MotionPlanner, Port, action, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell.model import Array, Frame, Part, Scene
+from cell.model.grasps import HALF_TURN
+from cell.skills.moves import go_home, move_to_joints
 from cell_calibration.interface import THICKNESS, Board, BoardService, Corners
 from cell_calibration.layout import on_the_area
-from cell_grasping.grasps import HALF_TURN
-from cell_motion.moves import go_home, move_to_joints
 from cell_vision.exposing import MANY, Exposure
 
 if TYPE_CHECKING:

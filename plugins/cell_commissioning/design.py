@@ -9,10 +9,11 @@ from msgspec.structs import replace
 from cell.errors import InputError
 from cell.files.arms import URDF_FILE
 from cell.files.document import Value
-from cell.files.gripper import GRIPPER_FILE, load_gripper
+from cell.files.tools import TOOL_FILE
 from cell.files.urdf.description import load_description
-from cell.model import Arm, Array, CellConfig, Chain, Gripper
+from cell.model import Arm, Array, CellConfig, Chain
 from cell.model.config import Driver
+from cell.model.tool import MountedTool, ToolModel
 from cell.progress import Work
 from cell.registry import Registry
 from cell_commissioning.cameras import height_over, with_cameras
@@ -38,12 +39,14 @@ class Design:
 def design_cell(robot: str, xacro_args: dict[str, str], flanges: list[str], gripper: str) -> Design:
     offered = None if Path(robot).is_file() else Registry().robots.get(robot)
     urdf = offered.urdf if offered else URDF_FILE.read(Value(robot, "--robot", 0))
-    hand = GRIPPER_FILE.read(Value(gripper, "--gripper", 0))
+    hand = TOOL_FILE.read(Value(gripper, "--gripper", 0))
+    if not (tool := Registry().load_tool(hand)).tool.mechanism.fingers:
+        raise InputError(f"--gripper: the {tool.name} has no fingers; add it to the new cell file under `tools:`")
     with Work(f"reading {urdf.name} and its meshes"):
         found = find_limbs(load_description(urdf, xacro_args), flanges)
         names = {1: ["arm"], 2: ["left", "right"]}.get(len(found)) or [f"arm{n + 1}" for n in range(len(found))]
         limbs = dict(zip(names, found, strict=True))
-        arms = _arms({name: limb.chain for name, limb in limbs.items()}, load_gripper(hand))
+        arms = _arms({name: limb.chain for name, limb in limbs.items()}, tool)
     with Work("finding where the robot reaches"):
         survey = Survey([ArmModel(arm) for arm in arms.values()])
         if not (stand := survey.best_stand()) or not (places := choose_places(survey, stand)):
@@ -62,16 +65,28 @@ def _as_named(given: str, path: Path) -> Path | str:
     return path if Path(given).expanduser().is_file() else given
 
 
-def _arms(chains: dict[str, Chain], gripper: Gripper) -> dict[str, Arm]:
+def _arms(chains: dict[str, Chain], tool: ToolModel) -> dict[str, Arm]:
     """At the origin, with a home in the middle of each joint's range, or at zero where that is near the middle."""
     shared = set.intersection(*({joint.name for joint in chain.joints} for chain in chains.values()))
     arms = {}
     for name, chain in chains.items():
         lower, upper = np.array([(joint.lower, joint.upper) for joint in chain.joints]).T
         home = np.where(np.abs(lower + upper) < (upper - lower) / 2, 0.0, ((lower + upper) / 2).round(2))
-        arm = Arm(name, chain, np.eye(4), home, gripper, Driver("sim"), Driver("sim"), _SPEED, _ACCELERATION, _BRAKING)
+        arm = Arm(
+            name,
+            chain,
+            np.eye(4),
+            home,
+            tool.tool.as_gripper,
+            Driver("sim"),
+            Driver("sim"),
+            _SPEED,
+            _ACCELERATION,
+            _BRAKING,
+        )
+        tools = {arm.in_use: MountedTool(tool, chain.flange_in_last, arm.gripper_driver)}
         mates = [other for other in chains if other != name]
-        arms[name] = replace(arm, mates=mates, torso=len(shared) if mates else 0)
+        arms[name] = replace(arm, mates=mates, torso=len(shared) if mates else 0, tools=tools)
     return arms
 
 

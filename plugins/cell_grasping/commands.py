@@ -26,33 +26,33 @@ def grasps(
         from cell.cli import inputs
 
         inputs.check_picture("--plot", plot)
-        part, hand = inputs.read_part(mesh, unit), inputs.read_gripper(gripper, config)
-        from cell_grasping.antipodal import compile_kernels, plan_grasps
+        part, tool = inputs.read_part(mesh, unit), inputs.read_tool(gripper, config)
         from cell_grasping.picking import no_grasp_fits
+        from cell_grasping.synthesis import allowed_in_order
 
-        compile_kernels(hand)
+        tool.warm_up()
         began = time.perf_counter()
-        found = plan_grasps(part, hand)
+        found = allowed_in_order(part, tool, tool.find_grasps(part))
         seconds, each = time.perf_counter() - began, [found.one(index) for index in range(len(found))]
         if plot:
             from cell_grasping.plots import plot_grasps
 
-            plot_grasps(plot, part, hand, found)
+            plot_grasps(plot, part, tool, found)
         if as_json:
             rows = [
                 {"tcp_in_part": g.tcp_in_part.tolist(), "width": g.width, "opening": g.opening, "quality": g.quality}
                 for g in each
             ]
-            print_json({"part": part.name, "gripper": hand.name, "seconds": seconds, "grasps": rows})
+            print_json({"part": part.name, "gripper": tool.name, "seconds": seconds, "grasps": rows})
         elif each:
-            print_lines(f"{len(each)} grasps of '{part.name}' by the {hand.name}, in {seconds:.2f} s. The best:")
+            print_lines(f"{len(each)} grasps of '{part.name}' by the {tool.name}, in {seconds:.2f} s. The best:")
             print("  quality  width mm  TCP in the part, mm       approach")
             for grasp in each[:_SHOWN]:
                 where = " ".join(f"{value * 1000:7.1f}" for value in grasp.tcp_in_part[:3, 3])
                 way = " ".join(f"{round(value, 2) + 0:5.2f}" for value in grasp.tcp_in_part[:3, 2])
                 print(f"  {grasp.quality:7.2f}  {grasp.width * 1000:8.1f}  {where}   {way}")
         if not each:
-            log.error("%s", no_grasp_fits(part, hand))
+            log.error("%s", no_grasp_fits(part, tool))
             leave(1)
 
 

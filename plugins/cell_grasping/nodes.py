@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from cell.interfaces import Port, action
 from cell.model import Part, Pose
-from cell_grasping.handling import (
+from cell.skills.manipulation import (
     ARM,
     GRASP,
+    TOOL,
     USED,
     USES,
     located,
@@ -28,14 +29,17 @@ if TYPE_CHECKING:
     ARM,
     Port("for", "area or pose", "Where it is to be placed, so that the grasp serves there too.", default=None),
     GRASP,
+    TOOL,
     USED,
     uses=USES,
 )
-async def pick(cell: Cell, part: Part, arm: str | None, grasp: str | None, **goal: str | Pose | None) -> dict[str, Any]:
-    """Grasp a part and lift it. Fails unless the fingers stop at the part's width."""
+async def pick(
+    cell: Cell, part: Part, arm: str | None, grasp: str | None, tool: str | None, **goal: str | Pose | None
+) -> dict[str, Any]:
+    """Grasp a part and lift it. Fails unless the fingers stop at the part's width, or the cup seals."""
     located(cell, part)
     destination = None if goal["for"] is None else await resting_place(cell, part, goal["for"])
-    return {"used": await pick_up(cell, part, await plan_pick_up(cell, part, arm, destination, grasp))}
+    return {"used": await pick_up(cell, part, await plan_pick_up(cell, part, arm, destination, grasp, tool))}
 
 
 @action(

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from msgspec.structs import replace
 
 from cell.errors import TaskFailure
-from cell.model import Array, Belief, CellConfig, Grasp, Gripper, Part, Pose, Scene, invert
+from cell.interfaces.grasping import LIFT, Destination, PickPlan
+from cell.interfaces.tools import OVERSHOOT, RETREAT, SEEKING, Tool
+from cell.model import Array, Belief, CellConfig, Grasp, Part, Pose, Scene, invert
+from cell.model.grasps import Grasps
 from cell.model.pose import shifted
 from cell_grasping.allowed import in_every_form, taught_grasps
-from cell_grasping.antipodal import find_grasps
-from cell_grasping.grasps import HALF_TURN, Grasps
-from cell_grasping.interface import LIFT, OVERSHOOT, RETREAT, Destination, PickPlan
 from cell_grasping.putting import Rejections, equal_poses, plan_put, with_arm
 from cell_grasping.room import Surroundings
+from cell_grasping.synthesis import fallback_grasps, find_grasps
 from cell_motion.motions import TOUCHING, Motions
 
 _MOST_GRASPS = 60
@@ -47,16 +49,19 @@ def approaches(
     rejections: Rejections,
     retreat: float = RETREAT,
 ) -> Iterator[Approach]:
-    """The ways into one grasp, with either finger on either side, nearest first."""
+    """The ways into one grasp, at each of the tool's equal turns, nearest first."""
     joints, part_in_world = scene.arms[arm].joints, scene.parts[part].part_in_world
     reaching, options = Motions(config, with_arm(scene, arm, joints, grasp.opening), arm), []
-    for tcp_in_part in (grasp.tcp_in_part, grasp.tcp_in_part @ HALF_TURN):
+    for tcp_in_part in (grasp.tcp_in_part @ turn for turn in config.arms[arm].tool.equal_turns):
         tcp_in_world = part_in_world @ tcp_in_part
         starts = reaching.kinematics.solve(shifted(tcp_in_world, -retreat * tcp_in_world[:3, 2]), joints)
         options += [(start, tcp_in_part) for start in rejections.sift(reaching, starts)[:_BRANCHES]]
     for start, tcp_in_part in sorted(options, key=lambda option: float(np.abs(option[0] - joints).max())):
         with rejections.noting():
             gripping = reaching.line(start, part_in_world @ tcp_in_part)[-1]
+            if reaching.arm.tool.contact_force:  # it goes on until it touches
+                tcp_in_world = part_in_world @ tcp_in_part
+                reaching.line(gripping, shifted(tcp_in_world, SEEKING * tcp_in_world[:3, 2]))
             yield Approach(replace(grasp, tcp_in_part=tcp_in_part), start, gripping, reaching)
 
 
@@ -69,18 +74,17 @@ def lift(config: CellConfig, scene: Scene, arm: str) -> tuple[Scene, Pose, list[
     return with_arm(scene, arm, joints, scene.arms[arm].width, held), lifted, touching
 
 
-def room_to_pick(around: Surroundings, gripper: Gripper, grasps: Grasps, part_in_world: Pose) -> Array:
-    return around.has_room(gripper, grasps, shifted(part_in_world, (0, 0, -_ERROR)))
+def room_to_pick(around: Surroundings, tool: Tool, grasps: Grasps, part_in_world: Pose) -> Array:
+    return around.has_room(tool, grasps, shifted(part_in_world, (0, 0, -_ERROR)))
 
 
-def room_to_put(around: Surroundings, gripper: Gripper, grasps: Grasps, pose: Pose, direction: Array) -> Array:
-    return around.has_room(gripper, grasps, shifted(pose, OVERSHOOT * direction))
+def room_to_put(around: Surroundings, tool: Tool, grasps: Grasps, pose: Pose, direction: Array) -> Array:
+    return around.has_room(tool, grasps, shifted(pose, OVERSHOOT * direction))
 
 
-def no_grasp_fits(part: Part, gripper: Gripper) -> TaskFailure:
+def no_grasp_fits(part: Part, tool: Tool) -> TaskFailure:
     where = " outside its `keep_off` boxes" * bool(part.keep_off)
-    cause = f"the {gripper.name} opens {gripper.stroke * 1000:.0f} mm and grips with {gripper.force:.0f} N"
-    return TaskFailure(f"no grasp fits '{part.name}': it has no opposed faces{where} that would hold, and {cause}")
+    return TaskFailure(f"no grasp fits '{part.name}'{where}: {tool.why_no_grasp(part)}")
 
 
 def no_grasp_as_it_lies(name: str) -> TaskFailure:
@@ -97,8 +101,8 @@ def plan_pick(
         return max(float(np.linalg.norm(spot[:3, 3] - config.arms[arm].root_in_world[:3, 3])) for spot in spots)
 
     picker = _Picker(config, scene, belief, destination, taught)
-    for arm in sorted(arms, key=remoteness):
-        grasps = picker.candidates(config.arms[arm].gripper)
+    for fallback, arm in product((False, True)[: 1 if taught else 2], sorted(arms, key=remoteness)):
+        grasps = picker.candidates(config.arms[arm].tool, fallback)
         for index in range(min(len(grasps), _MOST_GRASPS)):
             if plan := picker.try_grasp(arm, grasps.one(index)):
                 return plan
@@ -115,21 +119,22 @@ class _Picker:
         self._around, self._rejections = Surroundings(config, scene, belief.part.name), Rejections()
         self._fitting = self._free_here = self._shared = self._picked = 0
 
-    def candidates(self, gripper: Gripper) -> Grasps:
+    def candidates(self, tool: Tool, fallback: bool) -> Grasps:
         """Grasps that leave room for the hand both here and at the destination, best first."""
         part, part_in_world = self._belief.part, self._belief.part_in_world
-        grasps = (
-            in_every_form(part, taught_grasps(part, gripper, self._taught))
-            if self._taught
-            else find_grasps(part, gripper)
-        )
+        if self._taught:
+            grasps = in_every_form(part, taught_grasps(part, tool, self._taught))
+        else:
+            grasps = find_grasps(part, tool)
+        if fallback:  # only for a part that has no other grasp as it lies, for a regrasp is surer
+            grasps = grasps[:0] if self._free_here else fallback_grasps(part, tool)
         self._fitting += len(grasps)
-        grasps = grasps[room_to_pick(self._around, gripper, grasps, part_in_world)]
+        grasps = grasps[room_to_pick(self._around, tool, grasps, part_in_world)]
         self._free_here += len(grasps)
         if self._destination:
             serves = np.zeros(len(grasps), bool)
             for goal in self._goals:
-                serves[~serves] = room_to_put(self._around, gripper, grasps[~serves], goal, self._destination.direction)
+                serves[~serves] = room_to_put(self._around, tool, grasps[~serves], goal, self._destination.direction)
             grasps = grasps[serves]
         self._shared += len(grasps)
         ups, ways = np.array([goal[2, :3] for goal in self._goals or [part_in_world]]), grasps.poses[:, :3, 2]
@@ -150,7 +155,7 @@ class _Picker:
     def failure(self, arms: list[str]) -> TaskFailure:
         name = self._belief.part.name
         if not self._fitting:
-            return no_grasp_fits(self._belief.part, self._config.arms[arms[0]].gripper)
+            return no_grasp_fits(self._belief.part, self._config.arms[arms[0]].tool)
         if not self._free_here and self._taught:
             return TaskFailure(f"the grasp '{self._taught}' does not fit '{name}' as it lies: the hand has no room")
         if not self._free_here:

@@ -7,23 +7,25 @@ from matplotlib.collections import LineCollection
 
 from cell.geometry.pictures import Sketch, new_figure, plain, save_figure
 from cell.geometry.solid import solid_of
-from cell.model import Gripper, Part
-from cell_grasping.grasps import Grasps
+from cell.interfaces.tools import Tool
+from cell.model import Part
+from cell.model.grasps import Grasps
 
 _DRAWN = 60
 _MOST_FACES = 24
 
 
-def plot_grasps(path: Path, part: Part, gripper: Gripper, grasps: Grasps) -> None:
+def plot_grasps(path: Path, part: Part, tool: Tool, grasps: Grasps) -> None:
     solid, figure = solid_of(part.mesh), new_figure(12, 6)
     pose, some = solid.placements[0].part_in_table, grasps[:: len(grasps) // _DRAWN + 1]
-    tip, palm = gripper.pad_length / 2, gripper.pad_length / 2 - gripper.finger_length
-    # One line draws each hand: finger, palm, wrist, palm, finger.
+    reach = max((float(box.size[2]) for box in tool.finger_space), default=0.02)
+    tip, palm = tool.overhang, tool.overhang - reach
+    # One line draws each grasp: finger, palm, wrist, palm, finger. A cup is only its stem.
     across = some.widths[:, None] / 2 * np.array([1, 1, 0, 0, 0, -1, -1])
     along = np.broadcast_to([tip, palm, palm, palm - 0.012, palm, palm, tip], across.shape)
     hands = np.stack([across, 0 * across, along, 1 + 0 * across], axis=-1) @ (pose @ some.poses)[:, :3].mT
     for axes, azimuth in zip(figure.subplots(1, 2), (0.6, 0.6 + np.pi), strict=True):
-        sketch = Sketch(axes, solid, pose, solid.radius + gripper.finger_length, azimuth)
+        sketch = Sketch(axes, solid, pose, solid.radius + reach, azimuth)
         seen = sketch.seen(hands)
         near = (seen[:, 3] - seen[:, [0, -1]].mean(axis=1))[:, 2] > 0
         for chosen, layer, alpha in ((~near, 1, 0.45), (near, 3, 1.0)):
@@ -31,7 +33,7 @@ def plot_grasps(path: Path, part: Part, gripper: Gripper, grasps: Grasps) -> Non
             lines.set(clim=(0.4, 1), cmap="viridis", linewidth=1.3)
             axes.add_collection(lines, autolim=False)
     figure.colorbar(lines, label="quality", shrink=0.6)
-    figure.suptitle(plain(f"{part.name}: {len(some)} of {len(grasps)} grasps by the {gripper.name}, from two sides"))
+    figure.suptitle(plain(f"{part.name}: {len(some)} of {len(grasps)} grasps by the {tool.name}, from two sides"))
     save_figure(figure, path)
 
 

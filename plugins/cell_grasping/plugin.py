@@ -1,9 +1,9 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
 from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces.grasping import GraspPlanner
 from cell.interfaces.nodes import NodeSpec
 from cell_grasping import nodes
-from cell_grasping.interface import GraspPlanner
 
 
 @hookimpl

@@ -8,9 +8,10 @@ from msgspec.structs import replace
 
 from cell.errors import Blocked, TaskFailure
 from cell.geometry.solid import solid_of
+from cell.interfaces.grasping import STANDOFF, Destination, PutPlan
+from cell.interfaces.tools import GAPS, LEAST_GAP, OVERSHOOT, RETREAT
 from cell.model import Array, Belief, CellConfig, Part, Pose, Posture, Scene, invert
 from cell.model.pose import angle_between, shifted
-from cell_grasping.interface import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, STANDOFF, Destination, PutPlan
 from cell_motion.collision.checker import is_arm
 from cell_motion.motions import Motions
 
@@ -51,7 +52,7 @@ class Rejections(Counter[str]):
 
 def with_arm(scene: Scene, arm: str, joints: Array, width: float, belief: Belief | None = None) -> Scene:
     parts = scene.parts | {belief.part.name: belief} if belief else scene.parts
-    return replace(scene, arms=scene.arms | {arm: Posture(joints, width)}, parts=parts)
+    return replace(scene, arms=scene.arms | {arm: Posture(joints, width, tool=scene.arms[arm].tool)}, parts=parts)
 
 
 def sent_home(config: CellConfig, scene: Scene, arm: str) -> Scene:
@@ -93,16 +94,16 @@ def plan_put(
                 beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
                 way_in = carrying.line(start, beyond, destination.touching)
                 seated = carrying.kinematics.follow(way_in[-1], tcp_in_world[None])
-                after = back_off(config, released, arm, way_in[-1] if seated is None else seated[-1])
+                after = back_off(config, released, arm, way_in[-1] if seated is None else seated[-1], held)
                 return PutPlan(carrying.to_any(start[None]), tcp_in_world, after.arms[arm].width), after
     return None
 
 
-def back_off(config: CellConfig, scene: Scene, arm: str, joints: Array) -> Scene:
-    """The scene once the hand has opened as wide as there is room for, and left along its approach."""
+def back_off(config: CellConfig, scene: Scene, arm: str, joints: Array, held: Belief | None) -> Scene:
+    """The scene once the tool has let go of what it `held`, as widely as there is room for, and backed off."""
     tcp_in_world, gaps = config.arms[arm].tcp_in_world(joints), [*GAPS, LEAST_GAP]
     while True:
-        opening = min(scene.arms[arm].width + 2 * gaps.pop(0), config.arms[arm].gripper.stroke)
+        opening = config.arms[arm].tool.release_width(held, scene.arms[arm].width, gaps.pop(0))
         leaving = Motions(config, with_arm(scene, arm, joints, opening), arm)
         if not gaps or not leaving.checker.hand_obstruction(tcp_in_world):
             left = leaving.line(joints, shifted(tcp_in_world, -RETREAT * tcp_in_world[:3, 2]))[-1]

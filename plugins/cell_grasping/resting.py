@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 
 from cell.errors import TaskFailure
+from cell.geometry.bodies import Body
 from cell.geometry.solid import solid_of
+from cell.interfaces.grasping import Destination
 from cell.model import Array, Belief, Part, Place, Pose, invert
 from cell.model.pose import shifted, spun, transform_points
-from cell_grasping.interface import Destination
 from cell_grasping.room import Surroundings
-from cell_motion.collision.solids import Body
 from cell_motion.motions import TOUCHING
 
 GAP = 0.03  # between parts: room for a finger, and for the camera to tell them apart

@@ -1,8 +1,8 @@
 """The grasp planner, as a service."""
 
+from cell.interfaces.grasping import Destination, GraspPlanner, PickPlan, PutPlan
 from cell.model import CellConfig, Pose, Scene
 from cell_grasping import picking, putting
-from cell_grasping.interface import Destination, GraspPlanner, PickPlan, PutPlan
 from cell_grasping.resting import free_spots, put_down_at
 from cell_grasping.room import Surroundings
 from cell_motion.motions import arm_models

@@ -2,13 +2,14 @@
 
 from cell.interfaces import MotionPlanner, ServiceSpec, hookimpl
 from cell.interfaces.nodes import NodeSpec
-from cell_motion import nodes, staying, torso
-from cell_motion.interface import RoomyPlanner, Router
+from cell.interfaces.routing import RoomyPlanner, Router
+from cell.skills import standby
+from cell_motion import nodes, torso
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.move, nodes.park, staying.stay_near, torso.move_torso]
+    return [nodes.move, nodes.park, standby.stay_near, torso.move_torso]
 
 
 @hookimpl

@@ -6,13 +6,14 @@ from itertools import product
 import numpy as np
 
 from cell.errors import Problem, TaskFailure
+from cell.geometry.bodies import Body
+from cell.interfaces.tools import TOOL_CLEARANCE
 from cell.model import Array, CellConfig, Scene
 from cell.model.robot import Shape, Source
 from cell.model.scene import Posture
 from cell_motion.collision.arm_model import ArmModel
-from cell_motion.collision.checker import HAND_CLEARANCE, LINK_CLEARANCE
+from cell_motion.collision.checker import LINK_CLEARANCE
 from cell_motion.collision.self_collision import MARGIN, Piece, sphere_gap
-from cell_motion.collision.solids import Body
 from cell_motion.motions import Motions
 
 
@@ -28,7 +29,7 @@ def check_first_move(config: CellConfig) -> list[Problem]:
 
 
 def _can_leave(config: CellConfig, name: str) -> bool:
-    scene = Scene({each: Posture(arm.home, arm.gripper.stroke) for each, arm in config.arms.items()})
+    scene = Scene({each: Posture(arm.home, arm.tool.stroke) for each, arm in config.arms.items()})
     try:
         Motions(config, scene, name).require_way_out(config.arms[name].home)
     except TaskFailure:
@@ -76,7 +77,7 @@ class _Placed:
 
     def against(self, other: Body, what: str, from_frame: int = 0) -> tuple[Problem, bool]:
         arm, source = self.model.arm, self.source(other)
-        hits = self.body.meets(other, LINK_CLEARANCE if source else HAND_CLEARANCE)
+        hits = self.body.meets(other, LINK_CLEARANCE if source else TOOL_CLEARANCE)
         joints = [joint.name for joint in arm.chain.joints[from_frame : self.piece.frame]]
         message = (
             f"arm '{arm.name}' cannot leave home: {self.label(other)} is {'in' if hits else 'too close to'} {what}. "

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Callable, Collection
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from cell.errors import Blocked, TaskFailure
+from cell.geometry.recent import Recent
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
 from cell.model.pose import shifted
 from cell_motion.collision import kernel
@@ -28,23 +30,26 @@ _LONGEST_LINE = 20.0
 _MOST_TURNS = 100 * np.pi
 
 _lock = threading.Lock()
-_models: list[tuple[CellConfig, dict[str, ArmModel]]] = []
+_cells: Recent[dict[str, ArmModel]] = Recent(8)
+_arms: Recent[ArmModel] = Recent(8)  # an arm whose tool stays the same is shared between choices of tools
 
 
 def arm_models(config: CellConfig) -> dict[str, ArmModel]:
     """Shared by the services of one process. It also compiles the kernels, so that no move waits for that."""
     with _lock:
-        if not _models or _models[0][0] is not config:
-            models = {name: ArmModel(arm) for name, arm in config.arms.items()}
-            name, arm = next(iter(config.arms.items()))
-            checker = Checker(config, models, Scene({}), name)
-            checker.too_close(arm.home)
-            search.plan(checker.setting, MARGIN, arm.home, arm.home[None], models[name].kinematics.limits, 0)
-            kernel.path_is_free(checker.setting, MARGIN, arm.home[None])
-            timed(arm, np.array([arm.home, arm.home + 1]))
-            models[name].kinematics.follow(arm.home, arm.tcp_in_world(arm.home)[None])
-            _models[:] = [(config, models)]
-        return _models[0][1]
+        return _cells.get(config, lambda: _warmed_up(config))
+
+
+def _warmed_up(config: CellConfig) -> dict[str, ArmModel]:
+    models = {name: _arms.get(arm, partial(ArmModel, arm)) for name, arm in config.arms.items()}
+    name, arm = next(iter(config.arms.items()))
+    checker = Checker(config, models, Scene({}), name)
+    checker.too_close(arm.home)
+    search.plan(checker.setting, MARGIN, arm.home, arm.home[None], models[name].kinematics.limits, 0)
+    kernel.path_is_free(checker.setting, MARGIN, arm.home[None])
+    timed(arm, np.array([arm.home, arm.home + 1]))
+    models[name].kinematics.follow(arm.home, arm.tcp_in_world(arm.home)[None])
+    return models
 
 
 class Motions:

@@ -9,10 +9,10 @@ import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import MotionPlanner, Port, action
-from cell.model import Array, Pose, Trajectory
+from cell.interfaces.routing import RoomyPlanner
+from cell.model import Array, Pose
 from cell.model.pose import angle_between, spun
-from cell_motion.interface import RoomyPlanner
-from cell_motion.moves import USES, area_views, move_to_joints, plan_line, stand_down
+from cell.skills.moves import USES, area_views, free_move, move_to_joints, stand_down, straight_move
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -32,10 +32,17 @@ _TURNS = np.radians([0, 180, 90, -90])
         "`rrt-connect` for a short path, or `t-rrt` for one with room around it.",
         default="rrt-connect",
     ),
+    Port(
+        "tool", "text", "The tool whose TCP is meant; by default the one that holds a part, or the first.", default=None
+    ),
     uses=[MotionPlanner, RoomyPlanner],
 )
-async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: float, planner: str) -> None:
+async def move(
+    cell: Cell, arm: str, to: str | Pose, straight: bool, speed: float, planner: str, tool: str | None
+) -> None:
     """Move an arm on a collision-free path. Fails if it touches anything."""
+    if tool or not cell.holding(arm):
+        await cell.use_tool(arm, tool or "")
     joints, pose = _target(cell, arm, to)
     service: Any = RoomyPlanner if planner == "t-rrt" else MotionPlanner
     if joints is not None and not straight:
@@ -44,25 +51,23 @@ async def move(cell: Cell, arm: str, to: str | Pose, straight: bool, speed: floa
         # Above an area or a bin, the hand may be turned where its wrist cannot do otherwise.
         above = isinstance(to, str) and to != "home" and cell.config.places[to].kind in ("area", "bin")
         poses = [pose @ spun(turn) for turn in _TURNS] if above else [pose]
-        pose, path = await _first_reachable(cell, arm, poses, speed if straight else None, service)
-        await cell.follow(arm, path)
+        pose = await _go_to_any(cell, arm, poses, speed if straight else None, service)
     reached = cell.tcp_in_world(arm)
     if (off := np.linalg.norm(reached[:3, 3] - pose[:3, 3])) > _ARRIVAL or angle_between(reached, pose) > 0.02:
         raise TaskFailure(f"arm '{arm}' ended {off * 1000:.1f} mm from its target")
 
 
-async def _first_reachable(
-    cell: Cell, arm: str, poses: list[Pose], line_speed: float | None, service: Any
-) -> tuple[Pose, Trajectory]:
-    pose = poses[0]
+async def _go_to_any(cell: Cell, arm: str, poses: list[Pose], line_speed: float | None, service: Any) -> Pose:
+    """To the first that is in reach."""
     try:
-        if line_speed:
-            return pose, await plan_line(cell, arm, pose, line_speed)
-        return pose, await cell.plan_path(arm, lambda: cell.call(service.to_pose, cell.scene(), arm, pose), aside=True)
+        await (
+            straight_move(cell, arm, poses[0], line_speed) if line_speed else free_move(cell, arm, poses[0], service)
+        )
     except TaskFailure as failure:
         if len(poses) == 1 or not str(failure).startswith("unreachable"):
             raise
-    return await _first_reachable(cell, arm, poses[1:], line_speed, service)
+        return await _go_to_any(cell, arm, poses[1:], line_speed, service)
+    return poses[0]
 
 
 @action(Port("arm", "arm", "One arm; by default all.", default=None), uses=USES)

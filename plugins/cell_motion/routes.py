@@ -5,10 +5,9 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from cell.control.guard import FREE_FORCE
+from cell.interfaces.routing import Line
 from cell.model import Array, CellConfig, Scene, Trajectory
-from cell.model.motion import Route
-from cell_motion.interface import Line
+from cell.model.motion import FREE_FORCE, Route
 from cell_motion.motions import Motions
 from cell_motion.paths.timing import PERIOD, joined, overlap, spliced, timed
 
@@ -41,7 +40,7 @@ def plan_route(
         limits = [*way_out.limits(line), ((len(line) - 1 - periods) * PERIOD, FREE_FORCE)]
     window = None
     if opening is not None and abs(opening - posture.width) > _SAME_WIDTH:
-        needed = abs(opening - posture.width) / motions.arm.gripper.speed + _GRIPPER_DELAY + _BRAKING
+        needed = abs(opening - posture.width) / motions.arm.tool.speed + _GRIPPER_DELAY + _BRAKING
         path = np.vstack([path, np.tile(path[-1], (max(clear + math.ceil(needed / PERIOD) - len(path), 0), 1))])
         window = opening, clear * PERIOD, (len(path) - 1) * PERIOD - _BRAKING
         motions = Motions(config, replace(scene, arms=scene.arms | {arm: replace(posture, width=opening)}), arm)

@@ -5,11 +5,11 @@ from msgspec.structs import replace
 
 from cell.errors import Blocked, TaskFailure
 from cell.interfaces import MotionPlanner
+from cell.interfaces.routing import Line, RoomyPlanner, Router
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
 from cell.model.motion import Route
 from cell_motion import hiding
 from cell_motion.collision.checker import Checker, is_arm
-from cell_motion.interface import Line, RoomyPlanner, Router
 from cell_motion.motions import Motions, arm_models
 from cell_motion.paths import transition
 from cell_motion.paths.timing import joined, timed

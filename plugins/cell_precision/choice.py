@@ -5,13 +5,14 @@ from itertools import combinations, islice, permutations
 
 import numpy as np
 
+from cell.interfaces.tools import Tool
 from cell.model import Array, Grasp, Gripper, Part, invert
+from cell.model.grasps import Grasps
 from cell.model.spread import Spread
-from cell_grasping.clipping import box_tree
-from cell_grasping.grasps import Grasps
-from cell_grasping.hand import hand_of, hands_meet
+from cell_parallel.clipping import box_tree
+from cell_parallel.jaws import hand_of, hands_meet
 from cell_precision.flats import Fit, Flats, fit_to
-from cell_regrasp.handover import APART, SIDE_BY_SIDE, swept_hand
+from cell_regrasp.handover import APART, SIDE_BY_SIDE
 
 _MOST_DIRECTIONS = 40
 _MOST_SETS = 4
@@ -47,14 +48,14 @@ def fitting(part: Part, gripper: Gripper, grasps: Grasps, spread: Spread) -> Ite
             yield fit
 
 
-def beside(flats: Flats, group: int, gripper: Gripper, holder: Gripper, held: Grasp, spread: Spread) -> Grasps:
+def beside(flats: Flats, group: int, gripper: Gripper, holder: Tool, held: Grasp, spread: Spread) -> Grasps:
     """The grasps of a group that stay clear of the holder's hand, however far they have to give way."""
     grasps = flats.grasps[flats.groups == group]
     relative = invert(held.tcp_in_part) @ grasps.poses
     apart = relative[:, 2, 2] <= SIDE_BY_SIDE
     grasps, relative = grasps[apart], relative[apart]
     leeway = float(spread.bound(grasps.poses[:, :3, 3], flats.directions[group]).max(initial=0))
-    hand, tree = hand_of(gripper), box_tree(swept_hand(holder, held).triangles)
+    hand, tree = hand_of(gripper), box_tree(holder.swept(held.width, held.opening).triangles)
     openings = np.minimum(grasps.widths + 2 * leeway + 6e-3, gripper.stroke) + 2 * leeway
     widths = np.maximum(grasps.widths - 2 * leeway, 0)
     return grasps[~hands_meet(tree, hand._replace(radius=hand.radius + leeway), relative, widths, openings, APART)]

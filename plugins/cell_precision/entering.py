@@ -8,13 +8,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
+from cell.interfaces.routing import Line
 from cell.model import Part
 from cell.model.motion import HELD
 from cell.model.pose import shifted
-from cell_grasping import handling as grasping
-from cell_grasping.yielding import yielding
-from cell_motion.interface import Line
-from cell_motion.moves import plan_line, travel
+from cell.skills import manipulation as grasping
+from cell.skills.compliance import yielding
+from cell.skills.moves import plan_line, travel
 from cell_precision.interface import Clamp
 
 if TYPE_CHECKING:

@@ -9,14 +9,14 @@ from msgspec.structs import replace
 from cell.files.storage import cached_arrays
 from cell.geometry.solid import mass_of, solid_of
 from cell.geometry.surface import Surface
+from cell.interfaces.tools import GAPS, Tool
 from cell.model import Array, Grasp, Gripper, Part, Pose
+from cell.model.grasps import Grasps
 from cell.model.pose import transform_points
 from cell.model.spread import Spread
-from cell_grasping import antipodal
-from cell_grasping.clipping import tree_of
-from cell_grasping.grasps import Grasps
-from cell_grasping.hand import Hand, hand_of, hands_meet
-from cell_grasping.interface import GAPS
+from cell_grasping.synthesis import find_grasps
+from cell_parallel.clipping import tree_of
+from cell_parallel.jaws import Hand, hand_of, hands_meet
 
 _GRID = 12
 _FLAT = 0.04e-3  # what lies this near a pad bears on it
@@ -48,14 +48,15 @@ class Fit:
     blind: float
 
 
-def flats_of(part: Part, gripper: Gripper) -> Flats:
-    grasps = antipodal.find_grasps(part, gripper)
+def flats_of(part: Part, tool: Tool) -> Flats:
+    grasps, gripper = find_grasps(part, tool), tool.as_gripper
+    grasps = grasps[grasps.openings > grasps.widths]
 
     def build() -> dict[str, Array]:
         return {"spans": _bearing(solid_of(part.mesh).surface, gripper, grasps.poses, grasps.widths)[2]}
 
     spans = cached_arrays(
-        f"flats-1-{antipodal.METHOD}", [part.mesh.digest, mass_of(part), gripper, *part.limits], build
+        f"flats-1-{tool.method}", [part.mesh.digest, mass_of(part), tool.fingerprint, *part.limits], build
     )["spans"]
     merit = grasps.qualities + spans.sum(axis=1) / (gripper.finger_width + gripper.pad_length)
     chosen = np.argsort(-merit, kind="stable")

@@ -11,15 +11,15 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
+from cell.interfaces.routing import Line
 from cell.model import Part, Pose, Step, invert
 from cell.model.pose import shifted
 from cell.model.scene import Promise, Sweep
 from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
-from cell_grasping import handling as grasping
-from cell_motion.interface import Line
-from cell_motion.moves import USES as MOVING
-from cell_motion.moves import stand_down, travel
-from cell_motion.staying import parked_scene
+from cell.skills import manipulation as grasping
+from cell.skills.moves import USES as MOVING
+from cell.skills.moves import stand_down, travel
+from cell.skills.standby import parked_scene
 from cell_precision import estimate
 from cell_precision.entering import enter
 from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
@@ -105,7 +105,7 @@ async def square_up(cell: Cell, part: Part) -> None:
     if holder := grasping.located(cell, part).holder:
         raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
     if not (arms := await _arms(cell, part)):
-        raise grasping.no_free_arm(None)
+        raise TaskFailure("no arm with a parallel gripper is free")
     plan = await _plan(
         cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, parked_scene(cell), part.name, arms)
     )
@@ -146,7 +146,10 @@ async def _arms(cell: Cell, part: Part) -> list[str]:
     grasping.require_certain(cell, part)
     if cell.world.other_holder(part.name):
         raise TaskFailure(f"two arms hold '{part.name}'; `reorient` ends the handover")
-    return [arm for arm in cell.config.arms if arm == holder or arm in cell.free_arms()]
+    arms = cell.config.arms
+    if holder and not arms[holder].tool.jaws:
+        raise TaskFailure(f"only a parallel gripper measures a pose, and the {arms[holder].in_use} holds '{part.name}'")
+    return [name for name, arm in arms.items() if arm.tool.jaws and (name == holder or name in cell.free_arms())]
 
 
 async def _plan(cell: Cell, part: Part, arms: list[str], request: Callable[[], Awaitable[Sequence]]) -> Sequence:

@@ -8,12 +8,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.geometry.solid import solid_of
+from cell.interfaces.tools import RETREAT
 from cell.model import Array, CellConfig, Grasp, Scene, invert
+from cell.model.grasps import Grasps
 from cell.model.pose import transform_points
 from cell.model.spread import Spread
-from cell_grasping.grasps import Grasps
-from cell_grasping.hand import hand_of, spare_height
-from cell_grasping.interface import RETREAT
 from cell_grasping.picking import Approach, approaches, lift, room_to_pick
 from cell_grasping.putting import Rejections, back_off, carried_to, sent_home, with_arm
 from cell_grasping.room import Surroundings
@@ -44,9 +43,9 @@ class Search:
         self._config, self._reaches, self._scene, self._name = config, reaches, scene, name
         self._part, self.rejections = scene.parts[name].part, Rejections()
         self._around, self._solid = Surroundings(config, scene, name), solid_of(self._part.mesh)
-        grippers = {arm.gripper.name: arm.gripper for arm in config.arms.values()}
-        by_model = {model: flats_of(self._part, gripper) for model, gripper in grippers.items()}
-        self.flats = {name: by_model[arm.gripper.name] for name, arm in config.arms.items()}
+        tools = {arm.tool.name: arm.tool for arm in config.arms.values() if arm.tool.jaws}
+        by_model = {model: flats_of(self._part, tool) for model, tool in tools.items()}
+        self.flats = {name: by_model[arm.tool.name] for name, arm in config.arms.items() if arm.tool.jaws}
         self._picks: dict[tuple[str, bytes], tuple[Clamp, Scene] | None] = {}
         self._rehearsals = 0
 
@@ -74,22 +73,19 @@ class Search:
         return None
 
     def on_table(self, arm: str, direction: Array, spread: Spread) -> Iterator[Link]:
-        gripper, pose, flats = (
-            self._config.arms[arm].gripper,
-            self._scene.parts[self._name].part_in_world,
-            self.flats[arm],
-        )
+        tool, pose, flats = self._config.arms[arm].tool, self._scene.parts[self._name].part_in_world, self.flats[arm]
+        gripper = tool.as_gripper
         grasps = flats.grasps[flats.groups == self._group(arm, direction)]
         grasps = grasps[np.argsort((grasps.poses[:, :3, 2] @ pose[2, :3]).round(1), kind="stable")]
-        grasps = grasps[room_to_pick(self._around, gripper, grasps, pose)]
+        grasps = grasps[room_to_pick(self._around, tool, grasps, pose)]
         # Whatever a part lies on reaches as high as the part's underside may be.
         floor = transform_points(pose, self._solid.corners)[:, 2].min() + spread.bound(spread.center, pose[2, :3])
         for fit in fitting(self._part, gripper, grasps, spread):
             tcp, sweep = fit.grasp.tcp_in_part, np.array([fit.grasp.opening + 2 * fit.leeway * bool(fit.blind)])
             wide = replace(fit.grasp, opening=float(sweep[0]))
-            clear = spare_height(hand_of(gripper), tcp[None], sweep, (pose[2] - (0, 0, 0, floor))[None])[0, 0] > -1e-3
+            clear = tool.spare_height(Grasps.of(wide), (pose[2] - (0, 0, 0, floor))[None])[0, 0] > -1e-3
             felt = not fit.blind or pose[2, :3] @ tcp[:3, 2] < _FROM_ABOVE
-            if clear and felt and self._around.has_room(gripper, Grasps.of(wide), pose)[0]:
+            if clear and felt and self._around.has_room(tool, Grasps.of(wide), pose)[0]:
                 yield Link(arm, fit, pushed(spread, fit.marks, fit.grasp, gripper.friction))
 
     def squeeze(self, scene: Scene, link: Link) -> Clamp | None:
@@ -100,6 +96,7 @@ class Search:
                     with_arm(scene, link.arm, approach.gripping, link.fit.grasp.width),
                     link.arm,
                     approach.gripping,
+                    None,
                 )
                 approach.motions.to_any(approach.before[None])
                 return _clamp(link, approach)
@@ -110,7 +107,7 @@ class Search:
             yield chain
             return
         last, gripper = chain[-1], self._config.arms[arm].gripper
-        spread, holder = slipped(last.spread, last.fit.grasp.tcp_in_part), self._config.arms[last.arm].gripper
+        spread, holder = slipped(last.spread, last.fit.grasp.tcp_in_part), self._config.arms[last.arm].tool
         grasps = beside(self.flats[arm], self._group(arm, directions[0]), gripper, holder, last.fit.grasp, spread)
         for fit in islice(fitting(self._part, gripper, grasps, spread), _FOLLOWERS):
             link = Link(arm, fit, measured(spread, fit.marks, fit.grasp.tcp_in_part[:3, 0]))
@@ -140,7 +137,9 @@ class Search:
                         leaver, both = taker.arm, with_arm(held, taker.arm, approach.gripping, taker.fit.grasp.width)
                     else:
                         leaver, both = giver.arm, approach.scene_after(held, self._name)
-                    after = back_off(self._config, self._known(both, taker.spread), leaver, both.arms[leaver].joints)
+                    after = back_off(
+                        self._config, self._known(both, taker.spread), leaver, both.arms[leaver].joints, None
+                    )
                     approach.motions.to_any(approach.before[None])
                     if (rest := self._meet(after, chain[1:], keeps, stays=True)) is not None:
                         clamp = replace(_clamp(taker, approach), release=after.arms[leaver].width)

@@ -7,10 +7,10 @@ from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of
+from cell.interfaces.tools import GAPS
 from cell.model import Array, CellConfig, Scene
 from cell.model.pose import unit
 from cell.model.spread import Spread
-from cell_grasping.interface import GAPS
 from cell_grasping.putting import with_arm
 from cell_motion.motions import arm_models
 from cell_motion.reach import Reach

@@ -3,28 +3,19 @@
 import numpy as np
 
 from cell.geometry.solid import Solid
-from cell.model import Array, Mesh, invert
-from cell_grasping.clipping import tree_of
-from cell_grasping.hand import hand_of, hands_meet
+from cell.model import Array, Part, invert
 from cell_regrasp.roadmap import Worker
 
-_NEAR = 1e-3
 _VISIBLE = 3e-3
 _MOST_TURNS = 24
 
 
-def safe_grasps(worker: Worker, mesh: Mesh, turns: Array) -> Array:
-    """Which grasps fit, and close on the part at their width, whichever way it is turned."""
-    grasps, kinds, hand = worker.repertoire.grasps, worker.repertoire.kinds, hand_of(worker.gripper)
+def safe_grasps(worker: Worker, part: Part, turns: Array) -> Array:
+    """Which grasps fit, and hold the part at their width, whichever way it is turned."""
+    grasps, kinds = worker.repertoire.grasps, worker.repertoire.kinds
     safe = np.ones(len(grasps), bool)
     for turn in _some(turns):
-        poses = invert(turn) @ grasps.poses
-        safe &= ~hands_meet(tree_of(mesh), hand, poses, grasps.widths + 4 * _NEAR, grasps.openings, _NEAR)
-        for side in (1, -1):
-            # A hand shifted toward one finger's side meets the part only if the other pad bears on it.
-            nudged = poses.copy()
-            nudged[:, :3, 3] += side * 2 * _NEAR * poses[:, :3, 0]
-            safe &= hands_meet(tree_of(mesh), hand, nudged, grasps.widths + 2 * _NEAR, grasps.openings, 0.0)
+        safe &= worker.tool.holds_at(part, grasps.moved(invert(turn)))
     return ~np.isin(kinds, kinds[~safe])
 
 

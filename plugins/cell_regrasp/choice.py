@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cell.geometry.solid import Solid
-from cell.model import Array, Gripper, Pose
+from cell.interfaces.tools import Tool
+from cell.model import Array, Pose
+from cell.model.grasps import Grasps
 from cell.model.pose import rotation_about, turn_about
-from cell_grasping.grasps import Grasps
-from cell_grasping.hand import Hand, hand_of, spare_height
 
 _DISTINCT = 0.6  # grasps this far apart, in radians or in the part's radii, count as wholly different
 
@@ -53,18 +53,18 @@ def with_equals(solid: Solid, grasps: Grasps) -> Repertoire:
     return Repertoire(Grasps(poses, every.widths, every.openings, every.qualities)[keep], kinds[keep])
 
 
-def faces_served(solid: Solid, gripper: Gripper, grasps: Grasps) -> Array:
+def faces_served(solid: Solid, tool: Tool, grasps: Grasps) -> Array:
     """(grasps, placements): in how many of its equal forms each grasp clears the table."""
-    turns, hand = solid.symmetry.poses(), hand_of(gripper)
+    turns = solid.symmetry.poses()
     planes = [
         np.unique(np.round([(each.part_in_table @ t)[2] for t in turns], 5) + 0, axis=0) for each in solid.placements
     ]
-    return np.column_stack([clear_of_table(hand, grasps, each).sum(axis=1) for each in planes])
+    return np.column_stack([clear_of_table(tool, grasps, each).sum(axis=1) for each in planes])
 
 
-def clear_of_table(hand: Hand, grasps: Grasps, planes: Array) -> Array:
+def clear_of_table(tool: Tool, grasps: Grasps, planes: Array) -> Array:
     from_above = grasps.poses[:, :, 2] @ planes.T < 0.5
-    return from_above & (spare_height(hand, grasps.poses, grasps.openings, planes) > 0)
+    return from_above & (tool.spare_height(grasps, planes) > 0)
 
 
 def choose(solid: Solid, grasps: Grasps, serves: Array, costs: Array, budget: float) -> Array:

@@ -129,7 +129,7 @@ def regrasp(
             )
         if arm is not None and arm not in cell.arms:
             raise InputError(f"--arm: {unknown('arm', arm, cell.arms)}")
-        postures = {name: Posture(each.home, each.gripper.stroke) for name, each in cell.arms.items()}
+        postures = {name: Posture(each.home, each.tool.stroke) for name, each in cell.arms.items()}
         scene = Scene(postures, {part.name: Belief(part, area.place_in_world @ faces[start].part_in_table)})
         found = Planner(cell, db).find(scene, part.name, [arm] if arm else list(cell.arms), area.name, Goal([goal]))
         assert found is not None

@@ -3,16 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec.structs import replace
 from scipy.spatial.transform import Rotation
 
-from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import Solid
-from cell.model import Array, Grasp, Gripper, Mesh, Place, Pose, invert, make_pose
+from cell.interfaces.grasping import LIFT
+from cell.interfaces.tools import RETREAT
+from cell.model import Array, Place, Pose, invert, make_pose
 from cell.model.pose import rotation_about, unit
-from cell_grasping.clipping import box_tree
-from cell_grasping.hand import hand_of, hands_meet
-from cell_grasping.interface import LIFT, RETREAT
 from cell_motion.compiling import njit
 from cell_motion.reach import BACK, REACHES, Reach
 from cell_regrasp.roadmap import Nodes, Worker
@@ -53,14 +50,12 @@ def find_handovers(solid: Solid, area: Place, giver: Worker, taker: Worker) -> H
     seconds = np.full((len(giver.repertoire.kinds), len(taker.repertoire.kinds)), np.inf, np.float32)
     starts = np.searchsorted(taking.sites, np.arange(len(poses) + 1))
     _least_sums(giving.sites, giving.grasps, giving.seconds, starts, taking.grasps, taking.seconds, seconds)
-    theirs, hand = taker.repertoire.grasps, hand_of(taker.gripper)
+    theirs = taker.repertoire.grasps
     for given in np.unique(giving.grasps):
         grasp, taken = giver.repertoire.grasps.one(given), np.flatnonzero(np.isfinite(seconds[given]))
-        relative = invert(grasp.tcp_in_part) @ theirs.poses[taken]
-        tree = box_tree(swept_hand(giver.gripper, grasp).triangles)
-        clash = relative[:, 2, 2] > SIDE_BY_SIDE
-        rest = taken[~clash]
-        clash[~clash] = hands_meet(tree, hand, relative[~clash], theirs.widths[rest], theirs.openings[rest], APART)
+        relative = theirs[taken].moved(invert(grasp.tcp_in_part))
+        clash = relative.poses[:, 2, 2] > SIDE_BY_SIDE
+        clash[~clash] = taker.tool.meets(giver.tool.swept(grasp.width, grasp.opening), relative[~clash], APART)
         seconds[given, taken[clash]] = np.inf
     given, taken = np.nonzero(np.isfinite(seconds))
     return Handovers(poses, giving, taking, given, taken, seconds[given, taken].astype(float))
@@ -102,18 +97,6 @@ def meeting_seconds(reach: Reach, to_other: Array, poses: Array, tcps_in_part: A
     costs[sites, chosen] = np.where(flags == REACHES | BACK, seconds, np.inf)
     # A hand that points at the other arm keeps its own wrist out of the way.
     return costs + 0.5 * (1 - toward_other)
-
-
-def swept_hand(gripper: Gripper, grasp: Grasp) -> Mesh:
-    """All that the giver passes through as it opens and backs off."""
-    body, travel = gripper.body(), (grasp.opening - grasp.width) / 2
-    shapes = [
-        replace(body, size=body.size + np.array([0, 0, RETREAT]), pose=body.pose @ make_pose((0, 0, -RETREAT / 2)))
-    ]
-    shapes += [
-        replace(each, size=each.size + np.array([travel, 0, 0])) for each in gripper.fingers(grasp.width + travel)
-    ]
-    return Mesh.joined([shape_mesh(shape) for shape in shapes])
 
 
 @njit(cache=True)

@@ -5,8 +5,8 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces import Service
+from cell.interfaces.grasping import Destination
 from cell.model import Array, Grasp, Pose, Scene
-from cell_grasping.interface import Destination
 
 
 class Goal(Struct, frozen=True, eq=False):

@@ -8,13 +8,14 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
+from cell.interfaces.routing import Line
+from cell.interfaces.tools import LEAST_GAP
 from cell.model import Array, Part, Pose, invert
 from cell.model.scene import Promise, Sweep
-from cell_grasping import handling as grasping
-from cell_grasping.interface import LEAST_GAP
-from cell_motion.interface import Line
-from cell_motion.moves import area_views, clear_views, stand_down, travel
-from cell_motion.staying import lingering, parked_scene
+from cell.skills import manipulation as grasping
+from cell.skills.moves import area_views, clear_views, stand_down, travel
+from cell.skills.standby import lingering
+from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_tools
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import area_named, look_for
@@ -120,8 +121,7 @@ async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
         await cell.take(holder)
         if giver := cell.world.other_holder(part.name):  # a handover was cut short
             await cell.take(giver)
-            opening = min(cell.scene().arms[giver].width + 2 * LEAST_GAP, cell.config.arms[giver].gripper.stroke)
-            await grasping.let_go(cell, giver, opening)
+            await grasping.let_go(cell, giver, grasping.release_width(cell, giver, LEAST_GAP))
     if not (
         arms := [
             each for each in cell.config.arms if each == holder or (each in cell.free_arms() and only in (None, each))
@@ -134,17 +134,18 @@ async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
 async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str) -> Route:
     arms = await _arms(cell, part, only)
 
-    def standing(route: Route) -> tuple[str, Sweep]:
-        first = route.legs[0].take if route.legs else None
+    async def with_tools(tools: Tools) -> Route:
+        return await cell.call(RegraspPlanner.plan, scene_with(cell, tools), part.name, arms, area, goal)
+
+    def standing(found: tuple[Route, Tools]) -> tuple[str, Sweep]:
+        first = found[0].legs[0].take if found[0].legs else None
         arm = first.arm if first else grasping.located(cell, part).holder or arms[0]
         return arm, Sweep(cell.scene().arms[arm].joints[None])
 
-    route = await cell.plan(
-        lambda: cell.call(RegraspPlanner.plan, parked_scene(cell), part.name, arms, area, goal), standing
-    )
+    route, tools = await cell.plan(lambda: with_any_tools(tool_choices(cell, arms), with_tools), standing)
     for leg in route.legs:
         for take in filter(None, [leg.take, *(each.take for each in leg.handovers)]):
-            await cell.take(take.arm)
+            await cell.use_tool(take.arm, tools[take.arm])
     return route
 
 

@@ -13,17 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from cell.geometry.solid import solid_of
+from cell.interfaces.grasping import Destination
+from cell.interfaces.tools import GAPS
 from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, invert
+from cell.model.grasps import Grasps
 from cell.model.pose import transform_points
 from cell_grasping.allowed import is_among, taught_grasps
-from cell_grasping.antipodal import find_grasps
-from cell_grasping.corners import corner_grasps
-from cell_grasping.grasps import Grasps
-from cell_grasping.hand import hand_of
-from cell_grasping.interface import GAPS, Destination
 from cell_grasping.picking import room_to_pick, room_to_put
 from cell_grasping.resting import GAP, distances_to_parts, footprint
 from cell_grasping.room import Surroundings
+from cell_grasping.synthesis import fallback_grasps, find_grasps
 from cell_motion.motions import arm_models
 from cell_motion.reach import ALL, BACK, REACHES, Reach
 from cell_regrasp.ambiguity import safe_grasps
@@ -49,7 +48,7 @@ class Knowledge:
         for name, built in libraries.items():
             arm, survey = config.arms[name], built.surveys[name]
             reach = Reach(config, arm_models(config)[name])
-            self.workers[name] = Worker(name, arm.gripper, arm.root_in_world[:3, 3], reach, built.entry.repertoire)
+            self.workers[name] = Worker(name, arm.tool, arm.root_in_world[:3, 3], reach, built.entry.repertoire)
             self.nodes[name] = Nodes(survey.table_grasps[:, 0], survey.table_grasps[:, 1], survey.seconds)[
                 survey.flags == ALL
             ]
@@ -92,7 +91,7 @@ class Query:
     goal_poses: list[Pose]
     way_in: Destination | None
     last_grasp: str = ""
-    by_corners: bool = False  # grasps by a corner of the pads count too
+    with_fallbacks: bool = False  # the tools' less certain grasps count too
     _candidates: dict[tuple[str, bool], Candidates] = field(default_factory=dict)
 
     def problem(self, more_grasps: int) -> Problem:
@@ -120,7 +119,7 @@ class Query:
                 found += self._at_goal(worker, poses, goal)
             if self.last_grasp:
                 at_goal = np.r_[False, np.isin(known.faces, self.faces), np.ones(len(goals), bool)]
-                taught = is_among(worker.repertoire.grasps, self._taught(worker).grasps)
+                taught = is_among(worker.tool, worker.repertoire.grasps, self._taught(worker).grasps)
                 found = found[taught[found.grasps] | ~at_goal[found.sites]]
             workers.append(worker)
             nodes.append(found)
@@ -146,7 +145,7 @@ class Query:
         )
         if doubt and doubt.ambiguous:
             renaming = invert(start) @ self.belief.part_in_world
-            risks[~safe_grasps(worker, self.belief.part.mesh, renaming @ doubt.turns @ invert(renaming))] = np.inf
+            risks[~safe_grasps(worker, self.belief.part, renaming @ doubt.turns @ invert(renaming))] = np.inf
         return risks
 
     def _start_pose(self) -> Pose:
@@ -175,7 +174,7 @@ class Query:
         return worker.reachable(poses, np.full(len(free), START), free)
 
     def _room_at_start(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
-        return room_to_pick(self.around, worker.gripper, grasps, pose)
+        return room_to_pick(self.around, worker.tool, grasps, pose)
 
     def _at_goal(self, worker: Worker, poses: Array, goal: int) -> Nodes:
         poses[goal] = self._in_phase(poses[goal]) if self.way_in and not self.way_in.depth else poses[goal]
@@ -184,8 +183,8 @@ class Query:
 
     def _room_at_goal(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
         if self.way_in is None:
-            return self.around.has_room(worker.gripper, grasps, pose, steepest=1.0)
-        return room_to_put(self.around, worker.gripper, grasps, pose, self.way_in.direction)
+            return self.around.has_room(worker.tool, grasps, pose, steepest=1.0)
+        return room_to_put(self.around, worker.tool, grasps, pose, self.way_in.direction)
 
     def _middle_layer(self, worker: Worker, poses: Array, open_sites: Array, delays: Array, first: int) -> Nodes:
         """For the grasps from number `first` on, which the library does not know."""
@@ -194,7 +193,7 @@ class Query:
             return NO_NODES
         here = transform_points(invert(known.area.place_in_world) @ poses[START], known.solid.center_of_mass)[:2]
         planes = np.array([each.part_in_table[2] for each in known.solid.placements])
-        fits, local = clear_of_table(hand_of(worker.gripper), grasps, planes).T, np.zeros(len(open_sites), bool)
+        fits, local = clear_of_table(worker.tool, grasps, planes).T, np.zeros(len(open_sites), bool)
         for face in range(len(planes)):
             sites = np.flatnonzero(open_sites & (known.faces == face))
             spots = known.sites[sites, 1:3]
@@ -206,9 +205,9 @@ class Query:
 
     def candidates(self, arm: str) -> Candidates:
         worker, solid = self.known.workers[arm], self.known.solid
-        if (key := (worker.gripper.name, self.by_corners)) not in self._candidates:
-            grasps = find_grasps(self.belief.part, worker.gripper)
-            grasps = in_phase(solid, grasps + corner_grasps(self.belief.part, worker.gripper) if key[1] else grasps)
+        if (key := (worker.tool.name, self.with_fallbacks)) not in self._candidates:
+            grasps = find_grasps(self.belief.part, worker.tool)
+            grasps = in_phase(solid, grasps + fallback_grasps(self.belief.part, worker.tool) if key[1] else grasps)
 
             def in_any_form(has_room: Callable[[Grasps, Pose], Array], pose: Pose) -> Array:
                 free = np.zeros(len(grasps), bool)
@@ -216,7 +215,7 @@ class Query:
                     free[~free] = has_room(grasps[~free], pose @ turn)
                 return free
 
-            at_start, faces = np.ones(len(grasps), bool), faces_served(solid, worker.gripper, grasps) > 0
+            at_start, faces = np.ones(len(grasps), bool), faces_served(solid, worker.tool, grasps) > 0
             at_goal = np.count_nonzero(faces[:, self.faces], axis=1) > 0
             if not self.belief.holder:
                 at_start = in_any_form(partial(self._room_at_start, worker), self._start_pose())
@@ -234,12 +233,12 @@ class Query:
         return with_equals(solid, found.grasps[choose(solid, found.grasps, serves, costs, count)])
 
     def _taught(self, worker: Worker) -> Repertoire:
-        grasps = taught_grasps(self.belief.part, worker.gripper, self.last_grasp)
+        grasps = taught_grasps(self.belief.part, worker.tool, self.last_grasp)
         return with_equals(self.known.solid, in_phase(self.known.solid, grasps))
 
     def _in_hand(self) -> Repertoire:
         holder, part_in_tcp = self.belief.holder, self.belief.part_in_tcp
         assert holder is not None and part_in_tcp is not None
-        width, stroke = self.scene.arms[holder].width, self.known.config.arms[holder].gripper.stroke
-        numbers = np.array([[width], [min(width + 2 * GAPS[-1], stroke)], [1.0]])
+        width, tool = self.scene.arms[holder].width, self.known.config.arms[holder].tool
+        numbers = np.array([[width], [tool.release_width(self.belief, width, GAPS[-1])], [1.0]])
         return with_equals(self.known.solid, Grasps(invert(part_in_tcp)[None], *numbers))

@@ -7,9 +7,9 @@ from itertools import islice
 import numpy as np
 from msgspec.structs import replace
 
+from cell.interfaces.grasping import STANDOFF
 from cell.model import Array, Grasp, Pose, Scene, invert
 from cell.model.pose import rotation_about, shifted, transform_points, turn_about
-from cell_grasping.interface import STANDOFF
 from cell_grasping.picking import approaches, lift
 from cell_grasping.putting import Rejections, back_off, carried_to, plan_put, sent_home
 from cell_grasping.resting import put_down_at
@@ -135,7 +135,8 @@ class Rehearsal:
                 )
                 for approach in approaches(self._config, scene, taker, self._name, grasp, self._rejections):
                     with self._rejections.noting():
-                        after = back_off(self._config, approach.scene_after(scene, self._name), giver.name, joints)
+                        taken = approach.scene_after(scene, self._name)
+                        after = back_off(self._config, taken, giver.name, joints, scene.parts[self._name])
                         approach.motions.to_any(approach.before[None])
                         take = Take(taker, approach.grasp, approach.before)
                         handovers = [*leg.handovers, Handover(joints, take, after.arms[giver.name].width)]

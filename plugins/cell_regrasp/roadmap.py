@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cell.model import Array, Gripper
-from cell_grasping.interface import LIFT, RETREAT
+from cell.interfaces.grasping import LIFT
+from cell.interfaces.tools import RETREAT, Tool
+from cell.model import Array
 from cell_motion.reach import ALL, Reach
 from cell_regrasp.choice import Repertoire
 
@@ -39,7 +40,7 @@ class Worker:
     """An arm, and the grasps that it may use."""
 
     name: str
-    gripper: Gripper
+    tool: Tool
     base: Array
     reach: Reach
     repertoire: Repertoire

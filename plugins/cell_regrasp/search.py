@@ -15,7 +15,7 @@ from cell_regrasp.interface import Route
 from cell_regrasp.problem import Query
 from cell_regrasp.rehearsal import Rehearsal
 
-_MORE_GRASPS = ((0, False), (60, False), (400, False), (100, True))  # how many, and whether by corners too
+_MORE_GRASPS = ((0, False), (60, False), (400, False), (100, True))  # how many, and whether fallbacks too
 _TRIES = 30  # routes for each of those
 _FAILURES_OF_A_GRASP = 3
 
@@ -34,10 +34,10 @@ def search(query: Query, stops_short: bool = False) -> Found:
     rejections, graph_seconds, routes = Rejections(), 0.0, 0
     # The library's grasps were chosen to join faces, and may have none that suits a socket or a pose in the air.
     on_the_table = query.faces or (query.way_in and not stops_short)
-    for more, query.by_corners in _MORE_GRASPS[0 if on_the_table else 1 :]:
+    for more, query.with_fallbacks in _MORE_GRASPS[0 if on_the_table else 1 :]:
         began = time.perf_counter()
-        if more:
-            _require_grasps(query)
+        if more and not _has_grasps(query):
+            continue
         graph, failures = Graph(query.problem(more)), Counter[tuple[int, ...]]()
         rehearsal = Rehearsal(query, graph.problem, rejections, stops_short)
         for _ in range(_TRIES):
@@ -58,10 +58,21 @@ def search(query: Query, stops_short: bool = False) -> Found:
     raise _why_none(query, graph)
 
 
+def _has_grasps(query: Query) -> bool:
+    """Raises where even the fallbacks do not serve the start or the goal."""
+    try:
+        _require_grasps(query)
+    except TaskFailure:
+        if query.with_fallbacks:
+            raise
+        return False
+    return True
+
+
 def _require_grasps(query: Query) -> None:
     name, found = query.belief.part.name, [query.candidates(arm) for arm in query.arms]
     if not any(len(each.grasps) for each in found):
-        raise no_grasp_fits(query.belief.part, query.known.workers[query.arms[0]].gripper)
+        raise no_grasp_fits(query.belief.part, query.known.workers[query.arms[0]].tool)
     if not any(each.at_start.any() for each in found):
         raise no_grasp_as_it_lies(name)
     if not any(each.at_goal.any() for each in found):

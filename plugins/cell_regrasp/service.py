@@ -11,9 +11,9 @@ from cell.geometry.recent import Recent
 from cell.geometry.solid import mass_of, solid_of
 from cell.model import Belief, CellConfig, Part, Place, Pose, Scene, invert
 from cell.model.pose import angle_between
-from cell_grasping.antipodal import find_grasps
 from cell_grasping.resting import put_down_at
 from cell_grasping.room import Surroundings
+from cell_grasping.synthesis import find_grasps
 from cell_motion.motions import arm_models
 from cell_regrasp.ambiguity import turns_told
 from cell_regrasp.choice import faces_served
@@ -72,8 +72,8 @@ class Planner(RegraspPlanner):
         now = solid.nearest_rest(invert(self._config.places[area].place_in_world) @ belief.part_in_world)[0].face
         if not (others := [face for face in range(len(solid.placements)) if face != now]):
             raise TaskFailure(f"'{part}' has no other face: by its symmetry, all ways that it can rest are one")
-        grippers = [self._config.arms[arm].gripper for arm in arms]
-        served = np.vstack([faces_served(solid, each, find_grasps(belief.part, each)) for each in grippers])
+        tools = [self._config.arms[arm].tool for arm in arms]
+        served = np.vstack([faces_served(solid, each, find_grasps(belief.part, each)) for each in tools])
         return [face for face in others if served[:, face].any()] or others
 
     def revealing_faces(self, scene: Scene, part: str) -> list[int]:

@@ -16,9 +16,9 @@ from cell.interfaces.nodes import NodeSpec
 from cell.model import Array, Grasp, Part, Pose, invert, make_pose
 from cell.model.pose import rotation_about, shifted, transform_points
 from cell.model.scene import Sweep
-from cell_grasping import handling as grasping
-from cell_grasping.yielding import yielding
-from cell_motion.moves import go_home, plan_line
+from cell.skills import manipulation as grasping
+from cell.skills.compliance import yielding
+from cell.skills.moves import go_home, plan_line
 from cell_teaching.interface import TakePlanner
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import area_named, look_for

@@ -3,9 +3,9 @@
 from abc import abstractmethod
 
 from cell.interfaces import Service
+from cell.interfaces.grasping import PickPlan
 from cell.model import Frame, Grasp, Scene
 from cell.model.robot import Shape
-from cell_grasping.interface import PickPlan
 
 
 class TakePlanner(Service):

@@ -10,12 +10,12 @@ import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
+from cell.interfaces.grasping import PickPlan
 from cell.model import Array, Detection, Frame, Part
 from cell.model.pose import transform_points
 from cell.model.scene import Promise, Sweep, heap_name
-from cell_grasping import handling as grasping
-from cell_grasping.interface import PickPlan
-from cell_motion.moves import USES, plan_line
+from cell.skills import manipulation as grasping
+from cell.skills.moves import USES, plan_line
 from cell_teaching.interface import TakePlanner
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose

@@ -6,12 +6,13 @@ import numpy as np
 
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of
+from cell.interfaces.grasping import LIFT, PickPlan
+from cell.interfaces.tools import GAPS, RETREAT
 from cell.model import CellConfig, Frame, Grasp, Scene, invert
+from cell.model.grasps import Grasps
 from cell.model.pose import shifted, transform_points, unit
 from cell.model.robot import Shape
 from cell_grasping.allowed import in_every_form, keeps_off, taught_grasps
-from cell_grasping.grasps import Grasps
-from cell_grasping.interface import GAPS, LIFT, RETREAT, PickPlan
 from cell_grasping.picking import Approach, approaches
 from cell_grasping.putting import Rejections
 from cell_motion.motions import TOUCHING, Motions, arm_models
@@ -38,7 +39,7 @@ class Planner(TakePlanner):
         middle = belief.part_in_world @ np.r_[belief.part.mesh.centroid, 1]
         arms = sorted(arms, key=lambda arm: np.linalg.norm(self._config.arms[arm].root_in_world[:, 3] - middle))
         for gap, retreat, arm in product((_WIDE_GAP, *GAPS), _RETREATS, arms):
-            grasps = in_every_form(belief.part, taught_grasps(belief.part, self._config.arms[arm].gripper, grasp, gap))
+            grasps = in_every_form(belief.part, taught_grasps(belief.part, self._config.arms[arm].tool, grasp, gap))
             for index in np.argsort((belief.part_in_world @ grasps.poses)[:, 2, 2].round(1), kind="stable"):
                 for approach in approaches(self._config, scene, arm, part, grasps.one(index), rejections, retreat):
                     with rejections.noting():
@@ -61,7 +62,7 @@ class Planner(TakePlanner):
         if not (width := float(opening - one - other)) > 0:
             raise TaskFailure(f"no piece of '{part}' is between the pads of arm '{arm}'")
         grasp = Grasp(shifted(tcp, (other - one) / 2 * closing), width, min(width + 2 * GAPS[1], gripper.stroke), 1.0)
-        if not keeps_off(belief.part, gripper, Grasps.of(grasp))[0]:
+        if not keeps_off(belief.part, self._config.arms[arm].tool, Grasps.of(grasp))[0]:
             raise TaskFailure(f"this grasp enters a region that hands must keep off on '{part}'")
         return grasp
 

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from cell.interfaces.services import ArmCommand
 from cell.model import Trajectory, invert
-from cell_grasping.yielding import yielding
+from cell.skills.compliance import yielding
 from support.bench import Bench
 
 BIAS = np.array([3.0, -2, 1, 0.1, 0, -0.05])

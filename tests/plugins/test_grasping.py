@@ -8,22 +8,22 @@ from PIL import Image
 from scipy.spatial.transform import Rotation
 
 from cell.errors import TaskFailure
-from cell.files.gripper import load_gripper
 from cell.files.storage import shipped
+from cell.geometry.bodies import Body
 from cell.geometry.solid import solid_of
+from cell.interfaces.grasping import Destination
 from cell.model import Belief, Mesh, Part, Placement, Posture, Scene, invert, make_pose
+from cell.model.grasps import Grasps
 from cell.model.pose import rotation_about, transform_points
 from cell.model.robot import Shape
-from cell_grasping.antipodal import find_grasps
-from cell_grasping.clipping import TOP, probe, scratch, tree_of
-from cell_grasping.facets import find_facets
-from cell_grasping.grasps import Grasps
-from cell_grasping.interface import Destination
 from cell_grasping.service import Planner
-from cell_motion.collision.solids import Body
+from cell_grasping.synthesis import find_grasps
 from cell_motion.service import Planner as MotionPlanner
+from cell_parallel.clipping import TOP, probe, scratch, tree_of
+from cell_parallel.facets import find_facets
 from grasp_checks import Bench, unsound_grasps
 from support import at_home, cell_json, sample
+from support.rig import registry
 
 pytestmark = pytest.mark.slow
 
@@ -50,24 +50,24 @@ def shapes():
 @pytest.mark.parametrize("gripper", shipped("configs/grippers").values(), ids=lambda path: path.stem)
 @pytest.mark.parametrize("part", shapes(), ids=lambda part: part.name)
 def test_an_independent_check_finds_every_grasp_sound(part, gripper):
-    gripper = load_gripper(gripper)
+    gripper = registry().load_tool(gripper).tool
     grasps = find_grasps(part, gripper)
     assert len(grasps) > 50
     assert (np.diff(grasps.qualities) <= 0).all()
-    assert unsound_grasps(part, gripper, grasps[:: len(grasps) // 150 + 1]) == []
+    assert unsound_grasps(part, gripper.jaws, grasps[:: len(grasps) // 150 + 1]) == []
 
 
 def test_that_check_sees_a_width_that_is_off_either_way(config):
-    part, gripper = sample("l-bar"), config.arms["left"].gripper
+    part, gripper = sample("l-bar"), config.arms["left"].tool
     some = find_grasps(part, gripper)[:5]
     for error in (-1e-3, 2e-3):
         wrong = Grasps(some.poses, some.widths + error, some.openings, some.qualities)
-        assert unsound_grasps(part, gripper, wrong) == [0, 1, 2, 3, 4]
+        assert unsound_grasps(part, gripper.jaws, wrong) == [0, 1, 2, 3, 4]
 
 
 @pytest.mark.thorough
 def test_grasps_hold_through_a_shake_and_faces_stay_put(config):
-    random, gripper = np.random.default_rng(0), config.arms["left"].gripper
+    random, gripper = np.random.default_rng(0), config.arms["left"].tool
     for part in (sample("l-bar"), sample("round-peg")):
         grasps, bench = find_grasps(part, gripper), Bench(config, part)
         assert all(bench.holds(grasps.one(index), random) for index in random.integers(len(grasps), size=4))
@@ -78,7 +78,7 @@ def test_grasps_hold_through_a_shake_and_faces_stay_put(config):
 
 def test_a_heavy_part_is_held_only_near_its_centre_of_mass(config):
     def longest_lever(part):
-        poses = find_grasps(part, config.arms["left"].gripper).poses
+        poses = find_grasps(part, config.arms["left"].tool).poses
         offsets = solid_of(part.mesh).center_of_mass - poses[:, :3, 3]
         return np.linalg.norm(np.cross(offsets, poses[:, :3, 0]), axis=1).max()
 

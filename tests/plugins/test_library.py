@@ -14,7 +14,6 @@ from msgspec.structs import replace
 from sqlalchemy import func, inspect, select
 
 from cell.errors import InputError
-from cell.files.gripper import load_gripper
 from cell.files.storage import shipped
 from cell.model import Mesh, make_pose
 from cell_motion.ik.kinematics import Kinematics
@@ -23,6 +22,7 @@ from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
 from cell_regrasp.service import Planner
 from support import cell_command, cell_json, free_address, sample
+from support.rig import registry
 
 pytestmark = pytest.mark.slow
 SMALL = Grid(3, 2, 4)
@@ -64,6 +64,12 @@ def with_arms(config, **changes):
     return replace(config, arms={name: replace(arm, **changes) for name, arm in config.arms.items()})
 
 
+def with_stroke(config, stroke):
+    model = config.arms["left"].tools["gripper"].model
+    model = replace(model, values=model.values | {"stroke": stroke})
+    return replace(config, arms={name: arm.with_tool(model) for name, arm in config.arms.items()})
+
+
 def test_an_entry_comes_back_as_it_was_stored(url, bar):
     job, built = bar
     Library(url).save(job, built)
@@ -98,7 +104,7 @@ def test_any_change_of_content_misses_and_a_new_name_does_not(url, config, bar):
     changed = [
         job_for(config, replace(part, mesh=Mesh(part.mesh.vertices * 1.001, part.mesh.faces))),
         job_for(config, replace(part, mass=1.0)),
-        job_for(with_arms(config, gripper=replace(job.gripper, stroke=0.049)), part),
+        job_for(with_stroke(config, 0.049), part),
         job_for(config, part, Grid(3, 2, 5)),
     ]
     assert [library.load(each) for each in changed] == [None] * 4
@@ -124,9 +130,9 @@ def test_another_cell_shares_the_grasps_and_adds_its_own_robot(url, config, bar)
 
 
 def test_arms_with_different_grippers_get_an_entry_each(config):
-    wide = replace(config.arms["left"], gripper=load_gripper(shipped("configs/grippers")["2f-85"]))
+    wide = config.arms["left"].with_tool(registry().load_tool(shipped("configs/grippers")["2f-85"]))
     jobs = jobs_for(replace(config, arms=config.arms | {"left": wide}), sample("pin"), config.area(), SMALL)
-    assert [(job.arms, job.gripper.name) for job in jobs] == [(("left",), "2f-85"), (("right",), "hand-e")]
+    assert [(job.arms, job.tool.name) for job in jobs] == [(("left",), "2f-85"), (("right",), "hand-e")]
 
 
 def test_writers_at_once_lose_nothing(url, config, bar):

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from cell.bus import wire
 from cell.errors import TaskFailure
 from cell.files.urdf import load_chain
+from cell.geometry.bodies import Body
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.surface import Surface
 from cell.interfaces import MotionPlanner
@@ -21,7 +22,6 @@ from cell.model.pose import shifted
 from cell.model.robot import Shape
 from cell_motion.collision import kernel
 from cell_motion.collision.checker import MARGIN, Checker
-from cell_motion.collision.solids import Body
 from cell_motion.collision.spheres import fit_spheres
 from cell_motion.ik.kinematics import Kinematics
 from cell_motion.motions import Motions, arm_models

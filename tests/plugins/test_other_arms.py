@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 from cell.errors import TaskFailure
+from cell.geometry.bodies import Body
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import solid_of
 from cell.model import Part, make_pose
 from cell.model.robot import Shape
 from cell.testing import run_tree
-from cell_grasping.antipodal import find_grasps
-from cell_grasping.corners import corner_grasps
+from cell_grasping.synthesis import fallback_grasps, find_grasps
 from cell_motion.collision.arm_model import ArmModel
-from cell_motion.collision.solids import Body
 from cell_motion.first_move import check_first_move
 from cell_motion.motions import Motions
 from cell_regrasp.choice import faces_served
@@ -100,9 +99,9 @@ def test_the_shipped_arm_keeps_its_whole_range(config):
 def test_only_a_corner_of_the_pads_takes_a_plate_from_its_edge_onto_its_face(config):
     plate, gripper = (
         Part("plate", shape_mesh(Shape("box", np.array([0.025, 0.025, 0.008]), np.eye(4)))),
-        config.arms["left"].gripper,
+        config.arms["left"].tool,
     )
     usual, corners = (
-        faces_served(solid_of(plate.mesh), gripper, find(plate, gripper)) for find in (find_grasps, corner_grasps)
+        faces_served(solid_of(plate.mesh), gripper, find(plate, gripper)) for find in (find_grasps, fallback_grasps)
     )
     assert (usual.all(axis=1).any(), corners.all(axis=1).any()) == (False, True)

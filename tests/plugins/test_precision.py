@@ -67,7 +67,7 @@ def test_the_squarest_directions_come_first_and_coplanar_ones_never():
 
 
 def test_the_l_bar_has_three_closing_directions(config):
-    directions = flats_of(sample("l-bar"), config.arms["left"].gripper).directions
+    directions = flats_of(sample("l-bar"), config.arms["left"].tool).directions
     assert np.allclose(np.abs(directions).sum(axis=0), 1, atol=1e-6)
     assert len(directions) == 3
 

@@ -7,7 +7,6 @@ from msgspec.structs import replace
 from PIL import Image
 
 from cell.errors import TaskFailure
-from cell.files.gripper import load_gripper
 from cell.files.mesh import read_part_mesh
 from cell.files.storage import shipped
 from cell.geometry.solid import solid_of
@@ -21,7 +20,7 @@ from cell_regrasp.interface import Goal
 from cell_regrasp.service import Planner
 from cell_sim.simulation import Simulation
 from support import at_home, cell_json, sample
-from support.rig import rig_for
+from support.rig import registry, rig_for
 
 pytestmark = pytest.mark.slow
 BOTH = ["left", "right"]
@@ -98,7 +97,7 @@ def test_an_obstacle_and_a_neighbour_are_kept_clear_of(config):
 
 
 def test_arms_with_different_grippers_hand_over(config):
-    wide = replace(config.arms["left"], gripper=load_gripper(shipped("configs/grippers")["2f-85"]))
+    wide = config.arms["left"].with_tool(registry().load_tool(shipped("configs/grippers")["2f-85"]))
     cell, bar = replace(config, arms=config.arms | {"left": wide}), sample("l-bar")
     (leg,) = Planner(cell).plan(lying(cell, bar, 0), bar.name, BOTH, "table", Goal([1])).legs
     assert {leg.take.arm, leg.handovers[0].take.arm} == {"left", "right"}

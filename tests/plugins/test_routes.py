@@ -5,13 +5,14 @@ import pytest
 from msgspec.structs import replace
 from scipy.spatial.transform import Rotation
 
-from cell.control.guard import FREE_FORCE, ForceGuard
+from cell.control.guard import ForceGuard
 from cell.errors import Blocked, TaskFailure
+from cell.interfaces.routing import Line
 from cell.model import Scene, make_pose
+from cell.model.motion import FREE_FORCE
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell_motion.collision.checker import Checker
-from cell_motion.interface import Line
 from cell_motion.motions import Motions, arm_models
 from cell_motion.paths.timing import PERIOD
 from cell_motion.service import Planner, Routes

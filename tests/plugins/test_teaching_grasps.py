@@ -14,7 +14,7 @@ from cell.files.storage import shipped
 from cell.model import Belief, invert
 from cell.model.pose import make_pose
 from cell.model.taught import Region
-from cell_grasping.antipodal import find_grasps
+from cell_grasping.synthesis import find_grasps
 from cell_teaching.objects.photos import match_photo
 from cell_teaching.service import Planner
 from support import DATA, at_home, cell_command, cell_json, needs_data, sample, write_cell
@@ -53,7 +53,7 @@ def test_real_photos_match_where_they_should_and_not_elsewhere():
 
 
 def test_no_grasp_enters_a_forbidden_region_even_in_a_pose_that_looks_the_same(config):
-    peg, gripper = sample("square-peg"), config.arms["left"].gripper
+    peg, gripper = sample("square-peg"), config.arms["left"].tool
     region = Region(np.array([0.03, 0.03, 0.024]), make_pose())
     every, kept = (find_grasps(each, gripper).poses[:, 2, 3] for each in (peg, replace(peg, keep_off=[region])))
     assert np.abs(every - 0.0275).max() > 0.0155

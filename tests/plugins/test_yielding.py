@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cell import TaskFailure
-from cell_grasping.yielding import _calm_down
+from cell.skills.compliance import _calm_down
 
 
 class Twisted:

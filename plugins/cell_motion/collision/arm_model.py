@@ -3,16 +3,17 @@
 from itertools import product
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.files.storage import cached_arrays
+from cell.geometry.bodies import Body
 from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
-from cell.model import Arm, Array, Chain, Mesh, Part, Pose, make_pose
+from cell.model import Arm, Array, Chain, Mesh, Part, Pose
 from cell.model.pose import transform_points
-from cell.model.robot import Shape, Source
+from cell.model.robot import Link, Shape, Source
 from cell_motion.collision.kernel import Robot
 from cell_motion.collision.self_collision import Piece, classify_pairs
-from cell_motion.collision.solids import Body
 from cell_motion.collision.spheres import fit_spheres
 from cell_motion.collision.trees import Tree, packed, stacked, tree_of
 from cell_motion.ik.kinematics import Kinematics
@@ -57,17 +58,31 @@ def reach_of(chain: Chain, frame: int, tree: Tree) -> Array:
     return reach
 
 
+def _with_idle_tools(arm: Arm) -> Link:
+    last, idle = arm.chain.links[-1], arm.idle_shapes()
+    source = replace(arm.source or Source("", "", 0), name="idle tool")
+    return replace(last, shapes=last.shapes + idle, sources=last.sources + [source] * len(idle))
+
+
+def _filling(box: Shape) -> Array:
+    counts = np.ceil(box.size / (1.5 * LINK_BULGE) - 1e-9).astype(int)
+    centers = ((np.array(list(product(*map(range, counts)))) + 0.5) / counts - 0.5) * box.size
+    radii = np.full(len(centers), np.linalg.norm(box.size / counts) / 2 + 1e-4)
+    return np.column_stack([transform_points(box.pose, centers), radii])
+
+
 class ArmModel:
     def __init__(self, arm: Arm) -> None:
         self.arm = arm
         self.tcp_in_last = arm.chain.flange_in_last @ arm.gripper.tcp_in_flange
         self.last = len(arm.chain.joints)
+        self.links = [*arm.chain.links[:-1], _with_idle_tools(arm)]
         meshes = [
             (link.name, frame, Mesh.joined([shape_mesh(shape) for shape in link.shapes]))
-            for frame, link in enumerate(arm.chain.links)
+            for frame, link in enumerate(self.links)
             if link.shapes
         ]
-        self.pieces = [Piece(*entry, fit_spheres(entry[2], LINK_BULGE)) for entry in meshes] + [self._hand()]
+        self.pieces = [Piece(*entry, fit_spheres(entry[2], LINK_BULGE)) for entry in meshes] + [self._tool()]
         joints = arm.chain.joints
         key = [
             np.array([joint.joint_in_parent for joint in joints]).tobytes(),
@@ -87,25 +102,21 @@ class ArmModel:
         }
         self._robots: Recent[Robot] = Recent(16)
 
-    def _hand(self) -> Piece:
+    def _tool(self) -> Piece:
         """One block, filled with spheres, takes in the fingers at every width: no path depends on the opening."""
-        gripper = self.arm.gripper
-        finger = gripper.fingers(gripper.stroke)[0]
-        span = np.array([gripper.stroke + 2 * finger.size[0], *finger.size[1:]])
-        block = Shape("box", span, make_pose((0, 0, finger.pose[2, 3])))
-        counts = np.ceil(span / (1.5 * LINK_BULGE)).astype(int)
-        centers = ((np.array(list(product(*map(range, counts)))) + 0.5) / counts - 0.5) * span + block.pose[:3, 3]
-        filling = np.column_stack([centers, np.full(len(centers), np.linalg.norm(span / counts) / 2 + 1e-4)])
-        body = shape_mesh(gripper.body())
-        spheres = tree_of(np.vstack([fit_spheres(body, LINK_BULGE).leaves, filling])).moved(self.tcp_in_last)
-        return Piece("hand", self.last, Mesh.joined([body, shape_mesh(block)]).moved(self.tcp_in_last), spheres)
+        tool = self.arm.tool
+        body = Mesh.joined([shape_mesh(shape) for shape in tool.mechanism.body])
+        blocks = [*tool.finger_space, *tool.mechanism.lips()]
+        spheres = tree_of(np.vstack([fit_spheres(body, LINK_BULGE).leaves, *map(_filling, blocks)]))
+        mesh = Mesh.joined([body, *map(shape_mesh, blocks)])
+        return Piece(self.arm.in_use, self.last, mesh.moved(self.tcp_in_last), spheres.moved(self.tcp_in_last))
 
     def link_poses(self, joints: Array) -> Array:
         return self.arm.base_in_world @ np.array(self.arm.chain.link_poses(joints))
 
     def source_near(self, piece: Piece, poses: Array, other: Body, clearance: float) -> Source | None:
         """Which of the URDF's links in a piece comes within `clearance` of `other`. None for the hand."""
-        link = self.arm.chain.links[piece.frame]
+        link = self.links[piece.frame]
         if piece is self.pieces[-1] or not link.sources:
             return None
         if len({source.name for source in link.sources}) > 1:

@@ -5,6 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from cell.geometry.bodies import Body
+from cell.interfaces.tools import TOOL_CLEARANCE
 from cell.model import Array, CellConfig, Part, Pose, Scene
 from cell.model.robot import Shape
 from cell.model.scene import HAND, Sweep
@@ -12,11 +14,9 @@ from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import PART_BULGE, ArmModel, only_watching, reach_of
 from cell_motion.collision.kernel import Obstacles
 from cell_motion.collision.self_collision import MARGIN, Piece
-from cell_motion.collision.solids import Body
 from cell_motion.collision.spheres import fit_spheres
 from cell_motion.collision.trees import Tree, along, packed, packed_boxes, united
 
-HAND_CLEARANCE = 1e-3
 LINK_CLEARANCE = 3e-3
 _SWEEP_STEP = 0.04
 _SETTLING = 2e-3  # how far from its target a joint may come to rest
@@ -152,9 +152,8 @@ class Checker:
     @cached_property
     def _hand(self) -> list[Body]:
         """In the TCP frame. Only the held part has a name, and it comes last."""
-        gripper = self.model.arm.gripper
-        shapes = [*gripper.fingers(self._scene.arms[self._arm].width), gripper.body()]
-        bodies = [Body.of_shape("", shape, HAND_CLEARANCE) for shape in shapes]
+        shapes = self.model.arm.tool.mechanism.shapes(self._scene.arms[self._arm].width)
+        bodies = [Body.of_shape("", shape, TOOL_CLEARANCE) for shape in shapes]
         if self.held:
             bodies.append(Body.of_mesh(self.held.part.name, self.held.part.mesh, self.held.part_in_tcp))
         return bodies
@@ -168,7 +167,7 @@ class Checker:
             model, label = self._models[name], f"arm '{name}'"
             bodies += [Body.of_mesh(label, piece.mesh, poses[piece.frame]) for piece in self._apart(name)[:-1]]
             # Its fingers as they are, so that two hands can hold one part.
-            hand = [*model.arm.gripper.fingers(posture.width), model.arm.gripper.body()]
+            hand = model.arm.tool.mechanism.shapes(posture.width)
             bodies += [Body.of_shape(label, shape).move(poses[-1] @ model.tcp_in_last) for shape in hand]
         return bodies
 

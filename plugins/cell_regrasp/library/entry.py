@@ -11,11 +11,11 @@ import numpy as np
 
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import mass_of, solid_of
-from cell.model import Array, CellConfig, Gripper, Part, Place, Placement
+from cell.interfaces.grasping import LIFT
+from cell.interfaces.tools import RETREAT, Tool
+from cell.model import Array, CellConfig, Part, Place, Placement
 from cell.model.pose import spun
-from cell_grasping import antipodal
-from cell_grasping.hand import hand_of
-from cell_grasping.interface import LIFT, RETREAT
+from cell_grasping.synthesis import find_grasps
 from cell_motion.collision.arm_model import ArmModel
 from cell_motion.reach import Reach
 from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
@@ -85,16 +85,15 @@ class Job:
     grid: Grid = Grid()
 
     @property
-    def gripper(self) -> Gripper:
-        return self.config.arms[self.arms[0]].gripper
+    def tool(self) -> Tool:
+        return self.config.arms[self.arms[0]].tool
 
     @property
     def content(self) -> str:
         """All that an entry depends on but its grid. No name is in it."""
-        gripper = [getattr(self.gripper, field) for field in self.gripper.__struct_fields__ if field != "name"]
-        mass = f"{mass_of(self.part):.6g}"
+        tool, mass = self.tool, f"{mass_of(self.part):.6g}"
         return _digest(
-            METHOD, antipodal.METHOD, self.part.mesh.digest, mass, gripper, self.area.size, *self.part.limits
+            METHOD, tool.method, self.part.mesh.digest, mass, tool.fingerprint, self.area.size, *self.part.limits
         )
 
     @property
@@ -110,6 +109,7 @@ class Job:
         pace = arm.home, arm.acceleration, [arm.speed * joint.speed for joint in arm.chain.joints]
         obstacles = [each for shape in self.config.fixed_shapes().values() for each in (shape.pose, shape.size)]
         links = [shape_mesh(shape).digest for link in arm.chain.links for shape in link.shapes]
+        links += [shape_mesh(shape).digest for shape in arm.idle_shapes()]
         return _digest(METHOD, RETREAT, LIFT, self.area.place_in_world, *chain, *pace, *obstacles, *links)
 
 
@@ -130,7 +130,7 @@ def jobs_for(config: CellConfig, part: Part, area: Place, grid: Grid) -> list[Jo
 def build(job: Job, known: Built | None = None) -> Built:
     """Whatever `known` lacks."""
     reaches = {arm: Reach(job.config, ArmModel(job.config.arms[arm])) for arm in job.arms}
-    antipodal.compile_kernels(job.gripper)
+    job.tool.warm_up()
     reaches[job.arms[0]].survey(np.eye(4)[None], RETREAT, LIFT)  # so that compiling does not count as building
     began, surveys = time.monotonic(), dict(known.surveys) if known else {}
     entry = known.entry if known else _entry(job)
@@ -156,12 +156,12 @@ def poses_at(parts_in_table: Array, spots: Array, angles: Array) -> Array:
 
 def _entry(job: Job) -> Entry:
     solid = solid_of(job.part.mesh)
-    grasps = in_phase(solid, antipodal.find_grasps(job.part, job.gripper))
-    served = faces_served(solid, job.gripper, grasps)
+    grasps = in_phase(solid, find_grasps(job.part, job.tool))
+    served = faces_served(solid, job.tool, grasps)
     budget = max(_FITTING, _FITTING_PER_FACE * len(solid.placements))
     repertoire = with_equals(solid, grasps[choose(solid, grasps, served > 0, served.sum(axis=1) + 0.5, budget)])
     planes = np.array([each.part_in_table[2] for each in solid.placements])
-    fitting = np.argwhere(clear_of_table(hand_of(job.gripper), repertoire.grasps, planes).T)
+    fitting = np.argwhere(clear_of_table(job.tool, repertoire.grasps, planes).T)
     # Equal grasps that differ by a turn about the vertical are one: the table's angles supply the turn.
     ups = np.einsum("ni,nij->nj", planes[fitting[:, 0]], repertoire.grasps.poses[fitting[:, 1]])
     marks = np.column_stack([fitting[:, 0], repertoire.kinds[fitting[:, 1]], ups.round(3) + 0])

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Select, Table, func, select
 
+from cell.interfaces.grasping import LIFT
+from cell.interfaces.tools import RETREAT
 from cell.model import Array, Placement
-from cell_grasping.grasps import Grasps
-from cell_grasping.interface import LIFT, RETREAT
+from cell.model.grasps import Grasps
 from cell_regrasp.choice import Repertoire
 from cell_regrasp.library import schema as s
 from cell_regrasp.library.database import Database
@@ -85,7 +86,7 @@ class Library(Database):
 
     def _save_entry(self, connection: Connection, job: Job, entry: Entry) -> int:
         name = job.part.name.encode(errors="replace").decode()  # a file's name need not be valid text
-        about = {"content": job.content, "name": name, "mesh": job.part.mesh.digest, "gripper": job.gripper.name}
+        about = {"content": job.content, "name": name, "mesh": job.part.mesh.digest, "gripper": job.tool.name}
         part, grasps = _id_of(connection, s.parts, {"key": job.key}, **about), entry.repertoire.grasps
         angles = {each: _id_of(connection, s.angles, {"radians": each}) for each in set(entry.sites[:, 3].tolist())}
         numbers = (each.tolist() for each in (grasps.widths, grasps.openings, grasps.qualities))

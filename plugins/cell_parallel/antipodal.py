@@ -1,27 +1,23 @@
 """Parallel-jaw grasps of any mesh: pairs of points on opposed facets, and turns of the hand about each pair."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
 from functools import partial, reduce
 from operator import add
 
 import numpy as np
 
-from cell.files.storage import cached_arrays
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import Solid, mass_of, solid_of
+from cell.interfaces.tools import GAPS, LEAST_GAP
 from cell.model import Array, Gripper, Part
+from cell.model.grasps import Grasps
 from cell.model.pose import unit
 from cell.model.robot import Shape
-from cell_grasping.allowed import keeps_off
-from cell_grasping.clipping import BoxTree, box_tree
-from cell_grasping.facets import Contacts, find_contacts, find_facets
-from cell_grasping.grasps import Grasps
-from cell_grasping.hand import close_on, hand_of, pads_can_close, spare_height
-from cell_grasping.interface import GAPS, LEAST_GAP
 from cell_motion.compiling import njit
+from cell_parallel.clipping import BoxTree, box_tree, tree_of
+from cell_parallel.facets import Contacts, find_contacts, find_facets
+from cell_parallel.jaws import close_on, hand_of, pads_can_close, spare_height
 
-METHOD = "grasps-3"  # changes with every change to the results, so that no stored grasp is stale
 _PAIRS = 220
 _ENOUGH = 600
 _THREADS = 2
@@ -31,12 +27,6 @@ _FROM_TIP = (4.5e-3, 1.5e-3, 0.5e-3)  # where a contact lies if the middle of th
 _THINNEST = 0.3e-3
 _LOAD = 1.5 * 9.81  # its weight, and room to accelerate
 _SURE_FOOTING = 6e-3
-
-
-def find_grasps(part: Part, gripper: Gripper) -> Grasps:
-    """Best first. Each also serves turned half a turn about its approach."""
-    key = [part.mesh.digest, mass_of(part), gripper, *part.limits]
-    return Grasps(**cached_arrays(METHOD, key, lambda: asdict(plan_grasps(part, gripper))))
 
 
 def compile_kernels(gripper: Gripper) -> None:
@@ -68,8 +58,24 @@ def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
         grasps = reduce(add, pool.map(turn, np.array_split(coarse, 2 * _THREADS)))
         if len(grasps) < _ENOUGH:
             grasps = reduce(add, pool.map(turn, np.array_split(np.setdiff1d(fine, coarse), 2 * _THREADS)), grasps)
-    grasps = grasps[keeps_off(part, gripper, grasps)]
-    return grasps[np.argsort(-grasps.qualities, kind="stable")]
+    return grasps
+
+
+def rate_grasps(part: Part, gripper: Gripper, poses: Array) -> Grasps:
+    """Each is centred between the fingers as they close."""
+    solid, closing, half = solid_of(part.mesh), poses[:, :3, 0], gripper.stroke / 2
+    one, other = (solid.surface.cast(poses[:, :3, 3] + side * half * closing, -side * closing)[0] for side in (1, -1))
+    met = np.flatnonzero(one + other < gripper.stroke)
+    centred = poses[met].copy()
+    centred[:, :3, 3] += (other - one)[met, None] / 2 * closing[met]
+    widths, wanted = gripper.stroke - (one + other)[met], np.ones((len(met), 1), bool)
+    closed = close_on(tree_of(part.mesh), hand_of(gripper), centred, widths, np.zeros(1), wanted)[:, 0]
+    centred[:, :3, 3] += closed[:, 2:3] * closing[met]
+    found, fits = Grasps(poses.copy(), *np.zeros((3, len(poses)))), closed[:, 0] > 0
+    met, centred, closed = met[fits], centred[fits], closed[fits]
+    found.poses[met], found.widths[met], found.openings[met] = centred, closed[:, 0], closed[:, 1]
+    found.qualities[met] = _qualities(solid, gripper, _LOAD * mass_of(part), centred, closed)
+    return found
 
 
 def _turn_about(

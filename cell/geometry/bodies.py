@@ -40,6 +40,14 @@ class Body:
         )
 
     @classmethod
+    def of_convex(cls, mesh: Mesh) -> "Body":
+        """Solid, so that it also meets what lies wholly inside it."""
+        low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+        faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).ravel()
+        geometry = _models.get((mesh.digest, "convex"), lambda: fcl.Convex(mesh.vertices, len(mesh.faces), faces))
+        return cls("", fcl.CollisionObject(geometry), np.eye(4), (low + high) / 2, (high - low) / 2)
+
+    @classmethod
     def of_shape(cls, name: str, shape: Shape, padding: float = 0.0) -> "Body":
         size = shape.size + 2 * padding
         if shape.kind == "box":

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cell.interfaces.tools import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, TOOL_CLEARANCE
 from cell.model import Array, Gripper
-from cell_grasping.clipping import ANY, EXTENT, TOP, BoxTree, probe, scratch
-from cell_grasping.interface import GAPS, LEAST_GAP, OVERSHOOT, RETREAT
-from cell_motion.collision.checker import HAND_CLEARANCE
 from cell_motion.compiling import njit
+from cell_parallel.clipping import ANY, EXTENT, TOP, BoxTree, probe, scratch
 
 ROOM = 1.5e-3  # around the hand, for error in the part's pose
 _PROUD = 0.4e-3  # how far anything beside a pad may stand above its contact
@@ -44,7 +43,7 @@ def spare_height(hand: Hand, poses: Array, openings: Array, planes: Array) -> Ar
     fingers = -np.abs(x) * (openings[:, None] / 2 + hand.thickness) - np.abs(y) * hand.half_width
     fingers += np.minimum(z * hand.tip, z * hand.palm)
     body = np.minimum(z * hand.palm, z * (hand.palm - hand.length)) - hand.radius * np.hypot(x, y)
-    padding = HAND_CLEARANCE * (np.abs(x) + np.abs(y) + np.abs(z))
+    padding = TOOL_CLEARANCE * (np.abs(x) + np.abs(y) + np.abs(z))
     return origin + np.minimum(fingers, body) - padding - OVERSHOOT - 1e-4
 
 

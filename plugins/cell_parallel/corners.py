@@ -3,18 +3,14 @@
 They hold less surely than others. But one hand can only turn a plate over its edge by a grasp that slants.
 """
 
-from dataclasses import asdict
-
 import numpy as np
 
-from cell.files.storage import cached_arrays
 from cell.geometry.solid import mass_of, solid_of
 from cell.model import Gripper, Part
-from cell_grasping.allowed import keeps_off
-from cell_grasping.antipodal import METHOD, closed_grasps, find_grasps
-from cell_grasping.clipping import tree_of
-from cell_grasping.grasps import Grasps
-from cell_grasping.hand import close_on, hand_of, spare_height
+from cell.model.grasps import Grasps
+from cell_parallel.antipodal import closed_grasps
+from cell_parallel.clipping import tree_of
+from cell_parallel.jaws import close_on, hand_of, spare_height
 
 _SLANT = np.cos(np.radians([70, 20]))  # of the approach, from straight down
 _LEVEL = 0.1
@@ -22,14 +18,9 @@ _SPARE = 2e-4
 _MOST_PLANES, _MOST_GRASPS = 100, 3000
 
 
-def corner_grasps(part: Part, gripper: Gripper) -> Grasps:
-    key = [METHOD, part.mesh.digest, mass_of(part), gripper, *part.limits]
-    return Grasps(**cached_arrays("corner-grasps-1", key, lambda: asdict(_raised(part, gripper))))
-
-
-def _raised(part: Part, gripper: Gripper) -> Grasps:
+def corner_grasps(part: Part, gripper: Gripper, grasps: Grasps) -> Grasps:
     """Each slanting grasp that would hit the table, raised straight up until it does not, and closed again."""
-    solid, hand, grasps = solid_of(part.mesh), hand_of(gripper), find_grasps(part, gripper)
+    solid, hand = solid_of(part.mesh), hand_of(gripper)
     planes = [(rest.part_in_table @ turn)[2] for rest in solid.firm_rests for turn in solid.symmetry.poses()]
     tables = np.unique(np.round(planes, 6) + 0, axis=0)
     tables = tables[:: len(tables) // _MOST_PLANES + 1]
@@ -42,5 +33,4 @@ def _raised(part: Part, gripper: Gripper) -> Grasps:
     closed = close_on(
         tree_of(part.mesh), hand, poses, grasps.widths[index], np.zeros(1), np.ones((len(poses), 1), bool)
     )
-    found = closed_grasps(solid, gripper, mass_of(part), poses, np.zeros(1), closed)
-    return found[keeps_off(part, gripper, found)]
+    return closed_grasps(solid, gripper, mass_of(part), poses, np.zeros(1), closed)

@@ -1,0 +1,1 @@
+"""What any node may build on."""

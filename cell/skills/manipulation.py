@@ -1,0 +1,239 @@
+"""Taking hold of a known part and putting it down: the steps that nodes are made of."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cell import TaskFailure
+from cell.interfaces import Port
+from cell.interfaces.grasping import LIFT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
+from cell.interfaces.routing import Line
+from cell.interfaces.tools import OVERSHOOT, RETREAT, SEEKING
+from cell.model import Array, Belief, Grasp, Part, Pose, invert
+from cell.model.pose import shifted, transform_points
+from cell.model.scene import Sweep
+from cell.skills.compliance import conform
+from cell.skills.moves import USES as MOVING
+from cell.skills.moves import area_views, guarded_move, stand_down, travel
+from cell.skills.standby import parked_scene, stay_of
+from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_tools
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+QUICK = 0.25  # m/s, on straight lines that should touch nothing
+CAREFUL = 0.06  # where an error in a pose could make a hand touch a part
+FEELING = 0.012  # slow enough that the force rises by only a few newtons before the arm has stopped
+CONTACT_FORCE = 10.0
+NEAR = 4e-3
+APPROACH_FORCE = 20.0
+_RESTING_TOLERANCE = 3e-3
+_LEAST_FELT = 4.0  # newtons that stand out from the noise of a wrench sensor
+_ERROR = 5e-3  # more than a camera errs by
+
+USES = (GraspPlanner, *MOVING)
+ARM = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
+GRASP = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
+TOOL = Port("tool", "text", "The name of the arm's tool to use; by default the first that can.", default=None)
+USED = Port("used", "arm", "The arm that now holds the part.", direction="out")
+
+
+async def put_down(cell: Cell, part: Part, to: str | Pose) -> None:
+    arm = holder_of(cell, part)
+    await cell.take(arm)
+    destination = await resting_place(cell, part, to)
+    plan = await bring_near(cell, arm, destination)
+    await set_down(cell, arm, part, plan.tcp_in_world, destination, plan.opening)
+    await travel(cell, arm, out=retreat(cell, arm))
+
+
+def located(cell: Cell, part: Part) -> Belief:
+    if (belief := cell.world.beliefs.get(part.name)) is None:
+        raise TaskFailure(f"the cell does not know where '{part.name}' is; detect it first")
+    return belief
+
+
+def holder_of(cell: Cell, part: Part) -> str:
+    belief = cell.world.beliefs.get(part.name)
+    if belief is None or belief.holder is None:
+        raise TaskFailure(f"no arm holds '{part.name}'; pick it first")
+    return belief.holder
+
+
+def require_bare(cell: Cell, part: Part) -> None:
+    if any(each.seated_in == part.name for each in cell.world.beliefs.values()):
+        raise TaskFailure(f"'{part.name}' has parts seated in it, which could fall out")
+
+
+def require_certain(cell: Cell, part: Part) -> None:
+    if cell.world.is_ambiguous(part):
+        raise TaskFailure(f"the pose of '{part.name}' is ambiguous, and it must be turned to see which way it lies")
+
+
+def require_taught(part: Part, grasp: str | None) -> None:
+    if grasp:
+        grasps_named(part, grasp)
+
+
+def no_free_arm(wanted: str | None) -> TaskFailure:
+    return TaskFailure(
+        f"arm '{wanted}' already holds a part" if wanted else "no arm is free: each is busy or holds a part"
+    )
+
+
+async def plan_pick_up(
+    cell: Cell,
+    part: Part,
+    arm: str | None,
+    destination: Destination | None,
+    grasp: str | None = None,
+    tool: str | None = None,
+) -> PickPlan:
+    """It also chooses the tool, and leaves that in use."""
+    await (cell.take(arm) if arm else cell.settle())
+
+    async def with_tools(tools: Tools) -> PickPlan:
+        scene = scene_with(cell, tools)
+        return await cell.call(GraspPlanner.plan_pick, scene, part.name, list(tools), destination, grasp or "")
+
+    async def request() -> tuple[PickPlan, Tools]:
+        if holder := located(cell, part).holder:
+            raise TaskFailure(f"arm '{holder}' already holds '{part.name}'")
+        require_bare(cell, part)
+        require_certain(cell, part)
+        if not (arms := [each for each in cell.free_arms() if arm in (None, each)]):
+            raise no_free_arm(arm)
+        return await with_any_tools(tool_choices(cell, arms, tool, mixed=False), with_tools)
+
+    plan, tools = await cell.plan(request, lambda found: (found[0].arm, Sweep(found[0].transit.positions)), aside=arm)
+    await cell.use_tool(plan.arm, tools[plan.arm])
+    return plan
+
+
+async def pick_up(cell: Cell, part: Part, plan: PickPlan) -> str:
+    """Returns the arm that holds the part."""
+    await grip(cell, plan.arm, part, plan.grasp, plan.transit.positions[-1])
+    await travel(cell, plan.arm, out=Line(plan.lifted_tcp_in_world, QUICK, touching=plan.touching))
+    return plan.arm
+
+
+async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp, before: Array | None = None) -> None:
+    """Into a grasp from a straight line away, which is at the joints `before` or else where the arm stands."""
+    tool = cell.config.arms[arm].tool
+    presses = bool(tool.contact_force) and cell.feels(arm)
+    await travel(cell, arm, before, into=approach(cell, arm, part, grasp, NEAR * presses), opening=grasp.opening)
+    if presses:
+        await _press_on(cell, arm, part, grasp, tool.contact_force)
+    conforming = bool(located(cell, part).holder and tool.mechanism.fingers) and cell.feels(arm)
+    await close_on(cell, arm, part, grasp, conforming)
+
+
+async def _press_on(cell: Cell, arm: str, part: Part, grasp: Grasp, force: float) -> None:
+    goal = located(cell, part).part_in_world @ grasp.tcp_in_part
+    if not await guarded_move(cell, arm, shifted(goal, SEEKING * goal[:3, 2]), FEELING, force):
+        await travel(cell, arm, out=retreat(cell, arm))
+        if not located(cell, part).holder:
+            cell.world.forget(part.name)
+        raise TaskFailure(
+            f"the {cell.config.arms[arm].in_use} of arm '{arm}' met nothing where '{part.name}' should be"
+        )
+
+
+def approach(cell: Cell, arm: str, part: Part, grasp: Grasp, short: float = 0.0) -> Line:
+    """The way into a grasp, to `short` of it. It is slow from where the fingertips could first meet the part."""
+    goal, spread = located(cell, part).part_in_world @ grasp.tcp_in_part, cell.world.spreads.get(part.name)
+    behind = -float(transform_points(invert(grasp.tcp_in_part), part.mesh.vertices)[:, 2].min())
+    slow = behind + cell.config.arms[arm].tool.overhang + _ERROR + (spread.slack(part.mesh) if spread else 0.0)
+    return Line(shifted(goal, -short * goal[:3, 2]), QUICK, APPROACH_FORCE, [], max(slow - short, _ERROR), CAREFUL)
+
+
+def lifting(cell: Cell, arm: str, touching: list[str]) -> Line:
+    return Line(shifted(cell.tcp_in_world(arm), (0, 0, LIFT)), QUICK, touching=touching)
+
+
+def closing_in(tcp_in_world: Pose, destination: Destination) -> Line:
+    """To just before a held part can touch its destination."""
+    near = shifted(tcp_in_world, -(destination.depth + NEAR) * destination.direction)
+    return Line(near, QUICK, APPROACH_FORCE, destination.touching, _ERROR, CAREFUL)
+
+
+def retreat(cell: Cell, arm: str) -> Line:
+    here = cell.tcp_in_world(arm)
+    return Line(shifted(here, -RETREAT * here[:3, 2]), QUICK, APPROACH_FORCE)
+
+
+async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False) -> None:
+    """A `conforming` hand moves to the part, which another hand holds still. A stiff one moves the part.
+
+    A `gentle` grasp takes longer, and is for measuring.
+    """
+    try:
+        if conforming:
+            await conform(cell, arm, part, grasp, rocking=gentle)
+        else:
+            await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle)
+            if gentle:
+                await cell.tighten(arm)
+    except TaskFailure:
+        # Nothing has been lifted, so this drops nothing, and a retry starts with an open, clear hand.
+        await cell.take(arm)
+        await let_go(cell, arm, grasp.opening)
+        raise
+
+
+async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
+    """Carry the held part to just before it can touch its destination."""
+
+    async def request() -> PutPlan:
+        if not cell.holding(arm):
+            raise TaskFailure(f"arm '{arm}' lost its grip on the part")
+        return await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, destination)
+
+    plan = await cell.plan(request, lambda plan: (arm, cell.sweep(arm, plan.transit)), aside=arm)
+    await travel(cell, arm, plan.transit.positions[-1], into=closing_in(plan.tcp_in_world, destination))
+    return plan
+
+
+async def set_down(
+    cell: Cell, arm: str, part: Part, tcp_in_world: Pose, destination: Destination, opening: float
+) -> None:
+    short = await feel_for(cell, arm, tcp_in_world, destination)
+    if short is None or abs(short) > _RESTING_TOLERANCE:
+        found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
+        raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
+    await cell.open_hand(arm, opening)
+
+
+async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
+    """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact."""
+    beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
+    force = bearable(cell, arm, CONTACT_FORCE)
+    if not await guarded_move(cell, arm, beyond, FEELING, force, destination.touching, destination.direction):
+        return None
+    return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
+
+
+def bearable(cell: Cell, arm: str, force: float) -> float:
+    """That push, or less if it could prise the held part off its tool."""
+    if not (held := cell.holding(arm)) or held.part_in_tcp is None:
+        return force
+    lever = np.linalg.norm(transform_points(held.part_in_tcp, held.part.mesh.vertices)[:, :2], axis=1).max()
+    return min(force, max(cell.config.arms[arm].tool.greatest_push(float(lever)), _LEAST_FELT))
+
+
+def release_width(cell: Cell, arm: str, gap: float) -> float:
+    return cell.config.arms[arm].tool.release_width(cell.holding(arm), cell.scene().arms[arm].width, gap)
+
+
+async def let_go(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
+    """An arm that has seated its part is done, so within `stay-near` its retreat runs on until it is out of view."""
+    await cell.open_hand(arm, opening, seated_in)
+    out = retreat(cell, arm)
+    await (stand_down(cell, arm, out, area_views(cell)) if seated_in and stay_of(cell) else travel(cell, arm, out=out))
+
+
+async def resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:
+    area, pose = (to, None) if isinstance(to, str) else (None, to)
+    return await cell.call(GraspPlanner.resting_place, cell.scene(), part.name, area, pose)

@@ -1,0 +1,72 @@
+format: 1
+description: A simulated job shop. Two UR5e, each with a parallel gripper, a suction cup and a wrist camera.
+
+arms:
+  left:
+    urdf: ur5e
+    pose: {xyz: [0, 400 mm, 0], rpy: [0, 0, 0]}
+    home: [45 deg, -100 deg, 100 deg, -90 deg, -90 deg, 0]
+    gripper: {model: 2f-85, driver: sim}
+    tools:
+      cup:
+        model: cup-30
+        mount: &sideways {xyz: [0, 0, 25 mm], rpy: [0, 90 deg, 0]}
+        signals: {grip: left-vacuum, held: left-sealed}
+    driver: sim
+  right:
+    urdf: ur5e
+    pose: {xyz: [0, -400 mm, 0], rpy: [0, 0, 0]}
+    home: [135 deg, -80 deg, -100 deg, -90 deg, 90 deg, 0]
+    gripper: {model: hand-e, driver: sim}
+    tools:
+      cup:
+        model: cup-15
+        mount: *sideways
+        signals: {grip: right-vacuum, held: right-sealed}
+    driver: sim
+
+cameras:
+  overhead:
+    pose: {xyz: [500 mm, 0, 750 mm], rpy: [180 deg, 0, -90 deg]}
+    intrinsics: {width: 1280, height: 720, fx: 920, fy: 920, cx: 639.5, cy: 359.5, depth_scale: 1 mm}
+    driver: sim
+  over-bin:
+    pose: {xyz: [500 mm, 400 mm, 750 mm], rpy: [180 deg, 0, 0]}
+    intrinsics: &vga {width: 640, height: 480, fx: 615, fy: 615, cx: 319.5, cy: 239.5, depth_scale: 1 mm}
+    driver: sim
+  left-wrist:
+    arm: left
+    pose: {xyz: [-80 mm, 0, -105 mm], rpy: [0, 0, 90 deg]}
+    housing: &d435 [90 mm, 25 mm, 25 mm]
+    intrinsics: *vga
+    driver: sim
+  right-wrist:
+    arm: right
+    pose: {xyz: [-55 mm, 0, -100 mm], rpy: [0, 0, 90 deg]}
+    housing: *d435
+    intrinsics: *vga
+    driver: sim
+
+obstacles:
+  table: {box: [1.4 m, 1.8 m, 40 mm], pose: {xyz: [300 mm, 0, -20 mm]}}
+  cameras: {box: [90 mm, 500 mm, 25 mm], pose: {xyz: [500 mm, 200 mm, 765 mm]}}
+
+places:
+  table: {area: [400 mm, 500 mm], pose: {xyz: [430 mm, 0, 0]}}
+  bin: {bin: [300 mm, 200 mm, 50 mm], pose: {xyz: [500 mm, 400 mm, 5 mm]}}
+  aside: {bin: [300 mm, 200 mm, 50 mm], pose: {xyz: [430 mm, 630 mm, 5 mm]}}
+  done: {area: [280 mm, 260 mm], pose: {xyz: [400 mm, -390 mm, 0]}}
+  tray: {area: [180 mm, 240 mm], pose: {xyz: [650 mm, -390 mm, 0]}}
+
+signals:
+  start: {device: left, input: 0}
+  busy: {device: left, output: 0}
+  done: {device: left, output: 1}
+  fault: {device: left, output: 2}
+  left-vacuum: {device: left, output: 3}
+  left-sealed: {device: left, input: 1}
+  right-vacuum: {device: right, output: 3}
+  right-sealed: {device: right, input: 1}
+
+services:
+  simulator: {runs: child}

@@ -1,0 +1,1 @@
+"""The parallel gripper: antipodal grasps, and the room that two fingers need."""

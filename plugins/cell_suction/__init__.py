@@ -1,0 +1,1 @@
+"""The suction cup: where it seals, and how much it bears."""

@@ -1,0 +1,28 @@
+"""Whether a sealed cup bears a part, whichever way gravity points.
+
+The vacuum presses the lip on the part. A pull lessens that, a moment tips the part about the lip's edge, and
+friction on what is left must hold the shear and the twist.
+"""
+
+import numpy as np
+
+from cell.geometry.solid import mass_of, solid_of
+from cell.geometry.surface import spread_directions
+from cell.model import Array, Cup, Part
+
+_LOAD = 1.5 * 9.81  # its weight, and room to accelerate
+_DIRECTIONS = 60
+
+
+def load_margins(part: Part, cup: Cup, poses: Array) -> Array:
+    """From 0, where it would peel off or slide, to 1 for a cup on the centre of a weightless part."""
+    solid, radius = solid_of(part.mesh), cup.diameter / 2
+    centers = np.einsum("ni,nij->nj", solid.center_of_mass - poses[:, :3, 3], poses[:, :3, :3])
+    forces = _LOAD * mass_of(part) * spread_directions(_DIRECTIONS)
+    moments = np.cross(centers[:, None], forces)
+    pressing = np.maximum(cup.force - forces[:, 2], 1e-9)
+    peeling = np.linalg.norm(moments[..., :2], axis=2) / (radius * pressing)
+    sliding = np.hypot(np.linalg.norm(forces[:, :2], axis=1), moments[..., 2] / radius) / (cup.friction * pressing)
+    margins = np.maximum(1 - np.maximum(peeling, sliding).max(axis=1), 0)
+    # A push on the part's far edge has the least lever from the middle.
+    return margins * (1 - 0.5 * np.minimum(np.linalg.norm(centers[:, :2], axis=1) / solid.radius, 1))
