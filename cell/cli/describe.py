@@ -100,9 +100,17 @@ def write_schema(kind: str, out: Path | None, config: str | None) -> None:
         schema = tree_schema(
             registry.nodes, Literals(names_in(registry.load_cell(cell_path(config))) if config else {})
         )
+    elif kind == "gripper":
+        kinds = {name: readers.record(tools.tool_fields(each)).schema for name, each in Registry().tools.items()}
+        schema = kinds.pop(tools.USUAL_KIND)
+        for name, each in kinds.items():
+            schema = {
+                "if": {"properties": {"kind": {"const": name}}, "required": ["kind"]},
+                "then": each,
+                "else": schema,
+            }
     else:
-        fields = {"cell": cell.FIELDS, "assembly": assembly.FIELDS}.get(kind)
-        schema = readers.record(fields or tools.tool_fields(Registry().tools[tools.USUAL_KIND])).schema
+        schema = readers.record({"cell": cell.FIELDS, "assembly": assembly.FIELDS}[kind]).schema
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"Cellwright {kind} file",
