@@ -7,6 +7,7 @@ params:
   attempts: {type: integer, default: 1, description: "After a failure, it looks again and goes on."}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
   any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
+scenario: {parts: [$assembly.parts]}
 tree:
   retry:
     attempts: $attempts

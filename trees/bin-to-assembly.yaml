@@ -6,8 +6,13 @@ params:
   done: {type: area, default: done}
   others: {type: list of part, default: [{mesh: offcut, unit: mm}], description: What else a simulated bin holds.}
   any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
+scenario:
+  bin: $bin
+  parts: [$others]
 tree:
   sequence:
+    # The last product stays an obstacle, and this one is made of other instances.
+    - for-each: {items: $assembly.parts, as: $part, do: {force-success: [is-finished: $part, next-instance: $part]}}
     - stay-near:
         - for-each:
             items: $assembly.parts

@@ -10,6 +10,8 @@ params:
   conform: {type: bool, default: true, description: "False makes the hands stiff, to compare."}
   found: {type: pose, direction: out, description: The part's pose in the end.}
   uncertain: {type: text, direction: out, description: The directions that are still open.}
+scenario:
+  parts: [{part: $part, near: $near, within: $within, turn: $turn}]
 tree:
   sequence:
     - if:

@@ -1,5 +1,5 @@
 format: 1
-description: Take things out of the bin until the wanted part lies on the table. The others go aside.
+description: Take things out of the bin until another of the wanted part lies on the table. The others go aside.
 params:
   part: {type: part, default: {mesh: square-peg, unit: mm}}
   also: {type: list of part, default: [], description: Parts that may stay on the table if they come out first.}
@@ -12,10 +12,21 @@ params:
     default: [{mesh: round-peg, unit: mm}, {mesh: pin, unit: mm}, {mesh: holder, unit: mm}]
     description: What else a simulated bin holds.
   found: {type: pose, direction: out, description: The part's pose in the world.}
+scenario:
+  bin: $bin
+  parts: [{part: $part, count: $count}, $also, $others]
 tree:
   sequence:
     - park: {}
     - set: {lies_there: false}
+    - next-instance: $part
+    # A copy may have come out with an earlier one.
+    - force-success:
+        - is-located: $part
+        - fallback:
+            - detect: {part: $part, in: $table, ambiguous: true, found: $found}
+            - sequence: [forget: $part, fail: {}]
+        - set: {lies_there: true}
     - while:
         condition: not $lies_there
         do:
@@ -26,7 +37,7 @@ tree:
               do:
                 - set: {looks: $looks + 1, lifted: false, lies_there: false}
                 - force-success:
-                    - detect: {part: $part, in: $table, ambiguous: true, found: $found}
+                    - detect: {part: $part, in: $table, ambiguous: true, all: true, found: $found}
                     - set: {lies_there: true}
                 - for-each:
                     items: $also

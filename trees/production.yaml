@@ -3,6 +3,7 @@ description: Make one product when the line asks for it, and tell the line how t
 params:
   assembly: {type: assembly, default: tight-square-peg}
   bin: {type: bin, default: bin}
+scenario: {bin: $bin}
 tree:
   sequence:
     - set-signal: {signal: busy, to: false}

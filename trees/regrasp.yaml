@@ -8,6 +8,7 @@ params:
     description: A face as `cell placements` numbers them, or a pose. Below 0, another face, drawn from the seed.
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that puts it down last.}
   found: {type: pose, direction: out, description: The part's pose in the end.}
+scenario: {parts: [$part]}
 tree:
   sequence:
     - knows-grasp: {part: $part, grasp: $grasp}

@@ -7,6 +7,10 @@ params:
   confirm: {type: bool, default: false, description: Wait for a person's yes before any arm moves.}
   held_by: {type: text, default: person, description: "In a simulated cell: person or stand."}
   used: {type: arm, direction: out, description: The arm that holds the part.}
+scenario:
+  parts: [$part, $also]
+  held_by: $held_by
+  grasp: $grasp
 tree:
   sequence:
     - knows-grasp: {part: $part, grasp: $grasp}

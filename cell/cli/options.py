@@ -29,6 +29,10 @@ Seed = Annotated[
 ]
 MeshUnit = Annotated[Unit | None, Option(help="The unit of mesh files that state none.")]
 Layout = Annotated[Faces, Option(help="Rest simulated assembly parts the way they end up, or on any face.")]
+Scenario = Annotated[
+    str | None,
+    Option(metavar="FILE", help="What a simulated run starts with, in place of the tree's `scenario`; or {bin: ...}."),
+]
 Mocks = Annotated[
     list[str] | None, Option("--mock", metavar="NODE=RESULT", help="Give a node a fixed success or failure.")
 ]
@@ -77,6 +81,7 @@ class RunOptions:
     realtime: bool = False
     groot2: int | None = None
     verbose: bool = False
+    scenario: str | None = None
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> Self:

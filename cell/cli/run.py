@@ -4,6 +4,7 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from cell.cli.options import RunOptions
@@ -15,6 +16,7 @@ from cell.errors import CellError, InputError
 from cell.runtime.controller import Controller
 from cell.runtime.events import EXIT_CODES, Result
 from cell.runtime.tally import Tally
+from cell.runtime.world import World
 from cell.tree.program import Program
 from cell.tree.types import to_text
 
@@ -42,7 +44,21 @@ def _run(session: Session, program: Program, loop: str | None, as_json: bool) ->
             result = _loop(controller, options, float("inf") if loop == "forever" else int(loop), tally := Tally())
     result.wall_seconds = time.monotonic() - began
     print_lines(*_summary(result, tally, controller.catalogue.simulated), aside=as_json)
-    return asdict(result) | (tally.report() if tally else {}), EXIT_CODES[result.status]
+    report = asdict(result) | {"instances": _instances(controller.world)}
+    return report | (tally.report() if tally else {}), EXIT_CODES[result.status]
+
+
+def _instances(world: World) -> dict[str, Any]:
+    return {
+        name: {
+            "type": world.instances[name].part_type,
+            "finished": world.instances[name].finished,
+            "seated_in": belief.seated_in,
+            "covariance": spread.covariance.tolist() if (spread := world.covariance(name)) else None,
+            "history": msgspec.to_builtins(world.history(name)),
+        }
+        for name, belief in world.beliefs.items()
+    }
 
 
 def _stand_by(session: Session, loop: str | None, as_json: bool) -> dict[str, Any]:

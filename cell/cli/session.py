@@ -23,7 +23,8 @@ from cell.runtime.events import Result
 from cell.runtime.hosting import Catalogue, simulated_twin
 from cell.runtime.mocks import check_mocks
 from cell.runtime.operator import Operator
-from cell.tree.program import Program
+from cell.runtime.staging import stage
+from cell.tree.program import Program, with_scenario
 
 _FIRST_SPEED = "25%"
 
@@ -45,6 +46,8 @@ class Session:
         options, observer = self.options, self.station and self.station.observer
         needs_simulator = bool(self.scoring or options.save_sim or options.snapshot)
         try:
+            if options.scenario and program is not self.program and program.tree.path == self.program.tree.path:
+                program = with_scenario(program, options.scenario)  # on standby, each order loads the tree anew
             controller = Controller(
                 self.catalogue, program, self.operator, _mocks(options), with_devices=needs_simulator
             )
@@ -69,6 +72,10 @@ def open_session(options: RunOptions, *, scoring: bool = False) -> Iterator[Sess
     catalogue = Catalogue(simulated_twin(config) if options.dry_run else config, registry)
     if (scoring or options.save_sim or options.snapshot) and not catalogue.simulated:
         raise InputError("trial, --snapshot and --save-sim need a simulated cell; add --dry-run")
+    if options.scenario is not None:
+        if not catalogue.simulated:
+            raise InputError("--scenario needs a simulated cell; add --dry-run")
+        stage(program := with_scenario(program, options.scenario))
     _check_outputs(options)
     check_mocks(program.tree, _mocks(options))
     if options.db:

@@ -41,12 +41,21 @@ class MotionPlanner(Service):
         """A straight move of the TCP. The held part may touch the things named in `touching`."""
 
 
+class Detections(Detection, frozen=True, eq=False):
+    """A detection, and the `others` of the same part that the image shows."""
+
+    others: tuple[Detection, ...] = ()
+
+
 class Detector(Service):
     role = "detector"
 
     @abstractmethod
-    def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detection:
-        """Raises TaskFailure where the part is not found, or even the space that it takes up is in doubt."""
+    def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detections:
+        """The copy nearest to where the scene has the part, or else the best. A plain `Detection` will do for one.
+
+        Raises TaskFailure where the part is not found, or even the space that it takes up is in doubt.
+        """
 
     @abstractmethod
     def agreement(self, scene: Scene, camera: str, frame: Frame, parts: list[str]) -> dict[str, float]:
@@ -151,6 +160,7 @@ class Rough(Struct, frozen=True, eq=False):
     part_in_world: Pose
     within: float = 0.0
     turn: float = 0.0
+    avoided: bool = False  # by the parts that are laid out at random
 
 
 class Layout(Struct, frozen=True, eq=False):
@@ -160,7 +170,7 @@ class Layout(Struct, frozen=True, eq=False):
     parts: list[Part] = []
     assemblies: list[Assembly] = []
     faces: str = "upright"
-    bin: str = ""  # if named, all parts are dropped into it instead
+    bin: str = ""  # if named, the parts that are not `stated` are dropped into it instead
     props: list[Prop] = []
     stated: dict[str, Rough] = {}  # parts that a person has put down, by name
     offer: Offer | None = None

@@ -45,8 +45,12 @@ class Controller:
         """A tree that needs no device starts none, unless `with_devices`."""
         self.catalogue, self.program, self.operator, self._mocks = catalogue, program, operator, mocks or {}
         self.listeners: list[Listener] = []
-        self.services, self.world = Services(catalogue), World()
+        self.services = Services(catalogue)
         self.clock: Clock = (SimulatedClock if catalogue.simulated else WallClock)(self.services)
+        self.world = World(self.clock.now)
+        loose, self._assemblies = program.workpieces()
+        self._part_types = loose + [part for assembly in self._assemblies for part in assembly.parts]
+        self.world.instances.reserved = {part.name for part in self._part_types}
         self.devices = Devices(self.services, self.world, self.clock.now)
         self._names = sorted({service.role for service in program.services()})
         names_device = any(
@@ -81,11 +85,9 @@ class Controller:
 
     def cycle(self, seed: int = 0, faces: str = "upright", layout: Layout | None = None) -> Result:
         """Run the tree once. A simulated cell first gets its parts laid out from `seed`."""
-        self.world.forget_loose()
+        self.world.forget_loose(self._assemblies)
         if SIMULATOR in self.services.clients and not self._resuming:
-            for name in list(self.world.beliefs):
-                self.world.forget(name)
-            self.world.heaps = {}
+            self.world.clear()
             layout = layout or replace(self.layout, seed=seed, faces=faces)
             for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
                 if warning not in self._warned:
@@ -114,8 +116,7 @@ class Controller:
         return Run(self.program, self._mocks, *parts, seed)
 
     def _recover(self, journal: Journal) -> None:
-        known = self.layout.parts + [part for assembly in self.layout.assemblies for part in assembly.parts]
-        if findings := journal.recover(self.devices, self.world, known):
+        if findings := journal.recover(self.devices, self.world, self._part_types):
             self._require_yes(f"The last run did not finish: {'; '.join(findings)}. Is the cell clear to move?")
             self._resuming = True
         elif self.operator.asks_first and not self.catalogue.simulated:

@@ -9,6 +9,7 @@ from typing import Any
 
 import filelock
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import Fault
 from cell.files.storage import state_folder, write_atomically
@@ -57,7 +58,7 @@ class Journal:
             entry: dict[str, Any] = {"format": FORMAT, "arm": name, "running": running, "holds": None}
             try:
                 if (held := world.held_by(name) or hand.closing_on) and held.part_in_tcp is not None:
-                    entry["holds"] = self._describe(held.part)
+                    entry["holds"] = self._describe(held.part) | {"type": world.instances[held.part.name].part_type}
                     entry["holds"] |= {"part_in_tcp": held.part_in_tcp.tolist(), "width": hand.grip_width}
                 if (data := json.dumps(entry, indent=1).encode()) != self._written.get(name):
                     write_atomically(self._paths[name], data)
@@ -72,9 +73,10 @@ class Journal:
         """
         findings, unfinished = [], False
         for name, hand in devices.hands.items():
-            running, part, part_in_tcp, width = self._read(name)
-            same = (each for each in known if part and (each.name, each.mesh.digest) == (part.name, part.mesh.digest))
-            part = next(same, part)
+            running, part, part_type, part_in_tcp, width = self._read(name)
+            if part:
+                same = (each for each in known if (each.name, each.mesh.digest) == (part_type, part.mesh.digest))
+                part = replace(next(same, part), name=part.name)
             unfinished |= running or part is not None
             if part and not hand.state.ready:
                 raise Fault(
@@ -83,6 +85,8 @@ class Journal:
                 )
             if part and hand.grips(width):
                 hand.grip_width = hand.state.width
+                world.instances[part.name].part_type = part_type
+                world.instances.work_on(part.name)
                 world.attach(part, name, part_in_tcp, devices.arms[name].tcp_in_world)
                 findings.append(f"arm '{name}' holds '{part.name}'")
             elif hand.state.gripping:
@@ -104,19 +108,20 @@ class Journal:
             write_atomically(path, buffer.getvalue())
         return {"part": part.name, "mesh": path.name, "density": part.density, "mass": part.mass}
 
-    def _read(self, name: str) -> tuple[bool, Part | None, Any, float]:
+    def _read(self, name: str) -> tuple[bool, Part | None, str, Any, float]:
         path = self._paths[name]
         if not path.exists():
-            return False, None, None, 0.0
+            return False, None, "", None, 0.0
         try:
             entry = json.loads(path.read_bytes())
             if entry["format"] != FORMAT:
                 raise ValueError(f"it has format {entry['format']}, and this version reads {FORMAT}")
             if not (holds := entry["holds"]):
-                return entry["running"], None, None, 0.0
+                return entry["running"], None, "", None, 0.0
             with np.load(self._folder / holds["mesh"]) as stored:
                 part = Part(holds["part"], Mesh(stored["vertices"], stored["faces"]), holds["density"], holds["mass"])
-            return entry["running"], part, np.array(holds["part_in_tcp"]).reshape(4, 4), float(holds["width"])
+            part_in_tcp = np.array(holds["part_in_tcp"]).reshape(4, 4)
+            return entry["running"], part, str(holds.get("type", part.name)), part_in_tcp, float(holds["width"])
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise Fault(f"cannot read the journal {path} ({error}); empty the grippers, then delete it") from None
 

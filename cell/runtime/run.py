@@ -64,6 +64,9 @@ class Run:
     def context(self, node: Node) -> Cell:
         return Cell(self, node)
 
+    def resolve(self, value: Any) -> Any:
+        return self.world.instances.resolve(value)
+
     def changed(self, node: Node) -> None:
         if not node.children:
             if node.active:

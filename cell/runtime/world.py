@@ -1,18 +1,22 @@
-"""Where each part is believed to be, and who holds it. A part has one entry, so it exists once."""
+"""Where each part instance is believed to be, and who holds it. All is keyed by instance name."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 
+import numpy as np
 from msgspec.structs import replace
 
-from cell.model import Array, Belief, Detection, Part, Pose, invert
+from cell.model import Array, Assembly, Belief, Detection, Part, Pose, invert
+from cell.model.instance import HistoryEntry, HistoryKind, Instance
 from cell.model.pose import transform_points
 from cell.model.robot import Shape
 from cell.model.scene import Doubt, Promise, heap_name
 from cell.model.spread import Spread
+from cell.runtime.instances import Instances
 
 
 class World:
-    def __init__(self) -> None:
+    def __init__(self, now: Callable[[], float] = lambda: 0.0) -> None:
+        self.instances = Instances(now)
         self._beliefs: dict[str, Belief] = {}
         self._earlier: dict[str, Belief] = {}  # in a handover, the giver's hold
         self.ups: dict[str, Array] = {}  # in each part's frame, the way that was up when it last lay still
@@ -27,6 +31,57 @@ class World:
     def beliefs(self) -> Mapping[str, Belief]:
         return self._beliefs
 
+    def instances_of(self, part: Part) -> list[Instance]:
+        """Every known instance of this part's type, in the order of their numbers."""
+        part_type = self.instances[part.name].part_type
+        names = [name for name in self._beliefs if self.instances[name].part_type == part_type]
+        return [Instance.of(self._beliefs[name].part, name) for name in sorted(names, key=lambda e: (len(e), e))]
+
+    def history(self, name: str) -> list[HistoryEntry]:
+        """Oldest first. Only the latest entries are kept."""
+        return list(self.instances[name].history)
+
+    def covariance(self, name: str) -> Spread | None:
+        """As stated or refined, or else of the last detection, which leaves out the error of the camera's pose."""
+        return self.spreads.get(name) or self.instances[name].detected
+
+    def product_of(self, name: str) -> list[str]:
+        """The base that an instance is or is seated in, then all that is seated in that."""
+        base = self._beliefs[name].seated_in or name
+        names = [base, *(other for other, each in self._beliefs.items() if each.seated_in == base)]
+        return [each for each in names if each in self._beliefs]
+
+    def add_instance(self, part: Part) -> Part:
+        """A further instance of this part's type, which is nowhere yet."""
+        part_type = self.instances[part.name].part_type
+        return replace(part, name=self.instances.add(part_type, {*self._beliefs, self.instances.in_work(part_type)}))
+
+    def next_instance(self, part: Part) -> None:
+        """Finish this one. If it is in work, its type then means a known unfinished one, or the next to be found."""
+        if part.name not in self._beliefs:
+            return
+        self.finish([part.name])
+        if self.instances.is_in_work(part.name):
+            waiting = (each for each in self.instances_of(part) if self.is_available(each.name))
+            self.instances.work_on((next(waiting, None) or self.add_instance(part)).name)
+
+    def is_available(self, name: str) -> bool:
+        """Whether a known instance lies by itself, with its work still to be done."""
+        return not (self.instances[name].finished or self._beliefs[name].holder or self.product_of(name) != [name])
+
+    def finish(self, names: Iterable[str], product: bool = False) -> None:
+        for name in names:
+            if not (record := self.instances[name]).finished:
+                self.instances.note(name, "finished")
+            record.finished, record.product, record.spare = True, record.product or product, False
+
+    def merge(self, names: Iterable[str], whole: Part, whole_in_world: Pose) -> None:
+        """The members of a product become one body. They keep their histories, for when they are put back."""
+        for name in names:
+            self.withdraw(name)
+        self._lay(whole, whole_in_world)
+        self.finish([whole.name], product=True)
+
     def held_by(self, arm: str) -> Belief | None:
         holds = (*self._beliefs.values(), *self._earlier.values())
         return next((belief for belief in holds if belief.holder == arm), None)
@@ -37,6 +92,16 @@ class World:
 
     def put(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
         """The part lies there, in no hand."""
+        before = self._beliefs.get(part.name)
+        if before and before.holder:
+            self.instances.note(part.name, "released", before.holder)
+        elif not (before or self.instances[part.name].product):
+            self.instances.note(part.name, "assumed")
+        if seated_in and not self.instances[part.name].product and not (before and before.seated_in):
+            self.instances.note(part.name, "seated", seated_in)
+        self._lay(part, part_in_world, seated_in)
+
+    def _lay(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
         self._earlier.pop(part.name, None)
         self._drop_spread(part.name)
         self.ups[part.name] = part_in_world[2, :3]
@@ -59,8 +124,13 @@ class World:
         self.correct(name, part_in_world, spread and spread.turned(turn))
 
     def see(self, part: Part, detection: Detection) -> None:
-        self.forget(part.name)
-        self.put(part, detection.part_in_world)
+        if part.name not in self._beliefs and self.instances[part.name].finished:
+            self.instances.end(part.name)  # its namesake has been merged into a product
+        self.withdraw(part.name)
+        self._lay(part, detection.part_in_world)
+        self.instances.note(part.name, "detected")
+        variances = np.repeat([detection.position_sigma, detection.angle_sigma], 3) ** 2
+        self.instances[part.name].detected = Spread(part.mesh.centroid, np.diag(variances)) if variances.any() else None
         self.detections[part.name] = detection
         # A lone unknown thing that lies where the part does is the part.
         middle = transform_points(detection.part_in_world, part.mesh.vertices.mean(axis=0))
@@ -82,6 +152,9 @@ class World:
     def attach(self, part: Part, arm: str, part_in_tcp: Pose, tcp_in_world: Pose) -> None:
         if (before := self._beliefs.get(part.name)) and before.holder not in (None, arm):
             self._earlier[part.name] = before
+        if not before or before.holder != arm:
+            self.instances.note(part.name, "grasped", arm)
+        self.instances[part.name].spare = False
         self.promises.pop(part.name, None)
         self.detections.pop(part.name, None)
         self._beliefs[part.name] = Belief(part, tcp_in_world @ part_in_tcp, arm, part_in_tcp)
@@ -90,6 +163,7 @@ class World:
         """End this arm's hold if another also holds the part, and say whether one does."""
         if not (held := self.held_by(arm)) or not (earlier := self._earlier.pop(held.part.name, None)):
             return False
+        self.instances.note(held.part.name, "released", arm)
         if earlier.holder != arm:
             self._beliefs[held.part.name] = earlier
         return True
@@ -98,7 +172,28 @@ class World:
         if (held := self.held_by(arm)) and self.other_holder(held.part.name) != arm:
             self._beliefs[held.part.name] = replace(held, part_in_world=tcp_in_world @ held.part_in_tcp)
 
-    def forget(self, name: str) -> None:
+    def forget(self, name: str, why: HistoryKind = "lost") -> None:
+        """If it is in work, the next one of its type that is found goes on with its history, unless it was finished."""
+        if name in self._beliefs:
+            self.instances.note(name, why)
+        self.withdraw(name)
+        if (record := self.instances[name]).finished or not self.instances.is_in_work(name):
+            self.promises.pop(name, None)
+            self.instances.end(name)
+        record.detected = None
+
+    def note_gone(self, name: str) -> None:
+        """A camera sees through where it was. What seems left of its product may be other things in its place."""
+        members = self.product_of(name)
+        self.forget(name, "gone")
+        for other in (each for each in members if each != name and not self._beliefs[each].holder):
+            record = self.instances[other]
+            record.finished, record.product, record.spare = False, False, True
+            self._beliefs[other] = replace(self._beliefs[other], seated_in=None)
+            self.promises.pop(other, None)
+
+    def withdraw(self, name: str) -> None:
+        """Take an instance out of the scene for a while. Its history stays."""
         self._beliefs.pop(name, None)
         self._earlier.pop(name, None)
         self.doubts.pop(name, None)
@@ -110,9 +205,26 @@ class World:
         if name in self.promises and self.promises[name].spread:
             del self.promises[name]
 
-    def forget_loose(self) -> None:
-        """Between cycles, whatever is not in a hand may be taken away or replaced."""
-        self._beliefs = {name: belief for name, belief in self._beliefs.items() if belief.holder}
+    def forget_loose(self, assemblies: Iterable[Assembly] = ()) -> None:
+        """Between cycles, loose parts may be taken away or replaced. What is held stays, and so do products.
+
+        Those of the `assemblies` that are complete where they were built count as products too.
+        """
+        for assembly in map(self.instances.resolve, assemblies):
+            names = [part.name for part in assembly.parts]
+            if names[0] in self._beliefs and set(names) <= set(self.product_of(names[0])):
+                self.finish(names, product=True)
+        self._beliefs = {name: e for name, e in self._beliefs.items() if e.holder or self.instances[name].product}
+        self.instances.keep_only(self._beliefs)
+        for name, belief in self._beliefs.items():
+            if self.instances[name].product and not belief.holder:
+                self.next_instance(belief.part)
+        self.ups = {name: each for name, each in self.ups.items() if name in self._beliefs}
         self.detections = {}
         self.promises, self.doubts = {}, {name: each for name, each in self.doubts.items() if name in self._beliefs}
         self.spreads = {name: each for name, each in self.spreads.items() if name in self._beliefs}
+
+    def clear(self) -> None:
+        """For a simulated cell that is laid out anew."""
+        self._beliefs, self._earlier, self.heaps = {}, {}, {}
+        self.forget_loose()

@@ -60,6 +60,7 @@ class Host(Protocol):
 
     def now(self) -> float: ...
     def context(self, node: "Node") -> Context: ...
+    def resolve(self, value: Any) -> Any: ...
     def changed(self, node: "Node") -> None: ...
     def say(self, node: "Node", text: str) -> None: ...
 
@@ -209,6 +210,8 @@ class Node(Behaviour):
                 if binding.term is not None:
                     lazy = binding.port.type == "condition"
                     self.inputs[binding.port.name] = partial(self.read, binding) if lazy else self.read(binding)
+            if spec.is_action:  # a part means the instance that is in work now
+                self.inputs = {name: self.host.resolve(value) for name, value in self.inputs.items()}
         finally:
             self.host.changed(self)
         if self.mock is not None:

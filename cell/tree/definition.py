@@ -10,6 +10,7 @@ from cell.files.document import Value
 from cell.files.text import name_of
 from cell.interfaces.nodes import NodeSpec, Port
 from cell.tree.parser import Term
+from cell.tree.scenario import Scenario
 
 
 @dataclass(eq=False, slots=True)
@@ -61,6 +62,7 @@ class TreeDef:
     params: dict[str, Port]
     param_lines: dict[str, int]
     root: NodeDef
+    scenario: Scenario | None = None  # only the main tree's counts
 
     @property
     def name(self) -> str:

@@ -15,6 +15,7 @@ from cell.interfaces.nodes import Branch, NodeSpec, Port
 from cell.tree.definition import Binding, NodeDef, TreeDef
 from cell.tree.language import ASSIGN, BROKEN, call_tree
 from cell.tree.parser import NAME, Term, parse_expression, parse_message
+from cell.tree.scenario import Scenario, read_scenario
 from cell.tree.types import ANY, DECLARABLE, LIST, Literals
 
 PARAM = r.text_or(
@@ -33,6 +34,7 @@ FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
     "params": Field(r.named(r.RAW), "What the tree takes and gives, by name.", {}),
+    "scenario": Field(r.RAW, "What a simulated run of this tree starts with.", None),
     "tree": Field(r.RAW, "The top node."),
 }
 
@@ -79,9 +81,14 @@ class Loader:
         written = found.get("params", {})
         params = {name: self._param(name, value) for name, value in written.items()}
         lines = {name: root.data["params"].key_problem(name, "").line for name in written}
+        scenario = self.scenario(found["scenario"], params) if found.get("scenario") else None
         if "tree" not in found:
             return None
-        return TreeDef(path, found.get("description", ""), params, lines, self._node(found["tree"], depth + 1))
+        top = self._node(found["tree"], depth + 1)
+        return TreeDef(path, found.get("description", ""), params, lines, top, scenario)
+
+    def scenario(self, value: Value, params: Mapping[str, Port]) -> Scenario:
+        return read_scenario(value, params, self._term, self.problems)
 
     def _param(self, name: str, value: Value) -> Port:
         kind, direction, default, description = ANY, "in", None, ""
@@ -221,8 +228,10 @@ class Loader:
                 raise value.expected("a variable to write, such as $result")
             name = value.data[1:]
             return Binding(port, value, Term("variable", value=name) if port.direction == "inout" else None, name)
-        term = self._computed(port.type, value)
-        return Binding(port, value, term or self.literals.term(port, value))
+        return Binding(port, value, self._term(port, value))
+
+    def _term(self, port: Port, value: Value) -> Term:
+        return self._computed(port.type, value) or self.literals.term(port, value)
 
     def _computed(self, kind: str, value: Value) -> Term | None:
         """The expression that a value is, or None for a literal."""

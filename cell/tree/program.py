@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from cell.errors import InputError, Problem, unknown
 from cell.files import document
 from cell.files.document import Value
-from cell.files.readers import REQUIRED, collecting, raise_any
+from cell.files.readers import DESCRIPTION, FORMAT, RAW, REQUIRED, Field, collecting, raise_any, read_file
 from cell.interfaces.nodes import NodeSpec
 from cell.interfaces.services import Service
 from cell.model import Assembly, CellConfig, Part
@@ -19,6 +19,8 @@ from cell.tree.definition import NodeDef, TreeDef
 from cell.tree.loader import Loader, TooLarge
 from cell.tree.parser import Term
 from cell.tree.types import LIST, Literals, names_in
+
+_SCENARIO_FILE = {"format": FORMAT, "description": DESCRIPTION, "scenario": Field(RAW, "As in a tree file.")}
 
 
 @dataclass
@@ -82,6 +84,19 @@ def load_program(
         problems += _feeling_problems(main, numb)
     raise_any(problems)
     return Program(main, arguments, literals)
+
+
+def with_scenario(program: Program, scenario: str) -> Program:
+    """With a run's --scenario, which is a file or a YAML mapping, in place of the tree's. Raises InputError."""
+    problems: list[Problem] = []
+    value: Value | None
+    if scenario.lstrip().startswith("{"):
+        value = document.parse(scenario, "--scenario", problems)
+    else:
+        value = read_file(Path(scenario), _SCENARIO_FILE, problems)[0].get("scenario")
+    declared = Loader({}, program.literals, [], problems).scenario(value, program.tree.params) if value else None
+    raise_any(problems)
+    return replace(program, tree=replace(program.tree, scenario=declared))
 
 
 def _arguments(

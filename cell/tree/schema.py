@@ -7,6 +7,7 @@ from cell.files import readers as r
 from cell.interfaces.nodes import NodeSpec, Port
 from cell.tree.language import ASSIGN
 from cell.tree.loader import FIELDS, PARAM
+from cell.tree.scenario import ENTRY_PORTS, PARTS_HELP, PORTS
 from cell.tree.types import LIST, Literals
 
 _NODE = {"$ref": "#/$defs/node"}
@@ -23,6 +24,7 @@ _EXPRESSION = {"type": "string", "pattern": r"^\$"}
 def tree_schema(nodes: Mapping[str, NodeSpec], literals: Literals) -> dict[str, Any]:
     schema = r.record(FIELDS).schema
     schema["properties"]["params"] |= r.named(PARAM).schema
+    schema["properties"]["scenario"] |= _scenario(literals)
     schema["properties"]["tree"] |= _NODE
     node = {
         "type": "object",
@@ -32,6 +34,16 @@ def tree_schema(nodes: Mapping[str, NodeSpec], literals: Literals) -> dict[str, 
         "additionalProperties": {"type": ["object", "null"], "description": "A call of another tree."},
     }
     return schema | {"$defs": {"node": node}}
+
+
+def _scenario(literals: Literals) -> dict[str, Any]:
+    def mapping(ports: tuple[Port, ...], **more: Any) -> dict[str, Any]:
+        properties = {port.name: _port(port, literals) for port in ports} | more
+        required = [port.name for port in ports if port.required]
+        return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
+
+    entry = {"anyOf": [mapping(ENTRY_PORTS), _port(ENTRY_PORTS[0], literals)]}
+    return mapping(PORTS, parts={"type": "array", "items": entry, "description": PARTS_HELP})
 
 
 def _port(port: Port, literals: Literals) -> dict[str, Any]:

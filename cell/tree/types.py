@@ -15,6 +15,7 @@ from cell.files.units import UNITS, parse_quantity
 from cell.geometry.assemblies import load_assembly
 from cell.interfaces.nodes import Port
 from cell.model import Assembly, CellConfig, Part, Step
+from cell.model.instance import Instance
 from cell.tree.parser import Term, constant
 
 ANY = "any"
@@ -46,7 +47,7 @@ FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
     },
 }
 _KINDS_OF = {"place": ("area", "bin", "surface"), "surface": ("area", "bin")}
-_CLASSES = {np.ndarray: "pose", Part: "part", Assembly: "assembly", Step: "step"}
+_CLASSES = {np.ndarray: "pose", Part: "part", Instance: "part", Assembly: "assembly", Step: "step"}
 
 
 def field_of(value: Any, name: str) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 from cell.errors import InputError
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Layout, Rough
-from cell.model import Array, CellConfig, Part, Pose, make_pose
+from cell.model import Array, CellConfig, Part, Pose, invert, make_pose
 from cell.model.pose import rotation_about, transform_points, turn_about, unit
 
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
@@ -17,26 +17,30 @@ def parts_of(layout: Layout) -> list[Part]:
 
 
 def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> dict[str, Pose]:
-    stated = {
-        part.name: _near(part, layout.stated[part.name], random) for part in layout.parts if part.name in layout.stated
-    }
+    """Of all parts but those that are dropped into a bin."""
+    put_down = [part for part in parts_of(layout) if part.name in layout.stated]
+    stated = {part.name: _near(part, layout.stated[part.name], random) for part in put_down}
     parts = [part for part in parts_of(layout) if part.name not in stated]
-    if not parts:
+    if layout.bin or not parts:
         return stated
     area = config.required_area()
+    avoided = [
+        _circle(transform_points(invert(area.place_in_world) @ stated[part.name], solid_of(part.mesh).corners)[:, :2])
+        for part in put_down
+        if layout.stated[part.name].avoided
+    ]
     upright = _upright_placements(layout) if layout.faces == "upright" else {}
     resting = {part.name: upright[part.name] if part.name in upright else _dropped(part, random) for part in parts}
     for _ in range(2000):
         poses: dict[str, Pose] = {}
-        circles: list[tuple[Array, float]] = []
+        circles = list(avoided)
         for part in parts:
             turn = make_pose(rotation=rotation_about((0, 0, 1), random.uniform(-np.pi, np.pi)))
             pose = turn @ resting[part.name]
             outline = transform_points(pose, solid_of(part.mesh).corners)[:, :2]
             low, high = -area.size / 2 - outline.min(axis=0), area.size / 2 - outline.max(axis=0)
             spot = low + random.random(2) * (high - low)
-            middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
-            center, radius = spot + middle, float(np.linalg.norm(outline - middle, axis=1).max())
+            center, radius = _circle(outline + spot)
             if (low > high).any() or any(np.linalg.norm(center - c) < radius + r + _GAP for c, r in circles):
                 break
             circles.append((center, radius))
@@ -45,6 +49,11 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
             return poses | stated
     size = " x ".join(f"{side * 1000:.0f}" for side in area.size)
     raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
+
+
+def _circle(outline: Array) -> tuple[Array, float]:
+    middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
+    return middle, float(np.linalg.norm(outline - middle, axis=1).max())
 
 
 def _near(part: Part, rough: Rough, random: np.random.Generator) -> Pose:

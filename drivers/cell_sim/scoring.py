@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import mujoco
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 from cell.geometry.fits import Fit
@@ -31,29 +32,33 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
     mujoco.mj_forward(world.model, world.data)
     parts = parts_of(world.layout)
     truth = {part.name: world.body_in_world(part.name) for part in parts}
-    reasons: list[str] = []
+    bodies, reasons = _match(beliefs, parts, truth)
     errors: dict[str, dict[str, float]] = {part.name: {} for part in parts}
-    members = {part.name for assembly in world.layout.assemblies for part in assembly.parts}
-    for part in parts:
-        promise = promises.get(part.name)
-        if belief := beliefs.get(part.name):
-            position, angle = min(pose_error(part, truth[copy], belief.part_in_world) for copy in _copies(part, parts))
-            errors[part.name] |= {"position": position, "angle": angle}
+    members = {part.mesh.digest for assembly in world.layout.assemblies for part in assembly.parts}
+    # A part that was forgotten must still be where it was promised to be.
+    judged = {part.name: part for part in parts if part.name in promises and part.name not in beliefs}
+    for name, part in (judged | {name: beliefs[name].part for name in bodies}).items():
+        promise, found = promises.get(name), errors.setdefault(name, {})
+        poses = [truth[each] for each in ([bodies[name]] if name in bodies else _copies(part, parts))]
+        if belief := beliefs.get(name):
+            position, angle = pose_error(part, poses[0], belief.part_in_world)
+            found |= {"position": position, "angle": angle}
             if promise and promise.grasp is not None:
-                reasons += _off_grasp(world, belief, truth[part.name], promise.grasp, errors[part.name])
+                reasons += _off_grasp(world, belief, bodies[name], promise.grasp, found)
             elif promise and promise.spread:
-                reasons += _beyond_claim(part, truth[part.name], belief.part_in_world, promise.spread)
-            elif part.name not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
+                reasons += _beyond_claim(part, poses[0], belief.part_in_world, promise.spread)
+            elif part.mesh.digest not in members and (position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE):
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
-                reasons.append(f"'{part.name}' is {off} from where it is believed to be")
+                reasons.append(f"'{name}' is {off} from where it is believed to be")
         if promise and promise.area:
-            reasons += _off_area(world.config.places[promise.area], part, truth[part.name])
+            misses = [_off_area(world.config.places[promise.area], part, pose) for pose in poses]
+            reasons += misses[0] if all(misses) else []
         elif promise and not promise.spread and promise.grasp is None:
-            position, angle = min(_off_goal(world, part, truth[copy], promise) for copy in _copies(part, parts))
-            errors[part.name] |= {"goal_position": position, "goal_angle": angle}
+            position, angle = min(_off_goal(world, part, pose, promise) for pose in poses)
+            found |= {"goal_position": position, "goal_angle": angle}
             if position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE:
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
-                reasons.append(f"'{part.name}' is {off} from its goal")
+                reasons.append(f"'{name}' is {off} from its goal")
     for assembly in world.layout.assemblies:
         for name, (sideways, depth, play) in _seating(assembly, parts, truth).items():
             errors[name] |= {"sideways": sideways, "depth": depth, "play": play, "force": world.forces.peak(name)}
@@ -61,8 +66,23 @@ def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, P
                 off = f"{sideways * 1000:.1f} mm sideways (play {play * 1000:.1f} mm), {depth * 1000:.1f} mm in depth"
                 reasons.append(f"'{name}' is not seated: {off}")
     if members:
-        reasons += _hands_in_the_way(world, members)
+        reasons += _hands_in_the_way(world, {part.name for each in world.layout.assemblies for part in each.parts})
     return Verdict(not reasons, reasons, errors, list(world.collisions.found))
+
+
+def _match(beliefs: dict[str, Belief], parts: list[Part], truth: dict[str, Pose]) -> tuple[dict[str, str], list[str]]:
+    """The body that each instance stands for, and reasons for instances that have none.
+
+    The controller numbers copies as it finds them, so names do not tell. No body counts twice.
+    """
+    bodies, reasons = dict[str, str](), list[str]()
+    for digest, part in {part.mesh.digest: part for part in parts}.items():
+        names, copies = [name for name, e in beliefs.items() if e.part.mesh.digest == digest], _copies(part, parts)
+        if names:
+            costs = [[pose_error(part, truth[e], beliefs[name].part_in_world)[0] for e in copies] for name in names]
+            bodies |= {names[row]: copies[column] for row, column in zip(*linear_sum_assignment(costs), strict=True)}
+            reasons += [f"'{name}' is believed to exist, and does not" for name in names if name not in bodies]
+    return bodies, reasons
 
 
 def pose_error(part: Part, true_pose: Pose, believed: Pose) -> tuple[float, float]:
@@ -70,12 +90,11 @@ def pose_error(part: Part, true_pose: Pose, believed: Pose) -> tuple[float, floa
     return solid_of(part.mesh).symmetry.difference(true_pose, believed)
 
 
-def _off_grasp(
-    world: "Simulation", belief: Belief, true_pose: Pose, grasp: Pose, errors: dict[str, float]
-) -> list[str]:
+def _off_grasp(world: "Simulation", belief: Belief, body: str, grasp: Pose, errors: dict[str, float]) -> list[str]:
     name, hand = belief.part.name, world.body_in_world(f"{belief.holder}/hand") if belief.holder else None
-    if hand is None or set(world.touching(name)) != {f"{belief.holder}/finger{index}" for index in range(2)}:
+    if hand is None or set(world.touching(body)) != {f"{belief.holder}/finger{index}" for index in range(2)}:
         return [f"'{name}' is not in one hand's fingers alone"]
+    true_pose = world.body_in_world(body)
     found = invert(solid_of(belief.part.mesh).symmetry.nearest(true_pose, hand @ invert(grasp))) @ hand
     shift, turn = float(np.linalg.norm((found - grasp)[:3, 3])), angle_between(found, grasp)
     errors |= {"grasp_position": shift, "grasp_angle": turn}

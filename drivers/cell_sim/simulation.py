@@ -66,7 +66,7 @@ class Simulation(Simulator):
         self.layout, parts = layout, parts_of(layout) + [prop.part for prop in layout.props]
         offered = offer_poses(self.config, layout, self.random("offer"))
         lying = replace(layout, parts=[part for part in layout.parts if part.name not in offered])
-        poses = {} if layout.bin else lay_out(self.config, lying, self.random("layout")) | offered
+        poses = lay_out(self.config, lying, self.random("layout")) | offered
         self.holders = [Holder(part, layout, self.random(part.name)) for part in parts if part.name in offered]
         mates = {part.name: _mates(part, layout) for part in parts}
         contents: list[object] = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
@@ -88,8 +88,8 @@ class Simulation(Simulator):
             data.joint(name).qpos = np.r_[pose[:3, 3], quaternion(pose)]
         for holder in self.holders:
             holder.take(self.model, data, poses[holder.name], self.now())
-        if layout.bin:
-            fill(self.model, data, self.config.places[layout.bin], parts, self.random("layout"))
+        if layout.bin and (dropped := [part for part in parts if part.name not in poses]):
+            fill(self.model, data, self.config.places[layout.bin], dropped, self.random("layout"))
         mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
         self._check_physics()
         self.collisions = CollisionLog(self.model, self.config, list(mates))

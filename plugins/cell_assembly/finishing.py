@@ -28,7 +28,10 @@ if TYPE_CHECKING:
     feels=True,
 )
 async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
-    """Carry a finished assembly upright to an area, or slide it there if the hand cannot take its base."""
+    """Carry a finished assembly upright to an area, or slide it there if the hand cannot take its base.
+
+    The product stays an obstacle, in later cycles too, until a camera sees that it is gone.
+    """
     await cell.settle()
     if loose := [step.part.name for step in assembly.steps if not grasping.located(cell, step.part).seated_in]:
         raise TaskFailure(f"'{loose[0]}' is not in '{assembly.base.name}' yet")
@@ -42,10 +45,12 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
     plan = await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
     arm, grasp, start = plan.hold.arm, plan.hold.grasp, grasping.located(cell, assembly.base).part_in_world
     # It travels as one part, so that the planners keep all of it clear.
-    for part in assembly.parts:
-        cell.world.forget(part.name)
-    cell.world.put(plan.product, start)
+    names = [part.name for part in assembly.parts]
+    cell.world.finish(names, product=True)
+    cell.world.merge(names, plan.product, start)
     await grasping.grip(cell, arm, plan.product, grasp, plan.hold.before)
+    for name in names:
+        cell.world.instances.note(name, "grasped", arm)
     raised, over, goal = plan.path
     speed = grasping.CAREFUL if plan.slid else grasping.QUICK
     up, across = (Line(tcp, speed, touching=plan.destination.touching) for tcp in (raised, over))
@@ -54,6 +59,8 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
         await travel(cell, arm, into=grasping.closing_in(goal, plan.destination))
     await grasping.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
     _note_members(cell, assembly, plan, start)
+    for name in names:
+        cell.world.instances.note(name, "released", arm)
     cell.world.promises[assembly.base.name] = Promise(area=to)
     await stand_down(cell, arm, grasping.retreat(cell, arm), area_views(cell))
 

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.model import Belief, Posture, Scene
+from cell.model import Belief, Scene
 from cell_clutter import diving
 from cell_clutter.interface import RELEASE, ClutterPlanner, Dive, Heap, Look
 from cell_clutter.looking import look_ahead, look_at, study, view_of
@@ -97,7 +97,7 @@ def _risen(cell: Cell, dive: Dive) -> Scene:
     assert dive.bounds
     scene, arm = parked_scene(cell), cell.config.arms[dive.arm]
     ends = {name: each.sweep.positions[-1] if each.sweep else each.joints for name, each in scene.arms.items()}
-    arms = {name: Posture(ends[name], each.width) for name, each in scene.arms.items()}
+    arms = {name: replace(each, joints=ends[name], sweep=None) for name, each in scene.arms.items()}
     held = Belief(dive.bounds, arm.tcp_in_world(dive.before), dive.arm, np.eye(4))
-    arms[dive.arm] = Posture(dive.before, dive.opening)
+    arms[dive.arm] = replace(arms[dive.arm], joints=dive.before, width=dive.opening)
     return replace(scene, arms=arms, parts=scene.parts | {dive.bounds.name: held})

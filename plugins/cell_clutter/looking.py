@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from cell import TaskFailure
 from cell.model import Posture, Scene, invert
 from cell.model.pose import unit
@@ -14,6 +16,7 @@ from cell_motion.interface import Router
 from cell_motion.moves import clear_views, go_home
 from cell_motion.staying import View, lingering, stay_of
 from cell_vision.exposing import SOME, expose
+from cell_vision.presence import drop_gone, vacated
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -51,7 +54,8 @@ async def look_ahead(cell: Cell, place: str, arm: str, onto: str) -> None:
             if await cell.call(Router.out_of_view, look.scene, each, None, [view]) is not None:
                 return
         stay.seen[Look, place] = when, *await study(cell, look)
-        rest = Scene({name: Posture(each.home, each.gripper.stroke) for name, each in cell.config.arms.items()})
+        arms, now = cell.config.arms.items(), look.scene.arms
+        rest = Scene({name: Posture(each.home, each.gripper.stroke, tool=now[name].tool) for name, each in arms})
         await cell.call(ClutterPlanner.plan_take, rest, look, [arm], onto, [])
 
 
@@ -62,7 +66,10 @@ async def capture(cell: Cell, place: str) -> Look:
 
 async def _frames(cell: Cell, view: View) -> Look:
     (camera, place), scene = view, cell.scene()
-    return Look(place, camera, await expose(cell, camera, object()).mean(cell, SOME), scene)
+    frame = await expose(cell, camera, object()).mean(cell, SOME)
+    drop_gone(cell, gone := vacated(cell, scene, camera, frame))
+    present = {name: belief for name, belief in scene.parts.items() if name not in gone}
+    return Look(place, camera, frame, replace(scene, parts=present))
 
 
 async def study(cell: Cell, look: Look) -> tuple[Look, Heap]:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.errors import Blocked
 from cell.interfaces import Port, action
-from cell.model import Pose, Posture
+from cell.model import Pose
 from cell.model.scene import heap_name
 from cell_clutter.errands import Errand
 from cell_clutter.interface import ClutterPlanner, Dive, top_of
@@ -87,12 +87,13 @@ async def unstack(cell: Cell, area: str) -> dict[str, Any]:
     """Lay the highest detected part that leans or lies on another thing on a free spot, if a hand can take it."""
     await cell.settle()
     world, place = cell.world, cell.config.places[area]
-    tops = {name: top_of(world.beliefs[name], place) for name, each in world.detections.items() if each.leaning}
+    leaning = [name for name, each in world.detections.items() if each.leaning and not world.instances[name].finished]
+    tops = {name: top_of(world.beliefs[name], place) for name in leaning}
     if not any(tops.values()):
         return {"moved": False}
     top = world.beliefs[max(tops, key=tops.__getitem__)]
     detection = world.detections[top.part.name]
-    world.forget(top.part.name)
+    world.withdraw(top.part.name)
     try:
         look, _ = await look_at(cell, area)
         dive = await cell.call(ClutterPlanner.plan_lift_off, cell.scene(), look, cell.free_arms(), top)
@@ -101,6 +102,7 @@ async def unstack(cell: Cell, area: str) -> dict[str, Any]:
         world.see(top.part, detection)
         return {"moved": False}
     cell.say(f"'{top.part.name}' lies on something; lifting it off")
+    world.instances.note(top.part.name, "lost")
     errand = Errand(dive.arm, area, look)
     await errand.take(cell, dive, alone=True)
     await errand.lay(cell)
@@ -147,7 +149,8 @@ async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], 
     if not (others and dive.bounds and (look := errand.target)):  # a push may end where the other arm is
         return False
     scene = cell.scene()
-    beside = replace(scene, arms=scene.arms | {dive.arm: Posture(dive.before, dive.opening)})
+    diving = replace(scene.arms[dive.arm], joints=dive.before, width=dive.opening, sweep=None)
+    beside = replace(scene, arms=scene.arms | {dive.arm: diving})
     try:
         its_dive = await cell.call(ClutterPlanner.plan_take, beside, look, others, aside, [])
     except TaskFailure:

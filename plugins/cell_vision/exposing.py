@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cell.model import Detection, Frame
+from cell.interfaces.services import Detections
+from cell.model import Frame
 from cell_motion.staying import stay_of
 from cell_vision.averaging import Average
 
@@ -26,7 +27,7 @@ class Exposure:
         self._camera, self._began, self._postures = camera, cell.seconds(), _postures(cell)
         self._average: Average | None = None
         self.frames = 0
-        self.found: dict[object, Detection | None] = {}
+        self.found: dict[object, Detections | None] = {}
 
     async def mean(self, cell: Cell, least: int) -> Frame:
         while self._average is None or self.frames < least:

@@ -38,20 +38,29 @@ class Finder:
         self.rejected: list[Verdict] = []
 
     def find(self, where: Array | None = None, everywhere: bool = True, expected: Pose | None = None) -> list[Found]:
-        """Best first. Unless `everywhere`, the clutter is searched only if the part lies nowhere apart from it."""
+        """Best first. Unless `everywhere`, the clutter is searched only if the part lies nowhere apart from it.
+
+        With an `expected` pose, copies that lie elsewhere do not end the search.
+        """
         view, found = self.view, []
         unexplained = view.raised.copy() if where is None else view.raised & where
         for rows, columns in view.segments() if view.table else ():
             if where is None or where[rows, columns].mean() > 0.5:
                 found += self._accept(self._lying_fits(guess_lying(view, self.shape, rows, columns)), unexplained)
-        if expected is not None and not found and view.table:
+        if expected is not None and not self._includes(found, expected) and view.table:
             # Thin sheet on its edge may show as a few scraps, which make no segment.
             found += self._accept(
-                [self.fitter.refine(self.fitter.fit(*self.fitter.laid_down(expected)), 1.5, 6, 30)], unexplained
+                [self.fitter.refine(self.fitter.fit(*self.fitter.laid_down(expected)), 1.5, 6, 30)], unexplained, found
             )
-        if (everywhere or not found) and unexplained.any():
+        if (everywhere or not self._includes(found, expected)) and unexplained.any():
             found += self._in_clutter(guess_anywhere(view, self.shape, unexplained), unexplained, found)
         return sorted(found, key=lambda each: -each.verdict.score)
+
+    def _includes(self, found: list[Found], expected: Pose | None) -> bool:
+        if expected is None:
+            return bool(found)
+        center = self.fitter.center
+        return any(np.linalg.norm(center(each.fit.pose) - center(expected)) < self.shape.radius for each in found)
 
     def _lying_fits(self, guesses: Array) -> list[Fit]:
         fitter = self.fitter

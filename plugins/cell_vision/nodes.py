@@ -6,12 +6,18 @@ import math
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from msgspec.structs import replace
+
 from cell import TaskFailure
 from cell.errors import Absent
 from cell.interfaces import Detector, Port, action
-from cell.model import Detection, Frame, Part, Pose
+from cell.interfaces.services import Detections
+from cell.model import Belief, Detection, Frame, Part, Pose
+from cell.model.instance import Instance
 from cell_vision.exposing import MANY, SOME, Exposure, expose
 from cell_vision.interface import DETECTORS, MarkDetector, PhotoDetector
+from cell_vision.presence import drop_gone, vacated
+from cell_vision.tracking import associate, coincide, lies_on
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -27,12 +33,23 @@ _PLAIN = 0.9  # a lower score must be borne out by the mean of more frames
     Port("in", "area", "Where to look; by default the first area in the cell file.", default=None),
     CAMERA,
     Port("ambiguous", "bool", "Accept a part whose hidden side is unknown; a regrasp turns it to see.", default=False),
-    Port("found", "pose", "The part's pose in the world.", direction="out"),
+    Port("all", "bool", "Also search among touching objects for further copies, which takes longer.", default=False),
+    Port("found", "pose", "The pose in the world of the instance in work.", direction="out"),
+    Port("instances", "list of part", "Each unfinished instance on the area, by its own name.", direction="out"),
     uses=DETECTORS,
 )
-async def detect(cell: Cell, part: Part, camera: str | None, ambiguous: bool, **where: str | None) -> dict[str, Any]:
-    """Find a part on a level surface, or an object by its marks or photo, and note its pose in the world model."""
-    return {"found": await look_for(cell, part, camera, area_named(cell, where["in"]), ambiguous)}
+async def detect(cell: Cell, part: Part, camera: str | None, ambiguous: bool, **ports: Any) -> dict[str, Any]:
+    """Find a part's copies on a level surface, or an object by its marks or photo, and note them in the world model."""
+    world, area = cell.world, area_named(cell, ports["in"])
+    name = await _track(cell, part, camera, area, ambiguous, not isinstance(part, Instance), ports["all"])
+    place = cell.config.places[area]
+    instances = [
+        each
+        for each in world.instances_of(part)
+        if each.name == name
+        or (world.is_available(each.name) and lies_on(place, part.mesh, world.beliefs[each.name].part_in_world))
+    ]
+    return {"found": world.beliefs[name].part_in_world, "instances": instances}
 
 
 def area_named(cell: Cell, name: str | None) -> str:
@@ -42,32 +59,127 @@ def area_named(cell: Cell, name: str | None) -> str:
 
 
 async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool = False) -> Pose:
-    camera = camera_named(cell, camera)
+    """Find this very instance. The copies that are seen beside it are noted too."""
+    return cell.world.beliefs[await _track(cell, part, camera, area, ambiguous)].part_in_world
+
+
+async def _track(
+    cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool, any_copy: bool = False, every: bool = False
+) -> str:
+    """Returns the instance's name. With `any_copy`, another comes into work if this one is not on the area."""
+    world, camera = cell.world, camera_named(cell, camera)
     require_loose(cell, part)
     if part.marks or part.photo:
-        cell.world.see(part, seen := await by_appearance(cell, part, camera, await cell.capture(camera)))
-        return seen.part_in_world
-    exposure = expose(cell, camera, question := (part.name, area))
-    exposure.found[question] = detection = exposure.found[question] or await _detect(cell, part, camera, area, exposure)
-    require_loose(cell, part)
+        world.see(part, await by_appearance(cell, part, camera, await cell.capture(camera)))
+        return part.name
+    exposure, before = expose(cell, camera, question := (part.name, area)), cell.scene()
+    gone = vacated(cell, before, camera, await exposure.mean(cell, 1))
+    # A copy that is missing from its place may be among those found.
+    moved = [name for name in gone if name in _copies(cell, part) or name == part.name]
+    drop_gone(cell, [name for name in gone if name not in moved])
+    hidden = {*_copies(cell, part), *(name for name in world.beliefs if world.instances[name].spare)} - {part.name}
+    try:
+        exposure.found[question] = seen = exposure.found[question] or await _detect(
+            cell, part, camera, area, exposure, hidden
+        )
+        require_loose(cell, part)
+        name = _note(cell, part, area, seen, moved, ambiguous, any_copy)
+    finally:
+        drop_gone(cell, [each for each in moved if world.beliefs.get(each) is before.parts[each]])
+    while every and await _find_more(cell, part, camera, area, exposure):
+        pass
+    return name
+
+
+def _copies(cell: Cell, part: Part) -> list[str]:
+    """The other instances that a detection may be."""
+    names = (each.name for each in cell.world.instances_of(part))
+    return [name for name in names if name != part.name and cell.world.is_available(name)]
+
+
+def _note(
+    cell: Cell, part: Part, area: str, seen: Detections, moved: list[str], ambiguous: bool, any_copy: bool
+) -> str:
+    world, found, name = cell.world, [seen, *seen.others], part.name
+    known = {each: world.beliefs[each].part_in_world for each in (name, *_copies(cell, part)) if each in world.beliefs}
+    poses = [each.part_in_world for each in found]
+    matches = associate(part.mesh, known, poses, name, [each for each in moved if each in known])
+    names, index = {index: each for each, index in matches.items()}, matches.get(name)
+    on_area = [number for number, pose in enumerate(poses) if lies_on(cell.config.places[area], part.mesh, pose)]
+    if any_copy and on_area and index not in on_area:
+        index = on_area[0]
+    if index is None:
+        raise TaskFailure(f"'{name}' was not found on '{area}': only {', '.join(matches)} can be seen")
+    _require_clear(cell, names.get(index, name), found[index], ambiguous)
+    for number, detection in enumerate(found):
+        if number not in names and (added := _add(cell, part, detection, needed=number == index)):
+            names[number] = added
+        elif number in names:
+            _see(cell, replace(part, name=names[number]), detection)
+    if names[index] != name:
+        if name in matches:  # it lies where it was delivered
+            world.finish([name])
+        world.instances.work_on(names[index])
+        cell.say(f"'{names[index]}' is now in work")
+    world.instances[names[index]].spare = False
+    return names[index]
+
+
+def _add(cell: Cell, part: Part, detection: Detection, needed: bool = False) -> str | None:
+    """A further instance, unless something else is known to be there."""
+    world, belief = cell.world, Belief(part, detection.part_in_world)
+    own = world.instances[part.name].part_type
+    rivals = (e for name, e in world.beliefs.items() if not (r := world.instances[name]).spare or r.part_type == own)
+    if not needed and any(coincide(belief, each) for each in rivals):
+        return None
+    _see(cell, instance := world.add_instance(part), detection)
+    world.instances[instance.name].spare = True
+    return instance.name
+
+
+def _see(cell: Cell, part: Part, detection: Detection) -> None:
+    """A spare of another type in the same place was this part under another name, or a piece of it."""
+    world, belief = cell.world, Belief(part, detection.part_in_world)
+    for name, other in list(world.beliefs.items()):
+        record = world.instances[name]
+        if record.spare and record.part_type != world.instances[part.name].part_type and coincide(belief, other):
+            world.forget(name)
+    world.see(part, detection)
+
+
+async def _find_more(cell: Cell, part: Part, camera: str, area: str, exposure: Exposure) -> bool:
+    """With the known copies masked, the detector searches the clutter. Says whether it found any."""
+    another = cell.world.add_instance(part)
+    try:
+        for frames in (SOME, MANY):
+            frame = await exposure.mean(cell, frames)
+            seen = await cell.call(Detector.detect, cell.scene(), camera, frame, another, area)
+    except TaskFailure:
+        return False
+    added = [_add(cell, part, each) for each in (seen, *seen.others)]
+    return any(added)
+
+
+def _require_clear(cell: Cell, name: str, detection: Detection, ambiguous: bool) -> None:
     turn = f"{math.degrees(detection.doubt):.0f} degrees"
     if detection.rivals and detection.rivals.ambiguous:
         if not ambiguous:
             raise TaskFailure(
-                f"the pose of '{part.name}' is ambiguous: two that are {turn} apart look the same from this camera; "
+                f"the pose of '{name}' is ambiguous: two that are {turn} apart look the same from this camera; "
                 "turn the part, look from elsewhere, or set `ambiguous: true` and let `reorient` find out"
             )
-        cell.say(f"'{part.name}' may be turned {turn}: the side that would tell is hidden")
+        cell.say(f"'{name}' may be turned {turn}: the side that would tell is hidden")
     elif detection.doubt > math.radians(2):
-        cell.say(f"'{part.name}' may be turned {turn}: only details that the camera cannot see would tell")
-    cell.world.see(part, detection)
-    return detection.part_in_world
+        cell.say(f"'{name}' may be turned {turn}: only details that the camera cannot see would tell")
 
 
-async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Exposure) -> Detection:
-    async def in_mean_of(frames: int) -> Detection:
-        frame = await exposure.mean(cell, frames)
-        return await cell.call(Detector.detect, cell.scene(), camera, frame, part, area)
+async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Exposure, hidden: set[str]) -> Detections:
+    """The detector masks what its scene holds, so the instances that it should find again are `hidden` from it."""
+
+    async def in_mean_of(frames: int) -> Detections:
+        frame, scene = await exposure.mean(cell, frames), cell.scene()
+        scene = replace(scene, parts={name: each for name, each in scene.parts.items() if name not in hidden})
+        return await cell.call(Detector.detect, scene, camera, frame, part, area)
 
     first = None
     if exposure.frames < MANY:
@@ -77,7 +189,7 @@ async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Expo
             if isinstance(failure, Absent) and exposure.frames >= SOME:
                 raise
     # In one frame's noise, a piece of another thing can pass for the part.
-    if first is None or first.leaning or first.score < _PLAIN:
+    if first is None or any(each.leaning or each.score < _PLAIN for each in (first, *first.others)):
         return await in_mean_of(MANY)
     if first.doubt or first.angle_sigma > _SURE:
         with suppress(TaskFailure):

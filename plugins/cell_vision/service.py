@@ -1,13 +1,17 @@
-"""The detector, as a service: a known part's pose in a cell, from one depth image."""
+"""The detector, as a service: the poses of a known part's copies in a cell, from one depth image."""
+
+from contextlib import suppress
 
 import cv2
 import numpy as np
+from msgspec.structs import asdict
 
 from cell.errors import Absent, TaskFailure
 from cell.geometry.render import render
 from cell.geometry.solid import solid_of
 from cell.interfaces import Detector
-from cell.model import CellConfig, Detection, Frame, Part, Scene, invert
+from cell.interfaces.services import Detections
+from cell.model import CellConfig, Detection, Frame, Part, Pose, Scene, invert
 from cell.model.pose import angle_between
 from cell.model.scene import Doubt
 from cell_vision.doubt import has_same_outside, largest_turn, narrowed, other_shapes, turns_to
@@ -17,13 +21,14 @@ from cell_vision.shape import shape_of
 from cell_vision.sight import Sight
 
 _MOST_HEIGHT_ERROR = 0.7e-3
+_SURELY_A_COPY = 0.85  # a further find that scores less may be a piece of something else
 
 
 class DepthDetector(Detector):
     def __init__(self, config: CellConfig) -> None:
         self._config, self._sight = config, Sight(config)
 
-    def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detection:
+    def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detections:
         shape, place = shape_of(part.mesh), self._config.places[area]
         view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=[part.name])
         finder, solid = Finder(view, shape), shape.solid
@@ -41,31 +46,16 @@ class DepthDetector(Detector):
                 else "nothing of its shape lies there"
             )
             raise (TaskFailure if near else Absent)(f"'{part.name}' was not found on '{area}': {seen}")
-        best = found[0]
-        poses = [best.fit.pose, *best.rivals]
+        best, before = found[0], []
         if belief:
-
-            def remoteness(each: Found) -> float:
-                return solid.symmetry.difference(each.fit.pose, name_like)[0]
-
-            best, doubt = min(found, key=remoteness), scene.doubts.get(part.name)  # among copies, stay with the same
-            before = [name_like, *(name_like @ doubt.turns if doubt else ())]
-            poses = narrowed(shape, [best.fit.pose, *best.rivals], before)
-        if len(best.rivals) > 2 and best.fit.rest and best.fit.rest.line is not None:
-            # Where the image does not fix the roll, the mesh had better lie on a facet, as its grasps assume.
-            laid = finder.fitter.laid_down(poses[0])[0]
-            poses[0] = laid if angle_between(laid, poses[0]) < np.radians(10) else poses[0]
-        pose = solid.symmetry.nearest(poses[0], name_like)
-        turns = turns_to(pose, poses[1:])
-        others, widest = other_shapes(solid, turns), largest_turn(solid, turns)
-        if not all(has_same_outside(solid, turn) for turn in others):
-            raise TaskFailure(
-                f"the pose of '{part.name}' is ambiguous: two that are {np.degrees(widest):.0f} degrees apart "
-                "look the same from this camera; turn the part, or look from elsewhere"
-            )
-        doubt_about = Doubt(turns, ambiguous=bool(others)) if len(turns) else None
-        sigmas = finder.fitter.spread(best.fit)
-        return Detection(camera_in_world @ pose, best.verdict.score, widest, *sigmas, doubt_about, not best.fit.rest)
+            best = min(found, key=lambda each: solid.symmetry.difference(each.fit.pose, name_like)[0])
+            before = [name_like, *(name_like @ doubt.turns if (doubt := scene.doubts.get(part.name)) else ())]
+        first, others = _detection(finder, part, best, camera_in_world, name_like, before), []
+        for each in found:
+            if each is not best and each.verdict.score >= _SURELY_A_COPY:
+                with suppress(TaskFailure):  # it stays an unknown object
+                    others.append(_detection(finder, part, each, camera_in_world, invert(camera_in_world), []))
+        return Detections(**asdict(first), others=tuple(others))
 
     def agreement(self, scene: Scene, camera: str, frame: Frame, parts: list[str]) -> dict[str, float]:
         place = self._config.area()
@@ -89,3 +79,27 @@ class DepthDetector(Detector):
                     agrees[top] = abs(errors[top].mean()) < limit
                 shares[belief.part.name] = float(agrees[judged].mean()) if judged.sum() > 0.3 * own.sum() else 0.0
         return shares
+
+
+def _detection(
+    finder: Finder, part: Part, found: Found, camera_in_world: Pose, name_like: Pose, before: list[Pose]
+) -> Detection:
+    """Of equal poses, the one nearest `name_like`. `before` are the poses that the part was known to have."""
+    solid, poses = finder.shape.solid, [found.fit.pose, *found.rivals]
+    if before:
+        poses = narrowed(finder.shape, poses, before)
+    if len(found.rivals) > 2 and found.fit.rest and found.fit.rest.line is not None:
+        # Where the image does not fix the roll, the mesh had better lie on a facet, as its grasps assume.
+        laid = finder.fitter.laid_down(poses[0])[0]
+        poses[0] = laid if angle_between(laid, poses[0]) < np.radians(10) else poses[0]
+    pose = solid.symmetry.nearest(poses[0], name_like)
+    turns = turns_to(pose, poses[1:])
+    others, widest = other_shapes(solid, turns), largest_turn(solid, turns)
+    if not all(has_same_outside(solid, turn) for turn in others):
+        raise TaskFailure(
+            f"the pose of '{part.name}' is ambiguous: two that are {np.degrees(widest):.0f} degrees apart "
+            "look the same from this camera; turn the part, or look from elsewhere"
+        )
+    doubt = Doubt(turns, ambiguous=bool(others)) if len(turns) else None
+    sigmas = finder.fitter.spread(found.fit)
+    return Detection(camera_in_world @ pose, found.verdict.score, widest, *sigmas, doubt, not found.fit.rest)

@@ -1,0 +1,31 @@
+"""One physical copy of a part, and what has happened to it."""
+
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
+from cell.model.part import Part
+
+HistoryKind = Literal["detected", "grasped", "released", "seated", "assumed", "finished", "lost", "gone"]
+
+
+class Instance(Part, frozen=True, eq=False):
+    """A part that names one copy, whichever is in work. A plain `Part` in a tree names the type."""
+
+    @staticmethod
+    def of(part: Part, name: str) -> "Instance":
+        return replace(Instance(**asdict(part)), name=name)
+
+
+class HistoryEntry(Struct, frozen=True):
+    """`time` is on the cell's clock. `detail` is the arm that grasped or released it, or the base it was seated in."""
+
+    time: float
+    kind: HistoryKind
+    detail: str = ""
+
+
+def copy_name(part_type: str, number: int) -> str:
+    """Counting from 1: `peg`, `peg#2`, `peg#3`."""
+    return part_type if number == 1 else f"{part_type}#{number}"

@@ -1,0 +1,89 @@
+"""Which instances each part type has, which of them is in work, and the history of each."""
+
+from collections import deque
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
+
+from msgspec.structs import replace
+
+from cell.model import Assembly, Part, Step
+from cell.model.instance import HistoryEntry, HistoryKind, Instance, copy_name
+from cell.model.spread import Spread
+
+HISTORY_LENGTH = 32
+
+
+@dataclass
+class Record:
+    """A `finished` instance is only an obstacle. One that is part of a `product` outlasts the cycle.
+
+    A `spare` has only been seen beside another, so a detection of another type may still claim it.
+    `detected` is the covariance of its last detection.
+    """
+
+    part_type: str
+    history: deque[HistoryEntry] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))
+    finished: bool = False
+    product: bool = False
+    spare: bool = False
+    ended: bool = False  # the history is of an instance that has left, and the next of this name starts anew
+    detected: Spread | None = None
+
+
+class Instances:
+    """The lowest free name is always given out, so this stays as small as the cell's contents."""
+
+    def __init__(self, now: Callable[[], float]) -> None:
+        self._now = now
+        self._records: dict[str, Record] = {}
+        self._in_work: dict[str, str] = {}
+        self.reserved: set[str] = set()  # the names of part types, which may themselves end in `#2`
+
+    def __getitem__(self, name: str) -> Record:
+        return self._records.setdefault(name, Record(name))
+
+    def in_work(self, part_type: str) -> str:
+        return self._in_work.get(part_type, part_type)
+
+    def is_in_work(self, name: str) -> bool:
+        return self.in_work(self[name].part_type) == name
+
+    def work_on(self, name: str) -> None:
+        self._in_work[self[name].part_type], self[name].spare = name, False
+
+    def add(self, part_type: str, taken: Collection[str]) -> str:
+        """A new instance with no history. Its name is none of `taken`."""
+        names = (copy_name(part_type, number) for number in count(1))
+        name = next(e for e in names if e not in taken and (e == part_type or e not in self.reserved))
+        self._records[name] = Record(part_type)
+        return name
+
+    def note(self, name: str, kind: HistoryKind, detail: str = "") -> None:
+        history, entry = self[name].history, HistoryEntry(self._now(), kind, detail)
+        if self[name].ended:
+            history.clear()
+            self[name].ended = False
+        if kind == "detected" and [each.kind for each in list(history)[-2:]] == [kind, kind]:
+            history.pop()  # the first and the last of a series, so that captures do not crowd out the rest
+        history.append(entry)
+
+    def end(self, name: str) -> None:
+        self._records[name] = Record(self[name].part_type, self[name].history, ended=True)
+
+    def keep_only(self, names: Collection[str]) -> None:
+        self._records = {name: each for name, each in self._records.items() if name in names}
+        self._in_work = {part_type: name for part_type, name in self._in_work.items() if name in names}
+
+    def resolve(self, value: Any) -> Any:
+        """A port's value, with each part type in it replaced by the instance in work."""
+        if all(part_type == name for part_type, name in self._in_work.items()) or isinstance(value, Instance):
+            return value
+        if isinstance(value, Part):
+            return replace(value, name=self.in_work(value.name))
+        if isinstance(value, Step):
+            return replace(value, part=self.resolve(value.part), base=self.resolve(value.base))
+        if isinstance(value, Assembly):
+            return replace(value, base=self.resolve(value.base), steps=self.resolve(value.steps))
+        return [self.resolve(each) for each in value] if isinstance(value, list) else value
