@@ -11,12 +11,14 @@ from typing import Any
 import pluggy
 
 from cell.files.cell import load_cell
+from cell.files.settings import declare
 from cell.files.storage import shipped
 from cell.files.tools import load_tool
 from cell.interfaces import hooks
 from cell.interfaces.hooks import DriverSpec, RobotSpec, ServiceSpec, ToolSpec
 from cell.interfaces.nodes import NodeSpec
 from cell.model import CellConfig
+from cell.model.settings import Settings
 from cell.model.tool import ToolModel
 
 log = logging.getLogger("cell")
@@ -32,6 +34,7 @@ class PluginInfo:
     services: list[str] = field(default_factory=list)
     robots: list[str] = field(default_factory=list)
     tools: list[str] = field(default_factory=list)
+    settings: list[str] = field(default_factory=list)
     error: str | None = None
 
 
@@ -47,6 +50,7 @@ class Registry:
         self.robots: dict[str, RobotSpec] = {}
         self.services: dict[str, dict[str, ServiceSpec]] = {}
         self.tools: dict[str, ToolSpec] = {}
+        self.settings: dict[str, type[Settings]] = {}
         self.cell_checks: list[str] = []
         self.plugins: list[PluginInfo] = []
         self._manager = pluggy.PluginManager("cellwright")
@@ -96,13 +100,17 @@ class Registry:
             if spec.name in table or (table is self.robots and spec.name in shipped("configs/robots"))
         ]:
             raise ValueError(f"another plugin already offers {', '.join(taken)}")
+        groups = offered("register_settings")
+        info.settings = list(declare(groups, self.settings))
+        self.settings |= {each.group: each for each in groups}
         for table, spec, listed, label in entries:
             table[spec.name] = spec
             listed.append(label)
         self.cell_checks += offered("register_cell_checks")
 
     def load_cell(self, path: Path, any_driver: bool = False) -> CellConfig:
-        return load_cell(path, None if any_driver else self.drivers, self.services, self.robots, self.tools)
+        drivers = None if any_driver else self.drivers
+        return load_cell(path, drivers, self.services, self.robots, self.tools, declare(self.settings.values()))
 
     def load_tool(self, path: Path) -> ToolModel:
         return load_tool(path, self.tools)

@@ -11,6 +11,7 @@ from cell.cli.output import print_json
 from cell.errors import InputError, unknown
 from cell.files import assembly, cell, readers, tools
 from cell.files.readers import REQUIRED
+from cell.files.settings import declare, with_settings
 from cell.files.storage import check_writable, write_atomically
 from cell.interfaces.nodes import NodeSpec, Port
 from cell.registry import Registry
@@ -80,6 +81,7 @@ def list_plugins(as_json: bool) -> None:
             "tools": plugin.tools,
             "robots": plugin.robots,
             "services": plugin.services,
+            "settings": plugin.settings,
         }
         for kind, names in (offers | {"broken": [plugin.error] if plugin.error else []}).items():
             if names:
@@ -95,13 +97,13 @@ def list_plugins(as_json: bool) -> None:
 
 def write_schema(kind: str, out: Path | None, config: str | None) -> None:
     """With a cell file, a tree's schema also knows the names of its arms and places."""
+    registry = Registry()
     if kind == "tree":
-        registry = Registry()
         schema = tree_schema(
             registry.nodes, Literals(names_in(registry.load_cell(cell_path(config))) if config else {})
         )
     elif kind == "gripper":
-        kinds = {name: readers.record(tools.tool_fields(each)).schema for name, each in Registry().tools.items()}
+        kinds = {name: readers.record(tools.tool_fields(each)).schema for name, each in registry.tools.items()}
         schema = kinds.pop(tools.USUAL_KIND)
         for name, each in kinds.items():
             schema = {
@@ -114,7 +116,7 @@ def write_schema(kind: str, out: Path | None, config: str | None) -> None:
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"Cellwright {kind} file",
-    } | schema
+    } | with_settings(schema, declare(registry.settings.values()))
     if out:
         check_writable(out)
         write_atomically(out, json.dumps(schema, indent=2).encode() + b"\n")

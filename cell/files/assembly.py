@@ -12,21 +12,25 @@ from cell.files import grasps
 from cell.files import readers as r
 from cell.files.document import Value
 from cell.files.mesh import MESH_UNITS, read_part_mesh
-from cell.files.objects import load_object
+from cell.files.objects import FRICTION, load_object
 from cell.files.readers import Field
+from cell.files.settings import read_settings, settings_field
 from cell.files.text import name_of
 from cell.model import Array, Assembly, Part, Pose, Step
 from cell.model.part import DEFAULT_DENSITY
 from cell.model.pose import unit
+from cell.model.settings import Declared
 
 PART_FIELDS = {
     "mesh": Field(r.file_or_shipped("part", "configs/parts"), "The CAD file, or an object file."),
     "unit": Field(r.one_of("unit", MESH_UNITS), "The unit of the mesh file.", None),
     "density": Field(r.quantity("density", 1, 25_000), "Gives the mass.", DEFAULT_DENSITY),
     "mass": Field(r.quantity("mass", 1e-4, 1000), "Overrides the density.", None),
+    "friction": FRICTION,
     "grasps": Field(
         r.RAW.then(lambda value, _: r.resolve(value)), "A grasp file; by default the one beside the mesh.", None
     ),
+    "settings": settings_field("part"),
 }
 PART = r.text_or("mesh", r.record(PART_FIELDS))
 
@@ -45,6 +49,7 @@ _STEP = {
         "The way the part travels going in, in the base part's frame. By default it is found from the meshes.",
         None,
     ),
+    "settings": settings_field("step"),
 }
 FIELDS = {
     "format": r.FORMAT,
@@ -55,11 +60,18 @@ FIELDS = {
 }
 
 
-def load_part(entry: dict[str, Any], value: Value, name: str | None = None, unit: str | None = None) -> Part:
+def load_part(
+    entry: dict[str, Any],
+    value: Value,
+    name: str | None = None,
+    unit: str | None = None,
+    declared: Declared | None = None,
+) -> Part:
     """The part that a PART entry describes. Mistakes in the mesh file are reported at the entry."""
     path: Path = entry["mesh"]
+    settings = read_settings(entry["settings"], "part", declared)
     if path.suffix.lower() in (".yaml", ".yml"):
-        part = load_object(path)
+        part = load_object(path, declared)
     else:
         try:
             part = Part(name_of(path), read_part_mesh(path, entry["unit"] or unit))
@@ -68,6 +80,7 @@ def load_part(entry: dict[str, Any], value: Value, name: str | None = None, unit
                 raise
             raise value.error(f"{path}: {error.problems[0].message}") from None
     part = replace(part, name=name or part.name, density=entry["density"], mass=entry["mass"] or part.mass)
+    part = replace(part, friction=entry["friction"] or part.friction, settings=part.settings | settings)
     if entry["grasps"] or grasps.beside(path).exists():
         taught, regions = grasps.load_grasps(entry["grasps"] or grasps.beside(path))
         part = replace(part, grasps=taught, keep_off=regions)
@@ -75,7 +88,10 @@ def load_part(entry: dict[str, Any], value: Value, name: str | None = None, unit
 
 
 def read_assembly(
-    path: Path, unit: str | None, make_step: Callable[[Part, Pose, Array | None, list[tuple[Part, Pose]]], Step]
+    path: Path,
+    unit: str | None,
+    make_step: Callable[[Part, Pose, Array | None, list[tuple[Part, Pose]]], Step],
+    declared: Declared | None = None,
 ) -> Assembly:
     """`make_step` judges a step among the earlier parts, and raises ValueError to refuse it."""
     problems: list[Problem] = []
@@ -83,14 +99,18 @@ def read_assembly(
     parts = {}
     for name, value in found.get("parts", {}).items():
         with r.collecting(problems):
-            parts[name] = load_part(PART.read(value), value, name, unit)
+            parts[name] = load_part(PART.read(value), value, name, unit, declared)
+    for step in found.get("steps", ()):
+        with r.collecting(problems):
+            step["settings"] = read_settings(step["settings"], "step", declared)
     if "parts" in found:
         problems += _order_problems(root, list(found["parts"]))
     r.raise_any(problems)
     placed, steps = [(parts[found["base"]], np.eye(4))], []
     for step, value in zip(found["steps"], root.data["steps"].data, strict=True):
         try:
-            steps.append(make_step(parts[step["part"]], step["pose"], step["direction"], placed))
+            made = make_step(parts[step["part"]], step["pose"], step["direction"], placed)
+            steps.append(replace(made, settings=step["settings"]))
         except ValueError as error:
             problems.append(value.problem(str(error)))
         placed = [*placed, (parts[step["part"]], step["pose"])]

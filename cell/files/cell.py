@@ -15,10 +15,12 @@ from cell.files.calibration import calibrated
 from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.document import Value
 from cell.files.readers import Field
+from cell.files.settings import read_settings, settings_field
 from cell.files.tools import DRIVER, ToolKind
 from cell.model import Arm, Camera, CellConfig, Intrinsics, Place, make_pose
 from cell.model.config import Hosting, Keys, Monitoring, Recordings, Signal
 from cell.model.robot import Shape, Source
+from cell.model.settings import Declared
 
 CELL_FILE = r.file_or_shipped("cell", "configs/cells")
 DEFAULT_CELL = "two-ur3e"
@@ -135,6 +137,7 @@ FIELDS = {
     ),
     "calibration": Field(r.RAW.then(lambda value, _: r.resolve(value)), "A file from `cell calibrate`.", None),
     "tree_path": Field(r.list_of(r.RAW.then(lambda value, _: r.resolve(value))), "Folders of trees.", []),
+    "settings": settings_field("cell"),
 }
 
 
@@ -144,6 +147,7 @@ def load_cell(
     services: Mapping[str, Collection[str]],
     robots: Mapping[str, Robot],
     tools: Mapping[str, ToolKind],
+    declared: Declared,
 ) -> CellConfig:
     """`drivers` are the installed ones by kind of device, or None to accept any.
 
@@ -152,6 +156,8 @@ def load_cell(
     problems: list[Problem] = []
     found, root = r.read_file(path, FIELDS | {"arms": Field(arms_reader(robots, tools), FIELDS["arms"].help)}, problems)
     problems += _name_problems(root, drivers, services)
+    with r.collecting(problems):
+        settings = read_settings(found.get("settings"), "cell", declared)
     for name, place in found.get("places", {}).items():
         for arm, joints in (place["joints"] or {}).items():
             if arm in found.get("arms", {}):
@@ -164,7 +170,7 @@ def load_cell(
     for name, arm in found["arms"].items() if drivers else ():
         spec = (drivers or {})["arm"][arm.driver.use]
         found["arms"][name] = replace(arm, feels=arm.feels and spec.wrench, freedrive=spec.freedrive)
-    config = _assemble(path, found)
+    config = replace(_assemble(path, found), settings=settings, declared_settings=declared)
     return calibrated(config, found["calibration"]) if found["calibration"] else config
 
 

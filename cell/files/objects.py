@@ -4,17 +4,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.errors import Problem
 from cell.files import readers as r
 from cell.files.document import Value
 from cell.files.image import read_image
 from cell.files.readers import Field
+from cell.files.settings import read_settings, settings_field
 from cell.files.storage import bad_file
 from cell.files.text import name_of
 from cell.model import Array, Mesh, Part
+from cell.model.settings import Declared
 from cell.model.taught import Marks, Picture
 
+FRICTION = Field(
+    r.quantity("number", 0.02, 2), "Its coefficient on the table and on other parts; it caps a pad's.", None
+)
 _SIDES = 24
 _LARGEST_PHOTO = 800  # pixels; it travels with the part
 _LEAST_CHROMA, _LEAST_HUE_GAP = 0.25, np.radians(30)
@@ -40,20 +46,26 @@ FIELDS = {
     "tool": Field(r.record(_TOOL), "A long thing with two colour marks.", None),
     "flat": Field(r.record(_FLAT), "A flat thing with a texture.", None),
     "mass": Field(r.quantity("mass", 1e-4, 1000), "By default that of plastic.", None),
+    "friction": FRICTION,
+    "settings": settings_field("part"),
 }
 
 
-def load_object(path: Path) -> Part:
+def load_object(path: Path, declared: Declared | None = None) -> Part:
     problems: list[Problem] = []
     found, root = r.read_file(path, FIELDS, problems)
+    with r.collecting(problems):
+        settings = read_settings(found.get("settings"), "part", declared)
     r.raise_any(problems)
     if bool(found["tool"]) == bool(found["flat"]):
         raise root.error("an object has either `tool:` or `flat:`")
     if found["tool"]:
         marks = _marks(found["tool"], root.data["tool"])
-        return Part(name_of(path), _rod(found["tool"]["length"], marks.diameter), mass=found["mass"], marks=marks)
-    photo = _photo(found["flat"]["photo"], found["flat"]["width"])
-    return Part(name_of(path), _slab(photo.size, found["flat"]["thickness"]), mass=found["mass"], photo=photo)
+        part = Part(name_of(path), _rod(found["tool"]["length"], marks.diameter), marks=marks)
+    else:
+        photo = _photo(found["flat"]["photo"], found["flat"]["width"])
+        part = Part(name_of(path), _slab(photo.size, found["flat"]["thickness"]), photo=photo)
+    return replace(part, mass=found["mass"], friction=found["friction"], settings=settings)
 
 
 def chroma(colors: Array) -> Array:

@@ -11,6 +11,8 @@ UNITS: dict[str, dict[str, float]] = {
     "angle": {"rad": 1, "deg": math.pi / 180, "°": math.pi / 180},
     "duration": {"s": 1, "ms": 1e-3, "min": 60, "h": 3600},
     "force": {"N": 1},
+    "torque": {"Nm": 1},
+    "stiffness": {"N/m": 1, "N/mm": 1e3},
     "pressure": {"Pa": 1, "kPa": 1e3, "mbar": 100, "bar": 1e5},
     "mass": {"kg": 1, "g": 1e-3},
     "density": {"kg/m3": 1, "g/cm3": 1000},

@@ -7,10 +7,11 @@ import numpy as np
 from cell.files.assembly import read_assembly
 from cell.files.storage import cached_arrays
 from cell.model import Array, Assembly, Part, Pose, Step
+from cell.model.settings import Declared
 
 
-def load_assembly(path: Path, unit: str | None = None) -> Assembly:
-    return read_assembly(path, unit, make_step)
+def load_assembly(path: Path, unit: str | None = None, declared: Declared | None = None) -> Assembly:
+    return read_assembly(path, unit, make_step, declared)
 
 
 def make_step(part: Part, part_in_base: Pose, direction: Array | None, earlier: list[tuple[Part, Pose]]) -> Step:

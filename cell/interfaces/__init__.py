@@ -5,6 +5,7 @@ from cell.interfaces.hooks import DeviceContext, DriverSpec, RobotSpec, ServiceS
 from cell.interfaces.nodes import Port, action
 from cell.interfaces.services import Detector, MotionPlanner, Service
 from cell.interfaces.tools import Tool
+from cell.model.settings import Settings, setting
 
 __all__ = [
     "ArmDriver",
@@ -19,8 +20,10 @@ __all__ = [
     "RobotSpec",
     "Service",
     "ServiceSpec",
+    "Settings",
     "Tool",
     "ToolSpec",
     "action",
     "hookimpl",
+    "setting",
 ]

@@ -14,6 +14,7 @@ from cell.files.tools import MESH_SHAPE
 from cell.interfaces.nodes import NodeSpec, Port
 from cell.interfaces.services import Service
 from cell.model import CellConfig
+from cell.model.settings import Settings
 
 hookimpl = pluggy.HookimplMarker("cellwright")
 _importing = threading.RLock()
@@ -139,6 +140,12 @@ def register_robots() -> list[RobotSpec]:
 @_hookspec
 def register_services() -> list[ServiceSpec]:
     """Planners, detectors and other services."""
+    raise NotImplementedError
+
+
+@_hookspec
+def register_settings() -> list[type[Settings]]:
+    """Groups of settings, which files can give for the cell, a part or a step."""
     raise NotImplementedError
 
 

@@ -13,6 +13,7 @@ from cell.model.image import Intrinsics
 from cell.model.pose import Array, Pose, invert, make_pose
 from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
+from cell.model.settings import Declared, Overrides
 from cell.model.tool import Driver, MountedTool, ToolModel
 
 if TYPE_CHECKING:
@@ -186,6 +187,8 @@ class CellConfig(Struct, frozen=True, eq=False):
     signals: dict[str, Signal] = {}
     monitor: Monitoring = Monitoring()
     recordings: Recordings = Recordings()
+    settings: Overrides = {}
+    declared_settings: Declared | None = None  # what its plugins declare, against which its parts are checked
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct
 
 from cell.model.pose import Array, Pose, transform_points
+from cell.model.settings import Overrides
 from cell.model.taught import Marks, Picture, Region, TaughtGrasp
 
 DEFAULT_DENSITY = 1200.0  # kg/m3, a common plastic
@@ -67,11 +68,18 @@ class Part(Struct, frozen=True, eq=False):
     keep_off: list[Region] = []
     marks: Marks | None = None
     photo: Picture | None = None
+    friction: float | None = None
+    settings: Overrides = {}
+
+    def friction_with(self, surface: float) -> float:
+        """The coefficient against a surface that has one of its own, such as a pad: the lower counts."""
+        return surface if self.friction is None else min(surface, self.friction)
 
     @property
     def limits(self) -> list[list[float]]:
-        """Its regions as plain numbers, for the keys of whatever is worked out from its grasps."""
-        return [np.r_[each.size, each.pose.ravel()].round(9).tolist() for each in self.keep_off]
+        """Its regions and any friction as plain numbers, for the keys of whatever is worked out from its grasps."""
+        regions = [np.r_[each.size, each.pose.ravel()].round(9).tolist() for each in self.keep_off]
+        return regions if self.friction is None else [*regions, [self.friction]]
 
 
 class Step(Struct, frozen=True, eq=False):
@@ -85,6 +93,7 @@ class Step(Struct, frozen=True, eq=False):
     part_in_base: Pose
     direction: Array
     play: float
+    settings: Overrides = {}
 
 
 class Assembly(Struct, frozen=True, eq=False):

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from cell.bus.handle import Handle
 from cell.errors import Fault, LostGrip, TaskFailure
 from cell.interfaces.services import CameraService, IoService
-from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene
+from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene, Step
+from cell.model.settings import Settings
 from cell.runtime.arm_link import ArmLink
 from cell.tree.behaviour import NextTick, Node
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 T = TypeVar("T")
+S = TypeVar("S", bound=Settings)
 _READ_BACK_SECONDS = 1.0
 
 
@@ -35,6 +37,12 @@ class Context:
         """The cell file, with each arm's present tool in use."""
         tools = {name: link.arm.in_use for name, link in self._devices.arms.items()}
         return self._run.services.catalogue.config.using(tools)
+
+    def settings(self, group: type[S], part: Part | None = None) -> S:
+        """As given for the cell, then for that part, then for the part's step if the node has it as an input."""
+        steps = (each for each in self.node.inputs.values() if isinstance(each, Step))
+        step = next((each for each in steps if part and each.part.name == part.name), None)
+        return group.of(self._run.services.catalogue.config, part, step)
 
     def scene(self) -> Scene:
         """What the cell believes now."""

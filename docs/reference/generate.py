@@ -9,7 +9,9 @@ import yaml
 from cell.cli.app import app
 from cell.cli.describe import port_text
 from cell.files import assembly, calibration, camera, cell, grasps, markers, objects, readers, tools
+from cell.files.settings import applies, range_text, value_text
 from cell.files.storage import shipped, write_atomically
+from cell.model.settings import LEVELS
 from cell.monitoring.topics import SCHEMAS
 from cell.registry import Registry
 
@@ -114,6 +116,24 @@ def keys(schema, path=""):
         yield from keys(inner, below)
 
 
+def settings():
+    registry = Registry()
+    yield f"# Settings\n\n{NOTE} [Settings](../settings.md) says how to give and declare them."
+    for plugin in (each for each in registry.plugins if each.package == "cellwright"):
+        for group in map(registry.settings.get, plugin.settings):
+            rows = [setting_row(name, each) for name, each in group.declared.items()]
+            yield f"## {group.group}\n\n{paragraph(group.__doc__)}"
+            yield table(("Setting", "Default", "Range", "For", "Meaning"), rows)
+    yield "## A part's physical properties\n\nThese stand beside `mesh`, and the simulated part has them too."
+    rows = [(f"`{key}`", assembly.PART_FIELDS[key].help) for key in ("mass", "density", "friction")]
+    yield table(("Key", "Meaning"), rows)
+
+
+def setting_row(name, declared):
+    levels = ", ".join(level for level in LEVELS if applies(declared, level))
+    return f"`{name}`", value_text(declared, declared.default), range_text(declared), levels, declared.help
+
+
 def messages():
     common = SCHEMAS["heartbeat"]["properties"]
     yield f"# Fields of the monitor's messages\n\n{NOTE} [The protocol](../protocol.md) says what they mean."
@@ -135,7 +155,7 @@ def type_of(schema):
 def pages():
     return {
         Path(__file__).with_name(f"{page.__name__}.md"): "\n\n".join(filter(None, page())) + "\n"
-        for page in (nodes, commands, files, messages)
+        for page in (nodes, commands, files, settings, messages)
     }
 
 

@@ -16,6 +16,7 @@ from cell_sim.bodies import placed, set_inertia, with_volume
 from cell_sim.bodies import quaternion as quaternion
 from cell_sim.convex import decompose
 from cell_sim.efforts import joint_efforts
+from cell_sim.friction import apply_friction
 from cell_sim.tools import add_tools
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ def build_scene(
         holder.build(builder)
     for first, second in pairs:
         builder.add_force_sensor(first, second)
+    apply_friction(builder.spec, [part for part, _ in parts])
     return Built(builder.spec.compile(), builder.visuals)
 
 

@@ -13,12 +13,12 @@ from cell.model.grasps import HALF_TURN
 from cell.skills.moves import go_home, move_to_joints
 from cell_calibration.interface import THICKNESS, Board, BoardService, Corners
 from cell_calibration.layout import on_the_area
+from cell_calibration.settings import CalibrationSettings
 from cell_vision.exposing import MANY, Exposure
 
 if TYPE_CHECKING:
     from cell import Cell
 
-_SETTLING_SECONDS = 0.25
 _BLIND_VIEWS = 3
 
 
@@ -97,7 +97,7 @@ class Collector:
                 continue
             for number, joints in enumerate(views, 1):
                 await move_to_joints(cell, arm, joints)
-                await cell.sleep(_SETTLING_SECONDS)
+                await cell.sleep(cell.settings(CalibrationSettings).settling_time)
                 corners = await cell.call(BoardService.find, await cell.capture(camera), self.board)
                 seen = len(corners.points) if corners else "no"
                 cell.say(f"arm '{arm}', camera '{camera}', view {number} of {len(views)}: {seen} corners")

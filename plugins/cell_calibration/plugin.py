@@ -1,7 +1,13 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
-from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces import ServiceSpec, Settings, hookimpl
 from cell_calibration.interface import BoardService
+from cell_calibration.settings import CalibrationSettings
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [CalibrationSettings]
 
 
 @hookimpl

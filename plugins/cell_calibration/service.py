@@ -9,17 +9,17 @@ from cell.model.pose import frame_with_z, rotation_about, transform_points
 from cell_calibration.board import find_corners
 from cell_calibration.interface import Board, BoardService, Corners
 from cell_calibration.layout import on_the_area
+from cell_calibration.settings import CalibrationSettings
 from cell_motion.motions import Motions, arm_models
 
 _DRAWS = 2500
-_MOST_TILT = np.radians(38)
 _BOARD_SHARE = (0.26, 0.5)  # of the image's width
 _MOST_SWING = 2.2  # of any joint but the last from home, which keeps the arm on one side of itself
 
 
 class Service(BoardService):
     def __init__(self, config: CellConfig) -> None:
-        self._config = config
+        self._config, self._settings = config, CalibrationSettings.of(config)
         arm_models(config)
 
     def find(self, frame: Frame, board: Board) -> Corners | None:
@@ -30,7 +30,7 @@ class Service(BoardService):
         eye, held, home = config.cameras[camera], scene.held_by(arm), config.arms[arm].home
         views, poses = [], []
         for _ in range(_DRAWS):
-            if (board_in_camera := _in_view(eye.intrinsics, board, random)) is None:
+            if (board_in_camera := _in_view(eye.intrinsics, board, self._settings.board_tilt, random)) is None:
                 continue
             if eye.arm:
                 tcp = on_the_area(config, board) @ invert(eye.camera_in_mount @ board_in_camera)
@@ -56,11 +56,11 @@ class Service(BoardService):
         return _tour(np.array(views)[far_apart(np.array(poses), count)], home)
 
 
-def _in_view(lens: Intrinsics, board: Board, random: np.random.Generator) -> Pose | None:
+def _in_view(lens: Intrinsics, board: Board, most_tilt: float, random: np.random.Generator) -> Pose | None:
     distance = lens.fx * board.size.max() / (lens.width * random.uniform(*_BOARD_SHARE))
     u, v = random.random(2) * (lens.width, lens.height)
     ray, heading = np.array([(u - lens.cx) / lens.fx, (v - lens.cy) / lens.fy, 1]), random.uniform(0, 2 * np.pi)
-    tilt = rotation_about((np.cos(heading), np.sin(heading), 0), _MOST_TILT * np.sqrt(random.random()))
+    tilt = rotation_about((np.cos(heading), np.sin(heading), 0), most_tilt * np.sqrt(random.random()))
     rotation = frame_with_z(ray) @ tilt @ rotation_about((0, 0, 1), random.uniform(-np.pi, np.pi))
     pose = make_pose(distance * ray - rotation[:, :2] @ board.size / 2, rotation)
     corners = transform_points(pose, np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0]]) * np.r_[board.size, 0])

@@ -14,11 +14,10 @@ from cell.model.distortion import distort
 from cell.model.pose import transform_points
 from cell_calibration.board import pose_of
 from cell_calibration.collecting import Sample
+from cell_calibration.settings import CalibrationSettings
 from cell_vision.images import camera_matrix
 
 FEWEST_VIEWS = 8
-_MOST_PIXELS = 1.0
-_MOST_SIGMAS = 1e-3, np.radians(0.15)
 _BETTER = 0.8  # a lens of its own is kept only if it takes this much off the error
 _LENS_STEPS = np.array([100, 100, 100, 100, 1, 1.0])  # fx, fy, cx, cy, k1, k2
 
@@ -119,17 +118,19 @@ def solve(config: CellConfig, samples: list[Sample], cameras: list[str]) -> Solu
         if count < FEWEST_VIEWS:
             check = "check the light, the board's options, and the camera's pose in the cell file"
             raise TaskFailure(f"camera '{name}' saw the board in {count} views, and {FEWEST_VIEWS} are needed; {check}")
+    settings = CalibrationSettings.of(config)
+    most_pixels = settings.reprojection_tolerance
     fit_with = cache(lambda *lenses: _Fit(config, samples, list(lenses)))
     stated, free = fit_with().pixels(), fit_with(*cameras).pixels()
     fit = fit_with(*(name for name in cameras if free[name] < _BETTER * stated[name]))
     for name, pixels in fit.pixels().items():
-        if pixels > _MOST_PIXELS:
+        if pixels > most_pixels:
             causes = "the board slipped, is bent or is printed at another scale, or the URDF is not true to the arm"
             raise TaskFailure(
-                f"the views of camera '{name}' disagree by {pixels:.1f} px, and {_MOST_PIXELS:g} is allowed: {causes}"
+                f"the views of camera '{name}' disagree by {pixels:.1f} px, and {most_pixels:g} is allowed: {causes}"
             )
     for (kind, name), (shift, turn) in fit.sigmas().items():
-        if shift > _MOST_SIGMAS[0] or turn > _MOST_SIGMAS[1]:
+        if shift > settings.position_tolerance or turn > settings.angle_tolerance:
             known = f"{shift * 1000:.1f} mm and {np.degrees(turn):.2f} degrees"
             raise TaskFailure(f"the views are too few or too alike: they fix {kind} '{name}' only to {known}")
     poses, found = fit.poses(fit.result.x), dict(config.cameras)

@@ -1,14 +1,20 @@
 """Learning a part's pose from the hands that close on it (Nagahama, Wan, Hu and Harada)."""
 
-from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces import ServiceSpec, Settings, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell_precision import nodes
 from cell_precision.interface import PrecisionPlanner
+from cell_precision.settings import PrecisionSettings
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
     return [nodes.assume, nodes.fix_pose, nodes.square_up]
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [PrecisionSettings]
 
 
 @hookimpl

@@ -16,11 +16,11 @@ from cell.skills import manipulation as grasping
 from cell.skills.compliance import yielding
 from cell.skills.moves import plan_line, travel
 from cell_precision.interface import Clamp
+from cell_precision.settings import PrecisionSettings
 
 if TYPE_CHECKING:
     from cell import Cell
 
-_TOUCH = 4.0  # newtons, too little to move a part in the other hand
 _SOFT = 500.0  # N s/m along the approach, so that the force cannot overshoot much
 _READING = 0.15
 _CLEAR = 3e-3
@@ -37,8 +37,9 @@ async def enter(cell: Cell, part: Part, clamp: Clamp, out: Line | None = None) -
     near, side = grasping.approach(cell, arm, part, grasp, clamp.blind), 0.0
     await travel(cell, arm, clamp.before, out=out, into=near, opening=grasp.opening)
     law = yielding([HELD, HELD, _SOFT, HELD, HELD, HELD], [0, 0, 1000, 0, 0, 0])
+    touch = cell.settings(PrecisionSettings, part).contact_force
     while clamp.blind:
-        if not await cell.follow_until_contact(arm, await plan_line(cell, arm, goal, grasping.FEELING), _TOUCH, law):
+        if not await cell.follow_until_contact(arm, await plan_line(cell, arm, goal, grasping.FEELING), touch, law):
             return
         await cell.comply(arm, replace(yielding([HELD] * 6), rezero=False, seconds=_READING), grasping.APPROACH_FORCE)
         touched, here = float(np.sign(cell.load(arm)[4])), cell.tcp_in_world(arm)

@@ -10,8 +10,9 @@ from cell.errors import TaskFailure
 from cell.model import Array, Belief, Grasp, Pose, invert
 from cell.model.pose import transform_points, unit
 from cell.model.spread import SIGMAS, Spread
+from cell_precision.settings import PrecisionSettings
 
-_CAMERA_SHIFT, _CAMERA_TURN, _ON_TABLE = 2e-3, np.radians(1.5), 0.25
+_ON_TABLE = 0.25
 _FLATNESS = 0.006e-3  # one sigma, of a mark against the mid-plane
 _CENTRING = 0.02e-3  # of all marks of a grasp together
 _SLIP, _TWIST = 0.025e-3, np.radians(0.04)  # between the pads, in a carry or while another hand closes
@@ -20,10 +21,11 @@ _LEAST_SURPRISE = 4.5  # sigmas
 _LEVER = 0.05  # a shift of this length goes with a radian of turn
 
 
-def camera_spread(belief: Belief) -> Spread:
+def camera_spread(belief: Belief, settings: PrecisionSettings) -> Spread:
     """What a depth camera and its calibration leave open. The table fixes the height and tilt of a part on it."""
     level = 1.0 if belief.holder else _ON_TABLE
-    shifts, turns = _CAMERA_SHIFT * np.array([1, 1, level]), _CAMERA_TURN * np.array([level, level, 1])
+    shifts = settings.camera_position_error * np.array([1, 1, level])
+    turns = settings.camera_angle_error * np.array([level, level, 1])
     return Spread.within(belief.part.mesh, belief.part_in_world, shifts, turns)
 
 

@@ -23,6 +23,7 @@ from cell.skills.standby import parked_scene
 from cell_precision import estimate
 from cell_precision.entering import enter
 from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
+from cell_precision.settings import PrecisionSettings
 from cell_regrasp import nodes as regrasp
 from cell_vision.nodes import area_named
 
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
     from cell import Cell
 
 USES = (PrecisionPlanner, *MOVING)
-_WIDTH_TOLERANCE = 0.4e-3  # beyond one count of the gripper
-_TILT = np.radians(0.5)  # of what a part that was put down by hand lies on
 
 
 @action(
@@ -48,8 +47,9 @@ async def assume(cell: Cell, part: Part, near: Pose, within: float, above: float
     middle, across = shifted(near, (0, 0, above / 2)), np.sqrt(2) * within  # to take in the corners of the square
     cell.world.forget(part.name)
     cell.world.put(part, middle)
-    shifts, turns = np.array([across, across, above / 2]), np.array([_TILT, _TILT, turn])
-    cell.world.spreads[part.name] = Spread.within(part.mesh, middle, np.maximum(shifts, 1e-3), np.maximum(turns, _TILT))
+    tilt = cell.settings(PrecisionSettings, part).table_tilt
+    shifts, turns = np.array([across, across, above / 2]), np.array([tilt, tilt, turn])
+    cell.world.spreads[part.name] = Spread.within(part.mesh, middle, np.maximum(shifts, 1e-3), np.maximum(turns, tilt))
 
 
 @action(
@@ -164,7 +164,7 @@ async def _close_on_loose(cell: Cell, part: Part, clamp: Clamp, out: Line | None
     await enter(cell, part, clamp, out)
     spread = cell.world.spreads[part.name]
     await grasping.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
-    friction = cell.config.arms[clamp.arm].gripper.friction
+    friction = part.friction_with(cell.config.arms[clamp.arm].gripper.friction)
     cell.world.spreads[part.name] = estimate.pushed(spread, clamp.marks, clamp.grasp, friction)
     if misfit := _misfit(cell, part, clamp):
         await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
@@ -186,7 +186,8 @@ async def _close_on_held(cell: Cell, part: Part, clamp: Clamp, conform: bool, ho
     except TaskFailure:
         await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
         # No later node may take the part for fixed.
-        doubted = replace(spread, covariance=spread.covariance + estimate.camera_spread(held).covariance)
+        seen = estimate.camera_spread(held, cell.settings(PrecisionSettings, part))
+        doubted = replace(spread, covariance=spread.covariance + seen.covariance)
         cell.world.correct(part.name, part_in_world, doubted)
         raise
     cell.world.correct(part.name, tcp_in_world @ part_in_tcp, spread)
@@ -195,7 +196,8 @@ async def _close_on_held(cell: Cell, part: Part, clamp: Clamp, conform: bool, ho
 
 def _misfit(cell: Cell, part: Part, clamp: Clamp) -> TaskFailure | None:
     gripper, width = cell.config.arms[clamp.arm].gripper, cell.scene().arms[clamp.arm].width
-    if abs(width - clamp.grasp.width) <= _WIDTH_TOLERANCE + gripper.stroke / gripper.counts:
+    tolerance = cell.settings(PrecisionSettings, part).width_tolerance
+    if abs(width - clamp.grasp.width) <= tolerance + gripper.stroke / gripper.counts:
         return None
     sizes = f"{width * 1000:.1f} mm, and the mesh is {clamp.grasp.width * 1000:.1f} mm there"
     return TaskFailure(f"'{part.name}' is askew, or gripped on a wrong face: arm '{clamp.arm}' closed on {sizes}")

@@ -86,7 +86,7 @@ class Search:
             clear = tool.spare_height(Grasps.of(wide), (pose[2] - (0, 0, 0, floor))[None])[0, 0] > -1e-3
             felt = not fit.blind or pose[2, :3] @ tcp[:3, 2] < _FROM_ABOVE
             if clear and felt and self._around.has_room(tool, Grasps.of(wide), pose)[0]:
-                yield Link(arm, fit, pushed(spread, fit.marks, fit.grasp, gripper.friction))
+                yield Link(arm, fit, pushed(spread, fit.marks, fit.grasp, self._part.friction_with(gripper.friction)))
 
     def squeeze(self, scene: Scene, link: Link) -> Clamp | None:
         for approach in self._approaches(scene, link):

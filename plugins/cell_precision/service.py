@@ -19,6 +19,7 @@ from cell_precision.estimate import camera_spread, pushed
 from cell_precision.flats import Fit, marks_of
 from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
 from cell_precision.search import Link, Search, present_grasp
+from cell_precision.settings import PrecisionSettings
 
 _LEVEL = 0.05
 _SQUEEZES = 8
@@ -86,7 +87,7 @@ class Planner(PrecisionPlanner):
         belief, search = scene.parts[part], Search(self._config, self._reaches, scene, part)
         if not all(len(search.flats[arm].grasps) for arm in arms):
             raise TaskFailure(f"'{part}' has no flat or straight opposed faces that the fingers can close on")
-        spread = scene.spreads.get(part) or camera_spread(belief)
+        spread = scene.spreads.get(part) or camera_spread(belief, PrecisionSettings.of(self._config, belief.part))
         if (axis := solid_of(belief.part.mesh).symmetry.axis) is not None:
             # A turn about the axis changes nothing, so there is none to learn.
             keep = np.eye(6) - np.outer(*[np.r_[np.zeros(3), axis]] * 2)
@@ -101,7 +102,7 @@ class Planner(PrecisionPlanner):
         marks = marks_of(belief.part, gripper, grasp.tcp_in_part, grasp.width)
         if marks is None:
             return Link(belief.holder, Fit(grasp, np.zeros((0, 3)), 0, 0), spread), None
-        after = pushed(spread, marks, grasp, gripper.friction)
+        after = pushed(spread, marks, grasp, belief.part.friction_with(gripper.friction))
         return Link(belief.holder, Fit(grasp, marks, 0, 0), after), grasp.tcp_in_part[:3, 0]
 
     def _by_distance(self, scene: Scene, part: str, arms: list[str]) -> list[str]:

@@ -20,6 +20,7 @@ from cell.skills import manipulation as grasping
 from cell.skills.compliance import yielding
 from cell.skills.moves import go_home, plan_line
 from cell_teaching.interface import TakePlanner
+from cell_teaching.settings import TeachingSettings
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import area_named, look_for
 
@@ -27,20 +28,10 @@ if TYPE_CHECKING:
     from cell import Cell
 
 HELP = "x, y, z or in with mm (`z -10`); rx, ry or rz with degrees; above; free; save"
-_JOGGING, _TOUCH = 0.04, 15.0
 _LONGEST, _WIDEST = 0.3, np.radians(90)
 _ABOVE = 0.05
-_BY_HAND = replace(
-    yielding([120, 120, 120, 3, 3, 3]),
-    speed=0.1,
-    turn_speed=0.5,
-    travel=0.5,
-    turn=1.6,
-    torque=8.0,
-    seconds=120.0,
-    deadband=(4.0, 0.25),
-)
-_MOST_FORCE = 50.0
+_BY_HAND = replace(yielding([120, 120, 120, 3, 3, 3]), turn_speed=0.5, travel=0.5, turn=1.6, seconds=120.0)
+_TORQUE_DEADBAND = 0.25
 
 
 @dataclass(eq=False)
@@ -95,7 +86,8 @@ class Guide:
             )
         else:
             goal = _stepped(cell.tcp_in_world(self.arm), word, rest)
-            await cell.follow(self.arm, await plan_line(cell, self.arm, goal, _JOGGING), _TOUCH)
+            settings = cell.settings(TeachingSettings)
+            await cell.follow(self.arm, await plan_line(cell, self.arm, goal, settings.jog_speed), settings.jog_force)
         return False
 
     def _above(self, cell: Cell) -> Pose:
@@ -122,8 +114,13 @@ class Guide:
         async def guided() -> None:
             await cell.prompt("Now guide the hand; nothing keeps it off obstacles. Type done when it is there")
 
+        settings = cell.settings(TeachingSettings)
+        law = replace(_BY_HAND, speed=settings.guiding_speed, torque=settings.guiding_torque)
+        law = replace(law, deadband=(settings.guiding_deadband, _TORQUE_DEADBAND))
         await cell.plan(standing, lambda sweep: (self.arm, sweep))
-        await (cell.freedrive(self.arm, guided) if native else cell.comply(self.arm, _BY_HAND, _MOST_FORCE, guided))
+        await (
+            cell.freedrive(self.arm, guided) if native else cell.comply(self.arm, law, settings.guiding_force, guided)
+        )
 
     async def _close(self, cell: Cell) -> None:
         if not (part := self.part):

@@ -17,6 +17,7 @@ from cell.model.scene import Promise, Sweep, heap_name
 from cell.skills import manipulation as grasping
 from cell.skills.moves import USES, plan_line
 from cell_teaching.interface import TakePlanner
+from cell_teaching.settings import TakeSettings
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
 
@@ -26,9 +27,6 @@ if TYPE_CHECKING:
 _SEEN = Port("part", "part", "An object that `await-still` has seen.")
 _GRASP = Port("grasp", "text", "The name or purpose of a taught grasp.", default="use")
 _LOOKS = 4  # in the time for which it must be still
-_TOUCH, _PULL = 10.0, 30.0  # newtons
-_DRAWING = 0.04  # m/s, out of a hand
-_LETTING_GO = 0.5  # seconds for a person to feel the grip
 
 
 @action(
@@ -109,6 +107,7 @@ async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str,
 async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str, Any]:
     """Close a hand on an object by a taught grasp, and draw it back. If it is not given up, the hand lets go."""
     grasping.require_taught(part, grasp)
+    settings = cell.settings(TakeSettings, part)
     await (cell.take(arm) if arm else cell.settle())
 
     async def request() -> PickPlan:
@@ -123,13 +122,13 @@ async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str,
     await cell.follow(plan.arm, plan.transit)
     await cell.open_hand(plan.arm, plan.grasp.opening)
     goal = grasping.located(cell, part).part_in_world @ plan.grasp.tcp_in_part
-    await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, grasping.CAREFUL), _TOUCH)
+    await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, grasping.CAREFUL), settings.contact_force)
     unloaded = cell.force(plan.arm)
     await grasping.close_on(cell, plan.arm, part, plan.grasp, conforming=False)
-    await cell.sleep(_LETTING_GO)
-    away = await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, _DRAWING, plan.touching)
-    stopped = await cell.follow_until_contact(plan.arm, away, _PULL)
-    if stopped or np.linalg.norm(cell.force(plan.arm) - unloaded) > _TOUCH + 9.81 * (part.mass or 0):
+    await cell.sleep(settings.release_time)
+    away = await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, settings.pull_speed, plan.touching)
+    stopped = await cell.follow_until_contact(plan.arm, away, settings.pull_force)
+    if stopped or np.linalg.norm(cell.force(plan.arm) - unloaded) > settings.contact_force + 9.81 * (part.mass or 0):
         await grasping.let_go(cell, plan.arm, plan.grasp.opening)
         cell.world.forget(part.name)
         raise TaskFailure(f"'{part.name}' was held back, so arm '{plan.arm}' let go of it")

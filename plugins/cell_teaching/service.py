@@ -17,10 +17,10 @@ from cell_grasping.picking import Approach, approaches
 from cell_grasping.putting import Rejections
 from cell_motion.motions import TOUCHING, Motions, arm_models
 from cell_teaching.interface import TakePlanner
+from cell_teaching.settings import TakeSettings
 from cell_teaching.unknowns import boxes_around_unknowns
 from cell_vision.sight import Sight
 
-_WIDE_GAP = 0.012  # for a hand that drifts after the last image
 _RETREATS = RETREAT, 0.035, 0.1  # at the edge of its reach, or beside its own base, an arm may need another
 _GRID = 9
 
@@ -38,7 +38,9 @@ class Planner(TakePlanner):
         belief, rejections = scene.parts[part], Rejections()
         middle = belief.part_in_world @ np.r_[belief.part.mesh.centroid, 1]
         arms = sorted(arms, key=lambda arm: np.linalg.norm(self._config.arms[arm].root_in_world[:, 3] - middle))
-        for gap, retreat, arm in product((_WIDE_GAP, *GAPS), _RETREATS, arms):
+        widest = TakeSettings.of(self._config, belief.part).finger_gap
+        gaps = widest, *(gap for gap in GAPS if gap < widest)
+        for gap, retreat, arm in product(gaps, _RETREATS, arms):
             grasps = in_every_form(belief.part, taught_grasps(belief.part, self._config.arms[arm].tool, grasp, gap))
             for index in np.argsort((belief.part_in_world @ grasps.poses)[:, 2, 2].round(1), kind="stable"):
                 for approach in approaches(self._config, scene, arm, part, grasps.one(index), rejections, retreat):

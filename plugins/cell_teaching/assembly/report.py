@@ -27,6 +27,12 @@ def part_keys(marked: Marked, written_in: Path) -> list[str]:
     keys |= {"unit": entry["unit"], "mass": entry["mass"] and f"{entry['mass']:g} kg"}
     keys |= {"density": entry["density"] != DEFAULT_DENSITY and f"{entry['density']:g} kg/m3"}
     keys |= {"grasps": entry["grasps"] and path_text(entry["grasps"], written_in)}
+    groups: dict[str, list[str]] = {}
+    for key, given in marked.part.settings.items():
+        group, _, name = key.partition(".")
+        groups.setdefault(group, []).append(f"{name}: {str(given).lower()}")
+    settings = ", ".join(f"{group}: {{{', '.join(entries)}}}" for group, entries in groups.items())
+    keys |= {"friction": entry["friction"], "settings": settings and f"{{{settings}}}"}
     return [f"{key}: {text}" for key, text in keys.items() if text]
 
 
