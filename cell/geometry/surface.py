@@ -108,3 +108,6 @@ class Surface:
         tree, source = self._pieces
         near = source[tree.query(points, k=12)[1]]
         return distance_to_triangles(points[:, None], self.triangles[near]).min(axis=1)
+
+    def exact_distance(self, point: Array) -> float:
+        return float(distance_to_triangles(point, self.triangles).min())

@@ -19,6 +19,7 @@ from cell.model.pose import (
 )
 
 TOLERANCE = 0.25e-3  # above the error of a usual tessellation, and below any feature that matters
+_SURELY = 3
 _MOST_CANDIDATES = 400
 
 
@@ -86,10 +87,13 @@ def find_symmetry(surface: Surface, corners: Array, tolerance: float = TOLERANCE
         nonlocal telling
         for points in (telling, probes):
             distances = surface.distance(points @ rotation.T + center)
-            if distances.max() >= tolerance:
-                # The feature that spoils one candidate usually spoils the next.
-                telling = np.vstack([points[distances.argmax()], telling[:39]])
-                return False
+            for index in np.argsort(-distances)[: (distances >= tolerance).sum()]:
+                # Among slivers, the quick distance can be a little too large.
+                turned = points[index] @ rotation.T + center
+                if distances[index] > _SURELY * tolerance or surface.exact_distance(turned) >= tolerance:
+                    # The feature that spoils one candidate usually spoils the next.
+                    telling = np.vstack([points[index], telling[:39]])
+                    return False
         return True
 
     offsets = surface.triangles - center

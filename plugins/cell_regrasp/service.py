@@ -107,6 +107,9 @@ class Planner(RegraspPlanner):
         try:
             library = self._library()
             known = library.load(job, any_grid)
+            if known and len(known.entry.placements) != len(solid_of(job.part.mesh).placements):
+                log.warning("the stored faces of '%s' are outdated; `cell library remove` drops them", job.part.name)
+                return build(job)
             if known and len(known.surveys) == len(job.arms):
                 return known
             known = library.load(job) if known and any_grid else known  # what is saved must be of the job's own grid
