@@ -13,7 +13,8 @@ from cell.model.taught import TaughtGrasp
 class Destination(Struct, frozen=True, eq=False):
     """Poses for a part, any one of which will do, and the straight way into them.
 
-    The part travels the last `depth` along `direction`, and may touch what `touching` names.
+    The part travels the last `depth` along `direction`, and may touch what `touching` names. The grasp must
+    bear a `push` on the part's edge.
     """
 
     poses: list[Pose]
@@ -21,6 +22,7 @@ class Destination(Struct, frozen=True, eq=False):
     depth: float
     touching: list[str]
     description: str
+    push: float = 0.0
 
 
 class PickPlan(Struct, frozen=True, eq=False):

@@ -84,9 +84,9 @@ class Tool(ABC):
         """The width at which fingers that hold at `width` are `gap` clear of the part. Less, for a grip from inside."""
         return min(width + 2 * gap, self.stroke)
 
-    def greatest_push(self, lever: float) -> float:
-        """How hard a held part may be pushed along the approach, `lever` to the side of the TCP."""
-        return np.inf
+    def greatest_push(self, part: Part, poses: Array) -> Array:
+        """For a grasp at each pose, how hard the part may be pushed along the approach, wherever it touches."""
+        return np.full(len(poses), np.inf)
 
     # Geometry
 

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from cell import TaskFailure
 from cell.interfaces import Port
 from cell.interfaces.grasping import LIFT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
@@ -30,7 +28,7 @@ CONTACT_FORCE = 10.0
 NEAR = 4e-3
 APPROACH_FORCE = 20.0
 _RESTING_TOLERANCE = 3e-3
-_LEAST_FELT = 4.0  # newtons that stand out from the noise of a wrench sensor
+LEAST_FELT = 4.0  # newtons that stand well out from the noise of a wrench sensor
 _ERROR = 5e-3  # more than a camera errs by
 
 USES = (GraspPlanner, *MOVING)
@@ -209,7 +207,7 @@ async def set_down(
 async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
     """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact."""
     beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
-    force = bearable(cell, arm, CONTACT_FORCE)
+    force = max(bearable(cell, arm, CONTACT_FORCE), LEAST_FELT)
     if not await guarded_move(cell, arm, beyond, FEELING, force, destination.touching, destination.direction):
         return None
     return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
@@ -219,8 +217,8 @@ def bearable(cell: Cell, arm: str, force: float) -> float:
     """That push, or less if it could prise the held part off its tool."""
     if not (held := cell.holding(arm)) or held.part_in_tcp is None:
         return force
-    lever = np.linalg.norm(transform_points(held.part_in_tcp, held.part.mesh.vertices)[:, :2], axis=1).max()
-    return min(force, max(cell.config.arms[arm].tool.greatest_push(float(lever)), _LEAST_FELT))
+    most = cell.config.arms[arm].tool.greatest_push(held.part, invert(held.part_in_tcp)[None])[0]
+    return min(force, max(float(most), LEAST_FELT / 2))
 
 
 def release_width(cell: Cell, arm: str, gap: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
@@ -13,6 +14,7 @@ from cell.model import Array, Assembly, Part, Pose, Step, invert
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell.skills import manipulation as grasping
+from cell.skills.manipulation import LEAST_FELT
 from cell.skills.moves import area_views, stand_down
 from cell.skills.standby import parked_scene
 from cell_assembly.inserting import work_in
@@ -54,17 +56,27 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
     """Pick a step's part with a grasp that also serves for inserting it, regrasping it where no single one does."""
     grasping.require_taught(step.part, grasp)
     destination = await _destination(cell, step)
-    if not grasping.located(cell, step.part).holder:
+    tools = [each.tool for config in cell.config.arms.values() for each in config.tools.values()]
+    if any(np.isfinite(tool.greatest_push(step.part, np.eye(4)[None])[0]) for tool in tools):
+        try:  # a tool that could be prised off is the last choice
+            return {"used": await _pick_for(cell, step.part, replace(destination, push=LEAST_FELT), arm, grasp)}
+        except TaskFailure as failure:
+            if grasping.located(cell, step.part).holder:
+                raise
+            cell.say(f"{failure}; trying grasps that bear less")
+    return {"used": await _pick_for(cell, step.part, destination, arm, grasp)}
+
+
+async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str | None, grasp: str | None) -> str:
+    if not grasping.located(cell, part).holder:
         try:
-            plan = await grasping.plan_pick_up(cell, step.part, arm, destination, grasp)
+            plan = await grasping.plan_pick_up(cell, part, arm, destination, grasp)
         except TaskFailure as failure:
             cell.say(str(failure))
         else:
-            return {"used": await grasping.pick_up(cell, step.part, plan)}
-    await regrasp.regrasp(
-        cell, step.part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None)
-    )
-    return {"used": grasping.holder_of(cell, step.part)}
+            return await grasping.pick_up(cell, part, plan)
+    await regrasp.regrasp(cell, part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None))
+    return grasping.holder_of(cell, part)
 
 
 @action(

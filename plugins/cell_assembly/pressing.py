@@ -27,6 +27,7 @@ _MOST_FORCE = 25.0
 _GLANCE, _GLANCES = 0.04, 5  # seconds between readings, and how many must agree
 _STANDING = 0.04e-3
 _SLOWEST = 0.15  # of the speed; a part that creeps in more slowly is jammed
+_SLOWEST_SHARE = 0.4
 _HOPPING = 0.03
 
 
@@ -61,7 +62,8 @@ class Presser:
     async def press(self, until: float, sliding: bool) -> Touch | None:
         """None if nothing stops the part before it is `until` short of the seat. `sliding` lets it tilt."""
         cell, (force, speed), distance = self.cell, _SLIDING if sliding else _PROBING, self.short - until
-        force = bearable(cell, self.arm, force)
+        share = bearable(cell, self.arm, force) / force
+        force, speed = share * force, max(share, _SLOWEST_SHARE) * speed
         end = shifted(self.tip_in_seat, (0, 0, distance))
         await plan_line(cell, self.arm, self._tcp_at(end), speed, self.touching)  # checks and reserves the way
         seconds, touch = distance / (_SLOWEST * speed) + 1, None

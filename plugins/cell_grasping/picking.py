@@ -132,6 +132,7 @@ class _Picker:
         grasps = grasps[room_to_pick(self._around, tool, grasps, part_in_world)]
         self._free_here += len(grasps)
         if self._destination:
+            grasps = grasps[tool.greatest_push(part, grasps.poses) >= self._destination.push]
             serves = np.zeros(len(grasps), bool)
             for goal in self._goals:
                 serves[~serves] = room_to_put(self._around, tool, grasps[~serves], goal, self._destination.direction)

@@ -184,7 +184,8 @@ class Query:
     def _room_at_goal(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
         if self.way_in is None:
             return self.around.has_room(worker.tool, grasps, pose, steepest=1.0)
-        return room_to_put(self.around, worker.tool, grasps, pose, self.way_in.direction)
+        bears = worker.tool.greatest_push(self.belief.part, grasps.poses) >= self.way_in.push
+        return bears & room_to_put(self.around, worker.tool, grasps, pose, self.way_in.direction)
 
     def _middle_layer(self, worker: Worker, poses: Array, open_sites: Array, delays: Array, first: int) -> Nodes:
         """For the grasps from number `first` on, which the library does not know."""

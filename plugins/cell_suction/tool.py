@@ -8,8 +8,6 @@ import numpy as np
 from cell.interfaces import Tool
 from cell.model import Array, Cup, Grasps, Mechanism, Part, Shape, make_pose
 
-_SAFETY = 1.5
-
 
 def suction_cup(
     name: str,
@@ -62,7 +60,7 @@ class SuctionCup(Tool):
         cup = f"{self.cup.diameter * 1000:.0f} mm wide and pulls with {self.cup.force:.1f} N"
         return f"it has no face on which a cup would seal and bear it, and the {self.name} is {cup}"
 
-    def greatest_push(self, lever: float) -> float:
-        """Beyond the lip, a push prises the cup's far side off."""
-        radius = self.cup.diameter / 2
-        return self.cup.force * radius / (lever - radius) / _SAFETY if lever > radius else np.inf
+    def greatest_push(self, part: Part, poses: Array) -> Array:
+        from cell_suction.wrench import prising_forces
+
+        return prising_forces(part, self.cup, poses)

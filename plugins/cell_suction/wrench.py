@@ -11,6 +11,7 @@ from cell.geometry.surface import spread_directions
 from cell.model import Array, Cup, Part
 
 _LOAD = 1.5 * 9.81  # its weight, and room to accelerate
+_SAFETY = 1.5
 _DIRECTIONS = 60
 
 
@@ -26,3 +27,10 @@ def load_margins(part: Part, cup: Cup, poses: Array) -> Array:
     margins = np.maximum(1 - np.maximum(peeling, sliding).max(axis=1), 0)
     # A push on the part's far edge has the least lever from the middle.
     return margins * (1 - 0.5 * np.minimum(np.linalg.norm(centers[:, :2], axis=1) / solid.radius, 1))
+
+
+def prising_forces(part: Part, cup: Cup, poses: Array) -> Array:
+    """A push on the part beyond the lip lifts the cup's far side. This is the least that would, with a margin."""
+    offsets = np.einsum("nki,nij->nkj", solid_of(part.mesh).corners - poses[:, None, :3, 3], poses[:, :3, :2])
+    beyond = np.linalg.norm(offsets, axis=2).max(axis=1) - cup.diameter / 2
+    return cup.force * cup.diameter / 2 / np.maximum(beyond, 1e-9) / _SAFETY
