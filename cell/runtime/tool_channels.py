@@ -13,7 +13,8 @@ from cell.model.tool import ToolSignals
 from cell.runtime.arm_link import raise_errors
 
 _SEALING_SECONDS = 1.0  # a vacuum that has not built up by then will not
-_VENTING_SECONDS = 0.1  # after the switch opens, some vacuum is left
+# After the switch opens, enough vacuum is left to lift a light part.
+_VENTING_SECONDS, _BLOWING_SECONDS = 0.5, 0.1
 
 
 class DriverChannel:
@@ -96,7 +97,7 @@ class SignalChannel:
         waited = self._now() - self._since
         if self._wanted and self._on and (held or waited > _SEALING_SECONDS):
             self._wanted = None
-        elif self._wanted is False and waited > _VENTING_SECONDS:
+        elif self._wanted is False and waited > (_BLOWING_SECONDS if self._names.release else _VENTING_SECONDS):
             self._wanted = None
             self._write(self._names.release, False)
         self.state = GripperState(0.0, not self.still, held)

@@ -11,7 +11,7 @@ arms:
       cup:
         model: cup-30
         mount: &sideways {xyz: [0, 0, 25 mm], rpy: [0, 90 deg, 0]}
-        signals: {grip: left-vacuum, held: left-sealed}
+        signals: {grip: left-vacuum, held: left-sealed, release: left-blow-off}
     driver: sim
   right:
     urdf: ur5e
@@ -22,7 +22,7 @@ arms:
       cup:
         model: cup-15
         mount: *sideways
-        signals: {grip: right-vacuum, held: right-sealed}
+        signals: {grip: right-vacuum, held: right-sealed, release: right-blow-off}
     driver: sim
 
 cameras:
@@ -64,8 +64,10 @@ signals:
   done: {device: left, output: 1}
   fault: {device: left, output: 2}
   left-vacuum: {device: left, output: 3}
+  left-blow-off: {device: left, output: 4}
   left-sealed: {device: left, input: 1}
   right-vacuum: {device: right, output: 3}
+  right-blow-off: {device: right, output: 4}
   right-sealed: {device: right, input: 1}
 
 services:

@@ -14,17 +14,18 @@ class SimIo(IoDriver):
         self._began = self._world.now()
         self._world.on_reset.append(self._restart)
         self._valves: dict[int, list[SimCup]] = {}
+        self._blowers: dict[int, list[SimCup]] = {}
         self._switches: dict[int, list[SimCup]] = {}
-        lines = context.config.signals
         for arm, name in [(each, name) for each in context.config.arms.values() for name in each.tools]:
             if signals := arm.tools[name].signals:
-                for wired, line in ((self._valves, lines[signals.grip]), (self._switches, lines[signals.held])):
-                    if line.device == context.name:
+                wiring = (self._valves, signals.grip), (self._blowers, signals.release), (self._switches, signals.held)
+                for wired, signal in wiring:
+                    if signal and (line := context.config.signals[signal]).device == context.name:
                         wired[line.number] = cups_of(self._world, arm, name)
 
     def _restart(self) -> None:
         self._began = self._world.now()
-        self._outputs = {number: value for number, value in self._outputs.items() if number not in self._valves}
+        self._outputs = {key: on for key, on in self._outputs.items() if key not in self._valves | self._blowers}
 
     def read_signal(self, number: int, output: bool) -> bool:
         if output:
@@ -37,3 +38,5 @@ class SimIo(IoDriver):
         self._outputs[number] = value
         for cup in self._valves.get(number, []):
             cup.on = value
+        for cup in self._blowers.get(number, []):
+            cup.blowing = value

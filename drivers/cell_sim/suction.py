@@ -14,7 +14,7 @@ from cell_sim.tools import cup_names, lip_points
 if TYPE_CHECKING:
     from cell_sim.simulation import Simulation
 
-_RISE_SECONDS = 0.05  # the time constant of evacuating and of venting
+_RISE_SECONDS, _BLOWN_SECONDS = 0.05, 0.01  # time constants: of evacuating and venting, and of blowing off
 _SWITCH = 0.6  # the share of the vacuum at which the switch closes
 _RAYS = 32
 _INNER_RINGS = (0.0, 0.2, 0.4, 0.6, 0.8)
@@ -35,7 +35,8 @@ class SimCup:
         return self._vacuum > _SWITCH
 
     def _reset(self) -> None:
-        self.on, self._vacuum, self._sealed, self._looked = False, 0.0, False, -np.inf
+        self.on = self.blowing = self._sealed = False
+        self._vacuum, self._looked = 0.0, -np.inf
         layout = self._world.layout
         self._surfaces = {p.name: solid_of(p.mesh).surface for p in parts_of(layout) + [e.part for e in layout.props]}
         self._part: str | None = None
@@ -50,7 +51,8 @@ class SimCup:
             self._sealed, self._part = sealed_on is not None, sealed_on or self._part
         # A leak lets the air in at once.
         wanted = float(self.on) if self._sealed else 0.0
-        self._vacuum += (wanted - self._vacuum) * (world.model.opt.timestep / _RISE_SECONDS if self._sealed else 1)
+        seconds = _BLOWN_SECONDS if self.blowing and not self.on else _RISE_SECONDS
+        self._vacuum += (wanted - self._vacuum) * (world.model.opt.timestep / seconds if self._sealed else 1)
         for body, pull in self._pulls.items():
             data.xfrc_applied[body] -= pull
         self._pulls = {}
