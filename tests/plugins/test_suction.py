@@ -13,8 +13,8 @@ from cell.model import Mesh, Part, make_pose
 from cell_motion.motions import arm_models
 from cell_sim.lines import SimIo
 from cell_sim.simulation import Simulation
-from support import problems_of, write_tree
-from support.rig import Rig, registry
+from support import problems_of
+from support.rig import registry, rig_for
 
 WORKSHOP = shipped("configs/cells")["workshop"]
 DOWN = np.diag([1.0, -1, -1])
@@ -126,9 +126,8 @@ def test_a_cup_that_is_wired_wrongly_is_refused(tmp_path, entry, words):
 def test_a_plate_that_no_jaw_can_take_is_picked_and_placed_by_the_cup(tmp_path):
     trimesh.creation.box((100, 90, 6)).export(tmp_path / "plate.stl")
     body = "sequence: [detect: {part: $part}, pick: {part: $part}, place: {part: $part, to: done}, park: {}]"
-    tree = write_tree(tmp_path, body, params="part: {type: part, default: {mesh: plate.stl, unit: mm}}")
-    used = set()
-    with Rig(tree, write_workshop(tmp_path)) as rig:
+    params, used = "part: {type: part, default: {mesh: plate.stl, unit: mm}}", set()
+    with rig_for(tmp_path, body, params, write_workshop(tmp_path)) as rig:
         rig.on_tick = lambda: used.update(each.tool for each in rig.controller.devices.scene().arms.values())
         assert rig.controller.cycle(0, "any").status == "success"
         verdict = rig.controller.simulator(Simulator.judge, dict(rig.controller.world.beliefs), {})
