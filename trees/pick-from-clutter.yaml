@@ -53,6 +53,9 @@ tree:
                               - detect: {part: $other, in: $table, ambiguous: true}
                 # Else it would be carried off with what is under it.
                 - if: {condition: $looks < 3, then: {unstack: {area: $table, moved: $lifted}}}
+                - if:
+                    condition: $looks < 5 and not $lifted
+                    then: {singulate: {part: $part, area: $table, moved: $lifted}}
           - if:
               condition: $lies_there
               then:

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
+from cell.interfaces.routing import Line
 from cell.model import Assembly, Pose
 from cell.model.pose import shifted, unit
 from cell.model.scene import Promise, Sweep
+from cell.skills import manipulation as grasping
+from cell.skills.moves import area_views, stand_down, travel
+from cell.skills.standby import parked_scene
 from cell_assembly.interface import AssemblyPlanner, Removal
 from cell_clutter.interface import ClutterPlanner
 from cell_clutter.looking import look_at
-from cell_grasping import handling as grasping
-from cell_motion.interface import Line
-from cell_motion.moves import area_views, stand_down, travel
-from cell_motion.staying import parked_scene
 
 if TYPE_CHECKING:
     from cell import Cell

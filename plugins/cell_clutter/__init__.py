@@ -8,7 +8,7 @@ from cell_clutter.interface import ClutterPlanner
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.pick_any, nodes.lay_down, nodes.clear, nodes.unstack]
+    return [nodes.pick_any, nodes.lay_down, nodes.clear, nodes.unstack, nodes.singulate]
 
 
 @hookimpl

@@ -10,13 +10,13 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.errors import LostGrip
+from cell.interfaces.routing import Line
 from cell.model import Array
 from cell.model.pose import shifted, unit
 from cell.model.scene import HAND, heap_name
+from cell.skills.manipulation import QUICK
+from cell.skills.moves import plan_line, travel
 from cell_clutter.interface import UNKNOWN, Dive
-from cell_grasping.handling import QUICK
-from cell_motion.interface import Line
-from cell_motion.moves import plan_line, travel
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -50,7 +50,6 @@ async def grasp(cell: Cell, dive: Dive, source: str) -> bool:
 
 async def push(cell: Cell, dive: Dive, source: str) -> bool:
     assert dive.shove is not None
-    cell.say(f"nothing in '{source}' can be grasped as it lies; pushing")
     arm, pile = dive.arm, [heap_name(source)]
     if await _descend(cell, dive, source, _FEELING / 2 if dive.presses else _DIVING) == dive.presses:
         path = await plan_line(cell, arm, shifted(cell.tcp_in_world(arm), dive.shove), _PUSHING, pile)

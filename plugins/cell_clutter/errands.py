@@ -12,11 +12,11 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.model import Belief, Scene
+from cell.skills.moves import area_views, stand_down, travel
+from cell.skills.standby import parked_scene
 from cell_clutter import diving
 from cell_clutter.interface import RELEASE, ClutterPlanner, Dive, Heap, Look
 from cell_clutter.looking import look_ahead, look_at, study, view_of
-from cell_motion.moves import area_views, stand_down, travel
-from cell_motion.staying import parked_scene
 
 if TYPE_CHECKING:
     from cell import Cell

@@ -63,6 +63,12 @@ class ClutterPlanner(Service):
         """The best grasp of one thing, which the scene and the look no longer know, and of nothing beneath it."""
 
     @abstractmethod
+    def plan_singulation(
+        self, scene: Scene, look: Look, arms: list[str], part: Part, copies: list[Belief]
+    ) -> Dive | None:
+        """A push that parts copies of a part, or None if none lie together. Scene and look omit the known `copies`."""
+
+    @abstractmethod
     def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
         """Down to where the fingertips would all but touch, over the lowest free spot."""
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from cell import TaskFailure
+from cell.interfaces.routing import Router
 from cell.model import Posture, Scene, invert
 from cell.model.pose import unit
+from cell.skills.moves import clear_views, go_home
+from cell.skills.standby import View, lingering, stay_of
 from cell_clutter.interface import ClutterPlanner, Heap, Look
-from cell_motion.interface import Router
-from cell_motion.moves import clear_views, go_home
-from cell_motion.staying import View, lingering, stay_of
 from cell_vision.exposing import SOME, expose
 from cell_vision.presence import drop_gone, vacated
 

@@ -10,14 +10,14 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.errors import Blocked
 from cell.interfaces import Port, action
-from cell.model import Pose
+from cell.model import Part, Pose, Scene
 from cell.model.scene import heap_name
+from cell.skills import manipulation as grasping
+from cell.skills.moves import USES, area_views, go_home, stand_down
+from cell.skills.standby import recall
 from cell_clutter.errands import Errand
 from cell_clutter.interface import ClutterPlanner, Dive, top_of
-from cell_clutter.looking import capture, look_at
-from cell_grasping import handling as grasping
-from cell_motion.moves import USES, area_views, go_home, stand_down
-from cell_motion.staying import recall
+from cell_clutter.looking import capture, look_at, study
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -110,6 +110,43 @@ async def unstack(cell: Cell, area: str) -> dict[str, Any]:
     return {"moved": True}
 
 
+@action(
+    Port("part", "part", "The part whose copies are to lie apart."),
+    Port("area", "area", "Where they lie."),
+    Port("moved", "bool", "If so, they must be detected again.", direction="out"),
+    uses=_USES,
+    feels=True,
+)
+async def singulate(cell: Cell, part: Part, area: str) -> dict[str, Any]:
+    """Drag one of several copies that lie too close to be detected or grasped away from the others."""
+    await cell.settle()
+    world, place = cell.world, cell.config.places[area]
+    names = [each.name for each in world.instances_of(part) if world.is_available(each.name)]
+    copies = {name: world.beliefs[name] for name in names if top_of(world.beliefs[name], place)}
+    if len(copies) == 1 and heap_name(area) not in world.heaps:
+        return {"moved": False}
+
+    def without_copies(scene: Scene) -> Scene:
+        return replace(scene, parts={name: each for name, each in scene.parts.items() if name not in copies})
+
+    look = await capture(cell, area)
+    look, scene = replace(look, scene=without_copies(look.scene)), without_copies(cell.scene())
+    try:
+        dive = await cell.call(ClutterPlanner.plan_singulation, scene, look, cell.free_arms(), part, [*copies.values()])
+    except TaskFailure as failure:
+        cell.say(f"copies of '{part.name}' may lie together, and stay so: {failure}")
+        dive = None
+    if dive is None:
+        return {"moved": False}
+    cell.say(f"copies of '{part.name}' seem to lie together; dragging one away")
+    for name in copies:
+        world.forget(name)
+    await study(cell, look)
+    await Errand(dive.arm, area, None).take(cell, dive)
+    await look_at(cell, area)
+    return {"moved": True}
+
+
 async def _clear(cell: Cell, source: str, to: str, only: str | None) -> int:
     moved = 0
     while await _move_one(cell, source, to, only):
@@ -130,6 +167,8 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
         target = await capture(cell, to) if to else None
         dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
         errand = Errand(dive.arm, source, target)
+        if dive.bounds is None:
+            cell.say(f"nothing in '{source}' can be grasped as it lies; pushing")
         if not (target and aside and heap_name(target.place) in cell.world.heaps):
             await errand.take(cell, dive, alone=True)
             await errand.lay(cell)

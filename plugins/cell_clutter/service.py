@@ -1,6 +1,7 @@
 """The clutter planner, as a service."""
 
 import zlib
+from collections.abc import Iterator
 from functools import partial
 from itertools import islice, product
 
@@ -18,8 +19,9 @@ from cell_clutter.heights import CELL, Heights
 from cell_clutter.interface import RELEASE, UNKNOWN, ClutterPlanner, Dive, Heap, Look, top_of
 from cell_clutter.laying import spots_for
 from cell_clutter.mapping import measure
-from cell_clutter.pushing import pushes
+from cell_clutter.pushing import Push, pushes
 from cell_clutter.ranking import ABOVE, Pinch, rank_pinches
+from cell_clutter.singulation import clusters, drags
 from cell_grasping.grasps import HALF_TURN
 from cell_grasping.putting import Rejections, with_arm
 from cell_motion.motions import Motions, arm_models
@@ -54,11 +56,8 @@ class Planner(ClutterPlanner):
         random = np.random.default_rng([len(failed), zlib.crc32(look.frame.depth.tobytes())])
         for arm in arms:
             gripper = self._config.arms[arm].gripper
-            for push in islice(pushes(heights, gripper, random), _TRIED):
-                tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, push.angle)
-                shove = heights.place.place_in_world[:3, :2] @ push.shove
-                if dive := self._dive(scene, arm, heights, tcp, 0.0, rejections, shove=shove):
-                    return replace(dive, shove=shove, presses=push.pressing)
+            if dive := self._push(scene, arm, heights, pushes(heights, gripper, random), rejections):
+                return dive
         why = "it is out of reach" if rejections["out of reach"] else "there is no room for the fingers"
         raise rejections.failure(f"nothing in '{look.place}' can be grasped or pushed: {why}")
 
@@ -67,6 +66,19 @@ class Planner(ClutterPlanner):
         if dive := self._grasp(scene, look, self._able(scene, arms, look.place, None), [], rejections, part):
             return dive
         raise rejections.failure("no hand has room to take it")
+
+    def plan_singulation(
+        self, scene: Scene, look: Look, arms: list[str], part: Part, copies: list[Belief]
+    ) -> Dive | None:
+        heights, rejections = self._heights(look), Rejections()
+        if not (found := list(clusters(heights, part, copies))):
+            return None
+        scene = replace(scene, heaps=scene.heaps | ({heap_name(look.place): box} if (box := heights.box()) else {}))
+        for cluster, arm in product(found, self._able(scene, arms, look.place, None)):
+            options = drags(heights, self._config.arms[arm].gripper, cluster)
+            if dive := self._push(scene, arm, heights, options, rejections):
+                return dive
+        raise rejections.failure("there is no room to push one away")
 
     def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
         heights, held, rejections = self._heights(look), scene.held_by(arm), Rejections()
@@ -142,6 +154,17 @@ class Planner(ClutterPlanner):
                     tried.append(tcp)
                     if dive := self._dive(scene, arm, heights, tcp, pinch.opening, rejections, pinch):
                         return dive
+        return None
+
+    def _push(
+        self, scene: Scene, arm: str, heights: Heights, options: Iterator[Push], rejections: Rejections
+    ) -> Dive | None:
+        gripper = self._config.arms[arm].gripper
+        for push in islice(options, _TRIED):
+            tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, push.angle)
+            shove = heights.place.place_in_world[:3, :2] @ push.shove
+            if dive := self._dive(scene, arm, heights, tcp, 0.0, rejections, shove=shove):
+                return replace(dive, shove=shove, presses=push.pressing)
         return None
 
     def _dive(

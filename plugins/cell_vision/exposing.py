@@ -8,7 +8,7 @@ import numpy as np
 
 from cell.interfaces.services import Detections
 from cell.model import Frame
-from cell_motion.staying import stay_of
+from cell.skills.standby import stay_of
 from cell_vision.averaging import Average
 
 if TYPE_CHECKING:

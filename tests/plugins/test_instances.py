@@ -1,6 +1,7 @@
 """Several copies of a part: finding them, keeping them apart, and noticing that one has gone."""
 
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import mujoco
 import numpy as np
@@ -11,9 +12,12 @@ from hypothesis import strategies as st
 from cell.files.storage import shipped
 from cell.model import make_pose
 from cell.model.scene import Promise
+from cell.runtime.hosting import Catalogue
+from cell.runtime.journal import Journal
+from cell.runtime.world import World
 from cell_vision.tracking import associate
 from support import sample
-from support.rig import Rig, simulated_cell
+from support.rig import Rig, registry, simulated_cell
 from support.trouble import when
 
 PEG = "{mesh: square-peg, unit: mm}"
@@ -157,3 +161,40 @@ def test_copies_go_from_a_bin_to_their_slots(tmp_path):
         result, verdict = rig.cycle(), rig.controller.verdict()
     assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
     assert sum("goal_position" in each for each in verdict.errors.values()) == 2
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_copies_that_touch_are_dragged_apart(tmp_path):
+    entries = ", ".join(
+        f"{{part: $part, near: {{xyz: [{x}, 0.03, 0.01], rpy: [90 deg, 0, 0]}}}}" for x in (0.22, 0.2402)
+    )
+    body = """sequence:
+    - set: {moved: true}
+    - while:
+        condition: $moved
+        do:
+          - force-success: {detect: {part: $part, all: true}}
+          - singulate: {part: $part, area: table, moved: $moved}
+    - detect: {part: $part}"""
+    with rig_for(tmp_path, body, f"{PARAMS}scenario: {{parts: [{entries}]}}\n") as rig:
+        result, verdict = rig.cycle(), rig.controller.verdict()
+        assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
+        one, other = (
+            each.part.mesh.moved(each.part_in_world).centroid for each in rig.controller.world.beliefs.values()
+        )
+        assert np.linalg.norm(one - other) > 0.04
+
+
+def test_the_journal_gives_a_held_copy_back_to_its_type(tmp_path, monkeypatch):
+    monkeypatch.setenv("CELL_STATE_DIR", str(tmp_path))
+    state = SimpleNamespace(ready=True, width=0.02)
+    hand = SimpleNamespace(closing_on=None, grip_width=0.02, state=state, grips=lambda width: True)
+    devices = SimpleNamespace(hands={"left": hand}, arms={"left": SimpleNamespace(tcp_in_world=np.eye(4))})
+    journal = Journal(Catalogue(registry().load_cell(simulated_cell(tmp_path)), registry()))
+    before, after, peg = World(), World(), sample("square-peg")
+    before.attach(before.add_instance(peg), "left", np.eye(4), np.eye(4))
+    journal.write(devices, before, running=True)
+    assert journal.recover(devices, after, [peg]) == ["arm 'left' holds 'square-peg#2'"]
+    after.forget_loose()
+    assert after.instances.resolve(peg).name == after.held_by("left").part.name == "square-peg#2"
