@@ -5,6 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from msgspec import structs
+
 from cell.files.cell import DEFAULT_CELL
 from cell.files.storage import shipped
 from cell.registry import Registry
@@ -21,10 +23,18 @@ def run_tree(
     cell: str | Path | None = None,
     seed: int = 0,
     plugin: object | None = None,
+    judge: bool = False,
 ) -> dict[str, Any]:
-    """Always on the cell's simulated twin. `settings` are as for --set, and the result is that of --json."""
+    """Always on the cell's simulated twin. `settings` are as for --set, and the result is that of --json.
+
+    With `judge`, it also has the simulator's `verdict`: `correct`, `reasons`, `errors` and `collisions`.
+    That is None if a service has failed.
+    """
     registry = Registry([plugin] if plugin else [])
     config = simulated_twin(registry.load_cell(Path(cell or shipped("configs/cells")[DEFAULT_CELL]), any_driver=True))
     program = load_program(shipped("trees").get(str(tree), Path(tree)), registry.nodes, config, settings or {})
     with Controller(Catalogue(config, registry), program, Operator(always_yes=True)) as controller:
-        return asdict(controller.cycle(seed, "any"))
+        result = asdict(controller.cycle(seed, "any"))
+        if judge:
+            result["verdict"] = None if controller.services.fault else structs.asdict(controller.verdict())
+        return result
