@@ -79,6 +79,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", SHAPES)
 def test_other_shapes_are_gripped_by_their_round_section(tool, name):
     make, diameter = SHAPES[name]

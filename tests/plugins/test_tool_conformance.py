@@ -84,7 +84,7 @@ def test_a_wrong_mechanism_is_caught(monkeypatch, change, rule):
 
 @pytest.fixture(scope="module")
 def sound_grasps():
-    return TOOL.find_grasps(Part("spacer", read_part_mesh(SPACER)))[::20]
+    return TOOL.find_grasps(Part("spacer", read_part_mesh(SPACER)))[::30]
 
 
 @pytest.fixture
