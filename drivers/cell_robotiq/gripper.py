@@ -20,7 +20,7 @@ class _Model(NamedTuple):
 
 _MODELS = {"hand-e": _Model(0, 255, (20, 130)), "2f-85": _Model(3, 230, (25, 220))}
 _SPEEDS = (0.02, 0.15)
-_ACTIVE, _MOVING, _CLOSED_ON = 3, 0, 2
+_ACTIVE, _MOVING, _OPENED_ON, _CLOSED_ON = 3, 0, 1, 2
 _POLL_SECONDS = 0.015
 _ACTIVATION_SECONDS = 6.0
 _HARMLESS = (0, 9)  # 9 only says that nothing had asked for a second
@@ -43,6 +43,7 @@ class RobotiqGripper(GripperDriver):
         self._urcap, self._talking, self._ordering = Urcap(host, settings["port"]), threading.Lock(), threading.Lock()
         self._order: dict[str, int] | None = None
         self._target: int | None = None
+        self._outward = False  # which way the fingers last met something
         self._state, self._fault = GripperState(0.0, False, False, ready=False), ""
         self._closing = threading.Event()
         self._look()
@@ -68,7 +69,7 @@ class RobotiqGripper(GripperDriver):
 
     def activate(self) -> None:
         with self._talking:
-            if self._urcap.get("OBJ") == _CLOSED_ON:
+            if self._urcap.get("OBJ") in (_OPENED_ON, _CLOSED_ON):
                 raise Fault("it grips something, and activating it would drop that")
             end = time.monotonic() + _ACTIVATION_SECONDS
             for request, status in (({"ACT": 0, "ATR": 0}, 0), ({"ACT": 1}, _ACTIVE)):
@@ -118,7 +119,10 @@ class RobotiqGripper(GripperDriver):
             self._order = None if self._order is sent else self._order
             moving |= self._order is not None
             # Fingers that only press harder still grip.
-            gripping = contact == _CLOSED_ON or (moving and self._state.gripping and (self._target or 0) >= 254)
+            target, stopped = self._target or 0, contact in (_OPENED_ON, _CLOSED_ON)
+            self._outward = contact == _OPENED_ON if stopped else self._outward
+            pressing = target <= self._model.open + 1 if self._outward else target >= 254
+            gripping = stopped or (moving and self._state.gripping and pressing)
             self._state = GripperState(width, moving, gripping, ready)
 
 

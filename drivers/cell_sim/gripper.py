@@ -41,18 +41,24 @@ class SimGripper(GripperDriver):
             self._slipping_until = 0.0
             self._drive()
 
+    @property
+    def _outward(self) -> bool:
+        """Fingers grip from inside by opening fully, or to within a count of that."""
+        return self._wanted >= self._gripper.stroke * (1 - 1.5 / self._gripper.counts)
+
     def read(self) -> GripperState:
         count = self._gripper.stroke / self._gripper.counts
         width = min(max(round(2 * self._positions.mean() / count), 0), self._gripper.counts) * count
         moving = self._world.now() - self._moved < _RESTING_SECONDS
         pressing = self._controls.sum() < self._positions.sum() and width > self._wanted + 1.5 * count
-        pressing |= self._wanted >= self._gripper.stroke and width < self._wanted - 1.5 * count  # from inside
+        pressing |= self._outward and width < self._wanted - 1.5 * count
         # A part that settles between pressing fingers is still gripped.
         self._gripping = bool(pressing and (self._gripping or not moving))
         return GripperState(width, moving, self._gripping)
 
     def move(self, width: float, force: float, speed: float) -> None:
-        self._wanted, self._moved = width, self._world.now()
+        outward, self._wanted, self._moved = self._outward, width, self._world.now()
+        self._gripping &= outward == self._outward  # fingers that reverse let go
         self._limits[:] = -force, force
         self._drag[:] = force / (speed / 2)
         self._drive()
@@ -62,5 +68,6 @@ class SimGripper(GripperDriver):
         self._controls[:] = self._wanted / 2 if self._wanted else -1e-3
 
     def _slip(self) -> None:
-        self._controls[:] = min(self._positions[0] + 3e-3, self._gripper.stroke / 2)
+        away = -3e-3 if self._outward and self._gripping else 3e-3
+        self._controls[:] = min(max(self._positions[0] + away, 0.0), self._gripper.stroke / 2)
         self._slipping_until = self._world.now() + _SLIP_SECONDS

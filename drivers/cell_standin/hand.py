@@ -46,7 +46,7 @@ class Hand:
             return str(position)
         if state.moving and (not state.gripping or self._world.now() - self._started < _STARTING_SECONDS):
             return "0"
-        return "2" if state.gripping else "1" if position > self.registers["PRE"] + 3 else "3"
+        return "1" if position > self.registers["PRE"] + 3 else "2" if state.gripping else "3"
 
     def set(self, values: dict[str, int]) -> None:
         now, active = self._world.now(), self.registers["ACT"]
