@@ -15,6 +15,7 @@ from cell.model.pose import unit
 from cell.model.robot import Shape
 from cell_motion.compiling import njit
 from cell_parallel.clipping import BoxTree, box_tree, tree_of
+from cell_parallel.cover import Cover
 from cell_parallel.facets import Contacts, find_contacts, find_facets
 from cell_parallel.jaws import close_on, hand_of, pads_can_close, spare_height
 
@@ -23,20 +24,21 @@ _ENOUGH = 600
 _THREADS = 2
 _SPACING = 3e-3
 _TURNS = 16
-_FROM_TIP = (4.5e-3, 1.5e-3, 0.5e-3)  # where a contact lies if the middle of the pad cannot get to it
+FROM_TIP = (4.5e-3, 1.5e-3, 0.5e-3)  # where a contact lies if the middle of the pad cannot get to it
 _THINNEST = 0.3e-3
-_LOAD = 1.5 * 9.81  # its weight, and room to accelerate
+LOAD = 1.5 * 9.81  # its weight, and room to accelerate
 _SURE_FOOTING = 6e-3
 
 
-def compile_kernels(gripper: Gripper) -> None:
+def compile_kernels(gripper: Gripper, bulk: Cover | None = None) -> None:
     """Or load them, which otherwise happens during the first part."""
     cube = Shape("box", np.full(3, gripper.stroke / 8), np.eye(4))
-    plan_grasps(Part("", shape_mesh(cube)), gripper)
+    plan_grasps(Part("", shape_mesh(cube)), gripper, bulk)
 
 
-def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
-    solid, hand, weight = solid_of(part.mesh), hand_of(gripper), _LOAD * mass_of(part)
+def plan_grasps(part: Part, gripper: Gripper, bulk: Cover | None = None) -> Grasps:
+    """`bulk` is the true shape, where that is more than the `gripper`'s measures say."""
+    solid, hand, weight = solid_of(part.mesh), hand_of(gripper), LOAD * mass_of(part)
     with ThreadPoolExecutor(_THREADS) as pool:
         growing = pool.submit(box_tree, part.mesh.triangles)
         pool.submit(lambda: solid.rests)
@@ -46,46 +48,75 @@ def plan_grasps(part: Part, gripper: Gripper) -> Grasps:
         # Friction over the pads must hold the weight's torque, whichever way the part is turned.
         levers = np.linalg.norm(np.cross(solid.center_of_mass - middles, axes), axis=1)
         most_torque = gripper.friction * gripper.force * np.hypot(gripper.finger_width, gripper.pad_length) / 2
-        frames, tree = _frames(solid, middles, axes), growing.result()
+        frames, tree = frames_about(solid, middles, axes), growing.result()
         order = np.argsort(levers / (2 * solid.radius) - np.minimum(room / _SURE_FOOTING, 1), kind="stable")
         order = order[weight * levers[order] < most_torque]
-        order = order[pads_can_close(tree, hand, frames[order][:, :, [1, 2, 0, 3]].copy(), widths[order], _FROM_TIP[1])]
+        order = order[pads_can_close(tree, hand, frames[order][:, :, [1, 2, 0, 3]].copy(), widths[order], FROM_TIP[1])]
 
         # Where few pairs have room for the hand, more are tried between them.
-        fine = _spread(middles, axes, widths, order, solid.radius, 2 * _PAIRS)
-        coarse = _spread(middles, axes, widths, fine, solid.radius, _PAIRS)
-        turn = partial(_turn_about, solid, gripper, tree, mass_of(part), frames, widths)
+        fine = spread_pairs(middles, axes, widths, order, solid.radius, 2 * _PAIRS)
+        coarse = spread_pairs(middles, axes, widths, fine, solid.radius, _PAIRS)
+        turn = partial(_turn_about, solid, gripper, bulk, tree, mass_of(part), frames, widths)
         grasps = reduce(add, pool.map(turn, np.array_split(coarse, 2 * _THREADS)))
         if len(grasps) < _ENOUGH:
             grasps = reduce(add, pool.map(turn, np.array_split(np.setdiff1d(fine, coarse), 2 * _THREADS)), grasps)
     return grasps
 
 
-def rate_grasps(part: Part, gripper: Gripper, poses: Array) -> Grasps:
+def rate_grasps(part: Part, gripper: Gripper, poses: Array, bulk: Cover | None = None) -> Grasps:
     """Each is centred between the fingers as they close."""
     solid, closing, half = solid_of(part.mesh), poses[:, :3, 0], gripper.stroke / 2
     one, other = (solid.surface.cast(poses[:, :3, 3] + side * half * closing, -side * closing)[0] for side in (1, -1))
     met = np.flatnonzero(one + other < gripper.stroke)
     centred = poses[met].copy()
-    centred[:, :3, 3] += (other - one)[met, None] / 2 * closing[met]
+    centred[:, :3, 3] += (other[met] - one[met])[:, None] / 2 * closing[met]
     widths, wanted = gripper.stroke - (one + other)[met], np.ones((len(met), 1), bool)
-    closed = close_on(tree_of(part.mesh), hand_of(gripper), centred, widths, np.zeros(1), wanted)[:, 0]
+    closed = close_on(tree_of(part.mesh), hand_of(gripper), centred, widths, np.zeros(1), wanted)
+    closed = without_clashes(tree_of(part.mesh), gripper, bulk, centred, np.zeros(1), closed)[:, 0]
     centred[:, :3, 3] += closed[:, 2:3] * closing[met]
     found, fits = Grasps(poses.copy(), *np.zeros((3, len(poses)))), closed[:, 0] > 0
     met, centred, closed = met[fits], centred[fits], closed[fits]
     found.poses[met], found.widths[met], found.openings[met] = centred, closed[:, 0], closed[:, 1]
-    found.qualities[met] = _qualities(solid, gripper, _LOAD * mass_of(part), centred, closed)
+    found.qualities[met] = qualities_of(solid, gripper, LOAD * mass_of(part), centred, closed)
     return found
 
 
 def _turn_about(
-    solid: Solid, gripper: Gripper, tree: BoxTree, mass: float, frames: Array, widths: Array, pairs: Array
+    solid: Solid,
+    gripper: Gripper,
+    bulk: Cover | None,
+    tree: BoxTree,
+    mass: float,
+    frames: Array,
+    widths: Array,
+    pairs: Array,
 ) -> Grasps:
     hand = hand_of(gripper)
-    poses, widths = (frames[pairs, None] @ _turns()).reshape(-1, 4, 4), np.repeat(widths[pairs], _TURNS)
-    backs = np.array([0.0, *(hand.tip - each for each in _FROM_TIP if hand.tip > each)])
-    closed = close_on(tree, hand, poses, widths, backs, _clears_more(solid, gripper, poses, widths, backs))
+    poses, widths = (frames[pairs, None] @ turns_about_x()).reshape(-1, 4, 4), np.repeat(widths[pairs], _TURNS)
+    backs = np.array([0.0, *(hand.tip - each for each in FROM_TIP if hand.tip > each)])
+    wanted = _clears_more(solid, gripper, bulk, poses, widths, backs)
+    if not bulk:
+        return closed_grasps(solid, gripper, mass, poses, backs, close_on(tree, hand, poses, widths, backs, wanted))
+    # The pads may fit where the bulk does not, so every back is tried before the needless ones are dropped.
+    closed = close_on(tree, hand, poses, widths, backs, np.ones_like(wanted))
+    closed = without_clashes(tree, gripper, bulk, poses, backs, closed)
+    closed[~wanted & (np.cumsum(closed[..., 0] > 0, axis=1) > 1)] = 0
     return closed_grasps(solid, gripper, mass, poses, backs, closed)
+
+
+def without_clashes(
+    tree: BoxTree, gripper: Gripper, bulk: Cover | None, poses: Array, backs: Array, closed: Array
+) -> Array:
+    """What `close_on` gave, with the openings that the `bulk` has room for, and no fit where it has none."""
+    if bulk:
+        index, step = np.nonzero(closed[..., 0])
+        placed, fitted = poses[index], closed[index, step]
+        placed[:, :3, 3] += fitted[:, 2:3] * placed[:, :3, 0] - backs[step, None] * placed[:, :3, 2]
+        closed[index, step, 1] = np.minimum(
+            fitted[:, 1], bulk.external_openings(tree, placed, fitted[:, 0], gripper.stroke)
+        )
+        closed[np.isnan(closed[..., 1])] = 0
+    return closed
 
 
 def closed_grasps(solid: Solid, gripper: Gripper, mass: float, poses: Array, backs: Array, closed: Array) -> Grasps:
@@ -93,7 +124,7 @@ def closed_grasps(solid: Solid, gripper: Gripper, mass: float, poses: Array, bac
     index, step = np.nonzero(closed[..., 0])
     poses, closed = poses[index], closed[index, step]
     poses[:, :3, 3] += closed[:, 2:3] * poses[:, :3, 0] - backs[step, None] * poses[:, :3, 2]
-    qualities = _qualities(solid, gripper, _LOAD * mass, poses, closed)
+    qualities = qualities_of(solid, gripper, LOAD * mass, poses, closed)
     return Grasps(poses, closed[:, 0], closed[:, 1], qualities)[qualities > 0]
 
 
@@ -111,7 +142,7 @@ def _opposed(solid: Solid, contacts: Contacts, gripper: Gripper) -> tuple[Array,
     return points[keep] - normals[keep] * widths[keep, None] / 2, normals[keep], widths[keep], room[keep]
 
 
-def _spread(middles: Array, axes: Array, widths: Array, order: Array, size: float, most: int) -> Array:
+def spread_pairs(middles: Array, axes: Array, widths: Array, order: Array, size: float, most: int) -> Array:
     """The near-neighbour filter: of pairs within a radius, the earliest. The radius grows until few enough remain."""
     directions = (axes[:, :, None] * axes[:, None]).reshape(-1, 9)[:, [0, 4, 8, 1, 2, 5]] * (1, 1, 1, 1.4, 1.4, 1.4)
     features, radius = np.column_stack([middles, size * directions, widths])[order], min(_SPACING, size / 5)
@@ -137,7 +168,7 @@ def _apart(features: Array, radius: float, most: int) -> Array:
     return kept[:count]
 
 
-def _frames(solid: Solid, middles: Array, axes: Array) -> Array:
+def frames_about(solid: Solid, middles: Array, axes: Array) -> Array:
     """Poses whose x is the axis. Their z is square to a placement, so that turns of it come straight down."""
     rests = sorted(solid.firm_rests, key=lambda rest: -rest.stability)
     ups = np.vstack([*(rest.up for rest in rests), np.eye(3)])
@@ -148,24 +179,29 @@ def _frames(solid: Solid, middles: Array, axes: Array) -> Array:
     return frames
 
 
-def _turns() -> Array:
+def turns_about_x() -> Array:
     angles, turns = np.arange(_TURNS) * 2 * np.pi / _TURNS, np.tile(np.eye(4), (_TURNS, 1, 1))
     turns[:, 1, 1] = turns[:, 2, 2] = np.cos(angles)
     turns[:, 2, 1], turns[:, 1, 2] = np.sin(angles), -np.sin(angles)
     return turns
 
 
-def _clears_more(solid: Solid, gripper: Gripper, poses: Array, widths: Array, backs: Array) -> Array:
+def _clears_more(
+    solid: Solid, gripper: Gripper, bulk: Cover | None, poses: Array, widths: Array, backs: Array
+) -> Array:
     """Whether drawing the hand back lifts it off a table that it touched before: low parts need the fingertips."""
     tables = [rest.part_in_table for rest in solid.firm_rests]
     planes = np.array([(table @ turn)[2] for table in tables for turn in solid.symmetry.poses()])
     planes = planes[:: len(planes) // 100 + 1]
-    spare = spare_height(hand_of(gripper), poses, np.minimum(widths + 2 * GAPS[0], gripper.stroke), planes)
+    openings = np.minimum(widths + 2 * GAPS[0], gripper.stroke)
+    spare = (
+        bulk.spare_height(poses, openings, planes) if bulk else spare_height(hand_of(gripper), poses, openings, planes)
+    )
     clear = np.array([spare - back * (poses[:, :, 2] @ planes.T) > 0 for back in backs])
     return np.column_stack([np.ones(len(poses), bool), *(clear[1:] & ~clear[:-1]).any(axis=2)])
 
 
-def _qualities(solid: Solid, gripper: Gripper, weight: float, poses: Array, closed: Array) -> Array:
+def qualities_of(solid: Solid, gripper: Gripper, weight: float, poses: Array, closed: Array) -> Array:
     """From 0 to 1: the margins against slip and against error in the part's pose. 0 is a grasp that would not hold."""
     widths, low, high = closed[:, 0], closed[:, 3:5], closed[:, 5:]
     patch, pad = high - low, np.array([gripper.finger_width, gripper.pad_length])

@@ -10,7 +10,7 @@ _OPTIONS = (
     Port("mass", "mass", "With the coupling.", least=0.01),
     Port("friction", "number", "Between pad and part.", least=0.05, most=2),
     *(
-        Port(name, "length", meaning, least=1e-5, most=100)
+        Port(name, "length", f"{meaning} Needed unless a mesh gives it.", default=None, least=1e-5, most=100)
         for name, meaning in {
             "body_diameter": "Of a cylinder around the body.",
             "body_length": "From the flange to the palm.",
@@ -20,6 +20,8 @@ _OPTIONS = (
             "pad_length": "From the tip; the TCP is at its middle.",
         }.items()
     ),
+    Port("finger_mesh", "mesh", "One finger, with z toward its tip and its pad facing -x.", default=None),
+    Port("body_mesh", "mesh", "The body, in the flange's frame, with the fingers closing along x.", default=None),
 )
 
 
