@@ -112,7 +112,7 @@ def _note(
         raise TaskFailure(f"'{name}' was not found on '{area}': only {', '.join(matches)} can be seen")
     _require_clear(cell, names.get(index, name), found[index], ambiguous)
     for number, detection in enumerate(found):
-        if number not in names and (added := _add(cell, part, detection, needed=number == index)):
+        if number not in names and (added := _add(cell, part, area, detection, needed=number == index)):
             names[number] = added
         elif number in names:
             _see(cell, replace(part, name=names[number]), detection)
@@ -125,8 +125,10 @@ def _note(
     return names[index]
 
 
-def _add(cell: Cell, part: Part, detection: Detection, needed: bool = False) -> str | None:
+def _add(cell: Cell, part: Part, area: str, detection: Detection, needed: bool = False) -> str | None:
     """A further instance, unless something else is known to be there."""
+    if not needed and not lies_on(cell.config.places[area], part.mesh, detection.part_in_world, border=0):
+        return None  # such as one that leans out of a bin, where a known part would not be picked
     world, belief = cell.world, Belief(part, detection.part_in_world)
     own = world.instances[part.name].part_type
     rivals = (e for name, e in world.beliefs.items() if not (r := world.instances[name]).spare or r.part_type == own)
@@ -156,7 +158,7 @@ async def _find_more(cell: Cell, part: Part, camera: str, area: str, exposure: E
             seen = await cell.call(Detector.detect, cell.scene(), camera, frame, another, area)
     except TaskFailure:
         return False
-    added = [_add(cell, part, each) for each in (seen, *seen.others)]
+    added = [_add(cell, part, area, each) for each in (seen, *seen.others)]
     return any(added)
 
 

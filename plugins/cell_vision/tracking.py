@@ -53,6 +53,6 @@ def coincide(one: Belief, other: Belief) -> bool:
     return contains(one, other) or contains(other, one)
 
 
-def lies_on(area: Place, mesh: Mesh, part_in_world: Pose) -> bool:
+def lies_on(area: Place, mesh: Mesh, part_in_world: Pose, border: float = _BORDER) -> bool:
     center = transform_points(invert(area.place_in_world) @ part_in_world, mesh.centroid)
-    return bool((np.abs(center[:2]) < area.size[:2] / 2 + _BORDER).all())
+    return bool((np.abs(center[:2]) < area.size[:2] / 2 + border).all())
