@@ -11,20 +11,20 @@ from cell.control.guard import ForceGuard
 from cell.errors import CellError, Fault
 from cell.interfaces.devices import ArmDriver
 from cell.interfaces.services import ArmCommand, ArmService
+from cell.interfaces.settings import MotionSettings, ServoSettings
 from cell.model import Arm, ArmState, Array
 from cell.model.motion import ArmStatus, Outcome
 
 LEASE = 0.2  # seconds without a poll, after which the arm brakes
 OLDEST_COMMAND = 0.5
 _START_TOLERANCE = 0.01
-_TRACKING_TOLERANCE = 0.1
 _STANDSTILL = 0.01
-_SETTLING_SECONDS = 2.0
 _LAGS_TO_ARRIVE = 6
 
 
 class ArmController(ArmService):
     def __init__(self, arm: Arm, driver: ArmDriver, clock: Callable[[], float]) -> None:
+        self._settings, self._collision_force = ServoSettings.of(arm), MotionSettings.of(arm).collision_force
         self.arm, self.driver, self.period, self._clock = arm, driver, driver.period, clock
         self._session = ""
         self._heard = 0.0
@@ -78,7 +78,11 @@ class ArmController(ArmService):
         if self._target is None or not loaded:
             self._target = state.joints
         self._follower = Follower(command.trajectory, self._target, self._speed, self.arm.braking)
-        self._guard = None if state.wrench is None else ForceGuard(command.force_limit, self.period, command.along)
+        self._guard = (
+            None
+            if state.wrench is None
+            else ForceGuard(command.force_limit, self.period, command.along, self._collision_force)
+        )
         if law := command.compliance:
             self._zero = Zero(self.period) if law.rezero or not self._zero else self._zero
             self._guard = Admittance(
@@ -145,7 +149,7 @@ class ArmController(ArmService):
             self._trailing = max(
                 2 * lag * speed / max(state.scaling, 0.1), self._trailing * (1 - self.period * state.scaling)
             )
-        if not np.abs(state.joints - self._target).max() < _TRACKING_TOLERANCE + self._trailing:
+        if not np.abs(state.joints - self._target).max() < self._settings.tracking_tolerance + self._trailing:
             raise Fault("it left its path; look for an obstruction, or a stop on the robot's own controller")
         if (guard := self._guard) is not None and state.wrench is not None:
             if self._limits and follower.time >= self._limits[0][0] + lag and isinstance(guard, ForceGuard):
@@ -170,7 +174,7 @@ class ArmController(ArmService):
             self._settling += self.period * (1.0 if self._ending else state.scaling)
             if speed < _STANDSTILL and self._settling >= _LAGS_TO_ARRIVE * lag:
                 self._finish(self._ending or "arrived")
-            elif self._settling > _SETTLING_SECONDS:
+            elif self._settling > self._settings.settling_timeout:
                 raise Fault("it did not come to rest")
 
     def _admit(self, session: str) -> None:

@@ -14,10 +14,11 @@ _FILTER_SECONDS = 0.008
 class ForceGuard:
     """Averages the force at rest, then watches how far it changes.
 
-    Given the way that the tool goes `along`, only a force against that is a contact. Another must reach FREE_FORCE.
+    Given the way that the tool goes `along`, only a force against that is a contact. Another must reach `aside`.
     """
 
-    def __init__(self, limit: float, period: float, along: Array | None = None) -> None:
+    def __init__(self, limit: float, period: float, along: Array | None = None, aside: float = FREE_FORCE) -> None:
+        self._aside = aside
         self.limit, self.peak, self._along, self.astray = limit, 0.0, along, False
         self._samples = self._to_zero = max(round(_ZERO_SECONDS / period), 1)
         self._smoothing = min(period / _FILTER_SECONDS, 1.0)
@@ -44,4 +45,4 @@ class ForceGuard:
         if self._along is None:
             return not force < self.limit
         self.astray = bool(-self._change @ self._along < self.limit)
-        return not (self.astray and force < max(self.limit, FREE_FORCE))
+        return not (self.astray and force < max(self.limit, self._aside))

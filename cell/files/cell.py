@@ -170,6 +170,7 @@ def load_cell(
     for name, arm in found["arms"].items() if drivers else ():
         spec = (drivers or {})["arm"][arm.driver.use]
         found["arms"][name] = replace(arm, feels=arm.feels and spec.wrench, freedrive=spec.freedrive)
+    found["arms"] = {name: replace(arm, settings=settings) for name, arm in found["arms"].items()}
     config = replace(_assemble(path, found), settings=settings, declared_settings=declared)
     return calibrated(config, found["calibration"]) if found["calibration"] else config
 

@@ -45,6 +45,7 @@ class Arm(Struct, frozen=True, eq=False):
     source: Source | None = None  # of its home, in the cell file
     tools: dict[str, MountedTool] = {}  # the first is named `gripper`
     in_use: str = FIRST_TOOL
+    settings: Overrides = {}  # the cell's, for its control loop and its tools, which see no more of the cell
 
     @property
     def tool(self) -> "Tool":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, dataclass_transf
 from msgspec import Struct
 
 if TYPE_CHECKING:
-    from cell.model.config import CellConfig
+    from cell.model.config import Arm, CellConfig
     from cell.model.part import Part, Step
 
 Level = Literal["cell", "part", "step"]
@@ -58,7 +58,7 @@ class Settings:
         cls.group, cls.declared = group, {each.name: each.metadata["setting"] for each in fields}
 
     @classmethod
-    def of(cls, config: "CellConfig", *subjects: "Part | Step | None") -> Self:
+    def of(cls, config: "CellConfig | Arm", *subjects: "Part | Step | None") -> Self:
         """The defaults, overridden by the cell's values and then by each subject's. A step brings its part's too."""
         given = dict(config.settings)
         for subject in filter(None, subjects):

@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from cell.errors import TaskFailure, unknown
+from cell.interfaces.settings import GripperSettings
 from cell.model import Belief, Part, Pose
 from cell.model.motion import Route
 from cell.runtime.moving import Moving
@@ -25,12 +26,14 @@ class Cell(Moving):
         """A held part is from then on believed to lie where it is now, unless another arm also holds it."""
         self._own(arm)
         self._require_grip(arm)
+        if part := self.handled(arm):
+            self._released[arm] = part
         if not self.world.leave_to_other(arm) and (held := self.holding(arm)):
             self.world.put(held.part, held.part_in_world, seated_in)
         self._carrying.pop(arm, None)
         hand = self._devices.hands[arm]
         await self._track(hand.open(width))
-        if abs(hand.state.width - width) > 2e-3:
+        if abs(hand.state.width - width) > self.settings(GripperSettings).opening_tolerance:
             reached = f"{hand.state.width * 1000:.1f} mm, not {width * 1000:.1f} mm"
             raise TaskFailure(f"the gripper of arm '{arm}' opened to {reached}; something is in its way")
 

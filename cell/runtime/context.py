@@ -31,6 +31,7 @@ class Context:
         self._handles: list[Handle[Any]] = []
         self._lenders: list[object] = [*parent._lenders, self] if parent else [None, self]
         self._carrying: dict[str, Part] = parent._carrying if parent else {}  # what it takes each arm to hold
+        self._released: dict[str, Part] = parent._released if parent else {}
 
     @property
     def config(self) -> CellConfig:
@@ -133,6 +134,10 @@ class Context:
 
     def holding(self, arm: str) -> Belief | None:
         return self.world.held_by(arm)
+
+    def handled(self, arm: str) -> Part | None:
+        """The part that an arm holds, or else the last that this node had it release. Its settings govern the arm."""
+        return held.part if (held := self.holding(arm)) else self._released.get(arm)
 
     def free_arms(self) -> list[str]:
         """Arms that no other node owns, standing still with an empty hand."""

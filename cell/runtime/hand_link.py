@@ -6,12 +6,12 @@ import numpy as np
 
 from cell.bus.handle import Handle
 from cell.errors import CellError, Fault, LostGrip, TaskFailure
+from cell.interfaces.settings import GripperSettings
 from cell.model import Array, Belief, GripperState
 from cell.runtime.arm_link import ArmLink
 from cell.runtime.tool_channels import DriverChannel, SignalChannel
 from cell.runtime.world import World
 
-_GRIPPER_SECONDS = 5.0
 _OFF_CENTRE = 4e-3
 _CENTRING_SECONDS = 0.5  # after the other gripper begins to open
 
@@ -30,6 +30,7 @@ class HandLink:
         self.closing_on: Belief | None = None
         self.grip_width = self._squeeze = self._started = 0.0
         self._handle: Handle[None] | None = None
+        self._settings = GripperSettings.of(link.arm)
         self._carried: Array | None = None
         self._shared_at, self._any_width = -np.inf, False
 
@@ -73,7 +74,7 @@ class HandLink:
         return self._move(self._squeeze, gripping=True)
 
     def _move(self, width: float, gripping: bool, gentle: bool = False) -> Handle[None]:
-        self.channels[self._link.arm.in_use].move(width, gripping, gentle)
+        self.channels[self._link.arm.in_use].move(width, gripping, gentle, self._settings)
         self._handle, self._started = Handle(), self._now()
         return self._handle
 
@@ -89,9 +90,9 @@ class HandLink:
         try:
             for channel in self.channels.values():
                 channel.update()
-            if self._handle and self._now() - self._started > _GRIPPER_SECONDS and not self.still:
+            if self._handle and self._now() - self._started > self._settings.timeout and not self.still:
                 what = "moving" if self._link.arm.tool.mechanism.fingers else "not as its signals were set"
-                raise Fault(f"still {what} after {_GRIPPER_SECONDS:g} s")
+                raise Fault(f"still {what} after {self._settings.timeout:g} s")
         except CellError as error:
             self.lost, self._handle = True, None
             raise Fault(f"the {self._link.arm.in_use} of arm '{self.name}': {error}") from None

@@ -8,6 +8,7 @@ import numpy as np
 
 from cell.errors import Blocked, TaskFailure
 from cell.interfaces.services import MotionPlanner
+from cell.interfaces.settings import MotionSettings
 from cell.model import Array, Trajectory
 from cell.model.motion import FREE_FORCE, Compliance
 from cell.model.scene import Sweep
@@ -19,6 +20,10 @@ T = TypeVar("T")
 
 
 class Moving(Context):
+    @property
+    def _collision_force(self) -> float:
+        return self.settings(MotionSettings).collision_force
+
     async def plan(
         self,
         request: Callable[[], Awaitable[T]],
@@ -52,8 +57,9 @@ class Moving(Context):
         return Sweep(path.positions, held.part, held.part_in_tcp) if held else Sweep(path.positions)
 
     async def follow(self, arm: str, path: Trajectory, force: float = FREE_FORCE) -> None:
-        """Follow a planned path. Fails if the arm touches anything."""
-        if await self._start(arm, path, force):
+        """Follow a planned path. Fails if the arm touches anything: by default, with the cell's `collision_force`."""
+        # By identity, for a caller's own 40 N must stay 40 N.
+        if await self._start(arm, path, self._collision_force if force is FREE_FORCE else force):
             raise self._hit(arm)
 
     async def move_together(self, request: Callable[[], Awaitable[dict[str, Trajectory]]]) -> None:
@@ -66,7 +72,9 @@ class Moving(Context):
 
         paths = await self.plan(request, sweep_all)
         links = [self._cleared(arm) for arm in paths]
-        motions = {link.arm.name: self._track(link.follow(paths[link.arm.name], FREE_FORCE)) for link in links}
+        motions = {
+            link.arm.name: self._track(link.follow(paths[link.arm.name], self._collision_force)) for link in links
+        }
         try:
             while motions:
                 await NextTick()
@@ -82,7 +90,7 @@ class Moving(Context):
     ) -> bool:
         """Follow a planned path, and say whether a change of `force` newtons cut it short.
 
-        With the direction in the world that it goes `along`, only a force against that counts. Another fails at 40 N.
+        With the direction in the world that it goes `along`, only a force against that counts. Another is a collision.
         """
         if not self.feels(arm):
             raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel for contact")
@@ -114,7 +122,9 @@ class Moving(Context):
     async def freedrive(self, arm: str, during: Callable[[], Awaitable[None]]) -> None:
         """Let a person move an arm by its robot's own means, until `during` is done."""
         link = self._cleared(arm)
-        motion = self._track(link.follow(Trajectory(link.status.state.joints[None], 0.1), FREE_FORCE, freedrive=True))
+        motion = self._track(
+            link.follow(Trajectory(link.status.state.joints[None], 0.1), self._collision_force, freedrive=True)
+        )
         try:
             await during()
         finally:

@@ -7,14 +7,11 @@ from cell.bus.client import Client
 from cell.bus.handle import Handle
 from cell.errors import Fault
 from cell.interfaces.services import GripperService, IoService
+from cell.interfaces.settings import GripperSettings
 from cell.model import GripperState
 from cell.model.config import Signal
 from cell.model.tool import ToolSignals
 from cell.runtime.arm_link import raise_errors
-
-_SEALING_SECONDS = 1.0  # a vacuum that has not built up by then will not
-# After the switch opens, enough vacuum is left to lift a light part.
-_VENTING_SECONDS, _BLOWING_SECONDS = 0.5, 0.1
 
 
 class DriverChannel:
@@ -32,7 +29,7 @@ class DriverChannel:
     def activate(self) -> Handle[None]:
         return self._client.call(GripperService.activate)
 
-    def move(self, width: float, gripping: bool, gentle: bool) -> None:
+    def move(self, width: float, gripping: bool, gentle: bool, settings: GripperSettings) -> None:
         self._number += 1
         self._commands.append(self._client.call(GripperService.move, self._number, self._stamp, width, gentle))
 
@@ -60,7 +57,7 @@ class SignalChannel:
         self._polls: list[Handle[Any]] = []
         self._commands: list[Handle[None]] = []
         self._on, self._wanted = False, None  # type: bool, bool | None
-        self._since = 0.0
+        self._since = self._sealing = self._venting = 0.0
 
     @property
     def still(self) -> bool:
@@ -69,8 +66,10 @@ class SignalChannel:
     def activate(self) -> Handle[None]:
         raise Fault("it is switched by signals, and has nothing to activate")
 
-    def move(self, width: float, gripping: bool, gentle: bool) -> None:
+    def move(self, width: float, gripping: bool, gentle: bool, settings: GripperSettings) -> None:
         self._wanted, self._since, self._polls = gripping, self._now(), []
+        self._sealing = settings.sealing_time
+        self._venting = settings.blow_off_time if self._names.release else settings.venting_time
         self._write(self._names.release, not gripping)
         self._write(self._names.grip, gripping)
 
@@ -95,9 +94,9 @@ class SignalChannel:
         if self._wanted is False and (held or self._on):
             self._since = self._now()
         waited = self._now() - self._since
-        if self._wanted and self._on and (held or waited > _SEALING_SECONDS):
+        if self._wanted and self._on and (held or waited > self._sealing):
             self._wanted = None
-        elif self._wanted is False and waited > (_BLOWING_SECONDS if self._names.release else _VENTING_SECONDS):
+        elif self._wanted is False and waited > self._venting:
             self._wanted = None
             self._write(self._names.release, False)
         self.state = GripperState(0.0, not self.still, held)

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
+from cell.interfaces.settings import GripperSettings
 from cell.model import Grasp, Part, invert
 from cell.model.motion import Compliance
 
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from cell import Cell
 
 _LAG = 0.008  # mass over damping, in seconds
-_MOST_FORCE = 25.0
-_CALM = np.repeat([0.8, 0.03], 3)  # several times the noise of the smoothed reading
 _SETTLING = 0.15
 _PATIENCE, _FALLEN = 2.5, 0.7
 _ROCK, _ROCK_SECONDS = np.array([0, 0, 0, 0, 0.1, 0.1]), 0.9
@@ -49,30 +48,33 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
     ratchet would: the hand turns freely toward flat, and not at all away from it.
     """
 
+    settings = cell.settings(GripperSettings, part)
+
     async def close() -> None:
         await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle=True)
-        await _calm_down(cell, arm, part)
+        await _calm_down(cell, arm, part, settings)
 
     async def tighten() -> None:
-        await _calm_down(cell, arm, part)
+        await _calm_down(cell, arm, part, settings)
         await cell.tighten(arm)
-        await _calm_down(cell, arm, part)
+        await _calm_down(cell, arm, part, settings)
 
     travel = (grasp.opening - grasp.width) / 2 + 3e-3
     law = replace(yielding([600, 1500, 1500, 15, 6, 6]), travel=travel, seconds=20.0)
-    await cell.comply(arm, law, _MOST_FORCE, close)
+    await cell.comply(arm, law, settings.compliance_force, close)
     law = replace(law, rezero=False)
     for sign in (1, -1) if rocking else ():
-        await cell.comply(arm, replace(law, target=sign * _ROCK, seconds=_ROCK_SECONDS), _MOST_FORCE)
-    await cell.comply(arm, law, _MOST_FORCE, tighten)
+        await cell.comply(arm, replace(law, target=sign * _ROCK, seconds=_ROCK_SECONDS), settings.compliance_force)
+    await cell.comply(arm, law, settings.compliance_force, tighten)
 
 
-async def _calm_down(cell: Cell, arm: str, part: Part) -> None:
+async def _calm_down(cell: Cell, arm: str, part: Part, settings: GripperSettings) -> None:
     """A twist between the pads fades slowly, so the patience starts again whenever the load has clearly fallen."""
+    calm = np.repeat([settings.settled_force, settings.settled_torque], 3)
     least, since = np.inf, cell.seconds()
     while cell.seconds() - since < _PATIENCE:
         await cell.sleep(_SETTLING)
-        if (load := (np.abs(cell.load(arm)) / _CALM).max()) < 1:
+        if (load := (np.abs(cell.load(arm)) / calm).max()) < 1:
             return
         if load < _FALLEN * least:
             least, since = load, cell.seconds()

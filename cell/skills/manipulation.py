@@ -8,6 +8,7 @@ from cell import TaskFailure
 from cell.interfaces import Port
 from cell.interfaces.grasping import LIFT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell.interfaces.routing import Line
+from cell.interfaces.settings import MotionSettings
 from cell.interfaces.tools import OVERSHOOT, RETREAT, SEEKING
 from cell.model import Array, Belief, Grasp, Part, Pose, invert
 from cell.model.pose import shifted, transform_points
@@ -21,16 +22,7 @@ from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_to
 if TYPE_CHECKING:
     from cell import Cell
 
-QUICK = 0.25  # m/s, on straight lines that should touch nothing
-CAREFUL = 0.06  # where an error in a pose could make a hand touch a part
-FEELING = 0.012  # slow enough that the force rises by only a few newtons before the arm has stopped
-CONTACT_FORCE = 10.0
-NEAR = 4e-3
-APPROACH_FORCE = 20.0
-_RESTING_TOLERANCE = 3e-3
-LEAST_FELT = 4.0  # newtons that stand well out from the noise of a wrench sensor
-_ERROR = 5e-3  # more than a camera errs by
-
+QUICK, CAREFUL = MotionSettings.linear_speed, MotionSettings.approach_speed
 USES = (GraspPlanner, *MOVING)
 ARM = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
 GRASP = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
@@ -113,7 +105,7 @@ async def plan_pick_up(
 async def pick_up(cell: Cell, part: Part, plan: PickPlan) -> str:
     """Returns the arm that holds the part."""
     await grip(cell, plan.arm, part, plan.grasp, plan.transit.positions[-1])
-    await travel(cell, plan.arm, out=Line(plan.lifted_tcp_in_world, QUICK, touching=plan.touching))
+    await travel(cell, plan.arm, out=carrying(cell, plan.arm, plan.lifted_tcp_in_world, plan.touching))
     return plan.arm
 
 
@@ -121,7 +113,8 @@ async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp, before: Array | N
     """Into a grasp from a straight line away, which is at the joints `before` or else where the arm stands."""
     tool = cell.config.arms[arm].tool
     presses = bool(tool.contact_force) and cell.feels(arm)
-    await travel(cell, arm, before, into=approach(cell, arm, part, grasp, NEAR * presses), opening=grasp.opening)
+    short = cell.settings(MotionSettings, part).approach_gap * presses
+    await travel(cell, arm, before, into=approach(cell, arm, part, grasp, short), opening=grasp.opening)
     if presses:
         await _press_on(cell, arm, part, grasp, tool.contact_force)
     conforming = bool(located(cell, part).holder and tool.mechanism.fingers) and cell.feels(arm)
@@ -130,7 +123,8 @@ async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp, before: Array | N
 
 async def _press_on(cell: Cell, arm: str, part: Part, grasp: Grasp, force: float) -> None:
     goal = located(cell, part).part_in_world @ grasp.tcp_in_part
-    if not await guarded_move(cell, arm, shifted(goal, SEEKING * goal[:3, 2]), FEELING, force):
+    speed = cell.settings(MotionSettings, part).contact_speed
+    if not await guarded_move(cell, arm, shifted(goal, SEEKING * goal[:3, 2]), speed, force):
         await travel(cell, arm, out=retreat(cell, arm))
         if not located(cell, part).holder:
             cell.world.forget(part.name)
@@ -143,23 +137,42 @@ def approach(cell: Cell, arm: str, part: Part, grasp: Grasp, short: float = 0.0)
     """The way into a grasp, to `short` of it. It is slow from where the fingertips could first meet the part."""
     goal, spread = located(cell, part).part_in_world @ grasp.tcp_in_part, cell.world.spreads.get(part.name)
     behind = -float(transform_points(invert(grasp.tcp_in_part), part.mesh.vertices)[:, 2].min())
-    slow = behind + cell.config.arms[arm].tool.overhang + _ERROR + (spread.slack(part.mesh) if spread else 0.0)
-    return Line(shifted(goal, -short * goal[:3, 2]), QUICK, APPROACH_FORCE, [], max(slow - short, _ERROR), CAREFUL)
+    settings = cell.settings(MotionSettings, part)
+    slow = (
+        behind
+        + cell.config.arms[arm].tool.overhang
+        + settings.pose_error
+        + (spread.slack(part.mesh) if spread else 0.0)
+    )
+    end, slow = shifted(goal, -short * goal[:3, 2]), max(slow - short, settings.pose_error)
+    return Line(end, settings.linear_speed, settings.approach_force, [], slow, settings.slow_speed)
+
+
+def motion_settings(cell: Cell, arm: str) -> MotionSettings:
+    """For the part that the arm holds, or that this node has had it release."""
+    return cell.settings(MotionSettings, cell.handled(arm))
+
+
+def carrying(cell: Cell, arm: str, tcp_in_world: Pose, touching: list[str]) -> Line:
+    settings = motion_settings(cell, arm)
+    return Line(tcp_in_world, settings.linear_speed, settings.collision_force, touching)
 
 
 def lifting(cell: Cell, arm: str, touching: list[str]) -> Line:
-    return Line(shifted(cell.tcp_in_world(arm), (0, 0, LIFT)), QUICK, touching=touching)
+    return carrying(cell, arm, shifted(cell.tcp_in_world(arm), (0, 0, LIFT)), touching)
 
 
-def closing_in(tcp_in_world: Pose, destination: Destination) -> Line:
+def closing_in(tcp_in_world: Pose, destination: Destination, settings: MotionSettings | None = None) -> Line:
     """To just before a held part can touch its destination."""
-    near = shifted(tcp_in_world, -(destination.depth + NEAR) * destination.direction)
-    return Line(near, QUICK, APPROACH_FORCE, destination.touching, _ERROR, CAREFUL)
+    settings = settings or MotionSettings()
+    near = shifted(tcp_in_world, -(destination.depth + settings.approach_gap) * destination.direction)
+    speed, force = settings.linear_speed, settings.approach_force
+    return Line(near, speed, force, destination.touching, settings.pose_error, settings.slow_speed)
 
 
 def retreat(cell: Cell, arm: str) -> Line:
-    here = cell.tcp_in_world(arm)
-    return Line(shifted(here, -RETREAT * here[:3, 2]), QUICK, APPROACH_FORCE)
+    here, settings = cell.tcp_in_world(arm), motion_settings(cell, arm)
+    return Line(shifted(here, -RETREAT * here[:3, 2]), settings.linear_speed, settings.approach_force)
 
 
 async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False) -> None:
@@ -190,7 +203,8 @@ async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
         return await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, destination)
 
     plan = await cell.plan(request, lambda plan: (arm, cell.sweep(arm, plan.transit)), aside=arm)
-    await travel(cell, arm, plan.transit.positions[-1], into=closing_in(plan.tcp_in_world, destination))
+    into = closing_in(plan.tcp_in_world, destination, motion_settings(cell, arm))
+    await travel(cell, arm, plan.transit.positions[-1], into=into)
     return plan
 
 
@@ -198,7 +212,7 @@ async def set_down(
     cell: Cell, arm: str, part: Part, tcp_in_world: Pose, destination: Destination, opening: float
 ) -> None:
     short = await feel_for(cell, arm, tcp_in_world, destination)
-    if short is None or abs(short) > _RESTING_TOLERANCE:
+    if short is None or abs(short) > cell.settings(MotionSettings, part).placing_tolerance:
         found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
         raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
     await cell.open_hand(arm, opening)
@@ -207,8 +221,9 @@ async def set_down(
 async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
     """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact."""
     beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
-    force = max(bearable(cell, arm, CONTACT_FORCE), LEAST_FELT)
-    if not await guarded_move(cell, arm, beyond, FEELING, force, destination.touching, destination.direction):
+    settings = motion_settings(cell, arm)
+    speed, force = settings.contact_speed, max(bearable(cell, arm, settings.contact_force), settings.force_resolution)
+    if not await guarded_move(cell, arm, beyond, speed, force, destination.touching, destination.direction):
         return None
     return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
 
@@ -218,7 +233,7 @@ def bearable(cell: Cell, arm: str, force: float) -> float:
     if not (held := cell.holding(arm)) or held.part_in_tcp is None:
         return force
     most = cell.config.arms[arm].tool.greatest_push(held.part, invert(held.part_in_tcp)[None])[0]
-    return min(force, max(float(most), LEAST_FELT / 2))
+    return min(force, max(float(most), cell.settings(MotionSettings).force_resolution / 2))
 
 
 def release_width(cell: Cell, arm: str, gap: float) -> float:

@@ -1,9 +1,10 @@
 """Fitting parts into each other."""
 
-from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces import ServiceSpec, Settings, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell_assembly import finishing, nodes, recovery
 from cell_assembly.interface import AssemblyPlanner
+from cell_assembly.settings import InsertionSettings
 
 
 @hookimpl
@@ -23,3 +24,8 @@ def register_nodes() -> list[NodeSpec]:
 @hookimpl
 def register_services() -> list[ServiceSpec]:
     return [ServiceSpec("seating", AssemblyPlanner, "cell_assembly.service:Planner")]
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [InsertionSettings]

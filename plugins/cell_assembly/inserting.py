@@ -10,8 +10,6 @@ from cell_assembly.interface import AssemblyPlanner, Touch
 from cell_assembly.pressing import Presser
 
 _GUESSES = 1500
-_MOST_TOUCHES, _MOST_JAMS = 30, 3
-_HOVER = 0.8e-3
 _ENTERED = 3e-3  # past the rim, and past the error in where that is
 _TURN_SIGMA = np.radians(0.4)
 _FINE_SIGMA = 0.15e-3
@@ -21,13 +19,13 @@ async def work_in(presser: Presser, step: Step, reach: float, tolerance: float) 
     """Ends with the part pressed on its seat. Else it fails, with the part drawn clear of the opening."""
     cell, way, name, where = presser.cell, presser.way, step.part.name, f"in '{step.base.name}'"
     guesses, offset, jams, closest = _first_guesses(presser, step, reach), np.zeros(3), 0, np.inf
-    for touches in range(_MOST_TOUCHES):
+    for touches in range(presser.settings.max_probes):
         touch = await _stroke(presser)
         if touch and abs(touch.short) <= tolerance:
             if touches:
                 cell.say(f"'{name}' went in at try {touches + 1}, {np.hypot(*offset[:2]) * 1000:.2f} mm aside")
             return
-        height = max(presser.short, way.catch) + _HOVER
+        height = max(presser.short, way.catch) + presser.settings.hover_height
         inside = presser.short < way.catch - _ENTERED
         await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), giving_way=inside)
         if touch is None or touch.short < 0:
@@ -37,7 +35,7 @@ async def work_in(presser: Presser, step: Step, reach: float, tolerance: float) 
             clue = await cell.call(AssemblyPlanner.narrow, cell.scene(), step, way, guesses, touch, reach)
         if clue and clue.explains:
             guesses, offset = clue.guesses, clue.offset
-        elif (jams := jams + 1) == _MOST_JAMS or not inside:
+        elif (jams := jams + 1) == presser.settings.max_jams or not inside:
             break
         else:
             cell.say(f"'{name}' jammed {touch.short * 1000:.1f} mm short; backing off")

@@ -8,8 +8,6 @@ from cell.interfaces import Service
 from cell.interfaces.grasping import Destination
 from cell.model import Array, Assembly, Grasp, Part, Pose, Scene, Step
 
-PUSH = 12.0  # newtons, with which a part is slid in and pressed on its seat
-
 
 class Way(Struct, frozen=True, eq=False):
     """A part's way in. `tip_in_part` lies amid the `rim`, the points that meet the opening first, with z along the way.

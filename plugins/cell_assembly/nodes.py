@@ -10,16 +10,17 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.interfaces.grasping import Destination
+from cell.interfaces.settings import MotionSettings
 from cell.model import Array, Assembly, Part, Pose, Step, invert
 from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell.skills import manipulation as grasping
-from cell.skills.manipulation import LEAST_FELT
 from cell.skills.moves import area_views, stand_down
 from cell.skills.standby import parked_scene
 from cell_assembly.inserting import work_in
 from cell_assembly.interface import AssemblyPlanner, Hold, Way
 from cell_assembly.pressing import Presser
+from cell_assembly.settings import InsertionSettings
 from cell_regrasp import nodes as regrasp
 from cell_regrasp.interface import Goal
 from cell_vision.nodes import area_named
@@ -27,8 +28,6 @@ from cell_vision.nodes import area_named
 if TYPE_CHECKING:
     from cell import Cell
 
-SEAT_TOLERANCE = 0.8e-3
-_SIDEWAYS_ERROR = 1e-3
 _STEP = Port("step", "step", "One of an assembly's steps; its base has been detected.")
 _USES = (AssemblyPlanner, *grasping.USES)
 
@@ -58,8 +57,9 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
     destination = await _destination(cell, step)
     tools = [each.tool for config in cell.config.arms.values() for each in config.tools.values()]
     if any(np.isfinite(tool.greatest_push(step.part, np.eye(4)[None])[0]) for tool in tools):
+        least = cell.settings(MotionSettings).force_resolution
         try:  # a tool that could be prised off is the last choice
-            return {"used": await _pick_for(cell, step.part, replace(destination, push=LEAST_FELT), arm, grasp)}
+            return {"used": await _pick_for(cell, step.part, replace(destination, push=least), arm, grasp)}
         except TaskFailure as failure:
             if grasping.located(cell, step.part).holder:
                 raise
@@ -113,12 +113,15 @@ async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
 
 async def _fit(cell: Cell, arm: str, step: Step, way: Way, destination: Destination, search: float) -> None:
     plan, name = await grasping.bring_near(cell, arm, destination), step.part.name
-    tolerance = _seat_tolerance(cell, step.part, plan.tcp_in_world, destination.direction)
+    settings = InsertionSettings.for_step(cell.config, step)
+    tolerance = _seat_tolerance(cell, step.part, plan.tcp_in_world, destination.direction, settings)
     # Of a symmetric part's equal poses, go by the one that the assembly file names.
     part_in_tcp = invert(plan.tcp_in_world) @ destination.poses[0]
     grasping.holder_of(cell, step.part)
     cell.world.rename(name, cell.tcp_in_world(arm) @ part_in_tcp)
-    presser = Presser(cell, arm, way, part_in_tcp, destination.poses[0] @ way.tip_in_part, destination.touching)
+    presser = Presser(
+        cell, arm, way, part_in_tcp, destination.poses[0] @ way.tip_in_part, destination.touching, settings
+    )
     await work_in(presser, step, search, tolerance)
     # The depth of the seat is known better than where the part sits in the hand.
     found = shifted(cell.tcp_in_world(arm) @ part_in_tcp, presser.short * destination.direction)
@@ -161,10 +164,10 @@ async def _destination(cell: Cell, step: Step) -> Destination:
     return destination
 
 
-def _seat_tolerance(cell: Cell, part: Part, tcp_in_world: Pose, direction: Array) -> float:
+def _seat_tolerance(cell: Cell, part: Part, tcp_in_world: Pose, direction: Array, settings: InsertionSettings) -> float:
     """The table gives a part's height exactly. Once it is turned, the camera's sideways error becomes one of depth."""
     part_in_tcp, up = grasping.located(cell, part).part_in_tcp, cell.world.ups.get(part.name)
     if part_in_tcp is None or up is None:
-        return SEAT_TOLERANCE + _SIDEWAYS_ERROR
+        return settings.seat_tolerance + settings.camera_error
     tilt = np.linalg.norm(np.cross((tcp_in_world @ part_in_tcp)[:3, :3] @ up, direction))
-    return SEAT_TOLERANCE + _SIDEWAYS_ERROR * float(tilt)
+    return settings.seat_tolerance + settings.camera_error * float(tilt)

@@ -16,19 +16,16 @@ from cell.model.pose import shifted, transform_points, turn_about_z
 from cell.skills.compliance import yielding
 from cell.skills.manipulation import bearable
 from cell.skills.moves import plan_line
-from cell_assembly.interface import PUSH, Touch, Way
+from cell_assembly.interface import Touch, Way
+from cell_assembly.settings import InsertionSettings
 
 if TYPE_CHECKING:
     from cell import Cell
 
-# In newtons and m/s. Meeting something hard adds about 2 N for each mm/s.
-_PROBING, _SLIDING = (8.0, 0.006), (PUSH, 0.008)
-_MOST_FORCE = 25.0
 _GLANCE, _GLANCES = 0.04, 5  # seconds between readings, and how many must agree
 _STANDING = 0.04e-3
 _SLOWEST = 0.15  # of the speed; a part that creeps in more slowly is jammed
 _SLOWEST_SHARE = 0.4
-_HOPPING = 0.03
 
 
 @dataclass
@@ -41,6 +38,7 @@ class Presser:
     part_in_tcp: Pose
     seat: Pose
     touching: list[str]
+    settings: InsertionSettings
     _zeroed: bool = False
 
     @property
@@ -53,15 +51,18 @@ class Presser:
 
     async def go(self, tip_in_seat: Pose, giving_way: bool = False) -> None:
         """A short move. `giving_way` is for coming out of a hole."""
-        path = await plan_line(self.cell, self.arm, self._tcp_at(tip_in_seat), _HOPPING, self.touching)
+        speed, limit = self.settings.hover_speed, self.settings.force_limit
+        path = await plan_line(self.cell, self.arm, self._tcp_at(tip_in_seat), speed, self.touching)
         if not giving_way:
             await self.cell.follow(self.arm, path)
-        elif await self.cell.follow_until_contact(self.arm, path, _MOST_FORCE, self._law(0.0, _HOPPING, sliding=True)):
+        elif await self.cell.follow_until_contact(self.arm, path, limit, self._law(0.0, speed, sliding=True)):
             raise TaskFailure(f"the part in the hand of arm '{self.arm}' is stuck, and does not come out")
 
     async def press(self, until: float, sliding: bool) -> Touch | None:
         """None if nothing stops the part before it is `until` short of the seat. `sliding` lets it tilt."""
-        cell, (force, speed), distance = self.cell, _SLIDING if sliding else _PROBING, self.short - until
+        cell, settings, distance = self.cell, self.settings, self.short - until
+        force = settings.push_force if sliding else settings.probe_force
+        speed = settings.push_speed if sliding else settings.probe_speed
         share = bearable(cell, self.arm, force) / force
         force, speed = share * force, max(share, _SLOWEST_SHARE) * speed
         end = shifted(self.tip_in_seat, (0, 0, distance))
@@ -82,7 +83,7 @@ class Presser:
             touch = Touch(np.r_[tip[:2, 3], turn_about_z(tip[:3, :3])], shorts[-1], _pressure(cell.load(self.arm)))
 
         law = replace(self._law(force, speed, sliding), travel=distance + 2e-3, seconds=seconds + 1)
-        await cell.comply(self.arm, law, _MOST_FORCE, watch)
+        await cell.comply(self.arm, law, settings.force_limit, watch)
         self._zeroed = True
         return touch
 
@@ -91,13 +92,14 @@ class Presser:
 
     def _law(self, force: float, speed: float, sliding: bool) -> Compliance:
         """About the tip, so that a force from the side shifts the part and does not cock it."""
-        turning = 6.0 if sliding else HELD
-        law = yielding([1000, 1000, force / speed or HELD, turning, turning, turning], [2000, 2000, 0, 5, 5, 5])
+        turning, lateral = 6.0 if sliding else HELD, self.settings.lateral_stiffness
+        law = yielding([1000, 1000, force / speed or HELD, turning, turning, turning], [lateral, lateral, 0, 5, 5, 5])
         return replace(
             law,
             target=np.array([0, 0, force, 0, 0, 0]),
             frame_in_tcp=self.part_in_tcp @ self.way.tip_in_part,
             speed=1.2 * speed,
+            torque=self.settings.torque_limit,
             rezero=not self._zeroed,
             payload=self.way.mass,
             payload_in_tcp=transform_points(self.part_in_tcp, self.way.center_of_mass),

@@ -18,6 +18,7 @@ from cell_grasping.picking import Approach, approaches, room_to_pick, room_to_pu
 from cell_grasping.putting import Rejections, back_off
 from cell_grasping.resting import free_spots, put_down_at
 from cell_grasping.room import Surroundings
+from cell_grasping.settings import PlacingSettings
 from cell_grasping.synthesis import find_grasps
 from cell_motion.motions import Motions
 
@@ -35,7 +36,8 @@ def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: lis
     others = {name: each for name, each in scene.parts.items() if name not in names}
     merged = replace(scene, parts=others | {whole.name: Belief(whole, base.part_in_world)})
     around, rejections = Surroundings(config, merged, whole.name), Rejections()
-    spots = put_down_at(around, whole, free_spots(base, config.places[area], around.parts), f"on '{area}'")
+    spacing = PlacingSettings.of(config, assembly.base).spacing
+    spots = put_down_at(around, whole, free_spots(base, config.places[area], around.parts, spacing), f"on '{area}'")
     arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].root_in_world - base.part_in_world)[:3, 3]))
     for gripped, arm in product(assembly.parts, arms):
         slid = None if gripped.name == assembly.base.name else gripped.name
@@ -48,7 +50,8 @@ def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: lis
                     with rejections.noting():
                         destination = replace(spots, poses=[pose])
                         path = _rehearse(config, merged, whole, approach, destination, lifted=not slid)
-                        return Removal(whole, Hold(arm, approach.grasp, approach.before), path, destination, slid)
+                        held = replace(whole, settings=gripped.settings)
+                        return Removal(held, Hold(arm, approach.grasp, approach.before), path, destination, slid)
     raise TaskFailure(f"no arm can lift '{assembly.name}' by its base, or slide it, onto '{area}' and keep it upright")
 
 

@@ -11,9 +11,9 @@ from cell.model.pose import transform_points
 from cell_assembly import opening, removing, steadying
 from cell_assembly.doubts import unsureness
 from cell_assembly.interface import AssemblyPlanner, Clue, Hold, Removal, Touch, Way
+from cell_assembly.settings import InsertionSettings
 from cell_motion.motions import arm_models
 
-_FROM_ABOVE = np.arctan(steadying.TABLE_FRICTION)  # beyond this, the push slides a loose base along the table
 _FROM_THE_SIDE = np.radians(95)  # beyond this, the part would fall out again
 _AS_GOOD = np.radians(5)
 
@@ -32,7 +32,9 @@ class Planner(AssemblyPlanner):
 
         # A base that rolls would not stand the push.
         slants = np.array([np.pi if each.rolls else slant(each.part_in_table) for each in solid.placements])
-        good = _FROM_ABOVE if slants.min() < _FROM_ABOVE else min(slants.min() + _AS_GOOD, _FROM_THE_SIDE)
+        # Beyond this, the push slides a loose base along the table.
+        from_above = np.arctan(assembly.base.friction_with(InsertionSettings.of(self._config).table_friction))
+        good = from_above if slants.min() < from_above else min(slants.min() + _AS_GOOD, _FROM_THE_SIDE)
         if slant(scene.parts[assembly.base.name].part_in_world) < good:
             return []
         if slants.min() >= good:
@@ -66,7 +68,8 @@ class Planner(AssemblyPlanner):
 
     def way_in(self, scene: Scene, step: Step) -> Way:
         way = opening.find_way(step, members := _members(scene, step))
-        return replace(way, unsteady=steadying.unsteadiness(step, members, way), unsure=unsureness(scene, step))
+        unsteady = steadying.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
+        return replace(way, unsteady=unsteady, unsure=unsureness(scene, step))
 
     def narrow(self, scene: Scene, step: Step, way: Way, guesses: Array, touch: Touch, reach: float) -> Clue:
         return opening.narrow(step, _members(scene, step), way, guesses, touch, reach)

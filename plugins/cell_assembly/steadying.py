@@ -9,7 +9,8 @@ from cell.interfaces.grasping import STANDOFF, Destination
 from cell.interfaces.tools import GAPS
 from cell.model import Array, Belief, CellConfig, Mesh, Scene, Step, invert
 from cell.model.pose import shifted, transform_points
-from cell_assembly.interface import PUSH, Hold, Way
+from cell_assembly.interface import Hold, Way
+from cell_assembly.settings import InsertionSettings
 from cell_grasping.picking import approaches, room_to_pick
 from cell_grasping.putting import Rejections, plan_put
 from cell_grasping.room import Surroundings
@@ -17,18 +18,17 @@ from cell_grasping.synthesis import find_grasps
 from cell_precision.search import present_grasp
 from cell_regrasp.handover import APART
 
-TABLE_FRICTION = 0.25  # the least to count on
 _GRAVITY = 9.81
 _FOOT = 0.5e-3
 _MOST_GRASPS = 40
 
 
-def unsteadiness(step: Step, members: list[Belief], way: Way) -> str:
+def unsteadiness(step: Step, members: list[Belief], way: Way, settings: InsertionSettings) -> str:
     """`slide` or `tip`, if the push could do that to the base, on the rim or on the seat."""
     base = members[0].part_in_world
     tip, weights = base @ step.part_in_base @ way.tip_in_part, [_GRAVITY * mass_of(each.part) for each in members]
-    push = PUSH * tip[:3, 2]
-    if np.hypot(*push[:2]) > TABLE_FRICTION * (down := sum(weights) - push[2]):
+    push = settings.push_force * tip[:3, 2]
+    if np.hypot(*push[:2]) > step.base.friction_with(settings.table_friction) * (down := sum(weights) - push[2]):
         return "slide"
     corners = transform_points(base, solid_of(step.base.mesh).corners)
     floor = corners[:, 2].min()

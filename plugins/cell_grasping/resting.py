@@ -13,7 +13,6 @@ from cell.model.pose import shifted, spun, transform_points
 from cell_grasping.room import Surroundings
 from cell_motion.motions import TOUCHING
 
-GAP = 0.03  # between parts: room for a finger, and for the camera to tell them apart
 _SPOTS = 12
 
 
@@ -54,7 +53,7 @@ def distances_to_parts(spots: Array, area: Place, others: list[Belief]) -> Array
     return distances
 
 
-def free_spots(belief: Belief, area: Place, others: list[Belief]) -> list[Pose]:
+def free_spots(belief: Belief, area: Place, others: list[Belief], spacing: float) -> list[Pose]:
     """On the stable face that is now most nearly down, nearest spot first."""
     solid, now = solid_of(belief.part.mesh), invert(area.place_in_world) @ belief.part_in_world
     here = transform_points(now, solid.center_of_mass)[:2]
@@ -62,7 +61,7 @@ def free_spots(belief: Belief, area: Place, others: list[Belief]) -> list[Pose]:
     radius = footprint(belief.part, face)
     reach = np.maximum(area.size / 2 - radius, 0)
     grid = np.vstack([np.clip(here, -reach, reach), reach * list(product(np.linspace(-1, 1, 7), repeat=2))])
-    free = grid[distances_to_parts(grid, area, others) > radius + GAP]
+    free = grid[distances_to_parts(grid, area, others) > radius + spacing]
     if not len(free):
         raise TaskFailure(f"no room for '{belief.part.name}' on '{area.name}'")
     free = free[np.argsort(np.linalg.norm(free - here, axis=1), kind="stable")[:_SPOTS]]

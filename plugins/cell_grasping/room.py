@@ -7,8 +7,7 @@ from cell.geometry.shapes import shape_mesh
 from cell.interfaces.tools import TOOL_CLEARANCE, Tool
 from cell.model import Array, CellConfig, Mesh, Scene, invert
 from cell.model.grasps import Grasps
-
-_FROM_PARTS = 2.5e-3  # their poses are only estimates
+from cell_grasping.settings import PlacingSettings
 
 
 class Surroundings:
@@ -17,7 +16,8 @@ class Surroundings:
     def __init__(self, config: CellConfig, scene: Scene, leave: str) -> None:
         self._shapes = config.fixed_shapes() | scene.heaps
         self.parts = [each for name, each in scene.parts.items() if name != leave and not each.holder]
-        self._meshes = [(each.part.mesh, invert(each.part_in_world), _FROM_PARTS) for each in self.parts]
+        clearance = PlacingSettings.of(config).tool_clearance
+        self._meshes = [(each.part.mesh, invert(each.part_in_world), clearance) for each in self.parts]
         if self._shapes:
             fixed = Mesh.joined([shape_mesh(shape) for shape in self._shapes.values()])
             self._meshes.insert(0, (fixed, np.eye(4), TOOL_CLEARANCE))

@@ -5,6 +5,7 @@ from cell.model import CellConfig, Pose, Scene
 from cell_grasping import picking, putting
 from cell_grasping.resting import free_spots, put_down_at
 from cell_grasping.room import Surroundings
+from cell_grasping.settings import PlacingSettings
 from cell_motion.motions import arm_models
 
 
@@ -30,5 +31,6 @@ class Planner(GraspPlanner):
         if area is None:
             assert part_in_world is not None
             return put_down_at(around, belief.part, [part_in_world], "at that pose")
-        spots = free_spots(belief, self._config.places[area], around.parts)
+        spacing = PlacingSettings.of(self._config, belief.part).spacing
+        spots = free_spots(belief, self._config.places[area], around.parts, spacing)
         return put_down_at(around, belief.part, spots, f"on '{area}'")

@@ -1,8 +1,9 @@
 """Kinematics, collision checks and motion planning."""
 
-from cell.interfaces import MotionPlanner, ServiceSpec, hookimpl
+from cell.interfaces import MotionPlanner, ServiceSpec, Settings, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell.interfaces.routing import RoomyPlanner, Router
+from cell.interfaces.settings import MotionSettings, ServoSettings
 from cell.skills import standby
 from cell_motion import nodes, torso
 
@@ -25,3 +26,8 @@ def register_services() -> list[ServiceSpec]:
         ServiceSpec("overlapping", Router, "cell_motion.service:Routes"),
         ServiceSpec("straight", torso.TorsoPlanner, "cell_motion.service:Torso"),
     ]
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [MotionSettings, ServoSettings]

@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from cell.errors import Blocked, TaskFailure
 from cell.geometry.recent import Recent
+from cell.interfaces.settings import MotionSettings
 from cell.model import Array, CellConfig, Pose, Scene, Trajectory
 from cell.model.pose import shifted
 from cell_motion.collision import kernel
@@ -24,7 +25,6 @@ _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity 
 _DEXTERITY = 0.04
 _SURE_TURN = np.radians(175)  # any nearer to a half turn, and the real line may go the other way round
 _ESCAPES = (0.02, 0.04, 0.08, 0.14)
-_ESCAPE_SPEED = 0.1
 _TRIES, _FEW_TRIES = 6000, 64
 _LONGEST_LINE = 20.0
 _MOST_TURNS = 100 * np.pi
@@ -58,7 +58,7 @@ class Motions:
     def __init__(self, config: CellConfig, scene: Scene, arm: str, plan: Callable[..., Array] = search.plan) -> None:
         self._plan = plan
         self.checker = Checker(config, arm_models(config), scene, arm)
-        self.arm = config.arms[arm]
+        self.arm, self._config = config.arms[arm], config
         self.start = self._plausible(scene.arms[arm].joints)
         self.kinematics = self.checker.model.kinematics.with_torso_as_in(self.start)
         others = {name: each for name, each in scene.arms.items() if name != arm}
@@ -161,7 +161,7 @@ class Motions:
                 except TaskFailure:
                     continue
                 if not self.checker.too_close(path[-1])[0]:
-                    return self.timed_line(path, _ESCAPE_SPEED)
+                    return self.timed_line(path, MotionSettings.of(self._config).escape_speed)
         return None
 
     def _search(self, start: Array, goals: Array, tries: int) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from cell import TaskFailure
 from cell.interfaces import MotionPlanner, Port, action
 from cell.interfaces.routing import RoomyPlanner
+from cell.interfaces.settings import MotionSettings
 from cell.model import Array, Pose
 from cell.model.pose import angle_between, spun
 from cell.skills.moves import USES, area_views, free_move, move_to_joints, stand_down, straight_move
@@ -17,7 +18,6 @@ from cell.skills.moves import USES, area_views, free_move, move_to_joints, stand
 if TYPE_CHECKING:
     from cell import Cell
 
-_ARRIVAL = 2e-3
 _TURNS = np.radians([0, 180, 90, -90])
 
 
@@ -52,8 +52,9 @@ async def move(
         above = isinstance(to, str) and to != "home" and cell.config.places[to].kind in ("area", "bin")
         poses = [pose @ spun(turn) for turn in _TURNS] if above else [pose]
         pose = await _go_to_any(cell, arm, poses, speed if straight else None, service)
-    reached = cell.tcp_in_world(arm)
-    if (off := np.linalg.norm(reached[:3, 3] - pose[:3, 3])) > _ARRIVAL or angle_between(reached, pose) > 0.02:
+    reached, settings = cell.tcp_in_world(arm), cell.settings(MotionSettings)
+    off = np.linalg.norm(reached[:3, 3] - pose[:3, 3])
+    if off > settings.position_tolerance or angle_between(reached, pose) > settings.angle_tolerance:
         raise TaskFailure(f"arm '{arm}' ended {off * 1000:.1f} mm from its target")
 
 
@@ -94,5 +95,5 @@ def _target(cell: Cell, arm: str, to: str | Pose) -> tuple[Array | None, Pose]:
         if arm not in place.joints:
             raise TaskFailure(f"the place '{to}' has joints only for {', '.join(place.joints)}")
         return at(place.joints[arm])
-    above = (place.size[2] if place.kind == "bin" else 0) + 0.12
+    above = (place.size[2] if place.kind == "bin" else 0) + cell.settings(MotionSettings).hover_height
     return None, place.place_in_world @ np.array([[1, 0, 0, 0], [0, -1, 0, 0], [0, 0, -1, above], [0, 0, 0, 1]])

@@ -6,8 +6,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.interfaces.routing import Line
+from cell.interfaces.settings import MotionSettings
 from cell.model import Array, CellConfig, Scene, Trajectory
-from cell.model.motion import FREE_FORCE, Route
+from cell.model.motion import Route
 from cell_motion.motions import Motions
 from cell_motion.paths.timing import PERIOD, joined, overlap, spliced, timed
 
@@ -28,16 +29,17 @@ def plan_route(
     opening: float | None,
 ) -> Route:
     motions, posture = Motions(config, scene, arm), scene.arms[arm]
+    force = MotionSettings.of(config).collision_force
     way_out = _Straight(motions, motions.start, out, leaving=True) if out else None
     start = way_out.points[-1] if way_out else motions.start
     legs = motions.legs(start, (start if joints is None else joints)[None], can_wait=True)
-    path, limits = joined(legs).positions, [(0.0, FREE_FORCE)]
+    path, limits = joined(legs).positions, [(0.0, force)]
     # The spheres cover the fingers at every width, so they may move wherever the spheres are clear.
     clear = len(legs[0]) - 1 if len(legs[-1]) == 1 else len(path) - 1
     if way_out:
         line, periods = way_out.beside(path)
         path, clear = spliced(line, path, periods), clear + len(line) - 1
-        limits = [*way_out.limits(line), ((len(line) - 1 - periods) * PERIOD, FREE_FORCE)]
+        limits = [*way_out.limits(line), ((len(line) - 1 - periods) * PERIOD, force)]
     window = None
     if opening is not None and abs(opening - posture.width) > _SAME_WIDTH:
         needed = abs(opening - posture.width) / motions.arm.tool.speed + _GRIPPER_DELAY + _BRAKING

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces.routing import Line
+from cell.interfaces.settings import MotionSettings
 from cell.model import Part
 from cell.model.motion import HELD
 from cell.model.pose import shifted
@@ -37,21 +38,21 @@ async def enter(cell: Cell, part: Part, clamp: Clamp, out: Line | None = None) -
     near, side = grasping.approach(cell, arm, part, grasp, clamp.blind), 0.0
     await travel(cell, arm, clamp.before, out=out, into=near, opening=grasp.opening)
     law = yielding([HELD, HELD, _SOFT, HELD, HELD, HELD], [0, 0, 1000, 0, 0, 0])
-    touch = cell.settings(PrecisionSettings, part).contact_force
+    touch, motion = cell.settings(PrecisionSettings, part).contact_force, cell.settings(MotionSettings, part)
     while clamp.blind:
-        if not await cell.follow_until_contact(arm, await plan_line(cell, arm, goal, grasping.FEELING), touch, law):
+        if not await cell.follow_until_contact(arm, await plan_line(cell, arm, goal, motion.contact_speed), touch, law):
             return
-        await cell.comply(arm, replace(yielding([HELD] * 6), rezero=False, seconds=_READING), grasping.APPROACH_FORCE)
+        await cell.comply(arm, replace(yielding([HELD] * 6), rezero=False, seconds=_READING), motion.approach_force)
         touched, here = float(np.sign(cell.load(arm)[4])), cell.tcp_in_world(arm)
         if unexplored <= 0 or touched == -side:
             away = shifted(here, -(clamp.blind + _CLEAR) * here[:3, 2])
-            await cell.follow(arm, await plan_line(cell, arm, away, grasping.CAREFUL))
+            await cell.follow(arm, await plan_line(cell, arm, away, motion.slow_speed))
             raise TaskFailure(f"the fingers of arm '{arm}' met '{part.name}', which is further off than was stated")
         side, step = touched, min(unexplored + _CLEAR, 2 * gap - _CLEAR / 2)
         aside, unexplored = side * step * goal[:3, 0], unexplored - step
         cell.say(f"a finger met '{part.name}'; stepping {step * 1000:.0f} mm aside")
         back = shifted(here, -_CLEAR * here[:3, 2])
-        await cell.follow(arm, await plan_line(cell, arm, back, grasping.CAREFUL))
+        await cell.follow(arm, await plan_line(cell, arm, back, motion.slow_speed))
         cell.world.correct(part.name, shifted(grasping.located(cell, part).part_in_world, aside), spread)
-        await cell.follow(arm, await plan_line(cell, arm, shifted(back, aside), grasping.CAREFUL))
+        await cell.follow(arm, await plan_line(cell, arm, shifted(back, aside), motion.slow_speed))
         goal = shifted(goal, aside)

@@ -17,6 +17,7 @@ from cell.skills.moves import area_views, clear_views, stand_down, travel
 from cell.skills.standby import lingering
 from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_tools
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
+from cell_regrasp.settings import RegraspSettings
 from cell_vision.interface import DETECTORS
 from cell_vision.nodes import area_named, look_for
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from cell import Cell
 
 USES = (RegraspPlanner, *DETECTORS, *grasping.USES)
-_MOST_PLANS = 5
 
 
 @action(
@@ -66,17 +66,19 @@ async def reorient(
 
 async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str) -> None:
     grasping.require_taught(part, goal.grasp)
-    for attempt in range(_MOST_PLANS + 1):
+    most = cell.settings(RegraspSettings, part).max_plans
+    for attempt in range(most + 1):
         await reveal(cell, part, goal.faces, arm, area)
         route = await _plan(cell, part, goal, arm, area)
-        if not route.legs or (attempt < _MOST_PLANS and await _follow(cell, part, route, area)):
+        if not route.legs or (attempt < most and await _follow(cell, part, route, area)):
             return
-    raise TaskFailure(f"'{part.name}' does not stay where it is put: it moved in each of {_MOST_PLANS} tries")
+    raise TaskFailure(f"'{part.name}' does not stay where it is put: it moved in each of {most} tries")
 
 
 async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, area: str) -> bool:
     """Turn a part whose pose is ambiguous until it is not, and say whether it was."""
-    for attempt in range(_MOST_PLANS):
+    most = cell.settings(RegraspSettings, part).max_plans
+    for attempt in range(most):
         if not cell.world.is_ambiguous(part):
             return attempt > 0
         faces = await cell.call(RegraspPlanner.revealing_faces, cell.scene(), part.name)
@@ -195,6 +197,7 @@ async def _put(cell: Cell, part: Part, arm: str, put: Put, lift: Line | None) ->
     part_in_tcp = grasping.located(cell, part).part_in_tcp
     assert part_in_tcp is not None
     tcp_in_world = put.part_in_world @ invert(part_in_tcp)
-    await travel(cell, arm, put.before, out=lift, into=grasping.closing_in(tcp_in_world, put.destination))
+    into = grasping.closing_in(tcp_in_world, put.destination, grasping.motion_settings(cell, arm))
+    await travel(cell, arm, put.before, out=lift, into=into)
     await grasping.set_down(cell, arm, part, tcp_in_world, put.destination, put.opening)
     await stand_down(cell, arm, grasping.retreat(cell, arm), area_views(cell))

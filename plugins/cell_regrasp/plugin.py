@@ -1,9 +1,10 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
-from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces import ServiceSpec, Settings, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell_regrasp import nodes
 from cell_regrasp.interface import RegraspPlanner
+from cell_regrasp.settings import RegraspSettings
 
 
 @hookimpl
@@ -14,3 +15,8 @@ def register_nodes() -> list[NodeSpec]:
 @hookimpl
 def register_services() -> list[ServiceSpec]:
     return [ServiceSpec("roadmap", RegraspPlanner, "cell_regrasp.service:Planner")]
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [RegraspSettings]

@@ -20,8 +20,9 @@ from cell.model.grasps import Grasps
 from cell.model.pose import transform_points
 from cell_grasping.allowed import is_among, taught_grasps
 from cell_grasping.picking import room_to_pick, room_to_put
-from cell_grasping.resting import GAP, distances_to_parts, footprint
+from cell_grasping.resting import distances_to_parts, footprint
 from cell_grasping.room import Surroundings
+from cell_grasping.settings import PlacingSettings
 from cell_grasping.synthesis import fallback_grasps, find_grasps
 from cell_motion.motions import arm_models
 from cell_motion.reach import ALL, BACK, REACHES, Reach
@@ -165,9 +166,10 @@ class Query:
         apart = distances_to_parts(known.sites[:, 1:3], known.area, self.around.parts) - known.radii[known.faces]
         inside = known.overhangs <= known.overhangs.min() + 5e-3
         unsteady = np.array([each.rolls or each.stability < 0.2 for each in known.solid.placements])[known.faces]
-        delays = _UNSTEADY_SECONDS * unsteady + _CROWDED_SECONDS * np.maximum(3 * GAP - apart, 0)
+        spacing = PlacingSettings.of(self.known.config, self.belief.part).spacing
+        delays = _UNSTEADY_SECONDS * unsteady + _CROWDED_SECONDS * np.maximum(3 * spacing - apart, 0)
         delays += _OUTLYING_SECONDS * np.linalg.norm(known.sites[:, 1:3], axis=1)
-        return inside & (apart > GAP), delays
+        return inside & (apart > spacing), delays
 
     def _at_start(self, worker: Worker, poses: Array) -> Nodes:
         free = np.flatnonzero(self._room_at_start(worker, worker.repertoire.grasps, poses[START]))

@@ -21,14 +21,12 @@ from cell_regrasp.interface import Goal, RegraspPlanner, Route
 from cell_regrasp.library.entry import Built, Grid, Job, build, jobs_for
 from cell_regrasp.problem import Knowledge, Query
 from cell_regrasp.search import Found, search
+from cell_regrasp.settings import RegraspSettings
 
 if TYPE_CHECKING:
     from cell_regrasp.library.store import Library
 
-# Within these a part is where it should be. The camera's own error comes on top.
-_SHIFT = 1.2e-3
-_TURN = np.radians(1.2)
-_STILL_SERVES = 2.5  # times those, a plan still holds: grasps follow the part as it is seen
+_STILL_SERVES = 2.5  # times the tolerances, a plan still holds: grasps follow the part as it is seen
 _TIPS = np.radians(2)
 
 log = logging.getLogger("cell")
@@ -53,7 +51,8 @@ class Planner(RegraspPlanner):
         if wrong := [face for face in goal.faces if not 0 <= face < len(solid.placements)]:
             last = len(solid.placements) - 1
             raise TaskFailure(f"'{part}' has no face {wrong[0]}: its faces are 0 to {last}; see `cell placements`")
-        if _has_arrived(belief, place, goal, arms) and not (goal.grasp and belief.holder):
+        settings = RegraspSettings.of(self._config, belief.part)
+        if _has_arrived(belief, place, goal, arms, settings) and not (goal.grasp and belief.holder):
             return None
         poses = way_in.poses if way_in else [] if goal.part_in_world is None else [goal.part_in_world]
         if goal.part_in_world is not None and goal.resting:
@@ -87,9 +86,10 @@ class Planner(RegraspPlanner):
     def is_as_planned(self, scene: Scene, part: str, part_in_world: Pose) -> bool:
         belief, doubt = scene.parts[part], scene.doubts.get(part)
         shift = solid_of(belief.part.mesh).symmetry.difference(belief.part_in_world, part_in_world)[0]
+        settings = RegraspSettings.of(self._config, belief.part)
         near = (
-            shift < _STILL_SERVES * _SHIFT
-            and angle_between(belief.part_in_world, part_in_world) < _STILL_SERVES * _TURN
+            shift < _STILL_SERVES * settings.position_tolerance
+            and angle_between(belief.part_in_world, part_in_world) < _STILL_SERVES * settings.angle_tolerance
         )
         return near and not (doubt and doubt.ambiguous)
 
@@ -125,10 +125,14 @@ class Planner(RegraspPlanner):
         return Library(self._database)
 
 
-def _has_arrived(belief: Belief, area: Place, goal: Goal, arms: list[str]) -> bool:
+def _has_arrived(belief: Belief, area: Place, goal: Goal, arms: list[str], settings: RegraspSettings) -> bool:
     solid = solid_of(belief.part.mesh)
     if goal.part_in_world is not None:
         shift, turn = solid.symmetry.difference(belief.part_in_world, goal.part_in_world)
-        return shift < _SHIFT and turn < _TURN and (not belief.holder if goal.resting else belief.holder in arms)
+        return (
+            shift < settings.position_tolerance
+            and turn < settings.angle_tolerance
+            and (not belief.holder if goal.resting else belief.holder in arms)
+        )
     rest, tilt = solid.nearest_rest(invert(area.place_in_world) @ belief.part_in_world)
-    return not belief.holder and rest.face in goal.faces and tilt < _TURN
+    return not belief.holder and rest.face in goal.faces and tilt < settings.angle_tolerance

@@ -23,7 +23,8 @@ def load_margins(part: Part, cup: Cup, poses: Array) -> Array:
     moments = np.cross(centers[:, None], forces)
     pressing = np.maximum(cup.force - forces[:, 2], 1e-9)
     peeling = np.linalg.norm(moments[..., :2], axis=2) / (radius * pressing)
-    sliding = np.hypot(np.linalg.norm(forces[:, :2], axis=1), moments[..., 2] / radius) / (cup.friction * pressing)
+    friction = part.friction_with(cup.friction)
+    sliding = np.hypot(np.linalg.norm(forces[:, :2], axis=1), moments[..., 2] / radius) / (friction * pressing)
     margins = np.maximum(1 - np.maximum(peeling, sliding).max(axis=1), 0)
     # A push on the part's far edge has the least lever from the middle.
     return margins * (1 - 0.5 * np.minimum(np.linalg.norm(centers[:, :2], axis=1) / solid.radius, 1))

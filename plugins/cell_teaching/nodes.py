@@ -11,6 +11,7 @@ import numpy as np
 from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.interfaces.grasping import PickPlan
+from cell.interfaces.settings import MotionSettings
 from cell.model import Array, Detection, Frame, Part
 from cell.model.pose import transform_points
 from cell.model.scene import Promise, Sweep, heap_name
@@ -107,7 +108,7 @@ async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str,
 async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str, Any]:
     """Close a hand on an object by a taught grasp, and draw it back. If it is not given up, the hand lets go."""
     grasping.require_taught(part, grasp)
-    settings = cell.settings(TakeSettings, part)
+    settings, speed = cell.settings(TakeSettings, part), cell.settings(MotionSettings, part).slow_speed
     await (cell.take(arm) if arm else cell.settle())
 
     async def request() -> PickPlan:
@@ -122,7 +123,7 @@ async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str,
     await cell.follow(plan.arm, plan.transit)
     await cell.open_hand(plan.arm, plan.grasp.opening)
     goal = grasping.located(cell, part).part_in_world @ plan.grasp.tcp_in_part
-    await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, grasping.CAREFUL), settings.contact_force)
+    await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, speed), settings.contact_force)
     unloaded = cell.force(plan.arm)
     await grasping.close_on(cell, plan.arm, part, plan.grasp, conforming=False)
     await cell.sleep(settings.release_time)

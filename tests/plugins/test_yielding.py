@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from cell import TaskFailure
+from cell.interfaces.settings import GripperSettings
 from cell.skills.compliance import _calm_down
 
 
@@ -31,12 +32,12 @@ class Plate:
 
 def test_a_hand_waits_out_a_twist_that_fades_slowly():
     cell = Twisted(lambda seconds: 0.3 * np.exp(-seconds / 2))
-    asyncio.run(_calm_down(cell, "left", Plate))
+    asyncio.run(_calm_down(cell, "left", Plate, GripperSettings()))
     assert 4.6 < cell.now < 4.8
 
 
 def test_a_hand_gives_up_on_a_twist_that_stays():
     cell = Twisted(lambda seconds: 0.3)
     with pytest.raises(TaskFailure, match="did not settle on 'plate'"):
-        asyncio.run(_calm_down(cell, "left", Plate))
+        asyncio.run(_calm_down(cell, "left", Plate, GripperSettings()))
     assert cell.now < 3
