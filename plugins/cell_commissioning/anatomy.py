@@ -15,10 +15,14 @@ _FEWEST_JOINTS = 3
 _ROAMING = 50.0  # a joint with this much travel stands for a mobile base
 
 
+def is_finger(link: str) -> bool:
+    return bool(_FINGER_LINK.search(link))
+
+
 def finger_links(robot: Description) -> set[str]:
     """The links whose own joint belongs to a hand: by its name, or as one of several short branches."""
     moving = [link for link in robot.links if robot.moves(link)]
-    roots = {link for link in moving if _FINGER_JOINT.search(joint_of(robot, link)) or _FINGER_LINK.search(link)}
+    roots = {link for link in moving if _FINGER_JOINT.search(joint_of(robot, link)) or is_finger(link)}
     for body in {body_of(robot, robot.parent(link)) for link in moving}:
         branches = [link for link in moving if body_of(robot, robot.parent(link)) == body]
         if len(short := [link for link in branches if _length(robot, link) < _LONGEST_FINGER]) > 1:

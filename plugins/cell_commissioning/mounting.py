@@ -13,7 +13,7 @@ from cell.geometry.shapes import shape_mesh
 from cell.geometry.winding import outward_surface
 from cell.model import Array, Chain, Mesh, Pose, make_pose
 from cell.model.pose import frame_with_z, invert, unit
-from cell_commissioning.anatomy import body_of, finger_links, pose_in_root
+from cell_commissioning.anatomy import body_of, finger_links, is_finger, pose_in_root
 
 # Best first. ROS-Industrial's tool0 has z pointing out; the others' axes vary.
 _FLANGES = [r"tool_?0$", r"flange$", r"link_?(8|ee|eef)$|(^|_)ee(_link)?$", r"end_?effector(_link)?$"]
@@ -38,6 +38,8 @@ def choose_mounting(
     body = [link for link in robot.carried_by(end) if body_of(robot, link) == end]
     fingers = [link for link in robot.carried_by(end)[1:] if robot.moves(link) and robot.parent(link) in body]
     hand = _own_hand(robot, end, [each for each in fingers if each in finger_links(robot) or flange], flange)
+    welded = [link for link in body[1:] if is_finger(link) and link not in robot.way_to(flange or end)]
+    hand = hand or [link for link in welded if robot.parent(link) not in welded]
     gone = {link for each in hand for link in robot.carried_by(each)}
     named = flange or _named_flange([link for link in body if link not in gone])
     shells = _shells(robot, robot.way_to(end))
@@ -48,14 +50,14 @@ def choose_mounting(
 
     mesh = _last_mesh(chain)
     hints = [in_end(link)[:3, 3] for link in (fingers or ([named] if named else []))]
-    approach = _approach(robot, end, chain, mesh, hints)
-    if named and re.search(_FLANGES[0], named) and in_end(named)[:3, 3].any():
-        approach = in_end(named)[:3, 2] if abs(in_end(named)[:3, 2] @ approach) > 0.99 else approach
+    approach = _approach(robot, end, chain, mesh, hints, in_end(named)[:3, 2] if named else None)
     start = in_end(named)[:3, 3] if named else np.zeros(3)
     if not named and not fingers and mesh and _ends_in_fingers(mesh, approach):
         return Mounting(end, _rounded(make_pose(rotation=frame_with_z(approach))), [end], shells)
     beyond = _protrusion(mesh, start, approach) if mesh else 0.0
-    at = start + approach * (beyond if beyond > _FLUSH * bool(named) else 0.0)
+    # A frame named for the end effector may be the TCP of a hand that is gone, far out in the air.
+    stated = named and (flange or any(re.search(each, named) for each in _FLANGES[:2]) or beyond > -_FINGER_GAP)
+    at = start + approach * (0.0 if stated and beyond < _FLUSH else beyond)
     flange_in_end = in_end(named or end)
     turn = frame_with_z(flange_in_end[:3, :3].T @ approach) if flange_in_end[:3, 2] @ approach < 0.9999 else np.eye(3)
     mount = _rounded(make_pose((invert(flange_in_end) @ [*at, 1])[:3], turn))
@@ -99,24 +101,29 @@ def _last_mesh(chain: Chain) -> Mesh | None:
     return Mesh.joined([shape_mesh(shape) for shape in shapes]).moved(invert(chain.flange_in_last)) if shapes else None
 
 
-def _approach(robot: Description, end: str, chain: Chain, mesh: Mesh | None, hints: list[Array]) -> Array:
+def _approach(
+    robot: Description, end: str, chain: Chain, mesh: Mesh | None, hints: list[Array], flange_z: Array | None
+) -> Array:
     """Along the last joint's axis, away from the arm; or across it, where that joint swings the tool."""
     axis = axis_of(robot.above[end])
-    middle = (mesh.vertices.min(axis=0) + mesh.vertices.max(axis=0)) / 2 if mesh else np.zeros(3)
+    own = mesh.vertices if mesh else np.zeros((1, 3))
+    middle = (own.min(axis=0) + own.max(axis=0)) / 2
     toward = np.mean(hints, axis=0) if hints and np.linalg.norm(np.mean(hints, axis=0)) > 1e-3 else middle
     across = toward - axis * (toward @ axis)
-    own_joints = len(chain.joints)
-    if own_joints < 6 and not chain.joints[-1].slides and np.linalg.norm(across) > max(2 * abs(toward @ axis), 0.02):
+    if not chain.joints[-1].slides and np.linalg.norm(across) > max(2 * abs(toward @ axis), 0.02):
         return np.eye(3)[np.abs(across).argmax()] * np.sign(across[np.abs(across).argmax()])
-    if hints and abs(toward @ axis) > 0.01:
+    if toward is not middle and abs(toward @ axis) > 0.01:
         return axis * np.sign(toward @ axis)
-    poses = np.array(chain.link_poses(np.zeros(own_joints)))
+    if flange_z is not None and abs(flange_z @ axis) > 0.99:
+        return axis * np.sign(flange_z @ axis)
+    # The last link stands out from the one before it on the tool's side.
+    poses = np.array(chain.link_poses(np.zeros(len(chain.joints))))
     poses = invert(poses[-1] @ chain.flange_in_last) @ poses
     for link, pose in zip(chain.links[-2::-1], poses[-2::-1], strict=True):
         meshes = [shape_mesh(shape).moved(pose) for shape in link.shapes]
-        points = Mesh.joined(meshes).vertices if meshes else pose[None, :3, 3]
-        if abs(along := (middle - (points.min(axis=0) + points.max(axis=0)) / 2) @ axis) > 5e-3:
-            return axis * np.sign(along)
+        before = (Mesh.joined(meshes).vertices if meshes else pose[None, :3, 3]) @ axis
+        if abs(lead := ((own @ axis).max() - before.max()) - (before.min() - (own @ axis).min())) > 0.01:
+            return axis * np.sign(lead)
     return axis
 
 

@@ -39,6 +39,10 @@ def test_a_makers_arm_is_told_from_its_hand(name, flanges, joints, hand):
     assert (len(limbs[0].chain.joints), limbs[0].mounting.hand) == (joints, hand)
 
 
+def test_a_flange_frame_at_the_last_joint_keeps_its_own_z():
+    assert limbs_of(example("xarm7.urdf"))[0].mounting.mount is None
+
+
 def test_with_no_flange_frame_the_gripper_goes_on_the_last_links_far_face(tmp_path):
     edits = ('<link name="tool0"/>', '<link name="x"/>'), ('<child link="tool0"/>', '<child link="x"/>')
     flipped = ('<origin xyz="0 0 0.1"/><axis xyz="0 0 1"/>', '<origin xyz="0 0 0.1"/><axis xyz="0 0 -1"/>')
