@@ -55,6 +55,7 @@ def load_both(
     settings: Mapping[str, str] | None = None,
     unit: str | None = None,
     any_driver: bool = False,
+    own_scenario: bool = True,
 ) -> tuple[CellConfig, Program]:
     """Mistakes in the cell file do not hide those in the tree."""
     problems: list[Problem] = []
@@ -63,7 +64,8 @@ def load_both(
         cell = registry.load_cell(cell_path(config), any_driver)
     with collecting(problems):
         program = load_program(tree_path(tree, cell), registry.nodes, cell, settings, unit)
-        stage(program)
+        if own_scenario:
+            stage(program)
     raise_any(problems)
     assert cell and program
     warn_of_assumptions(cell)

@@ -68,7 +68,9 @@ class Session:
 def open_session(options: RunOptions, *, scoring: bool = False) -> Iterator[Session]:
     """Everything that can be checked is checked before any service starts."""
     registry, settings = Registry(), pairs("--set", options.settings, "NAME=VALUE")
-    config, program = load_both(registry, options.tree, options.config, settings, options.unit, options.dry_run)
+    config, program = load_both(
+        registry, options.tree, options.config, settings, options.unit, options.dry_run, not options.scenario
+    )
     catalogue = Catalogue(simulated_twin(config) if options.dry_run else config, registry)
     if (scoring or options.save_sim or options.snapshot) and not catalogue.simulated:
         raise InputError("trial, --snapshot and --save-sim need a simulated cell; add --dry-run")

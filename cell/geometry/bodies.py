@@ -23,6 +23,7 @@ class Body:
     offset: Pose
     center: Array
     half: Array
+    padding: float = 0.0  # of a mesh, which cannot be grown as a box can
 
     def __post_init__(self) -> None:
         self.move(np.eye(4))
@@ -55,7 +56,9 @@ class Body:
         elif shape.kind == "cylinder":
             geometry, size = fcl.Cylinder(size[0] / 2, size[2]), size[[0, 0, 2]]
         else:
-            return cls.of_mesh(name, shape_mesh(shape))
+            body = cls.of_mesh(name, shape_mesh(shape))
+            body.padding = padding
+            return body
         return cls(name, fcl.CollisionObject(geometry), shape.pose, np.zeros(3), size / 2)
 
     def move(self, pose: Pose) -> "Body":
@@ -65,7 +68,7 @@ class Body:
         return self
 
     def meets(self, other: "Body", clearance: float = 0.0) -> bool:
-        own, theirs = self._bounds, other._bounds
+        own, theirs, clearance = self._bounds, other._bounds, clearance + self.padding + other.padding
         for axis in range(3):
             if abs(own[axis] - theirs[axis]) > own[axis + 3] + theirs[axis + 3] + clearance:
                 return False

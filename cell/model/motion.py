@@ -83,7 +83,7 @@ class ArmState(Struct, frozen=True, eq=False):
 
 
 class GripperState(Struct, frozen=True):
-    """`gripping` means that something stopped the fingers while they closed. One not `ready` must be activated."""
+    """`gripping` means that something stopped the fingers, or a cup has sealed. One not `ready` must be activated."""
 
     width: float
     moving: bool

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from cell.errors import Fault
 from cell.files.storage import state_folder, write_atomically
 from cell.model import Mesh, Part
+from cell.model.config import FIRST_TOOL
 from cell.runtime.devices import Devices
 from cell.runtime.hosting import Catalogue
 from cell.runtime.world import World
@@ -60,6 +61,7 @@ class Journal:
                 if (held := world.held_by(name) or hand.closing_on) and held.part_in_tcp is not None:
                     entry["holds"] = self._describe(held.part) | {"type": world.instances[held.part.name].part_type}
                     entry["holds"] |= {"part_in_tcp": held.part_in_tcp.tolist(), "width": hand.grip_width}
+                    entry["holds"]["tool"] = devices.arms[name].arm.in_use
                 if (data := json.dumps(entry, indent=1).encode()) != self._written.get(name):
                     write_atomically(self._paths[name], data)
                     self._written[name] = data
@@ -73,7 +75,14 @@ class Journal:
         """
         findings, unfinished = [], False
         for name, hand in devices.hands.items():
-            running, part, part_type, part_in_tcp, width = self._read(name)
+            running, part, part_type, part_in_tcp, width, tool = self._read(name)
+            tool = tool if tool in hand.channels else FIRST_TOOL
+            if strays := [each for each, channel in hand.channels.items() if each != tool and channel.state.gripping]:
+                raise Fault(
+                    f"the {strays[0]} of arm '{name}' holds something that the journal does not know; "
+                    "no path can be planned around it, so take it off and start again"
+                )
+            hand.use(tool)
             if part:
                 same = (each for each in known if (each.name, each.mesh.digest) == (part_type, part.mesh.digest))
                 part = replace(next(same, part), name=part.name)
@@ -108,20 +117,21 @@ class Journal:
             write_atomically(path, buffer.getvalue())
         return {"part": part.name, "mesh": path.name, "density": part.density, "mass": part.mass}
 
-    def _read(self, name: str) -> tuple[bool, Part | None, str, Any, float]:
+    def _read(self, name: str) -> tuple[bool, Part | None, str, Any, float, str]:
         path = self._paths[name]
         if not path.exists():
-            return False, None, "", None, 0.0
+            return False, None, "", None, 0.0, FIRST_TOOL
         try:
             entry = json.loads(path.read_bytes())
             if entry["format"] != FORMAT:
                 raise ValueError(f"it has format {entry['format']}, and this version reads {FORMAT}")
             if not (holds := entry["holds"]):
-                return entry["running"], None, "", None, 0.0
+                return entry["running"], None, "", None, 0.0, FIRST_TOOL
             with np.load(self._folder / holds["mesh"]) as stored:
                 part = Part(holds["part"], Mesh(stored["vertices"], stored["faces"]), holds["density"], holds["mass"])
             part_in_tcp = np.array(holds["part_in_tcp"]).reshape(4, 4)
-            return entry["running"], part, str(holds.get("type", part.name)), part_in_tcp, float(holds["width"])
+            part_type, tool = str(holds.get("type", part.name)), str(holds.get("tool", FIRST_TOOL))
+            return entry["running"], part, part_type, part_in_tcp, float(holds["width"]), tool
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise Fault(f"cannot read the journal {path} ({error}); empty the grippers, then delete it") from None
 

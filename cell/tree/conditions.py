@@ -1,17 +1,26 @@
 """Telling a condition that came out false from a step that went wrong. A tree treats both as failures."""
 
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 from cell.errors import ServiceFailure, TaskFailure
-
-if TYPE_CHECKING:
-    from cell.tree.behaviour import Node
+from cell.tree.definition import NodeDef
 
 _EXPECTING = ("invert", "force-success")
 _CHOOSING = ("fallback", "reactive-fallback")
 
 
-def is_false_condition(node: "Node", failure: TaskFailure) -> bool:
+class _Played(Protocol):
+    """A node that has run."""
+
+    name: str
+    definition: NodeDef
+    acted: bool
+    mock: bool | None
+    parent: Any
+    children: list[Any]
+
+
+def is_false_condition(node: _Played, failure: TaskFailure) -> bool:
     """Of the node where a failure began.
 
     An action that is not declared a condition counts as one where the tree uses it as one.
@@ -31,5 +40,5 @@ def is_false_condition(node: "Node", failure: TaskFailure) -> bool:
     return above is not None and (above.name in _EXPECTING or (above.name in _CHOOSING and not spec.uses))
 
 
-def _only_tests(node: "Node") -> bool:
+def _only_tests(node: _Played) -> bool:
     return all(map(_only_tests, node.children)) if node.children else not (node.acted or node.name == "wait")

@@ -1,23 +1,19 @@
 """A picture of the whole cell, for people."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from cell.geometry.appearance import shade
 from cell.geometry.render import render
 from cell.model import Array, Intrinsics, invert, make_pose
 from cell.model.pose import transform_points, unit
-
-if TYPE_CHECKING:
-    from cell_sim.simulation import Simulation
+from cell_sim.truth import Truth
 
 _WIDTH, _HEIGHT = 1100, 620
 _TOWARD_VIEWER = unit([1.0, -0.45, 0.62])
 _TOWARD_LIGHT = unit([0.45, -0.5, 1.0])
 
 
-def overview(world: "Simulation") -> Array:
+def overview(world: Truth) -> Array:
     config = world.config
     points = [world.body_in_world(f"{name}/hand")[:3, 3] for name in config.arms]
     points += [arm.base_in_world[:3, 3] for arm in config.arms.values()]

@@ -1,7 +1,5 @@
 """Judging a run by the simulator's truth. Equal poses of a symmetric part count as equal."""
 
-from typing import TYPE_CHECKING
-
 import mujoco
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -11,13 +9,13 @@ from cell.geometry.fits import Fit
 from cell.geometry.solid import solid_of
 from cell.interfaces.services import Verdict
 from cell.model import Assembly, Belief, Part, Place, Pose, Step, invert
+from cell.model.config import FIRST_TOOL
 from cell.model.pose import angle_between, transform_points
 from cell.model.scene import Promise
 from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
 from cell_sim.layout import parts_of
-
-if TYPE_CHECKING:
-    from cell_sim.simulation import Simulation
+from cell_sim.tools import cup_names, finger_names
+from cell_sim.truth import Truth
 
 DEPTH_TOLERANCE = 1e-3
 POSITION_TOLERANCE = 2e-3  # for a part that is in no assembly
@@ -27,7 +25,7 @@ GRASP_SHIFT, GRASP_TURN = 5e-3, np.radians(5)  # a quarter of a pad
 _LARGEST_PLAY = 5e-3  # allowed where nothing confines the part
 
 
-def judge(world: "Simulation", beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
+def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
     """Every assembly of the run must be complete, every promise kept, and every other part where it is believed."""
     mujoco.mj_forward(world.model, world.data)
     parts = parts_of(world.layout)
@@ -90,9 +88,11 @@ def pose_error(part: Part, true_pose: Pose, believed: Pose) -> tuple[float, floa
     return solid_of(part.mesh).symmetry.difference(true_pose, believed)
 
 
-def _off_grasp(world: "Simulation", belief: Belief, body: str, grasp: Pose, errors: dict[str, float]) -> list[str]:
+def _off_grasp(world: Truth, belief: Belief, body: str, grasp: Pose, errors: dict[str, float]) -> list[str]:
     name, hand = belief.part.name, world.body_in_world(f"{belief.holder}/hand") if belief.holder else None
-    if hand is None or set(world.touching(body)) != {f"{belief.holder}/finger{index}" for index in range(2)}:
+    if hand is None or set(world.touching(body)) != set(
+        finger_names(world.config.arms[belief.holder or ""], FIRST_TOOL)
+    ):
         return [f"'{name}' is not in one hand's fingers alone"]
     true_pose = world.body_in_world(body)
     found = invert(solid_of(belief.part.mesh).symmetry.nearest(true_pose, hand @ invert(grasp))) @ hand
@@ -117,7 +117,7 @@ def _beyond_claim(part: Part, true_pose: Pose, believed: Pose, spread: Spread) -
     return []
 
 
-def _off_goal(world: "Simulation", part: Part, true_pose: Pose, promise: Promise) -> tuple[float, float]:
+def _off_goal(world: Truth, part: Part, true_pose: Pose, promise: Promise) -> tuple[float, float]:
     """For a face: how far the part is above an area, and its tilt from that face."""
     if promise.part_in_world is not None:
         return pose_error(part, true_pose, promise.part_in_world)
@@ -180,16 +180,19 @@ def _play(assembly: Assembly, index: int) -> float:
     return max(min(plays), 1e-6) if plays else _LARGEST_PLAY
 
 
-def _hands_in_the_way(world: "Simulation", parts: set[str]) -> list[str]:
+def _hands_in_the_way(world: Truth, parts: set[str]) -> list[str]:
     model, data, reasons = world.model, world.data, []
 
     def geoms(*bodies: str) -> list[int]:
         return [int(geom) for name in bodies for geom in np.flatnonzero(model.geom_bodyid == model.body(name).id)]
 
-    for name in world.config.arms:
-        if data.actuator(f"{name}/finger0").ctrl[0] <= 0:
+    for name, arm in world.config.arms.items():
+        fingers = [finger_names(arm, tool) for tool in arm.tools]
+        if any(data.actuator(each[0]).ctrl[0] <= 0 for each in fingers if each):
             reasons.append(f"the gripper of arm '{name}' is closed")
-        pairs = [(a, b) for a in geoms(f"{name}/hand", f"{name}/finger0", f"{name}/finger1") for b in geoms(*parts)]
+        bodies = [f"{name}/hand", *(f"{name}/tool-{tool}" for tool in list(arm.tools)[1:])]
+        bodies += [body for tool in arm.tools for body in (*finger_names(arm, tool), *cup_names(arm, tool))]
+        pairs = [(a, b) for a in geoms(*bodies) for b in geoms(*parts)]
         if any(mujoco.mj_geomDistance(model, data, a, b, 2 * CLEARANCE, None) < CLEARANCE for a, b in pairs):
             reasons.append(f"the gripper of arm '{name}' is not clear of the assembly")
     return reasons

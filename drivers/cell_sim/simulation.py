@@ -18,6 +18,7 @@ from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface
 from cell.interfaces.services import Layout, Prop, Simulator, Verdict
 from cell.model import Array, Belief, CellConfig, Intrinsics, Part, Pose, invert, make_pose
+from cell.model.config import FIRST_TOOL
 from cell.model.part import LOOSE
 from cell.model.pose import transform_points
 from cell.model.scene import Promise
@@ -30,6 +31,7 @@ from cell_sim.layout import lay_out, parts_of
 from cell_sim.mounting import as_built, displacement
 from cell_sim.scene import TIMESTEP, Built, build_scene, joint_names, quaternion
 from cell_sim.swing import Swing
+from cell_sim.tools import finger_names
 
 MOUNT_OFFSET = 0.5e-3
 MOUNT_TILT = np.radians(0.1)
@@ -101,7 +103,7 @@ class Simulation(Simulator):
 
     def _hand_in(self, prop: Prop) -> Pose:
         across = transform_points(prop.pose, prop.part.mesh.vertices)[:, 0]
-        for finger in (f"{prop.holder}/finger0", f"{prop.holder}/finger1"):
+        for finger in finger_names(self.config.arms[prop.holder], FIRST_TOOL):
             self.data.joint(finger).qpos, self.data.actuator(finger).ctrl = np.ptp(across) / 2, -1e-3
         return self.config.arms[prop.holder].tcp_in_world(self.config.arms[prop.holder].home) @ prop.pose
 

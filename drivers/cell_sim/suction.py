@@ -1,7 +1,6 @@
 """A simulated suction cup. It only pulls: the lip's contacts and their friction do the rest, or let the part go."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +8,8 @@ from cell.geometry.solid import solid_of
 from cell.model import Arm, Cup, invert
 from cell.model.pose import transform_points
 from cell_sim.layout import parts_of
+from cell_sim.simulation import Simulation
 from cell_sim.tools import cup_names, lip_points
-
-if TYPE_CHECKING:
-    from cell_sim.simulation import Simulation
 
 _RISE_SECONDS, _BLOWN_SECONDS = 0.05, 0.01  # time constants: of evacuating and venting, and of blowing off
 _SWITCH = 0.6  # the share of the vacuum at which the switch closes
@@ -22,7 +19,7 @@ _LOOK_SECONDS = 0.0099
 
 
 class SimCup:
-    def __init__(self, world: "Simulation", name: str, cup: Cup) -> None:
+    def __init__(self, world: Simulation, name: str, cup: Cup) -> None:
         self._world, self._name, self._cup = world, name, cup
         back = np.array([0, 0, cup.height])
         self._starts = np.vstack([lip_points(cup, _RAYS, share) for share in (1.0, *_INNER_RINGS)]) - back
@@ -75,7 +72,7 @@ class SimCup:
 
 
 @lru_cache(maxsize=16)
-def cups_of(world: "Simulation", arm: Arm, tool: str) -> list[SimCup]:
+def cups_of(world: Simulation, arm: Arm, tool: str) -> list[SimCup]:
     """The valve and the switch may be on different devices, which must find the same cups."""
     return [
         SimCup(world, *each) for each in zip(cup_names(arm, tool), arm.tools[tool].tool.mechanism.cups, strict=True)

@@ -52,7 +52,8 @@ def add_tools(builder: "Builder", arm: Arm, last_link: Any) -> None:
             body = hand.add_body(name=f"{arm.name}/tool-{name}", gravcomp=1, **placed(pose))
         mass = max(tool.mass - len(tool.mechanism.fingers) * FINGER_MASS, 0.01)
         corners = np.vstack([shape_mesh(shape).vertices for shape in tool.mechanism.body])
-        size = tool.mechanism.body[0].size if len(tool.mechanism.body) == 1 else np.ptp(corners, axis=0)
+        first, *more = tool.mechanism.body
+        size = np.ptp(corners, axis=0) if more or first.kind == "mesh" else first.size
         middle = (corners.min(axis=0) + corners.max(axis=0)).round(12) / 2
         set_inertia(body, mass, middle, mass * np.diag(size @ size - size**2) / 12)
         for shape in tool.mechanism.body:

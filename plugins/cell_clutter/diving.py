@@ -97,7 +97,7 @@ async def unless_dropped(cell: Cell, arm: str, work: Awaitable[object]) -> bool:
 async def _descend(cell: Cell, dive: Dive, source: str, speed: float) -> bool:
     """Says whether the hand touched anything."""
     arm, box, bottom = dive.arm, cell.world.heaps.get(heap_name(source)), dive.tcp_in_world[2, 3]
-    reach = cell.config.arms[arm].gripper.pad_length / 2
+    reach = cell.config.arms[arm].tool.overhang
     top = box.pose[2, 3] + box.size[2] / 2 + reach if box and not dive.presses else bottom + _CLOSE
     line = Line(dive.tcp_in_world, QUICK, 2 * _TOUCH, [heap_name(source)], max(top - bottom, 1e-3), speed)
     return await travel(cell, arm, dive.before, into=line, opening=dive.opening, feeling=True)

@@ -55,7 +55,7 @@ async def look_ahead(cell: Cell, place: str, arm: str, onto: str) -> None:
                 return
         stay.seen[Look, place] = when, *await study(cell, look)
         arms, now = cell.config.arms.items(), look.scene.arms
-        rest = Scene({name: Posture(each.home, each.gripper.stroke, tool=now[name].tool) for name, each in arms})
+        rest = Scene({name: Posture(each.home, each.tool.stroke, tool=now[name].tool) for name, each in arms})
         await cell.call(ClutterPlanner.plan_take, rest, look, [arm], onto, [])
 
 

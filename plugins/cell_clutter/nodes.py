@@ -96,7 +96,7 @@ async def unstack(cell: Cell, area: str) -> dict[str, Any]:
     world.withdraw(top.part.name)
     try:
         look, _ = await look_at(cell, area)
-        dive = await cell.call(ClutterPlanner.plan_lift_off, cell.scene(), look, cell.free_arms(), top)
+        dive = await cell.call(ClutterPlanner.plan_lift_off, cell.scene(), look, _free_arms(cell), top)
     except TaskFailure as failure:
         cell.say(f"'{top.part.name}' lies on something, and stays there: {failure}")
         world.see(top.part, detection)
@@ -132,7 +132,7 @@ async def singulate(cell: Cell, part: Part, area: str) -> dict[str, Any]:
     look = await capture(cell, area)
     look, scene = replace(look, scene=without_copies(look.scene)), without_copies(cell.scene())
     try:
-        dive = await cell.call(ClutterPlanner.plan_singulation, scene, look, cell.free_arms(), part, [*copies.values()])
+        dive = await cell.call(ClutterPlanner.plan_singulation, scene, look, _free_arms(cell), part, [*copies.values()])
     except TaskFailure as failure:
         cell.say(f"copies of '{part.name}' may lie together, and stay so: {failure}")
         dive = None
@@ -162,7 +162,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
         look, heap = await look_at(cell, source, to)
         if not heap.things:
             return None
-        if not (arms := [each for each in cell.free_arms() if only in (None, each)]):
+        if not (arms := [each for each in _free_arms(cell) if only in (None, each)]):
             raise grasping.no_free_arm(only)
         target = await capture(cell, to) if to else None
         dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
@@ -217,3 +217,8 @@ async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], 
     await cell.together(errand.lay, helper.lay)
     await helper.check(cell)
     return True
+
+
+def _free_arms(cell: Cell) -> list[str]:
+    """Those with a parallel gripper. If there is none, the planner says why the others will not do."""
+    return [arm for arm in cell.free_arms() if cell.config.arms[arm].tool.jaws] or cell.free_arms()

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from cell.errors import TaskFailure
 from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
-from cell.model import Array, Belief, CellConfig, Part, Pose, Scene, invert, make_pose
+from cell.model import Array, Belief, CellConfig, Gripper, Part, Pose, Scene, invert, make_pose
 from cell.model.pose import shifted, transform_points
 from cell.model.robot import Shape
 from cell.model.scene import heap_name
@@ -41,6 +41,11 @@ class Planner(ClutterPlanner):
         self._rankings: Recent[list[Pinch]] = Recent(2)
         arm_models(config)
 
+    def _jaws(self, arm: str) -> Gripper:
+        if not (jaws := (tool := self._config.arms[arm].tool).jaws):
+            raise TaskFailure(f"a pick with no model needs a parallel gripper, and arm '{arm}' has the {tool.name}")
+        return jaws
+
     def heap(self, look: Look) -> Heap:
         heights = self._heights(look)
         if not heights.loose.any() and (unseen := heights.unseen.sum() * CELL**2) > _UNSEEN:
@@ -55,7 +60,7 @@ class Planner(ClutterPlanner):
             return dive
         random = np.random.default_rng([len(failed), zlib.crc32(look.frame.depth.tobytes())])
         for arm in arms:
-            gripper = self._config.arms[arm].gripper
+            gripper = self._jaws(arm)
             if dive := self._push(scene, arm, heights, pushes(heights, gripper, random), rejections):
                 return dive
         why = "it is out of reach" if rejections["out of reach"] else "there is no room for the fingers"
@@ -75,7 +80,7 @@ class Planner(ClutterPlanner):
             return None
         scene = replace(scene, heaps=scene.heaps | ({heap_name(look.place): box} if (box := heights.box()) else {}))
         for cluster, arm in product(found, self._able(scene, arms, look.place, None)):
-            options = drags(heights, self._config.arms[arm].gripper, cluster)
+            options = drags(heights, self._jaws(arm), cluster)
             if dive := self._push(scene, arm, heights, options, rejections):
                 return dive
         raise rejections.failure("there is no room to push one away")
@@ -84,7 +89,7 @@ class Planner(ClutterPlanner):
         heights, held, rejections = self._heights(look), scene.held_by(arm), Rejections()
         if held is None or held.part_in_tcp is None:
             raise TaskFailure(f"arm '{arm}' holds nothing")
-        gripper, place = self._config.arms[arm].gripper, heights.place
+        gripper, place = self._jaws(arm), heights.place
         corners = transform_points(held.part_in_tcp, held.part.mesh.vertices)
         fingers = (gripper.stroke / 2 + gripper.finger_thickness + 5e-3, 0)
         hanging = max(float(corners[:, 2].max()), gripper.pad_length / 2)
@@ -142,7 +147,7 @@ class Planner(ClutterPlanner):
     ) -> Dive | None:
         heights = self._heights(look)
         for snug, arm in product((False, True), arms):
-            gripper, tried = self._config.arms[arm].gripper, list(failed)
+            gripper, tried = self._jaws(arm), list(failed)
             rank = partial(rank_pinches, heights, gripper, snug)
             for pinch in self._rankings.get((_key(look), gripper.name, snug), rank):
                 if len(tried) > len(failed) + _TRIED:
@@ -159,7 +164,7 @@ class Planner(ClutterPlanner):
     def _push(
         self, scene: Scene, arm: str, heights: Heights, options: Iterator[Push], rejections: Rejections
     ) -> Dive | None:
-        gripper = self._config.arms[arm].gripper
+        gripper = self._jaws(arm)
         for push in islice(options, _TRIED):
             tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, push.angle)
             shove = heights.place.place_in_world[:3, :2] @ push.shove
@@ -179,7 +184,7 @@ class Planner(ClutterPlanner):
         shove: Array | None = None,
     ) -> Dive | None:
         """The height map has vouched for the hand in the pile. This checks the arm, the walls and the way there."""
-        place, joints, gripper = heights.place, scene.arms[arm].joints, self._config.arms[arm].gripper
+        place, joints, gripper = heights.place, scene.arms[arm].joints, self._jaws(arm)
         motions, pile = Motions(self._config, with_arm(scene, arm, joints, opening), arm), [heap_name(place.name)]
         height, top = (invert(place.place_in_world) @ tcp_in_world)[2, 3], max(heights.loose.max(), *place.size[2:], 0)
         # What is taken may reach down to the floor, and that must end up above the rest.

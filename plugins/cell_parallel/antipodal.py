@@ -66,7 +66,9 @@ def plan_grasps(part: Part, gripper: Gripper, bulk: Cover | None = None) -> Gras
 def rate_grasps(part: Part, gripper: Gripper, poses: Array, bulk: Cover | None = None) -> Grasps:
     """Each is centred between the fingers as they close."""
     solid, closing, half = solid_of(part.mesh), poses[:, :3, 0], gripper.stroke / 2
-    one, other = (solid.surface.cast(poses[:, :3, 3] + side * half * closing, -side * closing)[0] for side in (1, -1))
+    along = np.array([0.0, *(gripper.pad_length / 2 - each for each in FROM_TIP)])[:, None, None]
+    pads = poses[:, :3, 3] + along * poses[:, :3, 2]  # a fingertip grasp has no material at the TCP
+    one, other = (solid.surface.cast(pads + s * half * closing, -s * closing)[0].min(axis=0) for s in (1, -1))
     met = np.flatnonzero(one + other < gripper.stroke)
     centred = poses[met].copy()
     centred[:, :3, 3] += (other[met] - one[met])[:, None] / 2 * closing[met]

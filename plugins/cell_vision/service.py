@@ -12,7 +12,7 @@ from cell.geometry.solid import solid_of
 from cell.interfaces import Detector
 from cell.interfaces.services import Detections
 from cell.model import CellConfig, Detection, Frame, Part, Pose, Scene, invert
-from cell.model.pose import angle_between
+from cell.model.pose import angle_between, unit
 from cell.model.scene import Doubt
 from cell_vision.doubt import has_same_outside, largest_turn, narrowed, other_shapes, turns_to
 from cell_vision.finder import Finder, Found
@@ -20,6 +20,7 @@ from cell_vision.fitting import ALIKE_PIXELS
 from cell_vision.shape import shape_of
 from cell_vision.sight import Sight
 
+_GRAZING = np.cos(np.radians(75))
 _MOST_HEIGHT_ERROR = 0.7e-3
 _SURELY_A_COPY = 0.85  # a further find that scores less may be a piece of something else
 
@@ -67,6 +68,8 @@ class DepthDetector(Detector):
         depth, index, normals = render(bodies, frame.intrinsics)
         errors, shares = view.depth - depth, {}
         agrees, level = np.abs(errors) < 3 * view.noise + 1e-3, normals @ camera_in_world[2, :3] > 0.98
+        # A depth camera returns little of a face that it only grazes, such as the wall of a box under its lid.
+        index = np.where(np.abs((normals * unit(frame.intrinsics.rays())).sum(axis=2)) > _GRAZING, index, -1)
         for number, belief in enumerate(beliefs):
             # Beliefs are a millimetre or so off, so the pixels at an outline prove nothing.
             own = cv2.erode((index == number).astype(np.uint8), np.ones((3, 3), np.uint8)) > 0

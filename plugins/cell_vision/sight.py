@@ -76,8 +76,9 @@ class Sight:
             arm = self._config.arms[name]
             poses = arm.chain.link_poses(posture.joints)
             bodies += [(mesh, arm.base_in_world @ poses[index]) for index, mesh in self._links[name].items()]
-            hand = Mesh.joined([shape_mesh(each) for each in (arm.gripper.body(), *arm.gripper.fingers(posture.width))])
-            bodies.append((triangles_of(hand), arm.tcp_in_world(posture.joints)))
+            shapes = arm.tool.mechanism.shapes(posture.width) + arm.tool.mechanism.lips()
+            bodies.append((triangles_of(Mesh.joined([*map(shape_mesh, shapes)])), arm.tcp_in_world(posture.joints)))
+            bodies += [(triangles_of(shape_mesh(each)), arm.base_in_world @ poses[-1]) for each in arm.idle_shapes()]
         return bodies
 
 

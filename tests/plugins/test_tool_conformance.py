@@ -17,16 +17,11 @@ from support.three_jaw import EXAMPLE, TOOL_FILE, plugin
 SPACER = EXAMPLE / "spacer.stl"
 TOOL = Registry([plugin]).load_tool(TOOL_FILE).tool
 ThreeJaw = type(TOOL)
-RATE_MISSES_FINGERTIPS = pytest.mark.xfail(
-    reason="the parallel gripper's `rate` casts only through the TCP, so it rejects its own fingertip grasps",
-    raises=AssertionError,
-)
-HAND_E, TWO_F = (pytest.param(name, marks=RATE_MISSES_FINGERTIPS) for name in ("hand-e", "2f-85"))
 RANDOM = np.random.default_rng(0)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tool", [HAND_E, "cup-30", TOOL_FILE], ids=["hand-e", "cup-30", "three-jaw"])
+@pytest.mark.parametrize("tool", ["hand-e", "cup-30", TOOL_FILE], ids=["hand-e", "cup-30", "three-jaw"])
 def test_each_kind_conforms_on_one_part(tool):
     part = EXAMPLE.parents[1] / "configs/parts/plate.stl" if tool == "cup-30" else SPACER
     check_tool(tool, plugin=plugin, parts=[part], simulate=False)
@@ -34,7 +29,7 @@ def test_each_kind_conforms_on_one_part(tool):
 
 @pytest.mark.slow
 @pytest.mark.thorough
-@pytest.mark.parametrize("tool", [HAND_E, TWO_F, "cup-15", "cup-30", TOOL_FILE], ids=lambda each: str(each)[-15:])
+@pytest.mark.parametrize("tool", ["hand-e", "2f-85", "cup-15", "cup-30", TOOL_FILE], ids=lambda each: str(each)[-15:])
 def test_each_tool_conforms_in_full(tool):
     check_tool(tool, plugin=plugin)
 

@@ -1,0 +1,23 @@
+"""What the scorer and the picture may know of the simulated world."""
+
+from typing import Any, Protocol
+
+from cell.geometry.render import Rendering
+from cell.geometry.surface import Surface
+from cell.interfaces.services import Layout
+from cell.model import Array, CellConfig, Intrinsics, Pose
+from cell_sim.collisions import CollisionLog, ForceLog
+
+
+class Truth(Protocol):
+    model: Any
+    data: Any
+    config: CellConfig
+    layout: Layout
+    collisions: CollisionLog
+    forces: ForceLog
+
+    def body_in_world(self, name: str) -> Pose: ...
+    def touching(self, name: str) -> list[str]: ...
+    def seen_from(self, camera_in_world: Pose) -> list[tuple[Surface, Pose]]: ...
+    def paint(self, bodies: list[tuple[Surface, Pose]], seen: Rendering, lens: Intrinsics) -> Array: ...
