@@ -1,9 +1,10 @@
 """Picking from clutter, with no model of what is picked."""
 
-from cell.interfaces import ServiceSpec, hookimpl
+from cell.interfaces import ServiceSpec, Settings, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell_clutter import nodes
 from cell_clutter.interface import ClutterPlanner
+from cell_clutter.settings import ClutterSettings
 
 
 @hookimpl
@@ -14,3 +15,8 @@ def register_nodes() -> list[NodeSpec]:
 @hookimpl
 def register_services() -> list[ServiceSpec]:
     return [ServiceSpec("height-map", ClutterPlanner, "cell_clutter.service:Planner")]
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [ClutterSettings]

@@ -11,19 +11,17 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.errors import LostGrip
 from cell.interfaces.routing import Line
+from cell.interfaces.settings import MotionSettings
 from cell.model import Array
 from cell.model.pose import shifted, unit
 from cell.model.scene import HAND, heap_name
-from cell.skills.manipulation import QUICK
 from cell.skills.moves import plan_line, travel
 from cell_clutter.interface import UNKNOWN, Dive
+from cell_clutter.settings import ClutterSettings
 
 if TYPE_CHECKING:
     from cell import Cell
 
-_DIVING, _FEELING, _PUSHING, _LIFTING = 0.04, 0.018, 0.03, 0.12  # m/s
-_TOUCH, _RESISTANCE = 7.0, 30.0  # newtons
-_STIFFNESS = 60e3  # N/m, about that of an arm
 _MOST_YIELDS = 8
 _LOOSE = 6e-3
 _CLOSE = 0.012  # above where a dive may first touch, it slows down
@@ -35,7 +33,7 @@ async def grasp(cell: Cell, dive: Dive, source: str) -> bool:
     """Says whether the hand holds something. If not, it is still down in the pile."""
     assert dive.bounds is not None
     arm = dive.arm
-    if await _descend(cell, dive, source, _DIVING):
+    if await _descend(cell, dive, source, cell.settings(ClutterSettings).descent_speed):
         cell.say("the fingers touched something on the way down")
         return False
     before = cell.force(arm)
@@ -50,26 +48,36 @@ async def grasp(cell: Cell, dive: Dive, source: str) -> bool:
 
 async def push(cell: Cell, dive: Dive, source: str) -> bool:
     assert dive.shove is not None
+    settings = cell.settings(ClutterSettings)
     arm, pile = dive.arm, [heap_name(source)]
-    if await _descend(cell, dive, source, _FEELING / 2 if dive.presses else _DIVING) == dive.presses:
-        path = await plan_line(cell, arm, shifted(cell.tcp_in_world(arm), dive.shove), _PUSHING, pile)
-        if await cell.follow_until_contact(arm, path, _RESISTANCE):
+    speed = settings.contact_speed / 2 if dive.presses else settings.descent_speed
+    if await _descend(cell, dive, source, speed) == dive.presses:
+        path = await plan_line(cell, arm, shifted(cell.tcp_in_world(arm), dive.shove), settings.push_speed, pile)
+        if await cell.follow_until_contact(arm, path, settings.resistance_force):
             back = shifted(cell.tcp_in_world(arm), -2e-3 * unit(dive.shove))
-            await cell.follow_until_contact(arm, await plan_line(cell, arm, back, _PUSHING, pile), 10 * _RESISTANCE)
+            await cell.follow_until_contact(
+                arm, await plan_line(cell, arm, back, settings.push_speed, pile), 10 * settings.resistance_force
+            )
     return False
 
 
 async def lower(cell: Cell, dive: Dive, place: str) -> None:
     """A thing that swung in the fingers hangs lower than it lay, so even the first stretch may touch."""
+    settings = cell.settings(ClutterSettings)
     touching = [heap_name(place), *cell.config.fixed_shapes()]
     slow = (cell.tcp_in_world(dive.arm) - dive.tcp_in_world)[2, 3] - dive.clear + _SWING
-    await travel(cell, dive.arm, into=Line(dive.tcp_in_world, _DIVING, _TOUCH, touching, slow, _FEELING), feeling=True)
+    line = Line(
+        dive.tcp_in_world, settings.descent_speed, settings.contact_force, touching, slow, settings.contact_speed
+    )
+    await travel(cell, dive.arm, into=line, feeling=True)
     await release(cell, dive.arm, dive.opening)
 
 
 def rising(cell: Cell, dive: Dive, place: str) -> Line:
     """Leaving a contact changes the force as much as making one does, so the first millimetres allow for that."""
-    return replace(_up(cell, dive, place, QUICK, _OFF), slow=_OFF, slow_speed=_DIVING, slow_force=5 * _RESISTANCE)
+    settings = cell.settings(ClutterSettings)
+    up = _up(cell, dive, place, cell.settings(MotionSettings).linear_speed, _OFF)
+    return replace(up, slow=_OFF, slow_speed=settings.descent_speed, slow_force=5 * settings.resistance_force)
 
 
 async def release(cell: Cell, arm: str, opening: float) -> None:
@@ -99,20 +107,25 @@ async def _descend(cell: Cell, dive: Dive, source: str, speed: float) -> bool:
     arm, box, bottom = dive.arm, cell.world.heaps.get(heap_name(source)), dive.tcp_in_world[2, 3]
     reach = cell.config.arms[arm].tool.overhang
     top = box.pose[2, 3] + box.size[2] / 2 + reach if box and not dive.presses else bottom + _CLOSE
-    line = Line(dive.tcp_in_world, QUICK, 2 * _TOUCH, [heap_name(source)], max(top - bottom, 1e-3), speed)
+    quick, force = cell.settings(MotionSettings).linear_speed, 2 * cell.settings(ClutterSettings).contact_force
+    line = Line(dive.tcp_in_world, quick, force, [heap_name(source)], max(top - bottom, 1e-3), speed)
     return await travel(cell, arm, dive.before, into=line, opening=dive.opening, feeling=True)
 
 
 async def _lift(cell: Cell, dive: Dive, unloaded: Array, source: str) -> None:
+    settings = cell.settings(ClutterSettings)
     arm, touching = dive.arm, _on_the_way_out(cell, source)
     # The fingers centre what they close on, and may wedge it against a wall. The hand gives way to that.
     for _ in range(_MOST_YIELDS):
-        if abs(sideways := float((cell.force(arm) - unloaded)[0])) < _TOUCH:
+        if abs(sideways := float((cell.force(arm) - unloaded)[0])) < settings.contact_force:
             break
         here = cell.tcp_in_world(arm)
-        aside = shifted(here, np.clip(sideways / _STIFFNESS, -1e-3, 1e-3) * here[:3, 0])
-        await cell.follow(arm, await plan_line(cell, arm, aside, _FEELING, touching), 5 * _RESISTANCE)
-    if await travel(cell, arm, into=replace(_up(cell, dive, source, _LIFTING, 1e-3), force=_RESISTANCE), feeling=True):
+        aside = shifted(here, np.clip(sideways / settings.arm_stiffness, -1e-3, 1e-3) * here[:3, 0])
+        await cell.follow(
+            arm, await plan_line(cell, arm, aside, settings.contact_speed, touching), 5 * settings.resistance_force
+        )
+    up = replace(_up(cell, dive, source, settings.lift_speed, 1e-3), force=settings.resistance_force)
+    if await travel(cell, arm, into=up, feeling=True):
         cell.say("it is caught under something")
         await release(cell, arm, min(cell.scene().arms[arm].width + _LOOSE, dive.opening))
 
@@ -121,7 +134,7 @@ def _up(cell: Cell, dive: Dive, place: str, speed: float, least: float) -> Line:
     """Straight up to the height at which the dive began."""
     here, above = cell.tcp_in_world(dive.arm), cell.config.arms[dive.arm].tcp_in_world(dive.before)
     goal = shifted(here, (0, 0, max(above[2, 3] - here[2, 3], least)))
-    return Line(goal, speed, touching=_on_the_way_out(cell, place))
+    return Line(goal, speed, cell.settings(MotionSettings).collision_force, _on_the_way_out(cell, place))
 
 
 def _on_the_way_out(cell: Cell, place: str) -> list[str]:

@@ -18,13 +18,13 @@ from cell.skills.standby import recall
 from cell_clutter.errands import Errand
 from cell_clutter.interface import ClutterPlanner, Dive, top_of
 from cell_clutter.looking import capture, look_at, study
+from cell_clutter.settings import ClutterSettings
 
 if TYPE_CHECKING:
     from cell import Cell
 
 _USES = (ClutterPlanner, *USES)
 _FROM = Port("from", "surface", "The bin or area to take from.")
-_MOST_TRIES = 10  # grasps and pushes in a row that bring nothing out
 
 
 @action(
@@ -158,7 +158,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
     """Returns the arm that did it, or None if nothing is there."""
     await (cell.take(only) if only else cell.settle())
     failed: list[Pose] = []
-    while len(failed) < _MOST_TRIES:
+    while len(failed) < cell.settings(ClutterSettings).max_tries:
         look, heap = await look_at(cell, source, to)
         if not heap.things:
             return None
@@ -180,7 +180,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
         if errand.holds:
             return dive.arm
         failed.append(dive.tcp_in_world)
-    raise TaskFailure(f"something lies in '{source}', and {_MOST_TRIES} grasps and pushes did not bring it out")
+    raise TaskFailure(f"something lies in '{source}', and {len(failed)} grasps and pushes did not bring it out")
 
 
 async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], aside: str) -> bool:

@@ -21,6 +21,7 @@ from cell_clutter.laying import spots_for
 from cell_clutter.mapping import measure
 from cell_clutter.pushing import Push, pushes
 from cell_clutter.ranking import ABOVE, Pinch, rank_pinches
+from cell_clutter.settings import ClutterSettings
 from cell_clutter.singulation import clusters, drags
 from cell_grasping.grasps import HALF_TURN
 from cell_grasping.putting import Rejections, with_arm
@@ -28,8 +29,6 @@ from cell_motion.motions import Motions, arm_models
 from cell_vision.sight import Sight
 
 _TRIED = 40
-_GOOD_ENOUGH = 0.12  # a grasp below this fails more often than a push helps
-_OVER = 0.025  # between the hand, or what it holds, and the top of a pile
 _MARGIN = 0.015  # around a thing, of which some may be hidden
 _UNSEEN = 150e-6  # square metres in which a part could hide
 
@@ -37,6 +36,7 @@ _UNSEEN = 150e-6  # square metres in which a part could hide
 class Planner(ClutterPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._config, self._sight = config, Sight(config)
+        self._settings = ClutterSettings.of(config)
         self._maps: Recent[Heights] = Recent(4)
         self._rankings: Recent[list[Pinch]] = Recent(2)
         arm_models(config)
@@ -103,7 +103,7 @@ class Planner(ClutterPlanner):
             options = []
             for angle in (spot.angle, spot.angle + np.pi):
                 tcp = heights.hand_at(spot.row, spot.column, 1.2 * ABOVE + gripper.pad_length / 2, angle)
-                above = heights.hand_at(spot.row, spot.column, top + hanging + _OVER, angle)
+                above = heights.hand_at(spot.row, spot.column, top + hanging + self._settings.pile_clearance, angle)
                 starts = rejections.sift(motions, motions.kinematics.solve(above, motions.start))
                 options += [
                     (start, tcp) for start in starts[np.abs(starts - motions.start)[:, :-1].max(axis=1) < 2.5][:1]
@@ -112,7 +112,7 @@ class Planner(ClutterPlanner):
                 with rejections.noting():
                     motions.line(start, tcp, touching)
                     motions.to_any(start[None])
-                    return Dive(arm, start, tcp, opening, clear=top - spot.under + _OVER)
+                    return Dive(arm, start, tcp, opening, clear=top - spot.under + self._settings.pile_clearance)
         raise rejections.failure(f"unreachable: arm '{arm}' has no way to a free spot on '{place.name}'")
 
     def _heights(self, look: Look) -> Heights:
@@ -152,7 +152,7 @@ class Planner(ClutterPlanner):
             for pinch in self._rankings.get((_key(look), gripper.name, snug), rank):
                 if len(tried) > len(failed) + _TRIED:
                     break
-                if pinch.score < _GOOD_ENOUGH or (of and not _is_on(of, heights, pinch)):
+                if pinch.score < self._settings.min_grasp_score or (of and not _is_on(of, heights, pinch)):
                     continue
                 tcp = heights.hand_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
                 if not any(_is_like(tcp, other) for other in tried):
@@ -189,7 +189,7 @@ class Planner(ClutterPlanner):
         height, top = (invert(place.place_in_world) @ tcp_in_world)[2, 3], max(heights.loose.max(), *place.size[2:], 0)
         # What is taken may reach down to the floor, and that must end up above the rest.
         top = max(top, *(top_of(each, place) for each in scene.parts.values() if not each.holder), 0)
-        rise = top + _OVER + (0 if pinch else gripper.pad_length / 2 - height)
+        rise = top + self._settings.pile_clearance + (0 if pinch else gripper.pad_length / 2 - height)
         options = []
         for tcp in (tcp_in_world, tcp_in_world @ HALF_TURN):
             starts = rejections.sift(motions, motions.kinematics.solve(shifted(tcp, (0, 0, rise)), joints))

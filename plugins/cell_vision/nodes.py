@@ -17,13 +17,13 @@ from cell.model.instance import Instance
 from cell_vision.exposing import MANY, SOME, Exposure, expose
 from cell_vision.interface import DETECTORS, MarkDetector, PhotoDetector
 from cell_vision.presence import drop_gone, vacated
+from cell_vision.settings import VisionSettings
 from cell_vision.tracking import associate, coincide, lies_on
 
 if TYPE_CHECKING:
     from cell import Cell
 
 CAMERA = Port("camera", "camera", "By default the first in the cell file.", default=None)
-_LEAST_AGREEMENT = 0.75
 _SURE = math.radians(0.5)
 _PLAIN = 0.9  # a lower score must be borne out by the mean of more frames
 
@@ -216,7 +216,7 @@ async def inspect(cell: Cell, parts: list[Part], camera: str | None) -> None:
     if names and not shares:
         raise TaskFailure(f"camera '{camera}' can see none of {', '.join(names)}")
     for name, share in shares.items():
-        if share < _LEAST_AGREEMENT:
+        if share < cell.settings(VisionSettings, parts[names.index(name)]).min_agreement:
             raise TaskFailure(f"'{name}' is not where it should be: the image agrees in {share:.0%} of its pixels")
 
 

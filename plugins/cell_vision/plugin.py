@@ -1,8 +1,9 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
-from cell.interfaces import Detector, ServiceSpec, hookimpl
+from cell.interfaces import Detector, ServiceSpec, Settings, hookimpl
 from cell.interfaces.nodes import NodeSpec
 from cell_vision import nodes
+from cell_vision.settings import VisionSettings
 
 
 @hookimpl
@@ -13,3 +14,8 @@ def register_nodes() -> list[NodeSpec]:
 @hookimpl
 def register_services() -> list[ServiceSpec]:
     return [ServiceSpec("render-and-compare", Detector, "cell_vision.service:DepthDetector")]
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [VisionSettings]

@@ -17,11 +17,11 @@ from cell.model.scene import Doubt
 from cell_vision.doubt import has_same_outside, largest_turn, narrowed, other_shapes, turns_to
 from cell_vision.finder import Finder, Found
 from cell_vision.fitting import ALIKE_PIXELS
+from cell_vision.settings import VisionSettings
 from cell_vision.shape import shape_of
 from cell_vision.sight import Sight
 
 _GRAZING = np.cos(np.radians(75))
-_MOST_HEIGHT_ERROR = 0.7e-3
 _SURELY_A_COPY = 0.85  # a further find that scores less may be a piece of something else
 
 
@@ -67,18 +67,19 @@ class DepthDetector(Detector):
         bodies = [(solid_of(each.part.mesh).surface, invert(camera_in_world) @ each.part_in_world) for each in beliefs]
         depth, index, normals = render(bodies, frame.intrinsics)
         errors, shares = view.depth - depth, {}
-        agrees, level = np.abs(errors) < 3 * view.noise + 1e-3, normals @ camera_in_world[2, :3] > 0.98
+        level = normals @ camera_in_world[2, :3] > 0.98
         # A depth camera returns little of a face that it only grazes, such as the wall of a box under its lid.
         index = np.where(np.abs((normals * unit(frame.intrinsics.rays())).sum(axis=2)) > _GRAZING, index, -1)
         for number, belief in enumerate(beliefs):
             # Beliefs are a millimetre or so off, so the pixels at an outline prove nothing.
             own = cv2.erode((index == number).astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
             if belief.part.name in parts and own.sum() >= 20:
-                judged = own & view.valid
+                judged, settings = own & view.valid, VisionSettings.of(self._config, belief.part)
+                agrees = np.abs(errors) < 3 * view.noise + settings.depth_tolerance
                 # Level faces show a part that sits too high or too low far better in their mean than in any pixel.
                 if (top := judged & level & agrees).sum() >= 60:
                     sigma = view.noise[top].mean() * np.sqrt(ALIKE_PIXELS / top.sum())
-                    limit = _MOST_HEIGHT_ERROR + 2 * np.hypot(sigma, view.waviness_at(float(depth[top].mean())))
+                    limit = settings.height_tolerance + 2 * np.hypot(sigma, view.waviness_at(float(depth[top].mean())))
                     agrees[top] = abs(errors[top].mean()) < limit
                 shares[belief.part.name] = float(agrees[judged].mean()) if judged.sum() > 0.3 * own.sum() else 0.0
         return shares

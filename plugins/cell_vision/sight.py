@@ -12,11 +12,10 @@ from cell.model import Array, CellConfig, Frame, Mesh, Place, Pose, Scene, inver
 from cell.model.pose import frame_with_z, transform_points
 from cell_vision.images import undistorted
 from cell_vision.raster import Triangles, rendered
+from cell_vision.settings import VisionSettings
 from cell_vision.table import Table, Tiles, find_table
 from cell_vision.view import View
 
-_MOST_TILT = np.radians(1.0)
-_MOST_OFFSET = 6e-3
 _BORDER = 0.03
 _FLUSH = 1e-4  # of the camera's height
 
@@ -27,7 +26,7 @@ def triangles_of(mesh: Mesh) -> Triangles:
 
 class Sight:
     def __init__(self, config: CellConfig) -> None:
-        self._config = config
+        self._config, self._settings = config, VisionSettings.of(config)
         self._fixed = [triangles_of(shape_mesh(shape)) for shape in config.fixed_shapes().values()]
         self._links = {
             name: {
@@ -41,7 +40,7 @@ class Sight:
     def view(self, scene: Scene, camera: str, frame: Frame, area: Place, leave: list[str]) -> tuple[View, Pose]:
         """Arms, obstacles and known parts, but for those in `leave`, become unknown. Also the camera's pose."""
         depth, stated = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
-        table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), stated, area)
+        table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), stated, area, self._settings)
         bodies = [(mesh, np.eye(4)) for mesh in self._fixed] + self._arms(scene) + _parts(scene, leave)
         known = _known(View(depth, frame.intrinsics, table), camera_in_world, bodies)
         return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
@@ -53,7 +52,9 @@ class Sight:
         if area := self._config.area():
             # The table goes on beyond the area, and levels a camera that looks at a bin beside it.
             with suppress(TaskFailure):
-                table, camera_in_world = _levelled(tiles, camera_in_world, replace(area, size=area.size + 1.0))
+                table, camera_in_world = _levelled(
+                    tiles, camera_in_world, replace(area, size=area.size + 1.0), self._settings
+                )
         view = View(depth, frame.intrinsics, table)
         arms, parts = (_known(view, camera_in_world, each) for each in (self._arms(scene), _parts(scene, [])))
         return view, arms, parts, camera_in_world
@@ -106,18 +107,18 @@ def _spans(slopes: Array, lens: Array, pixels: int) -> bool:
     return bool(slopes.max() * lens[0] + lens[1] > -1 and slopes.min() * lens[0] + lens[1] < pixels)
 
 
-def _levelled(tiles: Tiles, camera_in_world: Pose, area: Place) -> tuple[Table, Pose]:
+def _levelled(tiles: Tiles, camera_in_world: Pose, area: Place, settings: VisionSettings) -> tuple[Table, Pose]:
     """The table's plane is known, so fitting it takes out the tilt and height error of the camera's mount."""
     camera_in_area = invert(area.place_in_world) @ camera_in_world
     points = transform_points(camera_in_area, tiles.points)
     over = (np.abs(points[:, :2]) < area.size[:2] / 2 + _BORDER).all(axis=1)
-    near = over & (np.abs(points[:, 2]) < 3 * _MOST_OFFSET)
+    near = over & (np.abs(points[:, 2]) < 3 * settings.table_height_tolerance)
     if near.sum() < 0.2 * over.sum() or (table := find_table(tiles, near)) is None:
         raise TaskFailure(f"the camera does not see '{area.name}' where the cell file says; check its pose and view")
     normal, eye = camera_in_area[:3, :3] @ table.up, camera_in_area[:3, 3]
     height = 1 / np.linalg.norm(table.plane)
     tilt, offset = float(np.arccos(min(normal[2], 1))), float(normal @ eye - height)
-    if tilt > _MOST_TILT or abs(offset) > _MOST_OFFSET:
+    if tilt > settings.table_tilt_tolerance or abs(offset) > settings.table_height_tolerance:
         off = f"{offset * 1000:.1f} mm and {np.degrees(tilt):.1f} degrees"
         raise TaskFailure(f"'{area.name}' appears {off} off the cell file; the camera has moved, or its pose is wrong")
     return table, area.place_in_world @ make_pose((*eye[:2], height), frame_with_z(normal).T @ camera_in_area[:3, :3])
