@@ -6,15 +6,16 @@ from cell.control.arm import OLDEST_COMMAND
 from cell.errors import Fault
 from cell.interfaces.devices import CameraDriver, GripperDriver, IoDriver
 from cell.interfaces.services import CameraService, GripperService, IoService
+from cell.interfaces.settings import GripperSettings
 from cell.model import Frame, Gripper, GripperState
-
-_GENTLE_FORCE, _GENTLE_SPEED = 20.0, 0.02  # the least that Robotiq's hands do
 
 
 class GripperController(GripperService):
-    def __init__(self, gripper: Gripper, driver: GripperDriver, clock: Callable[[], float]) -> None:
+    def __init__(
+        self, gripper: Gripper, driver: GripperDriver, clock: Callable[[], float], settings: GripperSettings
+    ) -> None:
         self._gripper, self._driver, self._clock = gripper, driver, clock
-        self._number = 0
+        self._number, self._settings = 0, settings
 
     def poll(self) -> tuple[int, float, GripperState]:
         return self._number, self._clock(), self._driver.read()
@@ -26,17 +27,22 @@ class GripperController(GripperService):
             self._driver.activate()
 
     def move(self, number: int, stamp: float, width: float, gentle: bool) -> None:
+        self.grip(number, stamp, width, gentle, self._gripper.force)
+
+    def grip(self, number: int, stamp: float, width: float, gentle: bool, force: float) -> None:
         if number <= self._number:
             return
         if not 0 <= self._clock() - stamp <= OLDEST_COMMAND:
             raise Fault("the gripper refused a command that came late")
         if not 0 <= width <= self._gripper.stroke:
             raise Fault(f"the gripper opens from 0 to {self._gripper.stroke} m, not {width}")
+        if not force > 0:
+            raise Fault(f"a gripper's force must be above 0, not {force}")
         self._number = number
-        force, speed = self._gripper.force, self._gripper.speed
-        self._driver.move(
-            width, *((min(force, _GENTLE_FORCE), min(speed, _GENTLE_SPEED)) if gentle else (force, speed))
-        )
+        force, speed = min(force, self._gripper.force), self._gripper.speed
+        if gentle:
+            force, speed = min(force, self._settings.gentle_force), min(speed, self._settings.gentle_speed)
+        self._driver.move(width, force, speed)
 
     def close(self) -> None:
         self._driver.close()

@@ -131,6 +131,10 @@ class GripperService(Service):
     def move(self, number: int, stamp: float, width: float, gentle: bool) -> None:
         """`gentle` fingers close slowly, and with less force."""
 
+    @abstractmethod
+    def grip(self, number: int, stamp: float, width: float, gentle: bool, force: float) -> None:
+        """A `move` with no more than that force."""
+
 
 class CameraService(Service):
     deadline = 5.0

@@ -73,6 +73,9 @@ class MotionSettings(Settings, group="motion"):
         "length", 2e-3, "How far from its target `move` may end.", least=1e-5, most=0.05
     )
     angle_tolerance: float = setting("angle", 0.02, "And how far in orientation.", least=1e-4, most=math.radians(10))
+    blocked_timeout: float = setting(
+        "duration", 30.0, "How long an arm waits for another that stands in its way.", least=1, most=3600
+    )
 
     @property
     def slow_speed(self) -> float:
@@ -82,6 +85,16 @@ class MotionSettings(Settings, group="motion"):
 class GripperSettings(Settings, group="gripper"):
     """Gripping and releasing. A tool's own force, speed and friction are in its file."""
 
+    max_force: float | None = setting(
+        "force",
+        None,
+        "Caps the grip of a tool that has a driver. Grasps are still rated at the tool's full force.",
+        least=1,
+        most=1000,
+        level="step",
+    )
+    gentle_force: float = setting("force", 20.0, "Of a gentle grip, as for measuring.", least=1, most=200)
+    gentle_speed: float = setting("speed", 0.02, "Of the fingers in a gentle grip.", least=5e-3, most=0.2)
     compliance_force: float = setting(
         "force", 25.0, "Stops a gripper that complies as it closes on a held part.", least=5, most=100, level="step"
     )

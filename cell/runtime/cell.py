@@ -42,7 +42,9 @@ class Cell(Moving):
     ) -> None:
         """Fails unless the fingers stop at `width`, or with None on anything at all. Follow `gentle` by `tighten`."""
         expected = Belief(part, self._own(arm).tcp_in_world @ part_in_tcp, arm, part_in_tcp)
-        await self._track(self._devices.hands[arm].close_on(expected, width, gentle))
+        await self._track(
+            self._devices.hands[arm].close_on(expected, width, gentle, self.settings(GripperSettings, part))
+        )
         self._carrying[arm] = part
 
     async def tighten(self, arm: str) -> None:

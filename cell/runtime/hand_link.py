@@ -58,12 +58,13 @@ class HandLink:
         self.closing_on = None
         return self._move(width, gripping=False)
 
-    def close_on(self, expected: Belief, width: float | None, gentle: bool = False) -> Handle[None]:
+    def close_on(self, expected: Belief, width: float | None, gentle: bool, settings: GripperSettings) -> Handle[None]:
         """The journal learns of the part before the fingers move. With no width, any will do, now and later."""
         self.closing_on, self.grip_width, self._any_width = expected, width or 0.0, width is None
         tool = self._link.arm.tool
         outward = width is not None and tool.release_width(expected, width, _OFF_CENTRE) < width
         self._squeeze = tool.stroke if outward else 0.0
+        self._settings = settings
         self._changed()
         return self._move(self._squeeze, gripping=True, gentle=gentle)
 

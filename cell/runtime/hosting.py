@@ -22,6 +22,7 @@ from cell.files.storage import bad_file
 from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_factory
 from cell.interfaces.libraries import requiring
 from cell.interfaces.services import ArmService, CameraService, GripperService, IoService, Service, Simulator
+from cell.interfaces.settings import GripperSettings
 from cell.model import Arm, CellConfig
 from cell.model.config import SIMULATOR, Driver, Hosting, Monitoring
 from cell.progress import Work
@@ -59,7 +60,7 @@ def simulated_twin(config: CellConfig) -> CellConfig:
 
 
 def fingerprint(config: CellConfig) -> str:
-    """Equal for two cell files that put the same arms, cameras and obstacles in the same places."""
+    """Equal for two cell files with the same settings, and the same arms, cameras and obstacles in the same places."""
     numbers: list[Any] = []
     for arm in config.arms.values():
         numbers += [
@@ -74,6 +75,7 @@ def fingerprint(config: CellConfig) -> str:
     numbers += [each for shape in config.fixed_shapes().values() for each in (shape.pose, shape.size)]
     numbers += [each for place in config.places.values() for each in (place.place_in_world, place.size)]
     rounded = [(np.round(each, 7) + 0.0).tolist() for each in numbers]
+    rounded += [(name, f"{value:.9g}") for name, value in sorted(config.settings.items())]
     return hashlib.sha256(repr((list(config.arms), list(config.cameras), rounded)).encode()).hexdigest()[:16]
 
 
@@ -205,7 +207,7 @@ class Catalogue:
             return IoController(driver)
         arm = self.config.arms[device.owner]
         if device.spec.kind == "gripper":
-            return GripperController(arm.using(device.tool).gripper, driver, clock)
+            return GripperController(arm.using(device.tool).gripper, driver, clock, GripperSettings.of(arm))
         controller = ArmController(arm, driver, clock)
         if simulator:
             simulator.every_step(controller.cycle)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cell.errors import Aborted, CellError, Fault
+from cell.interfaces.settings import MotionSettings
 from cell.runtime.cell import Cell
 from cell.runtime.clock import Clock
 from cell.runtime.devices import Devices
@@ -52,7 +53,10 @@ class Run:
         self._leaves: dict[Node, None] = {}
         self._stepped = False
         self.jobs: dict[Cell, int] = {}  # how many each has side by side
-        self.traffic = Traffic(devices, self.now, lambda: len(self._leaves) + sum(self.jobs.values()) - len(self.jobs))
+        patience = MotionSettings.of(services.catalogue.config).blocked_timeout
+        self.traffic = Traffic(
+            devices, self.now, lambda: len(self._leaves) + sum(self.jobs.values()) - len(self.jobs), patience
+        )
         self._waiting, self._asked = Waiting(services, devices), 0
         self.root = Node(program.tree.root, self, dict(program.arguments), program.tree.name)
         apply_mocks(self.root, mocks)

@@ -31,7 +31,11 @@ class DriverChannel:
 
     def move(self, width: float, gripping: bool, gentle: bool, settings: GripperSettings) -> None:
         self._number += 1
-        self._commands.append(self._client.call(GripperService.move, self._number, self._stamp, width, gentle))
+        command = self._number, self._stamp, width, gentle
+        if gripping and settings.max_force:
+            self._commands.append(self._client.call(GripperService.grip, *command, settings.max_force))
+        else:
+            self._commands.append(self._client.call(GripperService.move, *command))
 
     def rest(self) -> None:
         """Fingers may stay as they are."""

@@ -14,13 +14,15 @@ from cell.runtime.devices import Devices
 from cell.tree.behaviour import NextTick
 
 T = TypeVar("T")
-_PATIENCE = 30.0  # for an arm that stands in the way while its branch does something else
 _RETRY_SECONDS = 0.25  # an arm frees the space behind it as it goes
 _IDLE_TICKS = 5  # a branch can take a few ticks to get from one node to the next
 
 
 class Traffic:
-    def __init__(self, devices: Devices, now: Callable[[], float], busy_leaves: Callable[[], int]) -> None:
+    def __init__(
+        self, devices: Devices, now: Callable[[], float], busy_leaves: Callable[[], int], patience: float
+    ) -> None:
+        self._patience = patience  # for an arm that stands in the way while its branch does something else
         self._devices, self._now, self._busy_leaves = devices, now, busy_leaves
         self._queue: list[object] = []
         self._seen = 0  # the count of releases when the last plan began
@@ -77,7 +79,7 @@ class Traffic:
                     idle = idle + 1 if self._busy_leaves() <= len(self._blocked) else 0
                 # Of arms that wait for each other, one that can step aside goes first.
                 others_can = not can_give_way and any(self._blocked.values())
-                if (idle > _IDLE_TICKS and not others_can) or self._now() - since > _PATIENCE:
+                if (idle > _IDLE_TICKS and not others_can) or self._now() - since > self._patience:
                     return False
                 await NextTick()
             return True

@@ -22,7 +22,6 @@ from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_to
 if TYPE_CHECKING:
     from cell import Cell
 
-QUICK, CAREFUL = MotionSettings.linear_speed, MotionSettings.approach_speed
 USES = (GraspPlanner, *MOVING)
 ARM = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
 GRASP = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
@@ -162,9 +161,8 @@ def lifting(cell: Cell, arm: str, touching: list[str]) -> Line:
     return carrying(cell, arm, shifted(cell.tcp_in_world(arm), (0, 0, LIFT)), touching)
 
 
-def closing_in(tcp_in_world: Pose, destination: Destination, settings: MotionSettings | None = None) -> Line:
+def closing_in(tcp_in_world: Pose, destination: Destination, settings: MotionSettings) -> Line:
     """To just before a held part can touch its destination."""
-    settings = settings or MotionSettings()
     near = shifted(tcp_in_world, -(destination.depth + settings.approach_gap) * destination.direction)
     speed, force = settings.linear_speed, settings.approach_force
     return Line(near, speed, force, destination.touching, settings.pose_error, settings.slow_speed)

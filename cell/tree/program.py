@@ -53,6 +53,10 @@ class Program:
         for part in members + [value for value in values if isinstance(value, Part)]:
             if parts.setdefault(part.name, part).mesh.digest != part.mesh.digest:
                 raise InputError(f"two different parts are both named '{part.name}'; rename one")
+            if (parts[part.name].friction, parts[part.name].settings) != (part.friction, part.settings):
+                raise InputError(
+                    f"'{part.name}' is given twice, with other friction or settings; give it once, as a parameter"
+                )
         return [part for part in parts.values() if part not in members], assemblies
 
 
@@ -68,7 +72,7 @@ def load_program(
     `settings` are a run's --set options. With None the tree is only checked, and may lack arguments.
     """
     problems: list[Problem] = []
-    literals = Literals(names_in(config) if config else {}, unit)
+    literals = Literals(names_in(config) if config else {}, unit, config.declared_settings if config else None)
     loader = Loader(nodes, literals, [Path(each) for each in config.tree_path] if config else [], problems)
     main = None
     with suppress(TooLarge):

@@ -16,6 +16,7 @@ from cell.geometry.assemblies import load_assembly
 from cell.interfaces.nodes import Port
 from cell.model import Assembly, CellConfig, Part, Step
 from cell.model.instance import Instance
+from cell.model.settings import Declared
 from cell.tree.parser import Term, constant
 
 ANY = "any"
@@ -109,6 +110,7 @@ class Literals:
 
     names: dict[str, list[str]] = field(default_factory=dict)
     unit: str | None = None
+    settings: Declared | None = None
     _loaded: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
     def reader(self, kind: str, least: float = -np.inf, most: float = np.inf) -> r.Reader:
@@ -142,7 +144,7 @@ class Literals:
     def _once(self, identity: Collection[Any], load: Callable[..., Any], *arguments: Any) -> Any:
         key = tuple(each.resolve() if isinstance(each, Path) else each for each in identity)
         if key not in self._loaded:
-            self._loaded[key] = load(*arguments, self.unit)
+            self._loaded[key] = load(*arguments, self.unit, self.settings)
         return self._loaded[key]
 
     def misfit(self, kind: str, value: Any, least: float, most: float) -> str:

@@ -71,7 +71,9 @@ class Simulation(Simulator):
         poses = lay_out(self.config, lying, self.random("layout")) | offered
         self.holders = [Holder(part, layout, self.random(part.name)) for part in parts if part.name in offered]
         mates = {part.name: _mates(part, layout) for part in parts}
-        contents: list[object] = [(p.name, p.mesh.digest, p.density, p.mass, mates[p.name].tobytes()) for p in parts]
+        contents: list[object] = [
+            (p.name, p.mesh.digest, p.density, p.mass, p.friction, mates[p.name].tobytes()) for p in parts
+        ]
         contents += [each.key for each in self.holders]
         pairs = [(a.name, b.name) for each in layout.assemblies for a, b in combinations(each.parts, 2)]
         if contents != self._contents:

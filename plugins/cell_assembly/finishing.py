@@ -52,11 +52,12 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
     for name in names:
         cell.world.instances.note(name, "grasped", arm)
     raised, over, goal = plan.path
-    speed = grasping.CAREFUL if plan.slid else grasping.QUICK
-    up, across = (Line(tcp, speed, touching=plan.destination.touching) for tcp in (raised, over))
+    settings = grasping.motion_settings(cell, arm)
+    speed = settings.slow_speed if plan.slid else settings.linear_speed
+    up, across = (Line(tcp, speed, settings.collision_force, plan.destination.touching) for tcp in (raised, over))
     await travel(cell, arm, out=up, into=across)
     if not plan.slid:
-        await travel(cell, arm, into=grasping.closing_in(goal, plan.destination))
+        await travel(cell, arm, into=grasping.closing_in(goal, plan.destination, settings))
     await grasping.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
     _note_members(cell, assembly, plan, start)
     for name in names:

@@ -5,6 +5,7 @@ from functools import partial, reduce
 from operator import add
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import Solid, mass_of, solid_of
@@ -36,8 +37,14 @@ def compile_kernels(gripper: Gripper, bulk: Cover | None = None) -> None:
     plan_grasps(Part("", shape_mesh(cube)), gripper, bulk)
 
 
+def on_part(gripper: Gripper, part: Part) -> Gripper:
+    """With the friction that its pads have on that part."""
+    return replace(gripper, friction=part.friction_with(gripper.friction))
+
+
 def plan_grasps(part: Part, gripper: Gripper, bulk: Cover | None = None) -> Grasps:
     """`bulk` is the true shape, where that is more than the `gripper`'s measures say."""
+    gripper = on_part(gripper, part)
     solid, hand, weight = solid_of(part.mesh), hand_of(gripper), LOAD * mass_of(part)
     with ThreadPoolExecutor(_THREADS) as pool:
         growing = pool.submit(box_tree, part.mesh.triangles)
@@ -65,6 +72,7 @@ def plan_grasps(part: Part, gripper: Gripper, bulk: Cover | None = None) -> Gras
 
 def rate_grasps(part: Part, gripper: Gripper, poses: Array, bulk: Cover | None = None) -> Grasps:
     """Each is centred between the fingers as they close."""
+    gripper = on_part(gripper, part)
     solid, closing, half = solid_of(part.mesh), poses[:, :3, 0], gripper.stroke / 2
     along = np.array([0.0, *(gripper.pad_length / 2 - each for each in FROM_TIP)])[:, None, None]
     pads = poses[:, :3, 3] + along * poses[:, :3, 2]  # a fingertip grasp has no material at the TCP

@@ -8,7 +8,7 @@ from cell.interfaces.tools import GAPS, LEAST_GAP
 from cell.model import Array, Gripper, Part
 from cell.model.grasps import Grasps
 from cell.model.pose import unit
-from cell_parallel.antipodal import FROM_TIP, LOAD, frames_about, qualities_of, spread_pairs, turns_about_x
+from cell_parallel.antipodal import FROM_TIP, LOAD, frames_about, on_part, qualities_of, spread_pairs, turns_about_x
 from cell_parallel.clipping import tree_of
 from cell_parallel.cover import Cover
 from cell_parallel.facets import find_contacts, find_facets
@@ -23,7 +23,7 @@ _ASKEW = 0.12  # walls that all lean one way by more than this would push the pa
 
 def internal_grasps(part: Part, gripper: Gripper, cover: Cover, back: Array) -> Grasps:
     """`back` holds points on the back of the +x pad at width zero, in the TCP frame."""
-    solid = solid_of(part.mesh)
+    solid, gripper = solid_of(part.mesh), on_part(gripper, part)
     middles, axes, spans = _facing_walls(solid.surface, gripper, back)
     if not len(spans):
         return Grasps(np.zeros((0, 4, 4)), *np.zeros((3, 0)))
@@ -48,7 +48,7 @@ def rate_internal(part: Part, gripper: Gripper, cover: Cover, back: Array, poses
     found = Grasps(poses.copy(), *np.zeros((3, len(poses))))
     if not len(poses):
         return found
-    solid = solid_of(part.mesh)
+    solid, gripper = solid_of(part.mesh), on_part(gripper, part)
     travels, bounds, bears = zip(*(_open_finger(solid, back, poses, side) for side in (1, -1)), strict=True)
     widths = travels[0] + travels[1]
     held = np.flatnonzero(bears[0] & bears[1] & (widths > 2 * LEAST_GAP) & (widths < gripper.stroke - 2 * LEAST_GAP))

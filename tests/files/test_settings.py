@@ -3,6 +3,7 @@
 import jsonschema
 import pytest
 import yaml
+from msgspec.structs import replace
 
 from cell.bus import wire
 from cell.cli.inputs import read_part
@@ -11,7 +12,10 @@ from cell.geometry.assemblies import load_assembly
 from cell.interfaces import Settings, hookimpl, setting
 from cell.model import CellConfig, Step
 from cell.registry import Registry
-from support import cell_command, cell_json, problems_of, write_cell
+from cell.runtime.hosting import fingerprint
+from cell.tree.program import load_program
+from cell_grasping.synthesis import find_grasps
+from support import cell_command, cell_json, problems_of, sample, write_cell, write_tree
 
 
 class GlueSettings(Settings, group="glue"):
@@ -128,3 +132,22 @@ def test_the_check_and_the_schema_agree(tmp_path):
     cell = write_cell(tmp_path, settings={"precision": {"contact_force": "500 N"}})
     errors = cell_json("check", cell, path, code=2)["errors"]
     assert [each["message"].split()[0] for each in errors] == ["precision.contact_force:", "precision.table_tilt"]
+
+
+def test_a_trees_parts_take_the_settings_of_the_cells_plugins_and_must_agree(tmp_path, glued):
+    peg = "{mesh: square-peg, settings: {glue: {passes: 3}}}"
+    tree = write_tree(tmp_path, f"detect: {{part: {peg}}}")
+    assert load_program(tree, Registry().nodes, glued, {}).workpieces()[0][0].settings == {"glue.passes": 3}
+    tree = write_tree(tmp_path, f"sequence: [detect: {{part: square-peg}}, pick: {{part: {peg}}}]")
+    (problem,) = problems_of(lambda: load_program(tree, Registry().nodes, glued, {}).workpieces())
+    assert "given twice" in problem.message
+
+
+def test_a_server_with_other_settings_has_another_fingerprint(config):
+    assert fingerprint(replace(config, settings={"motion.collision_force": 30.0})) != fingerprint(config)
+
+
+def test_stored_grasps_do_not_serve_a_more_slippery_part(config):
+    bar, tool = replace(sample("l-bar"), mass=0.3), config.arms["left"].tool
+    assert len(find_grasps(bar, tool)) > 0
+    assert len(find_grasps(replace(bar, friction=0.02), tool)) == 0

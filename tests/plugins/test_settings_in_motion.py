@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 def test_each_part_is_pressed_and_lifted_as_its_most_specific_setting_says(tmp_path):
     job = yaml.safe_load(shipped("configs/assemblies")["three-parts"].read_text())
     job["parts"] = {name: {"mesh": name, "unit": "mm"} for name in job["parts"]}
-    job["parts"]["holder"]["settings"] = {"motion": {"linear_speed": "110 mm/s"}}
+    job["parts"]["holder"]["settings"] = {"motion": {"linear_speed": "110 mm/s"}, "gripper": {"max_force": 35}}
     job["parts"]["pin"]["settings"] = {"insertion": {"push_force": "6 N"}, "motion": {"linear_speed": "110 mm/s"}}
     job["steps"][1]["settings"] = {"insertion": {"push_force": "28 N"}, "motion": {"linear_speed": "70 mm/s"}}
     (path := tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
@@ -29,12 +29,14 @@ def test_each_part_is_pressed_and_lifted_as_its_most_specific_setting_says(tmp_p
                 if (belief := rig.controller.run.world.beliefs.get(name)) and belief.holder:
                     pairs = zip(simulator.forces._pairs, simulator.forces._forces, strict=True)
                     force = max(np.linalg.norm(each) for pair, each in pairs if name in pair)
-                    tracks[name].append((rig.now(), simulator.data.body(name).xpos[2], force))
+                    grip = abs(simulator.data.actuator(f"{belief.holder}/finger0").force[0])
+                    tracks[name].append((rig.now(), simulator.data.body(name).xpos[2], force, grip))
 
         rig.on_tick = note
         assert (rig.cycle(3).error, rig.controller.verdict().reasons) == (None, [])
-    for name, push, speed in (("holder", 19, 0.11), ("pin", 28, 0.07)):
-        times, heights, forces = np.array(tracks[name]).T
+    for name, push, speed, grip in (("holder", 19, 0.11, 35), ("pin", 28, 0.07, 60)):
+        times, heights, forces, grips = np.array(tracks[name]).T
+        assert np.median(grips) == pytest.approx(grip, rel=0.05)
         lifted = (heights > heights[0] + 0.03).argmax()
         assert (np.diff(heights) / np.diff(times))[:lifted].max() == pytest.approx(speed, rel=0.1)
         assert 0.75 * push < np.median(forces[-5:]) < push  # the press ends once four fifths are reached
