@@ -13,8 +13,8 @@ from cell.files.readers import collecting, raise_any
 from cell.files.storage import SHIPPED, check_writable, shipped
 from cell.files.text import name_of
 from cell.files.tools import TOOL_FILE
-from cell.interfaces.tools import Tool
 from cell.model import CellConfig, Part
+from cell.model.end_effector import EndEffector
 from cell.registry import Registry
 from cell.runtime.staging import stage
 from cell.tree.program import Program, load_program
@@ -82,7 +82,7 @@ def read_cell(config: str | None) -> CellConfig:
     return Registry().load_cell(cell_path(config), any_driver=True)
 
 
-def read_tool(name: str | None, config: str | None) -> Tool:
+def read_tool(name: str | None, config: str | None) -> EndEffector:
     if name:
         return Registry().load_tool(TOOL_FILE.read(Value(name, "--gripper"))).tool
     return next(iter(read_cell(config).arms.values())).tool

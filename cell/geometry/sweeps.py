@@ -8,8 +8,8 @@ import numpy as np
 from cell.geometry.bodies import Body
 from cell.geometry.shapes import hull_mesh, shape_mesh
 from cell.model import Array, Mesh
+from cell.model.mechanism import Mechanism
 from cell.model.robot import Shape
-from cell.model.tool import Mechanism
 
 _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3)))
 _STEP = 1e-3  # widths are rounded outward to this, so that grasps share their solids

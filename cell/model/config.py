@@ -2,22 +2,20 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
 from cell.errors import InputError
+from cell.model.end_effector import EndEffector
 from cell.model.image import Intrinsics
 from cell.model.pose import Array, Pose, invert, make_pose
 from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
 from cell.model.settings import Declared, Overrides
 from cell.model.tool import Driver, MountedTool, ToolModel
-
-if TYPE_CHECKING:
-    from cell.interfaces.tools import Tool
 
 FIRST_TOOL = "gripper"
 SIMULATOR = "simulator"
@@ -48,7 +46,7 @@ class Arm(Struct, frozen=True, eq=False):
     settings: Overrides = {}  # the cell's, for its control loop and its tools, which see no more of the cell
 
     @property
-    def tool(self) -> "Tool":
+    def tool(self) -> EndEffector:
         return self.tools[self.in_use].tool
 
     def using(self, tool: str) -> "Arm":

@@ -1,7 +1,7 @@
 """What a running action may ask of the cell, and which arms are its own."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,10 +12,13 @@ from cell.interfaces.services import CameraService, IoService
 from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene, Step
 from cell.model.settings import Settings
 from cell.runtime.arm_link import ArmLink
+from cell.runtime.clock import Clock
+from cell.runtime.devices import Devices
+from cell.runtime.operator import Operator
+from cell.runtime.services import Services
+from cell.runtime.traffic import Traffic
+from cell.runtime.world import World
 from cell.tree.behaviour import NextTick, Node
-
-if TYPE_CHECKING:
-    from cell.runtime.run import Run
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -23,8 +26,26 @@ S = TypeVar("S", bound=Settings)
 _READ_BACK_SECONDS = 1.0
 
 
+class RunState(Protocol):
+    """What a node may use of the run that it is part of."""
+
+    services: Services
+    devices: Devices
+    world: World
+    clock: Clock
+    operator: Operator
+    traffic: Traffic
+    random: np.random.Generator
+    stopped: bool
+    jobs: dict[Any, int]
+
+    def now(self) -> float: ...
+    def say(self, node: Node, text: str) -> None: ...
+    def emit(self, kind: Any, node: Node | None, text: str, value: Any = None) -> None: ...
+
+
 class Context:
-    def __init__(self, run: "Run", node: Node, parent: "Context | None" = None) -> None:
+    def __init__(self, run: RunState, node: Node, parent: "Context | None" = None) -> None:
         """With a `parent`, it is one of that one's jobs, and borrows its arms."""
         self._run, self.node, self._devices, self._parent = run, node, run.devices, parent
         self.world = run.world
@@ -168,9 +189,10 @@ class Context:
             handle.cancel()
         if self._parent:
             self._devices.unreserve_all(self)
-        for link in self._devices.arms.values():
+        for name, link in self._devices.arms.items():
             if link.owner is self:
                 link.owner = self._parent
+                self._devices.hands[name].rest()
 
     def _require_grip(self, arm: str) -> None:
         if (part := self._carrying.get(arm)) and not self.holding(arm):

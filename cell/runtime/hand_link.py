@@ -54,6 +54,11 @@ class HandLink:
         if before != self._link.arm.in_use:
             self.channels[before].rest()
 
+    def rest(self) -> None:
+        """Between nodes, an empty arm's TCP is its first tool's."""
+        if self._link.owner is None and not self.lost and self.resting:
+            self.use("")
+
     def open(self, width: float) -> Handle[None]:
         self.closing_on = None
         return self._move(width, gripping=False)
@@ -105,8 +110,8 @@ class HandLink:
             self._changed()
         elif not self._handle and (held := self._world.held_by(self.name)):
             self._watch_grip(held)
-        elif not self._handle and self._link.resting and self.still:
-            self.use("")  # between nodes, an empty arm's TCP is its first tool's
+        else:
+            self.rest()
 
     def _finish_grip(self) -> TaskFailure | None:
         expected, self.closing_on = self.closing_on, None

@@ -59,7 +59,7 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
         await cell.tighten(arm)
         await _calm_down(cell, arm, part, settings)
 
-    travel = (grasp.opening - grasp.width) / 2 + 3e-3
+    travel = abs(grasp.opening - grasp.width) / 2 + 3e-3
     law = replace(yielding([600, 1500, 1500, 15, 6, 6]), travel=travel, seconds=20.0)
     await cell.comply(arm, law, settings.compliance_force, close)
     law = replace(law, rezero=False)

@@ -6,8 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.surface import Surface, distance_to_triangles
-from cell.interfaces.tools import OVERSHOOT, RETREAT, Tool
+from cell.interfaces.tools import OVERSHOOT, RETREAT
 from cell.model import Array, Grasps, Mesh, Pose, Shape, make_pose
+from cell.model.end_effector import EndEffector
 from cell.model.pose import transform_points
 from cell.testing.bench import require
 
@@ -18,7 +19,7 @@ _CAUTION = 5e-3  # how much more room than the mechanism needs an answer may ask
 _FACETS = 0.01  # the share of its radius by which a round shape's mesh is too large
 
 
-def check_geometry(tool: Tool) -> None:
+def check_geometry(tool: EndEffector) -> None:
     random = np.random.default_rng(0)
     _check_symmetry(tool)
     for width, opening in ((0.2 * tool.stroke, 0.5 * tool.stroke), (0.6 * tool.stroke, tool.stroke)):
@@ -27,7 +28,7 @@ def check_geometry(tool: Tool) -> None:
         _check_swept(tool, width, opening, random)
 
 
-def _check_symmetry(tool: Tool) -> None:
+def _check_symmetry(tool: EndEffector) -> None:
     mesh = _mesh(tool.mechanism.shapes(tool.stroke / 2) + tool.mechanism.lips())
     points = Surface(mesh).sample(200)[0]
     points = np.vstack([points, *(shape_mesh(s).vertices[:8] for s in tool.mechanism.shapes(tool.stroke / 2))])
@@ -37,7 +38,7 @@ def _check_symmetry(tool: Tool) -> None:
         require(off <= _tolerance(tool), rule)
 
 
-def _check_spare_height(tool: Tool, width: float, opening: float, random: np.random.Generator) -> None:
+def _check_spare_height(tool: EndEffector, width: float, opening: float, random: np.random.Generator) -> None:
     poses = np.array([_random_pose(random) for _ in range(8)])
     planes = np.array([_random_pose(random)[2] for _ in range(20)])
     found = tool.spare_height(_grasps(poses, width, opening), planes)
@@ -50,7 +51,7 @@ def _check_spare_height(tool: Tool, width: float, opening: float, random: np.ran
     require(excess.min() >= -_CAUTION, rule.format(-excess.min() * 1000, "small"))
 
 
-def _check_meets(tool: Tool, width: float, opening: float, random: np.random.Generator) -> None:
+def _check_meets(tool: EndEffector, width: float, opening: float, random: np.random.Generator) -> None:
     pose = _random_pose(random)
 
     def meets(point: Array, room: float) -> bool:
@@ -72,7 +73,7 @@ def _check_meets(tool: Tool, width: float, opening: float, random: np.random.Gen
         require(not meets(point, 0.0), f"meets must be false for an obstacle well clear, as at {_where(point)}")
 
 
-def _check_swept(tool: Tool, width: float, opening: float, random: np.random.Generator) -> None:
+def _check_swept(tool: EndEffector, width: float, opening: float, random: np.random.Generator) -> None:
     swept, points = tool.swept(width, opening), _passed_points(tool, width, opening, random)
     missed = points[(_distances(points, swept) > _tolerance(tool)) & (np.abs(_winding_numbers(points, swept)) < 0.5)]
     for point in missed:
@@ -81,7 +82,7 @@ def _check_swept(tool: Tool, width: float, opening: float, random: np.random.Gen
     require(beyond <= _CAUTION, f"swept must keep near the tool's way, and reaches {beyond * 1000:.1f} mm beyond it")
 
 
-def _passed_points(tool: Tool, width: float, opening: float, random: np.random.Generator) -> Array:
+def _passed_points(tool: EndEffector, width: float, opening: float, random: np.random.Generator) -> Array:
     """On each rigid shape as the fingers open, and then as the open tool backs off. Half are corners."""
     points: list[Array] = []
     for phase in np.r_[0.0, 1.0, 2.0, random.uniform(0, 2, 3)]:
@@ -93,7 +94,7 @@ def _passed_points(tool: Tool, width: float, opening: float, random: np.random.G
     return np.vstack(points)
 
 
-def _outside(tool: Tool, width: float, opening: float, points: Array) -> Array:
+def _outside(tool: EndEffector, width: float, opening: float, points: Array) -> Array:
     """At least how far each point is from the convex hull of every shape's way."""
     lips, distances = tool.mechanism.lips(), []
     for pair in zip(tool.mechanism.shapes(width) + lips, tool.mechanism.shapes(opening) + lips, strict=True):
@@ -116,7 +117,7 @@ def _distances(points: Array, mesh: Mesh) -> Array:
     return np.array([distance_to_triangles(point, triangles).min() for point in points])
 
 
-def _tolerance(tool: Tool) -> float:
+def _tolerance(tool: EndEffector) -> float:
     return 1e-4 + _FACETS * np.linalg.norm(_mesh(tool.mechanism.body).vertices[:, :2], axis=1).max()
 
 

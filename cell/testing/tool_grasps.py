@@ -5,8 +5,9 @@ import numpy as np
 from cell.geometry.bodies import Body
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import solid_of
-from cell.interfaces.tools import RETREAT, WIDTH_TOLERANCE, Tool
+from cell.interfaces.tools import RETREAT
 from cell.model import Grasp, Grasps, Part, Pose, Shape, make_pose
+from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
 from cell.model.pose import transform_points
 from cell.testing.bench import require
 
@@ -16,7 +17,7 @@ _QUALITY = 0.1  # by how much two ratings of one grasp may differ
 _STEP = 4e-3  # along the approach
 
 
-def check_grasps(tool: Tool, part: Part) -> Grasps:
+def check_grasps(tool: EndEffector, part: Part) -> Grasps:
     """Returns those of `find_grasps`."""
     try:
         usual = tool.find_grasps(part)
@@ -41,7 +42,7 @@ def _some(grasps: Grasps) -> Grasps:
     return grasps[np.argsort(-grasps.qualities, kind="stable")[ranks]]
 
 
-def _check_form(tool: Tool, grasps: Grasps, method: str) -> None:
+def _check_form(tool: EndEffector, grasps: Grasps, method: str) -> None:
     require(isinstance(grasps, Grasps), f"{method} must return Grasps")
     shapes, count = [getattr(each, "shape", None) for each in vars(grasps).values()], len(grasps)
     require(shapes == [(count, 4, 4), *[(count,)] * 3], f"{method} must return arrays of (n, 4, 4) and (n,): {shapes}")
@@ -56,7 +57,7 @@ def _check_form(tool: Tool, grasps: Grasps, method: str) -> None:
     require(rated, f"{method} must return qualities above 0 and at most 1")
 
 
-def _check_rating(tool: Tool, part: Part, grasps: Grasps) -> None:
+def _check_rating(tool: EndEffector, part: Part, grasps: Grasps) -> None:
     rated = tool.rate(part, grasps.poses.copy())
     require(isinstance(rated, Grasps) and len(rated) == len(grasps), "rate must return Grasps, one for each pose")
     require((rated.qualities > 0).all() and _alike(rated, grasps), "rate must agree with find_grasps")
@@ -74,7 +75,7 @@ def _alike(one: Grasps, other: Grasps) -> bool:
     return bool((widths & (np.abs(one.qualities - other.qualities) <= _QUALITY)).all())
 
 
-def _check_fit(tool: Tool, part: Part, grasp: Grasp) -> None:
+def _check_fit(tool: EndEffector, part: Part, grasp: Grasp) -> None:
     body, surface, pose = Body.of_mesh("", part.mesh), solid_of(part.mesh).surface, grasp.tcp_in_part
 
     def meet(shapes: list[Shape], at: Pose, within: float = 0.0) -> bool:

@@ -7,8 +7,8 @@ import trimesh
 import yaml
 
 from cell.geometry.solid import solid_of
-from cell.interfaces import Tool
 from cell.model import Grasps, Mesh, Part
+from cell.model.end_effector import EndEffector
 from cell.testing.bench import require
 from cell.testing.trees import run_tree
 
@@ -45,7 +45,7 @@ tree:
 """
 
 
-def sample_meshes(tool: Tool) -> dict[str, Mesh]:
+def sample_meshes(tool: EndEffector) -> dict[str, Mesh]:
     """Of a size to go between its fingers or under all its cups."""
     spans = [2 * np.linalg.norm(cup.pose[:2, 3]) + cup.diameter + 0.02 for cup in tool.mechanism.cups]
     radius = max(spans, default=0.6 * tool.stroke) / 2
@@ -59,7 +59,7 @@ def sample_meshes(tool: Tool) -> dict[str, Mesh]:
     return {name: Mesh(np.array(each.vertices), np.array(each.faces, np.int32)) for name, each in made.items()}
 
 
-def _laid_down(tool: Tool, found: dict[Part, Grasps]) -> Part:
+def _laid_down(tool: EndEffector, found: dict[Part, Grasps]) -> Part:
     """The first part that can be taken from above, resting on z = 0 in the likeliest way that allows it."""
     for part, grasps in found.items():
         for rest in sorted(solid_of(part.mesh).firm_rests, key=lambda each: -each.share) if len(grasps) else ():
@@ -71,7 +71,7 @@ def _laid_down(tool: Tool, found: dict[Part, Grasps]) -> Part:
 
 
 def check_pick_and_place(
-    tool: Tool, tool_file: Path, found: dict[Part, Grasps], folder: Path, plugin: object | None
+    tool: EndEffector, tool_file: Path, found: dict[Part, Grasps], folder: Path, plugin: object | None
 ) -> None:
     part = _laid_down(tool, found)
     cell = yaml.safe_load(_CELL)

@@ -9,8 +9,8 @@ import numpy as np
 from cell.files.mesh import read_part_mesh
 from cell.files.storage import shipped
 from cell.interfaces import Tool
-from cell.interfaces.tools import WIDTH_TOLERANCE
 from cell.model import GripperState, Part
+from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
 from cell.registry import Registry
 from cell.testing.bench import require
 
@@ -44,7 +44,7 @@ def check_tool(
             check_pick_and_place(tool, path, found, Path(folder), plugin)
 
 
-def _check_mechanism(tool: Tool) -> None:
+def _check_mechanism(tool: EndEffector) -> None:
     require(isinstance(tool, Tool), "a tool's factory must return a Tool")
     fingers, cups = tool.mechanism.fingers, tool.mechanism.cups
     require(tool.mechanism.body and (fingers or cups), "a mechanism must have a body, and fingers or cups")
@@ -55,7 +55,7 @@ def _check_mechanism(tool: Tool) -> None:
     require(unit, "a finger's direction must be a unit vector")
 
 
-def _check_sensing(tool: Tool) -> None:
+def _check_sensing(tool: EndEffector) -> None:
     width = tool.stroke / 2
     for expected in (width, None):
         require(tool.holds(GripperState(width, False, True), expected), "holds must be true for a tool with its part")

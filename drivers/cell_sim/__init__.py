@@ -1,19 +1,1 @@
 """A MuJoCo stand-in for the factory, built from the cell file."""
-
-from cell.interfaces import DriverSpec, ServiceSpec, hookimpl
-from cell.interfaces.services import Simulator
-
-
-@hookimpl
-def register_drivers() -> list[DriverSpec]:
-    return [
-        DriverSpec("sim", "arm", "cell_sim.arm:SimArm", simulated=True, signals=True),
-        DriverSpec("sim", "gripper", "cell_sim.gripper:SimGripper", simulated=True),
-        DriverSpec("sim", "camera", "cell_sim.camera:SimCamera", simulated=True),
-        DriverSpec("sim", "io", "cell_sim.lines:SimIo", simulated=True),
-    ]
-
-
-@hookimpl
-def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("mujoco", Simulator, "cell_sim.simulation:Simulation", requires=("mujoco-core",))]

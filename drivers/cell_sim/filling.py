@@ -10,7 +10,8 @@ from cell.errors import InputError
 from cell.geometry.solid import solid_of
 from cell.model import Array, Part, Place, invert, make_pose
 from cell.model.pose import transform_points
-from cell_sim.scene import TIMESTEP, quaternion
+from cell_sim.bodies import quaternion
+from cell_sim.builder import TIMESTEP
 
 _FALL_SECONDS = 0.4
 _TRIES = 12

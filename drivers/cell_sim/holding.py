@@ -11,8 +11,8 @@ from cell.model import CellConfig, Part, Pose, make_pose
 from cell.model.pose import frame_with_z, rotation_about, transform_points, unit
 from cell.model.robot import Shape
 from cell_sim.bodies import SOFT, quaternion, set_inertia
+from cell_sim.builder import Builder
 from cell_sim.collisions import touching
-from cell_sim.scene import Builder
 
 _PAD = np.array([0.008, 0.036, 0.036])
 _GRIPS = {"stand": 12.0, "person": 20.0}  # newtons; a stand never lets go, so the object is drawn out of it

@@ -23,13 +23,15 @@ from cell.model.part import LOOSE
 from cell.model.pose import transform_points
 from cell.model.scene import Promise
 from cell_sim import picture, scoring
+from cell_sim.bodies import quaternion
+from cell_sim.builder import TIMESTEP
 from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose
 from cell_sim.filling import fill
 from cell_sim.holding import Holder, offer_poses
 from cell_sim.layout import lay_out, parts_of
 from cell_sim.mounting import as_built, displacement
-from cell_sim.scene import TIMESTEP, Built, build_scene, joint_names, quaternion
+from cell_sim.scene import Built, build_scene, joint_names
 from cell_sim.swing import Swing
 from cell_sim.tools import finger_names
 

@@ -3,21 +3,19 @@
 `ARM/hand` has the first tool's TCP as its frame, and carries every tool. Fingers and cups are numbered across them.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mujoco
 import numpy as np
 from msgspec.structs import replace
 
 from cell.geometry.shapes import shape_mesh
-from cell.interfaces.tools import Tool
 from cell.model import Arm, Cup, Shape, invert
+from cell.model.end_effector import EndEffector
 from cell.model.part import LOOSE
 from cell_sim.bodies import SOFT, placed, set_inertia
+from cell_sim.builder import Builder
 from cell_sim.convex import decompose
-
-if TYPE_CHECKING:
-    from cell_sim.scene import Builder
 
 FINGER_MASS = 0.04
 LIP_POINTS = 8
@@ -38,7 +36,7 @@ def _numbered(arm: Arm, tool: str, kind: str) -> list[str]:
     return [f"{arm.name}/{kind}{index}" for index, owner in enumerate(owners) if owner == tool]
 
 
-def add_tools(builder: "Builder", arm: Arm, last_link: Any) -> None:
+def add_tools(builder: Builder, arm: Arm, last_link: Any) -> None:
     tcp_in_last = arm.tools[arm.in_use].tcp_in_last
     hand = last_link.add_body(name=f"{arm.name}/hand", gravcomp=1, **placed(tcp_in_last))
     hand.add_site(name=f"{arm.name}/tcp")
@@ -63,13 +61,13 @@ def add_tools(builder: "Builder", arm: Arm, last_link: Any) -> None:
             _add_cup(builder, cup, lip, body, label)
 
 
-def _add_solid(builder: "Builder", body: Any, shape: Shape, color: tuple[int, int, int]) -> list[Any]:
+def _add_solid(builder: Builder, body: Any, shape: Shape, color: tuple[int, int, int]) -> list[Any]:
     if shape.kind != "mesh":
         return [builder.add_shape(body, shape, color)]
     return builder.add_pieces(body, mesh := shape_mesh(shape), decompose(mesh, np.zeros((0, 3)), LOOSE).pieces, color)
 
 
-def _add_fingers(builder: "Builder", tool: Tool, parent: Any, names: list[str]) -> None:
+def _add_fingers(builder: Builder, tool: EndEffector, parent: Any, names: list[str]) -> None:
     spec = builder.spec
     for name, finger in zip(names, tool.mechanism.fingers, strict=True):
         body = parent.add_body(name=name, gravcomp=1)
@@ -90,7 +88,7 @@ def _add_fingers(builder: "Builder", tool: Tool, parent: Any, names: list[str]) 
         rack.solref, rack.solimp = spec.default.geom.solref, SOFT
 
 
-def _add_cup(builder: "Builder", cup: Cup, lip: Shape, parent: Any, name: str) -> None:
+def _add_cup(builder: Builder, cup: Cup, lip: Shape, parent: Any, name: str) -> None:
     """The lip bears on a part at points around its edge. So the part can tip about that edge, and slide."""
     body = parent.add_body(name=name, gravcomp=1, **placed(cup.pose))
     set_inertia(body, _CUP_MASS, np.zeros(3), 1e-7 * np.eye(3))

@@ -19,8 +19,8 @@ from msgspec.structs import replace
 from cell.errors import Fault, InputError, unknown
 from cell.interfaces.services import Layout
 from cell.model import CellConfig
+from cell_sim.builder import TIMESTEP
 from cell_sim.layout import parts_of
-from cell_sim.scene import TIMESTEP
 from cell_sim.simulation import Simulation
 from cell_standin import plc
 from cell_standin.network import Port

@@ -16,7 +16,8 @@ from cell.files.ur_kinematics import MODEL_NAMES, identify
 from cell.interfaces import DeviceContext
 from cell.model import Array, invert
 from cell_sim.arm import SimArm
-from cell_sim.scene import TIMESTEP, joint_names
+from cell_sim.builder import TIMESTEP
+from cell_sim.scene import joint_names
 from cell_sim.simulation import Simulation
 
 STOPPED, PLAYING, PAUSED = 1, 2, 4

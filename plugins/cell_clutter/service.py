@@ -12,6 +12,7 @@ from cell.errors import TaskFailure
 from cell.geometry.recent import Recent
 from cell.geometry.shapes import shape_mesh
 from cell.model import Array, Belief, CellConfig, Gripper, Part, Pose, Scene, invert, make_pose
+from cell.model.grasps import HALF_TURN
 from cell.model.pose import shifted, transform_points
 from cell.model.robot import Shape
 from cell.model.scene import heap_name
@@ -23,7 +24,6 @@ from cell_clutter.pushing import Push, pushes
 from cell_clutter.ranking import ABOVE, Pinch, rank_pinches
 from cell_clutter.settings import ClutterSettings
 from cell_clutter.singulation import clusters, drags
-from cell_grasping.grasps import HALF_TURN
 from cell_grasping.putting import Rejections, with_arm
 from cell_motion.motions import Motions, arm_models
 from cell_vision.sight import Sight

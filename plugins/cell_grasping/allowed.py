@@ -6,15 +6,16 @@ from cell.errors import TaskFailure
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import solid_of
 from cell.interfaces.grasping import grasps_named
-from cell.interfaces.tools import GAPS, LEAST_GAP, Tool
+from cell.interfaces.tools import GAPS, LEAST_GAP
 from cell.model import Array, Part
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 from cell.model.robot import Shape
 
 _ROOM = 1.5e-3  # for error in the part's pose
 
 
-def keeps_off(part: Part, tool: Tool, grasps: Grasps) -> Array:
+def keeps_off(part: Part, tool: EndEffector, grasps: Grasps) -> Array:
     """A camera cannot tell a symmetric part's equal poses apart, so each region holds in all of them."""
     free = np.ones(len(grasps), bool)
     for region in part.keep_off:
@@ -27,7 +28,7 @@ def keeps_off(part: Part, tool: Tool, grasps: Grasps) -> Array:
     return free
 
 
-def taught_grasps(part: Part, tool: Tool, name: str, gap: float = GAPS[0]) -> Grasps:
+def taught_grasps(part: Part, tool: EndEffector, name: str, gap: float = GAPS[0]) -> Grasps:
     """`gap` is the room wanted beside each finger."""
     chosen = grasps_named(part, name)
     widths = np.array([each.width for each in chosen])
@@ -47,7 +48,7 @@ def in_every_form(part: Part, grasps: Grasps) -> Grasps:
     return Grasps((turns[:, None] @ grasps.poses).reshape(-1, 4, 4), every.widths, every.openings, every.qualities)
 
 
-def is_among(tool: Tool, grasps: Grasps, others: Grasps) -> Array:
+def is_among(tool: EndEffector, grasps: Grasps, others: Grasps) -> Array:
     """For each, at any of the tool's equal turns."""
     apart = [np.abs(grasps.poses[:, None] - others.poses @ turn)[..., :3, :] for turn in tool.equal_turns]
     return (np.array(apart) / (0.02, 0.02, 0.02, 1e-3)).max(axis=(3, 4)).min(axis=(0, 2)) < 1

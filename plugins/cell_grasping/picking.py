@@ -9,8 +9,9 @@ from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.interfaces.grasping import LIFT, Destination, PickPlan
-from cell.interfaces.tools import OVERSHOOT, RETREAT, SEEKING, Tool
+from cell.interfaces.tools import OVERSHOOT, RETREAT, SEEKING
 from cell.model import Array, Belief, CellConfig, Grasp, Part, Pose, Scene, invert
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 from cell.model.pose import shifted
 from cell_grasping.allowed import in_every_form, taught_grasps
@@ -74,15 +75,15 @@ def lift(config: CellConfig, scene: Scene, arm: str) -> tuple[Scene, Pose, list[
     return with_arm(scene, arm, joints, scene.arms[arm].width, held), lifted, touching
 
 
-def room_to_pick(around: Surroundings, tool: Tool, grasps: Grasps, part_in_world: Pose) -> Array:
+def room_to_pick(around: Surroundings, tool: EndEffector, grasps: Grasps, part_in_world: Pose) -> Array:
     return around.has_room(tool, grasps, shifted(part_in_world, (0, 0, -_ERROR)))
 
 
-def room_to_put(around: Surroundings, tool: Tool, grasps: Grasps, pose: Pose, direction: Array) -> Array:
+def room_to_put(around: Surroundings, tool: EndEffector, grasps: Grasps, pose: Pose, direction: Array) -> Array:
     return around.has_room(tool, grasps, shifted(pose, OVERSHOOT * direction))
 
 
-def no_grasp_fits(part: Part, tool: Tool) -> TaskFailure:
+def no_grasp_fits(part: Part, tool: EndEffector) -> TaskFailure:
     where = " outside its `keep_off` boxes" * bool(part.keep_off)
     return TaskFailure(f"no grasp fits '{part.name}'{where}: {tool.why_no_grasp(part)}")
 
@@ -119,7 +120,7 @@ class _Picker:
         self._around, self._rejections = Surroundings(config, scene, belief.part.name), Rejections()
         self._fitting = self._free_here = self._shared = self._picked = 0
 
-    def candidates(self, tool: Tool, fallback: bool) -> Grasps:
+    def candidates(self, tool: EndEffector, fallback: bool) -> Grasps:
         """Grasps that leave room for the hand both here and at the destination, best first."""
         part, part_in_world = self._belief.part, self._belief.part_in_world
         if self._taught:

@@ -7,15 +7,15 @@ from matplotlib.collections import LineCollection
 
 from cell.geometry.pictures import Sketch, new_figure, plain, save_figure
 from cell.geometry.solid import solid_of
-from cell.interfaces.tools import Tool
 from cell.model import Part
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 
 _DRAWN = 60
 _MOST_FACES = 24
 
 
-def plot_grasps(path: Path, part: Part, tool: Tool, grasps: Grasps) -> None:
+def plot_grasps(path: Path, part: Part, tool: EndEffector, grasps: Grasps) -> None:
     solid, figure = solid_of(part.mesh), new_figure(12, 6)
     pose, some = solid.placements[0].part_in_table, grasps[:: len(grasps) // _DRAWN + 1]
     reach = max((float(box.size[2]) for box in tool.finger_space), default=0.02)

@@ -4,8 +4,9 @@ import numpy as np
 
 from cell.geometry.bodies import Body
 from cell.geometry.shapes import shape_mesh
-from cell.interfaces.tools import TOOL_CLEARANCE, Tool
+from cell.interfaces.tools import TOOL_CLEARANCE
 from cell.model import Array, CellConfig, Mesh, Scene, invert
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 from cell_grasping.settings import PlacingSettings
 
@@ -26,7 +27,7 @@ class Surroundings:
         fixed = [Body.of_shape(name, shape) for name, shape in self._shapes.items()]
         return fixed + [Body.of_mesh(each.part.name, each.part.mesh, each.part_in_world) for each in self.parts]
 
-    def has_room(self, tool: Tool, grasps: Grasps, part_in_world: Array, steepest: float = 0.5) -> Array:
+    def has_room(self, tool: EndEffector, grasps: Grasps, part_in_world: Array, steepest: float = 0.5) -> Array:
         """For each grasp. `steepest` bounds how far it may point up: what rests is not reached from below."""
         placed = grasps.moved(part_in_world)
         free = np.flatnonzero(placed.poses[:, 2, 2] <= steepest)

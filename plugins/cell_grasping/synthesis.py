@@ -7,26 +7,26 @@ import numpy as np
 
 from cell.files.storage import cached_arrays
 from cell.geometry.solid import mass_of
-from cell.interfaces.tools import Tool
 from cell.model import Part
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 from cell_grasping.allowed import keeps_off
 
 
-def find_grasps(part: Part, tool: Tool) -> Grasps:
+def find_grasps(part: Part, tool: EndEffector) -> Grasps:
     """Each also serves at the tool's equal turns."""
     return _stored("grasps", part, tool, lambda: tool.find_grasps(part))
 
 
-def fallback_grasps(part: Part, tool: Tool) -> Grasps:
+def fallback_grasps(part: Part, tool: EndEffector) -> Grasps:
     return _stored("fallback-grasps", part, tool, lambda: tool.fallback_grasps(part, find_grasps(part, tool)))
 
 
-def allowed_in_order(part: Part, tool: Tool, grasps: Grasps) -> Grasps:
+def allowed_in_order(part: Part, tool: EndEffector, grasps: Grasps) -> Grasps:
     grasps = grasps[keeps_off(part, tool, grasps)]
     return grasps[np.argsort(-grasps.qualities, kind="stable")]
 
 
-def _stored(kind: str, part: Part, tool: Tool, find: Callable[[], Grasps]) -> Grasps:
+def _stored(kind: str, part: Part, tool: EndEffector, find: Callable[[], Grasps]) -> Grasps:
     key = [tool.method, tool.fingerprint, part.mesh.digest, mass_of(part), *part.limits]
     return Grasps(**cached_arrays(kind, key, lambda: asdict(allowed_in_order(part, tool, find()))))

@@ -9,8 +9,8 @@ from cell.geometry.shapes import hull_mesh, shape_mesh
 from cell.interfaces.tools import GAPS, OVERSHOOT, RETREAT, TOOL_CLEARANCE
 from cell.model import Array, Mesh, make_pose
 from cell.model.grasps import HALF_TURN, Grasps
+from cell.model.mechanism import Mechanism
 from cell.model.robot import Shape
-from cell.model.tool import Mechanism
 from cell_motion.compiling import njit
 from cell_parallel.clipping import ANY, TOP, BoxTree, box_tree, probe, scratch
 from cell_parallel.jaws import ROOM

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from msgspec.structs import replace
 
-from cell.interfaces.tools import RETREAT, WIDTH_TOLERANCE, Tool
+from cell.interfaces.tools import RETREAT, Tool
 from cell.model import Array, Belief, Gripper, Mesh, Part, make_pose
+from cell.model.end_effector import WIDTH_TOLERANCE
 from cell.model.grasps import Grasps
+from cell.model.mechanism import Finger, Mechanism
 from cell.model.robot import Shape
-from cell.model.tool import Finger, Mechanism
 from cell_parallel.backs import bears_outward, box_back
 
 if TYPE_CHECKING:

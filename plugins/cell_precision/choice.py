@@ -5,8 +5,8 @@ from itertools import combinations, islice, permutations
 
 import numpy as np
 
-from cell.interfaces.tools import Tool
 from cell.model import Array, Grasp, Gripper, Part, invert
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 from cell.model.spread import Spread
 from cell_parallel.clipping import box_tree
@@ -48,7 +48,7 @@ def fitting(part: Part, gripper: Gripper, grasps: Grasps, spread: Spread) -> Ite
             yield fit
 
 
-def beside(flats: Flats, group: int, gripper: Gripper, holder: Tool, held: Grasp, spread: Spread) -> Grasps:
+def beside(flats: Flats, group: int, gripper: Gripper, holder: EndEffector, held: Grasp, spread: Spread) -> Grasps:
     """The grasps of a group that stay clear of the holder's hand, however far they have to give way."""
     grasps = flats.grasps[flats.groups == group]
     relative = invert(held.tcp_in_part) @ grasps.poses

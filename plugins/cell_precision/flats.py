@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from cell.files.storage import cached_arrays
 from cell.geometry.solid import mass_of, solid_of
 from cell.geometry.surface import Surface
-from cell.interfaces.tools import GAPS, Tool
+from cell.interfaces.tools import GAPS
 from cell.model import Array, Grasp, Gripper, Part, Pose
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 from cell.model.pose import transform_points
 from cell.model.spread import Spread
@@ -48,7 +49,7 @@ class Fit:
     blind: float
 
 
-def flats_of(part: Part, tool: Tool) -> Flats:
+def flats_of(part: Part, tool: EndEffector) -> Flats:
     grasps, gripper = find_grasps(part, tool), tool.as_gripper
     grasps = grasps[grasps.openings > grasps.widths]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cell.geometry.solid import Solid
-from cell.interfaces.tools import Tool
 from cell.model import Array, Pose
+from cell.model.end_effector import EndEffector
 from cell.model.grasps import Grasps
 from cell.model.pose import rotation_about, turn_about
 
@@ -53,7 +53,7 @@ def with_equals(solid: Solid, grasps: Grasps) -> Repertoire:
     return Repertoire(Grasps(poses, every.widths, every.openings, every.qualities)[keep], kinds[keep])
 
 
-def faces_served(solid: Solid, tool: Tool, grasps: Grasps) -> Array:
+def faces_served(solid: Solid, tool: EndEffector, grasps: Grasps) -> Array:
     """(grasps, placements): in how many of its equal forms each grasp clears the table."""
     turns = solid.symmetry.poses()
     planes = [
@@ -62,7 +62,7 @@ def faces_served(solid: Solid, tool: Tool, grasps: Grasps) -> Array:
     return np.column_stack([clear_of_table(tool, grasps, each).sum(axis=1) for each in planes])
 
 
-def clear_of_table(tool: Tool, grasps: Grasps, planes: Array) -> Array:
+def clear_of_table(tool: EndEffector, grasps: Grasps, planes: Array) -> Array:
     from_above = grasps.poses[:, :, 2] @ planes.T < 0.5
     return from_above & (tool.spare_height(grasps, planes) > 0)
 

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from cell.interfaces.grasping import LIFT
-from cell.interfaces.tools import RETREAT, Tool
+from cell.interfaces.tools import RETREAT
 from cell.model import Array
+from cell.model.end_effector import EndEffector
 from cell_motion.reach import ALL, Reach
 from cell_regrasp.choice import Repertoire
 
@@ -40,7 +41,7 @@ class Worker:
     """An arm, and the grasps that it may use."""
 
     name: str
-    tool: Tool
+    tool: EndEffector
     base: Array
     reach: Reach
     repertoire: Repertoire

@@ -12,8 +12,9 @@ import numpy as np
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import mass_of, solid_of
 from cell.interfaces.grasping import LIFT
-from cell.interfaces.tools import RETREAT, Tool
+from cell.interfaces.tools import RETREAT
 from cell.model import Array, CellConfig, Part, Place, Placement
+from cell.model.end_effector import EndEffector
 from cell.model.pose import spun
 from cell_grasping.synthesis import find_grasps
 from cell_motion.collision.arm_model import ArmModel
@@ -85,7 +86,7 @@ class Job:
     grid: Grid = Grid()
 
     @property
-    def tool(self) -> Tool:
+    def tool(self) -> EndEffector:
         return self.config.arms[self.arms[0]].tool
 
     @property

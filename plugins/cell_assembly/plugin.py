@@ -1,0 +1,31 @@
+"""The hooks of `cell_assembly`."""
+
+from cell.interfaces import ServiceSpec, Settings, hookimpl
+from cell.interfaces.nodes import NodeSpec
+from cell_assembly import finishing, nodes, recovery
+from cell_assembly.interface import AssemblyPlanner
+from cell_assembly.settings import InsertionSettings
+
+
+@hookimpl
+def register_nodes() -> list[NodeSpec]:
+    return [
+        nodes.turn_base,
+        nodes.pick_for,
+        nodes.insert,
+        finishing.put_aside,
+        recovery.free_hands,
+        recovery.is_located,
+        recovery.forget,
+        recovery.is_assembled,
+    ]
+
+
+@hookimpl
+def register_services() -> list[ServiceSpec]:
+    return [ServiceSpec("seating", AssemblyPlanner, "cell_assembly.service:Planner")]
+
+
+@hookimpl
+def register_settings() -> list[type[Settings]]:
+    return [InsertionSettings]

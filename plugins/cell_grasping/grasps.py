@@ -1,3 +1,0 @@
-"""Moved to cell.model.grasps."""
-
-from cell.model.grasps import *  # noqa: F403

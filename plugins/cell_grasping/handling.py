@@ -1,3 +1,0 @@
-"""Moved to cell.skills.manipulation."""
-
-from cell.skills.manipulation import *  # noqa: F403

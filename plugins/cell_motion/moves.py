@@ -1,3 +1,0 @@
-"""Moved to cell.skills.moves."""
-
-from cell.skills.moves import *  # noqa: F403

@@ -1,3 +1,0 @@
-"""Moved to cell.skills.standby."""
-
-from cell.skills.standby import *  # noqa: F403
