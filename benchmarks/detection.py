@@ -21,7 +21,7 @@ from cell.files.mesh import read_part_mesh
 from cell.geometry.solid import solid_of
 from cell.model import Part
 from cell.model.pose import transform_points
-from cell_vision import detecting
+from cell_vision import image_detection
 from cell_vision.images import Image, from_png
 from scenes import Scenes
 
@@ -31,7 +31,7 @@ SYMMETRIC = ("eggbox", "glue", "foam_brick")  # as the BOP benchmark has them
 
 
 def ours(part, image, snap=True):
-    return [each.found.fit.pose for each in detecting.detect_all([part], image, snap)]
+    return [each.found.fit.pose for each in image_detection.detect_all([part], image, snap)]
 
 
 def image_of(frame):
@@ -51,7 +51,7 @@ def summary(errors):
 def lying(detect, parts, scenes, count, seed):
     errors, times, snaps, admitted = [], [], [], 0
     for number, part in enumerate(parts):
-        prepared = common.timed(detecting.prepare, part)[0]
+        prepared = common.timed(image_detection.prepare, part)[0]
         for scene in range(count):
             random = np.random.default_rng([seed, number, scene])
             frame, (truth,) = scenes.frame([(part, scenes.lying(part, random))], random)
@@ -61,7 +61,7 @@ def lying(detect, parts, scenes, count, seed):
             if detect is ours and scene < 5:
                 snaps.append([error, error_of(part, ours(part, image, snap=False), truth)])
             if detect is ours and poses and error[1] > LIMITS[1]:
-                best = detecting.detect_all([part], image)[0]
+                best = image_detection.detect_all([part], image)[0]
                 admitted += max(best.doubt + np.radians(5) * bool(best.doubt), 3 * best.sigmas[1]) > error[1]
         speed = f"{np.median(times[-count:]):.2f} s; prepared in {prepared:.1f} s"
         print(f"{part.name}: {summary(np.array(errors[-count:]))}; {speed}", flush=True)
@@ -115,7 +115,7 @@ def real(detect):
     ]
     for case in cases:
         part = Part(case["mesh"], read_part_mesh(folder / case["mesh"], case["unit"]))
-        detecting.prepare(part)
+        image_detection.prepare(part)
         seconds, poses = common.timed(detect, part, from_png(folder / case["depth"], folder / case["camera"], None))
         share = add_share(part, poses[0], np.array(case["part_in_camera"])) if poses else np.inf
         passed += share < 0.1
@@ -144,7 +144,7 @@ if __name__ == "__main__":
     options, detector = parser.parse_args(), ours
     if options.baseline:
         from fpfh import detect as detector
-    detecting.compile_kernels()
+    image_detection.compile_kernels()
     if options.which == "real":
         real(detector)
     else:

@@ -19,7 +19,7 @@ from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import robot_of
 from cell_motion.collision.checker import MARGIN, obstacles_of
 from cell_motion.collision.trees import tree_of
-from cell_motion.paths import search
+from cell_motion.paths import rrt_connect
 
 TRIES = 100_000
 REFEREE_STEP = 1 / 256
@@ -64,7 +64,7 @@ def ours(robot, limits, problem):
     # A cell would leave a tight spot on a straight line. These problems are in joint space, so the margin gives.
     while kernel.which_collide(setting, 2 * margin, ends).any() and margin > 1e-6:
         margin /= 2
-    path = search.plan(setting, margin, ends[0], ends[1:], limits, TRIES)
+    path = rrt_connect.plan(setting, margin, ends[0], ends[1:], limits, TRIES)
     return time.perf_counter() - began, path
 
 

@@ -18,7 +18,7 @@ from cell.model.pose import spun
 from cell_regrasp.interface import Goal
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
-from cell_regrasp.service import Planner
+from cell_regrasp.service import GraphRegraspPlanner
 
 QUERIES = 8
 
@@ -29,7 +29,7 @@ def main():
     parts, config = common.shared_parts(containing=parser.parse_args().names), common.default_cell()
     folder = tempfile.TemporaryDirectory()
     database = str(Path(folder.name) / "library.sqlite")
-    library, planner, area = Library(database), Planner(config, database), config.area()
+    library, planner, area = Library(database), GraphRegraspPlanner(config, database), config.area()
     build(jobs_for(config, parts[0], area, Grid(1, 1, 1))[0])  # loads the kernels
     common.os.environ["CELL_CACHE_DIR"] = folder.name  # so that no stored grasp shortens a build
     postures = {name: Posture(arm.home, arm.gripper.stroke) for name, arm in config.arms.items()}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cell.geometry.bodies import Body
-from cell.geometry.render import render
+from cell.geometry.ray_caster import render
 from cell.geometry.shapes import shape_mesh
 from cell.geometry.solid import solid_of
 from cell.geometry.surface import Surface

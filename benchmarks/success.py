@@ -16,7 +16,7 @@ import common
 from cell.files.storage import shipped
 from cell.geometry.solid import solid_of
 from cell_grasping.synthesis import find_grasps
-from cell_regrasp.choice import faces_served
+from cell_regrasp.grasp_selection import faces_served
 
 
 def trial(tree, setting, runs, seed, *more):

@@ -20,9 +20,9 @@ from cell.files.storage import shipped
 from cell.geometry.assemblies import load_assembly
 from cell.model.pose import angle_between, transform_points
 from cell.runtime.cell import Cell
-from cell_teaching.assembly.learning import learn
+from cell_teaching.arguments import parts_to_mark
+from cell_teaching.assembly.demonstration import learn
 from cell_teaching.assembly.sheet import propose
-from cell_teaching.naming import parts_to_mark
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "examples"))
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

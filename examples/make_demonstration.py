@@ -15,14 +15,14 @@ from scipy.spatial.transform import Rotation
 from cell.files.storage import shipped, write_atomically
 from cell.geometry.appearance import exposed, paste, shade, through_lens, uneven_light
 from cell.geometry.assemblies import load_assembly
-from cell.geometry.render import render
+from cell.geometry.ray_caster import render
 from cell.geometry.solid import solid_of
 from cell.model import Intrinsics, make_pose
 from cell.model.pose import frame_with_z, rotation_about, transform_points, turn_about, unit
 from cell.model.taught import Picture
+from cell_teaching.arguments import parts_to_mark
+from cell_teaching.assembly.marker_placement import EDGE
 from cell_teaching.assembly.sheet import markers_text, pattern, propose
-from cell_teaching.assembly.spots import EDGE
-from cell_teaching.naming import parts_to_mark
 
 LENS = Intrinsics(1280, 720, 920.0, 920.0, 639.5, 359.5, 1e-3)
 DISTANCE, RATE = 0.4, 10

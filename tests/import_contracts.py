@@ -16,7 +16,7 @@ class _Listing(Contract):
 
 
 class PublicNames(_Listing):
-    """A plugin uses the names in `__all__` of the public modules, and of another plugin's top level; or its `interface`."""
+    """A plugin uses only `__all__` of the public modules and of other plugins, and those plugins' `interface`."""
 
     public_modules = fields.ListField(subfield=fields.StringField())
 

@@ -53,7 +53,7 @@ class Client:
             raise TypeError("arguments to a service are positional")
         handle: Handle[T] = Handle()
         number = next(self.connection.numbers)
-        if self._send(Header(wire.FORMAT, "call", number, self.name, method.__name__), args):
+        if self._send(Header(wire.WIRE_FORMAT, "call", number, self.name, method.__name__), args):
             deadline = max(self.deadline, self._slow.get(method.__name__, 0.0))
             self._calls[number] = _Call(handle, method.__name__, time.monotonic(), deadline)
             self.connection.awaited[number] = self._take_reply

@@ -53,8 +53,8 @@ class Connection:
     def keep_alive(self, now: float) -> None:
         if now - self._pinged > (PING_SECONDS if self.health and self.health.ready else PING_SECONDS / 10):
             self._pinged = now
-            self.send(Header(wire.FORMAT, "ping", 0))
+            self.send(Header(wire.WIRE_FORMAT, "ping", 0))
 
     def close(self) -> None:
-        self.send(Header(wire.FORMAT, "bye", 0))
+        self.send(Header(wire.WIRE_FORMAT, "bye", 0))
         self.socket.close(linger=50 if self.health and self.address.startswith("tcp:") else 0)

@@ -173,11 +173,11 @@ class Server:
         try:
             return self._dispatch(peer, header, frames)
         except (wire.Malformed, Fault) as error:
-            return [peer, *wire.pack(Header(wire.FORMAT, "error", header.id, method="fault"), str(error))]
+            return [peer, *wire.pack(Header(wire.WIRE_FORMAT, "error", header.id, method="fault"), str(error))]
 
     def _dispatch(self, peer: bytes, header: Header, frames: list[bytes]) -> list[bytes]:
-        if header.format != wire.FORMAT:
-            raise wire.Malformed(f"this service speaks format {wire.FORMAT}, not {header.format}")
+        if header.format != wire.WIRE_FORMAT:
+            raise wire.Malformed(f"this service speaks format {wire.WIRE_FORMAT}, not {header.format}")
         runtime = peer.partition(b"/")[0]
         if header.kind == "bye":
             if runtime == self._owner:
@@ -188,7 +188,7 @@ class Server:
                 self._heard = time.monotonic()
             if self.context is None:  # else the runtime shares this process, and sees its work
                 self.health.work = [text for text, _ in work_in_hand()]
-            return [peer, *wire.pack(Header(wire.FORMAT, "pong", header.id), self.health)]
+            return [peer, *wire.pack(Header(wire.WIRE_FORMAT, "pong", header.id), self.health)]
         if not (self.health.ready or self.health.error or self.exclusive) and len(self._early) < _BACKLOG:
             self._early.append((peer, frames))
             return []
@@ -218,11 +218,11 @@ class Server:
 
 def _call(method: Callable[..., Any], header: Header, arguments: tuple[Any, ...]) -> list[bytes]:
     try:
-        return wire.pack(Header(wire.FORMAT, "result", header.id), method(*arguments))
+        return wire.pack(Header(wire.WIRE_FORMAT, "result", header.id), method(*arguments))
     except CellError as error:
         kind = next((name for name, known in wire.ERRORS.items() if isinstance(error, known)), "fault")
         text = str(error)
     except BaseException as error:
         log.debug("%s.%s raised", header.service, header.method, exc_info=True)
         kind, text = "crash", f"{type(error).__name__}: {error}"
-    return wire.pack(Header(wire.FORMAT, "error", header.id, method=kind), text.encode(errors="replace").decode())
+    return wire.pack(Header(wire.WIRE_FORMAT, "error", header.id, method=kind), text.encode(errors="replace").decode())

@@ -14,7 +14,7 @@ import zmq
 from cell.errors import Absent, Blocked, CellError, Fault, InputError, TaskFailure
 from cell.files import legacy_names, limits
 
-FORMAT = 1
+WIRE_FORMAT = 1
 _ARRAY = 1
 _DTYPES = {"|u1", "<u2", "<i4", "<i8", "<f4", "<f8", "|b1"}
 ERRORS: dict[str, type[CellError]] = {

@@ -21,7 +21,7 @@ from cell.geometry.assemblies import load_assembly
 from cell.interfaces.hooks import load_factory
 from cell.model import CellConfig
 from cell.registry import Registry
-from cell.runtime.staging import stage
+from cell.runtime.scenario_layout import stage
 from cell.tree.program import load_program
 
 _TELLING_KEYS = {

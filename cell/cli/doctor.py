@@ -6,7 +6,7 @@ from cell.cli.inputs import cell_path
 from cell.cli.output import leave, print_json, print_lines
 from cell.errors import Fault
 from cell.registry import Registry
-from cell.runtime.checkup import examine
+from cell.runtime.diagnostics import examine
 from cell.runtime.hosting import Catalogue
 
 

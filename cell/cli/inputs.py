@@ -16,7 +16,7 @@ from cell.files.tools import TOOL_FILE
 from cell.model import CellConfig, Part
 from cell.model.end_effector import EndEffector
 from cell.registry import Registry
-from cell.runtime.staging import stage
+from cell.runtime.scenario_layout import stage
 from cell.tree.program import Program, load_program
 from cell.tree.types import Literals
 
@@ -98,7 +98,7 @@ def read_parts(texts: list[str], unit: str | None, assemblies: bool = True) -> l
     literals, parts = Literals(unit=unit), []
     for text in texts:
         with collecting(problems):
-            value = document.parse(text, "MESH", problems) if text.startswith("{") else Value(text, "MESH")
+            value = document.parse_document(text, "MESH", problems) if text.startswith("{") else Value(text, "MESH")
             if assemblies and text.lower().endswith((".yaml", ".yml")):
                 parts += literals.reader("assembly").read(value).parts
             else:

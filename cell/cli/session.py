@@ -12,7 +12,7 @@ from cell.cli.console import attending, read_speed_option
 from cell.cli.inputs import check_picture, load_both, pairs
 from cell.cli.options import RunOptions
 from cell.cli.progress import showing
-from cell.cli.viewing import viewing
+from cell.cli.viewer_process import viewing
 from cell.errors import CellError, InputError
 from cell.files.storage import check_writable, write_atomically
 from cell.interfaces.services import Simulator
@@ -23,7 +23,7 @@ from cell.runtime.events import Result
 from cell.runtime.hosting import Catalogue, simulated_twin
 from cell.runtime.mocks import check_mocks
 from cell.runtime.operator import Operator
-from cell.runtime.staging import stage
+from cell.runtime.scenario_layout import stage
 from cell.tree.program import Program, with_scenario
 
 _FIRST_SPEED = "25%"

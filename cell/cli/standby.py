@@ -10,7 +10,7 @@ from cell.cli.output import log
 from cell.cli.session import Session
 from cell.errors import CellError, InputError, Problem, shorten
 from cell.files.text import name_of
-from cell.runtime.staging import stage
+from cell.runtime.scenario_layout import stage
 from cell.tree.program import Program, load_program
 
 _FROM_FILES = ("part", "assembly")  # alone, or in a list

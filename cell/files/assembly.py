@@ -81,8 +81,8 @@ def load_part(
             raise value.error(f"{path}: {error.problems[0].message}") from None
     part = replace(part, name=name or part.name, density=entry["density"], mass=entry["mass"] or part.mass)
     part = replace(part, friction=entry["friction"] or part.friction, settings=part.settings | settings)
-    if entry["grasps"] or grasps.beside(path).exists():
-        taught, regions = grasps.load_grasps(entry["grasps"] or grasps.beside(path))
+    if entry["grasps"] or grasps.grasp_file_beside(path).exists():
+        taught, regions = grasps.load_grasps(entry["grasps"] or grasps.grasp_file_beside(path))
         part = replace(part, grasps=taught, keep_off=regions)
     return part
 

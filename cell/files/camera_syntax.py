@@ -53,10 +53,10 @@ def _documents(text: str, file: str) -> Value:
     found, lines = dict[str, Value](), 0
     for each in re.split(r"(?m)^--- *$", text):
         if re.search(r"(?m)^ *[^#\s]", each):
-            found[each] = found.get(each) or document.parse("\n" * lines + each, file, problems)
+            found[each] = found.get(each) or document.parse_document("\n" * lines + each, file, problems)
         lines += each.count("\n")
     raise_any(problems)
-    values = list(found.values()) or [document.parse(text, file, problems)]
+    values = list(found.values()) or [document.parse_document(text, file, problems)]
     return values[0] if len(values) == 1 else Value(values, file, 1)
 
 

@@ -51,9 +51,9 @@ class Value:
         return self.error(f"expected {wanted}, found {found}")
 
 
-def load(path: Path, problems: list[Problem]) -> Value:
+def load_document(path: Path, problems: list[Problem]) -> Value:
     """Read a YAML file. Mistakes that leave the rest readable go to `problems`; others raise."""
-    return parse(decode(read_bytes(path, limits.TEXT_BYTES)), str(path), problems)
+    return parse_document(decode(read_bytes(path, limits.TEXT_BYTES)), str(path), problems)
 
 
 def top_keys(path: Path) -> set[str]:
@@ -63,7 +63,7 @@ def top_keys(path: Path) -> set[str]:
     return keys if "format" in keys else set(re.findall(r"(?<!\w)(\w+)[\"']? ?:", text[:4096]))
 
 
-def parse(text: str, file: str, problems: list[Problem]) -> Value:
+def parse_document(text: str, file: str, problems: list[Problem]) -> Value:
     builder = _Builder(file, problems)
     text = unfenced(text).replace("\xa0", " ")  # pasted from a web page, and invisible in an editor
     if control := re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", text):

@@ -22,7 +22,7 @@ FIELDS = {
 }
 
 
-def beside(part_file: Path) -> Path:
+def grasp_file_beside(part_file: Path) -> Path:
     return part_file.with_name(part_file.stem + SUFFIX)
 
 

@@ -23,7 +23,7 @@ _MARKER = {
     "pose": Field(r.POSE, "Of its centre in the part's frame: x right, y up, z out of the face."),
 }
 _MARKED = r.record(PART_FIELDS | {"markers": Field(r.list_of(r.record(_MARKER)), "At least one.")})
-FIELDS = {
+MARKER_FILE_FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
     "dictionary": Field(r.one_of("dictionary", DICTIONARIES), "OpenCV's name for the set of markers."),
@@ -56,7 +56,7 @@ class MarkerSet(NamedTuple):
 
 def load_markers(path: Path, unit: str | None = None) -> MarkerSet:
     problems: list[Problem] = []
-    found, root = r.read_file(path, FIELDS, problems)
+    found, root = r.read_file(path, MARKER_FILE_FIELDS, problems)
     r.raise_any(problems)
     if len(found["parts"]) < 2:
         raise root.data["parts"].error("an assembly needs a base and at least one more part")

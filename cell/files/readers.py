@@ -261,7 +261,7 @@ DESCRIPTION = Field(
 
 
 def read_file(path: Path, fields: dict[str, Field], problems: list[Problem]) -> tuple[dict[str, Any], Value]:
-    root = document.load(path, problems)
+    root = document.load_document(path, problems)
     if isinstance(root.data, dict) and "format" in root.data:
         _format(root.data["format"])  # nothing else in another format can be judged
     return read_fields(root, fields, problems), root

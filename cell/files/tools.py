@@ -76,7 +76,7 @@ def tool_fields(kind: ToolKind) -> dict[str, Field]:
 
 
 def load_tool(path: Path, kinds: Mapping[str, ToolKind]) -> ToolModel:
-    root, problems = document.load(path, []), list[Problem]()
+    root, problems = document.load_document(path, []), list[Problem]()
     written = root.data.get("kind") if isinstance(root.data, dict) else None
     if (name := r.TEXT.read(written) if written else USUAL_KIND) not in kinds:
         raise (written or root).error(f"{unknown('kind of tool', name, kinds)}; is its plugin installed?")

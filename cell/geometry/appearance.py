@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from cell.geometry.render import Rendering
+from cell.geometry.ray_caster import Rendering
 from cell.model import Array, Intrinsics, Part, Pose, invert
 from cell.model.pose import transform_points
 from cell.model.taught import Picture

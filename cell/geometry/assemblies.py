@@ -18,9 +18,10 @@ def make_step(part: Part, part_in_base: Pose, direction: Array | None, earlier: 
     """`earlier` begins with the base. Raises ValueError if the part cannot get there."""
 
     def build() -> dict[str, Array]:
-        from cell.geometry.steps import examine  # slow to import, and `cell check` seldom needs it
 
-        way, play = examine(part, part_in_base, direction, earlier)
+        from cell.geometry.steps import examine_step  # slow to import, and `cell check` seldom needs it
+
+        way, play = examine_step(part, part_in_base, direction, earlier)
         return {"direction": way, "play": np.array(play)}
 
     key = [item for each, pose in (*earlier, (part, part_in_base)) for item in (each.mesh.digest, pose.tobytes())]

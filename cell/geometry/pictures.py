@@ -25,7 +25,7 @@ def save_figure(figure: Any, path: Path) -> None:
     write_atomically(path, png.getvalue())
 
 
-def plain(text: str) -> str:
+def literal_text(text: str) -> str:
     """A user's name, which matplotlib must not take for a formula."""
     return text.encode(errors="replace").decode().replace("$", r"\$")
 

@@ -10,7 +10,7 @@ from cell.model import Array, Part, Pose, invert
 from cell.model.part import LOOSE
 
 
-def examine(
+def examine_step(
     part: Part, part_in_base: Pose, direction: Array | None, earlier: list[tuple[Part, Pose]]
 ) -> tuple[Array, float]:
     """The way in and the play, among the `earlier` parts at their poses. Raises ValueError with the reason."""

@@ -1,29 +1,70 @@
 """What plugins implement, and the hooks through which they arrive."""
 
 from cell.interfaces.devices import ArmDriver, CameraDriver, GripperDriver, IoDriver
+from cell.interfaces.grasping import LIFT, STANDOFF, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell.interfaces.hooks import DeviceContext, DriverSpec, RobotSpec, ServiceSpec, ToolSpec, hookimpl
-from cell.interfaces.nodes import Port, action
-from cell.interfaces.services import Detector, MotionPlanner, Service
-from cell.interfaces.tools import Tool
-from cell.model.settings import Settings, setting
+from cell.interfaces.libraries import install_command, missing_library
+from cell.interfaces.nodes import NodeSpec, Port, action
+from cell.interfaces.routing import Line, RoomyPlanner, Router
+from cell.interfaces.services import (
+    Detections,
+    Detector,
+    Layout,
+    MotionPlanner,
+    Prop,
+    Rough,
+    Service,
+    Simulator,
+    Verdict,
+)
+from cell.interfaces.settings import GripperSettings, MotionSettings, ServoSettings, Settings, setting
+from cell.interfaces.tools import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, SEEKING, TOOL_CLEARANCE, Tool
 
 __all__ = [
+    "GAPS",
+    "LEAST_GAP",
+    "LIFT",
+    "OVERSHOOT",
+    "RETREAT",
+    "SEEKING",
+    "STANDOFF",
+    "TOOL_CLEARANCE",
     "ArmDriver",
     "CameraDriver",
+    "Destination",
+    "Detections",
     "Detector",
     "DeviceContext",
     "DriverSpec",
+    "GraspPlanner",
     "GripperDriver",
+    "GripperSettings",
     "IoDriver",
+    "Layout",
+    "Line",
     "MotionPlanner",
+    "MotionSettings",
+    "NodeSpec",
+    "PickPlan",
     "Port",
+    "Prop",
+    "PutPlan",
     "RobotSpec",
+    "RoomyPlanner",
+    "Rough",
+    "Router",
     "Service",
     "ServiceSpec",
+    "ServoSettings",
     "Settings",
+    "Simulator",
     "Tool",
     "ToolSpec",
+    "Verdict",
     "action",
+    "grasps_named",
     "hookimpl",
+    "install_command",
+    "missing_library",
     "setting",
 ]

@@ -13,7 +13,7 @@ from msgspec import Struct
 
 from cell.model import Array, Assembly, Belief, Detection, Frame, GripperState, Part, Pose, Scene, Trajectory
 from cell.model.motion import ArmStatus, Compliance
-from cell.model.scene import Promise
+from cell.model.scene import Postcondition
 
 
 class Service(ABC):
@@ -203,7 +203,7 @@ class Simulator(Service):
     def advance(self, seconds: float) -> None: ...
 
     @abstractmethod
-    def judge(self, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict: ...
+    def judge(self, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> Verdict: ...
 
     @abstractmethod
     def true_mounts(self) -> dict[str, Pose]:

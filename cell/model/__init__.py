@@ -1,16 +1,48 @@
 """The shared vocabulary: plain typed data in metres, radians, seconds and newtons."""
 
-from cell.model.config import Arm, Camera, CellConfig, Place
-from cell.model.grasps import Grasps
+from cell.model.config import BIN_WALL, FIRST_TOOL, Arm, Camera, CellConfig, Place
+from cell.model.covariance import FINE_SHIFT, FINE_TURN, SIGMAS, PoseCovariance
+from cell.model.distortion import distort, undistort
+from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
+from cell.model.grasps import HALF_TURN, Grasps
 from cell.model.image import Detection, Frame, Intrinsics
+from cell.model.instance import HistoryEntry, Instance
 from cell.model.mechanism import Cup, Finger, Mechanism
-from cell.model.motion import ArmState, GripperState, Trajectory
-from cell.model.part import Assembly, Grasp, Mesh, Part, Placement, Step
-from cell.model.pose import Array, Pose, invert, make_pose
-from cell.model.robot import Chain, Gripper, Shape
-from cell.model.scene import Belief, Posture, Scene
+from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
+from cell.model.part import DEFAULT_DENSITY, LOOSE, Assembly, Grasp, Mesh, Part, Placement, Step
+from cell.model.pose import (
+    Array,
+    Pose,
+    angle_between,
+    frame_with_z,
+    invert,
+    make_pose,
+    rotation_about,
+    rotation_from_rpy,
+    shifted,
+    spun,
+    transform_points,
+    turn_about,
+    turn_about_z,
+    unit,
+)
+from cell.model.robot import Chain, Gripper, Link, Shape, Source
+from cell.model.scene import HAND, Belief, PoseAmbiguity, Postcondition, Posture, Scene, Sweep, heap_name
+from cell.model.taught import Marks, Picture
+from cell.model.tool import Driver, MountedTool, ToolModel
 
 __all__ = [
+    "BIN_WALL",
+    "DEFAULT_DENSITY",
+    "FINE_SHIFT",
+    "FINE_TURN",
+    "FIRST_TOOL",
+    "HALF_TURN",
+    "HAND",
+    "HELD",
+    "LOOSE",
+    "SIGMAS",
+    "WIDTH_TOLERANCE",
     "Arm",
     "ArmState",
     "Array",
@@ -19,26 +51,55 @@ __all__ = [
     "Camera",
     "CellConfig",
     "Chain",
+    "Compliance",
     "Cup",
     "Detection",
+    "Driver",
+    "EndEffector",
     "Finger",
     "Frame",
     "Grasp",
     "Grasps",
     "Gripper",
     "GripperState",
+    "HistoryEntry",
+    "Instance",
     "Intrinsics",
+    "Link",
+    "Marks",
     "Mechanism",
     "Mesh",
+    "MountedTool",
     "Part",
+    "Picture",
     "Place",
     "Placement",
     "Pose",
+    "PoseAmbiguity",
+    "PoseCovariance",
+    "Postcondition",
     "Posture",
+    "Route",
     "Scene",
     "Shape",
+    "Source",
     "Step",
+    "Sweep",
+    "ToolModel",
     "Trajectory",
+    "angle_between",
+    "distort",
+    "frame_with_z",
+    "heap_name",
     "invert",
     "make_pose",
+    "rotation_about",
+    "rotation_from_rpy",
+    "shifted",
+    "spun",
+    "transform_points",
+    "turn_about",
+    "turn_about_z",
+    "undistort",
+    "unit",
 ]

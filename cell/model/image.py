@@ -4,7 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from cell.model.pose import Array, Pose
-from cell.model.scene import Doubt
+from cell.model.scene import PoseAmbiguity
 
 
 class Intrinsics(Struct, frozen=True):
@@ -47,5 +47,5 @@ class Detection(Struct, frozen=True, eq=False):
     doubt: float = 0.0
     position_sigma: float = 0.0
     angle_sigma: float = 0.0
-    rivals: Doubt | None = None
+    rivals: PoseAmbiguity | None = None
     leaning: bool = False

@@ -2,10 +2,10 @@
 
 from msgspec import Struct
 
+from cell.model.covariance import PoseCovariance
 from cell.model.part import Part
 from cell.model.pose import Array, Pose
 from cell.model.robot import Shape
-from cell.model.spread import Spread
 
 HAND = "the hand"  # among what may be touched, it lets the hand touch the rest too, and not only its part
 
@@ -24,7 +24,7 @@ class Belief(Struct, frozen=True, eq=False):
     seated_in: str | None = None
 
 
-class Doubt(Struct, frozen=True, eq=False):
+class PoseAmbiguity(Struct, frozen=True, eq=False):
     """A part believed at `pose` may as well be at `pose @ turn`, for each of `turns`.
 
     It is `ambiguous` if they differ in more than details. Their convex hull is then still the same.
@@ -34,7 +34,7 @@ class Doubt(Struct, frozen=True, eq=False):
     ambiguous: bool
 
 
-class Promise(Struct, frozen=True, eq=False):
+class Postcondition(Struct, frozen=True, eq=False):
     """What a node was asked for and has reported done: a part on a face, at a pose, known so well, or on an area.
 
     Or it is held by a taught grasp, whose TCP pose in the part's frame is `grasp`.
@@ -42,7 +42,7 @@ class Promise(Struct, frozen=True, eq=False):
 
     face: int | None = None
     part_in_world: Pose | None = None
-    spread: Spread | None = None
+    spread: PoseCovariance | None = None
     area: str | None = None
     grasp: Pose | None = None
 
@@ -65,9 +65,9 @@ class Posture(Struct, frozen=True, eq=False):
 class Scene(Struct, frozen=True, eq=False):
     arms: dict[str, Posture]
     parts: dict[str, Belief] = {}
-    doubts: dict[str, Doubt] = {}
+    doubts: dict[str, PoseAmbiguity] = {}
     heaps: dict[str, Shape] = {}  # boxes around things that were seen and not recognised
-    spreads: dict[str, Spread] = {}  # of the parts that are known better or worse than a camera knows them
+    spreads: dict[str, PoseCovariance] = {}  # of the parts that are known better or worse than a camera knows them
 
     def held_by(self, arm: str) -> Belief | None:
         return next((belief for belief in self.parts.values() if belief.holder == arm), None)

@@ -2,17 +2,20 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, dataclass_transform
+from typing import Any, ClassVar, Literal, Protocol, Self, dataclass_transform
 
 from msgspec import Struct
-
-if TYPE_CHECKING:
-    from cell.model.config import Arm, CellConfig
-    from cell.model.part import Part, Step
 
 Level = Literal["cell", "part", "step"]
 LEVELS: tuple[Level, ...] = ("cell", "part", "step")
 Overrides = dict[str, float | bool]  # what a file gives, by "group.name", in SI units
+
+
+class HasSettings(Protocol):
+    """A cell, an arm, a part or a step."""
+
+    @property
+    def settings(self) -> Overrides: ...
 
 
 class Setting(Struct, frozen=True):
@@ -58,7 +61,7 @@ class Settings:
         cls.group, cls.declared = group, {each.name: each.metadata["setting"] for each in fields}
 
     @classmethod
-    def of(cls, config: "CellConfig | Arm", *subjects: "Part | Step | None") -> Self:
+    def of(cls, config: HasSettings, *subjects: HasSettings | None) -> Self:
         """The defaults, overridden by the cell's values and then by each subject's. A step brings its part's too."""
         given = dict(config.settings)
         for subject in filter(None, subjects):

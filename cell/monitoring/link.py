@@ -22,7 +22,7 @@ _OTHER_PORTS = 50
 log = logging.getLogger("cell")
 
 
-class Link:
+class MonitorLink:
     def __init__(self, settings: Monitoring, commands: Commands) -> None:
         """A stated address must be free. If the default is not, one of the next ports is taken."""
         wanted = settings.address or DEFAULT_ADDRESS

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from cell.monitoring.commands import Commands
 from cell.monitoring.groot2 import Groot2
 from cell.monitoring.hub import Hub
-from cell.monitoring.link import Link
+from cell.monitoring.link import MonitorLink
 from cell.monitoring.observer import Observer
 from cell.monitoring.recorder import Recorder
 from cell.runtime.hosting import Catalogue
@@ -24,7 +24,7 @@ class Station:
 
     def listen(self, address: str) -> str:
         settings = replace(self._config.monitor, address=address or self._config.monitor.address)
-        link = self._stack.enter_context(closing(Link(settings, self.commands)))
+        link = self._stack.enter_context(closing(MonitorLink(settings, self.commands)))
         self._hub.outlets.append(link.publish)
         return link.address
 

@@ -22,7 +22,7 @@ _LAST_RESORT_SECONDS = 5.0
 
 def write_orders(address: str, names: list[str], config: CellConfig) -> bytes:
     body = (address, names, config, logging.getLogger("cell").getEffectiveLevel())
-    frames = wire.pack(wire.Header(wire.FORMAT, "call", 0), body)
+    frames = wire.pack(wire.Header(wire.WIRE_FORMAT, "call", 0), body)
     return b"".join(len(frame).to_bytes(4) + frame for frame in [len(frames).to_bytes(4), *frames])
 
 

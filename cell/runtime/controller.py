@@ -20,8 +20,8 @@ from cell.runtime.journal import Journal
 from cell.runtime.memory import release_free_memory
 from cell.runtime.operator import Operator
 from cell.runtime.run import Run
+from cell.runtime.scenario_layout import stage
 from cell.runtime.services import Services
-from cell.runtime.staging import stage
 from cell.runtime.world import World
 from cell.tree.program import Program
 from cell.tree.types import NAMES

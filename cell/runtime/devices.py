@@ -10,9 +10,9 @@ from cell.errors import CellError, Fault
 from cell.model import Arm, Posture, Scene
 from cell.model.config import FIRST_TOOL
 from cell.runtime.arm_link import ArmLink
-from cell.runtime.hand_link import HandLink
 from cell.runtime.services import Services
 from cell.runtime.tool_channels import DriverChannel, SignalChannel
+from cell.runtime.tool_link import ToolLink
 from cell.runtime.world import World
 
 log = logging.getLogger("cell")
@@ -23,7 +23,7 @@ class Devices:
         self._services, self._world = services, world
         self.on_grip_change: Callable[[], None] = lambda: None
         self.arms: dict[str, ArmLink] = {}
-        self.hands: dict[str, HandLink] = {}
+        self.hands: dict[str, ToolLink] = {}
         self.releases = 0  # counts the times that an arm gave up the space it had reserved
         self._now = now
 
@@ -41,7 +41,7 @@ class Devices:
                 for warning in link.status.warnings:
                     log.warning("arm '%s': %s", name, warning)
                 self.arms[name] = link
-                self.hands[name] = HandLink(link, self._channels(arm), self._world, self._now, self._grip_changed)
+                self.hands[name] = ToolLink(link, self._channels(arm), self._world, self._now, self._grip_changed)
         for hand in self.hands.values():
             hand.ask(every_tool=True)
         self.ask(0.0)
@@ -80,7 +80,7 @@ class Devices:
 
     @property
     def still(self) -> bool:
-        links: list[ArmLink | HandLink] = [*self.arms.values(), *self.hands.values()]
+        links: list[ArmLink | ToolLink] = [*self.arms.values(), *self.hands.values()]
         return all(link.still or link.lost for link in links)
 
     @property
@@ -100,7 +100,7 @@ class Devices:
     def update(self) -> None:
         """Raises the first Fault, but only after every device has been heard."""
         faults = [self._services.fault] if self._services.fault else []
-        links: list[ArmLink | HandLink] = [*self.arms.values(), *self.hands.values()]
+        links: list[ArmLink | ToolLink] = [*self.arms.values(), *self.hands.values()]
         for each in links:
             try:
                 each.update()

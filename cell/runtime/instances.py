@@ -9,8 +9,8 @@ from typing import Any
 from msgspec.structs import replace
 
 from cell.model import Assembly, Part, Step
+from cell.model.covariance import PoseCovariance
 from cell.model.instance import HistoryEntry, HistoryKind, Instance, copy_name
-from cell.model.spread import Spread
 
 HISTORY_LENGTH = 32
 
@@ -29,7 +29,7 @@ class Record:
     product: bool = False
     spare: bool = False
     ended: bool = False  # the history is of an instance that has left, and the next of this name starts anew
-    detected: Spread | None = None
+    detected: PoseCovariance | None = None
 
 
 class Instances:

@@ -14,11 +14,11 @@ from cell.runtime.cell import Cell
 from cell.runtime.clock import Clock
 from cell.runtime.devices import Devices
 from cell.runtime.events import Event, Listener, Result
+from cell.runtime.idle_time import Waiting
 from cell.runtime.mocks import apply_mocks
 from cell.runtime.operator import Operator
 from cell.runtime.services import Services
 from cell.runtime.traffic import Traffic
-from cell.runtime.waiting import Waiting
 from cell.runtime.world import World
 from cell.tree.behaviour import INVALID, RUNNING, Crashed, Node
 from cell.tree.program import Program

@@ -6,11 +6,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.model import Array, Assembly, Belief, Detection, Part, Pose, invert
+from cell.model.covariance import PoseCovariance
 from cell.model.instance import HistoryEntry, HistoryKind, Instance
 from cell.model.pose import transform_points
 from cell.model.robot import Shape
-from cell.model.scene import Doubt, Promise, heap_name
-from cell.model.spread import Spread
+from cell.model.scene import PoseAmbiguity, Postcondition, heap_name
 from cell.runtime.instances import Instances
 
 
@@ -23,9 +23,9 @@ class World:
         self.heaps: dict[str, Shape] = {}
         self.detections: dict[str, Detection] = {}  # of the parts that still lie as they were seen
         self._things: dict[str, int] = {}
-        self.doubts: dict[str, Doubt] = {}
-        self.spreads: dict[str, Spread] = {}  # until the part is let go
-        self.promises: dict[str, Promise] = {}  # what nodes have reported done, until the part is taken again
+        self.doubts: dict[str, PoseAmbiguity] = {}
+        self.spreads: dict[str, PoseCovariance] = {}  # until the part is let go
+        self.promises: dict[str, Postcondition] = {}  # what nodes have reported done, until the part is taken again
 
     @property
     def beliefs(self) -> Mapping[str, Belief]:
@@ -41,7 +41,7 @@ class World:
         """Oldest first. Only the latest entries are kept."""
         return list(self.instances[name].history)
 
-    def covariance(self, name: str) -> Spread | None:
+    def covariance(self, name: str) -> PoseCovariance | None:
         """As stated or refined, or else of the last detection, which leaves out the error of the camera's pose."""
         return self.spreads.get(name) or self.instances[name].detected
 
@@ -107,7 +107,7 @@ class World:
         self.ups[part.name] = part_in_world[2, :3]
         self._beliefs[part.name] = Belief(part, part_in_world, seated_in=seated_in)
 
-    def correct(self, name: str, part_in_world: Pose, spread: Spread | None) -> None:
+    def correct(self, name: str, part_in_world: Pose, spread: PoseCovariance | None) -> None:
         """A better idea of where a part is. Whoever holds it still does."""
         for holds in (self._beliefs, self._earlier):
             if (old := holds.get(name)) is not None:
@@ -130,7 +130,9 @@ class World:
         self._lay(part, detection.part_in_world)
         self.instances.note(part.name, "detected")
         variances = np.repeat([detection.position_sigma, detection.angle_sigma], 3) ** 2
-        self.instances[part.name].detected = Spread(part.mesh.centroid, np.diag(variances)) if variances.any() else None
+        self.instances[part.name].detected = (
+            PoseCovariance(part.mesh.centroid, np.diag(variances)) if variances.any() else None
+        )
         self.detections[part.name] = detection
         # A lone unknown thing that lies where the part does is the part.
         middle = transform_points(detection.part_in_world, part.mesh.vertices.mean(axis=0))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
 
-from cell import TaskFailure
+from cell.errors import TaskFailure
 from cell.interfaces.settings import GripperSettings
-from cell.model import Grasp, Part, invert
+from cell.model import Grasp, Part, Pose, invert
 from cell.model.motion import Compliance
+from cell.skills.moves import plan_line
 
 if TYPE_CHECKING:
-    from cell import Cell
+    from cell.runtime.cell import Cell
 
 _LAG = 0.008  # mass over damping, in seconds
 _SETTLING = 0.15
@@ -21,7 +23,7 @@ _PATIENCE, _FALLEN = 2.5, 0.7
 _ROCK, _ROCK_SECONDS = np.array([0, 0, 0, 0, 0.1, 0.1]), 0.9
 
 
-def yielding(damping: list[float], stiffness: list[float] | None = None) -> Compliance:
+def admittance_law(damping: list[float], stiffness: list[float] | None = None) -> Compliance:
     """A law about the TCP for an empty hand, with limits that suit fingers on a part."""
     return Compliance(
         mass=_LAG * np.minimum(damping, 1e4),
@@ -39,6 +41,19 @@ def yielding(damping: list[float], stiffness: list[float] | None = None) -> Comp
         payload=0.0,
         payload_in_tcp=np.zeros(3),
     )
+
+
+async def compliant_move(
+    cell: Cell,
+    arm: str,
+    tcp_in_world: Pose,
+    speed: float,
+    law: Compliance,
+    force: float,
+    touching: Collection[str] = (),
+) -> bool:
+    """Straight, under admittance control. Says whether a rise of `force` newtons stopped it short."""
+    return await cell.follow_until_contact(arm, await plan_line(cell, arm, tcp_in_world, speed, touching), force, law)
 
 
 async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool = False) -> None:
@@ -60,7 +75,7 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
         await _calm_down(cell, arm, part, settings)
 
     travel = abs(grasp.opening - grasp.width) / 2 + 3e-3
-    law = replace(yielding([600, 1500, 1500, 15, 6, 6]), travel=travel, seconds=20.0)
+    law = replace(admittance_law([600, 1500, 1500, 15, 6, 6]), travel=travel, seconds=20.0)
     await cell.comply(arm, law, settings.compliance_force, close)
     law = replace(law, rezero=False)
     for sign in (1, -1) if rocking else ():

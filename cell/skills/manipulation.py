@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cell import TaskFailure
+from cell.errors import TaskFailure
 from cell.interfaces import Port
 from cell.interfaces.grasping import LIFT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell.interfaces.routing import Line
@@ -14,19 +14,18 @@ from cell.model import Array, Belief, Grasp, Part, Pose, invert
 from cell.model.pose import shifted, transform_points
 from cell.model.scene import Sweep
 from cell.skills.compliance import conform
-from cell.skills.moves import USES as MOVING
-from cell.skills.moves import area_views, guarded_move, stand_down, travel
-from cell.skills.standby import parked_scene, stay_of
+from cell.skills.moves import MOTION_SERVICES, area_views, guarded_move, park_arm, travel
+from cell.skills.parking import parked_scene, parking_of
 from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_tools
 
 if TYPE_CHECKING:
-    from cell import Cell
+    from cell.runtime.cell import Cell
 
-USES = (GraspPlanner, *MOVING)
-ARM = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
-GRASP = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
-TOOL = Port("tool", "text", "The name of the arm's tool to use; by default the first that can.", default=None)
-USED = Port("used", "arm", "The arm that now holds the part.", direction="out")
+GRASP_SERVICES = (GraspPlanner, *MOTION_SERVICES)
+ARM_PORT = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
+GRASP_PORT = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
+TOOL_PORT = Port("tool", "text", "The name of the arm's tool to use; by default the first that can.", default=None)
+USED_PORT = Port("used", "arm", "The arm that now holds the part.", direction="out")
 
 
 async def put_down(cell: Cell, part: Part, to: str | Pose) -> None:
@@ -188,7 +187,7 @@ async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: b
     except TaskFailure:
         # Nothing has been lifted, so this drops nothing, and a retry starts with an open, clear hand.
         await cell.take(arm)
-        await let_go(cell, arm, grasp.opening)
+        await release(cell, arm, grasp.opening)
         raise
 
 
@@ -209,14 +208,14 @@ async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
 async def set_down(
     cell: Cell, arm: str, part: Part, tcp_in_world: Pose, destination: Destination, opening: float
 ) -> None:
-    short = await feel_for(cell, arm, tcp_in_world, destination)
+    short = await guarded_seat(cell, arm, tcp_in_world, destination)
     if short is None or abs(short) > cell.settings(MotionSettings, part).placing_tolerance:
         found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
         raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
     await cell.open_hand(arm, opening)
 
 
-async def feel_for(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
+async def guarded_seat(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
     """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact."""
     beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
     settings = motion_settings(cell, arm)
@@ -238,11 +237,11 @@ def release_width(cell: Cell, arm: str, gap: float) -> float:
     return cell.config.arms[arm].tool.release_width(cell.holding(arm), cell.scene().arms[arm].width, gap)
 
 
-async def let_go(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
+async def release(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
     """An arm that has seated its part is done, so within `stay-near` its retreat runs on until it is out of view."""
     await cell.open_hand(arm, opening, seated_in)
     out = retreat(cell, arm)
-    await (stand_down(cell, arm, out, area_views(cell)) if seated_in and stay_of(cell) else travel(cell, arm, out=out))
+    await (park_arm(cell, arm, out, area_views(cell)) if seated_in and parking_of(cell) else travel(cell, arm, out=out))
 
 
 async def resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:

@@ -10,13 +10,13 @@ import numpy as np
 
 from cell.interfaces import MotionPlanner
 from cell.interfaces.routing import Line, Router
-from cell.model import Array, Pose, Trajectory
-from cell.skills.standby import View, is_at, lingering, stay_of
+from cell.model import Array, Frame, Pose, Trajectory
+from cell.skills.parking import View, is_at, lingering, parking_of
 
 if TYPE_CHECKING:
-    from cell import Cell
+    from cell.runtime.cell import Cell
 
-USES = (MotionPlanner, Router)
+MOTION_SERVICES = (MotionPlanner, Router)
 
 
 async def travel(
@@ -43,10 +43,10 @@ async def travel(
     return (await cell.together(*(partial(go_home, arm=each) for each in others), go))[-1]
 
 
-async def stand_down(cell: Cell, arm: str, out: Line | None = None, views: Iterable[View] = ()) -> None:
+async def park_arm(cell: Cell, arm: str, out: Line | None = None, views: Iterable[View] = ()) -> None:
     """Send home an arm that is done. Within `stay-near` it lingers, only as far away as clears the `views`."""
     await cell.take(arm)
-    stay, wanted, home = stay_of(cell), set(views), cell.config.arms[arm].home
+    stay, wanted, home = parking_of(cell), set(views), cell.config.arms[arm].home
     if stay is None or cell.holding(arm):
         await (_follow_route(cell, arm, home, out) if out else go_home(cell, arm))
     elif out or not _is_at(cell, arm, home):
@@ -62,7 +62,13 @@ async def stand_down(cell: Cell, arm: str, out: Line | None = None, views: Itera
 async def clear_views(cell: Cell, views: Collection[View]) -> None:
     """Of the arms that linger."""
     if arms := [arm for arm, clear in lingering(cell).items() if not clear.issuperset(views)]:
-        await cell.together(*(partial(stand_down, arm=arm, views=views) for arm in arms))
+        await cell.together(*(partial(park_arm, arm=arm, views=views) for arm in arms))
+
+
+async def capture(cell: Cell, camera: str, place: str) -> Frame:
+    """A frame of a place, once the arms that wait near it are out of the camera's view."""
+    await clear_views(cell, [(camera, place)])
+    return await cell.capture(camera)
 
 
 def area_views(cell: Cell) -> list[View]:

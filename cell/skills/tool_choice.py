@@ -11,10 +11,10 @@ from msgspec.structs import replace
 from cell.errors import Blocked, TaskFailure
 from cell.model import Scene
 from cell.model.config import FIRST_TOOL
-from cell.skills.standby import parked_scene
+from cell.skills.parking import parked_scene
 
 if TYPE_CHECKING:
-    from cell import Cell
+    from cell.runtime.cell import Cell
 
 T = TypeVar("T")
 Tools = dict[str, str]  # by arm

@@ -95,7 +95,7 @@ def with_scenario(program: Program, scenario: str) -> Program:
     problems: list[Problem] = []
     value: Value | None
     if scenario.lstrip().startswith("{"):
-        value = document.parse(scenario, "--scenario", problems)
+        value = document.parse_document(scenario, "--scenario", problems)
     else:
         value = read_file(Path(scenario), _SCENARIO_FILE, problems)[0].get("scenario")
     declared = Loader({}, program.literals, [], problems).scenario(value, program.tree.params) if value else None
@@ -118,7 +118,7 @@ def _arguments(
         kind, value = inputs[name].type, Value(text, source)
         with collecting(problems):
             if kind == "pose" or kind.startswith(LIST) or (kind.endswith(("part", "pose")) and text.startswith("{")):
-                value = document.parse(text, source, problems)
+                value = document.parse_document(text, source, problems)
             arguments[name] = literals.reader(kind).read(value)
     for name, port in inputs.items():
         if port.required and name not in settings:

@@ -25,7 +25,7 @@ FILES = {
     "Camera": camera.CAMERA_FIELDS,
     "Object": objects.FIELDS,
     "Grasps": grasps.FIELDS,
-    "Markers": markers.FIELDS,
+    "Markers": markers.MARKER_FILE_FIELDS,
 }
 
 

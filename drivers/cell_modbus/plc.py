@@ -7,7 +7,7 @@ from typing import Any
 from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
-from cell.errors import Fault
+from cell import Fault
 from cell.interfaces import DeviceContext, IoDriver
 
 _SECONDS = 1.0

@@ -7,8 +7,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from cell.errors import Fault, InputError
-from cell.files.legacy_names import for_opencv
+from cell import Fault, InputError
+from cell.files import for_opencv
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Frame
 

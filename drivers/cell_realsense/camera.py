@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from cell.errors import Fault
-from cell.interfaces import CameraDriver, DeviceContext
-from cell.interfaces.libraries import missing_library
+from cell import Fault
+from cell.interfaces import CameraDriver, DeviceContext, missing_library
 from cell.model import Frame, Intrinsics
 
 _CAPTURE_SECONDS = 2.0

@@ -4,10 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cell.errors import Fault, InputError, unknown
-from cell.files.image import DEPTH_SUFFIXES, by_number, read_depth_counts, read_image, require_size
-from cell.files.readers import BOOLS
-from cell.files.storage import bad_file
+from cell import Fault, InputError, unknown
+from cell.files import BOOLS, DEPTH_SUFFIXES, bad_file, by_number, read_depth_counts, read_image, require_size
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Frame
 

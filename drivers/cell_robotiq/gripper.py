@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cell.errors import Fault, InputError, unknown
+from cell import Fault, InputError, unknown
 from cell.interfaces import DeviceContext, GripperDriver
 from cell.model import GripperState
 from cell_robotiq.urcap import Urcap

@@ -4,7 +4,7 @@ import re
 import socket
 import time
 
-from cell.errors import Fault
+from cell import Fault
 
 _SECONDS = 0.8
 

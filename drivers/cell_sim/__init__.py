@@ -1,1 +1,5 @@
 """A MuJoCo stand-in for the factory, built from the cell file."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,7 +5,7 @@ import numpy as np
 from cell.interfaces import ArmDriver, DeviceContext
 from cell.model import ArmState, Array
 from cell_sim.builder import TIMESTEP
-from cell_sim.lines import SimIo
+from cell_sim.digital_io import SimIo
 from cell_sim.scene import SERVO_LAG, joint_names
 
 # Force in N, then torque in Nm. Three sigma of the noise is the UR3e's stated precision, the bias

@@ -5,10 +5,8 @@ from typing import Any
 
 import mujoco
 
-from cell.geometry.shapes import shape_mesh
-from cell.geometry.solid import mass_of, solid_of
-from cell.model import Array, Mesh, Part
-from cell.model.robot import Shape
+from cell.geometry import mass_of, shape_mesh, solid_of
+from cell.model import Array, Mesh, Part, Shape
 from cell_sim.bodies import placed, set_inertia, with_volume
 
 TIMESTEP = 0.002

@@ -3,12 +3,9 @@
 import cv2
 import numpy as np
 
-from cell.geometry.appearance import exposed, shade, through_lens, uneven_light
-from cell.geometry.render import Rendering, render
+from cell.geometry import Rendering, exposed, render, shade, through_lens, uneven_light
 from cell.interfaces import CameraDriver, DeviceContext
-from cell.model import Array, Frame
-from cell.model.distortion import undistort
-from cell.model.pose import unit
+from cell.model import Array, Frame, undistort, unit
 from cell_sim.simulation import Simulation
 
 NOISE_AT_ONE_METRE = 0.08 / (425 * 0.05)  # subpixel error over focal length times baseline

@@ -13,13 +13,9 @@ from itertools import count, product
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError, cKDTree
 
-from cell.files.storage import cached_arrays
-from cell.geometry.shapes import hull_mesh
-from cell.geometry.solid import solid_of
-from cell.geometry.surface import Surface
-from cell.model import Array, Mesh
-from cell.model.part import LOOSE
-from cell.model.pose import unit
+from cell.files import cached_arrays
+from cell.geometry import Surface, hull_mesh, solid_of
+from cell.model import LOOSE, Array, Mesh, unit
 
 TOLERANCE = 0.2e-3
 _AIM = 0.75 * TOLERANCE

@@ -2,11 +2,21 @@
 
 import numpy as np
 
-from cell.errors import InputError
-from cell.geometry.solid import solid_of
-from cell.interfaces.services import Layout, Rough
-from cell.model import Array, CellConfig, Part, Pose, invert, make_pose
-from cell.model.pose import rotation_about, transform_points, turn_about, unit
+from cell import InputError
+from cell.geometry import solid_of
+from cell.interfaces import Layout, Rough
+from cell.model import (
+    Array,
+    CellConfig,
+    Part,
+    Pose,
+    invert,
+    make_pose,
+    rotation_about,
+    transform_points,
+    turn_about,
+    unit,
+)
 
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
 

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from cell.geometry.appearance import shade
-from cell.geometry.render import render
-from cell.model import Array, Intrinsics, invert, make_pose
-from cell.model.pose import transform_points, unit
+from cell.geometry import render, shade
+from cell.model import Array, Intrinsics, invert, make_pose, transform_points, unit
 from cell_sim.truth import Truth
 
 _WIDTH, _HEIGHT = 1100, 620

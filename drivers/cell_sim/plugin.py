@@ -1,7 +1,6 @@
 """The hooks of `cell_sim`."""
 
-from cell.interfaces import DriverSpec, ServiceSpec, hookimpl
-from cell.interfaces.services import Simulator
+from cell.interfaces import DriverSpec, ServiceSpec, Simulator, hookimpl
 
 
 @hookimpl
@@ -10,7 +9,7 @@ def register_drivers() -> list[DriverSpec]:
         DriverSpec("sim", "arm", "cell_sim.arm:SimArm", simulated=True, signals=True),
         DriverSpec("sim", "gripper", "cell_sim.gripper:SimGripper", simulated=True),
         DriverSpec("sim", "camera", "cell_sim.camera:SimCamera", simulated=True),
-        DriverSpec("sim", "io", "cell_sim.lines:SimIo", simulated=True),
+        DriverSpec("sim", "io", "cell_sim.digital_io:SimIo", simulated=True),
     ]
 
 

@@ -7,15 +7,14 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from cell.geometry.shapes import shape_mesh
-from cell.model import Arm, Array, CellConfig, Part
-from cell.model.part import LOOSE
+from cell.geometry import shape_mesh
+from cell.model import LOOSE, Arm, Array, CellConfig, Part
 from cell_sim.bodies import placed, set_inertia
 from cell_sim.builder import TIMESTEP, Builder, Visual
 from cell_sim.convex import decompose
 from cell_sim.efforts import joint_efforts
 from cell_sim.friction import apply_friction
-from cell_sim.holding import Holder
+from cell_sim.object_holder import Holder
 from cell_sim.tools import add_tools
 
 SERVO_STIFFNESS = 200.0  # per radian, as a multiple of the joint's greatest torque

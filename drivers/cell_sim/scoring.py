@@ -5,14 +5,24 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
-from cell.geometry.fits import Fit
-from cell.geometry.solid import solid_of
-from cell.interfaces.services import Verdict
-from cell.model import Assembly, Belief, Part, Place, Pose, Step, invert
-from cell.model.config import FIRST_TOOL
-from cell.model.pose import angle_between, transform_points
-from cell.model.scene import Promise
-from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
+from cell.geometry import Fit, solid_of
+from cell.interfaces import Verdict
+from cell.model import (
+    FINE_SHIFT,
+    FINE_TURN,
+    FIRST_TOOL,
+    Assembly,
+    Belief,
+    Part,
+    Place,
+    Pose,
+    PoseCovariance,
+    Postcondition,
+    Step,
+    angle_between,
+    invert,
+    transform_points,
+)
 from cell_sim.layout import parts_of
 from cell_sim.tools import cup_names, finger_names
 from cell_sim.truth import Truth
@@ -25,7 +35,7 @@ GRASP_SHIFT, GRASP_TURN = 5e-3, np.radians(5)  # a quarter of a pad
 _LARGEST_PLAY = 5e-3  # allowed where nothing confines the part
 
 
-def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
+def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> Verdict:
     """Every assembly of the run must be complete, every promise kept, and every other part where it is believed."""
     mujoco.mj_forward(world.model, world.data)
     parts = parts_of(world.layout)
@@ -102,7 +112,7 @@ def _off_grasp(world: Truth, belief: Belief, body: str, grasp: Pose, errors: dic
     return [f"'{name}' is held {off} from its taught grasp"] * bool(shift > GRASP_SHIFT or turn > GRASP_TURN)
 
 
-def _beyond_claim(part: Part, true_pose: Pose, believed: Pose, spread: Spread) -> list[str]:
+def _beyond_claim(part: Part, true_pose: Pose, believed: Pose, spread: PoseCovariance) -> list[str]:
     """Directions called fixed must hold together to 0.2 mm and 0.2 degrees, and the others to their stated bounds."""
     error = invert(believed) @ solid_of(part.mesh).symmetry.nearest(true_pose, believed)
     shift, turn = (
@@ -117,7 +127,7 @@ def _beyond_claim(part: Part, true_pose: Pose, believed: Pose, spread: Spread) -
     return []
 
 
-def _off_goal(world: Truth, part: Part, true_pose: Pose, promise: Promise) -> tuple[float, float]:
+def _off_goal(world: Truth, part: Part, true_pose: Pose, promise: Postcondition) -> tuple[float, float]:
     """For a face: how far the part is above an area, and its tilt from that face."""
     if promise.part_in_world is not None:
         return pose_error(part, true_pose, promise.part_in_world)

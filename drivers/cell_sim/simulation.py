@@ -11,28 +11,34 @@ import mujoco
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import Fault, InputError
-from cell.geometry.appearance import dress
-from cell.geometry.render import Rendering
-from cell.geometry.solid import solid_of
-from cell.geometry.surface import Surface
-from cell.interfaces.services import Layout, Prop, Simulator, Verdict
-from cell.model import Array, Belief, CellConfig, Intrinsics, Part, Pose, invert, make_pose
-from cell.model.config import FIRST_TOOL
-from cell.model.part import LOOSE
-from cell.model.pose import transform_points
-from cell.model.scene import Promise
+from cell import Fault, InputError
+from cell.geometry import Rendering, Surface, dress, solid_of
+from cell.interfaces import Layout, Prop, Simulator, Verdict
+from cell.model import (
+    FIRST_TOOL,
+    LOOSE,
+    Array,
+    Belief,
+    CellConfig,
+    Intrinsics,
+    Part,
+    Pose,
+    Postcondition,
+    invert,
+    make_pose,
+    transform_points,
+)
 from cell_sim import picture, scoring
+from cell_sim.bin_fill import fill
 from cell_sim.bodies import quaternion
 from cell_sim.builder import TIMESTEP
+from cell_sim.centripetal_friction import CentripetalFriction
 from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose
-from cell_sim.filling import fill
-from cell_sim.holding import Holder, offer_poses
 from cell_sim.layout import lay_out, parts_of
-from cell_sim.mounting import as_built, displacement
+from cell_sim.mount_errors import as_built, displacement
+from cell_sim.object_holder import Holder, offer_poses
 from cell_sim.scene import Built, build_scene, joint_names
-from cell_sim.swing import Swing
 from cell_sim.tools import finger_names
 
 MOUNT_OFFSET = 0.5e-3
@@ -100,7 +106,7 @@ class Simulation(Simulator):
         self._check_physics()
         self.collisions = CollisionLog(self.model, self.config, list(mates))
         self.forces = ForceLog(data, pairs)
-        self._swing = Swing(self.model, data, self.config, list(mates))
+        self._swing = CentripetalFriction(self.model, data, self.config, list(mates))
         for reset in self.on_reset:
             reset()
         return self._warnings
@@ -183,7 +189,7 @@ class Simulation(Simulator):
             dress(paint, part, bodies[index][1], seen, index, lens)
         return paint
 
-    def judge(self, beliefs: dict[str, Belief], promises: dict[str, Promise]) -> Verdict:
+    def judge(self, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> Verdict:
         return scoring.judge(self, beliefs, promises)
 
     def export(self) -> dict[str, bytes]:

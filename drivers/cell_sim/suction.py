@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from cell.geometry.solid import solid_of
-from cell.model import Arm, Cup, invert
-from cell.model.pose import transform_points
+from cell.geometry import solid_of
+from cell.model import Arm, Cup, invert, transform_points
 from cell_sim.layout import parts_of
 from cell_sim.simulation import Simulation
 from cell_sim.tools import cup_names, lip_points

@@ -9,10 +9,8 @@ import mujoco
 import numpy as np
 from msgspec.structs import replace
 
-from cell.geometry.shapes import shape_mesh
-from cell.model import Arm, Cup, Shape, invert
-from cell.model.end_effector import EndEffector
-from cell.model.part import LOOSE
+from cell.geometry import shape_mesh
+from cell.model import LOOSE, Arm, Cup, EndEffector, Shape, invert
 from cell_sim.bodies import SOFT, placed, set_inertia
 from cell_sim.builder import Builder
 from cell_sim.convex import decompose

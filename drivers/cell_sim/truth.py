@@ -2,9 +2,8 @@
 
 from typing import Any, Protocol
 
-from cell.geometry.render import Rendering
-from cell.geometry.surface import Surface
-from cell.interfaces.services import Layout
+from cell.geometry import Rendering, Surface
+from cell.interfaces import Layout
 from cell.model import Array, CellConfig, Intrinsics, Pose
 from cell_sim.collisions import CollisionLog, ForceLog
 

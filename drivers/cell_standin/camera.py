@@ -2,8 +2,8 @@
 
 import zmq
 
-from cell.bus import wire
-from cell.errors import Fault
+import cell
+from cell import Fault
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Frame
 
@@ -22,4 +22,4 @@ class StandinCamera(CameraDriver):
             link.send_string(self._name)
             if not link.poll(int(_SECONDS * 1000)) or len(frames := link.recv_multipart()) < 2:
                 raise Fault(f"camera '{self._name}' is not at {self._address}; is `cell standin` running?")
-        return wire.unpack_body(frames, Frame)
+        return cell.unpack_body(frames, Frame)

@@ -5,9 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cell.cli.options import Config, Faces, Layout, MeshUnit, Seed, Settings
-from cell.cli.output import leave, log, reporting
-from cell.cli.status_line import mute
+from cell.cli import Config, Faces, Layout, MeshUnit, Seed, Settings, leave, log, mute, reporting
 
 
 def standin(
@@ -30,10 +28,8 @@ def standin(
 
         from msgspec.structs import replace
 
-        from cell.cli.inputs import load_both, pairs
-        from cell.registry import Registry
-        from cell.runtime.hosting import simulated_twin
-        from cell.runtime.staging import stage
+        from cell import Registry, simulated_twin, stage
+        from cell.cli import load_both, pairs
         from cell_standin.plant import Plant
         from cell_standin.rehearsal import addresses, write_rehearsal
 

@@ -6,8 +6,7 @@ from collections import deque
 import numpy as np
 
 from cell.interfaces import DeviceContext
-from cell_sim.gripper import SimGripper
-from cell_sim.simulation import Simulation
+from cell_sim import SimGripper, Simulation
 from cell_standin.network import Peer, Port
 
 _ECHO_SECONDS = 0.02  # until which the status is still the last move's

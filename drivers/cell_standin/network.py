@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from cell.errors import Fault
+from cell import Fault
 
 _MOST_BUFFERED = 2**20
 _SO_TIMESTAMP = 29

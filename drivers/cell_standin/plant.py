@@ -16,12 +16,10 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import Fault, InputError, unknown
-from cell.interfaces.services import Layout
+from cell import Fault, InputError, unknown
+from cell.interfaces import Layout
 from cell.model import CellConfig
-from cell_sim.builder import TIMESTEP
-from cell_sim.layout import parts_of
-from cell_sim.simulation import Simulation
+from cell_sim import TIMESTEP, Simulation, parts_of
 from cell_standin import plc
 from cell_standin.network import Port
 from cell_standin.rendering import serve_cameras

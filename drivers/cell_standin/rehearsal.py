@@ -6,11 +6,8 @@ from typing import Any
 
 import yaml
 
-from cell.errors import InputError
-from cell.files import document
-from cell.files import readers as r
-from cell.files.document import Value
-from cell.files.storage import bad_file, check_writable, write_atomically
+from cell import InputError, files
+from cell.files import Value, bad_file, check_writable, write_atomically
 from cell.model import CellConfig
 from cell_standin import plc
 
@@ -33,7 +30,7 @@ def write_rehearsal(config: CellConfig, hosts: dict[str, str], out: Path) -> Non
     check_writable(out)
     if out.exists() and not out.read_bytes().startswith(_HEADING.encode()):
         raise bad_file(out, "this was not written by `cell standin`, and would be overwritten; choose another --out")
-    cell = _plain(document.load(Path(config.file), []))
+    cell = _plain(files.load_document(Path(config.file), []))
     for name, arm in cell["arms"].items():
         own = config.arms[name]
         arm["driver"] = (own.driver.options if own.driver.use == "ur" else {}) | {"use": "ur", "host": hosts[name]}
@@ -57,6 +54,6 @@ def _plain(value: Value, key: str = "") -> Any:
         return {name: _plain(each, name) for name, each in value.data.items()}
     if isinstance(value.data, list):
         return [_plain(each) for each in value.data]
-    if key in ("urdf", "model", "kinematics", "calibration") and (path := r.resolve(value)).is_file():
+    if key in ("urdf", "model", "kinematics", "calibration") and (path := files.resolve(value)).is_file():
         return str(path.resolve())
     return value.data

@@ -9,11 +9,10 @@ import mujoco
 import numpy as np
 import zmq
 
-from cell.bus import wire
+import cell
 from cell.interfaces import DeviceContext
 from cell.model import CellConfig
-from cell_sim.camera import SimCamera
-from cell_sim.simulation import Simulation
+from cell_sim import SimCamera, Simulation
 from cell_standin.camera import PORT
 
 
@@ -37,6 +36,6 @@ def serve_cameras(config: CellConfig, host: str, layouts: Connection, positions:
         if asked and (wanted := cameras.get(link.recv())):
             world.data.qpos[:] = np.frombuffer(positions)[: world.model.nq]
             mujoco.mj_kinematics(world.model, world.data)
-            link.send_multipart(wire.pack(wire.Header(wire.FORMAT, "result", 0), wanted.capture()))
+            link.send_multipart(cell.pack(cell.Header(cell.WIRE_FORMAT, "result", 0), wanted.capture()))
         elif asked:
             link.send(b"")

@@ -11,14 +11,11 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from cell.errors import InputError
-from cell.files.ur_kinematics import MODEL_NAMES, identify
+from cell import InputError
+from cell.files import MODEL_NAMES, identify
 from cell.interfaces import DeviceContext
 from cell.model import Array, invert
-from cell_sim.arm import SimArm
-from cell_sim.builder import TIMESTEP
-from cell_sim.scene import joint_names
-from cell_sim.simulation import Simulation
+from cell_sim import TIMESTEP, SimArm, Simulation, joint_names
 
 STOPPED, PLAYING, PAUSED = 1, 2, 4
 NORMAL, PROTECTIVE, SAFEGUARD, EMERGENCY = 1, 3, 5, 7

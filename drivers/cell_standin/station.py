@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cell_sim.simulation import Simulation
+from cell_sim import Simulation
 from cell_standin import robot as ur
 from cell_standin.hand import Hand, Urcap
 from cell_standin.network import Port

@@ -6,11 +6,10 @@ from contextlib import closing
 
 import numpy as np
 
-from cell.errors import Fault, InputError
-from cell.files.ur_kinematics import MODEL_NAMES, identify
+from cell import Fault, InputError
+from cell.files import MODEL_NAMES, identify
 from cell.interfaces import ArmDriver, DeviceContext
-from cell.model import ArmState, Array, Pose, invert, make_pose
-from cell.model.pose import angle_between, rotation_about, transform_points
+from cell.model import ArmState, Array, Pose, angle_between, invert, make_pose, rotation_about, transform_points
 from cell_ur.dashboard import Dashboard
 from cell_ur.messages import Reading, Setup
 from cell_ur.process import WorkerProcess

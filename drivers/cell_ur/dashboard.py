@@ -2,7 +2,7 @@
 
 import socket
 
-from cell.errors import Fault
+from cell import Fault
 
 PORT = 29999
 _SECONDS = 2.0

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import msgspec
 
-from cell.errors import Fault
+from cell import Fault
 from cell_ur.messages import PAGE, Command, Reading, Setup, awaited, newest
 from cell_ur.worker import LINK_LOST
 

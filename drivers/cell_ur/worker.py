@@ -20,8 +20,7 @@ from typing import Any, NoReturn
 
 import msgspec
 
-from cell.control.priority import run_in_real_time, run_in_turn
-from cell.errors import Fault
+from cell import Fault, run_in_real_time, run_in_turn
 from cell_ur import modes
 from cell_ur.dashboard import Dashboard
 from cell_ur.messages import PAGE, Command, Reading, Setup, post
@@ -204,7 +203,7 @@ def _explained(error: Exception) -> str:
     if isinstance(error, Fault):
         return text
     if isinstance(error, ImportError):
-        from cell.interfaces.libraries import missing_library  # only now: this process must start at once
+        from cell.interfaces import missing_library
 
         return f"{missing_library(error, ['ur-rtde'])}. {_WHEELS}"
     if "already in use" in text:

@@ -4,12 +4,11 @@ from abc import abstractmethod
 
 from msgspec import Struct
 
-from cell.interfaces import Service
-from cell.interfaces.grasping import Destination
+from cell.interfaces import Destination, Service
 from cell.model import Array, Assembly, Grasp, Part, Pose, Scene, Step
 
 
-class Way(Struct, frozen=True, eq=False):
+class InsertionAxis(Struct, frozen=True, eq=False):
     """A part's way in. `tip_in_part` lies amid the `rim`, the points that meet the opening first, with z along the way.
 
     A part that misses the opening is stopped `catch` before its seat. `unsteady` says how the push would
@@ -33,7 +32,7 @@ class Touch(Struct, frozen=True, eq=False):
     pressure: Array
 
 
-class Clue(Struct, frozen=True, eq=False):
+class HoleSearchUpdate(Struct, frozen=True, eq=False):
     """The offsets that the opening may still have, and the one to try. A touch that none `explains` is a jam."""
 
     guesses: Array
@@ -75,10 +74,12 @@ class AssemblyPlanner(Service):
         """The base's faces on which the steps go in most nearly from above. None at all if it lies that way."""
 
     @abstractmethod
-    def way_in(self, scene: Scene, step: Step) -> Way: ...
+    def way_in(self, scene: Scene, step: Step) -> InsertionAxis: ...
 
     @abstractmethod
-    def narrow(self, scene: Scene, step: Step, way: Way, guesses: Array, touch: Touch, reach: float) -> Clue:
+    def narrow(
+        self, scene: Scene, step: Step, way: InsertionAxis, guesses: Array, touch: Touch, reach: float
+    ) -> HoleSearchUpdate:
         """What a touch tells of the opening, which lies within `reach` of where it was believed to be."""
 
     @abstractmethod

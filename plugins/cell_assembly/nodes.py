@@ -7,53 +7,54 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell import TaskFailure
-from cell.interfaces import Port, action
-from cell.interfaces.grasping import Destination
-from cell.interfaces.settings import MotionSettings
-from cell.model import Array, Assembly, Part, Pose, Step, invert
-from cell.model.pose import shifted
-from cell.model.scene import Sweep
-from cell.skills import manipulation as grasping
-from cell.skills.moves import area_views, stand_down
-from cell.skills.standby import parked_scene
-from cell_assembly.inserting import work_in
-from cell_assembly.interface import AssemblyPlanner, Hold, Way
-from cell_assembly.pressing import Presser
+import cell_regrasp
+from cell import TaskFailure, skills
+from cell.interfaces import Destination, MotionSettings, Port, action
+from cell.model import Array, Assembly, Part, Pose, Step, Sweep, invert, shifted
+from cell.skills import area_views, park_arm, parked_scene
+from cell_assembly.compliant_press import CompliantPress
+from cell_assembly.insertion import insert_by_force
+from cell_assembly.interface import AssemblyPlanner, Hold, InsertionAxis
 from cell_assembly.settings import InsertionSettings
-from cell_regrasp import nodes as regrasp
 from cell_regrasp.interface import Goal
-from cell_vision.nodes import area_named
+from cell_vision import area_named
 
 if TYPE_CHECKING:
     from cell import Cell
 
 _STEP = Port("step", "step", "One of an assembly's steps; its base has been detected.")
-_USES = (AssemblyPlanner, *grasping.USES)
+_USES = (AssemblyPlanner, *skills.GRASP_SERVICES)
 
 
 @action(
     Port("assembly", "assembly", "Its base has been detected."),
-    grasping.ARM,
-    uses=(AssemblyPlanner, *regrasp.USES),
+    skills.ARM_PORT,
+    uses=(AssemblyPlanner, *cell_regrasp.REGRASP_SERVICES),
     feels=True,
 )
 async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
     """Turn an assembly's base, if it must be, onto a face from which the parts go in most nearly from above."""
-    grasping.located(cell, assembly.base)
+    skills.located(cell, assembly.base)
     area = area_named(cell, None)
     for _ in range(2):  # a base whose hidden side is unknown may prove to lie right, or wrong
         faces = await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly)
-        if not await regrasp.reveal(cell, assembly.base, faces, arm, area):
+        if not await cell_regrasp.reveal(cell, assembly.base, faces, arm, area):
             break
     if faces:
-        await regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
+        await cell_regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
 
 
-@action(_STEP, grasping.ARM, grasping.GRASP, grasping.USED, uses=(AssemblyPlanner, *regrasp.USES), feels=True)
+@action(
+    _STEP,
+    skills.ARM_PORT,
+    skills.GRASP_PORT,
+    skills.USED_PORT,
+    uses=(AssemblyPlanner, *cell_regrasp.REGRASP_SERVICES),
+    feels=True,
+)
 async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -> dict[str, Any]:
     """Pick a step's part with a grasp that also serves for inserting it, regrasping it where no single one does."""
-    grasping.require_taught(step.part, grasp)
+    skills.require_taught(step.part, grasp)
     destination = await _destination(cell, step)
     tools = [each.tool for config in cell.config.arms.values() for each in config.tools.values()]
     if any(np.isfinite(tool.greatest_push(step.part, np.eye(4)[None])[0]) for tool in tools):
@@ -61,22 +62,24 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
         try:  # a tool that could be prised off is the last choice
             return {"used": await _pick_for(cell, step.part, replace(destination, push=least), arm, grasp)}
         except TaskFailure as failure:
-            if grasping.located(cell, step.part).holder:
+            if skills.located(cell, step.part).holder:
                 raise
             cell.say(f"{failure}; trying grasps that bear less")
     return {"used": await _pick_for(cell, step.part, destination, arm, grasp)}
 
 
 async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str | None, grasp: str | None) -> str:
-    if not grasping.located(cell, part).holder:
+    if not skills.located(cell, part).holder:
         try:
-            plan = await grasping.plan_pick_up(cell, part, arm, destination, grasp)
+            plan = await skills.plan_pick_up(cell, part, arm, destination, grasp)
         except TaskFailure as failure:
             cell.say(str(failure))
         else:
-            return await grasping.pick_up(cell, part, plan)
-    await regrasp.regrasp(cell, part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None))
-    return grasping.holder_of(cell, part)
+            return await skills.pick_up(cell, part, plan)
+    await cell_regrasp.regrasp(
+        cell, part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None)
+    )
+    return skills.holder_of(cell, part)
 
 
 @action(
@@ -88,7 +91,7 @@ async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str |
 )
 async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
     """Fit a held part into its base by feel, let go and back off. Fails unless it bears on its seat at full depth."""
-    arm = grasping.holder_of(cell, step.part)
+    arm = skills.holder_of(cell, step.part)
     await cell.take(arm)
     if not cell.feels(arm):
         raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel '{step.part.name}' in")
@@ -107,32 +110,32 @@ async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
             await _release_base(cell, hold)
         raise
     if hold:
-        await stand_down(cell, arm, views=area_views(cell))
+        await park_arm(cell, arm, views=area_views(cell))
         await _release_base(cell, hold)
 
 
-async def _fit(cell: Cell, arm: str, step: Step, way: Way, destination: Destination, search: float) -> None:
-    plan, name = await grasping.bring_near(cell, arm, destination), step.part.name
+async def _fit(cell: Cell, arm: str, step: Step, way: InsertionAxis, destination: Destination, search: float) -> None:
+    plan, name = await skills.bring_near(cell, arm, destination), step.part.name
     settings = InsertionSettings.for_step(cell.config, step)
     tolerance = _seat_tolerance(cell, step.part, plan.tcp_in_world, destination.direction, settings)
     # Of a symmetric part's equal poses, go by the one that the assembly file names.
     part_in_tcp = invert(plan.tcp_in_world) @ destination.poses[0]
-    grasping.holder_of(cell, step.part)
+    skills.holder_of(cell, step.part)
     cell.world.rename(name, cell.tcp_in_world(arm) @ part_in_tcp)
-    presser = Presser(
+    presser = CompliantPress(
         cell, arm, way, part_in_tcp, destination.poses[0] @ way.tip_in_part, destination.touching, settings
     )
-    await work_in(presser, step, search, tolerance)
+    await insert_by_force(presser, step, search, tolerance)
     # The depth of the seat is known better than where the part sits in the hand.
     found = shifted(cell.tcp_in_world(arm) @ part_in_tcp, presser.short * destination.direction)
     share = 1.0 if name in cell.world.spreads else 0.5  # of the offset, that was the base's error and not the part's
-    grasping.holder_of(cell, step.part)
+    skills.holder_of(cell, step.part)
     cell.world.correct(name, found, None)
     aside = share * presser.seat[:3, :2] @ presser.tip_in_seat[:2, 3]
-    await grasping.let_go(cell, arm, plan.opening, seated_in=step.base.name)
+    await skills.release(cell, arm, plan.opening, seated_in=step.base.name)
     cell.world.put(step.part, destination.poses[0], step.base.name)
     for other, belief in list(cell.world.beliefs.items()):
-        if step.base.name in (other, belief.seated_in) and not grasping.located(cell, step.base).holder:
+        if step.base.name in (other, belief.seated_in) and not skills.located(cell, step.base).holder:
             cell.world.correct(other, shifted(belief.part_in_world, aside), cell.world.spreads.get(other))
 
 
@@ -147,18 +150,18 @@ async def _hold_base(cell: Cell, step: Step, danger: str, destination: Destinati
 
     hold = await cell.plan(request, lambda hold: (hold.arm, Sweep(cell.scene().arms[hold.arm].joints[None])))
     cell.say(f"{why}, so arm '{hold.arm}' holds it")
-    await grasping.grip(cell, hold.arm, step.base, hold.grasp, hold.before)
+    await skills.grip(cell, hold.arm, step.base, hold.grasp, hold.before)
     return hold
 
 
 async def _release_base(cell: Cell, hold: Hold) -> None:
-    await grasping.let_go(cell, hold.arm, hold.grasp.opening)
+    await skills.release(cell, hold.arm, hold.grasp.opening)
 
 
 async def _destination(cell: Cell, step: Step) -> Destination:
-    if holder := grasping.located(cell, step.base).holder:
+    if holder := skills.located(cell, step.base).holder:
         raise TaskFailure(f"arm '{holder}' holds the base '{step.base.name}'; place it first")
-    grasping.require_certain(cell, step.base)
+    skills.require_certain(cell, step.base)
     base_in_world, destination = await cell.call(AssemblyPlanner.seat, cell.scene(), step)
     cell.world.rename(step.base.name, base_in_world)
     return destination
@@ -166,7 +169,7 @@ async def _destination(cell: Cell, step: Step) -> Destination:
 
 def _seat_tolerance(cell: Cell, part: Part, tcp_in_world: Pose, direction: Array, settings: InsertionSettings) -> float:
     """The table gives a part's height exactly. Once it is turned, the camera's sideways error becomes one of depth."""
-    part_in_tcp, up = grasping.located(cell, part).part_in_tcp, cell.world.ups.get(part.name)
+    part_in_tcp, up = skills.located(cell, part).part_in_tcp, cell.world.ups.get(part.name)
     if part_in_tcp is None or up is None:
         return settings.seat_tolerance + settings.camera_error
     tilt = np.linalg.norm(np.cross((tcp_in_world @ part_in_tcp)[:3, :3] @ up, direction))

@@ -1,8 +1,7 @@
 """The hooks of `cell_assembly`."""
 
-from cell.interfaces import ServiceSpec, Settings, hookimpl
-from cell.interfaces.nodes import NodeSpec
-from cell_assembly import finishing, nodes, recovery
+from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
+from cell_assembly import nodes, product_nodes, recovery
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
 
@@ -13,7 +12,7 @@ def register_nodes() -> list[NodeSpec]:
         nodes.turn_base,
         nodes.pick_for,
         nodes.insert,
-        finishing.put_aside,
+        product_nodes.put_aside,
         recovery.free_hands,
         recovery.is_located,
         recovery.forget,
@@ -23,7 +22,7 @@ def register_nodes() -> list[NodeSpec]:
 
 @hookimpl
 def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("seating", AssemblyPlanner, "cell_assembly.service:Planner")]
+    return [ServiceSpec("seating", AssemblyPlanner, "cell_assembly.service:InsertionPlanner")]
 
 
 @hookimpl

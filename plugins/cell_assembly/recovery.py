@@ -4,32 +4,28 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cell import TaskFailure
-from cell.interfaces import Port, action
-from cell.interfaces.grasping import GraspPlanner
-from cell.interfaces.tools import GAPS
+import cell_regrasp
+from cell import TaskFailure, skills
+from cell.interfaces import GAPS, GraspPlanner, Port, action
 from cell.model import Part
-from cell.skills import manipulation as grasping
-from cell.skills.moves import go_home
-from cell.skills.standby import lingering, parked_scene, stay_of
-from cell_regrasp import nodes as regrasp
+from cell.skills import go_home, lingering, parked_scene, parking_of
 from cell_regrasp.interface import Goal, RegraspPlanner
-from cell_vision.nodes import area_named, require_loose
+from cell_vision import area_named, require_loose
 
 if TYPE_CHECKING:
     from cell import Cell
 
 
-@action(uses=regrasp.USES, feels=True)
+@action(uses=cell_regrasp.REGRASP_SERVICES, feels=True)
 async def free_hands(cell: Cell) -> None:
     """Put down on the first area whatever part an arm holds, open the hands, and send the arms home."""
     await cell.settle()
     for arm in sorted(cell.config.arms, key=lambda arm: cell.holding(arm) is not None):
         if (held := cell.holding(arm)) and cell.world.other_holder(held.part.name) == arm:
-            await grasping.let_go(cell, arm, grasping.release_width(cell, arm, GAPS[1]))
+            await skills.release(cell, arm, skills.release_width(cell, arm, GAPS[1]))
         if not cell.holding(arm) and arm not in lingering(cell):
             await go_home(cell, arm)
-            if cell.is_gripping(arm) or not stay_of(cell):
+            if cell.is_gripping(arm) or not parking_of(cell):
                 await cell.open_hand(arm, cell.config.arms[arm].tool.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
@@ -40,19 +36,19 @@ async def free_hands(cell: Cell) -> None:
 async def _put_down_anyhow(cell: Cell, arm: str, part: Part, area: str) -> None:
     """A grasp that was chosen for an insertion may not serve on the table."""
     try:
-        await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, await grasping.resting_place(cell, part, area))
+        await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, await skills.resting_place(cell, part, area))
     except TaskFailure as failure:
         cell.say(str(failure))
         faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, list(cell.config.arms), area)
-        await regrasp.regrasp(cell, part, Goal(faces), None, area)
+        await cell_regrasp.regrasp(cell, part, Goal(faces), None, area)
     else:
-        await grasping.put_down(cell, part, area)
+        await skills.put_down(cell, part, area)
 
 
 @action(Port("part", "part"), short="part", condition=True)
 async def is_located(cell: Cell, part: Part) -> None:
     """Succeed if the cell knows where a part is."""
-    grasping.located(cell, part)
+    skills.located(cell, part)
 
 
 @action(Port("part", "part"), short="part")

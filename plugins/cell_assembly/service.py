@@ -3,22 +3,21 @@
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import TaskFailure
-from cell.geometry.solid import solid_of
-from cell.interfaces.grasping import Destination
-from cell.model import Array, Assembly, Belief, CellConfig, Pose, Scene, Step
-from cell.model.pose import transform_points
-from cell_assembly import opening, removing, steadying
-from cell_assembly.doubts import unsureness
-from cell_assembly.interface import AssemblyPlanner, Clue, Hold, Removal, Touch, Way
+from cell import TaskFailure
+from cell.geometry import solid_of
+from cell.interfaces import Destination
+from cell.model import Array, Assembly, Belief, CellConfig, Pose, Scene, Step, transform_points
+from cell_assembly import base_stability, hole_search, product_transfer
+from cell_assembly.interface import AssemblyPlanner, Hold, HoleSearchUpdate, InsertionAxis, Removal, Touch
+from cell_assembly.orientation_check import unsureness
 from cell_assembly.settings import InsertionSettings
-from cell_motion.motions import arm_models
+from cell_motion import arm_models
 
 _FROM_THE_SIDE = np.radians(95)  # beyond this, the part would fall out again
 _AS_GOOD = np.radians(5)
 
 
-class Planner(AssemblyPlanner):
+class InsertionPlanner(AssemblyPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._config, self._fixed = config, list(config.fixed_shapes())
         arm_models(config)
@@ -66,19 +65,21 @@ class Planner(AssemblyPlanner):
             [part_in_world], direction, max(float(tip - mouth), 0.0), touching, f"in '{step.base.name}'"
         )
 
-    def way_in(self, scene: Scene, step: Step) -> Way:
-        way = opening.find_way(step, members := _members(scene, step))
-        unsteady = steadying.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
+    def way_in(self, scene: Scene, step: Step) -> InsertionAxis:
+        way = hole_search.find_way(step, members := _members(scene, step))
+        unsteady = base_stability.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
         return replace(way, unsteady=unsteady, unsure=unsureness(scene, step))
 
-    def narrow(self, scene: Scene, step: Step, way: Way, guesses: Array, touch: Touch, reach: float) -> Clue:
-        return opening.narrow(step, _members(scene, step), way, guesses, touch, reach)
+    def narrow(
+        self, scene: Scene, step: Step, way: InsertionAxis, guesses: Array, touch: Touch, reach: float
+    ) -> HoleSearchUpdate:
+        return hole_search.narrow(step, _members(scene, step), way, guesses, touch, reach)
 
     def plan_hold(self, scene: Scene, step: Step, arms: list[str], destination: Destination) -> Hold:
-        return steadying.plan_hold(self._config, scene, step, arms, destination)
+        return base_stability.plan_hold(self._config, scene, step, arms, destination)
 
     def plan_removal(self, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal:
-        return removing.plan_removal(self._config, scene, assembly, arms, area)
+        return product_transfer.plan_removal(self._config, scene, assembly, arms, area)
 
 
 def _members(scene: Scene, step: Step) -> list[Belief]:

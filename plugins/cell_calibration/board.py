@@ -5,10 +5,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from cell.errors import InputError, unknown
-from cell.geometry.shapes import shape_mesh
-from cell.model import Array, Part, Pose, make_pose
-from cell.model.robot import Shape
+from cell import InputError, unknown
+from cell.geometry import shape_mesh
+from cell.model import Array, Part, Pose, Shape, make_pose
 from cell_calibration.interface import MARGIN, TAB, THICKNESS, Board, Corners
 
 _FEWEST_CORNERS = 6

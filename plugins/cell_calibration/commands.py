@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option, Typer
 
-from cell.cli.options import Config, Json, Seed, Speed
-from cell.cli.output import leave, log, print_json, print_lines, reporting
-from cell.errors import InputError
+from cell import InputError
+from cell.cli import Config, Json, Seed, Speed, leave, log, print_json, print_lines, reporting
 
 if TYPE_CHECKING:
     from cell_calibration.interface import Board
@@ -43,11 +42,11 @@ def cell(
     if context.invoked_subcommand:
         return
     with reporting(as_json):
-        from cell.files.calibration import check_replaceable
+        from cell.files import check_replaceable
 
         pattern = _board(squares, square, marker, dictionary)
         check_replaceable(out)
-        from cell_calibration.running import calibrate_cell
+        from cell_calibration.session import calibrate_cell
 
         report = calibrate_cell(config, cameras or [], pattern, views, seed, speed, out)
         if as_json:
@@ -68,7 +67,7 @@ def board(
 ) -> None:
     """Write the board on a page, to print at true scale."""
     with reporting(as_json):
-        from cell.files.storage import check_writable
+        from cell.files import check_writable
 
         if out.suffix.lower() not in (".pdf", ".svg", ".png"):
             raise InputError(f"--out: expected a name that ends in .pdf, .svg or .png, found '{out}'")
@@ -91,7 +90,7 @@ def intrinsics(
 ) -> None:
     """Fit a camera's intrinsics to photos of the board."""
     with reporting(as_json):
-        from cell.files.storage import check_writable, write_atomically
+        from cell.files import check_writable, write_atomically
 
         check_writable(out)
         from cell_calibration.photos import fit_intrinsics
@@ -129,8 +128,7 @@ def pose(
 
 
 def _board(squares: str, square: str, marker: str, dictionary: str) -> "Board":
-    from cell.files.document import Value
-    from cell.files.readers import quantity
+    from cell.files import Value, quantity
     from cell_calibration.board import opencv_board
     from cell_calibration.interface import Board
 

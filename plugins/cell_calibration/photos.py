@@ -6,14 +6,12 @@ from typing import Any
 import cv2
 import numpy as np
 
-from cell.errors import TaskFailure
-from cell.files.camera import read_lens
-from cell.files.image import read_image, require_size, size_of
-from cell.files.storage import bad_file
+from cell import TaskFailure
+from cell.files import bad_file, read_image, read_lens, require_size, size_of
 from cell.model import Array
 from cell_calibration.board import find_corners, pose_of
 from cell_calibration.interface import Board, Corners
-from cell_vision.images import camera_matrix
+from cell_vision import camera_matrix
 
 _FEWEST_PHOTOS = 4
 _MOST_PIXELS = 1.0

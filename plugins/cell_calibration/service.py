@@ -2,15 +2,26 @@
 
 import numpy as np
 
-from cell.errors import TaskFailure
-from cell.geometry.surface import far_apart
-from cell.model import Array, CellConfig, Frame, Intrinsics, Pose, Scene, invert, make_pose
-from cell.model.pose import frame_with_z, rotation_about, transform_points
+from cell import TaskFailure
+from cell.geometry import far_apart
+from cell.model import (
+    Array,
+    CellConfig,
+    Frame,
+    Intrinsics,
+    Pose,
+    Scene,
+    frame_with_z,
+    invert,
+    make_pose,
+    rotation_about,
+    transform_points,
+)
 from cell_calibration.board import find_corners
 from cell_calibration.interface import Board, BoardService, Corners
 from cell_calibration.layout import on_the_area
 from cell_calibration.settings import CalibrationSettings
-from cell_motion.motions import Motions, arm_models
+from cell_motion import Motions, arm_models
 
 _DRAWS = 2500
 _BOARD_SHARE = (0.26, 0.5)  # of the image's width

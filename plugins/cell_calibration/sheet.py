@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from cell.files.storage import write_atomically
+from cell.files import write_atomically
 from cell_calibration.board import outline, picture
 from cell_calibration.interface import THICKNESS, Board
 

@@ -3,12 +3,10 @@
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import TaskFailure
-from cell.geometry.shapes import shape_mesh
-from cell.model import CellConfig, Frame, Pose, Scene, invert, make_pose
-from cell.model.pose import frame_with_z, transform_points
-from cell_vision.images import undistorted
-from cell_vision.table import Tiles, find_table
+from cell import TaskFailure
+from cell.geometry import shape_mesh
+from cell.model import CellConfig, Frame, Pose, Scene, frame_with_z, invert, make_pose, transform_points
+from cell_vision import Tiles, find_table, undistorted
 
 _FURTHEST = 0.04
 _MOST_TILT = np.radians(3)

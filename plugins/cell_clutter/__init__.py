@@ -1,1 +1,5 @@
 """Picking from clutter, with no model of what is picked."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,15 +6,13 @@ import numpy as np
 from msgspec import Struct
 
 from cell.interfaces import Service
-from cell.model import Array, Belief, Frame, Part, Place, Pose, Scene, invert
-from cell.model.pose import transform_points
-from cell.model.robot import Shape
+from cell.model import Array, Belief, Frame, Part, Place, Pose, Scene, Shape, invert, transform_points
 
 UNKNOWN = "something"
 RELEASE = 0.012  # by which the fingers open to let go
 
 
-class Look(Struct, frozen=True, eq=False):
+class BinCapture(Struct, frozen=True, eq=False):
     """A frame of a bin or an area, and the scene when it was taken."""
 
     place: str
@@ -30,7 +28,7 @@ class Heap(Struct, frozen=True, eq=False):
     box: Shape | None
 
 
-class Dive(Struct, frozen=True, eq=False):
+class Descent(Struct, frozen=True, eq=False):
     """From the joints `before`, the hand goes straight down to `tcp_in_world` with this opening.
 
     A grasp has `bounds`: a box that surely holds what it takes, in the TCP's frame. A push has `shove`.
@@ -51,25 +49,27 @@ class ClutterPlanner(Service):
     role = "clutter"
 
     @abstractmethod
-    def heap(self, look: Look) -> Heap:
+    def heap(self, look: BinCapture) -> Heap:
         """Raises TaskFailure where the camera cannot tell whether the place is empty."""
 
     @abstractmethod
-    def plan_take(self, scene: Scene, look: Look, arms: list[str], onto: str | None, failed: list[Pose]) -> Dive:
+    def plan_take(
+        self, scene: Scene, look: BinCapture, arms: list[str], onto: str | None, failed: list[Pose]
+    ) -> Descent:
         """The best grasp that is unlike those that `failed`, or else a push. The arm can also reach `onto`."""
 
     @abstractmethod
-    def plan_lift_off(self, scene: Scene, look: Look, arms: list[str], part: Belief) -> Dive:
+    def plan_lift_off(self, scene: Scene, look: BinCapture, arms: list[str], part: Belief) -> Descent:
         """The best grasp of one thing, which the scene and the look no longer know, and of nothing beneath it."""
 
     @abstractmethod
     def plan_singulation(
-        self, scene: Scene, look: Look, arms: list[str], part: Part, copies: list[Belief]
-    ) -> Dive | None:
+        self, scene: Scene, look: BinCapture, arms: list[str], part: Part, copies: list[Belief]
+    ) -> Descent | None:
         """A push that parts copies of a part, or None if none lie together. Scene and look omit the known `copies`."""
 
     @abstractmethod
-    def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
+    def plan_lay(self, scene: Scene, look: BinCapture, arm: str) -> Descent:
         """Down to where the fingertips would all but touch, over the lowest free spot."""
 
 

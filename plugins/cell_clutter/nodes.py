@@ -7,30 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from cell import TaskFailure
-from cell.errors import Blocked
+from cell import Blocked, TaskFailure, skills
 from cell.interfaces import Port, action
-from cell.model import Part, Pose, Scene
-from cell.model.scene import heap_name
-from cell.skills import manipulation as grasping
-from cell.skills.moves import USES, area_views, go_home, stand_down
-from cell.skills.standby import recall
-from cell_clutter.errands import Errand
-from cell_clutter.interface import ClutterPlanner, Dive, top_of
-from cell_clutter.looking import capture, look_at, study
+from cell.model import Part, Pose, Scene, heap_name
+from cell.skills import MOTION_SERVICES, area_views, go_home, park_arm, recall
+from cell_clutter.bin_capture import capture, look_at, study
+from cell_clutter.interface import ClutterPlanner, Descent, top_of
 from cell_clutter.settings import ClutterSettings
+from cell_clutter.transfer import Transfer
 
 if TYPE_CHECKING:
     from cell import Cell
 
-_USES = (ClutterPlanner, *USES)
+_USES = (ClutterPlanner, *MOTION_SERVICES)
 _FROM = Port("from", "surface", "The bin or area to take from.")
 
 
 @action(
     _FROM,
     Port("to", "surface", "Where to lay it down; by default it stays in the hand.", default=None),
-    grasping.ARM,
+    skills.ARM_PORT,
     Port("aside", "surface", "Where things last seen on `to` go first, by another arm if one can.", default=None),
     Port("used", "arm", "The arm that took it.", direction="out"),
     uses=_USES,
@@ -54,7 +50,7 @@ async def pick_any(cell: Cell, to: str | None, arm: str | None, aside: str | Non
 async def lay_down(cell: Cell, arm: str, to: str) -> None:
     """Lower what an arm holds onto a free spot until it touches, let go, and go home."""
     await go_home(cell, arm)
-    errand = Errand(arm, None, await capture(cell, to))
+    errand = Transfer(arm, None, await capture(cell, to))
     await errand.study(cell)
     await errand.lay(cell)
     await errand.check(cell)
@@ -65,7 +61,7 @@ async def lay_down(cell: Cell, arm: str, to: str) -> None:
 @action(
     _FROM,
     Port("to", "surface", "Where it all goes."),
-    grasping.ARM,
+    skills.ARM_PORT,
     Port("moved", "integer", direction="out"),
     uses=_USES,
     feels=True,
@@ -103,7 +99,7 @@ async def unstack(cell: Cell, area: str) -> dict[str, Any]:
         return {"moved": False}
     cell.say(f"'{top.part.name}' lies on something; lifting it off")
     world.instances.note(top.part.name, "lost")
-    errand = Errand(dive.arm, area, look)
+    errand = Transfer(dive.arm, area, look)
     await errand.take(cell, dive, alone=True)
     await errand.lay(cell)
     await errand.check(cell)
@@ -142,7 +138,7 @@ async def singulate(cell: Cell, part: Part, area: str) -> dict[str, Any]:
     for name in copies:
         world.forget(name)
     await study(cell, look)
-    await Errand(dive.arm, area, None).take(cell, dive)
+    await Transfer(dive.arm, area, None).take(cell, dive)
     await look_at(cell, area)
     return {"moved": True}
 
@@ -163,10 +159,10 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
         if not heap.things:
             return None
         if not (arms := [each for each in _free_arms(cell) if only in (None, each)]):
-            raise grasping.no_free_arm(only)
+            raise skills.no_free_arm(only)
         target = await capture(cell, to) if to else None
         dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
-        errand = Errand(dive.arm, source, target)
+        errand = Transfer(dive.arm, source, target)
         if dive.bounds is None:
             cell.say(f"nothing in '{source}' can be grasped as it lies; pushing")
         if not (target and aside and heap_name(target.place) in cell.world.heaps):
@@ -183,7 +179,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
     raise TaskFailure(f"something lies in '{source}', and {len(failed)} grasps and pushes did not bring it out")
 
 
-async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], aside: str) -> bool:
+async def _with_help(cell: Cell, errand: Transfer, dive: Descent, others: list[str], aside: str) -> bool:
     """Run an errand while another arm takes a thing from its target aside. False, and no motion, if none can."""
     if not (others and dive.bounds and (look := errand.target)):  # a push may end where the other arm is
         return False
@@ -196,7 +192,7 @@ async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], 
         return False
     if its_dive.bounds is None:  # a push would leave things where the look does not show them
         return False
-    helper = Errand(its_dive.arm, look.place, await capture(cell, aside))
+    helper = Transfer(its_dive.arm, look.place, await capture(cell, aside))
     for each in (errand, helper):
         recall(cell, each.arm)
 
@@ -207,7 +203,7 @@ async def _with_help(cell: Cell, errand: Errand, dive: Dive, others: list[str], 
             if cell.holding(helper.arm):
                 raise
             helper.holds = False  # the thing stays where it is, for a later try
-            await stand_down(cell, helper.arm, views=area_views(cell))
+            await park_arm(cell, helper.arm, views=area_views(cell))
         await helper.bring(cell)
 
     await cell.together(partial(errand.take, dive=dive), help_out)

@@ -1,7 +1,6 @@
 """The hooks of `cell_clutter`."""
 
-from cell.interfaces import ServiceSpec, Settings, hookimpl
-from cell.interfaces.nodes import NodeSpec
+from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_clutter import nodes
 from cell_clutter.interface import ClutterPlanner
 from cell_clutter.settings import ClutterSettings
@@ -14,7 +13,7 @@ def register_nodes() -> list[NodeSpec]:
 
 @hookimpl
 def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("height-map", ClutterPlanner, "cell_clutter.service:Planner")]
+    return [ServiceSpec("height-map", ClutterPlanner, "cell_clutter.service:HeightMapPlanner")]
 
 
 @hookimpl

@@ -8,36 +8,46 @@ from itertools import islice, product
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import TaskFailure
-from cell.geometry.recent import Recent
-from cell.geometry.shapes import shape_mesh
-from cell.model import Array, Belief, CellConfig, Gripper, Part, Pose, Scene, invert, make_pose
-from cell.model.grasps import HALF_TURN
-from cell.model.pose import shifted, transform_points
-from cell.model.robot import Shape
-from cell.model.scene import heap_name
-from cell_clutter.heights import CELL, Heights
-from cell_clutter.interface import RELEASE, UNKNOWN, ClutterPlanner, Dive, Heap, Look, top_of
-from cell_clutter.laying import spots_for
-from cell_clutter.mapping import measure
-from cell_clutter.pushing import Push, pushes
-from cell_clutter.ranking import ABOVE, Pinch, rank_pinches
+from cell import TaskFailure
+from cell.geometry import Recent, shape_mesh
+from cell.model import (
+    HALF_TURN,
+    Array,
+    Belief,
+    CellConfig,
+    Gripper,
+    Part,
+    Pose,
+    Scene,
+    Shape,
+    heap_name,
+    invert,
+    make_pose,
+    shifted,
+    transform_points,
+)
+from cell_clutter.grasp_ranking import ABOVE, Pinch, rank_pinches
+from cell_clutter.height_map import CELL, HeightMap
+from cell_clutter.height_map_builder import measure
+from cell_clutter.interface import RELEASE, UNKNOWN, BinCapture, ClutterPlanner, Descent, Heap, top_of
+from cell_clutter.laydown import spots_for
+from cell_clutter.push_planner import Push, pushes
 from cell_clutter.settings import ClutterSettings
 from cell_clutter.singulation import clusters, drags
-from cell_grasping.putting import Rejections, with_arm
-from cell_motion.motions import Motions, arm_models
-from cell_vision.sight import Sight
+from cell_grasping import Rejections, with_arm
+from cell_motion import Motions, arm_models
+from cell_vision import CellView
 
 _TRIED = 40
 _MARGIN = 0.015  # around a thing, of which some may be hidden
 _UNSEEN = 150e-6  # square metres in which a part could hide
 
 
-class Planner(ClutterPlanner):
+class HeightMapPlanner(ClutterPlanner):
     def __init__(self, config: CellConfig) -> None:
-        self._config, self._sight = config, Sight(config)
+        self._config, self._sight = config, CellView(config)
         self._settings = ClutterSettings.of(config)
-        self._maps: Recent[Heights] = Recent(4)
+        self._maps: Recent[HeightMap] = Recent(4)
         self._rankings: Recent[list[Pinch]] = Recent(2)
         arm_models(config)
 
@@ -46,14 +56,16 @@ class Planner(ClutterPlanner):
             raise TaskFailure(f"a pick with no model needs a parallel gripper, and arm '{arm}' has the {tool.name}")
         return jaws
 
-    def heap(self, look: Look) -> Heap:
+    def heap(self, look: BinCapture) -> Heap:
         heights = self._heights(look)
         if not heights.loose.any() and (unseen := heights.unseen.sum() * CELL**2) > _UNSEEN:
             hidden = f"{unseen * 1e4:.0f} square centimetres of it are hidden or give no depth"
             raise TaskFailure(f"camera '{look.camera}' cannot tell whether '{look.place}' is empty: {hidden}")
         return Heap(heights.count_apart(), heights.box())
 
-    def plan_take(self, scene: Scene, look: Look, arms: list[str], onto: str | None, failed: list[Pose]) -> Dive:
+    def plan_take(
+        self, scene: Scene, look: BinCapture, arms: list[str], onto: str | None, failed: list[Pose]
+    ) -> Descent:
         heights, rejections = self._heights(look), Rejections()
         arms = self._able(scene, arms, look.place, onto)
         if dive := self._grasp(scene, look, arms, failed, rejections):
@@ -66,15 +78,15 @@ class Planner(ClutterPlanner):
         why = "it is out of reach" if rejections["out of reach"] else "there is no room for the fingers"
         raise rejections.failure(f"nothing in '{look.place}' can be grasped or pushed: {why}")
 
-    def plan_lift_off(self, scene: Scene, look: Look, arms: list[str], part: Belief) -> Dive:
+    def plan_lift_off(self, scene: Scene, look: BinCapture, arms: list[str], part: Belief) -> Descent:
         rejections = Rejections()
         if dive := self._grasp(scene, look, self._able(scene, arms, look.place, None), [], rejections, part):
             return dive
         raise rejections.failure("no hand has room to take it")
 
     def plan_singulation(
-        self, scene: Scene, look: Look, arms: list[str], part: Part, copies: list[Belief]
-    ) -> Dive | None:
+        self, scene: Scene, look: BinCapture, arms: list[str], part: Part, copies: list[Belief]
+    ) -> Descent | None:
         heights, rejections = self._heights(look), Rejections()
         if not (found := list(clusters(heights, part, copies))):
             return None
@@ -85,7 +97,7 @@ class Planner(ClutterPlanner):
                 return dive
         raise rejections.failure("there is no room to push one away")
 
-    def plan_lay(self, scene: Scene, look: Look, arm: str) -> Dive:
+    def plan_lay(self, scene: Scene, look: BinCapture, arm: str) -> Descent:
         heights, held, rejections = self._heights(look), scene.held_by(arm), Rejections()
         if held is None or held.part_in_tcp is None:
             raise TaskFailure(f"arm '{arm}' holds nothing")
@@ -112,11 +124,11 @@ class Planner(ClutterPlanner):
                 with rejections.noting():
                     motions.line(start, tcp, touching)
                     motions.to_any(start[None])
-                    return Dive(arm, start, tcp, opening, clear=top - spot.under + self._settings.pile_clearance)
+                    return Descent(arm, start, tcp, opening, clear=top - spot.under + self._settings.pile_clearance)
         raise rejections.failure(f"unreachable: arm '{arm}' has no way to a free spot on '{place.name}'")
 
-    def _heights(self, look: Look) -> Heights:
-        def build() -> Heights:
+    def _heights(self, look: BinCapture) -> HeightMap:
+        def build() -> HeightMap:
             view, arms, parts, camera_in_world = self._sight.whole_view(look.scene, look.camera, look.frame)
             return measure(view, arms, parts, camera_in_world, self._config.places[look.place])
 
@@ -139,12 +151,12 @@ class Planner(ClutterPlanner):
     def _grasp(
         self,
         scene: Scene,
-        look: Look,
+        look: BinCapture,
         arms: list[str],
         failed: list[Pose],
         rejections: Rejections,
         of: Belief | None = None,
-    ) -> Dive | None:
+    ) -> Descent | None:
         heights = self._heights(look)
         for snug, arm in product((False, True), arms):
             gripper, tried = self._jaws(arm), list(failed)
@@ -162,8 +174,8 @@ class Planner(ClutterPlanner):
         return None
 
     def _push(
-        self, scene: Scene, arm: str, heights: Heights, options: Iterator[Push], rejections: Rejections
-    ) -> Dive | None:
+        self, scene: Scene, arm: str, heights: HeightMap, options: Iterator[Push], rejections: Rejections
+    ) -> Descent | None:
         gripper = self._jaws(arm)
         for push in islice(options, _TRIED):
             tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, push.angle)
@@ -176,13 +188,13 @@ class Planner(ClutterPlanner):
         self,
         scene: Scene,
         arm: str,
-        heights: Heights,
+        heights: HeightMap,
         tcp_in_world: Pose,
         opening: float,
         rejections: Rejections,
         pinch: Pinch | None = None,
         shove: Array | None = None,
-    ) -> Dive | None:
+    ) -> Descent | None:
         """The height map has vouched for the hand in the pile. This checks the arm, the walls and the way there."""
         place, joints, gripper = heights.place, scene.arms[arm].joints, self._jaws(arm)
         motions, pile = Motions(self._config, with_arm(scene, arm, joints, opening), arm), [heap_name(place.name)]
@@ -207,18 +219,18 @@ class Planner(ClutterPlanner):
                     beside = [name for name, each in scene.parts.items() if not each.holder]
                     lifting.line(low, shifted(tcp, (0, 0, rise)), [*pile, *beside, *self._config.fixed_shapes()])
                 motions.to_any(start[None])
-                return Dive(arm, start, tcp, opening, bounds)
+                return Descent(arm, start, tcp, opening, bounds)
         return None
 
 
 _OVER_A_PLACE = make_pose((0, 0, 0.1), np.diag([1.0, -1, -1]))
 
 
-def _key(look: Look) -> tuple[object, ...]:
+def _key(look: BinCapture) -> tuple[object, ...]:
     return look.place, look.camera, zlib.crc32(look.frame.depth.tobytes()), *look.scene.parts
 
 
-def _is_on(belief: Belief, heights: Heights, pinch: Pinch) -> bool:
+def _is_on(belief: Belief, heights: HeightMap, pinch: Pinch) -> bool:
     """Whether the fingertips would close within the box around a part, and so on nothing beneath it."""
     tips = heights.hand_at(pinch.row, pinch.column, pinch.tip + ABOVE, 0.0)[:3, 3]
     at, corners = transform_points(invert(belief.part_in_world), tips), belief.part.mesh.vertices
@@ -229,7 +241,7 @@ def _is_like(one: Pose, other: Pose) -> bool:
     return bool(np.linalg.norm(one[:2, 3] - other[:2, 3]) < 0.012 and abs(one[:3, 0] @ other[:3, 0]) > 0.9)
 
 
-def _bounds(heights: Heights, pinch: Pinch, tcp_in_world: Pose) -> Part:
+def _bounds(heights: HeightMap, pinch: Pinch, tcp_in_world: Pose) -> Part:
     """In whole centimetres, so that few such boxes ever need spheres fitted."""
     rows, columns = (
         np.nonzero(heights.labels == pinch.thing) if pinch.thing else np.array([[pinch.row], [pinch.column]])

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from cell.geometry.solid import solid_of
-from cell.model import Array, Belief, Gripper, Part, invert
-from cell.model.pose import transform_points, unit
-from cell_clutter.heights import CELL, Heights, disc
-from cell_clutter.pushing import Push
-from cell_clutter.ranking import ABOVE, lowest_for_body
+from cell.geometry import solid_of
+from cell.model import Array, Belief, Gripper, Part, invert, transform_points, unit
+from cell_clutter.grasp_ranking import ABOVE, lowest_for_body
+from cell_clutter.height_map import CELL, HeightMap, disc
+from cell_clutter.push_planner import Push
 
 _GAP = 0.02  # a finger needs this much between two parts
 _TRAVEL = 0.045
@@ -20,7 +19,7 @@ _HEIGHT_TOLERANCE = 2.5e-3
 _FOOTPRINTS = 1.7, 3.7  # the area of two or three copies, whose outlines a height map widens
 
 
-def clusters(heights: Heights, part: Part, copies: list[Belief]) -> Iterator[Array]:
+def clusters(heights: HeightMap, part: Part, copies: list[Belief]) -> Iterator[Array]:
     """Masks of the groups that hold several of the known `copies`, or are as high and as large as several would be."""
     filled, to_place = heights.loose > 0, invert(heights.place.place_in_world)
     count, groups = cv2.connectedComponents(cv2.dilate(filled.astype(np.uint8), disc(_GAP / 2)))
@@ -44,7 +43,7 @@ def _size(part: Part, part_in_table: Array) -> tuple[float, float]:
     return float(corners[:, 2].max()), cv2.contourArea(cv2.convexHull(corners[:, :2].astype(np.float32)))
 
 
-def drags(heights: Heights, gripper: Gripper, cluster: Array) -> Iterator[Push]:
+def drags(heights: HeightMap, gripper: Gripper, cluster: Array) -> Iterator[Push]:
     """Press on a far corner, where only one object can be, and drag it outward over free table."""
     cells, body = np.argwhere(cv2.erode(cluster.astype(np.uint8), disc(_INSET))), lowest_for_body(heights, gripper)
     blocked = cv2.dilate((((heights.loose > 0) & ~cluster) | heights.fixed).astype(np.uint8), disc(_GAP)) > 0

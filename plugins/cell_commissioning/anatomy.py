@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from cell.files.urdf.description import Description
-from cell.files.urdf.joints import JointSettings, is_driven, slides, stated_range
+from cell.files import Description, JointSettings, is_driven, slides, stated_range
 
 _FINGER_JOINT = re.compile(r"finger|thumb|knuckle|jaw|claw|gripper(?!.*(roll|rot|wrist))", re.IGNORECASE)
 _FINGER_LINK = re.compile(r"finger|thumb|knuckle|jaw|claw", re.IGNORECASE)

@@ -3,11 +3,19 @@
 import numpy as np
 from msgspec.structs import replace
 
-from cell.model import Array, Camera, CellConfig, Intrinsics, Place, make_pose
-from cell.model.config import Driver
-from cell.model.pose import rotation_from_rpy, transform_points
-from cell.model.robot import Shape
-from cell_motion.collision.arm_model import ArmModel
+from cell.model import (
+    Array,
+    Camera,
+    CellConfig,
+    Driver,
+    Intrinsics,
+    Place,
+    Shape,
+    make_pose,
+    rotation_from_rpy,
+    transform_points,
+)
+from cell_motion import ArmModel
 
 USUAL_HEIGHT = 0.65
 _FOCAL, _WIDTH, _HEIGHT = 615.0, 640, 480  # a RealSense D435's colour lens

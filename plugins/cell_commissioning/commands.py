@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cell.cli.output import print_lines, reporting
-from cell.errors import InputError
+from cell import InputError
+from cell.cli import print_lines, reporting
 
 
 class Template(StrEnum):
@@ -30,8 +30,8 @@ def new(
 ) -> None:
     """Start a cell's project, a driver or a tree node from a template."""
     with reporting(False):
-        from cell.cli.inputs import pairs
-        from cell_commissioning.scaffolding import check_folder, write_new
+        from cell.cli import pairs
+        from cell_commissioning.template_writer import check_folder, write_new
 
         if robot is not None and kind != Template.cell:
             raise InputError(f"--robot is for `cell new cell`, not for a {kind.value}")
@@ -40,8 +40,8 @@ def new(
                 raise InputError("--arg, --flange and --gripper go with --robot URDF")
             return write_new(kind.value, folder)
         check_folder(folder)
+        from cell_commissioning.cell_text import choices, template_words
         from cell_commissioning.design import design_cell
-        from cell_commissioning.wording import choices, template_words
 
         design = design_cell(robot, pairs("--arg", arg or [], "NAME=VALUE"), flange or [], gripper or "hand-e")
         print_lines(*choices(design))

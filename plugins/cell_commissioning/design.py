@@ -6,22 +6,15 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import InputError
-from cell.files.arms import URDF_FILE
-from cell.files.document import Value
-from cell.files.tools import TOOL_FILE
-from cell.files.urdf.description import load_description
-from cell.model import Arm, Array, CellConfig, Chain
-from cell.model.config import Driver
-from cell.model.tool import MountedTool, ToolModel
-from cell.progress import Work
-from cell.registry import Registry
+from cell import InputError, Registry, Work
+from cell.files import TOOL_FILE, URDF_FILE, Value, load_description
+from cell.model import Arm, Array, CellConfig, Chain, Driver, MountedTool, ToolModel
 from cell_commissioning.cameras import height_over, with_cameras
 from cell_commissioning.limbs import Limb, find_limbs
 from cell_commissioning.places import choose_places, table_under
 from cell_commissioning.postures import choose_home, nearest_branches, working_postures
 from cell_commissioning.survey import Survey
-from cell_motion.collision.arm_model import ArmModel
+from cell_motion import ArmModel
 
 _SPEED, _ACCELERATION, _BRAKING = 0.5, 4.0, 10.0
 

@@ -5,14 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import unknown
-from cell.files.urdf.chain import chain_of
-from cell.files.urdf.description import Description
-from cell.files.urdf.joints import CAUTIOUS_SPEED, JointSettings, slides, soft_range, stated_range, stated_speed
-from cell.files.urdf.srdf import with_srdf
+from cell import unknown
+from cell.files import (
+    CAUTIOUS_SPEED,
+    Description,
+    JointSettings,
+    chain_of,
+    slides,
+    soft_range,
+    stated_range,
+    stated_speed,
+    with_srdf,
+)
 from cell.model import Array, Chain
 from cell_commissioning.anatomy import arm_ends, body_of, pose_in_root, roaming_joints
-from cell_commissioning.mounting import Mounting, choose_mounting
+from cell_commissioning.flange import Mounting, choose_mounting
 
 _ASSUMED_RANGE = {False: np.pi / 2, True: 0.05}  # each way, of a joint that turns and of one that slides
 

@@ -5,9 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
-from cell.model import Array, Place, make_pose
-from cell.model.config import BIN_WALL
-from cell.model.robot import Shape
+from cell.model import BIN_WALL, Array, Place, Shape, make_pose
 from cell_commissioning.survey import TABLE_THICKNESS, Stand, Survey, together
 
 # Sizes for an arm that reaches as far as a UR3e with its gripper. A longer arm gets little more: parts do not grow.

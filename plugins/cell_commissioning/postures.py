@@ -5,12 +5,8 @@ from itertools import product
 import numpy as np
 from msgspec.structs import replace
 
-from cell.model import Array, CellConfig, Place, Scene, make_pose
-from cell.model.pose import rotation_about
-from cell.model.scene import Posture
-from cell_motion.collision.arm_model import ArmModel
-from cell_motion.collision.checker import Checker
-from cell_motion.hiding import hiding_pieces, view_cone
+from cell.model import Array, CellConfig, Place, Posture, Scene, make_pose, rotation_about
+from cell_motion import ArmModel, Checker, occluding_pieces, view_cone
 
 _DOWN = np.diag([1.0, -1, -1])
 _FAR_FROM_LIMITS = 0.3  # radians
@@ -96,7 +92,7 @@ def choose_home(
     moving = np.array([piece.frame > model.arm.torso for piece in model.pieces])
     least, best = np.inf, None
     for joints in found[np.argsort(costs, kind="stable")]:
-        if (hidden := hiding_pieces(model, joints, cones)[moving].sum()) < least:
+        if (hidden := occluding_pieces(model, joints, cones)[moving].sum()) < least:
             least, best = hidden, joints
         if not least:
             break

@@ -6,12 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from cell.geometry.surface import subdivide
-from cell.model import Array, CellConfig, make_pose
-from cell.model.pose import rotation_about, transform_points
-from cell.model.robot import Shape
-from cell_motion.collision.arm_model import ArmModel
-from cell_motion.reach import ALL, BACK, REACHES, UP, Reach
+from cell.geometry import subdivide
+from cell.model import Array, CellConfig, Shape, make_pose, rotation_about, transform_points
+from cell_motion import ALL, BACK, REACHES, UP, ArmModel, Reach
 
 TABLE_THICKNESS = 0.04
 _CLEAR_OF_BODY = 0.03

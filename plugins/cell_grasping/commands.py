@@ -5,8 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from cell.cli.options import Config, Json, MeshUnit, PartFile, Plot
-from cell.cli.output import leave, log, print_json, print_lines, reporting
+from cell.cli import Config, Json, MeshUnit, PartFile, Plot, leave, log, print_json, print_lines, reporting
 
 _SHOWN = 10
 
@@ -23,11 +22,11 @@ def grasps(
 ) -> None:
     """Find the ways to grasp a part, best first."""
     with reporting(as_json, only_prints=True):
-        from cell.cli import inputs
+        from cell import cli
 
-        inputs.check_picture("--plot", plot)
-        part, tool = inputs.read_part(mesh, unit), inputs.read_tool(gripper, config)
-        from cell_grasping.picking import no_grasp_fits
+        cli.check_picture("--plot", plot)
+        part, tool = cli.read_part(mesh, unit), cli.read_tool(gripper, config)
+        from cell_grasping.pick_planner import no_grasp_fits
         from cell_grasping.synthesis import allowed_in_order
 
         tool.warm_up()
@@ -59,11 +58,11 @@ def grasps(
 def placements(mesh: PartFile, unit: MeshUnit = None, plot: Plot = None, as_json: Json = False) -> None:
     """Find the stable faces of a part, likeliest first."""
     with reporting(as_json, only_prints=True):
-        from cell.cli import inputs
+        from cell import cli
 
-        inputs.check_picture("--plot", plot)
-        part = inputs.read_part(mesh, unit)
-        from cell.geometry.solid import solid_of
+        cli.check_picture("--plot", plot)
+        part = cli.read_part(mesh, unit)
+        from cell.geometry import solid_of
 
         began, solid = time.perf_counter(), solid_of(part.mesh)
         found, symmetry, seconds = solid.placements, solid.symmetry, time.perf_counter() - began

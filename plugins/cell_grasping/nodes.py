@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from cell.interfaces import Port, action
 from cell.model import Part, Pose
-from cell.skills.manipulation import (
-    ARM,
-    GRASP,
-    TOOL,
-    USED,
-    USES,
+from cell.skills import (
+    ARM_PORT,
+    GRASP_PORT,
+    GRASP_SERVICES,
+    TOOL_PORT,
+    USED_PORT,
     located,
     pick_up,
     plan_pick_up,
@@ -26,12 +26,12 @@ if TYPE_CHECKING:
 
 @action(
     Port("part", "part", "A part that has been detected."),
-    ARM,
+    ARM_PORT,
     Port("for", "area or pose", "Where it is to be placed, so that the grasp serves there too.", default=None),
-    GRASP,
-    TOOL,
-    USED,
-    uses=USES,
+    GRASP_PORT,
+    TOOL_PORT,
+    USED_PORT,
+    uses=GRASP_SERVICES,
 )
 async def pick(
     cell: Cell, part: Part, arm: str | None, grasp: str | None, tool: str | None, **goal: str | Pose | None
@@ -45,7 +45,7 @@ async def pick(
 @action(
     Port("part", "part", "A part that an arm holds."),
     Port("to", "area or pose", "An area in the cell file, or the part's pose."),
-    uses=USES,
+    uses=GRASP_SERVICES,
     feels=True,
 )
 async def place(cell: Cell, part: Part, to: str | Pose) -> None:
@@ -53,7 +53,7 @@ async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     await put_down(cell, part, to)
 
 
-@action(Port("part", "part"), GRASP, condition=True)
+@action(Port("part", "part"), GRASP_PORT, condition=True)
 async def knows_grasp(cell: Cell, part: Part, grasp: str | None) -> None:
     """Succeed if a part has a taught grasp of this name or purpose, or if none is asked for."""
     require_taught(part, grasp)

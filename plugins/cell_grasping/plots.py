@@ -5,11 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from cell.geometry.pictures import Sketch, new_figure, plain, save_figure
-from cell.geometry.solid import solid_of
-from cell.model import Part
-from cell.model.end_effector import EndEffector
-from cell.model.grasps import Grasps
+from cell.geometry import Sketch, literal_text, new_figure, save_figure, solid_of
+from cell.model import EndEffector, Grasps, Part
 
 _DRAWN = 60
 _MOST_FACES = 24
@@ -33,7 +30,9 @@ def plot_grasps(path: Path, part: Part, tool: EndEffector, grasps: Grasps) -> No
             lines.set(clim=(0.4, 1), cmap="viridis", linewidth=1.3)
             axes.add_collection(lines, autolim=False)
     figure.colorbar(lines, label="quality", shrink=0.6)
-    figure.suptitle(plain(f"{part.name}: {len(some)} of {len(grasps)} grasps by the {tool.name}, from two sides"))
+    figure.suptitle(
+        literal_text(f"{part.name}: {len(some)} of {len(grasps)} grasps by the {tool.name}, from two sides")
+    )
     save_figure(figure, path)
 
 
@@ -48,5 +47,5 @@ def plot_placements(path: Path, part: Part) -> None:
         Sketch(axes, solid, each.part_in_table, 1.3 * solid.radius).add_table(0.9 * solid.radius)
         about = f"stability {each.stability:.2f}, {each.share:.0%} of drops"
         axes.set_title(f"face {face}{', rolls' * each.rolls}\n{about}", fontsize=10)
-    figure.suptitle(plain(f"{part.name}: {len(shown)} of {len(solid.placements)} stable faces"))
+    figure.suptitle(literal_text(f"{part.name}: {len(shown)} of {len(solid.placements)} stable faces"))
     save_figure(figure, path)

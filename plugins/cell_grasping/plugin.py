@@ -1,9 +1,6 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
-from cell.interfaces import ServiceSpec, Settings, hookimpl
-from cell.interfaces.grasping import GraspPlanner
-from cell.interfaces.nodes import NodeSpec
-from cell.interfaces.settings import GripperSettings
+from cell.interfaces import GraspPlanner, GripperSettings, NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_grasping import nodes
 from cell_grasping.settings import PlacingSettings
 
@@ -15,7 +12,7 @@ def register_nodes() -> list[NodeSpec]:
 
 @hookimpl
 def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("antipodal", GraspPlanner, "cell_grasping.service:Planner")]
+    return [ServiceSpec("antipodal", GraspPlanner, "cell_grasping.service:PickPlacePlanner")]
 
 
 @hookimpl

@@ -1,15 +1,15 @@
 """The grasp planner, as a service."""
 
-from cell.interfaces.grasping import Destination, GraspPlanner, PickPlan, PutPlan
+from cell.interfaces import Destination, GraspPlanner, PickPlan, PutPlan
 from cell.model import CellConfig, Pose, Scene
-from cell_grasping import picking, putting
-from cell_grasping.resting import free_spots, put_down_at
-from cell_grasping.room import Surroundings
+from cell_grasping import pick_planner, place_planner
+from cell_grasping.clearance import Surroundings
 from cell_grasping.settings import PlacingSettings
-from cell_motion.motions import arm_models
+from cell_grasping.table_placement import free_spots, put_down_at
+from cell_motion import arm_models
 
 
-class Planner(GraspPlanner):
+class PickPlacePlanner(GraspPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._config = config
         arm_models(config)
@@ -17,11 +17,11 @@ class Planner(GraspPlanner):
     def plan_pick(
         self, scene: Scene, part: str, arms: list[str], destination: Destination | None, grasp: str
     ) -> PickPlan:
-        return picking.plan_pick(self._config, scene, part, arms, destination, grasp)
+        return pick_planner.plan_pick(self._config, scene, part, arms, destination, grasp)
 
     def plan_put(self, scene: Scene, arm: str, destination: Destination) -> PutPlan:
-        rejections = putting.Rejections()
-        if found := putting.plan_put(self._config, scene, arm, destination, rejections):
+        rejections = place_planner.Rejections()
+        if found := place_planner.plan_put(self._config, scene, arm, destination, rejections):
             return found[0]
         because = f"this grasp does not serve {destination.description}"
         raise rejections.cannot_bring(f"'{arm}'", "the part", destination, because)

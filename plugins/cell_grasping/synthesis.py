@@ -5,12 +5,10 @@ from dataclasses import asdict
 
 import numpy as np
 
-from cell.files.storage import cached_arrays
-from cell.geometry.solid import mass_of
-from cell.model import Part
-from cell.model.end_effector import EndEffector
-from cell.model.grasps import Grasps
-from cell_grasping.allowed import keeps_off
+from cell.files import cached_arrays
+from cell.geometry import mass_of
+from cell.model import EndEffector, Grasps, Part
+from cell_grasping.constraints import keeps_off
 
 
 def find_grasps(part: Part, tool: EndEffector) -> Grasps:

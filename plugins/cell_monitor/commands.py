@@ -6,12 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from cell.cli.options import Config, Json, Settings
-from cell.cli.output import leave, print_json, reporting
-from cell.cli.status_line import mute
-from cell.errors import InputError, TaskFailure
-from cell.files.text import printable
-from cell.runtime.streams import stdout_error
+from cell import InputError, TaskFailure, stdout_error
+from cell.cli import Config, Json, Settings, leave, mute, print_json, reporting
+from cell.files import printable
 
 if TYPE_CHECKING:
     from cell_monitor.web import Viewer
@@ -81,7 +78,7 @@ def ctl(
 ) -> None:
     """Send one command to a running cell."""
     with reporting(as_json):
-        from cell.monitoring.topics import State
+        from cell.monitoring import State
         from cell_monitor.remote import Remote
         from cell_monitor.summary import headline
 
@@ -102,11 +99,11 @@ def _request(order: Order, value: str, settings: list[str]) -> dict[str, Any]:
     if settings and order is not Order.start:
         raise InputError("--set goes only with start")
     if order is Order.speed:
-        from cell.cli.console import read_speed_option
+        from cell.cli import read_speed_option
 
         return {"command": order, "speed": read_speed_option(value, "speed")}
     if order is Order.start:
-        from cell.cli.inputs import pairs
+        from cell.cli import pairs
 
         return {"command": order, "tree": value, "set": pairs("--set", settings, "NAME=VALUE")}
     if order is Order.confirm:
@@ -154,7 +151,7 @@ def report(
 ) -> None:
     """Write one HTML file about a recording: its timeline, where the time went, and each failure."""
     with reporting(False):
-        from cell.files.storage import bad_file, check_writable, write_atomically
+        from cell.files import bad_file, check_writable, write_atomically
         from cell_monitor.recording import Recording
         from cell_monitor.report import report_html
 
@@ -167,8 +164,8 @@ def report(
 
 
 def _last(config: str | None) -> Path:
-    from cell.cli.inputs import read_cell
-    from cell.monitoring.recorder import recordings_in
+    from cell.cli import read_cell
+    from cell.monitoring import recordings_in
 
     if not (found := recordings_in(read_cell(config).recordings.folder)):
         raise InputError("no run has been recorded yet; name a file, or the cell with --config")

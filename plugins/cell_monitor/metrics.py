@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from cell.cli.addresses import read_address
-from cell.errors import Fault
+from cell import Fault
+from cell.cli import read_address
 from cell_monitor.remote import Mirror
 
 

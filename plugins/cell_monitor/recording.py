@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import msgspec
 
-from cell.errors import Fault
-from cell.files.storage import bad_file, open_regular
-from cell.monitoring.topics import FORMAT, Message, State
+from cell import Fault
+from cell.files import bad_file, open_regular
+from cell.monitoring import FORMAT, Message, State
 from cell_monitor.mcap_blocks import MAGIC, Damaged, blocks
 
 _SEGMENT_BYTES = 2**20  # of messages, at least; a segment ends where a chunk does

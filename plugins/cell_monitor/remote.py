@@ -10,12 +10,10 @@ from typing import Any
 import msgspec
 import zmq
 
-from cell.bus.security import Credentials
-from cell.cli.addresses import read_address
-from cell.errors import Fault, InputError
-from cell.files import limits
-from cell.files.cell import is_loopback
-from cell.monitoring.topics import DEFAULT_ADDRESS, FORMAT, HEARTBEAT_SECONDS, Message, State
+from cell import Credentials, Fault, InputError, files
+from cell.cli import read_address
+from cell.files import is_loopback
+from cell.monitoring import DEFAULT_ADDRESS, FORMAT, HEARTBEAT_SECONDS, Message, State
 
 SILENCE = 4 * HEARTBEAT_SECONDS
 
@@ -77,7 +75,7 @@ class Remote:
         host, _, port = self.address.rpartition(":")
         context: zmq.Context[zmq.Socket] = zmq.Context.instance()
         with context.socket(kind) as socket:
-            socket.linger, socket.maxmsgsize = 0, limits.MESSAGE_BYTES
+            socket.linger, socket.maxmsgsize = 0, files.MESSAGE_BYTES
             socket.heartbeat_ivl = socket.heartbeat_timeout = 5000  # a cell that lost power closes no connection
             if self._keys:
                 self._keys.secure_client(socket)

@@ -4,8 +4,8 @@ import base64
 import math
 from html import escape
 
-from cell.files.text import printable
-from cell.monitoring.topics import Message
+from cell.files import printable
+from cell.monitoring import Message
 from cell_monitor.recording import Recording
 from cell_monitor.summary import clock, headline
 from cell_monitor.timeline import Timeline

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 
-from cell.monitoring.topics import Message, State
+from cell.monitoring import Message, State
 
 STOPPED = ("failure", "fault", "aborted")
 _WORDS = {

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from cell.files.text import printable
-from cell.monitoring.topics import Message, State
+from cell.files import printable
+from cell.monitoring import Message, State
 from cell_monitor.remote import Mirror
 from cell_monitor.summary import STOPPED, clock, headline, newest_first, outcome
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from cell.monitoring.topics import Message
+from cell.monitoring import Message
 from cell_monitor.recording import Recording
 
 

@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 import msgspec
 
-from cell.errors import Fault, InputError
-from cell.files.text import legible
+from cell import Fault, InputError
+from cell.files import legible
 from cell_monitor.recording import Recording
 from cell_monitor.remote import Mirror, Remote
 from cell_monitor.summary import headline

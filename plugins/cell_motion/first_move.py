@@ -5,12 +5,10 @@ from itertools import product
 
 import numpy as np
 
-from cell.errors import Problem, TaskFailure
-from cell.geometry.bodies import Body
-from cell.interfaces.tools import TOOL_CLEARANCE
-from cell.model import Array, CellConfig, Scene
-from cell.model.robot import Shape, Source
-from cell.model.scene import Posture
+from cell import Problem, TaskFailure
+from cell.geometry import Body
+from cell.interfaces import TOOL_CLEARANCE
+from cell.model import Array, CellConfig, Posture, Scene, Shape, Source
 from cell_motion.collision.arm_model import ArmModel
 from cell_motion.collision.checker import LINK_CLEARANCE
 from cell_motion.collision.self_collision import MARGIN, Piece, sphere_gap

@@ -7,16 +7,15 @@ from functools import partial
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cell.errors import Blocked, TaskFailure
-from cell.geometry.recent import Recent
-from cell.interfaces.settings import MotionSettings
-from cell.model import Array, CellConfig, Pose, Scene, Trajectory
-from cell.model.pose import shifted
+from cell import Blocked, TaskFailure
+from cell.geometry import Recent
+from cell.interfaces import MotionSettings
+from cell.model import Array, CellConfig, Pose, Scene, Trajectory, shifted
 from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import ArmModel
 from cell_motion.collision.checker import MARGIN, Checker, is_arm
-from cell_motion.paths import search
-from cell_motion.paths.timing import blended, joined, timed
+from cell_motion.paths import rrt_connect
+from cell_motion.paths.time_parameterization import blended, joined, timed
 
 TOUCHING = 2e-3
 _LINE_STEP = 2e-3
@@ -45,7 +44,7 @@ def _warmed_up(config: CellConfig) -> dict[str, ArmModel]:
     name, arm = next(iter(config.arms.items()))
     checker = Checker(config, models, Scene({}), name)
     checker.too_close(arm.home)
-    search.plan(checker.setting, MARGIN, arm.home, arm.home[None], models[name].kinematics.limits, 0)
+    rrt_connect.plan(checker.setting, MARGIN, arm.home, arm.home[None], models[name].kinematics.limits, 0)
     kernel.path_is_free(checker.setting, MARGIN, arm.home[None])
     timed(arm, np.array([arm.home, arm.home + 1]))
     models[name].kinematics.follow(arm.home, arm.tcp_in_world(arm.home)[None])
@@ -55,7 +54,9 @@ def _warmed_up(config: CellConfig) -> dict[str, ArmModel]:
 class Motions:
     """Methods raise TaskFailure, or Blocked where another arm may be all that is in the way."""
 
-    def __init__(self, config: CellConfig, scene: Scene, arm: str, plan: Callable[..., Array] = search.plan) -> None:
+    def __init__(
+        self, config: CellConfig, scene: Scene, arm: str, plan: Callable[..., Array] = rrt_connect.plan
+    ) -> None:
         self._plan = plan
         self.checker = Checker(config, arm_models(config), scene, arm)
         self.arm, self._config = config.arms[arm], config

@@ -8,12 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cell import TaskFailure
-from cell.interfaces import MotionPlanner, Port, action
-from cell.interfaces.routing import RoomyPlanner
-from cell.interfaces.settings import MotionSettings
-from cell.model import Array, Pose
-from cell.model.pose import angle_between, spun
-from cell.skills.moves import USES, area_views, free_move, move_to_joints, stand_down, straight_move
+from cell.interfaces import MotionPlanner, MotionSettings, Port, RoomyPlanner, action
+from cell.model import Array, Pose, angle_between, spun
+from cell.skills import MOTION_SERVICES, area_views, free_move, move_to_joints, park_arm, straight_move
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -71,11 +68,11 @@ async def _go_to_any(cell: Cell, arm: str, poses: list[Pose], line_speed: float 
     return poses[0]
 
 
-@action(Port("arm", "arm", "One arm; by default all.", default=None), uses=USES)
+@action(Port("arm", "arm", "One arm; by default all.", default=None), uses=MOTION_SERVICES)
 async def park(cell: Cell, arm: str | None) -> None:
     """Send the arms home, out of the camera's view. Within `stay-near` they go only as far as it takes."""
     arms = [arm] if arm else cell.config.arms
-    await cell.together(*(partial(stand_down, arm=name, views=area_views(cell)) for name in arms))
+    await cell.together(*(partial(park_arm, arm=name, views=area_views(cell)) for name in arms))
 
 
 def _target(cell: Cell, arm: str, to: str | Pose) -> tuple[Array | None, Pose]:

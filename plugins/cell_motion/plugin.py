@@ -1,16 +1,23 @@
 """The hooks of `cell_motion`."""
 
-from cell.interfaces import MotionPlanner, ServiceSpec, Settings, hookimpl
-from cell.interfaces.nodes import NodeSpec
-from cell.interfaces.routing import RoomyPlanner, Router
-from cell.interfaces.settings import MotionSettings, ServoSettings
-from cell.skills import standby
+from cell import skills
+from cell.interfaces import (
+    MotionPlanner,
+    MotionSettings,
+    NodeSpec,
+    RoomyPlanner,
+    Router,
+    ServiceSpec,
+    ServoSettings,
+    Settings,
+    hookimpl,
+)
 from cell_motion import nodes, torso
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.move, nodes.park, standby.stay_near, torso.move_torso]
+    return [nodes.move, nodes.park, skills.stay_near, torso.move_torso]
 
 
 @hookimpl
@@ -21,7 +28,7 @@ def register_cell_checks() -> list[str]:
 @hookimpl
 def register_services() -> list[ServiceSpec]:
     return [
-        ServiceSpec("rrt-connect", MotionPlanner, "cell_motion.service:Planner"),
+        ServiceSpec("rrt-connect", MotionPlanner, "cell_motion.service:RrtConnectPlanner"),
         ServiceSpec("t-rrt", RoomyPlanner, "cell_motion.service:TransitionPlanner"),
         ServiceSpec("overlapping", Router, "cell_motion.service:Routes"),
         ServiceSpec("straight", torso.TorsoPlanner, "cell_motion.service:Torso"),

@@ -11,8 +11,8 @@ import numpy as np
 from cell.model import Array, CellConfig
 from cell_motion.collision.arm_model import LINK_BULGE, ArmModel
 from cell_motion.collision.checker import box_rows
-from cell_motion.compiling import njit
-from cell_motion.ik.newton import converge, forward
+from cell_motion.ik.damped_least_squares import converge, forward
+from cell_motion.kernel_cache import njit
 
 REACHES, BACK, UP, BACK_UP = 1, 2, 4, 8
 ALL = REACHES | BACK | UP | BACK_UP

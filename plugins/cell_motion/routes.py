@@ -5,12 +5,10 @@ import math
 import numpy as np
 from msgspec.structs import replace
 
-from cell.interfaces.routing import Line
-from cell.interfaces.settings import MotionSettings
-from cell.model import Array, CellConfig, Scene, Trajectory
-from cell.model.motion import Route
+from cell.interfaces import Line, MotionSettings
+from cell.model import Array, CellConfig, Route, Scene, Trajectory
 from cell_motion.motions import Motions
-from cell_motion.paths.timing import PERIOD, joined, overlap, spliced, timed
+from cell_motion.paths.time_parameterization import PERIOD, joined, overlap, spliced, timed
 
 _EFFORTS = 1.0, 0.7, 0.45  # a gentler line leaves more of the acceleration to the motion that it overlaps
 _GRIPPER_DELAY = 0.15

@@ -3,21 +3,19 @@
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import Blocked, TaskFailure
-from cell.interfaces import MotionPlanner
-from cell.interfaces.routing import Line, RoomyPlanner, Router
-from cell.model import Array, CellConfig, Pose, Scene, Trajectory
-from cell.model.motion import Route
-from cell_motion import hiding
+from cell import Blocked, TaskFailure
+from cell.interfaces import Line, MotionPlanner, RoomyPlanner, Router
+from cell.model import Array, CellConfig, Pose, Route, Scene, Trajectory
+from cell_motion import occlusion
 from cell_motion.collision.checker import Checker, is_arm
 from cell_motion.motions import Motions, arm_models
-from cell_motion.paths import transition
-from cell_motion.paths.timing import joined, timed
+from cell_motion.paths import transition_rrt
+from cell_motion.paths.time_parameterization import joined, timed
 from cell_motion.routes import plan_route
 from cell_motion.torso import TorsoPlanner
 
 
-class Planner(MotionPlanner):
+class RrtConnectPlanner(MotionPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._config = config
         arm_models(config)
@@ -38,10 +36,10 @@ class TransitionPlanner(RoomyPlanner):
         self._config = config
 
     def to_joints(self, scene: Scene, arm: str, joints: Array) -> Trajectory:
-        return Motions(self._config, scene, arm, transition.plan).to_any(joints[None])
+        return Motions(self._config, scene, arm, transition_rrt.plan).to_any(joints[None])
 
     def to_pose(self, scene: Scene, arm: str, tcp_in_world: Pose) -> Trajectory:
-        return Motions(self._config, scene, arm, transition.plan).to_pose(tcp_in_world)
+        return Motions(self._config, scene, arm, transition_rrt.plan).to_pose(tcp_in_world)
 
 
 class Routes(Router):
@@ -57,7 +55,7 @@ class Routes(Router):
     def out_of_view(self, scene: Scene, arm: str, out: Line | None, views: list[tuple[str, str]]) -> Array | None:
         motions = Motions(self._config, scene, arm)
         start = motions.line(motions.start, out.tcp_in_world, out.touching, now=True)[-1] if out else motions.start
-        return hiding.out_of_view(self._config, motions, start, views)
+        return occlusion.out_of_view(self._config, motions, start, views)
 
 
 class Torso(TorsoPlanner):

@@ -7,18 +7,14 @@ from operator import add
 import numpy as np
 from msgspec.structs import replace
 
-from cell.geometry.shapes import shape_mesh
-from cell.geometry.solid import Solid, mass_of, solid_of
-from cell.interfaces.tools import GAPS, LEAST_GAP
-from cell.model import Array, Gripper, Part
-from cell.model.grasps import Grasps
-from cell.model.pose import unit
-from cell.model.robot import Shape
-from cell_motion.compiling import njit
-from cell_parallel.clipping import BoxTree, box_tree, tree_of
+from cell.geometry import Solid, mass_of, shape_mesh, solid_of
+from cell.interfaces import GAPS, LEAST_GAP
+from cell.model import Array, Grasps, Gripper, Part, Shape, unit
+from cell_motion import njit
+from cell_parallel.box_queries import BoxTree, box_tree, tree_of
 from cell_parallel.cover import Cover
 from cell_parallel.facets import Contacts, find_contacts, find_facets
-from cell_parallel.jaws import close_on, hand_of, pads_can_close, spare_height
+from cell_parallel.jaws import close_on, jaw_geometry, pads_can_close, spare_height
 
 _PAIRS = 220
 _ENOUGH = 600
@@ -45,7 +41,7 @@ def on_part(gripper: Gripper, part: Part) -> Gripper:
 def plan_grasps(part: Part, gripper: Gripper, bulk: Cover | None = None) -> Grasps:
     """`bulk` is the true shape, where that is more than the `gripper`'s measures say."""
     gripper = on_part(gripper, part)
-    solid, hand, weight = solid_of(part.mesh), hand_of(gripper), LOAD * mass_of(part)
+    solid, hand, weight = solid_of(part.mesh), jaw_geometry(gripper), LOAD * mass_of(part)
     with ThreadPoolExecutor(_THREADS) as pool:
         growing = pool.submit(box_tree, part.mesh.triangles)
         pool.submit(lambda: solid.rests)
@@ -81,7 +77,7 @@ def rate_grasps(part: Part, gripper: Gripper, poses: Array, bulk: Cover | None =
     centred = poses[met].copy()
     centred[:, :3, 3] += (other[met] - one[met])[:, None] / 2 * closing[met]
     widths, wanted = gripper.stroke - (one + other)[met], np.ones((len(met), 1), bool)
-    closed = close_on(tree_of(part.mesh), hand_of(gripper), centred, widths, np.zeros(1), wanted)
+    closed = close_on(tree_of(part.mesh), jaw_geometry(gripper), centred, widths, np.zeros(1), wanted)
     closed = without_clashes(tree_of(part.mesh), gripper, bulk, centred, np.zeros(1), closed)[:, 0]
     centred[:, :3, 3] += closed[:, 2:3] * closing[met]
     found, fits = Grasps(poses.copy(), *np.zeros((3, len(poses)))), closed[:, 0] > 0
@@ -101,7 +97,7 @@ def _turn_about(
     widths: Array,
     pairs: Array,
 ) -> Grasps:
-    hand = hand_of(gripper)
+    hand = jaw_geometry(gripper)
     poses, widths = (frames[pairs, None] @ turns_about_x()).reshape(-1, 4, 4), np.repeat(widths[pairs], _TURNS)
     backs = np.array([0.0, *(hand.tip - each for each in FROM_TIP if hand.tip > each)])
     wanted = _clears_more(solid, gripper, bulk, poses, widths, backs)
@@ -205,7 +201,9 @@ def _clears_more(
     planes = planes[:: len(planes) // 100 + 1]
     openings = np.minimum(widths + 2 * GAPS[0], gripper.stroke)
     spare = (
-        bulk.spare_height(poses, openings, planes) if bulk else spare_height(hand_of(gripper), poses, openings, planes)
+        bulk.spare_height(poses, openings, planes)
+        if bulk
+        else spare_height(jaw_geometry(gripper), poses, openings, planes)
     )
     clear = np.array([spare - back * (poses[:, :, 2] @ planes.T) > 0 for back in backs])
     return np.column_stack([np.ones(len(poses), bool), *(clear[1:] & ~clear[:-1]).any(axis=2)])

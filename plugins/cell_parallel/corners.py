@@ -5,13 +5,12 @@ They hold less surely than others. But one hand can only turn a plate over its e
 
 import numpy as np
 
-from cell.geometry.solid import mass_of, solid_of
-from cell.model import Array, Gripper, Part
-from cell.model.grasps import Grasps
+from cell.geometry import mass_of, solid_of
+from cell.model import Array, Grasps, Gripper, Part
 from cell_parallel.antipodal import closed_grasps, without_clashes
-from cell_parallel.clipping import tree_of
+from cell_parallel.box_queries import tree_of
 from cell_parallel.cover import Cover
-from cell_parallel.jaws import close_on, hand_of, spare_height
+from cell_parallel.jaws import close_on, jaw_geometry, spare_height
 
 _SLANT = np.cos(np.radians([70, 20]))  # of the approach, from straight down
 _LEVEL = 0.1
@@ -29,7 +28,7 @@ def table_planes(part: Part) -> Array:
 
 def corner_grasps(part: Part, gripper: Gripper, grasps: Grasps, bulk: Cover | None = None) -> Grasps:
     """Each slanting grasp that would hit the table, raised straight up until it does not, and closed again."""
-    solid, hand, tables = solid_of(part.mesh), hand_of(gripper), table_planes(part)
+    solid, hand, tables = solid_of(part.mesh), jaw_geometry(gripper), table_planes(part)
     opened = grasps.poses, grasps.openings, tables
     lacking = -(bulk.spare_height(*opened) if bulk else spare_height(hand, *opened))
     closing, down = grasps.poses[:, :, 0] @ tables.T, -grasps.poses[:, :, 2] @ tables.T

@@ -5,14 +5,11 @@ from itertools import product
 
 import numpy as np
 
-from cell.geometry.shapes import hull_mesh, shape_mesh
-from cell.interfaces.tools import GAPS, OVERSHOOT, RETREAT, TOOL_CLEARANCE
-from cell.model import Array, Mesh, make_pose
-from cell.model.grasps import HALF_TURN, Grasps
-from cell.model.mechanism import Mechanism
-from cell.model.robot import Shape
-from cell_motion.compiling import njit
-from cell_parallel.clipping import ANY, TOP, BoxTree, box_tree, probe, scratch
+from cell.geometry import hull_mesh, shape_mesh
+from cell.interfaces import GAPS, OVERSHOOT, RETREAT, TOOL_CLEARANCE
+from cell.model import HALF_TURN, Array, Grasps, Mechanism, Mesh, Shape, make_pose
+from cell_motion import njit
+from cell_parallel.box_queries import ANY, TOP, BoxTree, box_tree, probe, scratch
 from cell_parallel.jaws import ROOM
 
 _MOST_BOXES = 48

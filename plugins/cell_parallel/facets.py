@@ -11,10 +11,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from cell.geometry.surface import Surface, spread_directions
-from cell.geometry.winding import shared_edges
-from cell.model import Array
-from cell.model.pose import unit
+from cell.geometry import Surface, shared_edges, spread_directions
+from cell.model import Array, unit
 
 _SEEDS = 300  # directions about 12 degrees apart
 _SPREAD = 2 * np.sin(np.radians(16) / 2)  # as a chord between normals

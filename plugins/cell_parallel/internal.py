@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from cell.geometry.solid import Solid, mass_of, solid_of
-from cell.geometry.surface import Surface
-from cell.interfaces.tools import GAPS, LEAST_GAP
-from cell.model import Array, Gripper, Part
-from cell.model.grasps import Grasps
-from cell.model.pose import unit
+from cell.geometry import Solid, Surface, mass_of, solid_of
+from cell.interfaces import GAPS, LEAST_GAP
+from cell.model import Array, Grasps, Gripper, Part, unit
 from cell_parallel.antipodal import FROM_TIP, LOAD, frames_about, on_part, qualities_of, spread_pairs, turns_about_x
-from cell_parallel.clipping import tree_of
+from cell_parallel.box_queries import tree_of
 from cell_parallel.cover import Cover
 from cell_parallel.facets import find_contacts, find_facets
 from cell_parallel.jaws import ROOM

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cell.interfaces.tools import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, TOOL_CLEARANCE
+from cell.interfaces import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, TOOL_CLEARANCE
 from cell.model import Array, Gripper
-from cell_motion.compiling import njit
-from cell_parallel.clipping import ANY, EXTENT, TOP, BoxTree, probe, scratch
+from cell_motion import njit
+from cell_parallel.box_queries import ANY, EXTENT, TOP, BoxTree, probe, scratch
 
 ROOM = 1.5e-3  # around the hand, for error in the part's pose
 _PROUD = 0.4e-3  # how far anything beside a pad may stand above its contact
@@ -16,7 +16,7 @@ _UNEVEN = 4e-3  # how much earlier than at the sampled point a pad may touch
 _PATCH = 0.25e-3  # what lies this near a pad bears on it, once the part has settled
 
 
-class Hand(NamedTuple):
+class JawGeometry(NamedTuple):
     """In the TCP frame, where `tip` and `palm` are heights along z."""
 
     stroke: float
@@ -28,13 +28,13 @@ class Hand(NamedTuple):
     length: float
 
 
-def hand_of(gripper: Gripper) -> Hand:
+def jaw_geometry(gripper: Gripper) -> JawGeometry:
     tip = gripper.pad_length / 2
     fingers = gripper.finger_width / 2, gripper.finger_thickness, tip, tip - gripper.finger_length
-    return Hand(gripper.stroke, *fingers, gripper.body_diameter / 2, gripper.body_length)
+    return JawGeometry(gripper.stroke, *fingers, gripper.body_diameter / 2, gripper.body_length)
 
 
-def spare_height(hand: Hand, poses: Array, openings: Array, planes: Array) -> Array:
+def spare_height(hand: JawGeometry, poses: Array, openings: Array, planes: Array) -> Array:
     """How much lower the open hand could be and still put a part down, (poses, planes).
 
     Each plane is a row of normal and offset, as the third row of a `part_in_table` is.
@@ -63,7 +63,7 @@ def _copy(pose: Array, frame: Array, side: int, along_x: float, along_z: float) 
 
 
 @njit(cache=True, nogil=True)
-def hands_meet(tree: BoxTree, hand: Hand, poses: Array, widths: Array, openings: Array, room: float) -> Array:
+def jaws_meet(tree: BoxTree, hand: JawGeometry, poses: Array, widths: Array, openings: Array, room: float) -> Array:
     """For each pose, whether the hand comes within `room` of the mesh as it approaches and closes."""
     met, region, found = np.zeros(len(poses), np.bool_), np.empty(6), np.empty(6)
     frame, work, radius = np.eye(4), scratch(), hand.radius + room
@@ -79,7 +79,7 @@ def hands_meet(tree: BoxTree, hand: Hand, poses: Array, widths: Array, openings:
 
 
 @njit(cache=True, nogil=True)
-def pads_can_close(tree: BoxTree, hand: Hand, poses: Array, widths: Array, radius: float) -> Array:
+def pads_can_close(tree: BoxTree, hand: JawGeometry, poses: Array, widths: Array, radius: float) -> Array:
     """The first check: the pads sweep a cylinder about the closing axis, which is z here, at any turn of the hand."""
     free, region, found = np.ones(len(poses), np.bool_), np.empty(6), np.empty(6)
     frame, work = np.eye(4), scratch()
@@ -93,7 +93,7 @@ def pads_can_close(tree: BoxTree, hand: Hand, poses: Array, widths: Array, radiu
 
 
 @njit(cache=True, nogil=True)
-def close_on(tree: BoxTree, hand: Hand, poses: Array, widths: Array, backs: Array, wanted: Array) -> Array:
+def close_on(tree: BoxTree, hand: JawGeometry, poses: Array, widths: Array, backs: Array, wanted: Array) -> Array:
     """The second check: close the whole hand at each pose, drawn back along its approach by each of `backs`.
 
     A back is tried where it is `wanted`, or no smaller one fits. The result, (poses, backs, 7), holds

@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell.geometry.shapes import shape_mesh
-from cell.model import Array, Gripper, Mesh, invert
-from cell.model.grasps import HALF_TURN, Grasps
-from cell.model.robot import Shape
-from cell_parallel.backs import box_back
+from cell.geometry import shape_mesh
+from cell.model import HALF_TURN, Array, Grasps, Gripper, Mesh, Shape, invert
+from cell_parallel.fingertip_offsets import box_back
 from cell_parallel.meshes import measure_body, measure_finger
 from cell_parallel.tool import ParallelGripper
 
@@ -80,7 +78,7 @@ class MeshGripper(ParallelGripper):
         return self.cover.spare_height(grasps.poses, np.maximum(grasps.widths, grasps.openings), planes)
 
     def meets(self, mesh: Mesh, grasps: Grasps, room: float) -> Array:
-        from cell_parallel.clipping import tree_of
+        from cell_parallel.box_queries import tree_of
 
         return self.cover.meets(tree_of(mesh), grasps, room)
 

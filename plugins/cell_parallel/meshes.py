@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from cell.geometry.shapes import shape_mesh
-from cell.geometry.surface import Surface
-from cell.model import Array, make_pose
-from cell.model.robot import Shape
-from cell_parallel.backs import COLUMNS, pad_rows
+from cell.geometry import Surface, shape_mesh
+from cell.model import Array, Shape, make_pose
+from cell_parallel.fingertip_offsets import COLUMNS, pad_rows
 
 _FLAT = 0.3e-3  # a pad may be serrated by this much
 _STEP = 0.1e-3  # between the rays that measure a finger

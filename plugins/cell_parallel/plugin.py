@@ -27,4 +27,4 @@ _OPTIONS = (
 
 @hookimpl
 def register_tools() -> list[ToolSpec]:
-    return [ToolSpec("parallel", "cell_parallel.tool:parallel_gripper", _OPTIONS)]
+    return [ToolSpec("parallel", "cell_parallel.factory:parallel_gripper", _OPTIONS)]

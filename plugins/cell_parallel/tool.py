@@ -2,42 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from msgspec.structs import replace
 
-from cell.interfaces.tools import RETREAT, Tool
-from cell.model import Array, Belief, Gripper, Mesh, Part, make_pose
-from cell.model.end_effector import WIDTH_TOLERANCE
-from cell.model.grasps import Grasps
-from cell.model.mechanism import Finger, Mechanism
-from cell.model.robot import Shape
-from cell_parallel.backs import bears_outward, box_back
+from cell.interfaces import RETREAT, Tool
+from cell.model import WIDTH_TOLERANCE, Array, Belief, Finger, Grasps, Gripper, Mechanism, Mesh, Part, Shape, make_pose
+from cell_parallel.fingertip_offsets import bears_outward, box_back
 
 if TYPE_CHECKING:
     from cell_parallel.cover import Cover
 
 _NEAR = 1e-3
 _FEW = 10  # a stable placement with fewer external grasps than this is offered internal ones
-
-
-def parallel_gripper(
-    name: str, finger_mesh: Shape | None = None, body_mesh: Shape | None = None, **measures: Any
-) -> "ParallelGripper":
-    """Raises ValueError."""
-    for mesh, option, prefixes in (
-        (finger_mesh, "finger_mesh", ("finger", "pad")),
-        (body_mesh, "body_mesh", ("body",)),
-    ):
-        if not mesh and (keys := [key for key in measures if key.startswith(prefixes) and measures[key] is None]):
-            missing = ", ".join(f"missing key '{key}'" for key in keys)
-            raise ValueError(f"{missing}; only a `{option}` can take the place of that")
-    if not finger_mesh and not body_mesh:
-        return ParallelGripper.of(Gripper(name, **measures))
-    from cell_parallel.mesh_tool import MeshGripper
-
-    return MeshGripper.of_meshes(name, finger_mesh, body_mesh, measures)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,22 +135,24 @@ class ParallelGripper(Tool):
         return super().contacts(Grasps(grasps.poses, grasps.widths + outward, grasps.openings, grasps.qualities))
 
     def spare_height(self, grasps: Grasps, planes: Array) -> Array:
-        from cell_parallel.jaws import hand_of, spare_height
+        from cell_parallel.jaws import jaw_geometry, spare_height
 
-        return spare_height(hand_of(self.gripper), grasps.poses, np.maximum(grasps.widths, grasps.openings), planes)
+        return spare_height(
+            jaw_geometry(self.gripper), grasps.poses, np.maximum(grasps.widths, grasps.openings), planes
+        )
 
     def meets(self, mesh: Mesh, grasps: Grasps, room: float) -> Array:
         return self._measures_meet(mesh, grasps, room)
 
     def _measures_meet(self, mesh: Mesh, grasps: Grasps, room: float) -> Array:
-        from cell_parallel.clipping import tree_of
-        from cell_parallel.jaws import hand_of, hands_meet
+        from cell_parallel.box_queries import tree_of
+        from cell_parallel.jaws import jaw_geometry, jaws_meet
 
         narrow, wide = np.minimum(grasps.widths, grasps.openings), np.maximum(grasps.widths, grasps.openings)
-        return hands_meet(tree_of(mesh), hand_of(self.gripper), grasps.poses, narrow, wide, room)
+        return jaws_meet(tree_of(mesh), jaw_geometry(self.gripper), grasps.poses, narrow, wide, room)
 
     def swept(self, width: float, opening: float) -> Mesh:
-        from cell.geometry.shapes import shape_mesh
+        from cell.geometry import shape_mesh
 
         body, travel = self.gripper.body(), (opening - width) / 2
         back = np.array([0, 0, RETREAT])

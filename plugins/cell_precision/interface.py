@@ -5,11 +5,10 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces import Service
-from cell.model import Array, Grasp, Scene
-from cell.model.spread import Spread
+from cell.model import Array, Grasp, PoseCovariance, Scene
 
 
-class Clamp(Struct, frozen=True, eq=False):
+class MeasuringGrasp(Struct, frozen=True, eq=False):
     """A grasp whose pads lie flat. `marks` are points of the part, midway between where they bear.
 
     The hand comes in straight from the joints `before`. Where it cannot open wide enough for every pose
@@ -29,8 +28,8 @@ class Clamp(Struct, frozen=True, eq=False):
 class Sequence(Struct, frozen=True, eq=False):
     """`spread` is how well the part is known before the first clamp, with what its present grasp tells."""
 
-    spread: Spread
-    clamps: list[Clamp]
+    spread: PoseCovariance
+    clamps: list[MeasuringGrasp]
 
 
 class PrecisionPlanner(Service):

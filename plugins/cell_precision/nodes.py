@@ -9,28 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell import TaskFailure
-from cell.interfaces import Port, action
-from cell.interfaces.routing import Line
-from cell.model import Part, Pose, Step, invert
-from cell.model.pose import shifted
-from cell.model.scene import Promise, Sweep
-from cell.model.spread import FINE_SHIFT, FINE_TURN, Spread
-from cell.skills import manipulation as grasping
-from cell.skills.moves import USES as MOVING
-from cell.skills.moves import stand_down, travel
-from cell.skills.standby import parked_scene
-from cell_precision import estimate
-from cell_precision.entering import enter
-from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
+import cell_regrasp
+from cell import TaskFailure, skills
+from cell.interfaces import Line, Port, action
+from cell.model import FINE_SHIFT, FINE_TURN, Part, Pose, PoseCovariance, Postcondition, Step, Sweep, invert, shifted
+from cell.skills import MOTION_SERVICES, park_arm, parked_scene, travel
+from cell_precision import pose_estimate
+from cell_precision.guarded_approach import enter
+from cell_precision.interface import MeasuringGrasp, PrecisionPlanner, Sequence
 from cell_precision.settings import PrecisionSettings
-from cell_regrasp import nodes as regrasp
-from cell_vision.nodes import area_named
+from cell_vision import area_named
 
 if TYPE_CHECKING:
     from cell import Cell
 
-USES = (PrecisionPlanner, *MOVING)
+USES = (PrecisionPlanner, *MOTION_SERVICES)
 
 
 @action(
@@ -49,7 +42,9 @@ async def assume(cell: Cell, part: Part, near: Pose, within: float, above: float
     cell.world.put(part, middle)
     tilt = cell.settings(PrecisionSettings, part).table_tilt
     shifts, turns = np.array([across, across, above / 2]), np.array([tilt, tilt, turn])
-    cell.world.spreads[part.name] = Spread.within(part.mesh, middle, np.maximum(shifts, 1e-3), np.maximum(turns, tilt))
+    cell.world.spreads[part.name] = PoseCovariance.within(
+        part.mesh, middle, np.maximum(shifts, 1e-3), np.maximum(turns, tilt)
+    )
 
 
 @action(
@@ -58,19 +53,19 @@ async def assume(cell: Cell, part: Part, near: Pose, within: float, above: float
     Port("conform", "bool", "Let each hand give way as it closes. Turn it off only to compare.", default=True),
     Port("found", "pose", "The part's pose in the end.", direction="out"),
     Port("uncertain", "text", "The directions that are still open, in the part's frame, or `none`.", direction="out"),
-    uses=(*USES, *regrasp.USES),
+    uses=(*USES, *cell_regrasp.REGRASP_SERVICES),
     feels=True,
 )
 async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None) -> dict[str, Any]:
     """Learn a part's pose from up to three grasps across each other, by two hands in turn. It ends in a hand."""
     step = purpose["for"]
     if cell.world.is_ambiguous(part):
-        await regrasp.reveal(cell, part, [], None, area_named(cell, None))
+        await cell_regrasp.reveal(cell, part, [], None, area_named(cell, None))
     arms = await _arms(cell, part)
     if len(arms) < 2 or (conform and not all(map(cell.feels, arms))):
         raise TaskFailure(f"fixing the pose of '{part.name}' takes two free arms, each with a wrench sensor")
     if step:
-        grasping.holder_of(cell, part)
+        skills.holder_of(cell, part)
         axis = step.direction @ step.part_in_base[:3, :3]
         plan = await _plan(
             cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_probe, parked_scene(cell), part.name, arms, axis)
@@ -80,29 +75,29 @@ async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None
             cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_handovers, parked_scene(cell), part.name, arms)
         )
     for clamp in plan.clamps:
-        if not (holder := grasping.located(cell, part).holder):
+        if not (holder := skills.located(cell, part).holder):
             await _close_on_loose(cell, part, clamp)
-            await travel(cell, clamp.arm, out=grasping.lifting(cell, clamp.arm, clamp.touching))
+            await travel(cell, clamp.arm, out=skills.lifting(cell, clamp.arm, clamp.touching))
             continue
         if clamp.meeting is not None:
-            await stand_down(cell, clamp.arm)
-            await regrasp.meet(cell, holder, clamp.meeting, None, clamp.arm, clamp.before, clamp.grasp.opening)
+            await park_arm(cell, clamp.arm)
+            await cell_regrasp.meet(cell, holder, clamp.meeting, None, clamp.arm, clamp.before, clamp.grasp.opening)
         await _close_on_held(cell, part, clamp, conform, holder, clamp.arm if step else holder)
     for arm in arms:
         if not cell.holding(arm):
-            await stand_down(cell, arm)
+            await park_arm(cell, arm)
     spread = cell.world.spreads[part.name]
-    cell.world.promises[part.name] = Promise(spread=spread)
+    cell.world.promises[part.name] = Postcondition(spread=spread)
     unseen = ["which of some turns it has, that differ only in small details"] * (part.name in cell.world.doubts)
     uncertain = ", ".join(open_directions(spread) + unseen)
     cell.say(f"'{part.name}' is fixed to 0.2 mm and 0.2 degrees" + (f", but not {uncertain}" if uncertain else ""))
-    return {"found": grasping.located(cell, part).part_in_world, "uncertain": uncertain or "none"}
+    return {"found": skills.located(cell, part).part_in_world, "uncertain": uncertain or "none"}
 
 
 @action(Port("part", "part", "A part that has been detected."), uses=USES, feels=True)
 async def square_up(cell: Cell, part: Part) -> None:
     """Close a hand on a part where it lies, in up to two directions, so that it is where the cell believes."""
-    if holder := grasping.located(cell, part).holder:
+    if holder := skills.located(cell, part).holder:
         raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
     if not (arms := await _arms(cell, part)):
         raise TaskFailure("no arm with a parallel gripper is free")
@@ -115,13 +110,13 @@ async def square_up(cell: Cell, part: Part) -> None:
         spread = cell.world.spreads[part.name]
         await cell.open_hand(clamp.arm, clamp.grasp.opening)
         cell.world.spreads[part.name] = spread
-        out = grasping.retreat(cell, clamp.arm)
+        out = skills.retreat(cell, clamp.arm)
         if following is None or following.arm != clamp.arm:
-            await stand_down(cell, clamp.arm, out)
+            await park_arm(cell, clamp.arm, out)
             out = None
 
 
-def open_directions(spread: Spread) -> list[str]:
+def open_directions(spread: PoseCovariance) -> list[str]:
     def named(axis: np.ndarray) -> str:
         axis = axis * np.sign(axis[np.abs(axis).argmax()])
         return "xyz"[axis.argmax()] if axis.max() > 0.999 else "({:.2f}, {:.2f}, {:.2f})".format(*axis + 0.0)
@@ -141,9 +136,9 @@ def open_directions(spread: Spread) -> list[str]:
 
 async def _arms(cell: Cell, part: Part) -> list[str]:
     await cell.settle()
-    holder = grasping.located(cell, part).holder
-    grasping.require_bare(cell, part)
-    grasping.require_certain(cell, part)
+    holder = skills.located(cell, part).holder
+    skills.require_bare(cell, part)
+    skills.require_certain(cell, part)
     if cell.world.other_holder(part.name):
         raise TaskFailure(f"two arms hold '{part.name}'; `reorient` ends the handover")
     arms = cell.config.arms
@@ -154,47 +149,49 @@ async def _arms(cell: Cell, part: Part) -> list[str]:
 
 async def _plan(cell: Cell, part: Part, arms: list[str], request: Callable[[], Awaitable[Sequence]]) -> Sequence:
     plan = await cell.plan(request, lambda _: (arms[0], Sweep(cell.scene().arms[arms[0]].joints[None])))
-    for arm in {clamp.arm for clamp in plan.clamps} | set(filter(None, [grasping.located(cell, part).holder])):
+    for arm in {clamp.arm for clamp in plan.clamps} | set(filter(None, [skills.located(cell, part).holder])):
         await cell.take(arm)
     cell.world.spreads[part.name] = plan.spread
     return plan
 
 
-async def _close_on_loose(cell: Cell, part: Part, clamp: Clamp, out: Line | None = None) -> None:
+async def _close_on_loose(cell: Cell, part: Part, clamp: MeasuringGrasp, out: Line | None = None) -> None:
     await enter(cell, part, clamp, out)
     spread = cell.world.spreads[part.name]
-    await grasping.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
+    await skills.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
     friction = part.friction_with(cell.config.arms[clamp.arm].gripper.friction)
-    cell.world.spreads[part.name] = estimate.pushed(spread, clamp.marks, clamp.grasp, friction)
+    cell.world.spreads[part.name] = pose_estimate.pushed(spread, clamp.marks, clamp.grasp, friction)
     if misfit := _misfit(cell, part, clamp):
-        await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
+        await skills.release(cell, clamp.arm, clamp.grasp.opening)
         cell.world.forget(part.name)
         raise misfit
 
 
-async def _close_on_held(cell: Cell, part: Part, clamp: Clamp, conform: bool, holder: str, leaver: str) -> None:
+async def _close_on_held(
+    cell: Cell, part: Part, clamp: MeasuringGrasp, conform: bool, holder: str, leaver: str
+) -> None:
     await enter(cell, part, clamp)
-    held = grasping.located(cell, part)
+    held = skills.located(cell, part)
     assert held.part_in_tcp is not None
-    spread = estimate.slipped(cell.world.spreads[part.name], invert(held.part_in_tcp))
-    await grasping.close_on(cell, clamp.arm, part, clamp.grasp, conform, gentle=True)
+    spread = pose_estimate.slipped(cell.world.spreads[part.name], invert(held.part_in_tcp))
+    await skills.close_on(cell, clamp.arm, part, clamp.grasp, conform, gentle=True)
     tcp_in_world, part_in_world = cell.tcp_in_world(clamp.arm), cell.tcp_in_world(holder) @ held.part_in_tcp
     try:
         if conform and (misfit := _misfit(cell, part, clamp)):
             raise misfit
-        part_in_tcp, spread = estimate.fit(part.name, invert(tcp_in_world) @ part_in_world, spread, clamp.marks)
+        part_in_tcp, spread = pose_estimate.fit(part.name, invert(tcp_in_world) @ part_in_world, spread, clamp.marks)
     except TaskFailure:
-        await grasping.let_go(cell, clamp.arm, clamp.grasp.opening)
+        await skills.release(cell, clamp.arm, clamp.grasp.opening)
         # No later node may take the part for fixed.
-        seen = estimate.camera_spread(held, cell.settings(PrecisionSettings, part))
+        seen = pose_estimate.camera_spread(held, cell.settings(PrecisionSettings, part))
         doubted = replace(spread, covariance=spread.covariance + seen.covariance)
         cell.world.correct(part.name, part_in_world, doubted)
         raise
     cell.world.correct(part.name, tcp_in_world @ part_in_tcp, spread)
-    await grasping.let_go(cell, leaver, clamp.release)
+    await skills.release(cell, leaver, clamp.release)
 
 
-def _misfit(cell: Cell, part: Part, clamp: Clamp) -> TaskFailure | None:
+def _misfit(cell: Cell, part: Part, clamp: MeasuringGrasp) -> TaskFailure | None:
     gripper, width = cell.config.arms[clamp.arm].gripper, cell.scene().arms[clamp.arm].width
     tolerance = cell.settings(PrecisionSettings, part).width_tolerance
     if abs(width - clamp.grasp.width) <= tolerance + gripper.stroke / gripper.counts:

@@ -1,7 +1,6 @@
 """The hooks of `cell_precision`."""
 
-from cell.interfaces import ServiceSpec, Settings, hookimpl
-from cell.interfaces.nodes import NodeSpec
+from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_precision import nodes
 from cell_precision.interface import PrecisionPlanner
 from cell_precision.settings import PrecisionSettings
@@ -19,4 +18,4 @@ def register_settings() -> list[type[Settings]]:
 
 @hookimpl
 def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("three-grasps", PrecisionPlanner, "cell_precision.service:Planner")]
+    return [ServiceSpec("three-grasps", PrecisionPlanner, "cell_precision.service:MeasuringGraspPlanner")]

@@ -7,21 +7,27 @@ from itertools import islice
 import numpy as np
 from msgspec.structs import replace
 
-from cell.geometry.solid import solid_of
-from cell.interfaces.tools import RETREAT
-from cell.model import Array, CellConfig, Grasp, Scene, invert
-from cell.model.grasps import Grasps
-from cell.model.pose import transform_points
-from cell.model.spread import Spread
-from cell_grasping.picking import Approach, approaches, lift, room_to_pick
-from cell_grasping.putting import Rejections, back_off, carried_to, sent_home, with_arm
-from cell_grasping.room import Surroundings
-from cell_motion.reach import Reach
-from cell_precision.choice import beside, fitting
-from cell_precision.estimate import measured, pushed, slipped
-from cell_precision.flats import Fit, flats_of
-from cell_precision.interface import Clamp
-from cell_regrasp.handover import meeting_poses, meeting_seconds
+from cell.geometry import solid_of
+from cell.interfaces import RETREAT
+from cell.model import Array, CellConfig, Grasp, Grasps, PoseCovariance, Scene, invert, transform_points
+from cell_grasping import (
+    Approach,
+    Rejections,
+    Surroundings,
+    approaches,
+    back_off,
+    carried_to,
+    lift,
+    room_to_pick,
+    sent_home,
+    with_arm,
+)
+from cell_motion import Reach
+from cell_precision.flat_grasps import FittedGrasp, flats_of
+from cell_precision.grasp_sequence import beside, fitting
+from cell_precision.interface import MeasuringGrasp
+from cell_precision.pose_estimate import measured, pushed, slipped
+from cell_regrasp import meeting_poses, meeting_seconds
 
 _FIRSTS, _FOLLOWERS, _MEETINGS = 6, 6, 3
 _FROM_ABOVE = -0.9  # a loose part that a finger meets in any other way slides off unfelt
@@ -30,12 +36,12 @@ _MOST_REHEARSALS = 60  # for one order of directions
 
 
 @dataclass(frozen=True)
-class Link:
+class ChainedGrasp:
     """One grasp of a chain, and the spread once it has closed."""
 
     arm: str
-    fit: Fit
-    spread: Spread
+    fit: FittedGrasp
+    spread: PoseCovariance
 
 
 class Search:
@@ -46,10 +52,12 @@ class Search:
         tools = {arm.tool.name: arm.tool for arm in config.arms.values() if arm.tool.jaws}
         by_model = {model: flats_of(self._part, tool) for model, tool in tools.items()}
         self.flats = {name: by_model[arm.tool.name] for name, arm in config.arms.items() if arm.tool.jaws}
-        self._picks: dict[tuple[str, bytes], tuple[Clamp, Scene] | None] = {}
+        self._picks: dict[tuple[str, bytes], tuple[MeasuringGrasp, Scene] | None] = {}
         self._rehearsals = 0
 
-    def from_table(self, arms: tuple[str, str], directions: list[Array], spread: Spread) -> list[Clamp] | None:
+    def from_table(
+        self, arms: tuple[str, str], directions: list[Array], spread: PoseCovariance
+    ) -> list[MeasuringGrasp] | None:
         self._rehearsals = 0
         for first in islice(self.on_table(arms[0], directions[0], spread), _FIRSTS):
             for chain in self._chains([first], arms[1], directions[1:]):
@@ -62,7 +70,9 @@ class Search:
                     return [picked[0], *rest]
         return None
 
-    def from_hand(self, held: Link, other: str, directions: list[Array], keeps: bool) -> list[Clamp] | None:
+    def from_hand(
+        self, held: ChainedGrasp, other: str, directions: list[Array], keeps: bool
+    ) -> list[MeasuringGrasp] | None:
         """With `keeps`, the other hand lets go again and the holder does not."""
         self._rehearsals = 0
         for chain in self._chains([held], other, directions):
@@ -72,7 +82,7 @@ class Search:
                 return clamps
         return None
 
-    def on_table(self, arm: str, direction: Array, spread: Spread) -> Iterator[Link]:
+    def on_table(self, arm: str, direction: Array, spread: PoseCovariance) -> Iterator[ChainedGrasp]:
         tool, pose, flats = self._config.arms[arm].tool, self._scene.parts[self._name].part_in_world, self.flats[arm]
         gripper = tool.as_gripper
         grasps = flats.grasps[flats.groups == self._group(arm, direction)]
@@ -86,9 +96,11 @@ class Search:
             clear = tool.spare_height(Grasps.of(wide), (pose[2] - (0, 0, 0, floor))[None])[0, 0] > -1e-3
             felt = not fit.blind or pose[2, :3] @ tcp[:3, 2] < _FROM_ABOVE
             if clear and felt and self._around.has_room(tool, Grasps.of(wide), pose)[0]:
-                yield Link(arm, fit, pushed(spread, fit.marks, fit.grasp, self._part.friction_with(gripper.friction)))
+                yield ChainedGrasp(
+                    arm, fit, pushed(spread, fit.marks, fit.grasp, self._part.friction_with(gripper.friction))
+                )
 
-    def squeeze(self, scene: Scene, link: Link) -> Clamp | None:
+    def squeeze(self, scene: Scene, link: ChainedGrasp) -> MeasuringGrasp | None:
         for approach in self._approaches(scene, link):
             with self.rejections.noting():
                 back_off(
@@ -102,7 +114,7 @@ class Search:
                 return _clamp(link, approach)
         return None
 
-    def _chains(self, chain: list[Link], arm: str, directions: list[Array]) -> Iterator[list[Link]]:
+    def _chains(self, chain: list[ChainedGrasp], arm: str, directions: list[Array]) -> Iterator[list[ChainedGrasp]]:
         if not directions:
             yield chain
             return
@@ -110,10 +122,10 @@ class Search:
         spread, holder = slipped(last.spread, last.fit.grasp.tcp_in_part), self._config.arms[last.arm].tool
         grasps = beside(self.flats[arm], self._group(arm, directions[0]), gripper, holder, last.fit.grasp, spread)
         for fit in islice(fitting(self._part, gripper, grasps, spread), _FOLLOWERS):
-            link = Link(arm, fit, measured(spread, fit.marks, fit.grasp.tcp_in_part[:3, 0]))
+            link = ChainedGrasp(arm, fit, measured(spread, fit.marks, fit.grasp.tcp_in_part[:3, 0]))
             yield from self._chains([*chain, link], last.arm, directions[1:])
 
-    def _pick(self, link: Link, spread: Spread) -> tuple[Clamp, Scene] | None:
+    def _pick(self, link: ChainedGrasp, spread: PoseCovariance) -> tuple[MeasuringGrasp, Scene] | None:
         scene = self._known(self._scene, spread)
         for approach in self._approaches(scene, link):
             with self.rejections.noting():
@@ -123,7 +135,9 @@ class Search:
                 return replace(_clamp(link, approach), touching=touching), lifted
         return None
 
-    def _meet(self, scene: Scene, chain: list[Link], keeps: bool, stays: bool = False) -> list[Clamp] | None:
+    def _meet(
+        self, scene: Scene, chain: list[ChainedGrasp], keeps: bool, stays: bool = False
+    ) -> list[MeasuringGrasp] | None:
         """The clamps after the first of the chain, which holds the part. It `stays` where it is, if that serves."""
         if len(chain) == 1:
             return []
@@ -146,7 +160,7 @@ class Search:
                         return [replace(clamp, meeting=joints if moved else None), *rest]
         return None
 
-    def _offers(self, scene: Scene, chain: list[Link], stays: bool) -> Iterator[tuple[Scene, bool]]:
+    def _offers(self, scene: Scene, chain: list[ChainedGrasp], stays: bool) -> Iterator[tuple[Scene, bool]]:
         """Scenes in which the holder offers the part to the next hand, and whether it had to move for that."""
         if stays:
             yield scene, False
@@ -164,14 +178,14 @@ class Search:
                 for held in islice(carried_to(self._config, scene, chain[0].arm, poses[site], self.rejections), 1):
                     yield held, True
 
-    def _approaches(self, scene: Scene, link: Link) -> Iterator[Approach]:
+    def _approaches(self, scene: Scene, link: ChainedGrasp) -> Iterator[Approach]:
         retreat = RETREAT + scene.spreads[self._name].slack(self._part.mesh)
         return approaches(self._config, scene, link.arm, self._name, link.fit.grasp, self.rejections, retreat)
 
     def _group(self, arm: str, direction: Array) -> int:
         return int(np.abs(self.flats[arm].directions @ direction).argmax())
 
-    def _known(self, scene: Scene, spread: Spread) -> Scene:
+    def _known(self, scene: Scene, spread: PoseCovariance) -> Scene:
         return replace(scene, spreads=scene.spreads | {self._name: spread})
 
 
@@ -182,5 +196,5 @@ def present_grasp(scene: Scene, name: str, gap: float) -> Grasp:
     return Grasp(invert(belief.part_in_tcp), width, width + 2 * gap, 1.0)
 
 
-def _clamp(link: Link, approach: Approach) -> Clamp:
-    return Clamp(link.arm, approach.grasp, link.fit.marks, approach.before, link.fit.blind)
+def _clamp(link: ChainedGrasp, approach: Approach) -> MeasuringGrasp:
+    return MeasuringGrasp(link.arm, approach.grasp, link.fit.marks, approach.before, link.fit.blind)

@@ -5,20 +5,17 @@ from itertools import islice, permutations
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import TaskFailure
-from cell.geometry.solid import solid_of
-from cell.interfaces.tools import GAPS
-from cell.model import Array, CellConfig, Scene
-from cell.model.pose import unit
-from cell.model.spread import Spread
-from cell_grasping.putting import with_arm
-from cell_motion.motions import arm_models
-from cell_motion.reach import Reach
-from cell_precision.choice import orders
-from cell_precision.estimate import camera_spread, pushed
-from cell_precision.flats import Fit, marks_of
-from cell_precision.interface import Clamp, PrecisionPlanner, Sequence
-from cell_precision.search import Link, Search, present_grasp
+from cell import TaskFailure
+from cell.geometry import solid_of
+from cell.interfaces import GAPS
+from cell.model import Array, CellConfig, PoseCovariance, Scene, unit
+from cell_grasping import with_arm
+from cell_motion import Reach, arm_models
+from cell_precision.flat_grasps import FittedGrasp, marks_of
+from cell_precision.grasp_sequence import orders
+from cell_precision.interface import MeasuringGrasp, PrecisionPlanner, Sequence
+from cell_precision.pose_estimate import camera_spread, pushed
+from cell_precision.search import ChainedGrasp, Search, present_grasp
 from cell_precision.settings import PrecisionSettings
 
 _LEVEL = 0.05
@@ -26,7 +23,7 @@ _SQUEEZES = 8
 _PROBES = 6
 
 
-class Planner(PrecisionPlanner):
+class MeasuringGraspPlanner(PrecisionPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._config = config
         self._reaches = {name: Reach(config, model) for name, model in arm_models(config).items()}
@@ -65,12 +62,16 @@ class Planner(PrecisionPlanner):
 
     def plan_squeezes(self, scene: Scene, part: str, arms: list[str]) -> Sequence:
         search, first = self._begin(scene, part, arms)
-        up, best = scene.parts[part].part_in_world[2, :3], list[Clamp]()
+        up, best = scene.parts[part].part_in_world[2, :3], list[MeasuringGrasp]()
         for arm in self._by_distance(scene, part, arms):
             directions = search.flats[arm].directions
             directions = directions[np.abs(directions @ up) < _LEVEL]
             for order in (*orders(directions, 2), *orders(directions, 1)):
-                clamps, now, spread = list[Clamp](), replace(scene, spreads=scene.spreads | {part: first}), first
+                clamps, now, spread = (
+                    list[MeasuringGrasp](),
+                    replace(scene, spreads=scene.spreads | {part: first}),
+                    first,
+                )
                 for direction in directions[list(order)]:
                     for link in islice(search.on_table(arm, direction, spread), _SQUEEZES):
                         if clamp := search.squeeze(now, link):
@@ -83,7 +84,7 @@ class Planner(PrecisionPlanner):
             raise _none_serves(search, part)
         return Sequence(first, best)
 
-    def _begin(self, scene: Scene, part: str, arms: list[str]) -> tuple[Search, Spread]:
+    def _begin(self, scene: Scene, part: str, arms: list[str]) -> tuple[Search, PoseCovariance]:
         belief, search = scene.parts[part], Search(self._config, self._reaches, scene, part)
         if not all(len(search.flats[arm].grasps) for arm in arms):
             raise TaskFailure(f"'{part}' has no flat or straight opposed faces that the fingers can close on")
@@ -91,19 +92,19 @@ class Planner(PrecisionPlanner):
         if (axis := solid_of(belief.part.mesh).symmetry.axis) is not None:
             # A turn about the axis changes nothing, so there is none to learn.
             keep = np.eye(6) - np.outer(*[np.r_[np.zeros(3), axis]] * 2)
-            spread = Spread(spread.center, keep @ spread.covariance @ keep)
+            spread = PoseCovariance(spread.center, keep @ spread.covariance @ keep)
         return search, spread
 
-    def _held(self, scene: Scene, part: str, spread: Spread) -> tuple[Link, Array | None]:
+    def _held(self, scene: Scene, part: str, spread: PoseCovariance) -> tuple[ChainedGrasp, Array | None]:
         """The present grasp, and the direction that it fixes if its pads lie flat."""
         belief, grasp = scene.parts[part], present_grasp(scene, part, GAPS[1])
         assert belief.holder
         gripper = self._config.arms[belief.holder].gripper
         marks = marks_of(belief.part, gripper, grasp.tcp_in_part, grasp.width)
         if marks is None:
-            return Link(belief.holder, Fit(grasp, np.zeros((0, 3)), 0, 0), spread), None
+            return ChainedGrasp(belief.holder, FittedGrasp(grasp, np.zeros((0, 3)), 0, 0), spread), None
         after = pushed(spread, marks, grasp, belief.part.friction_with(gripper.friction))
-        return Link(belief.holder, Fit(grasp, marks, 0, 0), after), grasp.tcp_in_part[:3, 0]
+        return ChainedGrasp(belief.holder, FittedGrasp(grasp, marks, 0, 0), after), grasp.tcp_in_part[:3, 0]
 
     def _by_distance(self, scene: Scene, part: str, arms: list[str]) -> list[str]:
         belief = scene.parts[part]

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from cell.geometry.solid import Solid
+from cell.geometry import Solid
 from cell.model import Array, Part, invert
-from cell_regrasp.roadmap import Worker
+from cell_regrasp.roadmap import ArmGrasps
 
 _VISIBLE = 3e-3
 _MOST_TURNS = 24
 
 
-def safe_grasps(worker: Worker, part: Part, turns: Array) -> Array:
+def safe_grasps(worker: ArmGrasps, part: Part, turns: Array) -> Array:
     """Which grasps fit, and hold the part at their width, whichever way it is turned."""
     grasps, kinds = worker.repertoire.grasps, worker.repertoire.kinds
     safe = np.ones(len(grasps), bool)

@@ -6,10 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from cell.cli.options import Config, Database, Json, MeshUnit, PartFile, Plot
-from cell.cli.output import leave, log, print_json, reporting
-from cell.errors import InputError, unknown
-from cell.files.text import printable
+from cell import InputError, unknown
+from cell.cli import Config, Database, Json, MeshUnit, PartFile, Plot, leave, log, print_json, reporting
+from cell.files import printable
 
 library = Typer(help="Build, list or remove entries of the grasp library.", no_args_is_help=True)
 
@@ -28,14 +27,14 @@ def build(
 ) -> None:
     """Work out and store what is missing for these parts."""
     with reporting(as_json):
-        from cell.cli import inputs
+        from cell import cli
 
         if (
             not (sides := re.fullmatch(r"([1-9]\d?)x([1-9]\d?)", grid))
             or int(sides[1]) * int(sides[2]) * angles > 20_000
         ):
             raise InputError(f"--grid: expected two counts such as 13x7, for 20,000 poses at most; found '{grid}'")
-        cell, parts = inputs.read_cell(config), inputs.read_parts(files, unit)
+        cell, parts = cli.read_cell(config), cli.read_parts(files, unit)
         from cell_regrasp.library.catalogue import build_catalogue
         from cell_regrasp.library.entry import Grid
         from cell_regrasp.library.store import Library
@@ -80,14 +79,14 @@ def remove(
     with reporting(as_json):
         from os.path import isfile
 
-        from cell.cli import inputs
+        from cell import cli
         from cell_regrasp.library.store import Library
 
         store = Library(db)
         chosen: dict[str, dict[str, object]] = {}
         rows = store.contents()
         for name in names:
-            mesh = inputs.read_part(name, unit).mesh.digest if isfile(name) else None  # noqa: PTH113
+            mesh = cli.read_part(name, unit).mesh.digest if isfile(name) else None  # noqa: PTH113
             found = [row for row in rows if name in (row["name"], row["key"], row["key"][:8]) or row["mesh"] == mesh]
             if not found:
                 raise InputError(f"{store.name}: {unknown('part', name, {row['name'] for row in rows})}")
@@ -112,15 +111,15 @@ def regrasp(
 ) -> None:
     """Plan turning a part from one face to another. Nothing moves."""
     with reporting(as_json, only_prints=True):
-        from cell.cli import inputs
+        from cell import cli
 
-        inputs.check_picture("--plot", plot)
-        cell, part = inputs.read_cell(config), inputs.read_part(mesh, unit)
-        from cell.geometry.solid import solid_of
+        cli.check_picture("--plot", plot)
+        cell, part = cli.read_cell(config), cli.read_part(mesh, unit)
+        from cell.geometry import solid_of
         from cell.model import Belief, Posture, Scene
         from cell_regrasp.interface import Goal
         from cell_regrasp.nodes import describe
-        from cell_regrasp.service import Planner
+        from cell_regrasp.service import GraphRegraspPlanner
 
         faces, area = solid_of(part.mesh).placements, cell.required_area()
         if max(start, goal) >= len(faces) or start == goal:
@@ -131,7 +130,9 @@ def regrasp(
             raise InputError(f"--arm: {unknown('arm', arm, cell.arms)}")
         postures = {name: Posture(each.home, each.tool.stroke) for name, each in cell.arms.items()}
         scene = Scene(postures, {part.name: Belief(part, area.place_in_world @ faces[start].part_in_table)})
-        found = Planner(cell, db).find(scene, part.name, [arm] if arm else list(cell.arms), area.name, Goal([goal]))
+        found = GraphRegraspPlanner(cell, db).find(
+            scene, part.name, [arm] if arm else list(cell.arms), area.name, Goal([goal])
+        )
         assert found is not None
         if plot:
             from cell_regrasp.plot import plot_route

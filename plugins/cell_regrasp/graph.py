@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cell.model import Arm, Array
-from cell_motion.compiling import njit
+from cell_motion import njit
 from cell_regrasp.handover import Handovers
-from cell_regrasp.roadmap import Nodes, Worker
+from cell_regrasp.roadmap import ArmGrasps, Nodes
 
 # What the straight lines, the fingers and the camera take.
 _TAKE_SECONDS = 2.4
@@ -47,7 +47,7 @@ class Edge(NamedTuple):
 class Problem:
     """Site 0 is where the part starts. `holding` is the arm and grasp that have it there, if any."""
 
-    workers: list[Worker]
+    workers: list[ArmGrasps]
     arms: list[Arm]
     poses: Array
     faces: Array
@@ -101,7 +101,7 @@ class Graph:
         alike = np.flatnonzero((self.acts == edge.act) & (self.arms == edge.arm) & (self.grasps == edge.grasp))
         self.seconds[alike if with_its_like else alike[self.sites[alike] == edge.site]] = np.inf
 
-    def _add_arm(self, arm: int, worker: Worker, held: Array, giving: Array) -> None:
+    def _add_arm(self, arm: int, worker: ArmGrasps, held: Array, giving: Array) -> None:
         problem, grasps, kinds = self.problem, worker.repertoire.grasps, worker.repertoire.kinds
         nodes = problem.nodes[arm]
         first, later = nodes[nodes.sites == START], nodes[nodes.sites != START]

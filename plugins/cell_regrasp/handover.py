@@ -5,14 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cell.geometry.solid import Solid
-from cell.interfaces.grasping import LIFT
-from cell.interfaces.tools import RETREAT
-from cell.model import Array, Place, Pose, invert, make_pose
-from cell.model.pose import rotation_about, unit
-from cell_motion.compiling import njit
-from cell_motion.reach import BACK, REACHES, Reach
-from cell_regrasp.roadmap import Nodes, Worker
+from cell.geometry import Solid
+from cell.interfaces import LIFT, RETREAT
+from cell.model import Array, Place, Pose, invert, make_pose, rotation_about, unit
+from cell_motion import BACK, REACHES, Reach, njit
+from cell_regrasp.roadmap import ArmGrasps, Nodes
 
 APART = 4e-3  # between the two hands
 SIDE_BY_SIDE = 0.3  # approaches more alike than this bring the wrists together
@@ -41,7 +38,7 @@ class Handovers:
         return self.poses[np.argsort(total, kind="stable")[: np.isfinite(total).sum()]]
 
 
-def find_handovers(solid: Solid, area: Place, giver: Worker, taker: Worker) -> Handovers:
+def find_handovers(solid: Solid, area: Place, giver: ArmGrasps, taker: ArmGrasps) -> Handovers:
     own = giver.repertoire.grasps.poses[0] if len(giver.repertoire.kinds) else np.eye(4)
     poses = meeting_poses(solid, area, giver.base, taker.base, own)
     # The poses take in every orientation, so one grasp of each kind is enough for the giver.
@@ -81,7 +78,7 @@ def meeting_poses(solid: Solid, area: Place, one_base: Array, other_base: Array,
     return np.array(poses)
 
 
-def _reachable(worker: Worker, other: Worker, poses: Array, grasps: Array) -> Nodes:
+def _reachable(worker: ArmGrasps, other: ArmGrasps, poses: Array, grasps: Array) -> Nodes:
     seconds = meeting_seconds(worker.reach, other.base - worker.base, poses, worker.repertoire.grasps.poses[grasps])
     sites, chosen = np.nonzero(np.isfinite(seconds))
     return Nodes(sites, grasps[chosen], seconds[sites, chosen])

@@ -4,8 +4,7 @@ from abc import abstractmethod
 
 from msgspec import Struct
 
-from cell.interfaces import Service
-from cell.interfaces.grasping import Destination
+from cell.interfaces import Destination, Service
 from cell.model import Array, Grasp, Pose, Scene
 
 

@@ -6,25 +6,29 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from cell import TaskFailure
-from cell.interfaces import Port, action
-from cell.interfaces.routing import Line
-from cell.interfaces.tools import LEAST_GAP
-from cell.model import Array, Part, Pose, invert
-from cell.model.scene import Promise, Sweep
-from cell.skills import manipulation as grasping
-from cell.skills.moves import area_views, clear_views, stand_down, travel
-from cell.skills.standby import lingering
-from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_tools
+from cell import TaskFailure, skills
+from cell.interfaces import LEAST_GAP, Line, Port, action
+from cell.model import Array, Part, Pose, Postcondition, Sweep, invert
+from cell.skills import (
+    Tools,
+    area_views,
+    clear_views,
+    lingering,
+    park_arm,
+    scene_with,
+    tool_choices,
+    travel,
+    with_any_tools,
+)
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
 from cell_regrasp.settings import RegraspSettings
+from cell_vision import area_named, look_for
 from cell_vision.interface import DETECTORS
-from cell_vision.nodes import area_named, look_for
 
 if TYPE_CHECKING:
     from cell import Cell
 
-USES = (RegraspPlanner, *DETECTORS, *grasping.USES)
+REGRASP_SERVICES = (RegraspPlanner, *DETECTORS, *skills.GRASP_SERVICES)
 
 
 @action(
@@ -40,7 +44,7 @@ USES = (RegraspPlanner, *DETECTORS, *grasping.USES)
     Port("on", "area", "Where it may be put down; by default the first area in the cell file.", default=None),
     Port("grasp", "text", "A taught grasp's name or purpose, for the last grasp.", default=None),
     Port("found", "pose", "The part's pose in the end.", direction="out"),
-    uses=USES,
+    uses=REGRASP_SERVICES,
     feels=True,
 )
 async def reorient(
@@ -60,12 +64,12 @@ async def reorient(
         wanted = Goal([faces[cell.random().integers(len(faces))]])
         cell.say(f"turning '{part.name}' onto face {wanted.faces[0]}")
     await regrasp(cell, part, replace(wanted, grasp=grasp or ""), arm, area)
-    cell.world.promises[part.name] = Promise(wanted.faces[0] if wanted.faces else None, wanted.part_in_world)
-    return {"found": grasping.located(cell, part).part_in_world}
+    cell.world.promises[part.name] = Postcondition(wanted.faces[0] if wanted.faces else None, wanted.part_in_world)
+    return {"found": skills.located(cell, part).part_in_world}
 
 
 async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str) -> None:
-    grasping.require_taught(part, goal.grasp)
+    skills.require_taught(part, goal.grasp)
     most = cell.settings(RegraspSettings, part).max_plans
     for attempt in range(most + 1):
         await reveal(cell, part, goal.faces, arm, area)
@@ -85,7 +89,7 @@ async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, 
         cell.say(f"turning '{part.name}' to see which way it lies")
         route = await _plan(cell, part, Goal([face for face in faces if face in preferred] or faces), arm, area)
         await _follow(cell, part, route, area)
-    grasping.require_certain(cell, part)
+    skills.require_certain(cell, part)
     return True
 
 
@@ -115,21 +119,21 @@ def describe(route: Route) -> str:
 
 async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
     await (cell.take(only) if only else cell.settle())
-    holder = grasping.located(cell, part).holder
+    holder = skills.located(cell, part).holder
     if holder and only not in (None, holder):
         raise TaskFailure(f"arm '{holder}' holds '{part.name}', and only arm '{only}' may be used")
-    grasping.require_bare(cell, part)
+    skills.require_bare(cell, part)
     if holder:
         await cell.take(holder)
         if giver := cell.world.other_holder(part.name):  # a handover was cut short
             await cell.take(giver)
-            await grasping.let_go(cell, giver, grasping.release_width(cell, giver, LEAST_GAP))
+            await skills.release(cell, giver, skills.release_width(cell, giver, LEAST_GAP))
     if not (
         arms := [
             each for each in cell.config.arms if each == holder or (each in cell.free_arms() and only in (None, each))
         ]
     ):
-        raise grasping.no_free_arm(only)
+        raise skills.no_free_arm(only)
     return arms
 
 
@@ -141,7 +145,7 @@ async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str)
 
     def standing(found: tuple[Route, Tools]) -> tuple[str, Sweep]:
         first = found[0].legs[0].take if found[0].legs else None
-        arm = first.arm if first else grasping.located(cell, part).holder or arms[0]
+        arm = first.arm if first else skills.located(cell, part).holder or arms[0]
         return arm, Sweep(cell.scene().arms[arm].joints[None])
 
     route, tools = await cell.plan(lambda: with_any_tools(tool_choices(cell, arms), with_tools), standing)
@@ -155,12 +159,12 @@ async def _carry_out(cell: Cell, part: Part, leg: Leg) -> None:
     """Each motion is planned once more as it comes, from where the arms then are."""
     lift = None
     if take := leg.take:
-        await grasping.grip(cell, take.arm, part, take.grasp, take.before)
-        lift = grasping.lifting(cell, take.arm, take.touching)
+        await skills.grip(cell, take.arm, part, take.grasp, take.before)
+        lift = skills.lifting(cell, take.arm, take.touching)
     for handover in leg.handovers:
         await _hand_over(cell, part, handover, lift)
         lift = None
-    arm = grasping.holder_of(cell, part)
+    arm = skills.holder_of(cell, part)
     if leg.put:
         await _put(cell, part, arm, leg.put, lift)
     else:
@@ -168,11 +172,11 @@ async def _carry_out(cell: Cell, part: Part, leg: Leg) -> None:
 
 
 async def _hand_over(cell: Cell, part: Part, handover: Handover, lift: Line | None) -> None:
-    giver, take = grasping.holder_of(cell, part), handover.take
+    giver, take = skills.holder_of(cell, part), handover.take
     await meet(cell, giver, handover.meeting, lift, take.arm, take.before, take.grasp.opening)
-    await grasping.grip(cell, take.arm, part, take.grasp)
+    await skills.grip(cell, take.arm, part, take.grasp)
     await cell.open_hand(giver, handover.opening)
-    await stand_down(cell, giver, grasping.retreat(cell, giver))
+    await park_arm(cell, giver, skills.retreat(cell, giver))
 
 
 async def meet(
@@ -194,10 +198,10 @@ async def meet(
 
 
 async def _put(cell: Cell, part: Part, arm: str, put: Put, lift: Line | None) -> None:
-    part_in_tcp = grasping.located(cell, part).part_in_tcp
+    part_in_tcp = skills.located(cell, part).part_in_tcp
     assert part_in_tcp is not None
     tcp_in_world = put.part_in_world @ invert(part_in_tcp)
-    into = grasping.closing_in(tcp_in_world, put.destination, grasping.motion_settings(cell, arm))
+    into = skills.closing_in(tcp_in_world, put.destination, skills.motion_settings(cell, arm))
     await travel(cell, arm, put.before, out=lift, into=into)
-    await grasping.set_down(cell, arm, part, tcp_in_world, put.destination, put.opening)
-    await stand_down(cell, arm, grasping.retreat(cell, arm), area_views(cell))
+    await skills.set_down(cell, arm, part, tcp_in_world, put.destination, put.opening)
+    await park_arm(cell, arm, skills.retreat(cell, arm), area_views(cell))

@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from cell.geometry.pictures import Sketch, new_figure, plain, save_figure
-from cell.geometry.solid import solid_of
+from cell.geometry import Sketch, literal_text, new_figure, save_figure, solid_of
 from cell.model import Array, Part
 from cell_regrasp.graph import START, Act, Edge, Problem
 from cell_regrasp.nodes import describe
@@ -35,7 +34,7 @@ def plot_route(path: Path, part: Part, found: Found) -> None:
     for arm, worker in enumerate(problem.workers):
         rings = _kinds_by_ring(problem, arm, faces, last)
         for ring, kinds in rings.items():
-            label = plain(f"grasp of arm '{worker.name}'") if ring == "start" else None
+            label = literal_text(f"grasp of arm '{worker.name}'") if ring == "start" else None
             axes.scatter(*dots(ring, arm, kinds).T, s=9, color=f"C{(0, 2, 4, 9)[arm % 4]}", zorder=4, label=label)
         for one, other in ((one, other) for one in rings for other in rings if one < other):
             shared = np.intersect1d(rings[one], rings[other])
@@ -57,7 +56,9 @@ def plot_route(path: Path, part: Part, found: Found) -> None:
             )
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     nodes = sum(map(len, problem.nodes))
-    figure.suptitle(plain(f"{part.name}, {describe(found.route)}\n{nodes:,} nodes; each face stands for all its spots"))
+    figure.suptitle(
+        literal_text(f"{part.name}, {describe(found.route)}\n{nodes:,} nodes; each face stands for all its spots")
+    )
     save_figure(figure, path)
 
 

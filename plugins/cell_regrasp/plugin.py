@@ -1,7 +1,6 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
-from cell.interfaces import ServiceSpec, Settings, hookimpl
-from cell.interfaces.nodes import NodeSpec
+from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_regrasp import nodes
 from cell_regrasp.interface import RegraspPlanner
 from cell_regrasp.settings import RegraspSettings
@@ -14,7 +13,7 @@ def register_nodes() -> list[NodeSpec]:
 
 @hookimpl
 def register_services() -> list[ServiceSpec]:
-    return [ServiceSpec("roadmap", RegraspPlanner, "cell_regrasp.service:Planner")]
+    return [ServiceSpec("roadmap", RegraspPlanner, "cell_regrasp.service:GraphRegraspPlanner")]
 
 
 @hookimpl

@@ -12,26 +12,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cell.geometry.solid import solid_of
-from cell.interfaces.grasping import Destination
-from cell.interfaces.tools import GAPS
-from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, invert
-from cell.model.grasps import Grasps
-from cell.model.pose import transform_points
-from cell_grasping.allowed import is_among, taught_grasps
-from cell_grasping.picking import room_to_pick, room_to_put
-from cell_grasping.resting import distances_to_parts, footprint
-from cell_grasping.room import Surroundings
-from cell_grasping.settings import PlacingSettings
-from cell_grasping.synthesis import fallback_grasps, find_grasps
-from cell_motion.motions import arm_models
-from cell_motion.reach import ALL, BACK, REACHES, Reach
+from cell.geometry import solid_of
+from cell.interfaces import GAPS, Destination
+from cell.model import Array, Belief, CellConfig, Grasps, Part, Place, Pose, Scene, invert, transform_points
+from cell_grasping import (
+    PlacingSettings,
+    Surroundings,
+    distances_to_parts,
+    fallback_grasps,
+    find_grasps,
+    footprint,
+    is_among,
+    room_to_pick,
+    room_to_put,
+    taught_grasps,
+)
+from cell_motion import ALL, BACK, REACHES, Reach, arm_models
 from cell_regrasp.ambiguity import safe_grasps
-from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
 from cell_regrasp.graph import START, Problem
+from cell_regrasp.grasp_selection import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
 from cell_regrasp.handover import Handovers, find_handovers
 from cell_regrasp.library.entry import Built
-from cell_regrasp.roadmap import NO_NODES, Nodes, Worker
+from cell_regrasp.roadmap import NO_NODES, ArmGrasps, Nodes
 
 _LOCAL_SPOTS = 3
 _RISK_SECONDS = 6.0  # what a grasp of quality 0 is expected to cost in second tries
@@ -40,7 +42,7 @@ _OUTLYING_SECONDS = 12.0  # for each metre from the area's middle, where whateve
 _CROWDED_SECONDS = 20.0  # for each metre that a part is nearer to another than it had better be
 
 
-class Knowledge:
+class PartRoadmap:
     """What holds for one part in one cell, whatever the query."""
 
     def __init__(self, config: CellConfig, part: Part, area: Place, libraries: dict[str, Built]) -> None:
@@ -49,7 +51,7 @@ class Knowledge:
         for name, built in libraries.items():
             arm, survey = config.arms[name], built.surveys[name]
             reach = Reach(config, arm_models(config)[name])
-            self.workers[name] = Worker(name, arm.tool, arm.root_in_world[:3, 3], reach, built.entry.repertoire)
+            self.workers[name] = ArmGrasps(name, arm.tool, arm.root_in_world[:3, 3], reach, built.entry.repertoire)
             self.nodes[name] = Nodes(survey.table_grasps[:, 0], survey.table_grasps[:, 1], survey.seconds)[
                 survey.flags == ALL
             ]
@@ -62,7 +64,7 @@ class Knowledge:
         self.overhangs = np.maximum(np.abs(outlines) - area.size / 2, 0).max(axis=(1, 2))
         self._handovers: dict[tuple[str, str], Handovers] = {}
 
-    def handovers(self, giver: Worker, taker: Worker) -> Handovers:
+    def handovers(self, giver: ArmGrasps, taker: ArmGrasps) -> Handovers:
         if giver is not self.workers[giver.name] or taker is not self.workers[taker.name]:
             return find_handovers(self.solid, self.area, giver, taker)
         if (giver.name, taker.name) not in self._handovers:
@@ -83,7 +85,7 @@ class Candidates(NamedTuple):
 class Query:
     """The goal is `faces`, or else `goal_poses`, into which `way_in` leads unless they are in the air."""
 
-    known: Knowledge
+    known: PartRoadmap
     scene: Scene
     belief: Belief
     arms: list[str]
@@ -139,7 +141,7 @@ class Query:
             holding,
         )
 
-    def _risks(self, worker: Worker, start: Pose) -> Array:
+    def _risks(self, worker: ArmGrasps, start: Pose) -> Array:
         risks, doubt = (
             _RISK_SECONDS * (1 - worker.repertoire.grasps.qualities),
             self.scene.doubts.get(self.belief.part.name),
@@ -171,25 +173,25 @@ class Query:
         delays += _OUTLYING_SECONDS * np.linalg.norm(known.sites[:, 1:3], axis=1)
         return inside & (apart > spacing), delays
 
-    def _at_start(self, worker: Worker, poses: Array) -> Nodes:
+    def _at_start(self, worker: ArmGrasps, poses: Array) -> Nodes:
         free = np.flatnonzero(self._room_at_start(worker, worker.repertoire.grasps, poses[START]))
         return worker.reachable(poses, np.full(len(free), START), free)
 
-    def _room_at_start(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
+    def _room_at_start(self, worker: ArmGrasps, grasps: Grasps, pose: Pose) -> Array:
         return room_to_pick(self.around, worker.tool, grasps, pose)
 
-    def _at_goal(self, worker: Worker, poses: Array, goal: int) -> Nodes:
+    def _at_goal(self, worker: ArmGrasps, poses: Array, goal: int) -> Nodes:
         poses[goal] = self._in_phase(poses[goal]) if self.way_in and not self.way_in.depth else poses[goal]
         free = np.flatnonzero(self._room_at_goal(worker, worker.repertoire.grasps, poses[goal]))
         return worker.reachable(poses, np.full(len(free), goal), free, REACHES | BACK if self.way_in else REACHES)
 
-    def _room_at_goal(self, worker: Worker, grasps: Grasps, pose: Pose) -> Array:
+    def _room_at_goal(self, worker: ArmGrasps, grasps: Grasps, pose: Pose) -> Array:
         if self.way_in is None:
             return self.around.has_room(worker.tool, grasps, pose, steepest=1.0)
         bears = worker.tool.greatest_push(self.belief.part, grasps.poses) >= self.way_in.push
         return bears & room_to_put(self.around, worker.tool, grasps, pose, self.way_in.direction)
 
-    def _middle_layer(self, worker: Worker, poses: Array, open_sites: Array, delays: Array, first: int) -> Nodes:
+    def _middle_layer(self, worker: ArmGrasps, poses: Array, open_sites: Array, delays: Array, first: int) -> Nodes:
         """For the grasps from number `first` on, which the library does not know."""
         known, grasps = self.known, worker.repertoire.grasps[first:]
         if not len(grasps):
@@ -235,7 +237,7 @@ class Query:
         costs = np.full(len(found.grasps), np.sqrt(len(solid.symmetry.poses())))
         return with_equals(solid, found.grasps[choose(solid, found.grasps, serves, costs, count)])
 
-    def _taught(self, worker: Worker) -> Repertoire:
+    def _taught(self, worker: ArmGrasps) -> Repertoire:
         grasps = taught_grasps(self.belief.part, worker.tool, self.last_grasp)
         return with_equals(self.known.solid, in_phase(self.known.solid, grasps))
 

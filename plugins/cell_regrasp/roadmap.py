@@ -5,12 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from cell.interfaces.grasping import LIFT
-from cell.interfaces.tools import RETREAT
-from cell.model import Array
-from cell.model.end_effector import EndEffector
-from cell_motion.reach import ALL, Reach
-from cell_regrasp.choice import Repertoire
+from cell.interfaces import LIFT, RETREAT
+from cell.model import Array, EndEffector
+from cell_motion import ALL, Reach
+from cell_regrasp.grasp_selection import Repertoire
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ NO_NODES = Nodes(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
 
 
 @dataclass(frozen=True)
-class Worker:
+class ArmGrasps:
     """An arm, and the grasps that it may use."""
 
     name: str

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cell.errors import TaskFailure
+from cell import TaskFailure
 from cell.model import invert
-from cell_grasping.picking import no_grasp_as_it_lies, no_grasp_fits
-from cell_grasping.putting import Rejections
+from cell_grasping import Rejections, no_grasp_as_it_lies, no_grasp_fits
 from cell_regrasp.graph import START, Act, Edge, Graph
 from cell_regrasp.interface import Route
 from cell_regrasp.problem import Query
-from cell_regrasp.rehearsal import Rehearsal
+from cell_regrasp.route_validation import RouteValidator
 
 _MORE_GRASPS = ((0, False), (60, False), (400, False), (100, True))  # how many, and whether fallbacks too
 _TRIES = 30  # routes for each of those
@@ -39,7 +38,7 @@ def search(query: Query, stops_short: bool = False) -> Found:
         if more and not _has_grasps(query):
             continue
         graph, failures = Graph(query.problem(more)), Counter[tuple[int, ...]]()
-        rehearsal = Rehearsal(query, graph.problem, rejections, stops_short)
+        rehearsal = RouteValidator(query, graph.problem, rejections, stops_short)
         for _ in range(_TRIES):
             quickest = graph.quickest()
             graph_seconds += time.perf_counter() - began

@@ -6,20 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cell.errors import CellError, TaskFailure
-from cell.geometry.recent import Recent
-from cell.geometry.solid import mass_of, solid_of
-from cell.model import Belief, CellConfig, Part, Place, Pose, Scene, invert
-from cell.model.pose import angle_between
-from cell_grasping.resting import put_down_at
-from cell_grasping.room import Surroundings
-from cell_grasping.synthesis import find_grasps
-from cell_motion.motions import arm_models
+from cell import CellError, TaskFailure
+from cell.geometry import Recent, mass_of, solid_of
+from cell.model import Belief, CellConfig, Part, Place, Pose, Scene, angle_between, invert
+from cell_grasping import Surroundings, find_grasps, put_down_at
+from cell_motion import arm_models
 from cell_regrasp.ambiguity import turns_told
-from cell_regrasp.choice import faces_served
+from cell_regrasp.grasp_selection import faces_served
 from cell_regrasp.interface import Goal, RegraspPlanner, Route
 from cell_regrasp.library.entry import Built, Grid, Job, build, jobs_for
-from cell_regrasp.problem import Knowledge, Query
+from cell_regrasp.problem import PartRoadmap, Query
 from cell_regrasp.search import Found, search
 from cell_regrasp.settings import RegraspSettings
 
@@ -32,10 +28,10 @@ _TIPS = np.radians(2)
 log = logging.getLogger("cell")
 
 
-class Planner(RegraspPlanner):
+class GraphRegraspPlanner(RegraspPlanner):
     def __init__(self, config: CellConfig, database: str | None = None) -> None:
         self._config, self._database = config, database or os.environ.get("CELL_DB")
-        self._known: Recent[Knowledge] = Recent(8)
+        self._known: Recent[PartRoadmap] = Recent(8)
         arm_models(config)
         if self._database:
             self._library()  # a wrong address is reported before anything moves
@@ -93,11 +89,11 @@ class Planner(RegraspPlanner):
         )
         return near and not (doubt and doubt.ambiguous)
 
-    def knowledge(self, part: Part, area: Place) -> Knowledge:
-        def gather() -> Knowledge:
+    def knowledge(self, part: Part, area: Place) -> PartRoadmap:
+        def gather() -> PartRoadmap:
             jobs = jobs_for(self._config, part, area, Grid())
             found = [(job, self._stored_or_built(job, any_grid=len(jobs) == 1)) for job in jobs]
-            return Knowledge(self._config, part, area, {arm: built for job, built in found for arm in job.arms})
+            return PartRoadmap(self._config, part, area, {arm: built for job, built in found for arm in job.arms})
 
         return self._known.get((part.mesh.digest, mass_of(part), area.name, repr(part.limits)), gather)
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cell.geometry.solid import solid_of
-from cell.model import Array, Cup, Grasps, Part, make_pose
-from cell.model.pose import frame_with_z, rotation_about
+from cell.geometry import solid_of
+from cell.model import Array, Cup, Grasps, Part, frame_with_z, make_pose, rotation_about
 
 _SAMPLES, _FACETS = 1500, 12
 _RAYS = 24

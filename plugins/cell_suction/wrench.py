@@ -6,8 +6,7 @@ friction on what is left must hold the shear and the twist.
 
 import numpy as np
 
-from cell.geometry.solid import mass_of, solid_of
-from cell.geometry.surface import spread_directions
+from cell.geometry import mass_of, solid_of, spread_directions
 from cell.model import Array, Cup, Part
 
 _LOAD = 1.5 * 9.81  # its weight, and room to accelerate

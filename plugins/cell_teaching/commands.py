@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from cell.cli.options import Config, Json, MeshUnit, Seed, Speed
-from cell.cli.output import leave, print_json, print_lines, reporting
-from cell.errors import InputError
+from cell import InputError
+from cell.cli import Config, Json, MeshUnit, Seed, Speed, leave, print_json, print_lines, reporting
 
 teach = Typer(help="Show the cell an assembly, a grasp, a place or a tool's colours.", no_args_is_help=True)
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
@@ -35,27 +34,25 @@ def assembly(
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     os.environ.setdefault("OPENCV_LOG_LEVEL", "OFF")
     with reporting(as_json):
-        from cell.files.camera import read_lens
-        from cell.files.markers import load_markers
-        from cell.files.storage import write_atomically
+        from cell.files import load_markers, read_lens, write_atomically
 
         if sum(map(bool, (video, images, config))) > 1:
             raise InputError("give only one of --video, --images and --config")
         picture = _check_outputs(out, ".png", force)
         marked = load_markers(markers, unit)
-        from cell_teaching.assembly import footage, learning, report
+        from cell_teaching.assembly import demonstration, footage, report
 
         if video or images:
             lens = read_lens(Path(camera), footage.frame_size(video, images))
             frames = footage.from_video(video, lens[0]) if video else footage.from_folder(images or Path(), lens[0])
         else:
-            from cell_teaching.running import cell_camera, webcam
+            from cell_teaching.session import cell_camera, webcam
 
             driver, lens = (
                 cell_camera(config, camera) if config else (webcam(device, own := read_lens(Path(camera))), own)
             )
             frames = footage.from_camera(driver, seconds)
-        learned = learning.learn(marked, frames, lens, snap)
+        learned = demonstration.learn(marked, frames, lens, snap)
         write_atomically(out, report.assembly_text(learned, out).encode())
         report.draw(learned, picture)
         found = {"picture": str(picture), "frames": learned.frames, "steps": list(map(report.as_json, learned.lessons))}
@@ -73,14 +70,12 @@ def markers(
 ) -> None:
     """Propose spots for markers, and write a marker file and a sheet to print."""
     with reporting(as_json):
-        from cell.files.document import Value
-        from cell.files.markers import FIELDS
-        from cell.files.storage import write_atomically
+        from cell.files import MARKER_FILE_FIELDS, Value, write_atomically
 
-        FIELDS["dictionary"].reader.read(Value(dictionary, "--dictionary"))
+        MARKER_FILE_FIELDS["dictionary"].reader.read(Value(dictionary, "--dictionary"))
         page = _check_outputs(out, ".pdf", force)
+        from cell_teaching.arguments import parts_to_mark
         from cell_teaching.assembly import sheet
-        from cell_teaching.naming import parts_to_mark
 
         found = sheet.propose(*parts_to_mark(meshes, unit), dictionary)
         write_atomically(page, sheet.sheet_pdf(found))
@@ -108,13 +103,13 @@ def grasp(
 ) -> None:
     """Bring a hand to a part, by typed steps or by hand, and store that grasp."""
     with reporting(as_json):
-        from cell.files.writing import millimetres, pose_text, put_entry, quoted
-        from cell_teaching.naming import check_names, part_to_teach
+        from cell.files import millimetres, pose_text, put_entry, quoted
+        from cell_teaching.arguments import check_names, part_to_teach
 
         check_names({"--name": name, "--purpose": purpose})
         loaded, path, hint = part_to_teach(part, unit, out)
         put_entry(path, "grasps", name, "{}", force, rehearse=True)
-        from cell_teaching.running import guide
+        from cell_teaching.session import guide
 
         found = guide(config, arm, loaded, True, seed, speed)[0].grasp
         assert found
@@ -139,9 +134,9 @@ def place(
 ) -> None:
     """Store where an arm is now as a named place."""
     with reporting(as_json):
-        from cell.cli.inputs import read_cell
-        from cell.files.writing import pose_text, put_entry, quoted, vector_text
-        from cell_teaching.naming import check_names
+        from cell.cli import read_cell
+        from cell.files import pose_text, put_entry, quoted, vector_text
+        from cell_teaching.arguments import check_names
 
         check_names({"NAME": name})
         if not config.is_file():
@@ -151,7 +146,7 @@ def place(
             taken = f"an area or a bin of {config}" if known else "the home of each arm"
             raise InputError(f"'{name}' is {taken}; choose another name")
         put_entry(config, "places", name, "{}", force, rehearse=True)
-        from cell_teaching.running import guide
+        from cell_teaching.session import guide
 
         guided, model = guide(str(config), arm, None, jog, 0, speed)
         assert guided.joints is not None
@@ -179,9 +174,8 @@ def tool(
 ) -> None:
     """Describe a long tool by two colour marks, whose colours are taken from a photo."""
     with reporting(as_json):
-        from cell.files.storage import write_atomically
-        from cell.files.writing import check_new
-        from cell_teaching.objects.sampling import tool_text
+        from cell.files import check_new, write_atomically
+        from cell_teaching.objects.color_samples import tool_text
 
         check_new(out, force)
         sizes = {"length": length, "diameter": diameter, "mark_width": mark_width}
@@ -193,8 +187,7 @@ def tool(
 
 
 def _length(name: str, text: str) -> float:
-    from cell.files.document import Value
-    from cell.files.readers import quantity
+    from cell.files import Value, quantity
 
     return quantity("length", 1e-3, 1).read(Value(text, f"--{name.replace('_', '-')}, in metres unless it has a unit"))
 
@@ -207,7 +200,7 @@ def _pixel(option: str, text: str) -> tuple[int, int]:
 
 def _check_outputs(out: Path, suffix: str, force: bool) -> Path:
     """Returns the file that goes beside `out`."""
-    from cell.files.writing import check_new
+    from cell.files import check_new
 
     if out.suffix.lower() not in (".yaml", ".yml"):
         raise InputError(f"--out: expected a name that ends in .yaml, found '{out}'")

@@ -2,10 +2,8 @@
 
 from abc import abstractmethod
 
-from cell.interfaces import Service
-from cell.interfaces.grasping import PickPlan
-from cell.model import Frame, Grasp, Scene
-from cell.model.robot import Shape
+from cell.interfaces import PickPlan, Service
+from cell.model import Frame, Grasp, Scene, Shape
 
 
 class TakePlanner(Service):

@@ -8,19 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cell import TaskFailure
-from cell.interfaces import Port, action
-from cell.interfaces.grasping import PickPlan
-from cell.interfaces.settings import MotionSettings
-from cell.model import Array, Detection, Frame, Part
-from cell.model.pose import transform_points
-from cell.model.scene import Promise, Sweep, heap_name
-from cell.skills import manipulation as grasping
-from cell.skills.moves import USES, plan_line
+from cell import TaskFailure, skills
+from cell.interfaces import MotionSettings, PickPlan, Port, action
+from cell.model import Array, Detection, Frame, Part, Postcondition, Sweep, heap_name, transform_points
+from cell.skills import MOTION_SERVICES, plan_line
 from cell_teaching.interface import TakePlanner
 from cell_teaching.settings import TakeSettings
+from cell_vision import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
 from cell_vision.interface import DETECTORS
-from cell_vision.nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -80,7 +75,7 @@ async def await_still(
 async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str, Any]:
     """Choose an arm for each of two objects, so that both can be taken at once. The shorter ways come first."""
     await cell.settle()
-    spots = [grasping.located(cell, each).part_in_world @ np.r_[each.mesh.centroid, 1] for each in (part, also)]
+    spots = [skills.located(cell, each).part_in_world @ np.r_[each.mesh.centroid, 1] for each in (part, also)]
 
     def distance(arms: tuple[str, str]) -> float:
         return float(np.square([cell.config.arms[arm].root_in_world[:, 3] for arm in arms] - np.array(spots)).sum())
@@ -100,40 +95,40 @@ async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str,
 @action(
     _SEEN,
     _GRASP,
-    grasping.ARM,
-    grasping.USED,
-    uses=(TakePlanner, *USES),
+    skills.ARM_PORT,
+    skills.USED_PORT,
+    uses=(TakePlanner, *MOTION_SERVICES),
     feels=True,
 )
 async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str, Any]:
     """Close a hand on an object by a taught grasp, and draw it back. If it is not given up, the hand lets go."""
-    grasping.require_taught(part, grasp)
+    skills.require_taught(part, grasp)
     settings, speed = cell.settings(TakeSettings, part), cell.settings(MotionSettings, part).slow_speed
     await (cell.take(arm) if arm else cell.settle())
 
     async def request() -> PickPlan:
-        grasping.located(cell, part)
+        skills.located(cell, part)
         require_loose(cell, part)
-        grasping.require_certain(cell, part)
+        skills.require_certain(cell, part)
         if not (arms := [each for each in cell.free_arms() if arm in (None, each)]):
-            raise grasping.no_free_arm(arm)
+            raise skills.no_free_arm(arm)
         return await cell.call(TakePlanner.plan_take, cell.scene(), part.name, arms, grasp)
 
     plan = await cell.plan(request, lambda plan: (plan.arm, Sweep(plan.transit.positions)))
     await cell.follow(plan.arm, plan.transit)
     await cell.open_hand(plan.arm, plan.grasp.opening)
-    goal = grasping.located(cell, part).part_in_world @ plan.grasp.tcp_in_part
+    goal = skills.located(cell, part).part_in_world @ plan.grasp.tcp_in_part
     await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, speed), settings.contact_force)
     unloaded = cell.force(plan.arm)
-    await grasping.close_on(cell, plan.arm, part, plan.grasp, conforming=False)
+    await skills.close_on(cell, plan.arm, part, plan.grasp, conforming=False)
     await cell.sleep(settings.release_time)
     away = await plan_line(cell, plan.arm, plan.lifted_tcp_in_world, settings.pull_speed, plan.touching)
     stopped = await cell.follow_until_contact(plan.arm, away, settings.pull_force)
     if stopped or np.linalg.norm(cell.force(plan.arm) - unloaded) > settings.contact_force + 9.81 * (part.mass or 0):
-        await grasping.let_go(cell, plan.arm, plan.grasp.opening)
+        await skills.release(cell, plan.arm, plan.grasp.opening)
         cell.world.forget(part.name)
         raise TaskFailure(f"'{part.name}' was held back, so arm '{plan.arm}' let go of it")
-    cell.world.promises[part.name] = Promise(grasp=plan.grasp.tcp_in_part)
+    cell.world.promises[part.name] = Postcondition(grasp=plan.grasp.tcp_in_part)
     return {"used": plan.arm}
 
 

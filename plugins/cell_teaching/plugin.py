@@ -1,7 +1,6 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
-from cell.interfaces import ServiceSpec, Settings, hookimpl
-from cell.interfaces.nodes import NodeSpec
+from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_teaching import nodes
 from cell_teaching.interface import TakePlanner
 from cell_teaching.settings import TakeSettings, TeachingSettings
@@ -23,5 +22,5 @@ def register_services() -> list[ServiceSpec]:
     return [
         ServiceSpec("two-colours", MarkDetector, "cell_teaching.objects.marks:Detector"),
         ServiceSpec("sift", PhotoDetector, "cell_teaching.objects.photos:Detector"),
-        ServiceSpec("taught", TakePlanner, "cell_teaching.service:Planner"),
+        ServiceSpec("taught", TakePlanner, "cell_teaching.service:TaughtGraspPlanner"),
     ]

@@ -4,30 +4,24 @@ from itertools import product
 
 import numpy as np
 
-from cell.errors import TaskFailure
-from cell.geometry.solid import solid_of
-from cell.interfaces.grasping import LIFT, PickPlan
-from cell.interfaces.tools import GAPS, RETREAT
-from cell.model import CellConfig, Frame, Grasp, Scene, invert
-from cell.model.grasps import Grasps
-from cell.model.pose import shifted, transform_points, unit
-from cell.model.robot import Shape
-from cell_grasping.allowed import in_every_form, keeps_off, taught_grasps
-from cell_grasping.picking import Approach, approaches
-from cell_grasping.putting import Rejections
-from cell_motion.motions import TOUCHING, Motions, arm_models
+from cell import TaskFailure
+from cell.geometry import solid_of
+from cell.interfaces import GAPS, LIFT, RETREAT, PickPlan
+from cell.model import CellConfig, Frame, Grasp, Grasps, Scene, Shape, invert, shifted, transform_points, unit
+from cell_grasping import Approach, Rejections, approaches, in_every_form, keeps_off, taught_grasps
+from cell_motion import TOUCHING, Motions, arm_models
 from cell_teaching.interface import TakePlanner
 from cell_teaching.settings import TakeSettings
-from cell_teaching.unknowns import boxes_around_unknowns
-from cell_vision.sight import Sight
+from cell_teaching.unknown_obstacles import boxes_around_unknowns
+from cell_vision import CellView
 
 _RETREATS = RETREAT, 0.035, 0.1  # at the edge of its reach, or beside its own base, an arm may need another
 _GRID = 9
 
 
-class Planner(TakePlanner):
+class TaughtGraspPlanner(TakePlanner):
     def __init__(self, config: CellConfig) -> None:
-        self._config, self._sight = config, Sight(config)
+        self._config, self._sight = config, CellView(config)
         arm_models(config)
 
     def survey(self, scene: Scene, camera: str, frame: Frame) -> list[Shape]:

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from cell.cli.options import Json, MeshUnit, Plot
-from cell.cli.output import leave, log, print_json, print_lines, reporting
-from cell.errors import InputError
+from cell import InputError
+from cell.cli import Json, MeshUnit, Plot, leave, log, print_json, print_lines, reporting
 
 if TYPE_CHECKING:
     from cell.model import Part
-    from cell_vision.detecting import Sighting
+    from cell_vision.image_detection import Sighting
     from cell_vision.images import Image
 
 
@@ -31,27 +30,27 @@ def detect(
 ) -> None:
     """Find parts in a depth image or a point cloud."""
     with reporting(as_json, only_prints=True):
-        from cell.cli import inputs
+        from cell import cli
 
-        inputs.check_picture("--plot", plot)
+        cli.check_picture("--plot", plot)
         if depth and not cloud and depth.suffix.lower() in (".ply", ".pcd"):
             depth, cloud = None, depth
         if bool(depth) == bool(cloud) or (depth and not camera):
             raise InputError("expected --depth IMAGE with --camera FILE, or else --cloud FILE")
-        parts = inputs.read_parts(meshes, unit)
-        from cell_vision import detecting, images
+        parts = cli.read_parts(meshes, unit)
+        from cell_vision import image_detection, images
 
         image = (
             images.from_png(depth, camera, depth_scale)
             if depth and camera
             else images.from_cloud(Path(cloud or ""), camera)
         )
-        detecting.compile_kernels()
+        image_detection.compile_kernels()
         began = time.perf_counter()
         for part in parts:
-            detecting.prepare(part)
+            image_detection.prepare(part)
         prepared = time.perf_counter()
-        sightings = detecting.detect_all(parts, image)
+        sightings = image_detection.detect_all(parts, image)
         times = {"seconds": time.perf_counter() - prepared, "prepare_seconds": prepared - began}
         if depth and not sightings:
             _try_other_scales(depth, parts, image)
@@ -76,7 +75,7 @@ def detect(
 
 
 def _try_other_scales(path: Path, parts: "list[Part]", image: "Image") -> None:
-    from cell_vision.detecting import detect_all
+    from cell_vision.image_detection import detect_all
     from cell_vision.images import wrong_scale
 
     for factor in (10, 0.1):

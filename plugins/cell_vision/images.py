@@ -9,12 +9,19 @@ import numpy as np
 from msgspec.structs import replace
 from scipy.spatial import cKDTree
 
-from cell.files.camera import ANY_SIZE, read_lens
-from cell.files.cloud import read_cloud
-from cell.files.image import FURTHEST, NEAREST, read_depth, require_size, scale_of_floats, size_of
-from cell.files.storage import bad_file
-from cell.model import Array, Intrinsics, Pose, invert, make_pose
-from cell.model.pose import frame_with_z, transform_points
+from cell.files import (
+    ANY_SIZE,
+    FURTHEST,
+    NEAREST,
+    bad_file,
+    read_cloud,
+    read_depth,
+    read_lens,
+    require_size,
+    scale_of_floats,
+    size_of,
+)
+from cell.model import Array, Intrinsics, Pose, frame_with_z, invert, make_pose, transform_points
 
 _MOST_SIDE = 2600
 

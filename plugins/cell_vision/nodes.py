@@ -8,17 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from cell import TaskFailure
-from cell.errors import Absent
-from cell.interfaces import Detector, Port, action
-from cell.interfaces.services import Detections
-from cell.model import Belief, Detection, Frame, Part, Pose
-from cell.model.instance import Instance
-from cell_vision.exposing import MANY, SOME, Exposure, expose
+from cell import Absent, TaskFailure
+from cell.interfaces import Detections, Detector, Port, action
+from cell.model import Belief, Detection, Frame, Instance, Part, Pose
+from cell_vision.frame_capture import MANY, SOME, Exposure, expose
+from cell_vision.instance_tracker import associate, coincide, lies_on
 from cell_vision.interface import DETECTORS, MarkDetector, PhotoDetector
 from cell_vision.presence import drop_gone, vacated
 from cell_vision.settings import VisionSettings
-from cell_vision.tracking import associate, coincide, lies_on
 
 if TYPE_CHECKING:
     from cell import Cell

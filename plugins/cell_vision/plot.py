@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cell.geometry.pictures import new_figure, plain, save_figure
-from cell_vision.detecting import Sighting
+from cell.geometry import literal_text, new_figure, save_figure
+from cell_vision.image_detection import Sighting
 from cell_vision.images import Image
+from cell_vision.part_model import shape_of
 from cell_vision.raster import rendered
-from cell_vision.shape import shape_of
 
 
 def plot_detections(path: Path, image: Image, sightings: list[Sighting]) -> None:
@@ -30,7 +30,7 @@ def plot_detections(path: Path, image: Image, sightings: list[Sighting]) -> None
         pixels = ends[:, :2] / ends[:, 2:] * pinhole[:2] + pinhole[2:]
         for end, axis_color in zip(pixels[1:], ("#ff5050", "#40e040", "#40a0ff"), strict=True):
             axes.plot(*np.array([pixels[0], end]).T, color=axis_color, linewidth=1.5)
-        label = plain(f"{each.part.name} {each.found.verdict.score:.2f}{', ambiguous' * each.ambiguous}")
+        label = literal_text(f"{each.part.name} {each.found.verdict.score:.2f}{', ambiguous' * each.ambiguous}")
         axes.text(
             pixels[0, 0],
             rows.start - 4,

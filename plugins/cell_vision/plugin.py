@@ -1,7 +1,6 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
-from cell.interfaces import Detector, ServiceSpec, Settings, hookimpl
-from cell.interfaces.nodes import NodeSpec
+from cell.interfaces import Detector, NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_vision import nodes
 from cell_vision.settings import VisionSettings
 

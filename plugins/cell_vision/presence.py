@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cell.model import Array, Belief, Frame, Pose, Scene, invert
-from cell.model.distortion import distort
-from cell.model.pose import transform_points
+from cell.model import Array, Belief, Frame, Pose, Scene, distort, invert, transform_points
 
 if TYPE_CHECKING:
     from cell import Cell

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cell.model import Array
-from cell_motion.compiling import njit
+from cell_motion import njit
 
 # The cost of a pixel is half its squared error in sigmas, up to these.
 CLUTTER = 4.5  # something unknown stands there

@@ -6,20 +6,16 @@ import cv2
 import numpy as np
 from msgspec.structs import asdict
 
-from cell.errors import Absent, TaskFailure
-from cell.geometry.render import render
-from cell.geometry.solid import solid_of
-from cell.interfaces import Detector
-from cell.interfaces.services import Detections
-from cell.model import CellConfig, Detection, Frame, Part, Pose, Scene, invert
-from cell.model.pose import angle_between, unit
-from cell.model.scene import Doubt
-from cell_vision.doubt import has_same_outside, largest_turn, narrowed, other_shapes, turns_to
-from cell_vision.finder import Finder, Found
-from cell_vision.fitting import ALIKE_PIXELS
+from cell import Absent, TaskFailure
+from cell.geometry import render, solid_of
+from cell.interfaces import Detections, Detector
+from cell.model import CellConfig, Detection, Frame, Part, Pose, PoseAmbiguity, Scene, angle_between, invert, unit
+from cell_vision.cell_view import CellView
+from cell_vision.part_model import shape_of
+from cell_vision.pose_ambiguity import has_same_outside, largest_turn, narrowed, other_shapes, turns_to
+from cell_vision.pose_refinement import ALIKE_PIXELS
+from cell_vision.pose_search import Finder, SearchResult
 from cell_vision.settings import VisionSettings
-from cell_vision.shape import shape_of
-from cell_vision.sight import Sight
 
 _GRAZING = np.cos(np.radians(75))
 _SURELY_A_COPY = 0.85  # a further find that scores less may be a piece of something else
@@ -27,7 +23,7 @@ _SURELY_A_COPY = 0.85  # a further find that scores less may be a piece of somet
 
 class DepthDetector(Detector):
     def __init__(self, config: CellConfig) -> None:
-        self._config, self._sight = config, Sight(config)
+        self._config, self._sight = config, CellView(config)
 
     def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detections:
         shape, place = shape_of(part.mesh), self._config.places[area]
@@ -86,7 +82,7 @@ class DepthDetector(Detector):
 
 
 def _detection(
-    finder: Finder, part: Part, found: Found, camera_in_world: Pose, name_like: Pose, before: list[Pose]
+    finder: Finder, part: Part, found: SearchResult, camera_in_world: Pose, name_like: Pose, before: list[Pose]
 ) -> Detection:
     """Of equal poses, the one nearest `name_like`. `before` are the poses that the part was known to have."""
     solid, poses = finder.shape.solid, [found.fit.pose, *found.rivals]
@@ -104,6 +100,6 @@ def _detection(
             f"the pose of '{part.name}' is ambiguous: two that are {np.degrees(widest):.0f} degrees apart "
             "look the same from this camera; turn the part, or look from elsewhere"
         )
-    doubt = Doubt(turns, ambiguous=bool(others)) if len(turns) else None
+    doubt = PoseAmbiguity(turns, ambiguous=bool(others)) if len(turns) else None
     sigmas = finder.fitter.spread(found.fit)
     return Detection(camera_in_world @ pose, found.verdict.score, widest, *sigmas, doubt, not found.fit.rest)

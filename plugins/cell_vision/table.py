@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cell.model import Array, Intrinsics, Pose, invert, make_pose
-from cell.model.pose import frame_with_z
-from cell_motion.compiling import njit
+from cell.model import Array, Intrinsics, Pose, frame_with_z, invert, make_pose
+from cell_motion import njit
 
 _TILE = 8
 _TRIES = 12, 200  # few do where one plane is most of the view

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cell.geometry.surface import far_apart, spread_directions
-from cell.model import Array, make_pose
-from cell.model.pose import frame_with_z, unit
+from cell.geometry import far_apart, spread_directions
+from cell.model import Array, frame_with_z, make_pose, unit
 from cell_vision.raster import Triangles, rendered
 
 ON, BESIDE = 80, 32

@@ -16,7 +16,7 @@ from cell.cli.output import print_json
 from cell.files import document
 from cell.files.readers import resolve
 from cell.files.storage import shipped
-from cell.files.writing import path_text
+from cell.files.yaml_writer import path_text
 from cell_teaching.assembly.footage import from_video
 from support import ROOT, cell_command, cell_json, write_cell
 
@@ -49,7 +49,7 @@ def test_a_written_path_finds_its_file_again(tmp_path):
     mesh.touch()
     (written := tmp_path / "a.yaml").write_bytes(f"mesh: {path_text(mesh, written)}".encode())
     assert "größer/€ Teile/Gehäuse.stl" in written.read_text()
-    assert resolve(document.parse(written.read_text(), str(written), []).data["mesh"]) == mesh
+    assert resolve(document.parse_document(written.read_text(), str(written), []).data["mesh"]) == mesh
 
 
 def test_a_video_so_named_is_read(tmp_path):

@@ -4,11 +4,11 @@ from msgspec.structs import replace
 
 from cell.interfaces.services import ArmCommand
 from cell.model import Trajectory, invert
-from cell.skills.compliance import yielding
+from cell.skills.compliance import admittance_law
 from support.bench import Bench
 
 BIAS = np.array([3.0, -2, 1, 0.1, 0, -0.05])
-SPRING = replace(yielding([500, 500, 500, 10, 10, 10], [2000, 2000, 2000, 20, 20, 20]), seconds=5.0)
+SPRING = replace(admittance_law([500, 500, 500, 10, 10, 10], [2000, 2000, 2000, 20, 20, 20]), seconds=5.0)
 
 
 class Pushed(Bench):
@@ -42,7 +42,7 @@ def test_a_spring_yields_by_force_over_stiffness_whatever_the_sensors_bias(bench
 
 
 def test_a_target_force_drives_it_to_a_wall_and_is_then_held(bench):
-    bench.give_way(replace(yielding([500] * 3 + [10] * 3), target=np.array([0, 0, 6.0, 0, 0, 0]), seconds=5.0))
+    bench.give_way(replace(admittance_law([500] * 3 + [10] * 3), target=np.array([0, 0, 6.0, 0, 0, 0]), seconds=5.0))
     for _ in range(750):
         status = bench.push(np.array([0, 0, -2e4 * max(bench.offset()[2, 3] - 0.005, 0), 0, 0, 0]), 0.002)
     assert status.load[2] == pytest.approx(-6, abs=0.05)

@@ -3,7 +3,7 @@ import pytest
 
 from cell.errors import Fault
 from cell.model import Trajectory
-from cell_motion.paths.timing import joined
+from cell_motion.paths.time_parameterization import joined
 from support.bench import WAY, Bench
 
 

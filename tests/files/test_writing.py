@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from cell.errors import InputError
 from cell.files import document
 from cell.files.readers import POSE
-from cell.files.writing import pose_text, put_entry, quoted
+from cell.files.yaml_writer import pose_text, put_entry, quoted
 from cell.model.pose import make_pose, rotation_from_rpy
 
 ANGLES = st.floats(-4, 4) | st.sampled_from([np.pi / 2, -np.pi / 2, np.pi, np.pi / 2 + 1e-7])
@@ -16,12 +16,12 @@ KEPT = "format: 1  # mine\nplaces:\n    a:\n        x: 1  # why\n    # next\n   
 @given(st.tuples(ANGLES, ANGLES, ANGLES), st.tuples(*[st.floats(-2, 2)] * 3))
 def test_a_written_pose_reads_back(rpy, xyz):
     pose = make_pose(xyz, rotation_from_rpy(rpy))
-    assert np.allclose(POSE.read(document.parse(pose_text(pose), "", [])), pose, atol=3e-5)
+    assert np.allclose(POSE.read(document.parse_document(pose_text(pose), "", [])), pose, atol=3e-5)
 
 
 @given(st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1).filter(str.isascii))
 def test_any_name_reads_back(name):
-    assert document.parse(f"{{k: {quoted(name)}}}", "", []).data["k"].data == name
+    assert document.parse_document(f"{{k: {quoted(name)}}}", "", []).data["k"].data == name
 
 
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n")])

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from cell.geometry.assemblies import load_assembly
 from cell.geometry.bounding_boxes import BoxPair
 from cell.geometry.fits import Fit
-from cell.geometry.steps import examine
+from cell.geometry.steps import examine_step
 from cell.model import Part, invert, make_pose
 from support import ROOT, problems_of, sample
 
@@ -22,7 +22,7 @@ def test_the_way_in_and_the_play_come_from_the_meshes_in_any_frames(seed, kind):
     names = f"tight-{kind[0]}-socket", f"tight-{kind[0]}-peg"
     base, peg = (Part(name, sample(name).mesh.moved(frame)) for name, frame in zip(names, frames, strict=True))
     pose = frames[0] @ make_pose((0, 0, kind[1])) @ invert(frames[1])
-    direction, play = examine(peg, pose, None, [(base, np.eye(4))])
+    direction, play = examine_step(peg, pose, None, [(base, np.eye(4))])
     assert np.allclose(direction, -frames[0][:3, 2], atol=1e-3)
     assert play == pytest.approx(0.3e-3, abs=2e-5)
 
@@ -47,7 +47,7 @@ def test_a_lid_must_go_on_last():
     socket, pin = sample("round-socket"), sample("pin")
     lid = Part("lid", sample("holder").mesh), make_pose((0, 0, 0.068), np.diag([1.0, -1, -1]))
     with pytest.raises(ValueError, match="cannot go in after 'lid'"):
-        examine(
+        examine_step(
             Part("pin", type(pin.mesh)(pin.mesh.vertices * (1, 1, 0.6), pin.mesh.faces)),
             make_pose((0, 0, 0.008)),
             None,

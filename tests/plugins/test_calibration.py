@@ -9,11 +9,11 @@ from cell.model import invert, make_pose
 from cell.model.pose import rotation_about, transform_points
 from cell.registry import Registry
 from cell_calibration.board import find_corners, opencv_board
-from cell_calibration.collecting import Sample
+from cell_calibration.hand_eye import solve
 from cell_calibration.interface import Board, Corners
 from cell_calibration.photos import board_poses, fit_intrinsics
+from cell_calibration.pose_collection import Sample
 from cell_calibration.sheet import write_sheet
-from cell_calibration.solving import solve
 from support import DATA, ROOT, cell_json, needs_data, problems_of, write_cell
 
 BOARD = Board(7, 5, 0.022, 0.015, "DICT_4X4_50")

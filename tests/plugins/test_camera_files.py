@@ -17,7 +17,7 @@ from cell.model import Intrinsics, Part, make_pose
 from cell.model.pose import transform_points
 from cell_sim.scoring import pose_error
 from cell_vision import images
-from cell_vision.detecting import detect_all
+from cell_vision.image_detection import detect_all
 from cell_vision.images import from_cloud, from_png
 from scenes import Scenes
 from support import ROOT, cell_json, problems_of, sample, write_cell

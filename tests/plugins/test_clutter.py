@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from cell.errors import TaskFailure
 from cell.model import make_pose
-from cell_clutter.interface import Look
-from cell_clutter.service import Planner
+from cell_clutter.interface import BinCapture
+from cell_clutter.service import HeightMapPlanner
 from scenes import Scenes
 from support import at_home, sample
 from support.rig import rig_for
@@ -124,27 +124,27 @@ def test_a_part_that_lies_on_another_thing_is_lifted_off_before_that_is_cleared_
 def test_a_thing_is_not_taken_from_under_another(config):
     lying, on_top = make_pose((0.2, 0, 0.01), [[0, 0, 1], [0, 1, 0], [-1, 0, 0]]), make_pose((0.208, 0, 0.02))
     parts = [(sample("square-peg"), lying), (sample("square-socket"), on_top)]
-    look = Look("table", "overhead", Scenes(config).frame(parts, np.random.default_rng(0))[0], at_home(config))
-    assert Planner(config).plan_take(at_home(config), look, ["left"], None, []).tcp_in_world[2, 3] > 0.03
+    look = BinCapture("table", "overhead", Scenes(config).frame(parts, np.random.default_rng(0))[0], at_home(config))
+    assert HeightMapPlanner(config).plan_take(at_home(config), look, ["left"], None, []).tcp_in_world[2, 3] > 0.03
 
 
 def test_a_place_that_gives_no_depth_is_not_called_empty(config):
     frame = Scenes(config).frame([], np.random.default_rng(0))[0]
-    look = Look("table", "overhead", frame, at_home(config))
-    assert Planner(config).heap(look).things == 0
+    look = BinCapture("table", "overhead", frame, at_home(config))
+    assert HeightMapPlanner(config).heap(look).things == 0
     dark = frame.depth.copy()
     dark[280:330, 300:340] = 0
     with pytest.raises(TaskFailure, match="cannot tell whether 'table' is empty"):
-        Planner(config).heap(replace(look, frame=replace(frame, depth=dark)))
+        HeightMapPlanner(config).heap(replace(look, frame=replace(frame, depth=dark)))
 
 
 def test_the_fingers_keep_out_of_what_the_camera_cannot_see(config):
     peg, random = sample("square-peg"), np.random.default_rng(0)
     frame = Scenes(config).frame([(peg, make_pose((0.3, 0, 0)))], random)[0]
-    look, dark = Look("table", "overhead", frame, at_home(config)), frame.depth.copy()
-    assert Planner(config).plan_take(at_home(config), look, ["left"], None, []).bounds
+    look, dark = BinCapture("table", "overhead", frame, at_home(config)), frame.depth.copy()
+    assert HeightMapPlanner(config).plan_take(at_home(config), look, ["left"], None, []).bounds
     dark[200:225, 305:335] = 0
-    dive = Planner(config).plan_take(
+    dive = HeightMapPlanner(config).plan_take(
         at_home(config), replace(look, frame=replace(frame, depth=dark)), ["left"], None, []
     )
     assert dive.bounds is None

@@ -10,13 +10,13 @@ from cell.geometry.shapes import shape_mesh
 from cell.model import Part, Scene, make_pose
 from cell.model.pose import rotation_about, turn_about
 from cell.model.robot import Shape
-from cell.model.scene import Doubt
-from cell_assembly.doubts import unsureness
+from cell.model.scene import PoseAmbiguity
+from cell_assembly.orientation_check import unsureness
 from support.rig import rig_for
 
 
 def turned(part, degrees):
-    return Doubt(turn_about(part.mesh.centroid, rotation_about((0, 0, 1), np.radians(degrees)))[None], False)
+    return PoseAmbiguity(turn_about(part.mesh.centroid, rotation_about((0, 0, 1), np.radians(degrees)))[None], False)
 
 
 BAR = Part("bar", shape_mesh(Shape("box", np.array([0.01, 0.014, 0.04]), make_pose((0, 0, 0.02)))))

@@ -16,10 +16,10 @@ from cell.model import Belief, Mesh, Part, Placement, Posture, Scene, invert, ma
 from cell.model.grasps import Grasps
 from cell.model.pose import rotation_about, transform_points
 from cell.model.robot import Shape
-from cell_grasping.service import Planner
+from cell_grasping.service import PickPlacePlanner
 from cell_grasping.synthesis import find_grasps
-from cell_motion.service import Planner as MotionPlanner
-from cell_parallel.clipping import TOP, probe, scratch, tree_of
+from cell_motion.service import PickPlacePlanner as MotionPlanner
+from cell_parallel.box_queries import TOP, probe, scratch, tree_of
 from cell_parallel.facets import find_facets
 from grasp_checks import Bench, unsound_grasps
 from support import at_home, cell_json, sample
@@ -123,25 +123,27 @@ def test_a_part_too_large_or_too_heavy_has_no_grasp(config):
         replace(sample("pin"), mass=20),
     ):
         with pytest.raises(TaskFailure, match="no grasp fits"):
-            Planner(config).plan_pick(lying(config, part, (0.25, 0, 0.04)), part.name, ["left", "right"], None, "")
+            PickPlacePlanner(config).plan_pick(
+                lying(config, part, (0.25, 0, 0.04)), part.name, ["left", "right"], None, ""
+            )
 
 
 def test_out_of_reach_and_regrasp_are_told_apart(config):
     socket = sample("round-socket")
     with pytest.raises(TaskFailure, match="unreachable"):
-        Planner(config).plan_pick(lying(config, sample("pin"), (0.68, 0, 0)), "pin", ["left"], None, "")
+        PickPlacePlanner(config).plan_pick(lying(config, sample("pin"), (0.68, 0, 0)), "pin", ["left"], None, "")
     flipped = Destination(
         [make_pose((0.25, 0.1, 0.028), np.diag([1, -1, -1]))], np.array([0, 0, -1.0]), 0, ["table"], "there"
     )
     small = replace(socket, mesh=Mesh(socket.mesh.vertices * (0.8, 0.8, 1), socket.mesh.faces))
     with pytest.raises(TaskFailure, match="a regrasp is needed"):
-        Planner(config).plan_pick(lying(config, small, (0.25, 0, 0)), socket.name, ["left"], flipped, "")
+        PickPlacePlanner(config).plan_pick(lying(config, small, (0.25, 0, 0)), socket.name, ["left"], flipped, "")
 
 
 def test_contact_with_the_table_and_a_neighbour_is_allowed_for_the_lift_only(config):
     peg, plate = sample("square-peg"), sample("plate")
     parts = {"square-peg": Belief(peg, make_pose((0.25, 0.1, 0))), "plate": Belief(plate, make_pose((0.2949, 0.1, 0)))}
-    plan = Planner(config).plan_pick(at_home(config, parts), "square-peg", ["left"], None, "")
+    plan = PickPlacePlanner(config).plan_pick(at_home(config, parts), "square-peg", ["left"], None, "")
     assert sorted(plan.touching) == ["plate", "table"]
 
     planner, gripped = MotionPlanner(config), parts["square-peg"].part_in_world @ plan.grasp.tcp_in_part

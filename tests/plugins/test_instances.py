@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from cell.files.storage import shipped
 from cell.model import make_pose
-from cell.model.scene import Promise
+from cell.model.scene import Postcondition
 from cell.runtime.hosting import Catalogue
 from cell.runtime.journal import Journal
 from cell.runtime.world import World
-from cell_vision.tracking import associate
+from cell_vision.instance_tracker import associate
 from support import sample
 from support.rig import Rig, registry, simulated_cell
 from support.trouble import when
@@ -99,7 +99,7 @@ def test_copies_are_all_found_and_keep_their_names_when_one_moves_and_one_goes(t
         assert rig.controller.verdict().reasons == []
         # One body cannot keep two promises.
         world.put(world.beliefs["square-peg#3"].part, pose := world.beliefs["square-peg"].part_in_world)
-        world.promises = dict.fromkeys(after, Promise(part_in_world=pose))
+        world.promises = dict.fromkeys(after, Postcondition(part_in_world=pose))
         assert any("from its goal" in reason for reason in rig.controller.verdict().reasons)
 
 

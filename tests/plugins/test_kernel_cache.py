@@ -7,21 +7,21 @@ import sys
 
 import pytest
 
-from cell_motion import compiling, kernel_digest
+from cell_motion import kernel_cache, kernel_digest
 from support import ROOT, cell_json
 
 SOURCES = {
     "toy_numbers": "from typing import NamedTuple\nGAIN = 2\nclass Pair(NamedTuple):\n    a: int\n    b: int\n",
     "toy_inner": """
 import toy_numbers
-from cell_motion.compiling import njit
+from cell_motion.kernel_cache import njit
 @njit(cache=True, forceinline=True)
 def inner(x):
     return x * toy_numbers.GAIN + 1
 """,
     "toy_outer": """
 from toy_inner import inner
-from cell_motion.compiling import njit
+from cell_motion.kernel_cache import njit
 @njit(cache=True)
 def outer(pair):
     return 10 * inner(pair.a)
@@ -110,7 +110,7 @@ def test_an_update_under_a_running_process_leaves_no_stale_code(toy):
 
 def test_with_nowhere_to_write_it_runs_and_says_so_once(toy, tmp_path, monkeypatch):
     said = []
-    monkeypatch.setattr(compiling.log, "log", lambda _, message: said.append(message))
+    monkeypatch.setattr(kernel_cache.log, "log", lambda _, message: said.append(message))
     for blocked in (toy.folder / "__pycache__", tmp_path / "cache"):
         blocked.touch()  # a file in a folder's place stops even root
     assert toy.run() == (70, True)
@@ -121,7 +121,7 @@ def test_no_kernel_uses_the_cache_of_numba():
     sources = [path for top in ("cell", "plugins", "drivers") for path in (ROOT / top).rglob("*.py")]
     cached = [path for path in sources if "njit(cache=True" in path.read_text()]
     assert cached
-    assert [path for path in cached if "from cell_motion.compiling import njit" not in path.read_text()] == []
+    assert [path for path in cached if "from cell_motion.kernel_cache import njit" not in path.read_text()] == []
 
 
 def move(case):

@@ -20,7 +20,7 @@ from cell_motion.ik.kinematics import Kinematics
 from cell_regrasp.library import schema
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
-from cell_regrasp.service import Planner
+from cell_regrasp.service import GraphRegraspPlanner
 from support import cell_command, cell_json, free_address, sample
 from support.rig import registry
 
@@ -258,7 +258,7 @@ def test_a_run_never_stores_a_coarse_entry_as_the_default_one(config, bar, tmp_p
     library = Library(url := str(tmp_path / "library.db"))
     library.save(job, built)
     moved = replace(config.arms["left"], base_in_world=make_pose((0, 0.26, 0)))
-    Planner(replace(config, arms=config.arms | {"left": moved}), url).knowledge(job.part, job.area)
+    GraphRegraspPlanner(replace(config, arms=config.arms | {"left": moved}), url).knowledge(job.part, job.area)
     assert [row["table_placements"] for row in library.contents()] == [5 * 6 * 4, 5 * 91 * 8]
 
 

@@ -26,7 +26,7 @@ from cell_motion.collision.spheres import fit_spheres
 from cell_motion.ik.kinematics import Kinematics
 from cell_motion.motions import Motions, arm_models
 from cell_motion.reach import ALL, BACK, REACHES, Reach
-from cell_motion.service import Planner, TransitionPlanner
+from cell_motion.service import RrtConnectPlanner, TransitionPlanner
 from support import at_home, sample
 
 pytestmark = pytest.mark.slow
@@ -192,7 +192,9 @@ def test_well_formed_nonsense_gives_an_error_or_a_sound_path_and_never_a_crash(c
     scene = {"arms": {"left": Posture(fields[0], 0.05)}, "parts": {"pin": {"part": part, "part_in_world": fields[3]}}}
     frames = wire.pack(wire.Header(1, "call", 1), (scene, "left", fields[4], *([0.1, []] if method == "line" else [])))
     try:
-        path = getattr(Planner(config), method)(*wire.unpack_body(frames, wire.signatures(MotionPlanner)[method][0]))
+        path = getattr(RrtConnectPlanner(config), method)(
+            *wire.unpack_body(frames, wire.signatures(MotionPlanner)[method][0])
+        )
     except Exception:  # the server turns any of these into an error reply
         return
     assert path.positions.shape[1] == 6
@@ -234,7 +236,7 @@ def test_transition_rrt_keeps_further_from_a_post_and_neither_planner_stops_at_a
     wall = Shape("box", np.array([0.04, 0.04, 0.4]), make_pose((0.33, 0.27, 0.2)))
     walled, arm = replace(config, obstacles=config.obstacles | {"wall": wall}), config.arms["left"]
     scene, target, gaps = at_home(walled), make_pose((0.2, -0.05, 0.12), DOWN), []
-    for planner in (Planner, TransitionPlanner):
+    for planner in (RrtConnectPlanner, TransitionPlanner):
         path = planner(walled).to_pose(scene, "left", target)
         bodies = (REFEREE.arm(arm, Posture(joints, 0.05)) for joints in path.positions[::20])
         gaps.append(min(fcl.distance(body, REFEREE.shape(wall, np.eye(4))) for each in bodies for _, body in each))

@@ -14,7 +14,7 @@ from cell_grasping.synthesis import fallback_grasps, find_grasps
 from cell_motion.collision.arm_model import ArmModel
 from cell_motion.first_move import check_first_move
 from cell_motion.motions import Motions
-from cell_regrasp.choice import faces_served
+from cell_regrasp.grasp_selection import faces_served
 from support import at_home, cell_json
 from support.rig import registry
 from support.robots import CASES, write_arm, write_arm_cell

@@ -15,7 +15,7 @@ from cell.geometry.bodies import Body
 from cell.geometry.shapes import shape_mesh
 from cell.model import Belief, Mesh, Part, invert, make_pose
 from cell.model.grasps import Grasps
-from cell_grasping.service import Planner
+from cell_grasping.service import PickPlacePlanner
 from cell_parallel.cover import enclosing_boxes
 from cell_parallel.tool import ParallelGripper
 from support import at_home, sample, write_cell
@@ -185,7 +185,7 @@ def test_a_washer_whose_external_grasps_lie_under_it_is_taken_by_its_bore(config
     assert len(usual)
     assert (usual.openings > usual.widths).all()
     scene = at_home(config, {"part": Belief(part, make_pose((0.25, 0, 0)))})
-    grasp = Planner(config).plan_pick(scene, "part", ["left"], None, "").grasp
+    grasp = PickPlacePlanner(config).plan_pick(scene, "part", ["left"], None, "").grasp
     assert grasp.opening < grasp.width
     assert np.abs(grasp.tcp_in_part[:2, 3]).max() < 5e-4
 

@@ -7,17 +7,17 @@ from hypothesis import strategies as st
 
 from cell import TaskFailure
 from cell.model import invert, make_pose
+from cell.model.covariance import PoseCovariance
 from cell.model.pose import frame_with_z, transform_points, unit
-from cell.model.spread import Spread
-from cell_precision import estimate
-from cell_precision.choice import orders
-from cell_precision.flats import flats_of
+from cell_precision import pose_estimate
+from cell_precision.flat_grasps import flats_of
+from cell_precision.grasp_sequence import orders
 from cell_precision.nodes import open_directions
 from support import sample
 from support.rig import rig_for
 from support.trouble import shove, when
 
-ROUGH = Spread(np.zeros(3), np.diag(np.repeat([3e-3, 0.02], 3) ** 2))
+ROUGH = PoseCovariance(np.zeros(3), np.diag(np.repeat([3e-3, 0.02], 3) ** 2))
 PAD = np.array([(0, 1, 0), (0, 0, 1), (0, -1, 0), (0, 0, -1)]) * 0.008
 NEAR = {"near": "{xyz: [0.22, -0.06, 0], rpy: [90 deg, 0, 90 deg]}", "above": "12.5 mm"}
 
@@ -30,7 +30,7 @@ def after_grasps(grasps, error):
     """The true part is at the origin. Each hand conforms to it, and the belief begins `error` off."""
     believed, spread = ROUGH.motion(error), ROUGH
     for tcp in grasps:
-        part_in_tcp, spread = estimate.fit("part", invert(tcp) @ believed, spread, transform_points(tcp, PAD))
+        part_in_tcp, spread = pose_estimate.fit("part", invert(tcp) @ believed, spread, transform_points(tcp, PAD))
         believed = tcp @ part_in_tcp
     return believed, spread
 
@@ -56,7 +56,7 @@ def test_a_grasp_that_contradicts_the_last_is_a_failure():
     tcp = grasp_along((1, 0, 0), (0, 0, 0))
     spread = after_grasps([tcp], np.zeros(6))[1]
     with pytest.raises(TaskFailure, match=r"has slipped.* 1\.0 mm"):
-        estimate.fit("part", invert(tcp) @ make_pose((1e-3, 0, 0)), spread, transform_points(tcp, PAD))
+        pose_estimate.fit("part", invert(tcp) @ make_pose((1e-3, 0, 0)), spread, transform_points(tcp, PAD))
 
 
 def test_the_squarest_directions_come_first_and_coplanar_ones_never():

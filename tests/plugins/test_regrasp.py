@@ -14,10 +14,10 @@ from cell.interfaces.services import Layout
 from cell.model import Belief, Mesh, Part, make_pose
 from cell.model.pose import rotation_about, spun
 from cell.model.robot import Shape
-from cell.model.scene import Promise
+from cell.model.scene import Postcondition
 from cell_regrasp import search
 from cell_regrasp.interface import Goal
-from cell_regrasp.service import Planner
+from cell_regrasp.service import GraphRegraspPlanner
 from cell_sim.simulation import Simulation
 from support import at_home, cell_json, sample
 from support.rig import registry, rig_for
@@ -38,7 +38,7 @@ def lying(config, part, face, xy=(0, 0)):
 
 @pytest.fixture(scope="module")
 def planner(config):
-    return Planner(config)
+    return GraphRegraspPlanner(config)
 
 
 @pytest.mark.parametrize(
@@ -67,14 +67,14 @@ def test_faces_that_no_grasp_joins_are_named(config, planner):
 
 def test_a_route_whose_motion_fails_is_dropped_for_another(config, planner, monkeypatch):
     bar, played = sample("l-bar"), []
-    play = search.Rehearsal.play
+    play = search.RouteValidator.play
 
     def failing_at_first(self, edges):
         played.append(edges)
         return edges[-1] if len(played) == 1 else play(self, edges)
 
     plain = planner.plan(lying(config, bar, 0), bar.name, BOTH, "table", Goal([2]))
-    monkeypatch.setattr(search.Rehearsal, "play", failing_at_first)
+    monkeypatch.setattr(search.RouteValidator, "play", failing_at_first)
     other = planner.plan(lying(config, bar, 0), bar.name, BOTH, "table", Goal([2]))
     assert played[0][-1] not in played[-1]
     assert other.legs
@@ -90,7 +90,7 @@ def test_an_obstacle_and_a_neighbour_are_kept_clear_of(config):
     )
     scene = lying(cell, peg, 0)
     scene.parts["plate"] = Belief(plate, make_pose((0.23, 0.09, 0)))
-    (leg,) = Planner(cell).plan(scene, peg.name, BOTH, "table", Goal([1])).legs
+    (leg,) = GraphRegraspPlanner(cell).plan(scene, peg.name, BOTH, "table", Goal([1])).legs
     x, y, _ = leg.put.part_in_world[:3, 3]
     assert x < 0.31
     assert np.hypot(x - 0.23, y - 0.09) > 0.06
@@ -99,7 +99,7 @@ def test_an_obstacle_and_a_neighbour_are_kept_clear_of(config):
 def test_arms_with_different_grippers_hand_over(config):
     wide = config.arms["left"].with_tool(registry().load_tool(shipped("configs/grippers")["2f-85"]))
     cell, bar = replace(config, arms=config.arms | {"left": wide}), sample("l-bar")
-    (leg,) = Planner(cell).plan(lying(cell, bar, 0), bar.name, BOTH, "table", Goal([1])).legs
+    (leg,) = GraphRegraspPlanner(cell).plan(lying(cell, bar, 0), bar.name, BOTH, "table", Goal([1])).legs
     assert {leg.take.arm, leg.handovers[0].take.arm} == {"left", "right"}
 
 
@@ -208,7 +208,7 @@ def test_from_a_hand_to_the_air_and_on_to_a_pose_off_the_grid(tmp_path):
         true_pose = rig.service("simulator").body_in_world("l-bar")
         assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
         assert np.allclose(true_pose[:3, 3], (0.211, 0.037, 0.025), atol=2.5e-3)
-        for broken in (Promise(face=2), Promise(part_in_world=make_pose((0.003, 0, 0)) @ true_pose)):
+        for broken in (Postcondition(face=2), Postcondition(part_in_world=make_pose((0.003, 0, 0)) @ true_pose)):
             rig.controller.world.promises["l-bar"] = broken
             assert "from its goal" in rig.controller.verdict().reasons[0]
 

@@ -14,8 +14,8 @@ from cell.model.pose import shifted
 from cell.model.scene import Sweep
 from cell_motion.collision.checker import Checker
 from cell_motion.motions import Motions, arm_models
-from cell_motion.paths.timing import PERIOD
-from cell_motion.service import Planner, Routes
+from cell_motion.paths.time_parameterization import PERIOD
+from cell_motion.service import Routes, RrtConnectPlanner
 from support import at_home, write_cell
 from support.rig import rig_for
 
@@ -69,7 +69,7 @@ def test_a_tighter_force_limit_counts_from_the_force_at_that_time():
 
 def test_no_part_of_a_long_sweep_is_lost_among_the_obstacles(config):
     goal = standing(config, "right", 0.25, 0.02, 0.1).arms["right"].joints
-    scene, path = at_home(config), Planner(config).to_joints(at_home(config), "right", goal).positions
+    scene, path = at_home(config), RrtConnectPlanner(config).to_joints(at_home(config), "right", goal).positions
     swept = Scene(scene.arms | {"right": replace(scene.arms["right"], sweep=Sweep(path))})
     home = config.arms["left"].home
     tries = home + np.random.default_rng(0).uniform(-2, 1, (3000, 6)) * (1, 0.4, 0.4, 1, 1, 1)

@@ -11,7 +11,7 @@ from cell.interfaces import DeviceContext
 from cell.interfaces.services import Layout, Prop, Simulator
 from cell.model import Mesh, Part, make_pose
 from cell_motion.motions import arm_models
-from cell_sim.lines import SimIo
+from cell_sim.digital_io import SimIo
 from cell_sim.simulation import Simulation
 from support import problems_of
 from support.rig import registry, rig_for

@@ -20,11 +20,11 @@ from cell.geometry.assemblies import load_assembly
 from cell.geometry.solid import solid_of
 from cell.model import make_pose
 from cell.model.pose import angle_between, transform_points, turn_about
+from cell_teaching.arguments import parts_to_mark
 from cell_teaching.assembly.corners import MarkerFinder
-from cell_teaching.assembly.learning import learn
+from cell_teaching.assembly.demonstration import learn
+from cell_teaching.assembly.pose_snap import snapped
 from cell_teaching.assembly.sheet import page_for, propose
-from cell_teaching.assembly.snapping import snapped
-from cell_teaching.naming import parts_to_mark
 from support import DATA, ROOT, cell_command, cell_json, needs_data, problems_of, sample
 
 SHOWN = ROOT / "examples" / "demonstration"

@@ -16,7 +16,7 @@ from cell.model.pose import make_pose
 from cell.model.taught import Region
 from cell_grasping.synthesis import find_grasps
 from cell_teaching.objects.photos import match_photo
-from cell_teaching.service import Planner
+from cell_teaching.service import TaughtGraspPlanner
 from support import DATA, at_home, cell_command, cell_json, needs_data, sample, write_cell
 from support.rig import registry, rig_for
 from support.trouble import when
@@ -62,7 +62,7 @@ def test_no_grasp_enters_a_forbidden_region_even_in_a_pose_that_looks_the_same(c
 
 
 def test_the_other_arm_takes_what_the_nearer_cannot(config):
-    tool, planner = read_part("wrench", None), Planner(config)
+    tool, planner = read_part("wrench", None), TaughtGraspPlanner(config)
     scene = at_home(config, {"wrench": Belief(tool, make_pose((0.2, 0.02, 0.12)))})
     assert planner.plan_take(scene, "wrench", ["right", "left"], "side").arm == "left"
     cramped = replace(
@@ -74,7 +74,7 @@ def test_the_other_arm_takes_what_the_nearer_cannot(config):
             )
         },
     )
-    assert Planner(cramped).plan_take(scene, "wrench", ["right", "left"], "side").arm == "right"
+    assert TaughtGraspPlanner(cramped).plan_take(scene, "wrench", ["right", "left"], "side").arm == "right"
     with pytest.raises(TaskFailure, match="did you mean 'side'"):
         planner.plan_take(scene, "wrench", ["left"], "sied")
 
@@ -95,7 +95,7 @@ def test_a_tool_is_taken_from_a_person_once_it_is_still(rig):
 
 @pytest.mark.slow
 def test_a_tool_that_is_not_given_up_is_let_go(rig, monkeypatch):
-    monkeypatch.setattr("cell_sim.holding._REACTION", 1e9)
+    monkeypatch.setattr("cell_sim.object_holder._REACTION", 1e9)
     when(rig, "take", "running", lambda world: world.holders[0]._pads.fill(-0.02))
     result = rig.cycle(1)
     assert ("was held back" in result.cause, result.holders) == (True, {})
@@ -103,7 +103,7 @@ def test_a_tool_that_is_not_given_up_is_let_go(rig, monkeypatch):
 
 @pytest.mark.slow
 def test_a_tool_that_is_waved_about_moves_no_arm(tmp_path, monkeypatch):
-    monkeypatch.setattr("cell_sim.holding._SWAY", (0.015, 0.6))
+    monkeypatch.setattr("cell_sim.object_holder._SWAY", (0.015, 0.6))
     tree = "sequence: [{await-still: {part: screwdriver, patience: 2 s}}, {take: {part: screwdriver}}]"
     with rig_for(tmp_path, tree, "held_by: {type: text, default: person}, grasp: {type: text, default: use}") as rig:
         assert "'screwdriver' still moves by" in rig.cycle(1).cause
@@ -199,7 +199,7 @@ def test_a_place_is_stored_and_a_tree_goes_there(tmp_path):
 @pytest.mark.slow
 def test_a_hand_follows_a_push_and_stays_when_left_alone(tmp_path, monkeypatch):
     from cell.registry import Registry
-    from cell_teaching.guiding import Guide
+    from cell_teaching.hand_guidance import Guide
     from support import rig as rigs
 
     monkeypatch.setattr(rigs, "registry", lambda: Registry([guide]))

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 import detection
 from cell.errors import Absent, TaskFailure
 from cell.files.mesh import read_part_mesh
-from cell.geometry.render import render
+from cell.geometry.ray_caster import render
 from cell.geometry.solid import solid_of
 from cell.interfaces import DeviceContext
 from cell.interfaces.services import Layout, Prop
@@ -18,10 +18,10 @@ from cell_motion.ik.kinematics import Kinematics
 from cell_sim.camera import SimCamera
 from cell_sim.scoring import pose_error
 from cell_sim.simulation import Simulation
-from cell_vision.detecting import detect_all
+from cell_vision.image_detection import detect_all
+from cell_vision.part_model import shape_of
 from cell_vision.raster import rendered
 from cell_vision.service import DepthDetector
-from cell_vision.shape import shape_of
 from scenes import Scenes
 from support import DATA, at_home, needs_data, sample
 from support.rig import rig_for

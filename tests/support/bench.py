@@ -5,7 +5,7 @@ import numpy as np
 from cell.control.arm import ArmController
 from cell.interfaces import DeviceContext
 from cell.interfaces.services import ArmCommand
-from cell_motion.paths.timing import joined, timed
+from cell_motion.paths.time_parameterization import joined, timed
 from support.plugin import IdealArm
 
 WAY = np.array([2.0, 0.5, 0, 0, 0, -1.0])

@@ -4,7 +4,7 @@ import pytest
 
 from cell.errors import InputError
 from cell.files.storage import shipped
-from cell.runtime.staging import stage
+from cell.runtime.scenario_layout import stage
 from cell.tree.program import load_program, with_scenario
 from support.rig import registry
 

@@ -5,13 +5,9 @@ from itertools import product
 import numpy as np
 from msgspec.structs import replace
 
-from cell.files.storage import cached_arrays
-from cell.geometry.bodies import Body
-from cell.geometry.recent import Recent
-from cell.geometry.shapes import shape_mesh
-from cell.model import Arm, Array, Chain, Mesh, Part, Pose
-from cell.model.pose import transform_points
-from cell.model.robot import Link, Shape, Source
+from cell.files import cached_arrays
+from cell.geometry import Body, Recent, shape_mesh
+from cell.model import Arm, Array, Chain, Link, Mesh, Part, Pose, Shape, Source, transform_points
 from cell_motion.collision.kernel import Robot
 from cell_motion.collision.self_collision import Piece, classify_pairs
 from cell_motion.collision.spheres import fit_spheres

@@ -5,11 +5,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from cell.geometry.bodies import Body
-from cell.interfaces.tools import TOOL_CLEARANCE
-from cell.model import Array, CellConfig, Part, Pose, Scene
-from cell.model.robot import Shape
-from cell.model.scene import HAND, Sweep
+from cell.geometry import Body
+from cell.interfaces import TOOL_CLEARANCE
+from cell.model import HAND, Array, CellConfig, Part, Pose, Scene, Shape, Sweep
 from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import PART_BULGE, ArmModel, only_watching, reach_of
 from cell_motion.collision.kernel import Obstacles
@@ -72,12 +70,12 @@ class Checker:
         links_close = kernel.which_collide(self._links_only, MARGIN, close)
         for joints, with_links in zip(close, links_close, strict=True):
             poses = self.model.link_poses(joints)
-            hit = self.hand_obstruction(poses[-1] @ self.model.tcp_in_last, touching)
+            hit = self.tool_obstruction(poses[-1] @ self.model.tcp_in_last, touching)
             if hit := hit or (self._link_obstruction(poses) if with_links else None) or self._out_of_range(joints):
                 return hit
         return None
 
-    def hand_obstruction(self, tcp_in_world: Pose, touching: Collection[str] = ()) -> str | None:
+    def tool_obstruction(self, tcp_in_world: Pose, touching: Collection[str] = ()) -> str | None:
         """The same for the hand and its part alone, which needs no joint positions."""
         for body in self._hand:
             body.move(tcp_in_world)

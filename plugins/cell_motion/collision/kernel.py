@@ -12,7 +12,7 @@ import numpy as np
 from cell.model import Array
 from cell_motion.collision.clearance import between_bounds, from_boxes, from_tree, inline, lean
 from cell_motion.collision.simd import LANES, floor_of_sum, load, store
-from cell_motion.compiling import njit
+from cell_motion.kernel_cache import njit
 
 _BOLD_STEP = 4e-3
 _STACK = 256  # seven siblings wait at each level of two trees

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from cell.geometry.bodies import Body
-from cell.model import Array, Chain, Mesh
-from cell.model.pose import transform_points
+from cell.geometry import Body
+from cell.model import Array, Chain, Mesh, transform_points
 from cell_motion.collision.trees import Tree
 
 MARGIN = 4e-3  # around the spheres, in free motion

@@ -4,10 +4,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from cell.files.storage import cached_arrays
-from cell.geometry.recent import Recent
-from cell.geometry.surface import subdivide
-from cell.geometry.winding import outward_surface
+from cell.files import cached_arrays
+from cell.geometry import Recent, outward_surface, subdivide
 from cell.model import Array, Mesh
 from cell_motion.collision.trees import ROUNDING, Tree, tree_of
 

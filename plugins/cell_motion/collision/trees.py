@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cell.model import Array, Pose
-from cell.model.pose import transform_points
+from cell.model import Array, Pose, transform_points
 from cell_motion.collision.simd import LANES
 
 ROUNDING = 2e-5  # the kernel works in float32

@@ -9,7 +9,7 @@ from eaik.IK_HP import HPRobot
 
 from cell.model import Arm, Array, Pose
 from cell_motion.ik import parallel_axes
-from cell_motion.ik.newton import EXACT, converge, converge_all, forward
+from cell_motion.ik.damped_least_squares import EXACT, converge, converge_all, forward
 
 _TURN = 2 * np.pi
 _SEEDS = 24

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cell.model import Array, Pose
-from cell_motion.compiling import njit
+from cell_motion.kernel_cache import njit
 
 Vector = Any  # three floats in a tuple, which numba keeps in registers
 Turn = tuple[float, float]  # its cosine and sine, which spares calling either

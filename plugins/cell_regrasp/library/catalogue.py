@@ -10,10 +10,9 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from cell.errors import Fault, InputError
-from cell.interfaces.libraries import install_command
+from cell import Fault, InputError, Work
+from cell.interfaces import install_command
 from cell.model import CellConfig, Part
-from cell.progress import Work
 from cell_regrasp.library.entry import Grid, build, jobs_for
 from cell_regrasp.library.store import Library
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from sqlalchemy import Connection, NullPool, Table, create_engine, exc
 
-from cell.errors import CellError, Fault, InputError
-from cell.files.database_url import parse_url
+from cell import CellError, Fault, InputError
+from cell.files import parse_url
 from cell_regrasp.library import schema
 
 _WRITERS_LOCK = 0x63656C6C

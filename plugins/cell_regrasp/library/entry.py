@@ -9,17 +9,12 @@ from itertools import product
 
 import numpy as np
 
-from cell.geometry.shapes import shape_mesh
-from cell.geometry.solid import mass_of, solid_of
-from cell.interfaces.grasping import LIFT
-from cell.interfaces.tools import RETREAT
-from cell.model import Array, CellConfig, Part, Place, Placement
-from cell.model.end_effector import EndEffector
-from cell.model.pose import spun
-from cell_grasping.synthesis import find_grasps
-from cell_motion.collision.arm_model import ArmModel
-from cell_motion.reach import Reach
-from cell_regrasp.choice import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
+from cell.geometry import mass_of, shape_mesh, solid_of
+from cell.interfaces import LIFT, RETREAT
+from cell.model import Array, CellConfig, EndEffector, Part, Place, Placement, spun
+from cell_grasping import find_grasps
+from cell_motion import ArmModel, Reach
+from cell_regrasp.grasp_selection import Repertoire, choose, clear_of_table, faces_served, in_phase, with_equals
 
 METHOD = "library-1"  # changes with every change to the results, so that no stored entry is stale
 _FITTING = 160  # grasps over all placements: each stands for a table grasp at every position and angle

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Select, Table, func, select
 
-from cell.interfaces.grasping import LIFT
-from cell.interfaces.tools import RETREAT
-from cell.model import Array, Placement
-from cell.model.grasps import Grasps
-from cell_regrasp.choice import Repertoire
+from cell.interfaces import LIFT, RETREAT
+from cell.model import Array, Grasps, Placement
+from cell_regrasp.grasp_selection import Repertoire
 from cell_regrasp.library import schema as s
 from cell_regrasp.library.database import Database
 from cell_regrasp.library.entry import Built, Entry, Job, Survey

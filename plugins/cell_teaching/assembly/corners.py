@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 from scipy.special import ndtr
 
-from cell.files.lens import Lens
+from cell.files import Lens
 from cell.model import Array
-from cell_vision.images import camera_matrix
+from cell_vision import camera_matrix
 
 _MARGIN = 0.35  # cells of white around the marker that take part
 _MOST_PIXELS = 2500

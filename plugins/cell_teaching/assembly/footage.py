@@ -8,10 +8,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from cell.errors import Fault
-from cell.files.image import by_number, read_image, require_size, size_of
-from cell.files.legacy_names import for_opencv
-from cell.files.storage import bad_file
+from cell import Fault
+from cell.files import bad_file, by_number, for_opencv, read_image, require_size, size_of
 from cell.interfaces import CameraDriver
 from cell.model import Array, Intrinsics
 

@@ -5,17 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from cell.files.markers import Marked
-from cell.files.storage import shipped
-from cell.files.writing import path_text, pose_text, quoted, vector_text
-from cell.geometry.appearance import shade
-from cell.geometry.pictures import new_figure, plain, save_figure
-from cell.geometry.render import render
-from cell.geometry.solid import solid_of
-from cell.model import Intrinsics, invert, make_pose
-from cell.model.part import DEFAULT_DENSITY
-from cell.model.pose import frame_with_z, rotation_about, transform_points
-from cell_teaching.assembly.learning import Learned, Lesson
+from cell.files import Marked, path_text, pose_text, quoted, shipped, vector_text
+from cell.geometry import literal_text, new_figure, render, save_figure, shade, solid_of
+from cell.model import DEFAULT_DENSITY, Intrinsics, frame_with_z, invert, make_pose, rotation_about, transform_points
+from cell_teaching.assembly.demonstration import Learned, Lesson
 
 _COLORS = np.array([(230, 126, 34), (46, 134, 222), (39, 174, 96), (192, 57, 43), (142, 68, 173)]) / 255
 _PIXELS = 500
@@ -77,12 +70,12 @@ def draw(learned: Learned, path: Path) -> None:
     for index, lesson in enumerate(learned.lessons, 1):
         shifts, turns = (np.linalg.norm(half, axis=1) for half in np.split(lesson.rest.scatter, 2, axis=1))
         for name, values in (("shift", 1000 * shifts), ("turn", np.degrees(turns))):
-            label, color = plain(lesson.marked.part.name), _COLORS[index % len(_COLORS)]
+            label, color = literal_text(lesson.marked.part.name), _COLORS[index % len(_COLORS)]
             panels[name].plot(lesson.rest.frames, values, ".", color=color, label=label)
     panels["shift"].set(title="Each frame at rest, from the mean", ylabel="mm", ylim=(0, None))
     panels["turn"].set(xlabel="frame", ylabel="degrees", ylim=(0, None))
     panels["shift"].legend()
-    figure.supxlabel(plain("\n".join(map(in_words, learned.lessons))), fontsize=10)
+    figure.supxlabel(literal_text("\n".join(map(in_words, learned.lessons))), fontsize=10)
     save_figure(figure, path)
 
 
@@ -116,7 +109,11 @@ def _draw_model(axes: Any, learned: Learned) -> None:
         ends = transform_points(base_in_camera, np.array([tip, tip - 1.15 * radius * lesson.direction]))
         head, tail = ends[:, :2] / ends[:, 2:] * lens.fx + lens.cx
         axes.annotate(
-            plain(f"{number}. {lesson.marked.part.name}"), head, tail, ha="center", arrowprops={"arrowstyle": "->"}
+            literal_text(f"{number}. {lesson.marked.part.name}"),
+            head,
+            tail,
+            ha="center",
+            arrowprops={"arrowstyle": "->"},
         )
-    axes.set_title(plain(f"As learned, in '{learned.base.part.name}'"))
+    axes.set_title(literal_text(f"As learned, in '{learned.base.part.name}'"))
     axes.set_axis_off()

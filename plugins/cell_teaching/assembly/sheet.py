@@ -11,15 +11,12 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from cell.errors import TaskFailure
-from cell.files.markers import DICTIONARIES, Marked, Marker, MarkerSet
-from cell.files.writing import millimetres, pose_text, quoted
-from cell.geometry.pictures import Sketch, plain
-from cell.geometry.solid import solid_of
-from cell.model import Array, Pose, invert
-from cell.model.pose import transform_points
+from cell import TaskFailure
+from cell.files import DICTIONARIES, Marked, Marker, MarkerSet, millimetres, pose_text, quoted
+from cell.geometry import Sketch, literal_text, solid_of
+from cell.model import Array, Pose, invert, transform_points
+from cell_teaching.assembly.marker_placement import EDGE, SMALLEST, find_spots
 from cell_teaching.assembly.report import part_keys
-from cell_teaching.assembly.spots import EDGE, SMALLEST, find_spots
 
 _A4 = np.array([210.0, 297.0])
 _INCH = 25.4
@@ -77,7 +74,7 @@ def page_for(marked: Marked, dictionary: str) -> Figure:
     page.set_axis_off()
     notes = "Print at 100%: this line must measure 100 mm. Cut along the dashes.\n"
     notes += "Stick each marker flat and upright, where the drawing beside it shows."
-    page.text(15, 15, plain(f"{marked.part.name}: {dictionary}"), fontsize=13)
+    page.text(15, 15, literal_text(f"{marked.part.name}: {dictionary}"), fontsize=13)
     page.plot([15, 15, 15, 115, 115, 115], [19, 23, 21, 21, 19, 23], "k", linewidth=0.6)
     page.text(15, 25, notes, va="top", fontsize=9)
     for index, marker in enumerate(marked.markers):

@@ -9,12 +9,10 @@ from itertools import product
 import cv2
 import numpy as np
 
-from cell.errors import TaskFailure
-from cell.files.objects import chroma
-from cell.model import Array, CellConfig, Detection, Frame, Part, Pose, Scene, make_pose
-from cell.model.pose import transform_points, unit
-from cell.model.taught import Marks
-from cell_teaching.objects.seeing import Seen, seen_in
+from cell import TaskFailure
+from cell.files import chroma
+from cell.model import Array, CellConfig, Detection, Frame, Marks, Part, Pose, Scene, make_pose, transform_points, unit
+from cell_teaching.objects.color_frame import Seen, seen_in
 from cell_vision.interface import MarkDetector
 
 _HUE = np.radians(14)

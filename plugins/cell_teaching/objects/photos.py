@@ -6,12 +6,10 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from cell.errors import TaskFailure
-from cell.geometry.recent import Recent
-from cell.model import Array, CellConfig, Detection, Frame, Part, Scene, make_pose
-from cell.model.pose import unit
-from cell.model.taught import Picture
-from cell_teaching.objects.seeing import Seen, seen_in
+from cell import TaskFailure
+from cell.geometry import Recent
+from cell.model import Array, CellConfig, Detection, Frame, Part, Picture, Scene, make_pose, unit
+from cell_teaching.objects.color_frame import Seen, seen_in
 from cell_vision.interface import PhotoDetector
 
 _RATIO = 0.8

@@ -1,0 +1,46 @@
+from .appearance import dress, exposed, shade, through_lens, uneven_light
+from .assemblies import load_assembly
+from .bodies import Body
+from .fits import Fit
+from .pictures import Sketch, literal_text, new_figure, save_figure
+from .placements import Rest
+from .ray_caster import Rendering, render
+from .recent import Recent
+from .shapes import hull_mesh, shape_mesh
+from .solid import Solid, mass_of, solid_of
+from .steps import examine_step
+from .surface import Surface, far_apart, spread_directions, subdivide
+from .symmetry import find_symmetry
+from .winding import outward_surface, shared_edges
+
+__all__ = [
+    "Body",
+    "Fit",
+    "Recent",
+    "Rendering",
+    "Rest",
+    "Sketch",
+    "Solid",
+    "Surface",
+    "dress",
+    "examine_step",
+    "exposed",
+    "far_apart",
+    "find_symmetry",
+    "hull_mesh",
+    "literal_text",
+    "load_assembly",
+    "mass_of",
+    "new_figure",
+    "outward_surface",
+    "render",
+    "save_figure",
+    "shade",
+    "shape_mesh",
+    "shared_edges",
+    "solid_of",
+    "spread_directions",
+    "subdivide",
+    "through_lens",
+    "uneven_light",
+]

@@ -1,0 +1,57 @@
+"""The centripetal term that MuJoCo leaves out of its contacts.
+
+Friction there acts on velocity alone. A hand moves on an arc within each step and a free part on a
+line, so a part that is swung about creeps out of any grip by millimetres, however hard it is held.
+The term only changes the acceleration that friction aims for. The force stays within its cone.
+"""
+
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from cell.model import CellConfig
+from cell_sim.tools import cup_names, finger_names
+
+_SWINGING = 0.05  # rad/s; below this the term is negligible
+
+
+class CentripetalFriction:
+    def __init__(self, model: Any, data: Any, config: CellConfig, parts: list[str]) -> None:
+        self._model, self._data = model, data
+        self._part = np.isin(model.geom_bodyid, [model.body(name).id for name in parts])
+        tools = [finger_names(arm, tool) + cup_names(arm, tool) for arm in config.arms.values() for tool in arm.tools]
+        fingers = [model.body(names[0]).id for names in tools]
+        self._finger = np.isin(model.geom_bodyid, fingers)
+        self._grips: list[tuple[int, int, slice]] = []
+        self._rates, self._wanted = np.zeros((6, model.nv)), np.zeros(model.nv)
+        # The contact's own damping makes up for some of it, and half a step's worth remains.
+        self._share = 1 - model.opt.timestep / model.geom_solref[self._finger, 0].max()
+
+    def find_grips(self) -> None:
+        model, pairs = self._model, self._data.contact.geom
+        pairs = np.vstack([pairs, pairs[:, ::-1]])
+        bodies = model.geom_bodyid[pairs[self._finger[pairs[:, 0]] & self._part[pairs[:, 1]]]]
+        self._grips = [
+            (finger, part, slice(model.body_dofadr[part], model.body_dofadr[part] + 6))
+            for finger, part in set(map(tuple, bodies.tolist()))
+            if np.abs(self._data.qvel[model.body_dofadr[part] :][:6]).max() > _SWINGING
+        ]
+
+    def step(self) -> None:
+        model, data, rates, wanted = self._model, self._data, self._rates, self._wanted
+        if not self._grips:
+            mujoco.mj_step(model, data)
+            return
+        mujoco.mj_step1(model, data)
+        wanted[:] = 0
+        for finger, part, freedoms in self._grips:
+            # At the part's origin its own term is zero, which leaves the finger's.
+            mujoco.mj_jacDot(model, data, rates[:3], rates[3:], data.xpos[part], finger)
+            term = rates @ data.qvel
+            term[3:] = term[3:] @ data.xmat[part].reshape(3, 3)
+            wanted[freedoms] = self._share * term
+        rows = np.empty(data.nefc)
+        mujoco.mj_mulJacVec(model, data, rows, wanted)
+        data.efc_aref[:] += rows
+        mujoco.mj_step2(model, data)

@@ -1,0 +1,108 @@
+"""Pushing a held part along its way in, under force control, until something stops it."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell import TaskFailure
+from cell.model import HELD, Array, Compliance, Pose, invert, shifted, transform_points, turn_about_z
+from cell.skills import admittance_law, bearable, compliant_move, plan_line, straight_move
+from cell_assembly.interface import InsertionAxis, Touch
+from cell_assembly.settings import InsertionSettings
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+_GLANCE, _GLANCES = 0.04, 5  # seconds between readings, and how many must agree
+_STANDING = 0.04e-3
+_SLOWEST = 0.15  # of the speed; a part that creeps in more slowly is jammed
+_SLOWEST_SHARE = 0.4
+
+
+@dataclass
+class CompliantPress:
+    """`seat` is the pose of the tip at full depth, where the cell believes that to be."""
+
+    cell: Cell
+    arm: str
+    way: InsertionAxis
+    part_in_tcp: Pose
+    seat: Pose
+    touching: list[str]
+    settings: InsertionSettings
+    _zeroed: bool = False
+
+    @property
+    def tip_in_seat(self) -> Pose:
+        return invert(self.seat) @ self.cell.tcp_in_world(self.arm) @ self.part_in_tcp @ self.way.tip_in_part
+
+    @property
+    def short(self) -> float:
+        return -float(self.tip_in_seat[2, 3])
+
+    async def go(self, tip_in_seat: Pose, giving_way: bool = False) -> None:
+        """A short move. `giving_way` is for coming out of a hole."""
+        speed, limit = self.settings.hover_speed, self.settings.force_limit
+        goal, law = self._tcp_at(tip_in_seat), self._law(0.0, speed, sliding=True)
+        if not giving_way:
+            await straight_move(self.cell, self.arm, goal, speed, self.touching)
+        elif await compliant_move(self.cell, self.arm, goal, speed, law, limit, self.touching):
+            raise TaskFailure(f"the part in the hand of arm '{self.arm}' is stuck, and does not come out")
+
+    async def press(self, until: float, sliding: bool) -> Touch | None:
+        """None if nothing stops the part before it is `until` short of the seat. `sliding` lets it tilt."""
+        cell, settings, distance = self.cell, self.settings, self.short - until
+        force = settings.push_force if sliding else settings.probe_force
+        speed = settings.push_speed if sliding else settings.probe_speed
+        share = bearable(cell, self.arm, force) / force
+        force, speed = share * force, max(share, _SLOWEST_SHARE) * speed
+        end = shifted(self.tip_in_seat, (0, 0, distance))
+        await plan_line(cell, self.arm, self._tcp_at(end), speed, self.touching)  # checks and reserves the way
+        seconds, touch = distance / (_SLOWEST * speed) + 1, None
+
+        async def watch() -> None:
+            nonlocal touch
+            shorts: deque[float] = deque(maxlen=_GLANCES)
+            for _ in range(round(seconds / _GLANCE)):
+                await cell.sleep(_GLANCE)
+                shorts.append(self.short)
+                if shorts[-1] <= until:
+                    return
+                if len(shorts) == _GLANCES and np.ptp(shorts) < _STANDING and -cell.load(self.arm)[2] > 0.8 * force:
+                    break
+            tip = self.tip_in_seat
+            touch = Touch(np.r_[tip[:2, 3], turn_about_z(tip[:3, :3])], shorts[-1], _pressure(cell.load(self.arm)))
+
+        law = replace(self._law(force, speed, sliding), travel=distance + 2e-3, seconds=seconds + 1)
+        await cell.comply(self.arm, law, settings.force_limit, watch)
+        self._zeroed = True
+        return touch
+
+    def _tcp_at(self, tip_in_seat: Pose) -> Pose:
+        return self.seat @ tip_in_seat @ invert(self.part_in_tcp @ self.way.tip_in_part)
+
+    def _law(self, force: float, speed: float, sliding: bool) -> Compliance:
+        """About the tip, so that a force from the side shifts the part and does not cock it."""
+        turning, lateral = 6.0 if sliding else HELD, self.settings.lateral_stiffness
+        law = admittance_law(
+            [1000, 1000, force / speed or HELD, turning, turning, turning], [lateral, lateral, 0, 5, 5, 5]
+        )
+        return replace(
+            law,
+            target=np.array([0, 0, force, 0, 0, 0]),
+            frame_in_tcp=self.part_in_tcp @ self.way.tip_in_part,
+            speed=1.2 * speed,
+            torque=self.settings.torque_limit,
+            rezero=not self._zeroed,
+            payload=self.way.mass,
+            payload_in_tcp=transform_points(self.part_in_tcp, self.way.center_of_mass),
+        )
+
+
+def _pressure(load: Array) -> Array:
+    return np.array([load[4], -load[3]]) / max(-load[2], 1.0)

@@ -1,0 +1,92 @@
+"""Finding an opening by touch.
+
+A part that misses bears on the rim, and the wrench tells where. Guesses of the opening's offset are
+tested against the meshes: a guess survives if the part would have stopped at that depth, and could
+have borne there. Each touch rules out about half. The part is lifted between touches, because a
+spiral in contact drags a loose base along.
+"""
+
+import zlib
+
+import numpy as np
+
+from cell.geometry import Surface, far_apart, mass_of, solid_of
+from cell.model import Array, Belief, Mesh, Pose, Step, frame_with_z, invert, make_pose, transform_points
+from cell_assembly.interface import HoleSearchUpdate, InsertionAxis, Touch
+
+_EDGE_POINTS, _RIM_POINTS = 4000, 70
+_MISSES = 0.1e-3, 2e-3  # beyond the play: a near one finds the sides that guide, a far one the chamfer
+_EARLY = 1e-3  # what stops a part later than this before its seat is the seat
+_BEARING = 0.3e-3
+_DEPTH_ERROR, _PRESSURE_ERROR = 2.5e-3, 1.5e-3
+_SURPRISE = 0.02  # the weight left to a guess that a touch contradicts
+_WANDER = 0.02e-3  # of a loose base, at each touch
+_AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
+
+
+def find_way(step: Step, members: list[Belief]) -> InsertionAxis:
+    """`members` are the base and the parts seated in it."""
+    mesh, solid = step.part.mesh, solid_of(step.part.mesh)
+    frame = make_pose(rotation=frame_with_z(step.direction @ step.part_in_base[:3, :3]))
+    walls, points = _Walls(step, members, frame), transform_points(invert(frame), _edge_points(mesh))
+    rim, catches = [], []
+    for miss in _MISSES:
+        shorts = walls.shorts(points, np.column_stack([(step.play / 2 + miss) * _AROUND, np.zeros(len(_AROUND))]))
+        firsts = shorts.max(axis=1, keepdims=True)
+        if len(bearing := points[((shorts > firsts - _BEARING) & (firsts > _EARLY)).any(axis=0)]):
+            rim.append(bearing[far_apart(bearing, _RIM_POINTS)])
+            catches.append(float(firsts.max()))
+    outline = np.vstack(rim) if rim else points[points[:, 2] > points[:, 2].max() - _BEARING][:_RIM_POINTS]
+    middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
+    tip_in_part = frame @ make_pose(middle)
+    return InsertionAxis(
+        tip_in_part, outline - middle, max(catches, default=0.0), "", mass_of(step.part), solid.center_of_mass
+    )
+
+
+def narrow(
+    step: Step, members: list[Belief], way: InsertionAxis, guesses: Array, touch: Touch, reach: float
+) -> HoleSearchUpdate:
+    shorts = _Walls(step, members, way.tip_in_part).shorts(way.rim, touch.offset - guesses)
+    firsts = shorts.max(axis=1, keepdims=True)
+    stopped = (firsts[:, 0] > _EARLY) & (np.abs(firsts[:, 0] - touch.short) < _DEPTH_ERROR)
+    # The pressure lies within the hull of what bears, so no direction has it beyond them all.
+    bounds = np.where((shorts > firsts - _BEARING)[..., None], way.rim[:, :2] @ _AROUND.T, -1.0).max(axis=1)
+    outside = np.maximum((_AROUND @ touch.pressure - bounds).max(axis=1), 0)
+    weights = _SURPRISE + stopped * np.exp(-0.5 * (outside / _PRESSURE_ERROR) ** 2)
+    weights *= np.linalg.norm(guesses[:, :2], axis=1) <= reach
+    weights /= weights.sum()
+    # The mean halves what is left, unless it is itself ruled out, as in the middle of a ring.
+    scale = np.array([1, 1, np.linalg.norm(way.rim[:, :2], axis=1).max()])
+    likely = guesses[weights > weights.max() / 2]
+    offset = likely[np.linalg.norm((likely - weights @ guesses) * scale, axis=1).argmin()]
+    random = np.random.default_rng(zlib.crc32(touch.offset.tobytes()))
+    kept = guesses[random.choice(len(guesses), len(guesses), p=weights)]
+    kept += random.normal(size=kept.shape) * (0.1 * kept.std(axis=0) + _WANDER / scale)
+    return HoleSearchUpdate(kept, offset, bool(stopped.any()))
+
+
+class _Walls:
+    """What is already assembled, in a frame of the seated part whose z is the way in."""
+
+    def __init__(self, step: Step, members: list[Belief], frame_in_part: Pose) -> None:
+        world_in_frame = invert(members[0].part_in_world @ step.part_in_base @ frame_in_part)
+        mesh = Mesh.joined([each.part.mesh.moved(world_in_frame @ each.part_in_world) for each in members])
+        self._surface, self._before = Surface(mesh), mesh.vertices[:, 2].min() - 1e-3
+
+    def shorts(self, points: Array, offsets: Array) -> Array:
+        """For each offset and point, how far before the seat the point meets something. Negative is never."""
+        cos, sin = np.cos(offsets[:, 2:]), np.sin(offsets[:, 2:])
+        x, y, z = points.T
+        moved = [cos * x - sin * y + offsets[:, :1], sin * x + cos * y + offsets[:, 1:2], self._before + 0 * cos * z]
+        lengths = self._surface.cast(np.stack(moved, axis=-1), np.array([0, 0, 1.0]))[0]
+        return np.maximum(z - self._before - lengths, -1.0)
+
+
+def _edge_points(mesh: Mesh) -> Array:
+    random, triangles = np.random.default_rng(0), mesh.triangles
+    starts, ends = triangles.reshape(-1, 3), np.roll(triangles, 1, axis=1).reshape(-1, 3)
+    chances = np.sqrt(np.linalg.norm(ends - starts, axis=1))
+    edges = random.choice(len(starts), _EDGE_POINTS, p=chances / chances.sum())
+    along = starts[edges] + random.random((_EDGE_POINTS, 1)) * (ends - starts)[edges]
+    return np.vstack([random.permutation(mesh.vertices)[:_EDGE_POINTS], along])

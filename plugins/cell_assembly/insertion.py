@@ -1,0 +1,64 @@
+"""From above the opening to the seat: touch, search, slide in, and back off from a jam."""
+
+import numpy as np
+
+from cell import TaskFailure
+from cell.interfaces import OVERSHOOT
+from cell.model import Array, Step, shifted, spun
+from cell_assembly.compliant_press import CompliantPress
+from cell_assembly.interface import AssemblyPlanner, Touch
+
+_GUESSES = 1500
+_ENTERED = 3e-3  # past the rim, and past the error in where that is
+_TURN_SIGMA = np.radians(0.4)
+_FINE_SIGMA = 0.15e-3
+
+
+async def insert_by_force(presser: CompliantPress, step: Step, reach: float, tolerance: float) -> None:
+    """Ends with the part pressed on its seat. Else it fails, with the part drawn clear of the opening."""
+    cell, way, name, where = presser.cell, presser.way, step.part.name, f"in '{step.base.name}'"
+    guesses, offset, jams, closest = _first_guesses(presser, step, reach), np.zeros(3), 0, np.inf
+    for touches in range(presser.settings.max_probes):
+        touch = await _stroke(presser)
+        if touch and abs(touch.short) <= tolerance:
+            if touches:
+                cell.say(f"'{name}' went in at try {touches + 1}, {np.hypot(*offset[:2]) * 1000:.2f} mm aside")
+            return
+        height = max(presser.short, way.catch) + presser.settings.hover_height
+        inside = presser.short < way.catch - _ENTERED
+        await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), giving_way=inside)
+        if touch is None or touch.short < 0:
+            raise TaskFailure(f"'{name}' went past its full depth {where} without meeting a seat")
+        closest, clue = min(closest, touch.short), None
+        if reach:
+            clue = await cell.call(AssemblyPlanner.narrow, cell.scene(), step, way, guesses, touch, reach)
+        if clue and clue.explains:
+            guesses, offset = clue.guesses, clue.offset
+        elif (jams := jams + 1) == presser.settings.max_jams or not inside:
+            break
+        else:
+            cell.say(f"'{name}' jammed {touch.short * 1000:.1f} mm short; backing off")
+            offset = touch.offset  # the hole has shown where it is
+        await presser.go(shifted(spun(offset[2], offset[:2]), (0, 0, -height)))
+    raise TaskFailure(f"'{name}' stuck {closest * 1000:.1f} mm short of full depth {where}")
+
+
+async def _stroke(presser: CompliantPress) -> Touch | None:
+    """On the rim the part is kept level, so that the wrench tells where it bears. Inside, it follows the hole."""
+    if presser.way.catch > 1.5 * _ENTERED and (touch := await presser.press(presser.way.catch - _ENTERED, False)):
+        return touch
+    return await presser.press(-OVERSHOOT, True)
+
+
+def _first_guesses(presser: CompliantPress, step: Step, reach: float) -> Array:
+    """Anywhere within reach; and for half of them much nearer, along the axes on which grasps have fixed both parts."""
+    world, guesses = presser.cell.world, presser.cell.random().normal(size=(_GUESSES, 3))
+    sigmas = np.tile([reach / 3, reach / 3, _TURN_SIGMA], (_GUESSES, 1))
+    if {step.part.name, step.base.name} <= world.spreads.keys():
+        covariance = _FINE_SIGMA**2 * np.eye(2)
+        for name in (step.part.name, step.base.name):
+            axes = presser.seat[:3, :2].T @ world.beliefs[name].part_in_world[:3, :3]
+            covariance += axes @ world.spreads[name].covariance[:3, :3] @ axes.T
+        guesses[::2, :2] = guesses[::2, :2] @ np.linalg.cholesky(covariance).T
+        sigmas[::2, :2] = 1
+    return guesses * sigmas

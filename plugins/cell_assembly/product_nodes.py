@@ -1,0 +1,72 @@
+"""The node that takes a finished assembly out of the way."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cell import TaskFailure, skills
+from cell.interfaces import Line, Port, action
+from cell.model import Assembly, Pose, Postcondition, Sweep, shifted, unit
+from cell.skills import area_views, park_arm, parked_scene, travel
+from cell_assembly.interface import AssemblyPlanner, Removal
+from cell_clutter import look_at
+from cell_clutter.interface import ClutterPlanner
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+
+@action(
+    Port("assembly", "assembly", "One that is complete."),
+    Port("to", "area", "Where it goes. The cell looks for a free spot there."),
+    uses=(AssemblyPlanner, ClutterPlanner, *skills.GRASP_SERVICES),
+    feels=True,
+)
+async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
+    """Carry a finished assembly upright to an area, or slide it there if the hand cannot take its base.
+
+    The product stays an obstacle, in later cycles too, until a camera sees that it is gone.
+    """
+    await cell.settle()
+    if loose := [step.part.name for step in assembly.steps if not skills.located(cell, step.part).seated_in]:
+        raise TaskFailure(f"'{loose[0]}' is not in '{assembly.base.name}' yet")
+    await look_at(cell, to)
+
+    async def request() -> Removal:
+        if not (arms := cell.free_arms()):
+            raise skills.no_free_arm(None)
+        return await cell.call(AssemblyPlanner.plan_removal, parked_scene(cell), assembly, arms, to)
+
+    plan = await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
+    arm, grasp, start = plan.hold.arm, plan.hold.grasp, skills.located(cell, assembly.base).part_in_world
+    # It travels as one part, so that the planners keep all of it clear.
+    names = [part.name for part in assembly.parts]
+    cell.world.finish(names, product=True)
+    cell.world.merge(names, plan.product, start)
+    await skills.grip(cell, arm, plan.product, grasp, plan.hold.before)
+    for name in names:
+        cell.world.instances.note(name, "grasped", arm)
+    raised, over, goal = plan.path
+    settings = skills.motion_settings(cell, arm)
+    speed = settings.slow_speed if plan.slid else settings.linear_speed
+    up, across = (Line(tcp, speed, settings.collision_force, plan.destination.touching) for tcp in (raised, over))
+    await travel(cell, arm, out=up, into=across)
+    if not plan.slid:
+        await travel(cell, arm, into=skills.closing_in(goal, plan.destination, settings))
+    await skills.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
+    _note_members(cell, assembly, plan, start)
+    for name in names:
+        cell.world.instances.note(name, "released", arm)
+    cell.world.promises[assembly.base.name] = Postcondition(area=to)
+    await park_arm(cell, arm, skills.retreat(cell, arm), area_views(cell))
+
+
+def _note_members(cell: Cell, assembly: Assembly, plan: Removal, start: Pose) -> None:
+    end = skills.located(cell, plan.product).part_in_world
+    play = sum(step.play for step in assembly.steps if step.part.name == plan.slid)
+    trailing = shifted(end, play / 2 * unit((start - end)[:3, 3]))
+    cell.world.forget(plan.product.name)
+    cell.world.put(assembly.base, trailing)
+    for step in assembly.steps:
+        base_in_world = end if step.part.name == plan.slid else trailing
+        cell.world.put(step.part, base_in_world @ step.part_in_base, assembly.base.name)

@@ -1,0 +1,100 @@
+"""Taking a finished assembly to an area, upright all the way, so that nothing falls out."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell import TaskFailure
+from cell.geometry import mass_of
+from cell.interfaces import LIFT, OVERSHOOT, Destination
+from cell.model import (
+    Assembly,
+    Belief,
+    CellConfig,
+    Grasp,
+    Grasps,
+    Mesh,
+    Part,
+    Pose,
+    Scene,
+    angle_between,
+    invert,
+    shifted,
+)
+from cell_assembly.interface import Hold, Removal
+from cell_grasping import (
+    Approach,
+    PlacingSettings,
+    Rejections,
+    Surroundings,
+    approaches,
+    back_off,
+    find_grasps,
+    free_spots,
+    put_down_at,
+    room_to_pick,
+    room_to_put,
+)
+from cell_motion import Motions
+
+_MOST_GRASPS, _MOST_SPOTS = 40, 12
+_LEVEL = 1e-3
+_OFF_ITS_SEAT = 1.5e-3  # else the part that leads would grind the base over the table
+_UNTURNED = 0.02  # a round part that is slid would turn without its base
+
+
+def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal:
+    """Lifted by its base. If that is too wide or too hemmed in for the hand, slid along by a part in it."""
+    meshes = [assembly.base.mesh, *(step.part.mesh.moved(step.part_in_base) for step in assembly.steps)]
+    whole = Part(assembly.name + " product", Mesh.joined(meshes), mass=sum(map(mass_of, assembly.parts)))
+    base, names = scene.parts[assembly.base.name], [part.name for part in assembly.parts]
+    others = {name: each for name, each in scene.parts.items() if name not in names}
+    merged = replace(scene, parts=others | {whole.name: Belief(whole, base.part_in_world)})
+    around, rejections = Surroundings(config, merged, whole.name), Rejections()
+    spacing = PlacingSettings.of(config, assembly.base).spacing
+    spots = put_down_at(around, whole, free_spots(base, config.places[area], around.parts, spacing), f"on '{area}'")
+    arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].root_in_world - base.part_in_world)[:3, 3]))
+    for gripped, arm in product(assembly.parts, arms):
+        slid = None if gripped.name == assembly.base.name else gripped.name
+        poses = [pose for pose in spots.poses if not slid or angle_between(pose, base.part_in_world) < _UNTURNED]
+        for grasp in _grasps(config, scene, arm, gripped, base):
+            tool, one = config.arms[arm].tool, Grasps.of(grasp)
+            roomy = [pose for pose in poses if room_to_put(around, tool, one, pose, spots.direction)[0]]
+            for approach in approaches(config, merged, arm, whole.name, grasp, rejections) if roomy else ():
+                for pose in roomy[:: len(roomy) // _MOST_SPOTS + 1]:
+                    with rejections.noting():
+                        destination = replace(spots, poses=[pose])
+                        path = _rehearse(config, merged, whole, approach, destination, lifted=not slid)
+                        held = replace(whole, settings=gripped.settings)
+                        return Removal(held, Hold(arm, approach.grasp, approach.before), path, destination, slid)
+    raise TaskFailure(f"no arm can lift '{assembly.name}' by its base, or slide it, onto '{area}' and keep it upright")
+
+
+def _grasps(config: CellConfig, scene: Scene, arm: str, part: Part, base: Belief) -> Iterator[Grasp]:
+    """Of one member, clear of the others, in the base's frame. The most upright come first."""
+    tool, pose = config.arms[arm].tool, scene.parts[part.name].part_in_world
+    grasps = find_grasps(part, tool)
+    grasps = grasps[room_to_pick(Surroundings(config, scene, part.name), tool, grasps, pose)]
+    for index in np.argsort(grasps.poses[:, :3, 2] @ pose[2, :3] - grasps.qualities, kind="stable")[:_MOST_GRASPS]:
+        yield replace(grasps.one(index), tcp_in_part=invert(base.part_in_world) @ pose @ grasps.poses[index])
+
+
+def _rehearse(
+    config: CellConfig, scene: Scene, whole: Part, approach: Approach, destination: Destination, lifted: bool
+) -> list[Pose]:
+    arm, holding = approach.motions.arm.name, approach.scene_after(scene, whole.name)
+    ends = [pose @ approach.grasp.tcp_in_part for pose in (scene.parts[whole.name].part_in_world, *destination.poses)]
+    if not lifted and abs(ends[1][2, 3] - ends[0][2, 3]) > _LEVEL:
+        raise TaskFailure("it cannot be slid to another height")
+    if not lifted:
+        ends[1] = shifted(ends[0], (ends[1] - ends[0])[:3, 3])
+    path = [*(shifted(end, (0, 0, LIFT if lifted else _OFF_ITS_SEAT)) for end in ends), ends[1]]
+    carrying, joints = Motions(config, holding, arm), approach.gripping
+    for tcp in [*path, shifted(ends[1], (0, 0, -OVERSHOOT))]:
+        joints = carrying.line(joints, tcp, destination.touching)[-1]
+    left = replace(holding, parts=scene.parts | {whole.name: Belief(whole, destination.poses[0])})
+    back_off(config, left, arm, carrying.line(joints, ends[1], destination.touching)[-1], holding.parts[whole.name])
+    approach.motions.to_any(approach.before[None])
+    return path

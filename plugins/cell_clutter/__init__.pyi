@@ -1,0 +1,3 @@
+from .bin_capture import look_at
+
+__all__ = ["look_at"]

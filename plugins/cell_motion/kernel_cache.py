@@ -1,0 +1,118 @@
+"""numba's `njit`, with a cache whose loss or damage only costs time.
+
+numba's own cache raises on a damaged file or a read-only install, and keeps stale code when a kernel's callee in
+another file changes.
+"""
+
+import hashlib
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event, serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+from cell import Work
+from cell.files import cache_folder, is_writable, write_atomically
+from cell_motion.kernel_digest import source_digest, variant_digest
+
+_CHECKSUM_BYTES = 32
+
+log = logging.getLogger("cell")
+
+
+def njit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
+    def decorate(function: Any) -> Any:
+        kernel = numba.njit(**options)(function)
+        if cache and kernel is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+            kernel._cache = _KernelCache(kernel)
+        return kernel
+
+    return decorate
+
+
+class _KernelCache(NullCache):
+    """A file for each signature and no index, so processes that compile at once cannot mix them up.
+
+    A file begins with a checksum of the sources and its content. Stale or damaged, it is then never loaded.
+    """
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        source_digest(kernel)  # reads the sources now: they may be updated under a running cell
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        paths = self._paths(signature, context.codegen())
+        for path in paths:
+            with suppress(OSError, ImportError, AttributeError):  # the last two: an argument's class has moved
+                stored = path.read_bytes()
+                code = stored[_CHECKSUM_BYTES:]
+                if stored[:_CHECKSUM_BYTES] == self._checksum(code):
+                    compiled = CompileResult._rebuild(context, *pickle.loads(code))
+                    _keep(stored, paths[: paths.index(path)])
+                    return compiled
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:
+            raise TypeError(f"{self._kernel.__name__} holds an address or a large global array, and cannot be cached")
+        code = serialize.dumps(compiled._reduce())
+        if not _keep(self._checksum(code) + code, self._paths(signature, compiled.codegen)):
+            _say_once(
+                logging.WARNING,
+                f"compiled code cannot be kept in {cache_folder()}, so every run compiles it again; "
+                "set CELL_CACHE_DIR to a folder that you may write to",
+            )
+
+    def _checksum(self, code: bytes) -> bytes:
+        return hashlib.sha256(source_digest(self._kernel) + code).digest()
+
+    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
+        """In order of preference. Beside the source, one compilation serves every user and every cache folder."""
+        function = self._kernel.py_func
+        name = f"{function.__module__}.{function.__name__}.{variant_digest(function, signature, codegen)}.nbc"
+        chosen = os.environ.get("NUMBA_CACHE_DIR")
+        beside = Path(sys.modules[function.__module__].__file__ or "").parent / "__pycache__"
+        paths = [(Path(chosen) / "cellwright" if chosen else beside) / name, cache_folder() / "kernels" / name]
+        return sorted(paths, key=lambda path: not is_writable(path))
+
+
+def _keep(data: bytes, paths: list[Path]) -> bool:
+    """In the first that can be written."""
+    for path in paths:
+        with suppress(OSError):
+            write_atomically(path, data)
+            return True
+    return False
+
+
+@cache
+def _say_once(level: int, message: str) -> None:
+    log.log(level, message)
+
+
+class _CompileNotice(event.Listener):
+    """numba compiles under one lock, so these calls nest, in whatever thread."""
+
+    def __init__(self) -> None:
+        self._works: list[Work] = []
+
+    def on_start(self, _: Any) -> None:
+        _say_once(logging.INFO, "compiling the planners for this machine; only the first run waits for this")
+        self._works.append(Work("compiling").__enter__())
+
+    def on_end(self, _: Any) -> None:
+        if self._works:
+            self._works.pop().__exit__()
+
+
+event.register("numba:compile", _CompileNotice())

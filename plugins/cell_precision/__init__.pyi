@@ -1,0 +1,3 @@
+from .search import present_grasp
+
+__all__ = ["present_grasp"]

@@ -1,0 +1,28 @@
+from .cell_view import CellView
+from .frame_capture import MANY, SOME, Exposure, expose
+from .images import camera_matrix, undistorted
+from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
+from .presence import drop_gone, vacated
+from .table import Tiles, find_table
+from .view import View
+
+__all__ = [
+    "CAMERA",
+    "MANY",
+    "SOME",
+    "CellView",
+    "Exposure",
+    "Tiles",
+    "View",
+    "area_named",
+    "by_appearance",
+    "camera_matrix",
+    "camera_named",
+    "drop_gone",
+    "expose",
+    "find_table",
+    "look_for",
+    "require_loose",
+    "undistorted",
+    "vacated",
+]

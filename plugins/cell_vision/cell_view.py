@@ -1,0 +1,135 @@
+"""A camera's frame as the cell sees it: levelled on the table, and without all that the cell already knows."""
+
+from contextlib import suppress
+
+import cv2
+import numpy as np
+from msgspec.structs import replace
+
+from cell import TaskFailure
+from cell.geometry import shape_mesh
+from cell.model import (
+    Array,
+    CellConfig,
+    Frame,
+    Mesh,
+    Place,
+    Pose,
+    Scene,
+    frame_with_z,
+    invert,
+    make_pose,
+    transform_points,
+)
+from cell_vision.images import undistorted
+from cell_vision.raster import Triangles, rendered
+from cell_vision.settings import VisionSettings
+from cell_vision.table import Table, Tiles, find_table
+from cell_vision.view import View
+
+_BORDER = 0.03
+_FLUSH = 1e-4  # of the camera's height
+
+
+def triangles_of(mesh: Mesh) -> Triangles:
+    return Triangles(np.ascontiguousarray(mesh.vertices, float), mesh.faces.astype(np.int32), False)
+
+
+class CellView:
+    def __init__(self, config: CellConfig) -> None:
+        self._config, self._settings = config, VisionSettings.of(config)
+        self._fixed = [triangles_of(shape_mesh(shape)) for shape in config.fixed_shapes().values()]
+        self._links = {
+            name: {
+                index: triangles_of(Mesh.joined([shape_mesh(shape) for shape in link.shapes]))
+                for index, link in enumerate(arm.chain.links)
+                if link.shapes
+            }
+            for name, arm in config.arms.items()
+        }
+
+    def view(self, scene: Scene, camera: str, frame: Frame, area: Place, leave: list[str]) -> tuple[View, Pose]:
+        """Arms, obstacles and known parts, but for those in `leave`, become unknown. Also the camera's pose."""
+        depth, stated = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
+        table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), stated, area, self._settings)
+        bodies = [(mesh, np.eye(4)) for mesh in self._fixed] + self._arms(scene) + _parts(scene, leave)
+        known = _known(View(depth, frame.intrinsics, table), camera_in_world, bodies)
+        return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
+
+    def whole_view(self, scene: Scene, camera: str, frame: Frame) -> tuple[View, Array, Array, Pose]:
+        """With nothing taken out. Also the pixels of arms, those of known parts, and the camera's pose."""
+        depth, camera_in_world = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
+        table, tiles = None, Tiles(depth, frame.intrinsics)
+        if area := self._config.area():
+            # The table goes on beyond the area, and levels a camera that looks at a bin beside it.
+            with suppress(TaskFailure):
+                table, camera_in_world = _levelled(
+                    tiles, camera_in_world, replace(area, size=area.size + 1.0), self._settings
+                )
+        view = View(depth, frame.intrinsics, table)
+        arms, parts = (_known(view, camera_in_world, each) for each in (self._arms(scene), _parts(scene, [])))
+        return view, arms, parts, camera_in_world
+
+    def _depth(self, camera: str, frame: Frame) -> Array:
+        counts = undistorted(frame.depth, frame.intrinsics, np.array(self._config.cameras[camera].distortion))
+        return counts * np.float32(frame.intrinsics.depth_scale)
+
+    def over(self, view: View, camera_in_world: Pose, area: Place) -> Array:
+        """The pixels that show something above the area."""
+        rows, columns = np.nonzero(view.raised | view.faint)
+        points = transform_points(invert(area.place_in_world) @ camera_in_world, view.points(rows, columns))
+        mask = np.zeros(view.depth.shape, bool)
+        mask[rows, columns] = (np.abs(points[:, :2]) < area.size[:2] / 2 + _BORDER / 2).all(axis=1)
+        return mask
+
+    def _arms(self, scene: Scene) -> list[tuple[Triangles, Pose]]:
+        bodies = []
+        for name, posture in scene.arms.items():
+            arm = self._config.arms[name]
+            poses = arm.chain.link_poses(posture.joints)
+            bodies += [(mesh, arm.base_in_world @ poses[index]) for index, mesh in self._links[name].items()]
+            shapes = arm.tool.mechanism.shapes(posture.width) + arm.tool.mechanism.lips()
+            bodies.append((triangles_of(Mesh.joined([*map(shape_mesh, shapes)])), arm.tcp_in_world(posture.joints)))
+            bodies += [(triangles_of(shape_mesh(each)), arm.base_in_world @ poses[-1]) for each in arm.idle_shapes()]
+        return bodies
+
+
+def _parts(scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
+    return [(triangles_of(e.part.mesh), e.part_in_world) for name, e in scene.parts.items() if name not in leave]
+
+
+def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose]]) -> Array:
+    known, (height, width) = np.zeros(view.depth.shape, np.uint8), view.depth.shape
+    for mesh, pose in bodies:
+        in_camera = invert(camera_in_world) @ pose
+        x, y, z = (mesh.vertices @ in_camera[:3, :3].T).T + in_camera[:3, 3:]
+        if view.table and (view.table.plane @ (x, y, z)).min() > 1 - _FLUSH:
+            continue  # none of it stands above the table
+        if z.min() > 0.02 and _spans(x / z, view.lens[::2], width) and _spans(y / z, view.lens[1::2], height):
+            model, window = rendered(mesh, in_camera, view.lens, known.shape, 0)
+            # Only where the image agrees, for a known part may have been taken away.
+            agrees = np.abs(model - view.depth[window]) < 4 * view.noise[window] + 2e-3
+            known[window] |= (model > 0) & (model < view.table_depth[window] - 1e-3) & agrees
+    return cv2.dilate(known, np.ones((7, 7), np.uint8)).view(bool)
+
+
+def _spans(slopes: Array, lens: Array, pixels: int) -> bool:
+    """Whether some of the image lies between the least and the greatest of these slopes."""
+    return bool(slopes.max() * lens[0] + lens[1] > -1 and slopes.min() * lens[0] + lens[1] < pixels)
+
+
+def _levelled(tiles: Tiles, camera_in_world: Pose, area: Place, settings: VisionSettings) -> tuple[Table, Pose]:
+    """The table's plane is known, so fitting it takes out the tilt and height error of the camera's mount."""
+    camera_in_area = invert(area.place_in_world) @ camera_in_world
+    points = transform_points(camera_in_area, tiles.points)
+    over = (np.abs(points[:, :2]) < area.size[:2] / 2 + _BORDER).all(axis=1)
+    near = over & (np.abs(points[:, 2]) < 3 * settings.table_height_tolerance)
+    if near.sum() < 0.2 * over.sum() or (table := find_table(tiles, near)) is None:
+        raise TaskFailure(f"the camera does not see '{area.name}' where the cell file says; check its pose and view")
+    normal, eye = camera_in_area[:3, :3] @ table.up, camera_in_area[:3, 3]
+    height = 1 / np.linalg.norm(table.plane)
+    tilt, offset = float(np.arccos(min(normal[2], 1))), float(normal @ eye - height)
+    if tilt > settings.table_tilt_tolerance or abs(offset) > settings.table_height_tolerance:
+        off = f"{offset * 1000:.1f} mm and {np.degrees(tilt):.1f} degrees"
+        raise TaskFailure(f"'{area.name}' appears {off} off the cell file; the camera has moved, or its pose is wrong")
+    return table, area.place_in_world @ make_pose((*eye[:2], height), frame_with_z(normal).T @ camera_in_area[:3, :3])

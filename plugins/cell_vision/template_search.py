@@ -1,0 +1,255 @@
+"""Guesses for a part in any pose, among clutter: every view at every roll, tried on every spot of the image.
+
+Nearly all tries end after a few points. The best are aligned to the image by ICP and by their outline.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from cell.model import Array, frame_with_z, rotation_about, spun, unit
+from cell_motion import njit
+from cell_vision.part_model import PartModel
+from cell_vision.templates import BESIDE, ON, Templates
+from cell_vision.view import View
+
+_ROLLS = np.array([rotation_about((0, 0, 1), angle) for angle in np.arange(24) * np.pi / 12])
+_SPACING = 0.2  # of the part's radius
+_TILE = 160  # pixels, within which the camera looks the same way near enough
+_MOST_SPOTS = 4000
+_FACING = np.cos(np.radians(38))
+_PER_SPOT = 4
+_ALIGNED = 500
+_THREADS = 2
+
+
+def guess_anywhere(view: View, shape: PartModel, where: Array) -> Array:
+    """Poses in the camera's frame whose middle shows at a pixel in the mask `where`, likeliest first."""
+    rows, columns = _spots(view, shape, where)
+    if not len(rows):
+        return np.zeros((0, 4, 4))
+    templates, noise = shape.templates, view.noise_at(view.typical_depth)
+    # The sign marks the table, which supports no guess.
+    depth = np.where(view.raised | ~view.valid, view.smooth, -view.smooth).astype(np.float32)
+    spots = view.points(rows, columns, view.smooth)
+    normals = _normals(view, rows, columns, spots)
+    tolerance, tiles = 0.16 * shape.radius + 2 * noise, rows // _TILE * 1000 + columns // _TILE
+    own = np.array([frame_with_z(direction).T for direction in templates.directions])
+
+    def search(tile: int) -> tuple[Array, Array]:
+        here = tiles == tile
+        look = unit(spots[here].mean(axis=0))
+        rotations = (frame_with_z(look) @ _ROLLS[:, None] @ own).reshape(-1, 3, 3)
+        if view.table:
+            spins = view.table.table_in_camera @ np.array([spun(yaw) for yaw in np.arange(30) * np.pi / 15])
+            rotations = np.vstack([rotations, (spins[:, None] @ shape.faces)[..., :3, :3].reshape(-1, 3, 3)])
+        views = (look @ rotations @ templates.directions.T).argmax(axis=1)
+        return _search(templates, rotations, views, spots[here], normals[here], depth, view.lens, tolerance)
+
+    def align(poses: Array) -> Array:
+        looks = np.einsum("ni,nij->nj", unit(poses[:, :3, :3] @ shape.center + poses[:, :3, 3]), poses[:, :3, :3])
+        views = (looks @ templates.directions.T).argmax(axis=1)
+        return _align(
+            templates, poses, views, depth, view.lens, shape.radius, tolerance, 0.04 * shape.radius + 2 * noise
+        )
+
+    with ThreadPoolExecutor(_THREADS) as pool:
+        scores, poses = (np.concatenate(each) for each in zip(*pool.map(search, np.unique(tiles)), strict=True))
+        poses = poses[np.argsort(-scores, kind="stable")[: min(_ALIGNED, np.count_nonzero(scores > 0))]]
+        scores = np.concatenate(list(pool.map(align, np.array_split(poses, _THREADS))))
+    return poses[np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0.2)]]
+
+
+def _spots(view: View, shape: PartModel, where: Array) -> tuple[Array, Array]:
+    """One pixel for each cube of space, so that thin things get their share."""
+    rows, columns = np.nonzero(where[::2, ::2] & view.raised[::2, ::2])
+    rows, columns, spacing = 2 * rows, 2 * columns, _SPACING * shape.radius
+    points = view.points(rows, columns, view.smooth)
+    while len(rows):
+        cubes = np.floor(points / spacing)
+        order = np.argsort(((points / spacing - cubes - 0.5) ** 2).sum(axis=1), kind="stable")
+        chosen = order[np.unique(cubes[order].astype(np.int64) @ [1 << 40, 1 << 20, 1], return_index=True)[1]]
+        if len(chosen) <= _MOST_SPOTS:
+            return rows[chosen], columns[chosen]
+        spacing *= max(1.1, np.sqrt(len(chosen) / _MOST_SPOTS))
+    return rows, columns
+
+
+def _normals(view: View, rows: Array, columns: Array, spots: Array) -> Array:
+    """Zero beside a step, where there is none to tell."""
+    v, u = (each.ravel() for each in np.mgrid[-4:5:2, -4:5:2])
+    height, width = view.depth.shape
+    near = view.points(
+        np.clip(rows[:, None] + v, 0, height - 1), np.clip(columns[:, None] + u, 0, width - 1), view.smooth
+    )
+    near -= spots[:, None]
+    kept = np.abs(near[..., 2]) < 14 * spots[:, 2:] / view.lens[0] + 2 * view.noise[rows, columns][:, None]
+    near = np.where(
+        kept[..., None], near - (near * kept[..., None]).sum(1, keepdims=True) / kept.sum(1)[:, None, None], 0
+    )
+    normals = np.linalg.eigh(near.mT @ near)[1][..., 0]
+    return -normals * np.sign((normals * spots).sum(axis=1, keepdims=True)) * (kept.mean(axis=1, keepdims=True) > 0.75)
+
+
+@njit(cache=True, fastmath=True, forceinline=True)
+def _depth_at(depth: Array, lens: Array, x: float, y: float, z: float) -> float:
+    inverse = 1 / max(z, 1e-2)
+    u, v = int(x * inverse * lens[0] + lens[2] + 0.5), int(y * inverse * lens[1] + lens[3] + 0.5)
+    return depth[v, u] if 0 <= u < depth.shape[1] and 0 <= v < depth.shape[0] else 0.0
+
+
+@njit(cache=True, fastmath=True, forceinline=True)
+def _vote(seen: float, z: float, tolerance: float, on_part: bool) -> float:
+    if seen == 0:
+        return 0.0
+    error = (abs(seen) - z) / tolerance
+    if not on_part:
+        return 0.7 if seen < 0 or error > 1 else -0.7 if error > -1 else 0.0
+    if abs(error) > 1:
+        return -0.6 if error > 0 else -0.25
+    return 1 - error * error if seen > 0 else 0.0
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _search(
+    templates: Templates,
+    rotations: Array,
+    views: Array,
+    spots: Array,
+    normals: Array,
+    depth: Array,
+    lens: Array,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """The best few poses for each spot, and their scores."""
+    scores, poses = np.zeros(len(spots) * _PER_SPOT), np.zeros((len(spots) * _PER_SPOT, 4, 4))
+    turned, facing = np.empty((ON + BESIDE, 3)), np.empty(3)
+    points, own_normals = templates.points, templates.normals
+    for index in range(len(rotations)):
+        view = views[index]
+        for axis in range(3):
+            a, b, c = rotations[index, axis, 0], rotations[index, axis, 1], rotations[index, axis, 2]
+            facing[axis] = a * own_normals[view, 0, 0] + b * own_normals[view, 0, 1] + c * own_normals[view, 0, 2]
+            for each in range(ON + BESIDE):
+                turned[each, axis] = a * points[view, each, 0] + b * points[view, each, 1] + c * points[view, each, 2]
+        for spot in range(len(spots)):
+            alike = facing[0] * normals[spot, 0] + facing[1] * normals[spot, 1] + facing[2] * normals[spot, 2]
+            if alike < _FACING and normals[spot, 2] != 0:
+                continue
+            x, y, z = spots[spot, 0] - turned[0, 0], spots[spot, 1] - turned[0, 1], spots[spot, 2] - turned[0, 2]
+            total, step = 0.0, 0
+            # Points on the part and beside it take turns, so that a bare wall is dropped as early as thin air.
+            while step < 3 * BESIDE and total > 0.32 * step - 2.6:
+                each = ON + step // 3 if step % 3 == 2 else 1 + step - step // 3
+                seen = _depth_at(depth, lens, x + turned[each, 0], y + turned[each, 1], z + turned[each, 2])
+                total, step = total + _vote(seen, z + turned[each, 2], tolerance, each < ON), step + 1
+            slot = spot * _PER_SPOT + view % _PER_SPOT
+            if step == 3 * BESIDE and total > scores[slot]:
+                scores[slot], poses[slot, 0, 3], poses[slot, 1, 3], poses[slot, 2, 3] = total, x, y, z
+                poses[slot, 3, 3] = 1
+                for entry in range(9):
+                    poses[slot, entry // 3, entry % 3] = rotations[index, entry // 3, entry % 3]
+    return scores, poses
+
+
+@njit(cache=True, fastmath=True)
+def _place(points: Array, pose: Array, placed: Array, shift: float) -> None:
+    for each in range(len(points)):
+        for axis in range(3):
+            placed[each, axis] = shift * pose[axis, 3]
+            for column in range(3):
+                placed[each, axis] += pose[axis, column] * points[each, column]
+
+
+@njit(cache=True, fastmath=True)
+def _score(points: Array, pose: Array, placed: Array, depth: Array, lens: Array, tolerance: float) -> float:
+    _place(points, pose, placed, 1.0)
+    total = 0.0
+    for each in range(len(points)):
+        seen = _depth_at(depth, lens, placed[each, 0], placed[each, 1], placed[each, 2])
+        total += _vote(seen, placed[each, 2], tolerance, each < ON)
+    return total / len(points)
+
+
+@njit(cache=True, fastmath=True)
+def _move(pose: Array, pivot: Array, twist: Array, moved: Array) -> None:
+    """Turn about `pivot` by the last three of `twist`, then shift by the first three."""
+    a, b, c = twist[3] / 2, twist[4] / 2, twist[5] / 2
+    scale = 2 / (1 + a * a + b * b + c * c)
+    for column in range(4):
+        own = 1.0 if column == 3 else 0.0
+        x, y, z = pose[0, column] - own * pivot[0], pose[1, column] - own * pivot[1], pose[2, column] - own * pivot[2]
+        u, v, w = b * z - c * y, c * x - a * z, a * y - b * x
+        moved[0, column] = x + scale * (u + b * w - c * v) + own * (pivot[0] + twist[0])
+        moved[1, column] = y + scale * (v + c * u - a * w) + own * (pivot[1] + twist[1])
+        moved[2, column] = z + scale * (w + a * v - b * u) + own * (pivot[2] + twist[2])
+
+
+@njit(cache=True, fastmath=True)
+def _icp_step(
+    placed: Array, normals: Array, depth: Array, lens: Array, radius: float, tolerance: float, twist: Array
+) -> None:
+    """Point to plane, each point paired with the pixel that it falls on. The pivot is the first point."""
+    system, slope = np.zeros((6, 7)), np.empty(7)
+    for each in range(ON):
+        x, y, z = placed[each, 0], placed[each, 1], placed[each, 2]
+        seen = _depth_at(depth, lens, x, y, z)
+        if seen > 0 and abs(seen - z) < tolerance:
+            slope[6] = (seen / z - 1) * (normals[each, 0] * x + normals[each, 1] * y + normals[each, 2] * z)
+            for axis in range(3):
+                b, c = (axis + 1) % 3, (axis + 2) % 3
+                slope[axis] = normals[each, axis]
+                slope[3 + axis] = (placed[each, b] - placed[0, b]) * normals[each, c]
+                slope[3 + axis] -= (placed[each, c] - placed[0, c]) * normals[each, b]
+            weight = (1 - ((seen - z) / tolerance) ** 2) ** 2
+            for row in range(6):
+                for column in range(7):
+                    system[row, column] += weight * slope[row] * slope[column]
+    for row in range(6):
+        system[row, row] += 0.5 if row < 3 else 0.2 * radius * radius
+    for pivot in range(6):
+        for row in range(6):
+            factor = system[row, pivot] / system[pivot, pivot] if row != pivot else 0.0
+            for column in range(7):
+                system[row, column] -= factor * system[pivot, column]
+    for row in range(6):
+        twist[row] = system[row, 6] / system[row, row]
+
+
+@njit(cache=True, fastmath=True, nogil=True)
+def _align(
+    templates: Templates,
+    poses: Array,
+    views: Array,
+    depth: Array,
+    lens: Array,
+    radius: float,
+    loose: float,
+    tight: float,
+) -> Array:
+    """Moves the poses in place, and returns their scores."""
+    scores, placed, normals = np.zeros(len(poses)), np.empty((ON + BESIDE, 3)), np.empty((ON, 3))
+    twist, tried, pivot = np.zeros(6), np.eye(4), np.empty(3)
+    for index in range(len(poses)):
+        pose, points = poses[index], templates.points[views[index]]
+        for stage in range(5):
+            tolerance = loose * math.pow(tight / loose, stage / 4)
+            for _ in range(2):
+                _place(points, pose, placed, 1.0)
+                _place(templates.normals[views[index]], pose, normals, 0.0)
+                _icp_step(placed, normals, depth, lens, radius, 1.5 * tolerance, twist)
+                pivot[0], pivot[1], pivot[2] = placed[0, 0], placed[0, 1], placed[0, 2]
+                _move(pose, pivot, twist, pose)
+            # ICP cannot feel a slide along a flat face, and the outline can.
+            scores[index], step = _score(points, pose, placed, depth, lens, tolerance), 0.1 * 0.65**stage
+            for attempt in range(6):
+                twist[:] = 0
+                axis = (0, 1, 5)[attempt // 2]
+                twist[axis] = (1 - 2 * (attempt % 2)) * step * (radius if axis < 3 else 1.3)
+                _move(pose, pivot, twist, tried)
+                score = _score(points, tried, placed, depth, lens, tolerance)
+                if score > scores[index]:
+                    scores[index] = score
+                    _move(pose, pivot, twist, pose)
+    return scores
