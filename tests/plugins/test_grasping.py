@@ -18,7 +18,7 @@ from cell.model.pose import rotation_about, transform_points
 from cell.model.robot import Shape
 from cell_grasping.service import PickPlacePlanner
 from cell_grasping.synthesis import find_grasps
-from cell_motion.service import PickPlacePlanner as MotionPlanner
+from cell_motion.service import RrtConnectPlanner as MotionPlanner
 from cell_parallel.box_queries import TOP, probe, scratch, tree_of
 from cell_parallel.facets import find_facets
 from grasp_checks import Bench, unsound_grasps

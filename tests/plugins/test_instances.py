@@ -189,8 +189,13 @@ def test_copies_that_touch_are_dragged_apart(tmp_path):
 def test_the_journal_gives_a_held_copy_back_to_its_type(tmp_path, monkeypatch):
     monkeypatch.setenv("CELL_STATE_DIR", str(tmp_path))
     state = SimpleNamespace(ready=True, width=0.02)
-    hand = SimpleNamespace(closing_on=None, grip_width=0.02, state=state, grips=lambda width: True)
-    devices = SimpleNamespace(hands={"left": hand}, arms={"left": SimpleNamespace(tcp_in_world=np.eye(4))})
+    hand = SimpleNamespace(
+        channels={}, use=lambda tool: None, closing_on=None, grip_width=0.02, state=state, grips=lambda width: True
+    )
+    devices = SimpleNamespace(
+        hands={"left": hand},
+        arms={"left": SimpleNamespace(arm=SimpleNamespace(in_use="gripper"), tcp_in_world=np.eye(4))},
+    )
     journal = Journal(Catalogue(registry().load_cell(simulated_cell(tmp_path)), registry()))
     before, after, peg = World(), World(), sample("square-peg")
     before.attach(before.add_instance(peg), "left", np.eye(4), np.eye(4))

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import shutil
 import sys
 
@@ -121,7 +122,8 @@ def test_no_kernel_uses_the_cache_of_numba():
     sources = [path for top in ("cell", "plugins", "drivers") for path in (ROOT / top).rglob("*.py")]
     cached = [path for path in sources if "njit(cache=True" in path.read_text()]
     assert cached
-    assert [path for path in cached if "from cell_motion.kernel_cache import njit" not in path.read_text()] == []
+    ours = re.compile(r"from cell_motion(\.kernel_cache)? import .*\bnjit\b")
+    assert [path for path in cached if not ours.search(path.read_text())] == []
 
 
 def move(case):
