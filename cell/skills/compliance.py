@@ -1,4 +1,4 @@
-"""Closing on a part that is held still, by letting the hand go where the part is."""
+"""Closing on a part that is held still, under admittance control, so that the gripper aligns with it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _ROCK, _ROCK_SECONDS = np.array([0, 0, 0, 0, 0.1, 0.1]), 0.9
 
 
 def admittance_law(damping: list[float], stiffness: list[float] | None = None) -> Compliance:
-    """A law about the TCP for an empty hand, with limits that suit fingers on a part."""
+    """An admittance law about the TCP for an empty gripper, with limits that suit fingers on a part."""
     return Compliance(
         mass=_LAG * np.minimum(damping, 1e4),
         damping=np.array(damping, float),
@@ -57,10 +57,10 @@ async def compliant_move(
 
 
 async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool = False) -> None:
-    """Close gently until both pads lie flat and the wrist feels nothing, then grip in full.
+    """Close gently until both pads lie flat and the wrist measures no load, then grip in full.
 
-    Friction can wedge the pads a little askew, which the wrist does not feel. `rocking` undoes that as a
-    ratchet would: the hand turns freely toward flat, and not at all away from it.
+    Friction can wedge the pads a little askew, with no load on the wrist. `rocking` undoes that as a
+    ratchet would: the gripper rotates freely toward flat, and not at all away from it.
     """
 
     settings = cell.settings(GripperSettings, part)
@@ -93,4 +93,4 @@ async def _calm_down(cell: Cell, arm: str, part: Part, settings: GripperSettings
             return
         if load < _FALLEN * least:
             least, since = load, cell.seconds()
-    raise TaskFailure(f"the hand of arm '{arm}' did not settle on '{part.name}'")
+    raise TaskFailure(f"the gripper of arm '{arm}' did not settle on '{part.name}'")

@@ -57,7 +57,7 @@ def require_bare(cell: Cell, part: Part) -> None:
 
 def require_certain(cell: Cell, part: Part) -> None:
     if cell.world.is_ambiguous(part):
-        raise TaskFailure(f"the pose of '{part.name}' is ambiguous, and it must be turned to see which way it lies")
+        raise TaskFailure(f"the pose of '{part.name}' is ambiguous, and it must be reoriented to resolve that")
 
 
 def require_taught(part: Part, grasp: str | None) -> None:
@@ -173,7 +173,7 @@ def retreat(cell: Cell, arm: str) -> Line:
 
 
 async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False) -> None:
-    """A `conforming` hand moves to the part, which another hand holds still. A stiff one moves the part.
+    """A `conforming` gripper complies with the part, which another holds still. A stiff one moves the part.
 
     A `gentle` grasp takes longer, and is for measuring.
     """
@@ -185,7 +185,7 @@ async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: b
             if gentle:
                 await cell.tighten(arm)
     except TaskFailure:
-        # Nothing has been lifted, so this drops nothing, and a retry starts with an open, clear hand.
+        # Nothing has been lifted, so this drops nothing, and a retry starts with an open, clear tool.
         await cell.take(arm)
         await release(cell, arm, grasp.opening)
         raise

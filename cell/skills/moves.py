@@ -31,7 +31,7 @@ async def travel(
 ) -> bool:
     """Out along a line, to `joints`, and in along another, as far as each is given. Lingering arms go home meanwhile.
 
-    If it is `feeling`, a contact on the way in is no failure, and it says whether there was one.
+    With `feeling`, the approach is a guarded move: a contact is no failure, and the result says whether there was one.
     """
     await cell.take(arm)
 

@@ -66,7 +66,7 @@ def parked_scene(cell: Cell) -> Scene:
     scene, postures = cell.scene(), {}
     for name in lingering(cell):
         arm, posture = cell.config.arms[name], scene.arms[name]
-        # The hand keeps its turn, so that the plan chooses the nearer of a grasp's two ways round.
+        # The tool keeps its yaw, so that the plan chooses the nearer of a grasp's two ways round.
         joints = np.r_[arm.with_torso(arm.home, posture.joints)[:-1], posture.joints[-1]]
         postures[name] = replace(posture, joints=joints, sweep=None)
     return replace(scene, arms=scene.arms | postures)

@@ -1,4 +1,4 @@
-"""Whether a push would move a loose base, and how another hand can hold it."""
+"""Whether a push would move a loose base, and how another gripper can hold it."""
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -47,7 +47,7 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
         grasps = find_grasps(step.base, tool)
         grasps = grasps[room_to_pick(Surroundings(config, scene, name), tool, grasps, base_in_world)]
         grasps = grasps[~tool.meets(busy, grasps.moved(invert(tcp) @ base_in_world), APART)]
-        # A hand that comes from its own arm's side keeps that arm away from the other.
+        # A gripper that comes from its own arm's side keeps that arm away from the other.
         side = config.arms[inserter].root_in_world[:3, 3] - config.arms[arm].root_in_world[:3, 3]
         merits = grasps.qualities + (base_in_world @ grasps.poses)[:, :3, 2] @ side / np.linalg.norm(side)
         for index in np.argsort(-merits, kind="stable")[:_MOST_GRASPS]:
@@ -60,7 +60,7 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
 
 
 def _busy_space(config: CellConfig, scene: Scene, step: Step, arm: str, destination: Destination, tcp: Array) -> Mesh:
-    """The inserting hand and its part along their way in, in the frame of the TCP at the seat."""
+    """The inserting tool and its part along the insertion axis, in the frame of the TCP at the seat."""
     grasp = present_grasp(scene, step.part.name, GAPS[0])
     both = Mesh.joined(
         [config.arms[arm].tool.swept(grasp.width, grasp.opening), step.part.mesh.moved(invert(grasp.tcp_in_part))]

@@ -1,4 +1,4 @@
-"""Pushing a held part along its way in, under force control, until something stops it."""
+"""Pushing a held part along its insertion axis, under force control, until something stops it."""
 
 from __future__ import annotations
 
@@ -45,14 +45,14 @@ class CompliantPress:
     def short(self) -> float:
         return -float(self.tip_in_seat[2, 3])
 
-    async def go(self, tip_in_seat: Pose, giving_way: bool = False) -> None:
-        """A short move. `giving_way` is for coming out of a hole."""
+    async def go(self, tip_in_seat: Pose, extracting: bool = False) -> None:
+        """A short move. With `extracting` it is compliant, for coming out of a hole."""
         speed, limit = self.settings.hover_speed, self.settings.force_limit
         goal, law = self._tcp_at(tip_in_seat), self._law(0.0, speed, sliding=True)
-        if not giving_way:
+        if not extracting:
             await straight_move(self.cell, self.arm, goal, speed, self.touching)
         elif await compliant_move(self.cell, self.arm, goal, speed, law, limit, self.touching):
-            raise TaskFailure(f"the part in the hand of arm '{self.arm}' is stuck, and does not come out")
+            raise TaskFailure(f"the part held by arm '{self.arm}' is stuck, and does not come out")
 
     async def press(self, until: float, sliding: bool) -> Touch | None:
         """None if nothing stops the part before it is `until` short of the seat. `sliding` lets it tilt."""

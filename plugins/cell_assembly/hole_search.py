@@ -1,7 +1,7 @@
-"""Finding an opening by touch.
+"""Hole search with a particle filter over contact measurements.
 
-A part that misses bears on the rim, and the wrench tells where. Guesses of the opening's offset are
-tested against the meshes: a guess survives if the part would have stopped at that depth, and could
+A part that misses bears on the rim, and the wrench tells where. Particles of the opening's offset are
+tested against the meshes: a particle survives if the part would have stopped at that depth, and could
 have borne there. Each touch rules out about half. The part is lifted between touches, because a
 spiral in contact drags a loose base along.
 """
@@ -15,16 +15,16 @@ from cell.model import Array, Belief, Mesh, Pose, Step, frame_with_z, invert, ma
 from cell_assembly.interface import HoleSearchUpdate, InsertionAxis, Touch
 
 _EDGE_POINTS, _RIM_POINTS = 4000, 70
-_MISSES = 0.1e-3, 2e-3  # beyond the play: a near one finds the sides that guide, a far one the chamfer
+_MISSES = 0.1e-3, 2e-3  # beyond the clearance: a near one finds the sides that guide, a far one the chamfer
 _EARLY = 1e-3  # what stops a part later than this before its seat is the seat
 _BEARING = 0.3e-3
 _DEPTH_ERROR, _PRESSURE_ERROR = 2.5e-3, 1.5e-3
-_SURPRISE = 0.02  # the weight left to a guess that a touch contradicts
+_SURPRISE = 0.02  # the weight left to a particle that a touch contradicts
 _WANDER = 0.02e-3  # of a loose base, at each touch
 _AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 
 
-def find_way(step: Step, members: list[Belief]) -> InsertionAxis:
+def insertion_axis(step: Step, members: list[Belief]) -> InsertionAxis:
     """`members` are the base and the parts seated in it."""
     mesh, solid = step.part.mesh, solid_of(step.part.mesh)
     frame = make_pose(rotation=frame_with_z(step.direction @ step.part_in_base[:3, :3]))
@@ -45,29 +45,29 @@ def find_way(step: Step, members: list[Belief]) -> InsertionAxis:
 
 
 def narrow(
-    step: Step, members: list[Belief], way: InsertionAxis, guesses: Array, touch: Touch, reach: float
+    step: Step, members: list[Belief], way: InsertionAxis, particles: Array, touch: Touch, reach: float
 ) -> HoleSearchUpdate:
-    shorts = _Walls(step, members, way.tip_in_part).shorts(way.rim, touch.offset - guesses)
+    shorts = _Walls(step, members, way.tip_in_part).shorts(way.rim, touch.offset - particles)
     firsts = shorts.max(axis=1, keepdims=True)
     stopped = (firsts[:, 0] > _EARLY) & (np.abs(firsts[:, 0] - touch.short) < _DEPTH_ERROR)
     # The pressure lies within the hull of what bears, so no direction has it beyond them all.
     bounds = np.where((shorts > firsts - _BEARING)[..., None], way.rim[:, :2] @ _AROUND.T, -1.0).max(axis=1)
     outside = np.maximum((_AROUND @ touch.pressure - bounds).max(axis=1), 0)
     weights = _SURPRISE + stopped * np.exp(-0.5 * (outside / _PRESSURE_ERROR) ** 2)
-    weights *= np.linalg.norm(guesses[:, :2], axis=1) <= reach
+    weights *= np.linalg.norm(particles[:, :2], axis=1) <= reach
     weights /= weights.sum()
     # The mean halves what is left, unless it is itself ruled out, as in the middle of a ring.
     scale = np.array([1, 1, np.linalg.norm(way.rim[:, :2], axis=1).max()])
-    likely = guesses[weights > weights.max() / 2]
-    offset = likely[np.linalg.norm((likely - weights @ guesses) * scale, axis=1).argmin()]
+    likely = particles[weights > weights.max() / 2]
+    offset = likely[np.linalg.norm((likely - weights @ particles) * scale, axis=1).argmin()]
     random = np.random.default_rng(zlib.crc32(touch.offset.tobytes()))
-    kept = guesses[random.choice(len(guesses), len(guesses), p=weights)]
+    kept = particles[random.choice(len(particles), len(particles), p=weights)]
     kept += random.normal(size=kept.shape) * (0.1 * kept.std(axis=0) + _WANDER / scale)
     return HoleSearchUpdate(kept, offset, bool(stopped.any()))
 
 
 class _Walls:
-    """What is already assembled, in a frame of the seated part whose z is the way in."""
+    """What is already assembled, in a frame of the seated part whose z is the insertion axis."""
 
     def __init__(self, step: Step, members: list[Belief], frame_in_part: Pose) -> None:
         world_in_frame = invert(members[0].part_in_world @ step.part_in_base @ frame_in_part)

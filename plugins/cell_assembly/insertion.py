@@ -8,16 +8,16 @@ from cell.model import Array, Step, shifted, spun
 from cell_assembly.compliant_press import CompliantPress
 from cell_assembly.interface import AssemblyPlanner, Touch
 
-_GUESSES = 1500
+_PARTICLES = 1500
 _ENTERED = 3e-3  # past the rim, and past the error in where that is
-_TURN_SIGMA = np.radians(0.4)
+_YAW_SIGMA = np.radians(0.4)
 _FINE_SIGMA = 0.15e-3
 
 
 async def insert_by_force(presser: CompliantPress, step: Step, reach: float, tolerance: float) -> None:
     """Ends with the part pressed on its seat. Else it fails, with the part drawn clear of the opening."""
     cell, way, name, where = presser.cell, presser.way, step.part.name, f"in '{step.base.name}'"
-    guesses, offset, jams, closest = _first_guesses(presser, step, reach), np.zeros(3), 0, np.inf
+    particles, offset, jams, closest = _prior_particles(presser, step, reach), np.zeros(3), 0, np.inf
     for touches in range(presser.settings.max_probes):
         touch = await _stroke(presser)
         if touch and abs(touch.short) <= tolerance:
@@ -26,14 +26,14 @@ async def insert_by_force(presser: CompliantPress, step: Step, reach: float, tol
             return
         height = max(presser.short, way.catch) + presser.settings.hover_height
         inside = presser.short < way.catch - _ENTERED
-        await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), giving_way=inside)
+        await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), extracting=inside)
         if touch is None or touch.short < 0:
             raise TaskFailure(f"'{name}' went past its full depth {where} without meeting a seat")
-        closest, clue = min(closest, touch.short), None
+        closest, update = min(closest, touch.short), None
         if reach:
-            clue = await cell.call(AssemblyPlanner.narrow, cell.scene(), step, way, guesses, touch, reach)
-        if clue and clue.explains:
-            guesses, offset = clue.guesses, clue.offset
+            update = await cell.call(AssemblyPlanner.narrow, cell.scene(), step, way, particles, touch, reach)
+        if update and update.explains:
+            particles, offset = update.guesses, update.offset
         elif (jams := jams + 1) == presser.settings.max_jams or not inside:
             break
         else:
@@ -50,15 +50,15 @@ async def _stroke(presser: CompliantPress) -> Touch | None:
     return await presser.press(-OVERSHOOT, True)
 
 
-def _first_guesses(presser: CompliantPress, step: Step, reach: float) -> Array:
+def _prior_particles(presser: CompliantPress, step: Step, reach: float) -> Array:
     """Anywhere within reach; and for half of them much nearer, along the axes on which grasps have fixed both parts."""
-    world, guesses = presser.cell.world, presser.cell.random().normal(size=(_GUESSES, 3))
-    sigmas = np.tile([reach / 3, reach / 3, _TURN_SIGMA], (_GUESSES, 1))
+    world, particles = presser.cell.world, presser.cell.random().normal(size=(_PARTICLES, 3))
+    sigmas = np.tile([reach / 3, reach / 3, _YAW_SIGMA], (_PARTICLES, 1))
     if {step.part.name, step.base.name} <= world.spreads.keys():
         covariance = _FINE_SIGMA**2 * np.eye(2)
         for name in (step.part.name, step.base.name):
             axes = presser.seat[:3, :2].T @ world.beliefs[name].part_in_world[:3, :3]
             covariance += axes @ world.spreads[name].covariance[:3, :3] @ axes.T
-        guesses[::2, :2] = guesses[::2, :2] @ np.linalg.cholesky(covariance).T
+        particles[::2, :2] = particles[::2, :2] @ np.linalg.cholesky(covariance).T
         sigmas[::2, :2] = 1
-    return guesses * sigmas
+    return particles * sigmas

@@ -9,10 +9,10 @@ from cell.model import Array, Assembly, Grasp, Part, Pose, Scene, Step
 
 
 class InsertionAxis(Struct, frozen=True, eq=False):
-    """A part's way in. `tip_in_part` lies amid the `rim`, the points that meet the opening first, with z along the way.
+    """`tip_in_part` lies amid the `rim`, the points that meet the opening first, with z along the insertion axis.
 
     A part that misses the opening is stopped `catch` before its seat. `unsteady` says how the push would
-    move a loose base, if it would. `unsure` says how the part may end wrongly turned, if it may.
+    move a loose base, if it would. `unsure` says how the part may end in a wrong orientation, if it may.
     """
 
     tip_in_part: Pose
@@ -25,7 +25,7 @@ class InsertionAxis(Struct, frozen=True, eq=False):
 
 
 class Touch(Struct, frozen=True, eq=False):
-    """A push that ended `short` of the seat. `offset` is the tip's x, y and turn; `pressure` is where it bore."""
+    """A push that ended `short` of the seat. `offset` is the tip's x, y and yaw; `pressure` is where it bore."""
 
     offset: Array
     short: float
@@ -33,7 +33,7 @@ class Touch(Struct, frozen=True, eq=False):
 
 
 class HoleSearchUpdate(Struct, frozen=True, eq=False):
-    """The offsets that the opening may still have, and the one to try. A touch that none `explains` is a jam."""
+    """The remaining particles, and the next offset to probe. A touch that none `explains` is a jam."""
 
     guesses: Array
     offset: Array
@@ -52,7 +52,7 @@ class Removal(Struct, frozen=True, eq=False):
     """The `product` has the base's frame. Held, it goes through the three TCP poses of `path`: up, across,
     and down to where it is set.
 
-    Where it is `slid`, the hand grips that part of it, and the rest trails by that part's play.
+    Where it is `slid`, the gripper holds that part of it, and the rest trails by that part's clearance.
     """
 
     product: Part
@@ -71,7 +71,7 @@ class AssemblyPlanner(Service):
 
     @abstractmethod
     def faces_to_turn_onto(self, scene: Scene, assembly: Assembly) -> list[int]:
-        """The base's faces on which the steps go in most nearly from above. None at all if it lies that way."""
+        """The base's stable placements in which the steps go in most nearly from above. Empty if it lies in one."""
 
     @abstractmethod
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis: ...

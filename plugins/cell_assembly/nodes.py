@@ -33,7 +33,7 @@ _USES = (AssemblyPlanner, *skills.GRASP_SERVICES)
     feels=True,
 )
 async def turn_base(cell: Cell, assembly: Assembly, arm: str | None) -> None:
-    """Turn an assembly's base, if it must be, onto a face from which the parts go in most nearly from above."""
+    """Reorient an assembly's base, if needed, to a stable placement in which the parts go in from above."""
     skills.located(cell, assembly.base)
     area = area_named(cell, None)
     for _ in range(2):  # a base whose hidden side is unknown may prove to lie right, or wrong
@@ -84,22 +84,22 @@ async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str |
 
 @action(
     _STEP,
-    Port("search", "length", "How far aside to feel for the opening.", default=3e-3, least=0, most=5e-3),
-    Port("any_turn", "bool", "Accept a turn that only details too small for the camera would tell.", default=False),
+    Port("search", "length", "The radius of the hole search.", default=3e-3, least=0, most=5e-3),
+    Port("any_turn", "bool", "Accept an orientation ambiguity that the camera cannot resolve.", default=False),
     uses=_USES,
     feels=True,
 )
 async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
-    """Fit a held part into its base by feel, let go and back off. Fails unless it bears on its seat at full depth."""
+    """Insert a held part under force control, release it and retract. Fails unless it is seated at full depth."""
     arm = skills.holder_of(cell, step.part)
     await cell.take(arm)
     if not cell.feels(arm):
-        raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel '{step.part.name}' in")
+        raise TaskFailure(f"arm '{arm}' has no wrench sensor, which the insertion of '{step.part.name}' needs")
     destination = await _destination(cell, step)
     way = await cell.call(AssemblyPlanner.way_in, cell.scene(), step)
     if way.unsure and not any_turn:
         raise TaskFailure(
-            f"{way.unsure}, which only details too small for the camera would tell; "
+            f"{way.unsure}: its distinguishing feature is below the camera's resolution; "
             "set `any_turn: true` if the product is good either way"
         )
     hold = await _hold_base(cell, step, way.unsteady, destination) if way.unsteady else None
@@ -126,7 +126,7 @@ async def _fit(cell: Cell, arm: str, step: Step, way: InsertionAxis, destination
         cell, arm, way, part_in_tcp, destination.poses[0] @ way.tip_in_part, destination.touching, settings
     )
     await insert_by_force(presser, step, search, tolerance)
-    # The depth of the seat is known better than where the part sits in the hand.
+    # The depth of the seat is known better than where the part sits in the gripper.
     found = shifted(cell.tcp_in_world(arm) @ part_in_tcp, presser.short * destination.direction)
     share = 1.0 if name in cell.world.spreads else 0.5  # of the offset, that was the base's error and not the part's
     skills.holder_of(cell, step.part)
@@ -168,7 +168,7 @@ async def _destination(cell: Cell, step: Step) -> Destination:
 
 
 def _seat_tolerance(cell: Cell, part: Part, tcp_in_world: Pose, direction: Array, settings: InsertionSettings) -> float:
-    """The table gives a part's height exactly. Once it is turned, the camera's sideways error becomes one of depth."""
+    """The table gives a part's height exactly. Once it is reoriented, the camera's lateral error becomes axial."""
     part_in_tcp, up = skills.located(cell, part).part_in_tcp, cell.world.ups.get(part.name)
     if part_in_tcp is None or up is None:
         return settings.seat_tolerance + settings.camera_error

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     feels=True,
 )
 async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
-    """Carry a finished assembly upright to an area, or slide it there if the hand cannot take its base.
+    """Carry a finished assembly upright to an area, or slide it there if the gripper cannot take its base.
 
     The product stays an obstacle, in later cycles too, until a camera sees that it is gone.
     """
@@ -63,8 +63,8 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
 
 def _note_members(cell: Cell, assembly: Assembly, plan: Removal, start: Pose) -> None:
     end = skills.located(cell, plan.product).part_in_world
-    play = sum(step.play for step in assembly.steps if step.part.name == plan.slid)
-    trailing = shifted(end, play / 2 * unit((start - end)[:3, 3]))
+    clearance = sum(step.play for step in assembly.steps if step.part.name == plan.slid)
+    trailing = shifted(end, clearance / 2 * unit((start - end)[:3, 3]))
     cell.world.forget(plan.product.name)
     cell.world.put(assembly.base, trailing)
     for step in assembly.steps:

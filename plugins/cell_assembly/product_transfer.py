@@ -42,11 +42,11 @@ from cell_motion import Motions
 _MOST_GRASPS, _MOST_SPOTS = 40, 12
 _LEVEL = 1e-3
 _OFF_ITS_SEAT = 1.5e-3  # else the part that leads would grind the base over the table
-_UNTURNED = 0.02  # a round part that is slid would turn without its base
+_UNTURNED = 0.02  # a round part that is slid would rotate without its base
 
 
 def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal:
-    """Lifted by its base. If that is too wide or too hemmed in for the hand, slid along by a part in it."""
+    """Lifted by its base. If that is too wide or too hemmed in for the gripper, slid along by a part in it."""
     meshes = [assembly.base.mesh, *(step.part.mesh.moved(step.part_in_base) for step in assembly.steps)]
     whole = Part(assembly.name + " product", Mesh.joined(meshes), mass=sum(map(mass_of, assembly.parts)))
     base, names = scene.parts[assembly.base.name], [part.name for part in assembly.parts]

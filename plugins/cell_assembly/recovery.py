@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @action(uses=cell_regrasp.REGRASP_SERVICES, feels=True)
 async def free_hands(cell: Cell) -> None:
-    """Put down on the first area whatever part an arm holds, open the hands, and send the arms home."""
+    """Put down on the first area whatever part an arm holds, open the grippers, and send the arms home."""
     await cell.settle()
     for arm in sorted(cell.config.arms, key=lambda arm: cell.holding(arm) is not None):
         if (held := cell.holding(arm)) and cell.world.other_holder(held.part.name) == arm:

@@ -9,7 +9,7 @@ from cell.interfaces import Destination
 from cell.model import Array, Assembly, Belief, CellConfig, Pose, Scene, Step, transform_points
 from cell_assembly import base_stability, hole_search, product_transfer
 from cell_assembly.interface import AssemblyPlanner, Hold, HoleSearchUpdate, InsertionAxis, Removal, Touch
-from cell_assembly.orientation_check import unsureness
+from cell_assembly.orientation_check import orientation_ambiguity
 from cell_assembly.settings import InsertionSettings
 from cell_motion import arm_models
 
@@ -37,7 +37,7 @@ class InsertionPlanner(AssemblyPlanner):
         if slant(scene.parts[assembly.base.name].part_in_world) < good:
             return []
         if slants.min() >= good:
-            raise TaskFailure(f"on each stable face of '{assembly.base.name}', some part would go in from below")
+            raise TaskFailure(f"in each stable placement of '{assembly.base.name}', some part would go in from below")
         return np.flatnonzero(slants < good).tolist()
 
     def seat(self, scene: Scene, step: Step) -> tuple[Pose, Destination]:
@@ -50,7 +50,7 @@ class InsertionPlanner(AssemblyPlanner):
         direction = base_in_world[:3, :3] @ step.direction
         if (tilt := np.arccos(np.clip(-direction[2], -1, 1))) > _FROM_THE_SIDE:
             raise TaskFailure(
-                f"a regrasp is needed: '{step.base.name}' must be turned first, by `turn-base`, because as it lies "
+                f"a regrasp is needed: '{step.base.name}' must be reoriented by `turn-base`, because as it lies "
                 f"'{step.part.name}' would go in {np.degrees(tilt):.0f} degrees from straight down"
             )
         part_in_world = base_in_world @ step.part_in_base
@@ -66,9 +66,9 @@ class InsertionPlanner(AssemblyPlanner):
         )
 
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis:
-        way = hole_search.find_way(step, members := _members(scene, step))
+        way = hole_search.insertion_axis(step, members := _members(scene, step))
         unsteady = base_stability.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
-        return replace(way, unsteady=unsteady, unsure=unsureness(scene, step))
+        return replace(way, unsteady=unsteady, unsure=orientation_ambiguity(scene, step))
 
     def narrow(
         self, scene: Scene, step: Step, way: InsertionAxis, guesses: Array, touch: Touch, reach: float

@@ -45,7 +45,7 @@ class InsertionSettings(Settings, group="insertion"):
     camera_error: float = setting(
         "length",
         1e-3,
-        "Sideways. It widens that tolerance for a part that was turned since it was seen.",
+        "Lateral. It widens that tolerance for a part that was reoriented since it was seen.",
         most=5e-3,
         level="step",
     )

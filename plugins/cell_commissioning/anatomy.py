@@ -1,4 +1,4 @@
-"""Which of a description's joints make up its arms, as opposed to its hands, head, legs and wheels."""
+"""Which of a description's joints make up its arms, as opposed to its grippers, head, legs and wheels."""
 
 import re
 
@@ -19,7 +19,7 @@ def is_finger(link: str) -> bool:
 
 
 def finger_links(robot: Description) -> set[str]:
-    """The links whose own joint belongs to a hand: by its name, or as one of several short branches."""
+    """The links whose own joint belongs to a gripper: by its name, or as one of several short branches."""
     moving = [link for link in robot.links if robot.moves(link)]
     roots = {link for link in moving if _FINGER_JOINT.search(joint_of(robot, link)) or is_finger(link)}
     for body in {body_of(robot, robot.parent(link)) for link in moving}:
@@ -46,7 +46,7 @@ def arm_ends(robot: Description) -> list[str]:
     named = [end for end in arms if not any(_NO_ARM.search(joint_of(robot, link)) for link in own[end])]
     if not (arms := named or (arms if len(arms) == 1 else [])):
         raise robot.robot.error(
-            f"found no arm: a chain of at least {_FEWEST_JOINTS} moving joints that is no hand, head or leg; "
+            f"found no arm: a chain of at least {_FEWEST_JOINTS} moving joints that is no gripper, head or leg; "
             "if there is one, name its last link with --flange"
         )
     arms.sort(key=lambda end: (-len(own[end]), -pose_in_root(robot, end)[2, 3].round(3)))

@@ -32,7 +32,7 @@ def template_words(design: Design, path: Path) -> dict[str, str]:
         for name, place in config.places.items()
     ]
     visits = [
-        f"  - move: {{arm: {name}, to: table}}\n  - confirm: Is the hand of '{name}' 120 mm above the middle of the "
+        f"  - move: {{arm: {name}, to: table}}\n  - confirm: Is the tool of '{name}' 120 mm above the middle of the "
         f"table area?\n  - park: {{arm: {name}}}"
         for name in config.arms
     ]
@@ -61,7 +61,7 @@ def _arm_choices(arm: Arm, limb: Limb) -> Iterator[str]:
     yield f"{arm.name}: {len(arm.home)} joints{torso}; {arm.gripper.name} on the flange {mounting.flange}{mount}"
     yield f"  home: {_joints(arm)}"
     for names, what in (
-        (mounting.hand, "left out, as its own hand"),
+        (mounting.hand, "left out, as its own gripper"),
         (mounting.shells, "left out, as coarse shells around links that have their own shapes"),
         (limb.soft_limits, "kept within the URDF's soft limits"),
         (settings.locked, "locked, as a mobile base"),

@@ -1,4 +1,4 @@
-"""Where on an arm's last link the gripper goes, and which of the robot's own links give way to it."""
+"""Where on an arm's last link the gripper goes, and which of the robot's own links it replaces."""
 
 import re
 from collections.abc import Collection
@@ -33,7 +33,7 @@ def choose_mounting(
     """`end` is the link of the arm's last joint, and `others` those of other arms."""
     body = [link for link in robot.carried_by(end) if body_of(robot, link) == end]
     fingers = [link for link in robot.carried_by(end)[1:] if robot.moves(link) and robot.parent(link) in body]
-    hand = _own_hand(robot, end, [each for each in fingers if each in finger_links(robot) or flange], flange)
+    hand = _own_gripper(robot, end, [each for each in fingers if each in finger_links(robot) or flange], flange)
     welded = [link for link in body[1:] if is_finger(link) and link not in robot.way_to(flange or end)]
     hand = hand or [link for link in welded if robot.parent(link) not in welded]
     gone = {link for each in hand for link in robot.carried_by(each)}
@@ -51,7 +51,7 @@ def choose_mounting(
     if not named and not fingers and mesh and _ends_in_fingers(mesh, approach):
         return Mounting(end, _rounded(make_pose(rotation=frame_with_z(approach))), [end], shells)
     beyond = _protrusion(mesh, start, approach) if mesh else 0.0
-    # A frame named for the end effector may be the TCP of a hand that is gone, far out in the air.
+    # A frame named for the end effector may be the TCP of a gripper that is gone, far out in the air.
     stated = named and (flange or any(re.search(each, named) for each in _FLANGES[:2]) or beyond > -_FINGER_GAP)
     at = start + approach * (0.0 if stated and beyond < _FLUSH else beyond)
     flange_in_end = in_end(named or end)
@@ -60,7 +60,7 @@ def choose_mounting(
     return Mounting(named or end, None if np.allclose(mount, np.eye(4)) else mount, hand, shells)
 
 
-def _own_hand(robot: Description, end: str, fingers: list[str], flange: str | None) -> list[str]:
+def _own_gripper(robot: Description, end: str, fingers: list[str], flange: str | None) -> list[str]:
     """For each finger, the first link toward it that has a shape and is not the arm's."""
     kept = robot.way_to(flange or end)
     found = []
@@ -131,7 +131,7 @@ def _protrusion(mesh: Mesh, start: Array, approach: Array) -> float:
 
 
 def _ends_in_fingers(mesh: Mesh, approach: Array) -> bool:
-    """A long last link with a gap in its tip is a hand that the maker drew as one with the wrist."""
+    """A long last link with a gap in its tip is a gripper that the maker drew as one with the wrist."""
     if (length := float((mesh.vertices @ approach).max())) < _LONG_LINK:
         return False
     depth = outward_surface(mesh).cast(approach[None] * (length + 1e-3), -unit(approach)[None])[0][0]

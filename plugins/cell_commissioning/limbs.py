@@ -21,7 +21,7 @@ from cell.model import Array, Chain
 from cell_commissioning.anatomy import arm_ends, body_of, pose_in_root, roaming_joints
 from cell_commissioning.flange import Mounting, choose_mounting
 
-_ASSUMED_RANGE = {False: np.pi / 2, True: 0.05}  # each way, of a joint that turns and of one that slides
+_ASSUMED_RANGE = {False: np.pi / 2, True: 0.05}  # each way, of a revolute and of a prismatic joint
 
 
 @dataclass(frozen=True)

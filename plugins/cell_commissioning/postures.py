@@ -12,7 +12,7 @@ _DOWN = np.diag([1.0, -1, -1])
 _FAR_FROM_LIMITS = 0.3  # radians
 _DEXTEROUS = 0.15
 _ROOM = 0.02  # around the arm at home, so that it can leave in any direction
-_HOME_ABOVE = 0.12  # a hand that holds a part clears what lies on the table
+_HOME_ABOVE = 0.12  # a gripper that holds a part clears what lies on the table
 
 
 def pointing_down(model: ArmModel, points: Array) -> Array:
@@ -54,7 +54,7 @@ def working_postures(config: CellConfig, models: dict[str, ArmModel], arm: str) 
 
 
 def nearest_branches(postures: Array, joints: Array) -> tuple[Array, Array]:
-    """For each spot, its branch nearest to `joints`, and how far that is. The hand's own spin counts little."""
+    """For each spot, its branch nearest to `joints`, and how far that is. The tool's own roll counts little."""
     distances = np.nan_to_num(
         np.linalg.norm((postures - joints) * np.r_[np.ones(len(joints) - 1), 0.3], axis=2), nan=np.inf
     )
@@ -64,7 +64,7 @@ def nearest_branches(postures: Array, joints: Array) -> tuple[Array, Array]:
 def choose_home(
     config: CellConfig, models: dict[str, ArmModel], arm: str, reach: float, work: Array, placed: dict[str, Array]
 ) -> Array | None:
-    """Hand down, clear and out of view, and then as near to the `work` postures as can be."""
+    """Tool down, clear and out of view, and then as near to the `work` postures as can be."""
     model = models[arm]
     shoulder, limits = model.arm.root_in_world[:3, 3], model.kinematics.limits
     around = product(np.linspace(0.2, 0.8, 7) * reach, np.radians(np.arange(-120, 121, 15)), (1, 1.6, 2.4))

@@ -88,7 +88,7 @@ class Survey:
         return np.array(found)
 
     def inner_radius(self, stand: Stand) -> float:
-        """Around the base, in which its first link turns or the body stands."""
+        """Around the base, in which its first link rotates or the body stands."""
         points = transform_points(stand.base_in_world, self._body(lambda frame, torso: frame <= torso + 1))
         points = points[(points[:, 2] > 0) & (points[:, 2] < 0.3)]
         return float(np.quantile(np.linalg.norm(points[:, :2], axis=1), 0.9)) if len(points) else 0.0
@@ -122,7 +122,7 @@ class Survey:
             return Stand(base_in_world, -np.inf)
         points = transform_points(base_in_world, self._body(lambda frame, torso: frame <= torso + 1, dense=True))
         level = points[np.abs(points[:, 2] + TABLE_THICKNESS / 2) < TABLE_THICKNESS + _CLEAR_OF_BODY]
-        # Turning, the first link sweeps a circle.
+        # As it rotates, the first link sweeps a circle.
         swept = np.linalg.norm(level[:, :2], axis=1) if len(self._models) == 1 else level[:, 0]
         return Stand(base_in_world, round(float(swept.max()) + _CLEAR_OF_BODY, 2) if len(level) else 0.0)
 

@@ -56,7 +56,7 @@ def grasps(
 
 
 def placements(mesh: PartFile, unit: MeshUnit = None, plot: Plot = None, as_json: Json = False) -> None:
-    """Find the stable faces of a part, likeliest first."""
+    """Find the stable placements of a part, likeliest first."""
     with reporting(as_json, only_prints=True):
         from cell import cli
 
@@ -90,7 +90,7 @@ def placements(mesh: PartFile, unit: MeshUnit = None, plot: Plot = None, as_json
         count = len(symmetry.rotations)
         alike = "no symmetry" if count == 1 else f"{count} equal orientations"
         alike = alike if symmetry.axis is None else "an axis of revolution" + ", and equal ends" * (count > 1)
-        print_lines(f"'{part.name}' has {alike}. Faces that this makes equal are listed once.")
+        print_lines(f"'{part.name}' has {alike}. Placements that this makes equal are listed once.")
         print("  face  stability  of drops  down, in the part")
         for face, each in enumerate(found):
             down = " ".join(f"{round(-value, 2) + 0:5.2f}" for value in each.part_in_table[2, :3])

@@ -44,6 +44,6 @@ def in_every_form(part: Part, grasps: Grasps) -> Grasps:
 
 
 def is_among(tool: EndEffector, grasps: Grasps, others: Grasps) -> Array:
-    """For each, at any of the tool's equal turns."""
+    """For each, at any of the tool's symmetric rotations."""
     apart = [np.abs(grasps.poses[:, None] - others.poses @ turn)[..., :3, :] for turn in tool.equal_turns]
     return (np.array(apart) / (0.02, 0.02, 0.02, 1e-3)).max(axis=(3, 4)).min(axis=(0, 2)) < 1

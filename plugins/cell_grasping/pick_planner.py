@@ -18,7 +18,7 @@ from cell_motion import TOUCHING, Motions
 
 _MOST_GRASPS = 60
 _BRANCHES = 2
-_UPRIGHT_BONUS = 0.5  # a hand that comes from above keeps the arm away from everything else
+_UPRIGHT_BONUS = 0.5  # a tool that comes from above keeps the arm away from everything else
 _ERROR = 1e-3  # in the height of a part that is picked
 
 
@@ -46,7 +46,7 @@ def approaches(
     rejections: Rejections,
     retreat: float = RETREAT,
 ) -> Iterator[Approach]:
-    """The ways into one grasp, at each of the tool's equal turns, nearest first."""
+    """The approaches to one grasp, at each of the tool's symmetric rotations, nearest first."""
     joints, part_in_world = scene.arms[arm].joints, scene.parts[part].part_in_world
     reaching, options = Motions(config, with_arm(scene, arm, joints, grasp.opening), arm), []
     for tcp_in_part in (grasp.tcp_in_part @ turn for turn in config.arms[arm].tool.equal_turns):
@@ -85,7 +85,7 @@ def no_grasp_fits(part: Part, tool: EndEffector) -> TaskFailure:
 
 
 def no_grasp_as_it_lies(name: str) -> TaskFailure:
-    return TaskFailure(f"no grasp fits '{name}' as it lies: the hand would hit the table or a neighbour")
+    return TaskFailure(f"no grasp fits '{name}' as it lies: the tool would hit the table or a neighbour")
 
 
 def plan_pick(
@@ -117,7 +117,7 @@ class _Picker:
         self._fitting = self._free_here = self._shared = self._picked = 0
 
     def candidates(self, tool: EndEffector, fallback: bool) -> Grasps:
-        """Grasps that leave room for the hand both here and at the destination, best first."""
+        """Grasps that leave room for the tool both here and at the destination, best first."""
         part, part_in_world = self._belief.part, self._belief.part_in_world
         if self._taught:
             grasps = in_every_form(part, taught_grasps(part, tool, self._taught))
@@ -155,7 +155,7 @@ class _Picker:
         if not self._fitting:
             return no_grasp_fits(self._belief.part, self._config.arms[arms[0]].tool)
         if not self._free_here and self._taught:
-            return TaskFailure(f"the grasp '{self._taught}' does not fit '{name}' as it lies: the hand has no room")
+            return TaskFailure(f"the grasp '{self._taught}' does not fit '{name}' as it lies: the tool has no room")
         if not self._free_here:
             return no_grasp_as_it_lies(name)
         who = " or ".join(f"'{arm}'" for arm in arms)

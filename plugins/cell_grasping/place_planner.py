@@ -79,7 +79,7 @@ def equal_poses(part: Part, destination: Destination) -> list[Pose]:
 def plan_put(
     config: CellConfig, scene: Scene, arm: str, destination: Destination, rejections: Rejections
 ) -> tuple[PutPlan, Scene] | None:
-    """Also the scene once the hand has let go and backed off."""
+    """Also the scene once the tool has released and retracted."""
     held = scene.held_by(arm)
     assert held is not None and held.part_in_tcp is not None
     carrying = Motions(config, scene, arm)
@@ -111,7 +111,7 @@ def back_off(config: CellConfig, scene: Scene, arm: str, joints: Array, held: Be
 def _goals(
     motions: Motions, held: Belief, destination: Destination, rejections: Rejections
 ) -> Iterator[tuple[Pose, Pose, Array]]:
-    """The part's pose, the TCP's, and clear joint positions before the way in. Least turning first."""
+    """The part's pose, the TCP's, and clear joint positions before the approach. Least rotation first."""
     assert held.part_in_tcp is not None
     tcp_in_part, tried = invert(held.part_in_tcp), 0
     for pose in sorted(

@@ -46,6 +46,6 @@ def plot_placements(path: Path, part: Part) -> None:
         axes = figure.add_subplot(rows, columns, face + 1)
         Sketch(axes, solid, each.part_in_table, 1.3 * solid.radius).add_table(0.9 * solid.radius)
         about = f"stability {each.stability:.2f}, {each.share:.0%} of drops"
-        axes.set_title(f"face {face}{', rolls' * each.rolls}\n{about}", fontsize=10)
-    figure.suptitle(literal_text(f"{part.name}: {len(shown)} of {len(solid.placements)} stable faces"))
+        axes.set_title(f"placement {face}{', rolls' * each.rolls}\n{about}", fontsize=10)
+    figure.suptitle(literal_text(f"{part.name}: {len(shown)} of {len(solid.placements)} stable placements"))
     save_figure(figure, path)

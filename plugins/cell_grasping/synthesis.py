@@ -12,7 +12,7 @@ from cell_grasping.constraints import keeps_off
 
 
 def find_grasps(part: Part, tool: EndEffector) -> Grasps:
-    """Each also serves at the tool's equal turns."""
+    """Each also serves at the tool's symmetric rotations."""
     return _stored("grasps", part, tool, lambda: tool.find_grasps(part))
 
 

@@ -52,7 +52,7 @@ def distances_to_parts(spots: Array, area: Place, others: list[Belief]) -> Array
 
 
 def free_spots(belief: Belief, area: Place, others: list[Belief], spacing: float) -> list[Pose]:
-    """On the stable face that is now most nearly down, nearest spot first."""
+    """In the stable placement nearest to its present orientation, nearest spot first."""
     solid, now = solid_of(belief.part.mesh), invert(area.place_in_world) @ belief.part_in_world
     here = transform_points(now, solid.center_of_mass)[:2]
     face = spun(0, -here) @ solid.laid_on(solid.nearest_rest(now)[0], now)

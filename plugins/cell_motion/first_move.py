@@ -38,7 +38,7 @@ def _can_leave(config: CellConfig, name: str) -> bool:
 def close_calls(
     config: CellConfig, models: dict[str, ArmModel], name: str, joints: Array
 ) -> Iterator[tuple[Problem, bool]]:
-    """Each thing that a piece's spheres come too close to, with the other arms at home, and whether its mesh hits."""
+    """Each object that a piece's spheres come too close to, with the other arms at home, and whether its mesh hits."""
     model = models[name]
     poses = model.link_poses(joints)
     own = [_Placed(model, piece, poses) for piece in model.pieces]

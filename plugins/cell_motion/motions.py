@@ -22,7 +22,7 @@ _LINE_STEP = 2e-3
 _LINE_TURN = np.radians(1)
 _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity is near
 _DEXTERITY = 0.04
-_SURE_TURN = np.radians(175)  # any nearer to a half turn, and the real line may go the other way round
+_SURE_TURN = np.radians(175)  # any nearer to 180 degrees, and the real line may go the other way round
 _ESCAPES = (0.02, 0.04, 0.08, 0.14)
 _TRIES, _FEW_TRIES = 6000, 64
 _LONGEST_LINE = 20.0
@@ -107,7 +107,7 @@ class Motions:
         return bool(kernel.path_is_free(self.checker.setting, MARGIN, path))
 
     def line(self, start: Array, tcp_in_world: Pose, touching: Collection[str] = (), now: bool = False) -> Array:
-        """Joint positions that keep the TCP on a straight line, turning evenly.
+        """Joint positions that keep the TCP on a straight line, rotating evenly.
 
         Unless it is to be followed `now`, it keeps further from singularities: the real line will differ a little.
         """
@@ -117,7 +117,9 @@ class Motions:
         if np.linalg.norm(offset) > _LONGEST_LINE:
             raise TaskFailure(f"unreachable: that straight line is longer than arm '{self.arm.name}' can reach")
         if not now and np.linalg.norm(turn) > _SURE_TURN:
-            raise TaskFailure(f"unreachable: arm '{self.arm.name}' could make that line's half turn either way round")
+            raise TaskFailure(
+                f"unreachable: arm '{self.arm.name}' could rotate either way along that line, by about 180 degrees"
+            )
         steps = int(max(np.linalg.norm(offset) / _LINE_STEP, np.linalg.norm(turn) / _LINE_TURN)) + 3
         shares = np.linspace(0, 1, steps + 1)[1:, None]
         poses = np.tile(begin, (steps, 1, 1))
@@ -167,7 +169,7 @@ class Motions:
 
     def _search(self, start: Array, goals: Array, tries: int) -> Array:
         start = np.ascontiguousarray(start)
-        # Sampling a turn around the ends is enough, and far denser than the whole of two turns.
+        # Sampling one revolution around the ends is enough, and far denser than the whole of two.
         ends, limits = np.vstack([start, goals]), self.kinematics.limits
         box = np.array([np.maximum(ends.min(axis=0) - 2.5, limits[0]), np.minimum(ends.max(axis=0) + 2.5, limits[1])])
         for candidates in (goals[:1], goals[1:]):

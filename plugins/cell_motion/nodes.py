@@ -45,7 +45,7 @@ async def move(
     if joints is not None and not straight:
         await move_to_joints(cell, arm, joints, service)
     else:
-        # Above an area or a bin, the hand may be turned where its wrist cannot do otherwise.
+        # Above an area or a bin, the tool may take another yaw where its wrist cannot do otherwise.
         above = isinstance(to, str) and to != "home" and cell.config.places[to].kind in ("area", "bin")
         poses = [pose @ spun(turn) for turn in _TURNS] if above else [pose]
         pose = await _go_to_any(cell, arm, poses, speed if straight else None, service)

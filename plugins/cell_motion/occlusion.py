@@ -8,12 +8,12 @@ from cell.model import Array, CellConfig, Place, transform_points, unit
 from cell_motion.collision.arm_model import ArmModel
 from cell_motion.motions import Motions
 
-_BORDER = 0.025  # things hang over a place's edge
+_BORDER = 0.025  # objects hang over a place's edge
 _STEP = 0.12  # radians
 
 
 def out_of_view(config: CellConfig, motions: Motions, start: Array, views: list[tuple[str, str]]) -> Array | None:
-    """All joints head for home at one speed but the last, for turning the hand takes long and uncovers little."""
+    """All joints head for home at one speed but the last, for rotating the tool takes long and uncovers little."""
     model, home = motions.checker.model, motions.arm.with_torso(motions.arm.home, start)
     if any(config.cameras[camera].arm for camera, _ in views):
         return home

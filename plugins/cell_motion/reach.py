@@ -44,7 +44,7 @@ class Reach:
         arm, self._kinematics = model.arm, model.kinematics
         frames, slides, limits = self._kinematics.frames, self._kinematics.slides, self._kinematics.limits
         periods = np.where(slides, 0, 2 * np.pi)
-        # Where the last joint spins the hand about its approach, half a turn of it only swaps the fingers.
+        # Where the last joint spins the gripper about its approach, half a turn of it only swaps the fingers.
         self._spins = not slides[-1] and np.allclose(frames[-1, :2, 2:], 0, atol=1e-9)
         periods[-1] /= 1 + self._spins
         speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints])
@@ -58,7 +58,7 @@ class Reach:
     def survey(self, tcps_in_world: Array, back: float, up: float, wanted: int = ALL) -> tuple[Array, Array]:
         """For each pose, which `wanted` retractions its best branch allows, and the seconds from home to that branch.
 
-        The hand retracts by `back` along its approach, by `up` along the world's z, and by both.
+        The tool retracts by `back` along its approach, by `up` along the world's z, and by both.
         """
         flags, seconds = np.zeros(len(tcps_in_world), np.int64), np.full(len(tcps_in_world), np.inf)
         for signs in [(1, 1, 1, 1)] if self._spins else [(1, 1, 1, 1), (-1, -1, 1, 1)]:

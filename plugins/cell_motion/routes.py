@@ -1,4 +1,4 @@
-"""A way out, a free motion and a way in as one path, on which the arm does not stop where it need not."""
+"""A retreat, a free motion and an approach as one path, on which the arm does not stop where it need not."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Parallel-jaw grasps of any mesh: pairs of points on opposed facets, and turns of the hand about each pair."""
+"""Parallel-jaw grasps of any mesh: pairs of points on opposed facets, and rotations about each pair."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, reduce
@@ -48,7 +48,7 @@ def plan_grasps(part: Part, gripper: Gripper, bulk: Cover | None = None) -> Gras
         contacts = find_contacts(solid.surface, find_facets(solid.surface), gripper.finger_length)
         middles, axes, widths, room = _opposed(solid, contacts, gripper)
 
-        # Friction over the pads must hold the weight's torque, whichever way the part is turned.
+        # Friction over the pads must hold the weight's torque, in any orientation of the part.
         levers = np.linalg.norm(np.cross(solid.center_of_mass - middles, axes), axis=1)
         most_torque = gripper.friction * gripper.force * np.hypot(gripper.finger_width, gripper.pad_length) / 2
         frames, tree = frames_about(solid, middles, axes), growing.result()
@@ -56,7 +56,7 @@ def plan_grasps(part: Part, gripper: Gripper, bulk: Cover | None = None) -> Gras
         order = order[weight * levers[order] < most_torque]
         order = order[pads_can_close(tree, hand, frames[order][:, :, [1, 2, 0, 3]].copy(), widths[order], FROM_TIP[1])]
 
-        # Where few pairs have room for the hand, more are tried between them.
+        # Where few pairs have room for the gripper, more are tried between them.
         fine = spread_pairs(middles, axes, widths, order, solid.radius, 2 * _PAIRS)
         coarse = spread_pairs(middles, axes, widths, fine, solid.radius, _PAIRS)
         turn = partial(_turn_about, solid, gripper, bulk, tree, mass_of(part), frames, widths)
@@ -142,7 +142,7 @@ def _opposed(solid: Solid, contacts: Contacts, gripper: Gripper) -> tuple[Array,
     back, outer = surface.cast(points - gripper.stroke * normals, normals)
     widths, far = np.r_[through + 1e-4, gripper.stroke - back], np.r_[inner, np.where(outer == inner, -1, outer)]
     points, normals, room = (np.concatenate([each, each]) for each in (points, normals, contacts.room))
-    # Half the cone is kept in hand, for friction is only ever estimated.
+    # Half the cone is kept in reserve, for friction is only ever estimated.
     facing = -(surface.normals[far] * normals).sum(axis=1) > np.cos(np.arctan(gripper.friction) / 2)
     keep = (far >= 0) & facing & (widths > _THINNEST) & (widths < gripper.stroke - 2 * LEAST_GAP)
     return points[keep] - normals[keep] * widths[keep, None] / 2, normals[keep], widths[keep], room[keep]
@@ -175,7 +175,7 @@ def _apart(features: Array, radius: float, most: int) -> Array:
 
 
 def frames_about(solid: Solid, middles: Array, axes: Array) -> Array:
-    """Poses whose x is the axis. Their z is square to a placement, so that turns of it come straight down."""
+    """Poses whose x is the axis. Their z is square to a placement, so that rotations of it come straight down."""
     rests = sorted(solid.firm_rests, key=lambda rest: -rest.stability)
     ups = np.vstack([*(rest.up for rest in rests), np.eye(3)])
     slant = np.abs(axes @ ups.T).round(1) + 0.5 * (np.arange(len(ups)) >= len(rests))
@@ -195,7 +195,7 @@ def turns_about_x() -> Array:
 def _clears_more(
     solid: Solid, gripper: Gripper, bulk: Cover | None, poses: Array, widths: Array, backs: Array
 ) -> Array:
-    """Whether drawing the hand back lifts it off a table that it touched before: low parts need the fingertips."""
+    """Whether retracting the gripper lifts it off a table that it touched before: low parts need the fingertips."""
     tables = [rest.part_in_table for rest in solid.firm_rests]
     planes = np.array([(table @ turn)[2] for table in tables for turn in solid.symmetry.poses()])
     planes = planes[:: len(planes) // 100 + 1]
@@ -219,7 +219,7 @@ def qualities_of(solid: Solid, gripper: Gripper, weight: float, poses: Array, cl
     twist = grip * np.linalg.norm(patch, axis=1) / 4
     pry = gripper.force * patch.min(axis=1) + grip * widths / 2
     slip = 1 - np.hypot(weight / grip, weight * lever / np.maximum(np.minimum(twist, pry), 1e-12))
-    footing = np.minimum(pad / 2 - low, high + pad / 2).min(axis=1)  # how far the hand can be off and still bear
+    footing = np.minimum(pad / 2 - low, high + pad / 2).min(axis=1)  # how far the TCP can be off and still bear
     cover = np.sqrt(np.clip(patch / pad, 0, 1).prod(axis=1))
     quality = 0.4 * slip + 0.35 * np.minimum(footing / _SURE_FOOTING, 1) + 0.25 * cover
     bears = (patch.min(axis=1) > min(1e-3, solid.radius / 5)) & (patch.max(axis=1) > min(3e-3, solid.radius / 2))

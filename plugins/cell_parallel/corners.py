@@ -1,6 +1,6 @@
-"""Grasps by a corner of the pads, with the hand at a slant over a low part.
+"""Grasps by a corner of the pads, with the gripper at a slant over a low part.
 
-They hold less surely than others. But one hand can only turn a plate over its edge by a grasp that slants.
+They hold less surely than others. But one gripper can only flip a plate over its edge by a grasp that slants.
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """Overlapping facets of a mesh, and contact points shared out among them (Wan and Harada, section III).
 
-A facet is every triangle that can be reached from a seed without turning far from its normal. One
+A facet is every triangle that can be reached from a seed without deviating far from its normal. One
 triangle lies in several, so a curved surface has a full-sized facet around each of its directions.
 """
 

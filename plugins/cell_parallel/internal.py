@@ -89,7 +89,7 @@ def _facing_walls(surface: Surface, gripper: Gripper, back: Array) -> tuple[Arra
 
 
 def _along_bores(surface: Surface, frames: Array) -> tuple[Array, Array]:
-    """Where the wall is a cylinder, turn each frame's z along its axis. Also says where that is."""
+    """Where the wall is a cylinder, align each frame's z with its axis. Also says where that is."""
     angles = np.arange(8) * np.pi / 4
     fan = unit(np.column_stack([np.ones(8), 0.3 * np.cos(angles), 0.3 * np.sin(angles)]))
     faces = surface.cast(frames[:, None, :3, 3], fan @ frames[:, :3, :3].transpose(0, 2, 1))[1]

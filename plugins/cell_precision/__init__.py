@@ -1,4 +1,4 @@
-"""Learning a part's pose from the hands that close on it (Nagahama, Wan, Hu and Harada)."""
+"""Refining a part's pose with the grippers that close on it (Nagahama, Wan, Hu and Harada)."""
 
 import lazy_loader
 

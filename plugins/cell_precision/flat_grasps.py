@@ -15,7 +15,7 @@ from cell_parallel import JawGeometry, jaw_geometry, jaws_meet, tree_of
 
 _GRID = 12
 _FLAT = 0.04e-3  # what lies this near a pad bears on it
-_LEAST_SPAN = 4.5e-3  # a shorter contact fixes no angle
+_LEAST_SPAN = 4.5e-3  # a shorter contact constrains no angle
 _PROUD = 0.4e-3
 _ROOM = 1e-3
 _BLIND_STEP = 4e-3
@@ -35,7 +35,7 @@ class FlatGrasps:
 
 @dataclass(frozen=True)
 class FittedGrasp:
-    """A grasp with its opening for one spread. `leeway` is how far the hand may have to go sideways."""
+    """A grasp with its opening for one covariance. `leeway` is how far the gripper may have to go sideways."""
 
     grasp: Grasp
     marks: Array
@@ -71,23 +71,23 @@ def marks_of(part: Part, gripper: Gripper, tcp_in_part: Pose, width: float) -> A
 
 
 def fit_to(part: Part, gripper: Gripper, grasp: Grasp, spread: PoseCovariance) -> FittedGrasp | None:
-    """None unless, at every pose that the spread allows, the pads bear and no other part of the hand touches."""
-    pose, hand, tree = grasp.tcp_in_part, jaw_geometry(gripper), tree_of(part.mesh)
-    corners = [(x * grasp.width / 2, y * hand.half_width, z) for x, y in _CORNERS for z in (hand.tip, hand.palm)]
+    """None unless, at every pose that the covariance allows, the pads bear and nothing else of the gripper touches."""
+    pose, jaws, tree = grasp.tcp_in_part, jaw_geometry(gripper), tree_of(part.mesh)
+    corners = [(x * grasp.width / 2, y * jaws.half_width, z) for x, y in _CORNERS for z in (jaws.tip, jaws.palm)]
     x, y, z = spread.bound(transform_points(pose, np.array(corners))[:, None], pose[:3, :3].T).max(axis=0)
     opening = min(grasp.width + 2 * max(x + _ROOM, GAPS[1]), gripper.stroke)
-    # The hand follows the part along x, so the fingers need room only outside the faces that they close on.
-    swollen = hand._replace(
-        half_width=hand.half_width + y + _ROOM,
-        tip=hand.tip + z + _ROOM,
-        palm=hand.palm + z + _ROOM,
-        radius=hand.radius + np.hypot(x, y) + _ROOM,
+    # The gripper follows the part along x, so the fingers need room only outside the faces that they close on.
+    swollen = jaws._replace(
+        half_width=jaws.half_width + y + _ROOM,
+        tip=jaws.tip + z + _ROOM,
+        palm=jaws.palm + z + _ROOM,
+        radius=jaws.radius + np.hypot(x, y) + _ROOM,
     )
 
-    def meets(hand: JawGeometry, width: float, backs: Array) -> Array:
+    def meets(jaws: JawGeometry, width: float, backs: Array) -> Array:
         poses, count = np.repeat(pose[None], len(backs), axis=0), len(backs)
         poses[:, :3, 3] -= backs[:, None] * pose[:3, 2]
-        return jaws_meet(tree, hand, poses, np.full(count, width), np.full(count, opening + 2 * x + _ROOM), 0.0)
+        return jaws_meet(tree, jaws, poses, np.full(count, width), np.full(count, opening + 2 * x + _ROOM), 0.0)
 
     if meets(swollen, grasp.width + 2 * _PROUD, np.zeros(1))[0]:
         return None

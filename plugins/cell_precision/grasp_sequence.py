@@ -47,13 +47,13 @@ def fitting(part: Part, gripper: Gripper, grasps: Grasps, spread: PoseCovariance
 def beside(
     flats: FlatGrasps, group: int, gripper: Gripper, holder: EndEffector, held: Grasp, spread: PoseCovariance
 ) -> Grasps:
-    """The grasps of a group that stay clear of the holder's hand, however far they have to give way."""
+    """The grasps of a group that stay clear of the holder's gripper, however far they have to comply."""
     grasps = flats.grasps[flats.groups == group]
     relative = invert(held.tcp_in_part) @ grasps.poses
     apart = relative[:, 2, 2] <= SIDE_BY_SIDE
     grasps, relative = grasps[apart], relative[apart]
     leeway = float(spread.bound(grasps.poses[:, :3, 3], flats.directions[group]).max(initial=0))
-    hand, tree = jaw_geometry(gripper), box_tree(holder.swept(held.width, held.opening).triangles)
+    jaws, tree = jaw_geometry(gripper), box_tree(holder.swept(held.width, held.opening).triangles)
     openings = np.minimum(grasps.widths + 2 * leeway + 6e-3, gripper.stroke) + 2 * leeway
     widths = np.maximum(grasps.widths - 2 * leeway, 0)
-    return grasps[~jaws_meet(tree, hand._replace(radius=hand.radius + leeway), relative, widths, openings, APART)]
+    return grasps[~jaws_meet(tree, jaws._replace(radius=jaws.radius + leeway), relative, widths, openings, APART)]

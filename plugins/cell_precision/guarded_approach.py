@@ -23,7 +23,7 @@ _CLEAR = 3e-3
 
 
 async def enter(cell: Cell, part: Part, clamp: MeasuringGrasp, out: Line | None = None) -> None:
-    """If a fingertip meets the part, the torque tells which. The hand steps to that side, and the belief with it."""
+    """If a fingertip meets the part, the torque tells which. The gripper and the belief step to that side."""
     arm, grasp = clamp.arm, clamp.grasp
     if clamp.blind and not cell.feels(arm):
         raise TaskFailure(f"'{part.name}' may be further off than arm '{arm}' opens, and it has no wrench sensor")

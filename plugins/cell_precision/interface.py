@@ -11,8 +11,8 @@ from cell.model import Array, Grasp, PoseCovariance, Scene
 class MeasuringGrasp(Struct, frozen=True, eq=False):
     """A grasp whose pads lie flat. `marks` are points of the part, midway between where they bear.
 
-    The hand comes in straight from the joints `before`. Where it cannot open wide enough for every pose
-    of the part, it feels its way over the last `blind` metres. First the holder goes to `meeting`, if given.
+    The gripper comes in straight from the joints `before`. Where it cannot open wide enough for every pose
+    of the part, the last `blind` metres are a guarded move. First the holder goes to `meeting`, if given.
     """
 
     arm: str
@@ -22,11 +22,11 @@ class MeasuringGrasp(Struct, frozen=True, eq=False):
     blind: float = 0.0
     meeting: Array | None = None
     touching: list[str] = []
-    release: float = 0.0  # what the hand that lets go afterwards opens to
+    release: float = 0.0  # what the gripper that lets go afterwards opens to
 
 
 class Sequence(Struct, frozen=True, eq=False):
-    """`spread` is how well the part is known before the first clamp, with what its present grasp tells."""
+    """`spread` is the pose covariance before the first clamp, with what its present grasp tells."""
 
     spread: PoseCovariance
     clamps: list[MeasuringGrasp]
@@ -41,7 +41,7 @@ class PrecisionPlanner(Service):
 
     @abstractmethod
     def plan_probe(self, scene: Scene, part: str, arms: list[str], axis: Array) -> Sequence:
-        """A grasp by another arm that fixes a held part across `axis`, which is in the part's frame."""
+        """A grasp by another arm that localizes a held part across `axis`, which is in the part's frame."""
 
     @abstractmethod
     def plan_squeezes(self, scene: Scene, part: str, arms: list[str]) -> Sequence:

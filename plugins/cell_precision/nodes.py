@@ -31,7 +31,7 @@ USES = (PrecisionPlanner, *MOTION_SERVICES)
     Port("near", "pose", "Where it was put down, roughly."),
     Port("within", "length", "How far it may be off along the world's x, and y.", default=0.0125, least=0, most=0.05),
     Port("above", "length", "How much higher it may lie.", default=0.0, least=0, most=0.05),
-    Port("turn", "angle", "How far it may be turned about the vertical.", default=np.radians(2), least=0, most=0.1),
+    Port("turn", "angle", "How far its yaw may be off.", default=np.radians(2), least=0, most=0.1),
 )
 async def assume(cell: Cell, part: Part, near: Pose, within: float, above: float, turn: float) -> None:
     """Believe that a part lies about there, with no camera. Planners then keep clear of every pose it may have."""
@@ -49,21 +49,23 @@ async def assume(cell: Cell, part: Part, near: Pose, within: float, above: float
 
 @action(
     Port("part", "part", "A part that has been detected or assumed, or that an arm holds."),
-    Port("for", "step", "Keep the present grasp, and fix the part only across this step's way in.", default=None),
-    Port("conform", "bool", "Let each hand give way as it closes. Turn it off only to compare.", default=True),
+    Port("for", "step", "Keep the present grasp, and refine only across this step's insertion axis.", default=None),
+    Port("conform", "bool", "Close each gripper under admittance control. Disable it only to compare.", default=True),
     Port("found", "pose", "The part's pose in the end.", direction="out"),
-    Port("uncertain", "text", "The directions that are still open, in the part's frame, or `none`.", direction="out"),
+    Port(
+        "uncertain", "text", "The directions that are still uncertain, in the part's frame, or `none`.", direction="out"
+    ),
     uses=(*USES, *cell_regrasp.REGRASP_SERVICES),
     feels=True,
 )
 async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None) -> dict[str, Any]:
-    """Learn a part's pose from up to three grasps across each other, by two hands in turn. It ends in a hand."""
+    """Refine a part's pose by up to three crossed grasps, with two grippers in turn. The part ends up held."""
     step = purpose["for"]
     if cell.world.is_ambiguous(part):
         await cell_regrasp.reveal(cell, part, [], None, area_named(cell, None))
     arms = await _arms(cell, part)
     if len(arms) < 2 or (conform and not all(map(cell.feels, arms))):
-        raise TaskFailure(f"fixing the pose of '{part.name}' takes two free arms, each with a wrench sensor")
+        raise TaskFailure(f"refining the pose of '{part.name}' takes two free arms, each with a wrench sensor")
     if step:
         skills.holder_of(cell, part)
         axis = step.direction @ step.part_in_base[:3, :3]
@@ -88,15 +90,15 @@ async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None
             await park_arm(cell, arm)
     spread = cell.world.spreads[part.name]
     cell.world.promises[part.name] = Postcondition(spread=spread)
-    unseen = ["which of some turns it has, that differ only in small details"] * (part.name in cell.world.doubts)
+    unseen = ["its orientation, which only small features would resolve"] * (part.name in cell.world.doubts)
     uncertain = ", ".join(open_directions(spread) + unseen)
-    cell.say(f"'{part.name}' is fixed to 0.2 mm and 0.2 degrees" + (f", but not {uncertain}" if uncertain else ""))
+    cell.say(f"'{part.name}' is localized to 0.2 mm and 0.2 degrees" + (f", but not {uncertain}" if uncertain else ""))
     return {"found": skills.located(cell, part).part_in_world, "uncertain": uncertain or "none"}
 
 
 @action(Port("part", "part", "A part that has been detected."), uses=USES, feels=True)
 async def square_up(cell: Cell, part: Part) -> None:
-    """Close a hand on a part where it lies, in up to two directions, so that it is where the cell believes."""
+    """Close a gripper on a part where it lies, in up to two directions, so that it is where the cell believes."""
     if holder := skills.located(cell, part).holder:
         raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
     if not (arms := await _arms(cell, part)):
@@ -183,7 +185,7 @@ async def _close_on_held(
     except TaskFailure:
         await skills.release(cell, clamp.arm, clamp.grasp.opening)
         # No later node may take the part for fixed.
-        seen = pose_estimate.camera_spread(held, cell.settings(PrecisionSettings, part))
+        seen = pose_estimate.camera_covariance(held, cell.settings(PrecisionSettings, part))
         doubted = replace(spread, covariance=spread.covariance + seen.covariance)
         cell.world.correct(part.name, part_in_world, doubted)
         raise

@@ -13,14 +13,14 @@ from cell_precision.settings import PrecisionSettings
 _ON_TABLE = 0.25
 _FLATNESS = 0.006e-3  # one sigma, of a mark against the mid-plane
 _CENTRING = 0.02e-3  # of all marks of a grasp together
-_SLIP, _TWIST = 0.025e-3, np.radians(0.04)  # between the pads, in a carry or while another hand closes
+_SLIP, _TWIST = 0.025e-3, np.radians(0.04)  # between the pads, in a carry or while another gripper closes
 _DRAG = 0.1  # of how far closing fingers push a part, it may also go astray
 _LEAST_SURPRISE = 4.5  # sigmas
-_LEVER = 0.05  # a shift of this length goes with a radian of turn
+_LEVER = 0.05  # a shift of this length goes with a radian of rotation
 
 
-def camera_spread(belief: Belief, settings: PrecisionSettings) -> PoseCovariance:
-    """What a depth camera and its calibration leave open. The table fixes the height and tilt of a part on it."""
+def camera_covariance(belief: Belief, settings: PrecisionSettings) -> PoseCovariance:
+    """The covariance of a detected pose. The table constrains the height and tilt of a part on it."""
     level = 1.0 if belief.holder else _ON_TABLE
     shifts = settings.camera_position_error * np.array([1, 1, level])
     turns = settings.camera_angle_error * np.array([level, level, 1])
@@ -28,7 +28,7 @@ def camera_spread(belief: Belief, settings: PrecisionSettings) -> PoseCovariance
 
 
 def measured(spread: PoseCovariance, marks: Array, closing: Array) -> PoseCovariance:
-    """What is left of the spread after a grasp, wherever it turns out to be."""
+    """The posterior covariance after a grasp, which does not depend on the measured value."""
     rates = spread.rates(marks, closing)
     keep = np.eye(6) - (gain := _gain(spread, rates)) @ rates
     return PoseCovariance(spread.center, keep @ spread.covariance @ keep.T + gain @ _noise(len(marks)) @ gain.T)
@@ -41,7 +41,7 @@ def slipped(spread: PoseCovariance, tcp_in_part: Pose, shift: float = _SLIP, tur
 
 
 def pushed(spread: PoseCovariance, marks: Array, grasp: Grasp, friction: float) -> PoseCovariance:
-    """After a stiff hand has closed on a loose part, which ends midway between the pads wherever it was."""
+    """After a stiff gripper has closed on a loose part, which ends midway between the pads wherever it was."""
     tcp_in_part = grasp.tcp_in_part
     closing, middle = tcp_in_part[:3, 0], marks.mean(axis=0)
     astray = _DRAG * float(spread.bound(marks, closing).max()) / SIGMAS
@@ -55,7 +55,7 @@ def pushed(spread: PoseCovariance, marks: Array, grasp: Grasp, friction: float) 
 
 
 def fit(name: str, part_in_tcp: Pose, spread: PoseCovariance, marks: Array) -> tuple[Pose, PoseCovariance]:
-    """The part in the TCP frame of a hand that has conformed to it. Fails where that contradicts the belief."""
+    """The part in the TCP frame of a gripper that has aligned with it. Fails where that contradicts the belief."""
     closing = part_in_tcp[0, :3]
     rates = spread.rates(marks, closing)
     off = transform_points(part_in_tcp, marks)[:, 0]
@@ -65,7 +65,7 @@ def fit(name: str, part_in_tcp: Pose, spread: PoseCovariance, marks: Array) -> t
         by = f"{abs(off.mean()) * 1000:.1f} mm and {np.degrees(np.linalg.norm(slope)):.1f} degrees"
         raise TaskFailure(f"'{name}' has slipped, or was gripped on a wrong face: this grasp is {by} from the last")
     error, gain = np.zeros(6), _gain(spread, rates)
-    for _ in range(4):  # a turn of some degrees is not linear
+    for _ in range(4):  # a rotation of some degrees is not linear
         off = transform_points(part_in_tcp @ spread.motion(error), marks)[:, 0]
         error = gain @ (rates @ error - off)
     found = part_in_tcp @ spread.motion(error)

@@ -30,14 +30,14 @@ from cell_precision.pose_estimate import measured, pushed, slipped
 from cell_regrasp import meeting_poses, meeting_seconds
 
 _FIRSTS, _FOLLOWERS, _MEETINGS = 6, 6, 3
-_FROM_ABOVE = -0.9  # a loose part that a finger meets in any other way slides off unfelt
+_FROM_ABOVE = -0.9  # a loose part that a finger meets in any other way slides off undetected
 _MOVING_ON = 2.0  # seconds, for a second meeting pose
 _MOST_REHEARSALS = 60  # for one order of directions
 
 
 @dataclass(frozen=True)
 class ChainedGrasp:
-    """One grasp of a chain, and the spread once it has closed."""
+    """One grasp of a chain, and the covariance once it has closed."""
 
     arm: str
     fit: FittedGrasp
@@ -70,10 +70,10 @@ class Search:
                     return [picked[0], *rest]
         return None
 
-    def from_hand(
+    def from_grasp(
         self, held: ChainedGrasp, other: str, directions: list[Array], keeps: bool
     ) -> list[MeasuringGrasp] | None:
-        """With `keeps`, the other hand lets go again and the holder does not."""
+        """With `keeps`, the other gripper lets go again and the holder does not."""
         self._rehearsals = 0
         for chain in self._chains([held], other, directions):
             if self._rehearsals > _MOST_REHEARSALS:
@@ -161,7 +161,7 @@ class Search:
         return None
 
     def _offers(self, scene: Scene, chain: list[ChainedGrasp], stays: bool) -> Iterator[tuple[Scene, bool]]:
-        """Scenes in which the holder offers the part to the next hand, and whether it had to move for that."""
+        """Scenes in which the holder offers the part to the next gripper, and whether it had to move for that."""
         if stays:
             yield scene, False
         with self.rejections.noting():

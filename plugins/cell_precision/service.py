@@ -14,7 +14,7 @@ from cell_motion import Reach, arm_models
 from cell_precision.flat_grasps import FittedGrasp, marks_of
 from cell_precision.grasp_sequence import orders
 from cell_precision.interface import MeasuringGrasp, PrecisionPlanner, Sequence
-from cell_precision.pose_estimate import camera_spread, pushed
+from cell_precision.pose_estimate import camera_covariance, pushed
 from cell_precision.search import ChainedGrasp, Search, present_grasp
 from cell_precision.settings import PrecisionSettings
 
@@ -36,7 +36,7 @@ class MeasuringGraspPlanner(PrecisionPlanner):
             for count in (3, 2, 1)[known is not None :]:
                 for order in orders(directions, count, known):
                     for other in (arm for arm in arms if arm != holder):
-                        if clamps := search.from_hand(held, other, list(directions[list(order)]), keeps=False):
+                        if clamps := search.from_grasp(held, other, list(directions[list(order)]), keeps=False):
                             return Sequence(held.spread, clamps)
             if known is not None:
                 return Sequence(held.spread, [])
@@ -56,7 +56,7 @@ class MeasuringGraspPlanner(PrecisionPlanner):
         directions, wanted = search.flats[other].directions, np.cross(axis, held.fit.grasp.tcp_in_part[:3, 0])
         worth = np.abs(directions @ unit(wanted)) if np.linalg.norm(wanted) > 0.1 else 1 - np.abs(directions @ axis)
         for group in np.argsort(-worth.round(2), kind="stable")[: min((worth > 0.7).sum(), _PROBES)]:
-            if clamps := search.from_hand(held, other, [directions[group]], keeps=True):
+            if clamps := search.from_grasp(held, other, [directions[group]], keeps=True):
                 return Sequence(held.spread, clamps)
         raise _none_serves(search, part)
 
@@ -88,15 +88,15 @@ class MeasuringGraspPlanner(PrecisionPlanner):
         belief, search = scene.parts[part], Search(self._config, self._reaches, scene, part)
         if not all(len(search.flats[arm].grasps) for arm in arms):
             raise TaskFailure(f"'{part}' has no flat or straight opposed faces that the fingers can close on")
-        spread = scene.spreads.get(part) or camera_spread(belief, PrecisionSettings.of(self._config, belief.part))
+        spread = scene.spreads.get(part) or camera_covariance(belief, PrecisionSettings.of(self._config, belief.part))
         if (axis := solid_of(belief.part.mesh).symmetry.axis) is not None:
-            # A turn about the axis changes nothing, so there is none to learn.
+            # A rotation about the axis changes nothing, so there is none to learn.
             keep = np.eye(6) - np.outer(*[np.r_[np.zeros(3), axis]] * 2)
             spread = PoseCovariance(spread.center, keep @ spread.covariance @ keep)
         return search, spread
 
     def _held(self, scene: Scene, part: str, spread: PoseCovariance) -> tuple[ChainedGrasp, Array | None]:
-        """The present grasp, and the direction that it fixes if its pads lie flat."""
+        """The present grasp, and the direction that it constrains if its pads lie flat."""
         belief, grasp = scene.parts[part], present_grasp(scene, part, GAPS[1])
         assert belief.holder
         gripper = self._config.arms[belief.holder].gripper

@@ -1,4 +1,4 @@
-"""The grasp library, and turning parts over with it."""
+"""The grasp library, and reorienting parts with it."""
 
 import lazy_loader
 

@@ -11,7 +11,7 @@ _MOST_TURNS = 24
 
 
 def safe_grasps(worker: ArmGrasps, part: Part, turns: Array) -> Array:
-    """Which grasps fit, and hold the part at their width, whichever way it is turned."""
+    """Which grasps fit, and hold the part at their width, in every candidate orientation."""
     grasps, kinds = worker.repertoire.grasps, worker.repertoire.kinds
     safe = np.ones(len(grasps), bool)
     for turn in _some(turns):
@@ -19,8 +19,8 @@ def safe_grasps(worker: ArmGrasps, part: Part, turns: Array) -> Array:
     return ~np.isin(kinds, kinds[~safe])
 
 
-def turns_told(solid: Solid, turns: Array) -> Array:
-    """For each stable face, how many of the turns change what is seen from above."""
+def rotations_resolved(solid: Solid, turns: Array) -> Array:
+    """For each stable placement, how many of the candidate rotations change what is seen from above."""
     x, y = np.meshgrid(*[np.linspace(-solid.radius, solid.radius, 60)] * 2)
     above, told = np.stack([x.ravel(), y.ravel(), np.full(x.size, 3 * solid.radius), np.ones(x.size)], axis=1), []
     for face in solid.placements:

@@ -20,7 +20,7 @@ def build(
     config: Config = None,
     unit: MeshUnit = None,
     grid: Annotated[str, Option(metavar="NxM", help="Positions along the area's longer and shorter side.")] = "13x7",
-    angles: Annotated[int, Option(min=1, max=72, metavar="N", help="Turns about the vertical at each.")] = 8,
+    angles: Annotated[int, Option(min=1, max=72, metavar="N", help="Yaw angles at each position.")] = 8,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes; by default one for each core.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Build on this Dask cluster.")] = None,
     as_json: Json = False,
@@ -100,8 +100,8 @@ def remove(
 
 def regrasp(
     mesh: PartFile,
-    start: Annotated[int, Option(min=0, metavar="FACE", help="The face that it lies on, in the area's middle.")] = 0,
-    goal: Annotated[int, Option(min=0, metavar="FACE", help="The face to turn it onto.")] = 1,
+    start: Annotated[int, Option(min=0, metavar="FACE", help="Its stable placement, in the area's middle.")] = 0,
+    goal: Annotated[int, Option(min=0, metavar="FACE", help="The stable placement to bring it to.")] = 1,
     arm: Annotated[str | None, Option(metavar="NAME", help="Use this arm alone.")] = None,
     db: Database = None,
     config: Config = None,
@@ -109,7 +109,7 @@ def regrasp(
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Plan turning a part from one face to another. Nothing moves."""
+    """Plan a regrasp from one stable placement to another. Nothing moves."""
     with reporting(as_json, only_prints=True):
         from cell import cli
 
@@ -124,7 +124,7 @@ def regrasp(
         faces, area = solid_of(part.mesh).placements, cell.required_area()
         if max(start, goal) >= len(faces) or start == goal:
             raise InputError(
-                f"--start, --goal: expected two faces from 0 to {len(faces) - 1}, found {start} and {goal}"
+                f"--start, --goal: expected two placements from 0 to {len(faces) - 1}, found {start} and {goal}"
             )
         if arm is not None and arm not in cell.arms:
             raise InputError(f"--arm: {unknown('arm', arm, cell.arms)}")
@@ -153,5 +153,5 @@ def regrasp(
 
 
 def _described(row: dict[str, object]) -> str:
-    counts = "{free_grasps} grasps, {placements} faces, {table_grasps:,} table grasps, {reachable:,} reachable"
+    counts = "{free_grasps} grasps, {placements} placements, {table_grasps:,} table grasps, {reachable:,} reachable"
     return printable(f"{row['name']} ({row['gripper']}): {counts.format(**row)}")

@@ -20,7 +20,7 @@ from cell_regrasp.roadmap import ArmGrasps, Nodes
 _TAKE_SECONDS = 2.4
 _PUT_SECONDS = 2.4
 _HANDOVER_SECONDS = 4.5
-_CARRY_SECONDS = 1.4  # typical, where it is not known where the hand comes from
+_CARRY_SECONDS = 1.4  # typical, where it is not known where the tool comes from
 _LEVER = 0.35  # a metre of the TCP's travel is about one over this in radians
 
 START = 0

@@ -1,4 +1,4 @@
-"""Choosing a few of a part's thousands of grasps, so that they connect its faces in many ways."""
+"""Choosing a few of a part's thousands of grasps, so that they connect its stable placements in many ways."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _DISTINCT = 0.6  # grasps this far apart, in radians or in the part's radii, cou
 
 @dataclass(frozen=True)
 class Repertoire:
-    """Grasps of one kind are equal by the part's symmetry: a hand that has one has them all."""
+    """Grasps of one kind are equal by the part's symmetry: a tool that has one has them all."""
 
     grasps: Grasps
     kinds: Array

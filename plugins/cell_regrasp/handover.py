@@ -11,9 +11,9 @@ from cell.model import Array, Place, Pose, invert, make_pose, rotation_about, un
 from cell_motion import BACK, REACHES, Reach, njit
 from cell_regrasp.roadmap import ArmGrasps, Nodes
 
-APART = 4e-3  # between the two hands
+APART = 4e-3  # between the two tools
 SIDE_BY_SIDE = 0.3  # approaches more alike than this bring the wrists together
-_OWN_SIDE = -0.25  # a hand must not point back at its own arm by more than this
+_OWN_SIDE = -0.25  # a tool must not point back at its own arm by more than this
 _HEIGHTS = (0.12, 0.2)
 
 
@@ -59,7 +59,7 @@ def find_handovers(solid: Solid, area: Place, giver: ArmGrasps, taker: ArmGrasps
 
 
 def meeting_poses(solid: Solid, area: Place, one_base: Array, other_base: Array, tcp_in_part: Pose) -> Array:
-    """Above the area, and further out. A grasp turns in steps that are square to the line between the arms."""
+    """Above the area, and further out. A grasp rotates in steps that are square to the line between the arms."""
     line, center = unit((other_base - one_base) * (1, 1, 0)), area.place_in_world[:3, 3]
     middle = (one_base + other_base) / 2
     center = center + ((middle - center) @ line) * line
@@ -92,7 +92,7 @@ def meeting_seconds(reach: Reach, to_other: Array, poses: Array, tcps_in_part: A
     flags, seconds = reach.recall(poses[sites] @ tcps_in_part[chosen], RETREAT, LIFT, REACHES | BACK)
     costs = np.full(toward_other.shape, np.inf)
     costs[sites, chosen] = np.where(flags == REACHES | BACK, seconds, np.inf)
-    # A hand that points at the other arm keeps its own wrist out of the way.
+    # A tool that points at the other arm keeps its own wrist out of the way.
     return costs + 0.5 * (1 - toward_other)
 
 

@@ -9,9 +9,9 @@ from cell.model import Array, Grasp, Pose, Scene
 
 
 class Goal(Struct, frozen=True, eq=False):
-    """Any spot on one of `faces`, or else a pose: `resting` there, or in the air and held.
+    """Any spot in one of the stable placements `faces`, or else a pose: `resting` there, or in the air and held.
 
-    With a `destination` instead, the route ends once a hand holds the part by a grasp that serves there.
+    With a `destination` instead, the route ends once a tool holds the part by a grasp that serves there.
     With a `grasp`, the last one on the route is the taught grasp of that name or purpose.
     """
 
@@ -47,7 +47,7 @@ class Put(Struct, frozen=True, eq=False):
 
 
 class Leg(Struct, frozen=True, eq=False):
-    """From the table or a hand, through any handovers, to the table or the joints `hold`, or no further."""
+    """From the table or a grasp, through any handovers, to the table or the joints `hold`, or no further."""
 
     take: Take | None = None
     handovers: list[Handover] = []
@@ -72,11 +72,11 @@ class RegraspPlanner(Service):
 
     @abstractmethod
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:
-        """The stable faces that the part is not on, without those that leave a hand no room if any other does."""
+        """The part's other stable placements, without those that leave a tool no room if any other does."""
 
     @abstractmethod
     def revealing_faces(self, scene: Scene, part: str) -> list[int]:
-        """The faces on which a look from above would tell an ambiguous part's poses apart."""
+        """The stable placements in which a capture from above would resolve a part's pose ambiguity."""
 
     @abstractmethod
     def is_as_planned(self, scene: Scene, part: str, part_in_world: Pose) -> bool:

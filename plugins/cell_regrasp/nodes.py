@@ -1,4 +1,4 @@
-"""The node that turns a part over, and the same for other plugins to build on."""
+"""The node that reorients a part, and the same for other plugins to build on."""
 
 from __future__ import annotations
 
@@ -36,10 +36,10 @@ REGRASP_SERVICES = (RegraspPlanner, *DETECTORS, *skills.GRASP_SERVICES)
     Port(
         "goal",
         "integer or pose",
-        "A face as `cell placements` numbers them, or the part's pose. Below 0: another face, drawn from the seed.",
+        "A number from `cell placements`, or the part's pose. Below 0: another stable placement, drawn from the seed.",
         default=-1,
     ),
-    Port("hold", "bool", "End with the part in a hand, at a pose in the air.", default=False),
+    Port("hold", "bool", "End with the part held, at a pose in the air.", default=False),
     Port("arm", "arm", "The only arm to use; by default all free ones, with handovers.", default=None),
     Port("on", "area", "Where it may be put down; by default the first area in the cell file.", default=None),
     Port("grasp", "text", "A taught grasp's name or purpose, for the last grasp.", default=None),
@@ -50,7 +50,7 @@ REGRASP_SERVICES = (RegraspPlanner, *DETECTORS, *skills.GRASP_SERVICES)
 async def reorient(
     cell: Cell, part: Part, goal: float | Pose, hold: bool, arm: str | None, on: str | None, grasp: str | None
 ) -> dict[str, Any]:
-    """Take a part to another face or pose, by way of the table or the other hand. Looks after each put-down."""
+    """Take a part to another stable placement or pose, by regrasps and handovers. Detects it after each put-down."""
     area = area_named(cell, on)
     if not isinstance(goal, int | float):
         wanted = Goal(part_in_world=goal, resting=not hold)
@@ -62,7 +62,7 @@ async def reorient(
         arms = await _arms(cell, part, arm)
         faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, arms, area)
         wanted = Goal([faces[cell.random().integers(len(faces))]])
-        cell.say(f"turning '{part.name}' onto face {wanted.faces[0]}")
+        cell.say(f"reorienting '{part.name}' to placement {wanted.faces[0]}")
     await regrasp(cell, part, replace(wanted, grasp=grasp or ""), arm, area)
     cell.world.promises[part.name] = Postcondition(wanted.faces[0] if wanted.faces else None, wanted.part_in_world)
     return {"found": skills.located(cell, part).part_in_world}
@@ -80,13 +80,13 @@ async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str
 
 
 async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, area: str) -> bool:
-    """Turn a part whose pose is ambiguous until it is not, and say whether it was."""
+    """Reorient a part whose pose is ambiguous until it is not, and say whether it was."""
     most = cell.settings(RegraspSettings, part).max_plans
     for attempt in range(most):
         if not cell.world.is_ambiguous(part):
             return attempt > 0
         faces = await cell.call(RegraspPlanner.revealing_faces, cell.scene(), part.name)
-        cell.say(f"turning '{part.name}' to see which way it lies")
+        cell.say(f"reorienting '{part.name}' to resolve its pose ambiguity")
         route = await _plan(cell, part, Goal([face for face in faces if face in preferred] or faces), arm, area)
         await _follow(cell, part, route, area)
     skills.require_certain(cell, part)
@@ -94,7 +94,7 @@ async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, 
 
 
 async def _follow(cell: Cell, part: Part, route: Route, area: str) -> bool:
-    """Until the part is not where it was put. Says whether the route ended in a hand, which needs no look."""
+    """Until the part is not where it was put. Says whether the route ended in a grasp, which needs no capture."""
     cell.say(describe(route))
     for leg in route.legs:
         await _carry_out(cell, part, leg)

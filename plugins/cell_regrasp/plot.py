@@ -16,7 +16,7 @@ _ROUTE = "#d62728"
 
 
 def plot_route(path: Path, part: Part, found: Found) -> None:
-    """Three layers: the start, each face and the handovers, the goal. A dot is a grasp, and a ring a pose."""
+    """Three layers: the start, each placement and the handovers, the goal. A dot is a grasp, and a ring a pose."""
     problem, solid = found.graph.problem, solid_of(part.mesh)
     faces, last = len(solid.placements), found.edges[-1].site
     columns = faces + bool(problem.handovers)
@@ -47,7 +47,7 @@ def plot_route(path: Path, part: Part, found: Found) -> None:
     for ring, (x, y) in spots.items():
         if ring == "air" and not problem.handovers:
             continue
-        title = {"air": "handover"}.get(ring, f"face {ring}" if ring.isdigit() else ring)
+        title = {"air": "handover"}.get(ring, f"placement {ring}" if ring.isdigit() else ring)
         axes.text(x, y + _RING + 0.05, title, ha="center", zorder=7, bbox={"color": "white", "pad": 1, "alpha": 0.8})
         if ring != "air":
             inset = axes.inset_axes((x - 0.24, y - 0.24, 0.48, 0.48), transform=axes.transData)
@@ -57,7 +57,7 @@ def plot_route(path: Path, part: Part, found: Found) -> None:
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     nodes = sum(map(len, problem.nodes))
     figure.suptitle(
-        literal_text(f"{part.name}, {describe(found.route)}\n{nodes:,} nodes; each face stands for all its spots")
+        literal_text(f"{part.name}, {describe(found.route)}\n{nodes:,} nodes; each placement stands for all its spots")
     )
     save_figure(figure, path)
 

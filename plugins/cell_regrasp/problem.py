@@ -73,7 +73,7 @@ class PartRoadmap:
 
 
 class Candidates(NamedTuple):
-    """All of a part's grasps, and which of them leave the hand room at each pose."""
+    """All of a part's grasps, and which of them leave the tool room at each pose."""
 
     grasps: Grasps
     at_start: Array
@@ -230,7 +230,7 @@ class Query:
         return self._candidates[key]
 
     def _more(self, arm: str, count: int) -> Repertoire:
-        """Grasps that serve the start, the goal and the faces between, in as many combinations as there are."""
+        """Grasps that serve the start, the goal and the placements between, in as many combinations as there are."""
         solid, found = self.known.solid, self.candidates(arm)
         # The ends count twice, which makes a grasp that joins them worth the most.
         serves = np.column_stack([*[found.at_start, found.at_goal] * 2, found.on_faces[:, :12]])

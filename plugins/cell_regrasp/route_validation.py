@@ -101,7 +101,7 @@ class RouteValidator:
                 )
 
     def _nearest_turn(self, scene: Scene, arm: str, pose: Pose) -> Pose:
-        """The graph counts the way from home, not from the last grasp. At the end, any turn on the spot will do."""
+        """The graph counts the way from home, not from the last grasp. At the end, any yaw will do."""
         motions, held, area = Motions(self._config, scene, arm), scene.parts[self._name], self._query.known.area
         assert held.part_in_tcp is not None
         solid, tcp_in_part = self._query.known.solid, invert(held.part_in_tcp)

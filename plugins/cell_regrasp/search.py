@@ -1,4 +1,4 @@
-"""The lazy search: take the graph's quickest route, plan its motions, drop what fails and look again."""
+"""The lazy search: take the graph's quickest route, plan its motions, drop what fails and search again."""
 
 import time
 from collections import Counter
@@ -31,7 +31,7 @@ class Found:
 
 def search(query: Query, stops_short: bool = False) -> Found:
     rejections, graph_seconds, routes = Rejections(), 0.0, 0
-    # The library's grasps were chosen to join faces, and may have none that suits a socket or a pose in the air.
+    # The library's grasps were chosen to join placements, and may have none that suits a socket or a pose in the air.
     on_the_table = query.faces or (query.way_in and not stops_short)
     for more, query.with_fallbacks in _MORE_GRASPS[0 if on_the_table else 1 :]:
         began = time.perf_counter()
@@ -75,13 +75,13 @@ def _require_grasps(query: Query) -> None:
     if not any(each.at_start.any() for each in found):
         raise no_grasp_as_it_lies(name)
     if not any(each.at_goal.any() for each in found):
-        raise TaskFailure(f"no grasp fits '{name}' {_goal(query)}: the hand would hit what it rests on, or a neighbour")
+        raise TaskFailure(f"no grasp fits '{name}' {_goal(query)}: the tool would hit its support or a neighbour")
 
 
 def _goal(query: Query) -> str:
     if query.way_in:
         return query.way_in.description
-    return f"on face {_listed(query.faces, 'or')}" if query.faces else "at its goal"
+    return f"in placement {_listed(query.faces, 'or')}" if query.faces else "at its goal"
 
 
 def _why_none(query: Query, graph: Graph) -> TaskFailure:
@@ -98,9 +98,9 @@ def _why_none(query: Query, graph: Graph) -> TaskFailure:
     start = "the grasp that holds it"
     if not query.belief.holder:
         rest = known.solid.nearest_rest(invert(known.area.place_in_world) @ query.belief.part_in_world)[0]
-        start = f"face {rest.face}"
+        start = f"placement {rest.face}"
     faces = sorted(set(problem.faces[graph.reached].tolist()) - {-1})
-    leads = f"only to face {_listed(faces, 'and')}" if faces else "to no face"
+    leads = f"only to placement {_listed(faces, 'and')}" if faces else "to no placement"
     alone = "; one arm alone can do no handover" if len(query.arms) < 2 else ""
     return TaskFailure(f"not connected: from {start}, grasps of '{name}' lead {leads}, and none gets it {goal}{alone}")
 

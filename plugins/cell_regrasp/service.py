@@ -11,7 +11,7 @@ from cell.geometry import Recent, mass_of, solid_of
 from cell.model import Belief, CellConfig, Part, Place, Pose, Scene, angle_between, invert
 from cell_grasping import Surroundings, find_grasps, put_down_at
 from cell_motion import arm_models
-from cell_regrasp.ambiguity import turns_told
+from cell_regrasp.ambiguity import rotations_resolved
 from cell_regrasp.grasp_selection import faces_served
 from cell_regrasp.interface import Goal, RegraspPlanner, Route
 from cell_regrasp.library.entry import Built, Grid, Job, build, jobs_for
@@ -46,7 +46,7 @@ class GraphRegraspPlanner(RegraspPlanner):
         solid, way_in = solid_of(belief.part.mesh), goal.destination
         if wrong := [face for face in goal.faces if not 0 <= face < len(solid.placements)]:
             last = len(solid.placements) - 1
-            raise TaskFailure(f"'{part}' has no face {wrong[0]}: its faces are 0 to {last}; see `cell placements`")
+            raise TaskFailure(f"'{part}' has no placement {wrong[0]}: it has 0 to {last}; see `cell placements`")
         settings = RegraspSettings.of(self._config, belief.part)
         if _has_arrived(belief, place, goal, arms, settings) and not (goal.grasp and belief.holder):
             return None
@@ -55,7 +55,7 @@ class GraphRegraspPlanner(RegraspPlanner):
             way_in = put_down_at(around, belief.part, poses, "at that pose")
             rest, tilt = solid.nearest_rest(goal.part_in_world)
             if tilt > _TIPS and len(way_in.touching) == 1:
-                off = f"it is tilted {np.degrees(tilt):.0f} degrees from face {rest.face}, the nearest stable one"
+                off = f"it is tilted {np.degrees(tilt):.0f} degrees from placement {rest.face}, the nearest stable one"
                 raise TaskFailure(f"'{part}' would not stay at that pose: {off}")
         query = Query(
             self.knowledge(belief.part, place), scene, belief, arms, around, goal.faces, poses, way_in, goal.grasp
@@ -66,7 +66,7 @@ class GraphRegraspPlanner(RegraspPlanner):
         belief, solid = scene.parts[part], solid_of(scene.parts[part].part.mesh)
         now = solid.nearest_rest(invert(self._config.places[area].place_in_world) @ belief.part_in_world)[0].face
         if not (others := [face for face in range(len(solid.placements)) if face != now]):
-            raise TaskFailure(f"'{part}' has no other face: by its symmetry, all ways that it can rest are one")
+            raise TaskFailure(f"'{part}' has no other stable placement: its symmetry makes them all equal")
         tools = [self._config.arms[arm].tool for arm in arms]
         served = np.vstack([faces_served(solid, each, find_grasps(belief.part, each)) for each in tools])
         return [face for face in others if served[:, face].any()] or others
@@ -74,9 +74,9 @@ class GraphRegraspPlanner(RegraspPlanner):
     def revealing_faces(self, scene: Scene, part: str) -> list[int]:
         belief, solid = scene.parts[part], solid_of(scene.parts[part].part.mesh)
         now = None if belief.holder else solid.nearest_rest(belief.part_in_world)[0].face
-        told = turns_told(solid, scene.doubts[part].turns) * (np.arange(len(solid.placements)) != now)
+        told = rotations_resolved(solid, scene.doubts[part].turns) * (np.arange(len(solid.placements)) != now)
         if not told.any():
-            raise TaskFailure(f"the pose of '{part}' is ambiguous, and no face that it can rest on would show more")
+            raise TaskFailure(f"the pose of '{part}' is ambiguous, and no stable placement would resolve that")
         return np.flatnonzero(told == told.max()).tolist()
 
     def is_as_planned(self, scene: Scene, part: str, part_in_world: Pose) -> bool:
@@ -104,7 +104,9 @@ class GraphRegraspPlanner(RegraspPlanner):
             library = self._library()
             known = library.load(job, any_grid)
             if known and len(known.entry.placements) != len(solid_of(job.part.mesh).placements):
-                log.warning("the stored faces of '%s' are outdated; `cell library remove` drops them", job.part.name)
+                log.warning(
+                    "the stored placements of '%s' are outdated; `cell library remove` drops them", job.part.name
+                )
                 return build(job)
             if known and len(known.surveys) == len(job.arms):
                 return known

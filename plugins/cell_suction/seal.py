@@ -54,7 +54,7 @@ def _depths(part: Part, cup: Cup, poses: Array, radii: list[float]) -> Array:
 
 
 def spread_out(grasps: Grasps, cup: Cup) -> Grasps:
-    """The best of those that are near each other. Each comes at two turns, between the tool's equal ones."""
+    """The best of those that are near each other. Each comes at two rotations, between the tool's symmetric ones."""
     features = np.column_stack([grasps.poses[:, :3, 3] / (0.4 * cup.diameter), 3 * grasps.poses[:, :3, 2]])
     kept: list[int] = []
     for index in np.argsort(-grasps.qualities, kind="stable"):

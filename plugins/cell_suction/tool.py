@@ -32,7 +32,7 @@ def suction_cup(
 
 @dataclass(frozen=True, eq=False)
 class SuctionCup(Tool):
-    symmetry: ClassVar[int] = 4  # any turn would do; the planners try these
+    symmetry: ClassVar[int] = 4  # any rotation would do; the planners try these
     contact_force: ClassVar[float] = 6.0
 
     @property

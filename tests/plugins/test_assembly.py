@@ -92,4 +92,4 @@ def test_any_layout_is_assembled_and_a_hidden_hole_is_looked_for(rig):
         assert (result.error, verdict(rig).reasons, verdict(rig).collisions) == (None, [], [])
         said += rig.said()
     assert any("hands over" in text for text in said)
-    assert "turning 'socket' to see which way it lies" in said
+    assert "reorienting 'socket' to resolve its pose ambiguity" in said

@@ -11,7 +11,7 @@ from cell.model import Part, Scene, make_pose
 from cell.model.pose import rotation_about, turn_about
 from cell.model.robot import Shape
 from cell.model.scene import PoseAmbiguity
-from cell_assembly.orientation_check import unsureness
+from cell_assembly.orientation_check import orientation_ambiguity
 from support.rig import rig_for
 
 
@@ -25,8 +25,8 @@ BAR = Part("bar", shape_mesh(Shape("box", np.array([0.01, 0.014, 0.04]), make_po
 @pytest.mark.parametrize(
     ("assembly", "instead", "role", "degrees", "expected"),
     [
-        ("round-peg", BAR, "part", 90, "'bar' may be turned 90 degrees"),
-        ("square-peg", BAR, "base", 30, "'socket' may be turned 30 degrees"),
+        ("round-peg", BAR, "part", 90, "the orientation of 'bar' is ambiguous by 90 degrees"),
+        ("square-peg", BAR, "base", 30, "the orientation of 'socket' is ambiguous by 30 degrees"),
         ("round-peg", BAR, "part", 180, ""),
         ("round-peg", BAR, "base", 30, ""),
         ("square-peg", None, "part", 45, ""),
@@ -37,13 +37,13 @@ def test_only_a_turn_that_fits_and_changes_the_product_counts(assembly, instead,
     step = load_assembly(shipped("configs/assemblies")[assembly]).steps[0]
     step = replace(step, part=instead or step.part)
     part = getattr(step, role)
-    assert unsureness(Scene({}, doubts={part.name: turned(part, degrees)}), step) == expected
+    assert orientation_ambiguity(Scene({}, doubts={part.name: turned(part, degrees)}), step) == expected
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("any_turn", [False, pytest.param(True, marks=pytest.mark.thorough)])
 def test_insert_refuses_it_unless_any_turn_will_do(tmp_path, monkeypatch, any_turn):
-    monkeypatch.setattr("cell_assembly.service.unsureness", lambda scene, step: "it may be turned")
+    monkeypatch.setattr("cell_assembly.service.orientation_ambiguity", lambda scene, step: "it may be turned")
     with rig_for(tmp_path, "assemble", settings={"any_turn": str(any_turn).lower()}) as rig:
         result = rig.cycle(1)
     if any_turn:

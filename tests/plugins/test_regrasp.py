@@ -46,9 +46,9 @@ def planner(config):
     [
         (block("crate", 0.06, 0.07, 0.08), 0, 1, (0, 0), "no grasp fits 'crate': it has no opposed faces"),
         (block("tile", 0.01, 0.06, 0.07), 0, 1, (0, 0), "no grasp fits 'tile' as it lies"),
-        (block("tile", 0.01, 0.06, 0.07), 1, 0, (0, 0), "no grasp fits 'tile' on face 0"),
+        (block("tile", 0.01, 0.06, 0.07), 1, 0, (0, 0), "no grasp fits 'tile' in placement 0"),
         (sample("l-bar"), 0, 1, (0.6, 0), "out of reach of arm 'left' or 'right'"),
-        (sample("l-bar"), 0, 9, (0, 0), "its faces are 0 to 4"),
+        (sample("l-bar"), 0, 9, (0, 0), "no placement 9: it has 0 to 4"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -61,7 +61,9 @@ def test_where_there_is_no_route_it_says_why(config, planner, part, start, goal,
 def test_faces_that_no_grasp_joins_are_named(config, planner):
     shaft = block("shaft", 0.007, 0.007, 0.025)  # too low for a tilted hand, and too short for a level one
     scene = lying(config, shaft, 0)
-    with pytest.raises(TaskFailure, match=r"not connected: from face 0, .* only to face 0, .* on face 1; one arm"):
+    with pytest.raises(
+        TaskFailure, match=r"not connected: from placement 0, .* only to placement 0, .* in placement 1; one arm"
+    ):
         planner.plan(scene, "shaft", ["left"], "table", Goal([1]))
 
 

@@ -19,7 +19,7 @@ PART_BULGE = 6e-3
 
 
 def robot_of(chain: Chain, base_in_world: Pose, pieces: list[tuple[int, Tree]], pairs: Array) -> Robot:
-    """Each piece is its link's number, and its spheres in that frame. The hand, which hits most, comes first."""
+    """Each piece is its link's number, and its spheres in that frame. The tool, which hits most, comes first."""
     frames = np.array([joint.joint_in_parent for joint in chain.joints])
     frames[0] = base_in_world @ frames[0]
     # The fixed link has no joint to carry it into the world, so it is put there now.
@@ -111,7 +111,7 @@ class ArmModel:
         return self.arm.base_in_world @ np.array(self.arm.chain.link_poses(joints))
 
     def source_near(self, piece: Piece, poses: Array, other: Body, clearance: float) -> Source | None:
-        """Which of the URDF's links in a piece comes within `clearance` of `other`. None for the hand."""
+        """Which of the URDF's links in a piece comes within `clearance` of `other`. None for the tool."""
         link = self.links[piece.frame]
         if piece is self.pieces[-1] or not link.sources:
             return None

@@ -56,9 +56,9 @@ class Checker:
         return found
 
     def obstruction(self, configurations: Array, touching: Collection[str] = ()) -> str | None:
-        """The first thing that the arm hits, exactly. The held part may touch what `touching` names.
+        """The first object that the arm hits, exactly. The held part may touch what `touching` names.
 
-        So may the hand, if that is a heap: its box is mostly air, and the caller has looked closer.
+        So may the tool, if that is a heap: its box is mostly air, and the caller has looked closer.
         """
         close = self._rows(configurations)[self.too_close(configurations)]
         if not len(close):
@@ -76,8 +76,8 @@ class Checker:
         return None
 
     def tool_obstruction(self, tcp_in_world: Pose, touching: Collection[str] = ()) -> str | None:
-        """The same for the hand and its part alone, which needs no joint positions."""
-        for body in self._hand:
+        """The same for the tool and its part alone, which needs no joint positions."""
+        for body in self._tool_bodies:
             body.move(tcp_in_world)
             for other in self._surroundings:
                 may_touch = other.name in touching and (
@@ -88,7 +88,7 @@ class Checker:
         return None
 
     def touched_by_part(self, tcp_in_world: Pose, within: float) -> list[str]:
-        part = self._hand[-1].move(tcp_in_world)
+        part = self._tool_bodies[-1].move(tcp_in_world)
         return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
 
     def _shared(self, other: str) -> int:
@@ -120,7 +120,7 @@ class Checker:
             for other in self._surroundings if piece.frame > self._resting else ():
                 if body.meets(other, LINK_CLEARANCE):
                     return f"{self._described(other.name)} with link '{self._link_name(piece, poses, other)}'"
-            if self.held and piece.frame < self.model.last and body.meets(self._hand[-1], LINK_CLEARANCE):
+            if self.held and piece.frame < self.model.last and body.meets(self._tool_bodies[-1], LINK_CLEARANCE):
                 return "the part it holds"
         for one, other in self.model.pairs:
             if own[one].meets(own[other], LINK_CLEARANCE):
@@ -148,7 +148,7 @@ class Checker:
         return [Body.of_mesh(piece.name, piece.mesh) for piece in self.model.pieces]
 
     @cached_property
-    def _hand(self) -> list[Body]:
+    def _tool_bodies(self) -> list[Body]:
         """In the TCP frame. Only the held part has a name, and it comes last."""
         shapes = self.model.arm.tool.mechanism.shapes(self._scene.arms[self._arm].width)
         bodies = [Body.of_shape("", shape, TOOL_CLEARANCE) for shape in shapes]
@@ -164,7 +164,7 @@ class Checker:
             poses = self._models[name].link_poses(posture.joints)
             model, label = self._models[name], f"arm '{name}'"
             bodies += [Body.of_mesh(label, piece.mesh, poses[piece.frame]) for piece in self._apart(name)[:-1]]
-            # Its fingers as they are, so that two hands can hold one part.
+            # Its fingers as they are, so that two grippers can hold one part.
             hand = model.arm.tool.mechanism.shapes(posture.width)
             bodies += [Body.of_shape(label, shape).move(poses[-1] @ model.tcp_in_last) for shape in hand]
         return bodies

@@ -19,7 +19,7 @@ from cell_motion.collision.trees import Tree
 MARGIN = 4e-3  # around the spheres, in free motion
 _GRID = 48
 _FEW, _MANY = 200, 6000
-_NESTED = 0.75  # touching in this share of their positions, one is built to turn inside the other
+_NESTED = 0.75  # touching in this share of their positions, one is built to rotate inside the other
 _IN_THE_WAY = 0.1  # with this share of false alarms, it pays to find out whether the meshes ever touch
 _STIFLING = 0.5
 _BUILT_TOGETHER = 0.9
@@ -42,7 +42,7 @@ def sphere_gap(one: Array, other: Array) -> float:
 def classify_pairs(chain: Chain, home: Array, pieces: Sequence[Piece]) -> dict[str, Array]:
     """The `checked` pairs of pieces, those that are `narrowed` instead, and the joints' `limits` after that.
 
-    The last piece is the hand, which no SRDF knows.
+    The last piece is the tool, which no SRDF knows.
     """
     limits = np.array([(joint.lower, joint.upper) for joint in chain.joints]).T
     checked, narrowed = [], []
@@ -67,7 +67,7 @@ class _Pair:
         self._spheres = one.tree.leaves, other.tree.leaves
         self._bodies = Body.of_mesh("", one.mesh), Body.of_mesh("", other.mesh)
         self._limits = np.array([(joint.lower, joint.upper) for joint in self._joints]).T
-        # One turn shows all that a joint can do.
+        # One revolution shows all that a joint can do.
         low, high = self._limits
         span = np.where([joint.slides for joint in self._joints], high - low, np.minimum(high - low, 2 * np.pi))
         low = np.clip(self._home - span / 2, low, high - span)

@@ -14,7 +14,7 @@ from cell_motion.ik.damped_least_squares import EXACT, converge, converge_all, f
 _TURN = 2 * np.pi
 _SEEDS = 24
 _FEW_SEEDS = 9
-_HAND = 0.2
+_TOOL_LENGTH = 0.2
 _REFINING = 5
 _INSET = 0.02
 
@@ -47,7 +47,7 @@ class Kinematics:
 
     @property
     def _inner_limits(self) -> Array:
-        """A numerical answer often ends on a limit, where the arm could neither follow a line nor give way."""
+        """A numerical answer often ends on a limit, where the arm could neither follow a line nor comply."""
         return self.limits + _INSET * np.minimum(self.limits[1] - self.limits[0], np.pi) * np.array([[1], [-1]])
 
     def with_torso_as_in(self, joints: Array) -> "Kinematics":
@@ -60,7 +60,7 @@ class Kinematics:
         return held
 
     def solve(self, tcp_in_world: Pose, near: Array) -> Array:
-        """Every branch, each on the turn nearest `near` that the limits allow. Nearest first."""
+        """Every branch, each in the revolution nearest `near` that the limits allow. Nearest first."""
         target = np.ascontiguousarray(tcp_in_world, dtype=float).reshape(4, 4)
         if self._closed_form:
             turned = target.copy()
@@ -84,7 +84,7 @@ class Kinematics:
         return np.array(sorted(found, key=lambda joints: float(np.linalg.norm(joints - near)))).reshape(-1, len(near))
 
     def branches(self, tcps_in_world: Array) -> Array:
-        """For many poses, (poses, branches, joints) on any turn. A branch that does not reach begins with NaN."""
+        """For many poses, (poses, branches, joints) modulo 2 pi. A branch that does not reach begins with NaN."""
         if self._like_ur is not None:
             seeds = parallel_axes.branches(self._like_ur, tcps_in_world)
             if self._calibrated:
@@ -102,12 +102,14 @@ class Kinematics:
         return seeds
 
     def dexterity(self, joints: Array) -> float:
-        """The least that a unit of joint motion moves the TCP, in radians or hand's lengths. 0 at a singularity."""
+        """The least that a unit of joint motion moves the TCP, in radians or tool lengths. 0 at a singularity."""
         links = self.frames.copy()
         forward(self.frames, self.slides, joints, links)
         axes, slides = links[1:-1, :3, 2], self.slides[:, None]
         shifts = np.where(slides, axes, np.cross(axes, links[-1, :3, 3] - links[1:-1, :3, 3]))
-        return float(np.linalg.svd(np.hstack([shifts / _HAND, ~slides * axes])[self._torso :], compute_uv=False)[-1])
+        return float(
+            np.linalg.svd(np.hstack([shifts / _TOOL_LENGTH, ~slides * axes])[self._torso :], compute_uv=False)[-1]
+        )
 
     def nearest_turn(self, joints: Array, near: Array) -> Array:
         fewest, most = np.ceil((self.limits[0] - joints) / _TURN), np.floor((self.limits[1] - joints) / _TURN)

@@ -158,7 +158,7 @@ def _entry(job: Job) -> Entry:
     repertoire = with_equals(solid, grasps[choose(solid, grasps, served > 0, served.sum(axis=1) + 0.5, budget)])
     planes = np.array([each.part_in_table[2] for each in solid.placements])
     fitting = np.argwhere(clear_of_table(job.tool, repertoire.grasps, planes).T)
-    # Equal grasps that differ by a turn about the vertical are one: the table's angles supply the turn.
+    # Equal grasps that differ by a yaw are one: the table's angles supply the yaw.
     ups = np.einsum("ni,nij->nj", planes[fitting[:, 0]], repertoire.grasps.poses[fitting[:, 1]])
     marks = np.column_stack([fitting[:, 0], repertoire.kinds[fitting[:, 1]], ups.round(3) + 0])
     fitting = fitting[np.sort(np.unique(marks, axis=0, return_index=True)[1])]
