@@ -26,7 +26,7 @@ class Absent(TaskFailure):
 
 
 class LostGrip(TaskFailure):
-    """What a hand held is no longer in it."""
+    """What a gripper held is no longer in it."""
 
 
 class ServiceFailure(TaskFailure):

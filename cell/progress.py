@@ -1,4 +1,4 @@
-"""Naming the work in hand, so that a command can show it when it takes long.
+"""Naming the work in progress, so that a command can show it when it takes long.
 
 This only keeps the list, which costs microseconds. The `cell` command shows it, and a service's server sends it to
 the runtime, so the same call serves in any thread, in a child process and on another machine.
@@ -47,7 +47,7 @@ def counted(text: str, items: Collection[T]) -> Iterator[T]:
             work.advance()
 
 
-def work_in_hand() -> list[tuple[str, float]]:
+def work_in_progress() -> list[tuple[str, float]]:
     """What this process is doing and since when, in the order begun."""
     found: dict[str, float] = {}
     for work in _in_hand.copy():

@@ -40,22 +40,22 @@ def chamfered(solid, *size):
     return (body + solid(*(side - 2 * CHAMFER for side in across), z)).hull()
 
 
-def family(play, edges):
-    """A hole is `play` wider than its peg. `edges` finishes the parts that go in."""
+def family(clearance, edges):
+    """A hole is `clearance` wider than its peg. `edges` finishes the parts that go in."""
     return {
         "square-peg": edges(block, 20, 20, 55),
-        "square-socket": block(42, 42, 30) - block(20 + play, 20 + play, 30).translate([0, 0, 10]),
+        "square-socket": block(42, 42, 30) - block(20 + clearance, 20 + clearance, 30).translate([0, 0, 10]),
         "round-peg": edges(rod, 22, 50),
-        "round-socket": rod(42, 28) - rod(22 + play, 28).translate([0, 0, 8]),
-        "plate": block(70, 44, 20) - block(34 + play, 34 + play, 20).translate([0, 0, 8]),
-        "holder": edges(block, 34, 34, 40) - rod(16 + play, 40).translate([0, 0, 22]),
+        "round-socket": rod(42, 28) - rod(22 + clearance, 28).translate([0, 0, 8]),
+        "plate": block(70, 44, 20) - block(34 + clearance, 34 + clearance, 20).translate([0, 0, 8]),
+        "holder": edges(block, 34, 34, 40) - rod(16 + clearance, 40).translate([0, 0, 22]),
         "pin": edges(rod, 16, 45),
     }
 
 
-def write_family(folder, prefix, play, edges):
-    write_parts(folder, {prefix + name: solid for name, solid in family(play, edges).items()})
-    fit = f"{play:g} mm of play" + (" and no chamfer" if edges is sharp else "")
+def write_family(folder, prefix, clearance, edges):
+    write_parts(folder, {prefix + name: solid for name, solid in family(clearance, edges).items()})
+    fit = f"{clearance:g} mm of clearance" + (" and no chamfer" if edges is sharp else "")
     for name, (description, stack) in ASSEMBLIES.items():
         text = assembly_text(f"{description}, with {fit}.", [(role, prefix + part, z) for role, part, z in stack])
         write_atomically(folder / "assemblies" / f"{prefix}{name}.yaml", text.encode())

@@ -2,11 +2,11 @@ format: 1
 description: Find the parts of an assembly on the table, and put them together.
 params:
   assembly: {type: assembly, default: square-peg}
-  tight: {type: length, default: 1 mm, description: "With less play than this, grasps first fix the poses."}
-  search: {type: length, default: 3 mm, description: How far aside to feel for an opening.}
-  attempts: {type: integer, default: 1, description: "After a failure, it looks again and goes on."}
+  tight: {type: length, default: 1 mm, description: "With less clearance than this, grasps first refine the poses."}
+  search: {type: length, default: 3 mm, description: How far aside to search for an opening.}
+  attempts: {type: integer, default: 1, description: "After a failure, it detects the parts again and goes on."}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
-  any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
+  any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
 scenario: {parts: [$assembly.parts]}
 tree:
   retry:

@@ -2,15 +2,15 @@ format: 1
 description: Do one step of an assembly whose parts have been detected.
 params:
   step: {type: step}
-  tight: {type: length, default: 1 mm, description: "With less play than this, grasps first fix the poses."}
-  search: {type: length, default: 3 mm, description: How far aside to feel for the opening.}
+  tight: {type: length, default: 1 mm, description: "With less clearance than this, grasps first refine the poses."}
+  search: {type: length, default: 3 mm, description: How far aside to search for the opening.}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts the part.}
-  any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
+  any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
 tree:
   sequence:
-    # Where a hand has no room to fix a pose, the search makes up for it.
+    # Where a gripper has no room to refine a pose, the search makes up for it.
     - if:
-        condition: $step.play < $tight
+        condition: $step.clearance < $tight
         then:
           fallback:
             - square-up: {part: $step.base}
@@ -19,7 +19,7 @@ tree:
             - sequence: [park: {}, detect: {part: $step.base, ambiguous: true}]
     - pick-for: {step: $step, grasp: $grasp}
     - if:
-        condition: $step.play < $tight
+        condition: $step.clearance < $tight
         then:
           fallback:
             - eliminate-uncertainty: {part: $step.part, for: $step}

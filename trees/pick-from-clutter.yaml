@@ -1,5 +1,5 @@
 format: 1
-description: Take things out of the bin until another of the wanted part lies on the table. The others go aside.
+description: Take objects out of the bin until another of the wanted part lies on the table. The others go aside.
 params:
   part: {type: part, default: {mesh: square-peg, unit: mm}}
   also: {type: list of part, default: [], description: Parts that may stay on the table if they come out first.}
@@ -31,11 +31,11 @@ tree:
         condition: not $lies_there
         do:
           - pick-any: {from: $bin, to: $table, aside: $aside}
-          - set: {looks: 0, lifted: true}
+          - set: {captures: 0, lifted: true}
           - while:
               condition: $lifted
               do:
-                - set: {looks: $looks + 1, lifted: false, lies_there: false}
+                - set: {captures: $captures + 1, lifted: false, lies_there: false}
                 - force-success:
                     - detect: {part: $part, in: $table, ambiguous: true, all: true, found: $found}
                     - set: {lies_there: true}
@@ -52,9 +52,9 @@ tree:
                               - sequence: [is-located: $other, inspect: {parts: [$other]}]
                               - detect: {part: $other, in: $table, ambiguous: true}
                 # Else it would be carried off with what is under it.
-                - if: {condition: $looks < 3, then: {unstack: {area: $table, moved: $lifted}}}
+                - if: {condition: $captures < 3, then: {unstack: {area: $table, moved: $lifted}}}
                 - if:
-                    condition: $looks < 5 and not $lifted
+                    condition: $captures < 5 and not $lifted
                     then: {singulate: {part: $part, area: $table, moved: $lifted}}
           - if:
               condition: $lies_there

@@ -1,11 +1,11 @@
 format: 1
-description: Find a part on the table, and turn it onto another face.
+description: Find a part on the table, and reorient it to another stable placement.
 params:
   part: {type: part, default: {mesh: l-bar, unit: mm}}
   goal:
     type: integer or pose
     default: -1
-    description: A face as `cell placements` numbers them, or a pose. Below 0, another face, drawn from the seed.
+    description: A stable placement as `cell placements` numbers them, or a pose. Below 0, another placement, drawn from the seed.
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that puts it down last.}
   found: {type: pose, direction: out, description: The part's pose in the end.}
 scenario: {parts: [$part]}

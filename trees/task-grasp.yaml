@@ -1,5 +1,5 @@
 format: 1
-description: Take an object from a person or a stand, by a taught grasp. It ends in a hand.
+description: Take an object from a person or a stand, by a taught grasp. It ends in a gripper.
 params:
   part: {type: part, default: screwdriver}
   also: {type: part, optional: true, description: "A second object, for the other arm at the same time."}

@@ -23,7 +23,7 @@ from cell.errors import CellError, Fault, InputError
 from cell.files import limits
 from cell.files.cell import is_loopback
 from cell.interfaces.services import Service
-from cell.progress import Work, work_in_hand
+from cell.progress import Work, work_in_progress
 
 SILENCE = 3.0  # seconds after which a client counts as gone
 _BACKLOG = 64
@@ -61,7 +61,7 @@ class Health(msgspec.Struct):
     fingerprint: str
     error: str = ""
     input_error: bool = False
-    work: list[str] = []  # what the server's process has in hand, for the runtime to show
+    work: list[str] = []  # what the server's process is working on, for the runtime to show
 
 
 @dataclass
@@ -187,7 +187,7 @@ class Server:
             if runtime == self._owner:
                 self._heard = time.monotonic()
             if self.context is None:  # else the runtime shares this process, and sees its work
-                self.health.work = [text for text, _ in work_in_hand()]
+                self.health.work = [text for text, _ in work_in_progress()]
             return [peer, *wire.pack(Header(wire.WIRE_FORMAT, "pong", header.id), self.health)]
         if not (self.health.ready or self.health.error or self.exclusive) and len(self._early) < _BACKLOG:
             self._early.append((peer, frames))

@@ -74,7 +74,7 @@ def _stand_by(session: Session, loop: str | None, as_json: bool) -> dict[str, An
 
 
 def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tally) -> Result:
-    """A failed cycle is counted and the next begins, unless it leaves a real hand full."""
+    """A failed cycle is counted and the next begins, unless it leaves a part in a real gripper."""
     while True:
         try:
             result = controller.cycle(options.seed + tally.cycles, options.layout)

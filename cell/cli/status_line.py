@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 from cell.files.text import printable
-from cell.progress import work_in_hand
+from cell.progress import work_in_progress
 
 _PATIENCE = 2.0  # seconds of work, and of silence, before anything is shown
 _LOOK_SECONDS = 0.2
@@ -35,8 +35,8 @@ def muted(when: Callable[[], bool] = lambda: True) -> Iterator[None]:
 
 
 def long_work(now: float) -> tuple[str, float] | None:
-    """All work in hand once any of it is long, and the seconds of the oldest."""
-    found = work_in_hand()
+    """All work in progress once any of it is long, and the seconds of the oldest."""
+    found = work_in_progress()
     ages = [now - began for _, began in found if now - began >= _PATIENCE]
     return (printable("; ".join(text for text, _ in found)), max(ages)) if ages else None
 
@@ -52,7 +52,7 @@ class StatusLine:
     def look(self, now: float, busy: bool) -> None:
         work = long_work(now)
         if not work and busy:
-            named = printable("; ".join(text for text, _ in work_in_hand()))
+            named = printable("; ".join(text for text, _ in work_in_progress()))
             work = named or self._command, now - self._began
         with self.lock, suppress(OSError, ValueError):
             if not work or _mutes[-1]():

@@ -1,4 +1,4 @@
-"""Giving way to a wrench like a mass on a spring and damper, on any arm that follows joint targets."""
+"""Admittance control: a virtual mass, spring and damper driven by the wrench, on any arm that follows joint targets."""
 
 import math
 
@@ -16,7 +16,7 @@ _LOAD_SECONDS = 0.06  # for the reading that nodes get, which must show a hundre
 _DOUBLING_LAG = 0.04
 _NEAR_SINGULAR = 1e-3**2 * np.eye(6)
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).reshape(9, 3)  # takes an outer product to the cross product
-_FASTEST_JOINT = 0.25  # of its limit; giving way needs more only near a singularity
+_FASTEST_JOINT = 0.25  # of its limit; compliance needs more only near a singularity
 
 
 class Zero:
@@ -104,7 +104,7 @@ class Admittance:
         joints = planned + self._change + step
         beyond = ((joints < self._lower) & (step < 0)) | ((joints > self._upper) & (step > 0))
         if beyond.any() or not (np.abs(step) <= self._longest_step).all():
-            raise Fault("giving way took it to a joint limit or a singularity")
+            raise Fault("compliant motion took it to a joint limit or a singularity")
         self._change += step
         return joints + step * (self._lag / max(period, 0.1 * self._period))
 

@@ -208,7 +208,7 @@ class ArmController(ArmService):
         if command.freedrive and not self.arm.freedrive:
             return "its driver has no freedrive"
         if command.compliance and state.wrench is None:
-            return "it has no wrench sensor, so it cannot give way"
+            return "it has no wrench sensor, which admittance control needs"
         return flaw(command.compliance) if command.compliance else ""
 
     def _end(self, outcome: Outcome, fault: str = "") -> None:

@@ -29,7 +29,7 @@ class ForceGuard:
         return self._to_zero > 0
 
     def change_limit(self, limit: float) -> None:
-        """A lower one counts from the present force, for the load has changed as the hand turned."""
+        """A lower one counts from the present force, for the load has changed as the tool rotated."""
         if limit < self.limit:
             self._zero, self._change = self._zero + self._change, np.zeros(3)
         self.limit = limit

@@ -40,7 +40,7 @@ _ARM = {
     "srdf": Field(r.RAW, "Its SRDF, or `none`; by default the one for that robot near the URDF.", None),
     "flange": Field(r.TEXT, "The link that carries the gripper, with z pointing out; by default tool0.", None),
     "mount": Field(r.POSE, "Where the gripper sits on that link, if not at its origin with z out.", None),
-    "omit": Field(r.list_of(r.TEXT), "Links to leave out with all that they carry, such as its own hand.", None),
+    "omit": Field(r.list_of(r.TEXT), "Links to leave out with all that they carry, such as its own gripper.", None),
     "kinematics": Field(r.TEXT.then(lambda _, value: r.resolve(value)), "A UR's factory calibration file.", None),
     "limits": Field(r.named(r.vector(r.quantity(None), 2)), "By joint, a range in place of the URDF's.", {}),
     "speeds": Field(r.named(r.quantity(None, 1e-6)), "By joint, a speed limit in place of the URDF's.", {}),
@@ -156,7 +156,7 @@ def _limited(chain: Chain, limits: dict[str, Array], value: Value) -> Chain:
             raise value.data["limits"].data[name].error(unknown("joint", name, joints))
         joint, written = joints[name], value.data["limits"].data[name]
         r.vector(r.quantity("length" if joint.slides else "angle", -100, 100), 2).read(written)
-        # A joint with two whole turns may be endless, as a UR3e's last is. Any other has a hard stop.
+        # A joint with two full revolutions may be endless, as a UR3e's last is. Any other has a hard stop.
         endless = not joint.slides and joint.upper - joint.lower > 4 * np.pi - 1e-3
         if lower >= upper or not (endless or (joint.lower <= lower and upper <= joint.upper)):
             raise written.error(f"expected a rising range within {joint.lower:.3g} to {joint.upper:.3g}")

@@ -1,4 +1,4 @@
-"""Grasp files: a part's taught grasps, and the regions that no hand may touch."""
+"""Grasp files: a part's taught grasps, and the regions that no gripper may touch."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
     "grasps": Field(r.named(r.record(_GRASP)), "By name.", {}),
-    "keep_off": Field(r.list_of(r.record(_REGION)), "Boxes in the part's frame that no hand may enter.", []),
+    "keep_off": Field(r.list_of(r.record(_REGION)), "Boxes in the part's frame that no gripper may enter.", []),
 }
 
 

@@ -20,7 +20,7 @@ log = logging.getLogger("cell")
 
 
 def read_image(path: Path, upright: bool = False) -> Array:
-    """Grey or RGB. The rows are the sensor's, unless `upright` turns them as a viewer would."""
+    """Grey or RGB. The rows are the sensor's, unless `upright` rotates them as a viewer would."""
     return _decoded(path, read_bytes(path, limits.MESH_BYTES), "a PNG, JPEG or TIFF file", upright)
 
 

@@ -1,4 +1,4 @@
-"""Object files: things with no CAD file, which are known by colour marks or by a photo."""
+"""Object files: objects with no CAD file, which are known by colour marks or by a photo."""
 
 from pathlib import Path
 from typing import Any
@@ -43,8 +43,8 @@ _FLAT = {
 FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
-    "tool": Field(r.record(_TOOL), "A long thing with two colour marks.", None),
-    "flat": Field(r.record(_FLAT), "A flat thing with a texture.", None),
+    "tool": Field(r.record(_TOOL), "A long object with two colour marks.", None),
+    "flat": Field(r.record(_FLAT), "A flat object with a texture.", None),
     "mass": Field(r.quantity("mass", 1e-4, 1000), "By default that of plastic.", None),
     "friction": FRICTION,
     "settings": settings_field("part"),

@@ -242,7 +242,7 @@ SIZE = quantity("length", 1e-5, 100)
 POSE = record(
     {
         "xyz": Field(vector(LENGTH), "The position.", (0, 0, 0)),
-        "rpy": Field(vector(quantity("angle")), "Turns about the fixed x, y and z axes.", (0, 0, 0)),
+        "rpy": Field(vector(quantity("angle")), "Rotations about the fixed x, y and z axes.", (0, 0, 0)),
         "quat_xyzw": Field(vector(quantity("number", -2, 2), 4), "The rotation, instead of rpy.", None),
     }
 ).then(_pose)

@@ -50,7 +50,7 @@ def calibrated_chain(chain: Chain, path: Path) -> Chain:
     if (apart := _apart(chain, measured, base))[0] > _NEAR or apart[1]:
         raise bad_file(
             path,
-            f"it puts the flange up to {apart[0] * 1000:.0f} mm from a {known[0]}'s{', and turns it' * apart[1]}; "
+            f"it puts the flange up to {apart[0] * 1000:.0f} mm from a {known[0]}'s{', and rotates it' * apart[1]}; "
             "a sound calibration stays within 10 mm. Extract it from this robot again",
         )
     model, zero = _nominal(*_MODELS[known[0]]), np.zeros(6)

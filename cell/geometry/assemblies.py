@@ -21,8 +21,8 @@ def make_step(part: Part, part_in_base: Pose, direction: Array | None, earlier: 
 
         from cell.geometry.steps import examine_step  # slow to import, and `cell check` seldom needs it
 
-        way, play = examine_step(part, part_in_base, direction, earlier)
-        return {"direction": way, "play": np.array(play)}
+        way, clearance = examine_step(part, part_in_base, direction, earlier)
+        return {"direction": way, "play": np.array(clearance)}
 
     key = [item for each, pose in (*earlier, (part, part_in_base)) for item in (each.mesh.digest, pose.tobytes())]
     found = cached_arrays("steps-1", [*key, b"" if direction is None else direction.tobytes()], build)

@@ -1,4 +1,4 @@
-"""How one part sits in another: whether they overlap, the ways out, and the play."""
+"""How one part sits in another: whether they overlap, the removal directions, and the clearance."""
 
 from functools import cached_property
 
@@ -79,7 +79,7 @@ class Fit:
         return float((room[:12] + room[12:]).min())
 
     def axes(self) -> Array:
-        """Directions that a way in could have: the normals of large faces, and the axes of both parts."""
+        """Candidate insertion axes: the normals of large faces, and the axes of both parts."""
         found = []
         for solid, turn in ((self._part, self._pose[:3, :3]), (self._other, np.eye(3))):
             normals, areas = solid.surface.normals, solid.surface.areas

@@ -13,7 +13,7 @@ from cell.model.part import LOOSE
 def examine_step(
     part: Part, part_in_base: Pose, direction: Array | None, earlier: list[tuple[Part, Pose]]
 ) -> tuple[Array, float]:
-    """The way in and the play, among the `earlier` parts at their poses. Raises ValueError with the reason."""
+    """The insertion axis and clearance, among the `earlier` parts at their poses. Raises ValueError with the cause."""
     fits = {each.name: (Fit(part.mesh, each.mesh, invert(pose) @ part_in_base), pose[:3, :3]) for each, pose in earlier}
 
     def of_each(measure: Callable[[Fit, Array], float], way: Array) -> list[float]:

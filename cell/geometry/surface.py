@@ -89,7 +89,7 @@ class Surface:
         return from_behind.mean(axis=1) > 0.35
 
     def sample(self, count: int, seed: int = 0) -> tuple[Array, Array]:
-        """Points spread by area, and their faces."""
+        """Points sampled by area, and their faces."""
         random = np.random.default_rng(seed)
         total = np.cumsum(self.areas)
         faces = np.searchsorted(total, (np.arange(count) + random.random(count)) / count * total[-1])

@@ -25,7 +25,7 @@ _MOST_CANDIDATES = 400
 
 @dataclass(frozen=True)
 class Symmetry:
-    """Each of `rotations` about `center`, combined with any turn about `axis` if there is one."""
+    """Each of `rotations` about `center`, combined with any rotation about `axis` if there is one."""
 
     center: Array
     rotations: list[Array]
@@ -39,7 +39,7 @@ class Symmetry:
         return [turn_about(self.center, rotation @ spin) for rotation in self.rotations for spin in spins]
 
     def nearest(self, part_in_world: Pose, target: Pose) -> Pose:
-        """Of all poses that fill the same space as `part_in_world`, the one turned most like `target`."""
+        """Of all poses that fill the same space as `part_in_world`, the one nearest in orientation to `target`."""
         options = []
         for rotation in self.rotations:
             if self.axis is not None:
@@ -64,7 +64,7 @@ class Symmetry:
         return np.cos(own[:, None] - theirs).max(axis=0)
 
     def toward(self, direction: Array, target: Array) -> Pose:
-        """The symmetry that turns a direction nearest to another."""
+        """The symmetry that rotates a direction nearest to another."""
         options = []
         for rotation in self.rotations:
             if self.axis is not None:

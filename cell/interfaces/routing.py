@@ -10,7 +10,7 @@ from cell.model.motion import FREE_FORCE, Route
 
 
 class RoomyPlanner(Service):
-    """Like a MotionPlanner's, but its paths keep away from things where they can."""
+    """Like a MotionPlanner's, but its paths keep away from obstacles where they can."""
 
     role = "roomy"
 
@@ -24,7 +24,7 @@ class RoomyPlanner(Service):
 class Line(Struct, frozen=True, eq=False):
     """A straight move of the TCP, which a change of `force` stops. The held part may touch what `touching` names.
 
-    Its `slow` metres nearest to contact go at `slow_speed`: the first of a way out, and the last of a way in.
+    Its `slow` metres nearest to contact go at `slow_speed`: the first of a retreat, and the last of an approach.
     On a way out they may have a `slow_force` of their own.
     """
 

@@ -38,7 +38,7 @@ class MotionPlanner(Service):
 
     @abstractmethod
     def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
-        """A straight move of the TCP. The held part may touch the things named in `touching`."""
+        """A straight move of the TCP. The held part may touch the objects named in `touching`."""
 
 
 class Detections(Detection, frozen=True, eq=False):
@@ -54,7 +54,7 @@ class Detector(Service):
     def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detections:
         """The copy nearest to where the scene has the part, or else the best. A plain `Detection` will do for one.
 
-        Raises TaskFailure where the part is not found, or even the space that it takes up is in doubt.
+        Raises TaskFailure where the part is not found, or even the space that it takes up is ambiguous.
         """
 
     @abstractmethod
@@ -66,7 +66,7 @@ class ArmCommand(Struct, frozen=True, eq=False):
     """`number` rises with each command, and `stamp` is from the arm's last status.
 
     Together they let the arm refuse a command that comes twice or late. The arm stops when the
-    force changes by `force_limit`. With a `compliance` it gives way as it goes. In `freedrive`
+    force changes by `force_limit`. With a `compliance` it complies as it goes. In `freedrive`
     a person moves it from the trajectory's start, until a stop.
     """
 

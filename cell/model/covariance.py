@@ -12,7 +12,7 @@ FINE_TURN = np.radians(0.2)
 
 
 class PoseCovariance(Struct, frozen=True, eq=False):
-    """The covariance of a shift, then a turn about `center`, that takes the believed pose to the true one.
+    """The covariance of a translation, then a rotation about `center`, from the believed pose to the true one.
 
     All is in the part's frame, so it stays the same while the part is carried.
     """

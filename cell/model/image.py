@@ -37,9 +37,9 @@ class Frame(Struct, frozen=True, eq=False):
 class Detection(Struct, frozen=True, eq=False):
     """`score`, up to 1, says how well the image agrees with the mesh at this pose.
 
-    `doubt` is the largest turn to another pose that the image cannot tell from this one, and `rivals`
+    `doubt` is the pose ambiguity, the largest rotation to a pose that fits the image as well, and `rivals`
     are those poses. The sigmas are of this pose, without the error of the camera's own.
-    A `leaning` part does not lie on one of its faces.
+    A `leaning` part is in none of its stable placements.
     """
 
     part_in_world: Pose

@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from cell.model.pose import Array, Pose
 
-FREE_FORCE = 40.0  # newtons: more than an arm feels from speeding up a tool and a part
-HELD = 1e9  # a damping under which an axis does not give way
+FREE_FORCE = 40.0  # newtons: more than an arm senses from accelerating a tool and a part
+HELD = 1e9  # a damping under which an axis is rigid
 
 
 class Trajectory(Struct, frozen=True, eq=False):
@@ -43,7 +43,7 @@ class Route(Struct, frozen=True, eq=False):
 
 
 class Compliance(Struct, frozen=True, eq=False):
-    """How an arm gives way. Arrays of six go along, then about, the axes of `frame_in_tcp`.
+    """An arm's admittance law. Arrays of six go along, then about, the axes of `frame_in_tcp`.
 
     `target` is the wrench that the tool is to put on the world. The
     arm stops at `travel` or `turn` from its path, or at `torque`, and else `seconds` after the path's end.

@@ -11,7 +11,7 @@ from cell.model.settings import Overrides
 from cell.model.taught import Marks, Picture, Region, TaughtGrasp
 
 DEFAULT_DENSITY = 1200.0  # kg/m3, a common plastic
-LOOSE = 0.01  # the play of a part that no walls confine
+LOOSE = 0.01  # the clearance of a part that no walls confine
 
 
 class Mesh(Struct, frozen=True, eq=False, dict=True):
@@ -83,9 +83,9 @@ class Part(Struct, frozen=True, eq=False):
 
 
 class Step(Struct, frozen=True, eq=False):
-    """One part going into an assembly. `direction`, in the base's frame, is the way it travels.
+    """One part going into an assembly. `direction`, in the base's frame, is its insertion axis.
 
-    `play` is how far the seated part can slide from wall to wall.
+    `play` stores the `clearance`.
     """
 
     part: Part
@@ -94,6 +94,11 @@ class Step(Struct, frozen=True, eq=False):
     direction: Array
     play: float
     settings: Overrides = {}
+
+    @property
+    def clearance(self) -> float:
+        """How far the seated part can slide from wall to wall."""
+        return self.play
 
 
 class Assembly(Struct, frozen=True, eq=False):
@@ -107,7 +112,7 @@ class Assembly(Struct, frozen=True, eq=False):
 
 
 class Grasp(Struct, frozen=True, eq=False):
-    """A parallel-jaw grasp: `width` between the pads when closed, `opening` on the way in."""
+    """A parallel-jaw grasp: `width` between the pads when closed, `opening` during the approach."""
 
     tcp_in_part: Pose
     width: float

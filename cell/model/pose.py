@@ -70,7 +70,7 @@ def frame_with_z(z: ArrayLike) -> Array:
 
 
 def turn_about_z(rotation: Array) -> float:
-    """The angle of the turn about z that is most like `rotation`."""
+    """The yaw that is nearest to `rotation`."""
     return float(np.arctan2(rotation[1, 0] - rotation[0, 1], rotation[0, 0] + rotation[1, 1]))
 
 

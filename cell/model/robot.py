@@ -40,7 +40,7 @@ class Link(Struct, frozen=True, eq=False):
 
 
 class Joint(Struct, frozen=True, eq=False):
-    """Turns about, or slides along, the z axis of its own frame."""
+    """Rotates about, or slides along, the z axis of its own frame."""
 
     name: str
     joint_in_parent: Pose
@@ -80,7 +80,7 @@ class Chain(Struct, frozen=True, eq=False):
 
 
 class Gripper(Struct, frozen=True, eq=False):
-    """A parallel-jaw hand: a round body and two box fingers whose inner tips are the pads."""
+    """A parallel-jaw gripper: a round body and two box fingers whose inner tips are the pads."""
 
     name: str
     stroke: float

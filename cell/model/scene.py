@@ -7,7 +7,7 @@ from cell.model.part import Part
 from cell.model.pose import Array, Pose
 from cell.model.robot import Shape
 
-HAND = "the hand"  # among what may be touched, it lets the hand touch the rest too, and not only its part
+HAND = "the hand"  # among what may be touched, it lets the tool touch the rest too, and not only its part
 
 
 def heap_name(place: str) -> str:
@@ -66,7 +66,7 @@ class Scene(Struct, frozen=True, eq=False):
     arms: dict[str, Posture]
     parts: dict[str, Belief] = {}
     doubts: dict[str, PoseAmbiguity] = {}
-    heaps: dict[str, Shape] = {}  # boxes around things that were seen and not recognised
+    heaps: dict[str, Shape] = {}  # boxes around objects that were seen and not recognised
     spreads: dict[str, PoseCovariance] = {}  # of the parts that are known better or worse than a camera knows them
 
     def held_by(self, arm: str) -> Belief | None:

@@ -1,4 +1,4 @@
-"""The cell as one running action sees it: its context and its arms, and here its hands and its jobs."""
+"""The cell as one running action sees it: its context and its arms, and here its grippers and its jobs."""
 
 from collections.abc import Awaitable, Callable
 from typing import Any
@@ -22,7 +22,7 @@ class Cell(MotionContext):
             raise TaskFailure(f"arm '{arm}' holds '{held.part.name}' with its {present.in_use}; place it first")
         self._devices.hands[arm].use(tool)
 
-    async def open_hand(self, arm: str, width: float, seated_in: str | None = None) -> None:
+    async def open_gripper(self, arm: str, width: float, seated_in: str | None = None) -> None:
         """A held part is from then on believed to lie where it is now, unless another arm also holds it."""
         self._own(arm)
         self._require_grip(arm)
@@ -37,7 +37,7 @@ class Cell(MotionContext):
             reached = f"{hand.state.width * 1000:.1f} mm, not {width * 1000:.1f} mm"
             raise TaskFailure(f"the gripper of arm '{arm}' opened to {reached}; something is in its way")
 
-    async def close_hand(
+    async def close_gripper(
         self, arm: str, part: Part, part_in_tcp: Pose, width: float | None, gentle: bool = False
     ) -> None:
         """Fails unless the fingers stop at `width`, or with None on anything at all. Follow `gentle` by `tighten`."""
@@ -47,12 +47,15 @@ class Cell(MotionContext):
         )
         self._carrying[arm] = part
 
+    open_hand = open_gripper
+    close_hand = close_gripper
+
     async def tighten(self, arm: str) -> None:
         self._own(arm)
         await self._track(self._devices.hands[arm].tighten())
 
     async def follow_route(self, arm: str, route: Route, feeling: bool = False) -> bool:
-        """Fails if the arm touches anything. But if it is `feeling`, it says whether it did so on the way in."""
+        """Fails if the arm touches anything. But with `feeling` the approach is a guarded move: True on contact."""
         link = self._devices.arms[arm]
         motion = self._start(arm, route.path, route.limits[0][1], limits=route.limits[1:])
         if route.opening:
@@ -62,7 +65,7 @@ class Cell(MotionContext):
             if not motion.done:
                 link.waits_at = end
                 try:
-                    await self.open_hand(arm, width)
+                    await self.open_gripper(arm, width)
                 except TaskFailure:
                     motion.cancel()
                     raise

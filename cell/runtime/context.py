@@ -161,7 +161,7 @@ class Context:
         return held.part if (held := self.holding(arm)) else self._released.get(arm)
 
     def free_arms(self) -> list[str]:
-        """Arms that no other node owns, standing still with an empty hand."""
+        """Arms that no other node owns, standing still with an empty gripper."""
         links = self._devices.arms.items()
         return [name for name, link in links if link.owner in self._lenders and link.still and not self.holding(name)]
 

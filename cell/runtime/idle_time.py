@@ -1,4 +1,4 @@
-"""How long all arms and hands stand still for a planner, a detector or a camera."""
+"""How long all arms and grippers stand still for a planner, a detector or a camera."""
 
 from cell.runtime.devices import Devices
 from cell.runtime.services import Services

@@ -1,4 +1,4 @@
-"""What each hand holds, on disk, so that a crash or a power cut does not lose it."""
+"""What each gripper holds, on disk, so that a crash or a power cut does not lose it."""
 
 import hashlib
 import io

@@ -93,14 +93,14 @@ class MotionContext(Context):
         With the direction in the world that it goes `along`, only a force against that counts. Another is a collision.
         """
         if not self.feels(arm):
-            raise TaskFailure(f"arm '{arm}' has no wrench sensor, so it cannot feel for contact")
+            raise TaskFailure(f"arm '{arm}' has no wrench sensor, which a guarded move needs")
         in_tcp = None if along is None else along @ self.tcp_in_world(arm)[:3, :3] / np.linalg.norm(along)
         return await self._start(arm, path, force, compliance, along=in_tcp)
 
     async def comply(
         self, arm: str, compliance: Compliance, force: float, during: Callable[[], Awaitable[None]] | None = None
     ) -> None:
-        """Give way on the spot, until the law's time is up or `during` is done. That begins once the sensor is zeroed.
+        """Comply in place, until the law's time is up or `during` is done. That begins once the sensor is zeroed.
 
         The arm may do this while another holds the same part. Fails at a limit of force, torque or travel.
         """
@@ -112,9 +112,7 @@ class MotionContext(Context):
             if during and not motion.done:
                 await during()
             if (motion.done or not during) and await motion:
-                raise TaskFailure(
-                    f"arm '{arm}' could not give way enough, and stopped at {link.status.peak_force:.0f} N"
-                )
+                raise TaskFailure(f"arm '{arm}' could not comply enough, and stopped at {link.status.peak_force:.0f} N")
         finally:
             motion.cancel()
         await self.take(arm)

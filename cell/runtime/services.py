@@ -73,7 +73,7 @@ class Services:
         self._started = True
 
     def work_elsewhere(self) -> str:
-        """What the services in other processes last said that they have in hand, a line for each."""
+        """What the services in other processes last said that they are working on, a line for each."""
         pongs = [connection.health for connection in self._by_socket.copy().values() if connection.health]
         return "\n".join(text for health in pongs for text in health.work)
 

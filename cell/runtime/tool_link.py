@@ -118,7 +118,7 @@ class ToolLink:
         if expected is None or expected.part_in_tcp is None:
             return None
         name = expected.part.name
-        # Taken from another hand, a part cannot centre itself, and one finger may stop early.
+        # Taken from another gripper, a part cannot centre itself, and one finger may stop early.
         taking = (belief := self._world.beliefs.get(name)) is not None and belief.holder not in (None, self.name)
         if not self.grips(self.grip_width, _OFF_CENTRE if taking else 0.0):
             if not taking:

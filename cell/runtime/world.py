@@ -91,7 +91,7 @@ class World:
         return self._earlier[name].holder if name in self._earlier else None
 
     def put(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
-        """The part lies there, in no hand."""
+        """The part lies there, in no gripper."""
         before = self._beliefs.get(part.name)
         if before and before.holder:
             self.instances.note(part.name, "released", before.holder)
@@ -103,7 +103,7 @@ class World:
 
     def _lay(self, part: Part, part_in_world: Pose, seated_in: str | None = None) -> None:
         self._earlier.pop(part.name, None)
-        self._drop_spread(part.name)
+        self._drop_covariance(part.name)
         self.ups[part.name] = part_in_world[2, :3]
         self._beliefs[part.name] = Belief(part, part_in_world, seated_in=seated_in)
 
@@ -134,7 +134,7 @@ class World:
             PoseCovariance(part.mesh.centroid, np.diag(variances)) if variances.any() else None
         )
         self.detections[part.name] = detection
-        # A lone unknown thing that lies where the part does is the part.
+        # A lone unknown object that lies where the part does is the part.
         middle = transform_points(detection.part_in_world, part.mesh.vertices.mean(axis=0))
         self.heaps = {
             name: box
@@ -185,7 +185,7 @@ class World:
         record.detected = None
 
     def note_gone(self, name: str) -> None:
-        """A camera sees through where it was. What seems left of its product may be other things in its place."""
+        """A camera sees through where it was. What seems left of its product may be other objects in its place."""
         members = self.product_of(name)
         self.forget(name, "gone")
         for other in (each for each in members if each != name and not self._beliefs[each].holder):
@@ -200,9 +200,9 @@ class World:
         self._earlier.pop(name, None)
         self.doubts.pop(name, None)
         self.detections.pop(name, None)
-        self._drop_spread(name)
+        self._drop_covariance(name)
 
-    def _drop_spread(self, name: str) -> None:
+    def _drop_covariance(self, name: str) -> None:
         self.spreads.pop(name, None)
         if name in self.promises and self.promises[name].spread:
             del self.promises[name]

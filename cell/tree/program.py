@@ -84,8 +84,8 @@ def load_program(
         problems += [problem for node in tree.root.walk() for problem in _structure_problems(node)]
     arguments = _arguments(main, settings, literals, problems)
     check_names(main, arguments, literals, problems)
-    if config and (numb := [name for name, arm in config.arms.items() if not arm.feels]):
-        problems += _feeling_problems(main, numb)
+    if config and (sensorless := [name for name, arm in config.arms.items() if not arm.feels]):
+        problems += _force_sensing_problems(main, sensorless)
     raise_any(problems)
     return Program(main, arguments, literals)
 
@@ -127,12 +127,12 @@ def _arguments(
     return arguments
 
 
-def _feeling_problems(main: TreeDef, numb: list[str]) -> Iterator[Problem]:
+def _force_sensing_problems(main: TreeDef, sensorless: list[str]) -> Iterator[Problem]:
     """A node that is not held to one arm may come to use any."""
     for node in (node for tree in main.with_callees() for node in tree.root.walk() if node.spec.feels):
         terms = [each.term for each in node.bindings if each.port.name == "arm" and each.term]
         named = [term.value for term in terms if term.operator == "constant"]
-        if arms := [name for name in numb if name in named or not named]:
+        if arms := [name for name in sensorless if name in named or not named]:
             yield node.problem(f"'{node.spec.name}' feels for contact, and arm '{arms[0]}' has no wrench sensor")
 
 

@@ -24,7 +24,7 @@ ENTRY_PORTS = (
     Port("count", "integer", "How many of each.", default=1, least=1, most=MOST_COPIES),
     Port("near", "pose", "Where it lies, instead of at random.", default=None),
     Port("within", "length", "How far from `near` it may be along x, and along y.", default=0.0, least=0),
-    Port("turn", "angle", "How far from `near` it may be turned about the vertical.", default=0.0, least=0, most=pi),
+    Port("turn", "angle", "How far from `near` it may be rotated about the vertical.", default=0.0, least=0, most=pi),
 )
 PARTS_HELP = "The parts, besides those of the run's assemblies. By default, one of each that the run names."
 _NEEDS = {"held_by": "grasp", "grasp": "held_by", "within": "near", "turn": "near"}

@@ -44,7 +44,8 @@ FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "part": ("part", lambda step: step.part),
         "base": ("part", lambda step: step.base),
         "pose": ("pose", lambda step: step.part_in_base),
-        "play": ("length", lambda step: step.play),
+        "clearance": ("length", lambda step: step.clearance),
+        "play": ("length", lambda step: step.clearance),
     },
 }
 _KINDS_OF = {"place": ("area", "bin", "surface"), "surface": ("area", "bin")}

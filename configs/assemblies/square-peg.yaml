@@ -1,5 +1,5 @@
 format: 1
-description: A square peg in its socket, with 2 mm of play.
+description: A square peg in its socket, with 2 mm of clearance.
 parts:
   socket: {mesh: ../parts/square-socket.stl, unit: mm}
   peg: {mesh: ../parts/square-peg.stl, unit: mm}

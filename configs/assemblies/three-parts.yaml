@@ -1,5 +1,5 @@
 format: 1
-description: A holder in a plate and a pin in the holder, with 2 mm of play.
+description: A holder in a plate and a pin in the holder, with 2 mm of clearance.
 parts:
   plate: {mesh: ../parts/plate.stl, unit: mm}
   holder: {mesh: ../parts/holder.stl, unit: mm}

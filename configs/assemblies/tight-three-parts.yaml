@@ -1,5 +1,5 @@
 format: 1
-description: A holder in a plate and a pin in the holder, with 0.3 mm of play and no chamfer.
+description: A holder in a plate and a pin in the holder, with 0.3 mm of clearance and no chamfer.
 parts:
   plate: {mesh: ../parts/tight-plate.stl, unit: mm}
   holder: {mesh: ../parts/tight-holder.stl, unit: mm}

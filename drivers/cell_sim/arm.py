@@ -46,7 +46,7 @@ class SimArm(SimIo, ArmDriver):
         self._drift = _DRIFT_PER_SECOND * (direction / np.linalg.norm(direction, axis=1, keepdims=True)).ravel()
 
     def read(self) -> ArmState:
-        # MuJoCo gives what the wrist does to the hand. As on a UR, the hand's own weight is taken off.
+        # MuJoCo gives what the wrist does to the tool. As on a UR, the tool's own weight is taken off.
         wrench = self._hand_load.dot(self._up_in_tcp) - self._sensor
         block, step = divmod(round(self._world.data.time / TIMESTEP), _BLOCK)
         if block != self._block:  # noise goes by the time, so how often it is read changes no run

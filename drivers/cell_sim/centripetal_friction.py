@@ -1,6 +1,6 @@
 """The centripetal term that MuJoCo leaves out of its contacts.
 
-Friction there acts on velocity alone. A hand moves on an arc within each step and a free part on a
+Friction there acts on velocity alone. A gripper moves on an arc within each step and a free part on a
 line, so a part that is swung about creeps out of any grip by millimetres, however hard it is held.
 The term only changes the acceleration that friction aims for. The force stays within its cone.
 """

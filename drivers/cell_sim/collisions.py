@@ -17,7 +17,7 @@ def touching(model: Any, data: Any, name: str) -> list[str]:
 
 
 class CollisionLog:
-    """A collision is any contact of an arm or hand, but for fingers and cups on a part and a base on its mount."""
+    """A collision is any contact of an arm or tool, but for fingers and cups on a part and a base on its mount."""
 
     def __init__(self, model: Any, config: CellConfig, parts: list[str]) -> None:
         self._names = [model.body(body).name for body in model.geom_bodyid]

@@ -20,7 +20,7 @@ from cell.model import LOOSE, Array, Mesh, unit
 TOLERANCE = 0.2e-3
 _AIM = 0.75 * TOLERANCE
 _FINEST = 15e-6
-_SHARE_OF_PLAY = 0.1
+_SHARE_OF_CLEARANCE = 0.1
 _MOST_PIECES = 160  # each one slows the physics
 _MOST_PIECES_MATING = 400
 _NEAR_MATE = 4e-3
@@ -37,9 +37,9 @@ class Decomposition:
     mating_error: float
 
 
-def decompose(mesh: Mesh, mates: Array, play: float = LOOSE) -> Decomposition:
+def decompose(mesh: Mesh, mates: Array, clearance: float = LOOSE) -> Decomposition:
     """`mates` are points, in the mesh's frame, on the parts that are assembled with this one."""
-    fine = round(min(max(_SHARE_OF_PLAY * play, _FINEST), _AIM), 6)
+    fine = round(min(max(_SHARE_OF_CLEARANCE * clearance, _FINEST), _AIM), 6)
 
     def build() -> dict[str, Array]:
         surface = solid_of(mesh).surface

@@ -18,7 +18,7 @@ _STIFFNESS = {"stand": 20e3, "person": 800.0}
 _COLORS = {"stand": (70, 72, 78), "person": (214, 168, 140)}
 _MASS = 0.4
 _HEIGHTS, _APART, _ASIDE = (0.1, 0.17), 0.2, 0.1
-_LEVEL_ROOM = 0.1  # further out, for a hand that comes level from the arms' side
+_LEVEL_ROOM = 0.1  # further out, for a gripper that comes level from the arms' side
 _TO_THE_WRIST, _WRIST_HEIGHT, _FROM_BASES = 0.24, 0.08, 0.21
 _TILT, _YAW = np.radians(20), np.radians(50)
 _FROM, _ARRIVING = 0.05, (0.6, 1.6)  # a person brings the object from this far off, in this many seconds
@@ -46,7 +46,7 @@ def offer_poses(config: CellConfig, layout: Layout, random: np.random.Generator)
             approach = turn @ tcp[:3, 2]
             out = random.uniform(0, 0.04) + _LEVEL_ROOM * max(approach @ away, 0)
             spot = middle + side * across + out * away + (0, 0, random.uniform(*_HEIGHTS))
-            # Nobody offers a thing so that the wrist would have to be in the table, or over an arm's base.
+            # Nobody offers an object so that the wrist would have to be in the table, or over an arm's base.
             wrist = spot - _TO_THE_WRIST * approach
             if (
                 wrist[2] - middle[2] > _WRIST_HEIGHT

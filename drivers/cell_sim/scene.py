@@ -74,7 +74,7 @@ def _add_arm(builder: Builder, arm: Arm, owner: str) -> None:
             continue
         joint = arm.chain.joints[index - 1] if index else None
         pose = joint.joint_in_parent if joint else arm.base_in_world
-        # A robot's controller carries its own weight, and that of the hand.
+        # A robot's controller carries its own weight, and that of the tool.
         body = body.add_body(name=f"{arm.name}/link{index}", gravcomp=1, **placed(pose))
         bodies.append(body.name)
         set_inertia(body, max(link.mass, 0.05), link.center_of_mass, link.inertia + 1e-5 * np.eye(3))
@@ -92,7 +92,7 @@ def _add_arm(builder: Builder, arm: Arm, owner: str) -> None:
             stiffness = SERVO_STIFFNESS * effort
             added = body.add_joint(name=name, type=kind.mjJNT_SLIDE if joint.slides else kind.mjJNT_HINGE)
             # The rotor, and the inertia that makes the servo's damping implicit. An implicit integrator adds
-            # that only after the contacts are solved, so a gripped part would outrun the hand and creep.
+            # that only after the contacts are solved, so a gripped part would outrun the gripper and creep.
             added.armature = 0.01 * effort + TIMESTEP * stiffness * SERVO_LAG
             builder.add_servo(name, stiffness, stiffness * SERVO_LAG, effort)
     add_tools(builder, arm, body)

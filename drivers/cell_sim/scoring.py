@@ -32,7 +32,7 @@ POSITION_TOLERANCE = 2e-3  # for a part that is in no assembly
 ANGLE_TOLERANCE = np.radians(2)
 CLEARANCE = 5e-3
 GRASP_SHIFT, GRASP_TURN = 5e-3, np.radians(5)  # a quarter of a pad
-_LARGEST_PLAY = 5e-3  # allowed where nothing confines the part
+_LARGEST_CLEARANCE = 5e-3  # allowed where nothing confines the part
 
 
 def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> Verdict:
@@ -68,13 +68,14 @@ def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcond
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
                 reasons.append(f"'{name}' is {off} from its goal")
     for assembly in world.layout.assemblies:
-        for name, (sideways, depth, play) in _seating(assembly, parts, truth).items():
-            errors[name] |= {"sideways": sideways, "depth": depth, "play": play, "force": world.forces.peak(name)}
-            if sideways > play or depth > DEPTH_TOLERANCE:
-                off = f"{sideways * 1000:.1f} mm sideways (play {play * 1000:.1f} mm), {depth * 1000:.1f} mm in depth"
+        for name, (sideways, depth, clearance) in _seating(assembly, parts, truth).items():
+            errors[name] |= {"sideways": sideways, "depth": depth, "play": clearance, "force": world.forces.peak(name)}
+            if sideways > clearance or depth > DEPTH_TOLERANCE:
+                off = f"{sideways * 1000:.1f} mm sideways (clearance {clearance * 1000:.1f} mm)"
+                off += f", {depth * 1000:.1f} mm in depth"
                 reasons.append(f"'{name}' is not seated: {off}")
     if members:
-        reasons += _hands_in_the_way(world, {part.name for each in world.layout.assemblies for part in each.parts})
+        reasons += _grippers_in_the_way(world, {part.name for each in world.layout.assemblies for part in each.parts})
     return Verdict(not reasons, reasons, errors, list(world.collisions.found))
 
 
@@ -103,7 +104,7 @@ def _off_grasp(world: Truth, belief: Belief, body: str, grasp: Pose, errors: dic
     if hand is None or set(world.touching(body)) != set(
         finger_names(world.config.arms[belief.holder or ""], FIRST_TOOL)
     ):
-        return [f"'{name}' is not in one hand's fingers alone"]
+        return [f"'{name}' is not in one gripper's fingers alone"]
     true_pose = world.body_in_world(body)
     found = invert(solid_of(belief.part.mesh).symmetry.nearest(true_pose, hand @ invert(grasp))) @ hand
     shift, turn = float(np.linalg.norm((found - grasp)[:3, 3])), angle_between(found, grasp)
@@ -150,17 +151,17 @@ def _copies(part: Part, parts: list[Part]) -> list[str]:
 
 
 def _seating(assembly: Assembly, parts: list[Part], truth: dict[str, Pose]) -> dict[str, tuple[float, float, float]]:
-    """By part: its error across and along the way in, and the play it has. One view of the base serves all."""
+    """By part: its error across and along the insertion axis, and its clearance. One view of the base serves all."""
     symmetry = solid_of(assembly.base.mesh).symmetry
-    plays = [_play(assembly, index) for index in range(len(assembly.steps))]
+    clearances = [_clearance(assembly, index) for index in range(len(assembly.steps))]
     options = []
     for copy in _copies(assembly.base, parts):
         for turn in symmetry.poses(turns=720):
             base_in_world = truth[copy] @ turn
             found = {}
-            for step, play in zip(assembly.steps, plays, strict=True):
+            for step, clearance in zip(assembly.steps, clearances, strict=True):
                 tries = [_offsets(step, invert(base_in_world) @ truth[each]) for each in _copies(step.part, parts)]
-                found[step.part.name] = (*min(tries, key=sum), play)
+                found[step.part.name] = (*min(tries, key=sum), clearance)
             options.append(found)
     return min(options, key=lambda found: max(max(s / p, d / DEPTH_TOLERANCE) for s, d, p in found.values()))
 
@@ -174,23 +175,23 @@ def _offsets(step: Step, part_in_base: Pose) -> tuple[float, float]:
     return float(np.linalg.norm(moved - np.outer(along, step.direction), axis=1).max()), float(abs(along[0]))
 
 
-def _play(assembly: Assembly, index: int) -> float:
+def _clearance(assembly: Assembly, index: int) -> float:
     """How far the seated part can slide from wall to wall, in its tightest direction.
 
-    A part that sits in a loose part also shares that one's play.
+    A part that sits in a loose part also shares that one's clearance.
     """
     step = assembly.steps[index]
     earlier = [(assembly.base, np.eye(4), -1)]
     earlier += [(each.part, each.part_in_base, number) for number, each in enumerate(assembly.steps[:index])]
-    plays = []
+    clearances = []
     for other, other_in_base, number in earlier:
         fit = Fit(step.part.mesh, other.mesh, invert(other_in_base) @ step.part_in_base)
-        if np.isfinite(play := fit.play(step.direction @ other_in_base[:3, :3])):
-            plays.append(play + (_play(assembly, number) if number >= 0 else 0.0))
-    return max(min(plays), 1e-6) if plays else _LARGEST_PLAY
+        if np.isfinite(clearance := fit.play(step.direction @ other_in_base[:3, :3])):
+            clearances.append(clearance + (_clearance(assembly, number) if number >= 0 else 0.0))
+    return max(min(clearances), 1e-6) if clearances else _LARGEST_CLEARANCE
 
 
-def _hands_in_the_way(world: Truth, parts: set[str]) -> list[str]:
+def _grippers_in_the_way(world: Truth, parts: set[str]) -> list[str]:
     model, data, reasons = world.model, world.data, []
 
     def geoms(*bodies: str) -> list[int]:

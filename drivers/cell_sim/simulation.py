@@ -125,11 +125,11 @@ class Simulation(Simulator):
 
     def _build(self, parts: list[Part], mates: dict[str, Array], pairs: list[tuple[str, str]]) -> None:
         shaped, self._warnings = [], []
-        play = min((step.play for each in self.layout.assemblies for step in each.steps), default=LOOSE)
+        clearance = min((step.clearance for each in self.layout.assemblies for step in each.steps), default=LOOSE)
         for part in parts:
             if part.name == "world" or "/" in part.name:
                 raise InputError(f"the simulator cannot have a part named '{part.name}'; rename it")
-            found = decompose(part.mesh, mates[part.name], play if len(mates[part.name]) else LOOSE)
+            found = decompose(part.mesh, mates[part.name], clearance if len(mates[part.name]) else LOOSE)
             shaped.append((part, found.pieces))
             if found.error > TOLERANCE:
                 where = f", and {found.mating_error * 1000:.2f} mm where it mates" if len(mates[part.name]) else ""

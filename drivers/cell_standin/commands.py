@@ -18,7 +18,7 @@ def standin(
     address: Annotated[str, Option(metavar="IP", help="Of the first arm; the others follow.")] = "127.0.0.2",
     out: Annotated[Path, Option(metavar="FILE", help="The cell file to write for it.")] = Path("standin.yaml"),
 ) -> None:
-    """Play a cell's UR arms, Robotiq grippers, PLCs and cameras on loopback, to rehearse against.
+    """Emulate a cell's UR arms, Robotiq grippers, PLCs and cameras on loopback, to rehearse against.
 
     It takes faults on stdin, such as `left protective-stop`, and answers each line with one of JSON.
     """

@@ -187,10 +187,10 @@ class Robot:
         turn = self._world_in_base[:3, :3] @ self._hand.xmat.reshape(3, 3)
         tool = gripper.tcp_in_flange[:3, 3]
         place = self._world_in_base[:3, :3] @ self._hand.xpos + self._world_in_base[:3, 3] + turn @ (self._tcp - tool)
-        # The simulated sensor takes off the hand's true weight. A controller takes off what it was told.
+        # The simulated sensor takes off the tool's true weight. A controller takes off what it was told.
         sensed, down = np.zeros(6) if state.wrench is None else state.wrench, -9.81 * self._hand.xmat[6:]
         mass = gripper.mass + self.extra_mass
-        moment = self._hand_center() * mass - self.payload * self._center
+        moment = self._tool_center() * mass - self.payload * self._center
         force = sensed[:3] + (mass - self.payload) * down
         torque = sensed[3:] + _cross(tool, sensed[:3]) + _cross(moment, down)
         wrench = np.concatenate([turn @ force + self._crept, turn @ torque]) - self._zero
@@ -215,7 +215,7 @@ class Robot:
             f"output_int_register_{self._shift}": self._status,
         }
 
-    def _hand_center(self) -> Array:
+    def _tool_center(self) -> Array:
         """Of mass, in the flange's frame."""
         offset = self._world.data.subtree_com[self._hand.id] - self._hand.xpos
         return offset @ self._hand.xmat.reshape(3, 3) + self.arm.gripper.tcp_in_flange[:3, 3]

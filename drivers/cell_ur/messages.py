@@ -29,7 +29,7 @@ class Command(msgspec.Struct, array_like=True):
 class Reading(msgspec.Struct, array_like=True):
     """`heard` is when the robot's timestamp last rose, by this machine's monotonic clock.
 
-    `stops` counts the stop commands carried out, and `held` is the payload beyond the hand, like `Setup.hand`.
+    `stops` counts the stop commands carried out, and `held` is the payload beyond the tool, like `Setup.hand`.
     """
 
     heard: float

@@ -1,4 +1,4 @@
-"""Two robots of the package example-robot-data. Each loses its own hand, and carries the cell file's gripper."""
+"""Two robots of the package example-robot-data. Each loses its own gripper, and carries the cell file's."""
 
 from importlib.metadata import distribution
 from pathlib import Path

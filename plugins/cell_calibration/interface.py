@@ -45,7 +45,7 @@ class BoardService(Service):
 
     @abstractmethod
     def plan_views(self, scene: Scene, arm: str, camera: str, board: Board, count: int) -> list[Array]:
-        """Joints at which a camera sees the board in this arm's hand, or this arm's camera sees it on the area."""
+        """Joints at which a camera sees the board in this arm's gripper, or this arm's camera sees it on the area."""
 
     @abstractmethod
     def find(self, frame: Frame, board: Board) -> Corners | None: ...

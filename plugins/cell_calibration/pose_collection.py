@@ -60,19 +60,19 @@ class Collector:
         for name in cameras:
             self.table[name] = await Exposure(cell, name).mean(cell, MANY), cell.scene()
         if not cell.is_gripping(arm):
-            await cell.open_hand(arm, min(3 * THICKNESS, gripper.stroke))
+            await cell.open_gripper(arm, min(3 * THICKNESS, gripper.stroke))
             await _agree(
                 cell, f"Hold the board's tab between the fingers of arm '{arm}', as deep as the pads. Close them?"
             )
         in_hand = self.board.in_hand(gripper.pad_length)
-        await cell.close_hand(arm, self.plate, in_hand, None)
+        await cell.close_gripper(arm, self.plate, in_hand, None)
         if not await self._tour(cell, arm, cameras):
             cell.say("the board was not seen; trying its other side")
             cell.world.attach(self.plate, arm, HALF_TURN @ in_hand, cell.tcp_in_world(arm))
             await self._tour(cell, arm, cameras)
         await go_home(cell, arm)
         await _agree(cell, f"Take hold of the board. Open the fingers of arm '{arm}'?")
-        await cell.open_hand(arm, gripper.stroke)
+        await cell.open_gripper(arm, gripper.stroke)
         cell.world.forget(self.plate.name)
 
     async def _look_down(self, cell: Cell) -> None:

@@ -1,4 +1,4 @@
-"""Looking at a bin or an area for things that the cell does not know."""
+"""Capturing a bin or an area, to find objects that the cell does not know."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from cell_vision import SOME, drop_gone, expose, vacated
 if TYPE_CHECKING:
     from cell import Cell
 
-_FRESH = 6.0  # seconds for which a look that was taken ahead serves
+_FRESH = 6.0  # seconds for which a capture that was taken ahead serves
 
 
 async def look_at(cell: Cell, place: str, next_at: str | None = None) -> tuple[BinCapture, Heap]:
-    """The planners then keep clear of what it sees. Frames for a look `next_at` another place are taken meanwhile."""
+    """The planners then keep clear of what it sees. Frames for the capture `next_at` are taken meanwhile."""
     if (stay := parking_of(cell)) and (ahead := stay.seen.pop((BinCapture, place), None)):
         when, look, heap = ahead
         if heap.things and cell.seconds() - when < _FRESH:
@@ -35,17 +35,17 @@ async def look_at(cell: Cell, place: str, next_at: str | None = None) -> tuple[B
     except TaskFailure:
         if not (near := lingering(cell)):
             raise
-    # Beside tall things, even an arm that is out of view leaves doubt about the space above the edge.
+    # Beside tall objects, even an arm that is out of view leaves the space above the edge unknown.
     await cell.together(*(partial(go_home, arm=each) for each in near))
     return await study(cell, await capture(cell, place))
 
 
-async def look_ahead(cell: Cell, place: str, arm: str, onto: str) -> None:
+async def capture_ahead(cell: Cell, place: str, arm: str, onto: str) -> None:
     """While an arm works elsewhere, take the next look at a place and rank its grasps, unless an arm hides it."""
     if (stay := parking_of(cell)) is None:
         return
     view, when = view_of(cell, place), cell.seconds()
-    with suppress(TaskFailure):  # the look that counts will say why
+    with suppress(TaskFailure):  # the capture that counts will say why
         look = await _frames(cell, view)
         for each in (arm, *lingering(cell)):
             if await cell.call(Router.out_of_view, look.scene, each, None, [view]) is not None:

@@ -1,4 +1,4 @@
-"""Going down into a pile or onto a spot by feel, to grasp, push or lay down."""
+"""Guarded descent into a pile or onto a spot, to grasp, push or lay down."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _OFF = 4e-3
 
 
 async def grasp(cell: Cell, dive: Descent, source: str) -> bool:
-    """Says whether the hand holds something. If not, it is still down in the pile."""
+    """Says whether the gripper holds something. If not, it is still down in the pile."""
     assert dive.bounds is not None
     arm = dive.arm
     if await _descend(cell, dive, source, cell.settings(ClutterSettings).descent_speed):
@@ -34,7 +34,7 @@ async def grasp(cell: Cell, dive: Descent, source: str) -> bool:
         return False
     before = cell.force(arm)
     try:
-        await cell.close_hand(arm, replace(dive.bounds, name=f"{UNKNOWN} in {arm}"), np.eye(4), None)
+        await cell.close_gripper(arm, replace(dive.bounds, name=f"{UNKNOWN} in {arm}"), np.eye(4), None)
     except TaskFailure:
         cell.say("the fingers closed on nothing")
         await release(cell, arm, min(cell.scene().arms[arm].width + _LOOSE, dive.opening))
@@ -58,7 +58,7 @@ async def push(cell: Cell, dive: Descent, source: str) -> bool:
 
 
 async def lower(cell: Cell, dive: Descent, place: str) -> None:
-    """A thing that swung in the fingers hangs lower than it lay, so even the first stretch may touch."""
+    """An object that swung in the fingers hangs lower than it lay, so even the first stretch may touch."""
     settings = cell.settings(ClutterSettings)
     touching = [heap_name(place), *cell.config.fixed_shapes()]
     slow = (cell.tcp_in_world(dive.arm) - dive.tcp_in_world)[2, 3] - dive.clear + _SWING
@@ -79,8 +79,8 @@ def rising(cell: Cell, dive: Descent, place: str) -> Line:
 async def release(cell: Cell, arm: str, opening: float) -> None:
     held = cell.holding(arm)
     try:
-        await cell.open_hand(arm, opening)
-    except TaskFailure as failure:  # among other things the fingers may not get all the way, and need not
+        await cell.open_gripper(arm, opening)
+    except TaskFailure as failure:  # among other objects the fingers may not get all the way, and need not
         if cell.holding(arm) or held is None:
             raise
         cell.say(str(failure))
@@ -92,14 +92,14 @@ async def unless_dropped(cell: Cell, arm: str, work: Awaitable[object]) -> bool:
     try:
         await work
     except LostGrip:
-        cell.say(f"it slipped out of the hand of arm '{arm}'")
+        cell.say(f"it slipped out of the gripper of arm '{arm}'")
         cell.accept_loss(arm)
         return False
     return True
 
 
 async def _descend(cell: Cell, dive: Descent, source: str, speed: float) -> bool:
-    """Says whether the hand touched anything."""
+    """Says whether the gripper touched anything."""
     arm, box, bottom = dive.arm, cell.world.heaps.get(heap_name(source)), dive.tcp_in_world[2, 3]
     reach = cell.config.arms[arm].tool.overhang
     top = box.pose[2, 3] + box.size[2] / 2 + reach if box and not dive.presses else bottom + _CLOSE
@@ -111,7 +111,7 @@ async def _descend(cell: Cell, dive: Descent, source: str, speed: float) -> bool
 async def _lift(cell: Cell, dive: Descent, unloaded: Array, source: str) -> None:
     settings = cell.settings(ClutterSettings)
     arm, touching = dive.arm, _on_the_way_out(cell, source)
-    # The fingers centre what they close on, and may wedge it against a wall. The hand gives way to that.
+    # The fingers centre what they close on, and may wedge it against a wall. Compliance relieves that.
     for _ in range(_MOST_YIELDS):
         if abs(sideways := float((cell.force(arm) - unloaded)[0])) < settings.contact_force:
             break
@@ -134,7 +134,7 @@ def _up(cell: Cell, dive: Descent, place: str, speed: float, least: float) -> Li
 
 
 def _on_the_way_out(cell: Cell, place: str) -> list[str]:
-    """Straight up, a hand can only graze the walls and parts that it came down between."""
+    """Straight up, a gripper can only graze the walls and parts that it came down between."""
     walls = cell.config.places[place].walls()
     floor = [
         name

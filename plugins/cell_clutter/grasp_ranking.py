@@ -16,7 +16,7 @@ ABOVE = 2e-3  # under the fingertips
 _LEAST_DEPTH = 4.5e-3
 _BARRED = 1.0  # as a height: what must not come between the fingers
 _COLUMNS = 8
-_COVERED = 0.25  # what lies on a thing would ride along, and fall or hit the hand
+_COVERED = 0.25  # what lies on an object would ride along, and fall or hit the gripper
 
 
 class Pinch(NamedTuple):
@@ -33,12 +33,12 @@ class Pinch(NamedTuple):
 
 
 def lowest_for_body(heights: HeightMap, gripper: Gripper) -> Array:
-    """How low the fingertips may go before the hand's body would touch."""
+    """How low the fingertips may go before the gripper's body would touch."""
     return highest_within(heights.at_most, gripper.body_diameter / 2 + ROOM) + ABOVE - gripper.finger_length
 
 
 def rank_pinches(heights: HeightMap, gripper: Gripper, snug: bool = False) -> list[Pinch]:
-    """Best first. `snug` is for things that nearly fill the hand: square to their sides, and with less room."""
+    """Best first. `snug` is for objects that nearly fill the stroke: square to their sides, with less clearance."""
     rows, columns = np.nonzero(heights.loose)
     if not len(rows):
         return []
@@ -58,8 +58,8 @@ def rank_pinches(heights: HeightMap, gripper: Gripper, snug: bool = False) -> li
         ),
         [],
     )
-    for angle in _squared_to_things(heights) if snug else np.arange(_ANGLES) * np.pi / _ANGLES:
-        # Each map is turned so that the fingers close along its rows.
+    for angle in _squared_to_objects(heights) if snug else np.arange(_ANGLES) * np.pi / _ANGLES:
+        # Each map is rotated so that the fingers close along its rows.
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         to_map = np.column_stack([turn, middle - turn @ (side / 2, side / 2)])
         at_most, loose, body, labels = (
@@ -79,7 +79,7 @@ def rank_pinches(heights: HeightMap, gripper: Gripper, snug: bool = False) -> li
     return [Pinch(*row[:-1], int(row[-1])) for row in rated[np.argsort(-rank, kind="stable")[:1500]].tolist()]  # type: ignore[call-arg]
 
 
-def _squared_to_things(heights: HeightMap) -> Array:
+def _squared_to_objects(heights: HeightMap) -> Array:
     angles = [0.0]
     for thing in np.argsort(-heights.things[:, 0])[: min(np.count_nonzero(heights.things[:, 0]), _ANGLES // 2)]:
         cells = np.argwhere(heights.labels == thing)[:, ::-1].astype(np.float32)
@@ -136,7 +136,7 @@ def _rate(
                 first, last = _contact(loose, row, reach, left, 1, level, edges)
                 other_first, other_last = _contact(loose, row, reach, right, -1, level, edges)
                 shared = min(last, other_last) - max(first, other_first) + 1
-                # Less than this is a corner, or a slanted side, off which the thing would spring.
+                # Less than this is a corner, or a slanted side, off which the object would spring.
                 if shared < min(6, max(2, right - left)):
                     continue
                 at = row - reach + (max(first, other_first) + min(last, other_last)) // 2
@@ -154,7 +154,7 @@ def _rate(
                     for each in range(left, right + 1, 2):
                         if loose[near, each] > level:
                             own, others = own + (labels[near, each] == thing), others + (labels[near, each] != thing)
-                # How much of the thing the lower pad gets, and how far the hand is from its middle.
+                # How much of the object the lower pad gets, and how far the gripper is from its middle.
                 depth = min(between[row, left + inset], between[row, right - inset]) - tip
                 lever = abs(things[thing, 1] - row) + 0.5 * abs(things[thing, 2] - column)
                 score = steep * min(depth / 0.010, 1.0) * (0.35 + 0.65 * min(shared / (1.6 * reach), 1.0))

@@ -17,13 +17,13 @@ _SHARED_EDGE = 6e-3
 
 @dataclass
 class HeightMap:
-    """Rows run along the place's y and columns along its x. `loose` is of things that the cell does not know."""
+    """Rows run along the place's y and columns along its x. `loose` is of unknown objects."""
 
     place: Place
     loose: Array
     inside: Array
     fixed: Array  # walls, and parts that the cell knows: nothing to close the fingers on
-    ceiling: Callable[[], Array]  # most of the work, and only a hand that goes there needs it
+    ceiling: Callable[[], Array]  # most of the work, and only a gripper that goes there needs it
 
     @cached_property
     def at_most(self) -> Array:
@@ -39,12 +39,12 @@ class HeightMap:
 
     @cached_property
     def labels(self) -> Array:
-        """A number for each thing, parted at steps and in creases. 0 is the floor."""
+        """A label for each object, segmented at steps and in creases. 0 is the floor."""
         filled, smooth = (self.loose > 0).astype(np.uint8), cv2.GaussianBlur(self.loose, (3, 3), 0)
         steps = cv2.morphologyEx(self.loose, cv2.MORPH_GRADIENT, square(3)) > _STEP
         creases = cv2.morphologyEx(smooth, cv2.MORPH_BLACKHAT, disc(4e-3)) > 1.3e-3
         cores = filled & ~steps & ~creases
-        # A thin thing is all steps.
+        # A thin object is all steps.
         cores |= cv2.morphologyEx(filled & ~cv2.dilate(cores, disc(5e-3)), cv2.MORPH_OPEN, square(2))
         _, labels, boxes, _ = cv2.connectedComponentsWithStats(cores, connectivity=4)
         labels[boxes[labels, 4] < 12] = 0
@@ -63,7 +63,7 @@ class HeightMap:
 
     @cached_property
     def covered(self) -> Array:
-        """Of each label, whether a higher thing borders on it. That one may well lie on it."""
+        """Of each label, whether a higher object borders on it. That one may well lie on it."""
         count = len(self.things)
         level = np.bincount(self.labels.ravel(), self.loose.ravel()) / np.maximum(self.things[:, 0] / CELL**2, 1)
         levels = level.astype(np.float32)[self.labels]
@@ -81,7 +81,7 @@ class HeightMap:
         high = np.r_[self.origin + CELL * np.array([columns.max(), rows.max()]) + 5e-3, self.loose.max() + 3e-3]
         return Shape("box", high - low, self.place.place_in_world @ make_pose((low + high) / 2))
 
-    def hand_at(self, row: float, column: float, height: float, angle: float) -> Pose:
+    def tcp_at(self, row: float, column: float, height: float, angle: float) -> Pose:
         """A TCP that points down, and closes along `angle`."""
         cosine, sine = np.cos(angle), np.sin(angle)
         down = np.array([[cosine, sine, 0], [sine, -cosine, 0], [0, 0, -1]])

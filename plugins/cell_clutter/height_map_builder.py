@@ -11,7 +11,7 @@ from cell_clutter.height_map import CELL, TALLEST, HeightMap, square
 from cell_motion import njit
 from cell_vision import View
 
-_RIM = 0.055  # beyond the place, where the hand may reach
+_RIM = 0.055  # beyond the place, where the gripper may reach
 _LOW = 3.5e-3  # anything lower is taken for the floor
 _SMALLEST = 40e-6  # square metres
 
@@ -22,7 +22,7 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     camera_in_place = invert(place.place_in_world) @ camera_in_world
     x, y = ((np.arange(side) - (side - 1) / 2) * CELL for side in shape[::-1])
     inside = (np.abs(x) < place.size[0] / 2) & (np.abs(y)[:, None] < place.size[1] / 2)
-    # A bin's walls are no part of its pile. A thing on an area may hang over its edge.
+    # A bin's walls are no part of its pile. An object on an area may hang over its edge.
     reach = place.size[:2] / 2 + (-3.5e-3 if place.kind == "bin" else 0.8 * _RIM)
     # An arm may stand beside the place, and the planners know of that already.
     near_arm = cv2.dilate(arms.view(np.uint8), square(11)).view(bool)
@@ -36,7 +36,7 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     filled = np.flatnonzero(loose > 0)
     things = labels.ravel()[filled]
     sizes, within = (np.bincount(things, each, count) * CELL**2 for each in (None, inside.ravel()[filled]))
-    # What goes on beyond the rim and lies mostly outside, as a thing that leans out of a bin does, is not counted.
+    # What goes on beyond the rim and lies mostly outside, like an object leaning out of a bin, is not counted.
     far = (np.abs(x) > reach[0] - 3 * CELL) | (np.abs(y)[:, None] > reach[1] - 3 * CELL)
     goes_on = np.bincount(labels[far & ~inside], minlength=count) > 0
     loose.ravel()[filled[~((sizes > _SMALLEST) & (within > goes_on * sizes / 2))[things]]] = 0
@@ -73,7 +73,7 @@ def _project(
 
 
 def _at_most(depth: Array, lens: Array, place_in_camera: Pose, place: Place, x: Array, y: Array, top: float) -> Array:
-    # A hole in the image is as near as the nearest thing beside it, and a large one is as near as can be.
+    # A hole in the image is as near as the nearest surface beside it, and a large one is as near as can be.
     for _ in range(4):
         depth = np.where(np.isfinite(depth), depth, cv2.erode(depth, square(3)))
     depth = np.where(np.isfinite(depth), depth, 0)

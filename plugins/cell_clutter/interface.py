@@ -22,14 +22,14 @@ class BinCapture(Struct, frozen=True, eq=False):
 
 
 class Heap(Struct, frozen=True, eq=False):
-    """How many unknown things seem to lie in a place, and a box around them."""
+    """How many unknown objects seem to lie in a place, and a box around them."""
 
     things: int
     box: Shape | None
 
 
 class Descent(Struct, frozen=True, eq=False):
-    """From the joints `before`, the hand goes straight down to `tcp_in_world` with this opening.
+    """From the joints `before`, the gripper goes straight down to `tcp_in_world` with this opening.
 
     A grasp has `bounds`: a box that surely holds what it takes, in the TCP's frame. A push has `shove`.
     What is laid down should touch nothing for the first `clear` metres.
@@ -60,13 +60,13 @@ class ClutterPlanner(Service):
 
     @abstractmethod
     def plan_lift_off(self, scene: Scene, look: BinCapture, arms: list[str], part: Belief) -> Descent:
-        """The best grasp of one thing, which the scene and the look no longer know, and of nothing beneath it."""
+        """The best grasp of one object, which the scene and the capture omit, and of nothing beneath it."""
 
     @abstractmethod
     def plan_singulation(
         self, scene: Scene, look: BinCapture, arms: list[str], part: Part, copies: list[Belief]
     ) -> Descent | None:
-        """A push that parts copies of a part, or None if none lie together. Scene and look omit the known `copies`."""
+        """A push that singulates copies, or None if none lie together. Scene and capture omit the known `copies`."""
 
     @abstractmethod
     def plan_lay(self, scene: Scene, look: BinCapture, arm: str) -> Descent:

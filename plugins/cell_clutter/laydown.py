@@ -1,4 +1,4 @@
-"""Where to lay down a thing of which only the bounds are known."""
+"""Where to lay down an object of which only the bounds are known."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _MARGINS = 0.02, 0.008, 0.0  # room all round lets the camera and the fingers at
 
 
 class Spot(NamedTuple):
-    """`under` is the height of what lies there, and `angle` the direction in which the hand closes."""
+    """`under` is the height of what lies there, and `angle` the direction in which the gripper closes."""
 
     row: int
     column: int
@@ -27,7 +27,7 @@ def spots_for(heights: HeightMap, extent: Array) -> list[Spot]:
     place, (tall, wide) = heights.place, heights.loose.shape
     rows, columns = (each.ravel() for each in np.mgrid[0:tall:_STEP, 0:wide:_STEP])
     spots, on_area = heights.origin + CELL * np.column_stack([columns, rows]), place.kind == "area"
-    # One thing in the very middle of an area would leave no room for a second.
+    # One object in the very middle of an area would leave no room for a second.
     aside = np.abs(spots) - on_area * place.size[:2] / 5 * (np.arange(2) == place.size[:2].argmax())
     costs: dict[Spot, float] = {}
     for quarter, half in enumerate((extent, extent[::-1])):

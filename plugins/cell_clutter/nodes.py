@@ -1,4 +1,4 @@
-"""Nodes that move things whose shape is unknown."""
+"""Nodes that move objects whose shape is unknown."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ _FROM = Port("from", "surface", "The bin or area to take from.")
 
 @action(
     _FROM,
-    Port("to", "surface", "Where to lay it down; by default it stays in the hand.", default=None),
+    Port("to", "surface", "Where to lay it down; by default it stays in the gripper.", default=None),
     skills.ARM_PORT,
-    Port("aside", "surface", "Where things last seen on `to` go first, by another arm if one can.", default=None),
+    Port("aside", "surface", "Where objects last seen on `to` go first, by another arm if one can.", default=None),
     Port("used", "arm", "The arm that took it.", direction="out"),
     uses=_USES,
     feels=True,
@@ -55,7 +55,7 @@ async def lay_down(cell: Cell, arm: str, to: str) -> None:
     await errand.lay(cell)
     await errand.check(cell)
     if not errand.holds:
-        raise TaskFailure(f"what arm '{arm}' held slipped out of its hand")
+        raise TaskFailure(f"what arm '{arm}' held slipped out of its gripper")
 
 
 @action(
@@ -80,7 +80,7 @@ async def clear(cell: Cell, to: str, arm: str | None, **source: str) -> dict[str
     feels=True,
 )
 async def unstack(cell: Cell, area: str) -> dict[str, Any]:
-    """Lay the highest detected part that leans or lies on another thing on a free spot, if a hand can take it."""
+    """Lay the highest detected part that leans or lies on another object on a free spot, if it can be grasped."""
     await cell.settle()
     world, place = cell.world, cell.config.places[area]
     leaning = [name for name, each in world.detections.items() if each.leaning and not world.instances[name].finished]
@@ -180,7 +180,7 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
 
 
 async def _with_help(cell: Cell, errand: Transfer, dive: Descent, others: list[str], aside: str) -> bool:
-    """Run an errand while another arm takes a thing from its target aside. False, and no motion, if none can."""
+    """Run a transfer while another arm takes an object off its target. False, and no motion, if none can."""
     if not (others and dive.bounds and (look := errand.target)):  # a push may end where the other arm is
         return False
     scene = cell.scene()
@@ -190,7 +190,7 @@ async def _with_help(cell: Cell, errand: Transfer, dive: Descent, others: list[s
         its_dive = await cell.call(ClutterPlanner.plan_take, beside, look, others, aside, [])
     except TaskFailure:
         return False
-    if its_dive.bounds is None:  # a push would leave things where the look does not show them
+    if its_dive.bounds is None:  # a push would leave objects where the capture does not show them
         return False
     helper = Transfer(its_dive.arm, look.place, await capture(cell, aside))
     for each in (errand, helper):
@@ -202,7 +202,7 @@ async def _with_help(cell: Cell, errand: Transfer, dive: Descent, others: list[s
         except Blocked:
             if cell.holding(helper.arm):
                 raise
-            helper.holds = False  # the thing stays where it is, for a later try
+            helper.holds = False  # the object stays where it is, for a later try
             await park_arm(cell, helper.arm, views=area_views(cell))
         await helper.bring(cell)
 

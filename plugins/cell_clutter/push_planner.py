@@ -15,7 +15,7 @@ _BITE = 6e-3
 
 
 class Push(NamedTuple):
-    """From beside the thing, or `pressing` on its top where there is no room beside it, as in a corner."""
+    """From beside the object, or `pressing` on its top where there is no room beside it, as in a corner."""
 
     row: float
     column: float
@@ -26,7 +26,7 @@ class Push(NamedTuple):
 
 
 def pushes(heights: HeightMap, gripper: Gripper, random: np.random.Generator) -> Iterator[Push]:
-    """Toward the middle and away from the other things, larger things likelier first."""
+    """Toward the middle and away from the other objects, larger ones likelier first."""
     radius = float(np.hypot(gripper.finger_thickness, gripper.finger_width / 2)) + ROOM
     tips, body = cv2.dilate(heights.at_most, disc(radius)), lowest_for_body(heights, gripper)
     sides = [2 * round((each + ROOM) / CELL) + 1 for each in (gripper.finger_width / 2, gripper.finger_thickness)]
@@ -52,7 +52,7 @@ def pushes(heights: HeightMap, gripper: Gripper, random: np.random.Generator) ->
                     heading[::-1] * _TRAVEL,
                     False,
                 )
-        # Against a wall, the fingers fit on top of a thin thing only with their narrow side to the wall.
+        # Against a wall, the fingers fit on top of a thin object only with their narrow side to the wall.
         for angle, room in zip((0, np.pi / 2), pressed, strict=True):
             if len(
                 cells := np.argwhere(

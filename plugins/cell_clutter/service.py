@@ -39,7 +39,7 @@ from cell_motion import Motions, arm_models
 from cell_vision import CellView
 
 _TRIED = 40
-_MARGIN = 0.015  # around a thing, of which some may be hidden
+_MARGIN = 0.015  # around an object, of which some may be hidden
 _UNSEEN = 150e-6  # square metres in which a part could hide
 
 
@@ -82,7 +82,7 @@ class HeightMapPlanner(ClutterPlanner):
         rejections = Rejections()
         if dive := self._grasp(scene, look, self._able(scene, arms, look.place, None), [], rejections, part):
             return dive
-        raise rejections.failure("no hand has room to take it")
+        raise rejections.failure("no gripper has room to take it")
 
     def plan_singulation(
         self, scene: Scene, look: BinCapture, arms: list[str], part: Part, copies: list[Belief]
@@ -114,8 +114,8 @@ class HeightMapPlanner(ClutterPlanner):
             top = max(spot.under, heights.loose.max() if place.kind == "bin" else 0, *place.size[2:])
             options = []
             for angle in (spot.angle, spot.angle + np.pi):
-                tcp = heights.hand_at(spot.row, spot.column, 1.2 * ABOVE + gripper.pad_length / 2, angle)
-                above = heights.hand_at(spot.row, spot.column, top + hanging + self._settings.pile_clearance, angle)
+                tcp = heights.tcp_at(spot.row, spot.column, 1.2 * ABOVE + gripper.pad_length / 2, angle)
+                above = heights.tcp_at(spot.row, spot.column, top + hanging + self._settings.pile_clearance, angle)
                 starts = rejections.sift(motions, motions.kinematics.solve(above, motions.start))
                 options += [
                     (start, tcp) for start in starts[np.abs(starts - motions.start)[:, :-1].max(axis=1) < 2.5][:1]
@@ -166,7 +166,7 @@ class HeightMapPlanner(ClutterPlanner):
                     break
                 if pinch.score < self._settings.min_grasp_score or (of and not _is_on(of, heights, pinch)):
                     continue
-                tcp = heights.hand_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
+                tcp = heights.tcp_at(pinch.row, pinch.column, pinch.tip + gripper.pad_length / 2, pinch.angle)
                 if not any(_is_like(tcp, other) for other in tried):
                     tried.append(tcp)
                     if dive := self._dive(scene, arm, heights, tcp, pinch.opening, rejections, pinch):
@@ -178,7 +178,7 @@ class HeightMapPlanner(ClutterPlanner):
     ) -> Descent | None:
         gripper = self._jaws(arm)
         for push in islice(options, _TRIED):
-            tcp = heights.hand_at(push.row, push.column, push.tip + gripper.pad_length / 2, push.angle)
+            tcp = heights.tcp_at(push.row, push.column, push.tip + gripper.pad_length / 2, push.angle)
             shove = heights.place.place_in_world[:3, :2] @ push.shove
             if dive := self._dive(scene, arm, heights, tcp, 0.0, rejections, shove=shove):
                 return replace(dive, shove=shove, presses=push.pressing)
@@ -195,7 +195,7 @@ class HeightMapPlanner(ClutterPlanner):
         pinch: Pinch | None = None,
         shove: Array | None = None,
     ) -> Descent | None:
-        """The height map has vouched for the hand in the pile. This checks the arm, the walls and the way there."""
+        """The height map has vouched for the gripper in the pile. This checks the arm, the walls and the way there."""
         place, joints, gripper = heights.place, scene.arms[arm].joints, self._jaws(arm)
         motions, pile = Motions(self._config, with_arm(scene, arm, joints, opening), arm), [heap_name(place.name)]
         height, top = (invert(place.place_in_world) @ tcp_in_world)[2, 3], max(heights.loose.max(), *place.size[2:], 0)
@@ -215,7 +215,7 @@ class HeightMapPlanner(ClutterPlanner):
                 if bounds:
                     held = Belief(bounds, tcp, arm, np.eye(4))
                     lifting = Motions(self._config, with_arm(scene, arm, low, opening, held), arm)
-                    # The box is far larger than the thing, so it may begin within what lies beside.
+                    # The box is far larger than the object, so it may begin within what lies beside.
                     beside = [name for name, each in scene.parts.items() if not each.holder]
                     lifting.line(low, shifted(tcp, (0, 0, rise)), [*pile, *beside, *self._config.fixed_shapes()])
                 motions.to_any(start[None])
@@ -232,7 +232,7 @@ def _key(look: BinCapture) -> tuple[object, ...]:
 
 def _is_on(belief: Belief, heights: HeightMap, pinch: Pinch) -> bool:
     """Whether the fingertips would close within the box around a part, and so on nothing beneath it."""
-    tips = heights.hand_at(pinch.row, pinch.column, pinch.tip + ABOVE, 0.0)[:3, 3]
+    tips = heights.tcp_at(pinch.row, pinch.column, pinch.tip + ABOVE, 0.0)[:3, 3]
     at, corners = transform_points(invert(belief.part_in_world), tips), belief.part.mesh.vertices
     return bool(((corners.min(axis=0) - ABOVE < at) & (at < corners.max(axis=0) + ABOVE)).all())
 

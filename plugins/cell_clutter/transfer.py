@@ -1,4 +1,4 @@
-"""One arm's trip with one thing, in steps that can run beside another arm's."""
+"""Pick and place of one unidentified object, in steps that can run beside another arm's."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from cell import TaskFailure
 from cell.model import Belief, Scene
 from cell.skills import area_views, park_arm, parked_scene, travel
 from cell_clutter import descent
-from cell_clutter.bin_capture import look_ahead, look_at, study, view_of
+from cell_clutter.bin_capture import capture_ahead, look_at, study, view_of
 from cell_clutter.interface import RELEASE, BinCapture, ClutterPlanner, Descent, Heap
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ _UNDER_WAY = 0.1  # seconds for which the planners are left to the dive itself
 
 @dataclass
 class Transfer:
-    """`target` is a look at where the thing goes. Once the arm has nothing, the remaining steps do nothing."""
+    """`target` is a capture of where the object goes. Once the arm has nothing, the remaining steps do nothing."""
 
     arm: str
     source: str | None
@@ -42,7 +42,7 @@ class Transfer:
             await cell.sleep(_UNDER_WAY)
             await self.study(cell)
             if alone and self.target and dive.bounds:
-                with suppress(TaskFailure):  # it is asked again once the hand is up
+                with suppress(TaskFailure):  # it is asked again once the gripper is up
                     self._foreseen = await cell.call(ClutterPlanner.plan_lay, _risen(cell, dive), self.target, self.arm)
 
         await cell.together(partial(self._dive, dive=dive), prepare)
@@ -66,9 +66,9 @@ class Transfer:
         if not (self.holds and self.target and (dive := self._laying)):
             return
         place, jobs = self.target.place, []
-        # Only a bin is left alone by the nodes that may run before the next look.
+        # Only a bin is left alone by the nodes that may run before the next capture.
         if self.source and cell.config.places[self.source].kind == "bin":
-            jobs.append(partial(look_ahead, place=self.source, arm=self.arm, onto=place))
+            jobs.append(partial(capture_ahead, place=self.source, arm=self.arm, onto=place))
         lowering = cell.together(partial(descent.lower, dive=dive, place=place), *jobs)
         self.holds = await descent.unless_dropped(cell, self.arm, lowering)
         await cell.take(self.arm)
@@ -80,7 +80,7 @@ class Transfer:
             place = self.target.place
             more = (await look_at(cell, place))[1].things - (self._before.things if self._before else 0)
             if cell.config.places[place].kind == "area" and more > 1:
-                cell.say(f"that was a double pick: {more} more things lie on '{place}'")
+                cell.say(f"that was a double pick: {more} more objects lie on '{place}'")
 
     async def _dive(self, cell: Cell, dive: Descent) -> None:
         assert self.source

@@ -101,7 +101,7 @@ def grasp(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Bring a hand to a part, by typed steps or by hand, and store that grasp."""
+    """Bring a gripper to a part, by typed steps or by hand, and store that grasp."""
     with reporting(as_json):
         from cell.files import millimetres, pose_text, put_entry, quoted
         from cell_teaching.arguments import check_names, part_to_teach

@@ -61,7 +61,7 @@ class Guide:
     async def _look(self, cell: Cell, part: Part) -> None:
         for arm in cell.config.arms:
             await go_home(cell, arm)
-        await cell.open_hand(self.arm, cell.config.arms[self.arm].gripper.stroke)
+        await cell.open_gripper(self.arm, cell.config.arms[self.arm].gripper.stroke)
         pose = await look_for(cell, part, None, area_named(cell, None))
         cell.say(f"the middle of '{part.name}' is at {_where(shifted(pose, pose[:3, :3] @ part.mesh.centroid))}")
 
@@ -72,7 +72,7 @@ class Guide:
             await self._close(cell)
             return True
         if word == "free":
-            await self._give_way(cell)
+            await self._comply(cell)
         elif word == "above":
             goal = self._above(cell)
             await cell.follow(
@@ -98,7 +98,7 @@ class Guide:
         middle = turn @ (local.min(axis=0) + local.max(axis=0)) / 2
         return make_pose((*middle[:2], points[:, 2].max() + _ABOVE), turn)
 
-    async def _give_way(self, cell: Cell) -> None:
+    async def _comply(self, cell: Cell) -> None:
         native = cell.config.arms[self.arm].freedrive
         if not (native or cell.feels(self.arm)):
             raise TaskFailure(f"arm '{self.arm}' has no freedrive and no wrench sensor, so it cannot be guided by hand")
@@ -107,7 +107,7 @@ class Guide:
             return Sweep(cell.scene().arms[self.arm].joints[None])
 
         async def guided() -> None:
-            await cell.prompt("Now guide the hand; nothing keeps it off obstacles. Type done when it is there")
+            await cell.prompt("Now guide the gripper; nothing keeps it off obstacles. Type done when it is there")
 
         settings = cell.settings(TeachingSettings)
         law = replace(_BY_HAND, speed=settings.guiding_speed, torque=settings.guiding_torque)
@@ -126,13 +126,13 @@ class Guide:
         )
         rough = part.marks or part.photo  # its shape is only a stand-in, so the fingers know better
         try:
-            await cell.close_hand(
+            await cell.close_gripper(
                 self.arm, part, invert(grasp.tcp_in_part), None if rough else grasp.width, gentle=True
             )
             self.grasp = replace(grasp, width=cell.scene().arms[self.arm].width) if rough else grasp
         finally:
             with suppress(TaskFailure):
-                await cell.open_hand(self.arm, opening)
+                await cell.open_gripper(self.arm, opening)
 
 
 def _stepped(tcp: Pose, word: str, amount: str) -> Pose:

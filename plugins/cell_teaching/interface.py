@@ -19,4 +19,4 @@ class TakePlanner(Service):
 
     @abstractmethod
     def present_grasp(self, scene: Scene, part: str, arm: str) -> Grasp:
-        """The grasp that an open hand would have if it closed now, centred on the part."""
+        """The grasp that an open gripper would have if it closed now, centred on the part."""

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _SEEN = Port("part", "part", "An object that `await-still` has seen.")
 _GRASP = Port("grasp", "text", "The name or purpose of a taught grasp.", default="use")
-_LOOKS = 4  # in the time for which it must be still
+_CAPTURES = 4  # in the time for which it must be still
 
 
 @action(
@@ -44,8 +44,8 @@ async def await_still(
     for each in parts:
         require_loose(cell, each)
         cell.world.forget(each.name)
-    track, why = deque[Array](maxlen=_LOOKS), f"'{part.name}' was not watched for long enough"
-    for _ in range(int(patience / seconds * (_LOOKS - 1)) + 1):
+    track, why = deque[Array](maxlen=_CAPTURES), f"'{part.name}' was not watched for long enough"
+    for _ in range(int(patience / seconds * (_CAPTURES - 1)) + 1):
         frame = await cell.capture(camera)
         try:
             seen = [await _sight(cell, each, camera, frame) for each in parts]
@@ -57,10 +57,10 @@ async def await_still(
             moves = np.linalg.norm(np.array(track) - track[-1], axis=-1).max(axis=(0, 2))
             if moves.max() > within:
                 why = f"'{parts[moves.argmax()].name}' still moves by {moves.max() * 1000:.0f} mm in {seconds:g} s"
-            elif len(track) == _LOOKS:
+            elif len(track) == _CAPTURES:
                 await _note(cell, parts, seen, camera, frame)
                 return
-        await cell.sleep(seconds / (_LOOKS - 1))
+        await cell.sleep(seconds / (_CAPTURES - 1))
     raise TaskFailure(f"waited for {patience:g} s: {why}")
 
 
@@ -101,7 +101,7 @@ async def share_out(cell: Cell, part: Part, also: Part, grasp: str) -> dict[str,
     feels=True,
 )
 async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str, Any]:
-    """Close a hand on an object by a taught grasp, and draw it back. If it is not given up, the hand lets go."""
+    """Take an object by a taught grasp, and draw it back. If it is not given up, the gripper lets go."""
     skills.require_taught(part, grasp)
     settings, speed = cell.settings(TakeSettings, part), cell.settings(MotionSettings, part).slow_speed
     await (cell.take(arm) if arm else cell.settle())
@@ -116,7 +116,7 @@ async def take(cell: Cell, part: Part, grasp: str, arm: str | None) -> dict[str,
 
     plan = await cell.plan(request, lambda plan: (plan.arm, Sweep(plan.transit.positions)))
     await cell.follow(plan.arm, plan.transit)
-    await cell.open_hand(plan.arm, plan.grasp.opening)
+    await cell.open_gripper(plan.arm, plan.grasp.opening)
     goal = skills.located(cell, part).part_in_world @ plan.grasp.tcp_in_part
     await cell.follow(plan.arm, await plan_line(cell, plan.arm, goal, speed), settings.contact_force)
     unloaded = cell.force(plan.arm)

@@ -59,7 +59,7 @@ class TaughtGraspPlanner(TakePlanner):
             raise TaskFailure(f"no piece of '{part}' is between the pads of arm '{arm}'")
         grasp = Grasp(shifted(tcp, (other - one) / 2 * closing), width, min(width + 2 * GAPS[1], gripper.stroke), 1.0)
         if not keeps_off(belief.part, self._config.arms[arm].tool, Grasps.of(grasp))[0]:
-            raise TaskFailure(f"this grasp enters a region that hands must keep off on '{part}'")
+            raise TaskFailure(f"this grasp enters a region that grippers must keep off on '{part}'")
         return grasp
 
     def _rehearse(self, scene: Scene, part: str, approach: Approach) -> PickPlan:
@@ -74,7 +74,7 @@ class TaughtGraspPlanner(TakePlanner):
         outward = tcp[:3, 3] - transform_points(belief.part_in_world, belief.part.mesh.centroid)
         way = unit(outward) if np.linalg.norm(outward) > arm.gripper.finger_width else -tcp[:3, 2]
         away = shifted(tcp, (0, 0, LIFT) if under else RETREAT * way)
-        # The hand's way in was checked against every box. Only what it holds may graze them on the way out.
+        # The gripper's approach was checked against every box. Only what it holds may graze them in the retreat.
         touching = [*under, *scene.heaps]
         holding.line(approach.gripping, away, touching)
         return PickPlan(arm.name, approach.grasp, approach.motions.to_any(approach.before[None]), away, touching)

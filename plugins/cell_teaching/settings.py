@@ -20,7 +20,7 @@ class TakeSettings(Settings, group="take"):
     finger_gap: float = setting(
         "length",
         0.012,
-        "Beside each finger where there is room, for a hand that drifts after the last image.",
+        "Beside each finger where there is room, for a person's hand that drifts after the last image.",
         least=2e-3,
         most=0.05,
         level="part",

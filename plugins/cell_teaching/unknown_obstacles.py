@@ -11,7 +11,7 @@ from cell_vision import View
 _CELL = 0.015
 _FEWEST = 6  # pixels in a cell
 _NEAR_KNOWN = 8e-3
-_HIDDEN = 0.07  # how far a thing is taken to go on below its top: more than a forearm is thick
+_HIDDEN = 0.07  # how far an object is taken to go on below its top: more than a forearm is thick
 _ROOM = 4e-3
 
 

@@ -108,5 +108,5 @@ def _described(row: dict[str, Any]) -> str:
         else f"on face {row['face']}"
     )
     sure = f"within {row['position_sigma'] * 1000:.1f} mm and {math.degrees(row['angle_sigma']):.1f} degrees"
-    doubt = f"; it may be turned {math.degrees(row['doubt']):.0f} degrees" if row["doubt"] else ""
+    doubt = f"; its orientation is ambiguous by {math.degrees(row['doubt']):.0f} degrees" if row["doubt"] else ""
     return f"{row['part']}, score {row['score']:.2f}: at ({where}) mm, {how}, {sure} at one sigma{doubt}"

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from cell import Cell
 
 SOME = 4
-MANY = 12  # frames, where one leaves doubt
+MANY = 12  # frames, where one is ambiguous
 _FRESH = 2.0  # seconds
 _UNMOVED = 1e-4
 

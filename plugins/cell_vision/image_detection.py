@@ -8,7 +8,7 @@ from cell.geometry import shape_mesh
 from cell.model import Intrinsics, Part, Shape, make_pose, rotation_about
 from cell_vision.images import Image
 from cell_vision.part_model import shape_of
-from cell_vision.pose_ambiguity import largest_turn, other_shapes, turns_to
+from cell_vision.pose_ambiguity import largest_rotation, other_shapes, rotations_to
 from cell_vision.pose_search import Finder, SearchResult, overlap
 from cell_vision.raster import rendered
 from cell_vision.table import Tiles, find_table
@@ -25,13 +25,13 @@ class Sighting:
 
 
 def detect_all(parts: list[Part], image: Image, snap: bool = True) -> list[Sighting]:
-    """Best first. Where two kinds claim one thing, the one that explains more of the image has it."""
+    """Best first. Where two kinds claim one object, the one that explains more of the image has it."""
     view, claims = View(image.depth, image.intrinsics, find_table(Tiles(image.depth, image.intrinsics))), []
     for part in parts:
         finder = Finder(view, shape_of(part.mesh), snap)
         for found in finder.find():
-            solid, turns = finder.shape.solid, turns_to(found.fit.pose, found.rivals)
-            doubt, ambiguous = largest_turn(solid, turns), bool(other_shapes(solid, turns))
+            solid, turns = finder.shape.solid, rotations_to(found.fit.pose, found.rivals)
+            doubt, ambiguous = largest_rotation(solid, turns), bool(other_shapes(solid, turns))
             claims.append(Sighting(part, found, finder.fitter.spread(found.fit), doubt, ambiguous))
     kept: list[Sighting] = []
     for claim in sorted(claims, key=lambda each: -each.found.fit.gain):

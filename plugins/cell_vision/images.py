@@ -29,7 +29,7 @@ log = logging.getLogger("cell")
 
 
 class Image(NamedTuple):
-    """`depth` is in metres. `image_in_camera` turns only a cloud that does not lie along z."""
+    """`depth` is in metres. `image_in_camera` rotates only a cloud that does not lie along z."""
 
     depth: Array
     intrinsics: Intrinsics

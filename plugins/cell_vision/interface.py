@@ -1,4 +1,4 @@
-"""The detectors of things that have no CAD file."""
+"""The detectors of objects that have no CAD file."""
 
 from abc import abstractmethod
 

@@ -1,4 +1,4 @@
-"""Turns that leave a part almost as it was. Only small or hidden features tell such poses apart."""
+"""Rotations that leave a part almost as it was. Only small or hidden features tell such poses apart."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class NearSymmetries:
             if all(solid.symmetry.difference(turn, other)[1] > 0.05 for other in self.turns):
                 self.turns.append(turn)
         if solid.symmetry.axis is not None:
-            self.axis = None  # turns about it are not alike but equal
+            self.axis = None  # rotations about it are not alike but equal
 
     def spin(self, angle: float) -> Pose:
         assert self.axis is not None

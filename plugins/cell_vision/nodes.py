@@ -1,4 +1,4 @@
-"""Nodes that look."""
+"""Nodes that use the cameras."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ _PLAIN = 0.9  # a lower score must be borne out by the mean of more frames
 
 @action(
     Port("part", "part", "The part to look for."),
-    Port("in", "area", "Where to look; by default the first area in the cell file.", default=None),
+    Port("in", "area", "Where to search; by default the first area in the cell file.", default=None),
     CAMERA,
-    Port("ambiguous", "bool", "Accept a part whose hidden side is unknown; a regrasp turns it to see.", default=False),
+    Port("ambiguous", "bool", "Accept a part whose hidden side is unknown; a regrasp then exposes it.", default=False),
     Port("all", "bool", "Also search among touching objects for further copies, which takes longer.", default=False),
     Port("found", "pose", "The pose in the world of the instance in work.", direction="out"),
     Port("instances", "list of part", "Each unfinished instance on the area, by its own name.", direction="out"),
@@ -165,11 +165,11 @@ def _require_clear(cell: Cell, name: str, detection: Detection, ambiguous: bool)
         if not ambiguous:
             raise TaskFailure(
                 f"the pose of '{name}' is ambiguous: two that are {turn} apart look the same from this camera; "
-                "turn the part, look from elsewhere, or set `ambiguous: true` and let `reorient` find out"
+                "rotate the part, change the viewpoint, or set `ambiguous: true` and let `reorient` find out"
             )
-        cell.say(f"'{name}' may be turned {turn}: the side that would tell is hidden")
+        cell.say(f"the orientation of '{name}' is ambiguous by {turn}: its distinguishing side is hidden")
     elif detection.doubt > math.radians(2):
-        cell.say(f"'{name}' may be turned {turn}: only details that the camera cannot see would tell")
+        cell.say(f"the orientation of '{name}' is ambiguous by {turn}: the camera cannot resolve the difference")
 
 
 async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Exposure, hidden: set[str]) -> Detections:
@@ -187,7 +187,7 @@ async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Expo
         except TaskFailure as failure:
             if isinstance(failure, Absent) and exposure.frames >= SOME:
                 raise
-    # In one frame's noise, a piece of another thing can pass for the part.
+    # In one frame's noise, a piece of another object can pass for the part.
     if first is None or any(each.leaning or each.score < _PLAIN for each in (first, *first.others)):
         return await in_mean_of(MANY)
     if first.doubt or first.angle_sigma > _SURE:

@@ -12,17 +12,17 @@ _SAME_OUTSIDE = 1.5e-3
 _SHIFT, _TURN = 6e-3, np.radians(8)  # what a part may have moved since it was last seen or let go
 
 
-def largest_turn(solid: Solid, turns: Array) -> float:
+def largest_rotation(solid: Solid, turns: Array) -> float:
     return max((solid.symmetry.difference(turn, np.eye(4))[1] for turn in turns), default=0.0)
 
 
 def other_shapes(solid: Solid, turns: Array) -> list[Pose]:
-    """Of an even sample of the turns, those that make the part ambiguous."""
+    """Of an even sample of the rotations, those that make the part ambiguous."""
     return [turn for turn in turns[:: len(turns) // 24 + 1] if _is_other_shape(solid, turn)]
 
 
 def _is_other_shape(solid: Solid, turn: Pose) -> bool:
-    """Whether a part turned this way, in its own frame, differs by more than details."""
+    """Whether a part rotated this way, in its own frame, differs by more than details."""
     moved = transform_points(turn, solid.surface.sample(400)[0])
     return bool((solid.surface.distance(moved) > _SAME_SURFACE).mean() > _MOST_DIFFERENT)
 
@@ -49,13 +49,13 @@ def narrowed(shape: PartModel, seen: list[Pose], before: list[Pose]) -> list[Pos
     turns: Array = cosines[:, : len(equals) // len(before)].max(axis=1)
     kept = [seen[index] for index in np.argsort(-turns, kind="stable") if possible[index]]
     if possible[0] and len(before) > 1 and turns[0] < np.cos(_TURN):
-        return [seen[0], *(pose for pose in kept if pose is not seen[0])]  # both are guesses, and this one is newer
+        return [seen[0], *(pose for pose in kept if pose is not seen[0])]  # both are estimates, and this one is newer
     if looks.axis is not None and len(kept) > 1 and angle_between(kept[0], kept[1]) < _TURN:
-        # The image does not fix the turn about the axis, so it stays as it was.
+        # The image does not constrain the rotation about the axis, so it stays as it was.
         spins = [kept[0] @ looks.spin(angle) for angle in np.radians(np.linspace(-5, 5, 41))]
         kept[0] = min(spins, key=lambda pose: symmetry.difference(pose, before[0])[1])
     return kept if len(before) > 1 else kept[:1]
 
 
-def turns_to(pose: Pose, rivals: list[Pose]) -> Array:
+def rotations_to(pose: Pose, rivals: list[Pose]) -> Array:
     return invert(pose) @ np.reshape(rivals, (-1, 4, 4))

@@ -63,7 +63,7 @@ class Fitter:
         return table_in_camera @ solid.laid_on(rest, in_table), rest
 
     def freedoms(self, fit: PoseHypothesis, rolling: bool = False) -> Array:
-        """Rows of a shift and a turn, each of which moves the part's surface by about a unit."""
+        """Rows of a translation and a rotation, each of which moves the part's surface by about a unit."""
         scales = np.repeat([1, 1.5 / self.shape.radius], 3)
         if fit.rest is None or self.view.table is None:
             return np.diag(scales)

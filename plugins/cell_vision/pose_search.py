@@ -1,4 +1,4 @@
-"""Finding a part in one view: guess, refine, snap to a placement, weigh the poses that look alike, and judge."""
+"""Finding a part in one view: hypothesize, refine, snap to a placement, compare near symmetries, and verify."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,8 @@ import numpy as np
 from cell.model import Array, Pose, angle_between, shifted, transform_points
 from cell_vision.part_model import PartModel
 from cell_vision.pose_refinement import ALIKE_PIXELS, Fitter, PoseHypothesis
-from cell_vision.tabletop_hypotheses import guess_lying
-from cell_vision.template_search import guess_anywhere
+from cell_vision.tabletop_hypotheses import placement_hypotheses
+from cell_vision.template_search import template_hypotheses
 from cell_vision.verification import Verification, judge
 from cell_vision.view import View
 
@@ -47,14 +47,15 @@ class Finder:
         unexplained = view.raised.copy() if where is None else view.raised & where
         for rows, columns in view.segments() if view.table else ():
             if where is None or where[rows, columns].mean() > 0.5:
-                found += self._accept(self._lying_fits(guess_lying(view, self.shape, rows, columns)), unexplained)
+                hypotheses = placement_hypotheses(view, self.shape, rows, columns)
+                found += self._accept(self._lying_fits(hypotheses), unexplained)
         if expected is not None and not self._includes(found, expected) and view.table:
             # Thin sheet on its edge may show as a few scraps, which make no segment.
             found += self._accept(
                 [self.fitter.refine(self.fitter.fit(*self.fitter.laid_down(expected)), 1.5, 6, 30)], unexplained, found
             )
         if (everywhere or not self._includes(found, expected)) and unexplained.any():
-            found += self._in_clutter(guess_anywhere(view, self.shape, unexplained), unexplained, found)
+            found += self._in_clutter(template_hypotheses(view, self.shape, unexplained), unexplained, found)
         return sorted(found, key=lambda each: -each.verdict.score)
 
     def _includes(self, found: list[SearchResult], expected: Pose | None) -> bool:
@@ -74,7 +75,7 @@ class Finder:
         return sorted((fitter.refine(fit, 1.2, 4, 12, 2 * _ROUGH) for fit in fits), key=lambda fit: -fit.gain)
 
     def _unlike(self, poses: Array, most: int) -> Array:
-        """Poses that differ only by a turn about a nearly round part's axis are compared later, and more exactly."""
+        """Poses that differ only by a rotation about a nearly round part's axis are compared later, more exactly."""
         looks, chosen = self.shape.lookalikes, self.fitter.distinct(poses, len(poses), 0.25 * self.shape.radius, 0.3)
         if looks.axis is None:
             return chosen[:most]
@@ -117,7 +118,7 @@ class Finder:
     def _accept(
         self, fits: list[PoseHypothesis], unexplained: Array, known: list[SearchResult] | None = None
     ) -> list[SearchResult]:
-        """The best of some fits to one thing, if it convinces. Its pixels are then explained."""
+        """The best of some fits to one object, if it convinces. Its pixels are then explained."""
         if not fits or fits[0].gain <= 0:
             return []
         rough = judge(self.fitter, fits[0])
@@ -143,7 +144,7 @@ class Finder:
             best, others, alike = leader, [best, *others], self._lookalikes(leader.pose)
         leads = self._leads(alike)
         if leads.max() > 1:
-            best = self._turned_to(alike[leads.argmax()], best)
+            best = self._rotated_to(alike[leads.argmax()], best)
             leads = self._leads(alike := self._lookalikes(best.pose))
         if self.shape.lookalikes.axis is not None and best.rest:
             best = self._rolled(best)
@@ -202,7 +203,7 @@ class Finder:
         leads[close] = self.fitter.lead(alike[0], alike[close])
         return leads
 
-    def _turned_to(self, pose: Pose, like: PoseHypothesis) -> PoseHypothesis:
+    def _rotated_to(self, pose: Pose, like: PoseHypothesis) -> PoseHypothesis:
         fitter = self.fitter
         if like.rest is None or self.view.table is None:
             return self._polish(fitter.fit(pose), 0.4)
@@ -213,7 +214,7 @@ class Finder:
         return fitter.refine(fitter.fit(shifted(pose, -lowest * self.view.table.up), like.rest), 0.4, 3, 18, _FINE)
 
     def _rolled(self, fit: PoseHypothesis) -> PoseHypothesis:
-        """With the turn about a nearly round part's axis refined too, and then on a facet if that fits as well."""
+        """With the rotation about a nearly round part's axis refined too, and then on a facet if that fits as well."""
         rolled = self.fitter.refine(fit, 0.4, 5, 18, _FINE, rolling=True)
         laid, rest = self.fitter.laid_down(rolled.pose)
         if rest.line is None or angle_between(laid, rolled.pose) > _SNAPS:

@@ -54,7 +54,7 @@ def is_gone(belief: Belief, frame: Frame, camera_in_world: Pose, distortion: Arr
 
 
 def _surface(belief: Belief) -> Array:
-    """Points spread by area. `Surface.sample` would load the ray tracer into the runtime."""
+    """Points sampled by area. `Surface.sample` would load the ray tracer into the runtime."""
     triangles, random = belief.part.mesh.triangles, np.random.default_rng(0)
     a, b, c = triangles.transpose(1, 0, 2)
     areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)

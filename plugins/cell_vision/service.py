@@ -12,7 +12,7 @@ from cell.interfaces import Detections, Detector
 from cell.model import CellConfig, Detection, Frame, Part, Pose, PoseAmbiguity, Scene, angle_between, invert, unit
 from cell_vision.cell_view import CellView
 from cell_vision.part_model import shape_of
-from cell_vision.pose_ambiguity import has_same_outside, largest_turn, narrowed, other_shapes, turns_to
+from cell_vision.pose_ambiguity import has_same_outside, largest_rotation, narrowed, other_shapes, rotations_to
 from cell_vision.pose_refinement import ALIKE_PIXELS
 from cell_vision.pose_search import Finder, SearchResult
 from cell_vision.settings import VisionSettings
@@ -93,12 +93,12 @@ def _detection(
         laid = finder.fitter.laid_down(poses[0])[0]
         poses[0] = laid if angle_between(laid, poses[0]) < np.radians(10) else poses[0]
     pose = solid.symmetry.nearest(poses[0], name_like)
-    turns = turns_to(pose, poses[1:])
-    others, widest = other_shapes(solid, turns), largest_turn(solid, turns)
+    turns = rotations_to(pose, poses[1:])
+    others, widest = other_shapes(solid, turns), largest_rotation(solid, turns)
     if not all(has_same_outside(solid, turn) for turn in others):
         raise TaskFailure(
             f"the pose of '{part.name}' is ambiguous: two that are {np.degrees(widest):.0f} degrees apart "
-            "look the same from this camera; turn the part, or look from elsewhere"
+            "look the same from this camera; rotate the part, or change the viewpoint"
         )
     doubt = PoseAmbiguity(turns, ambiguous=bool(others)) if len(turns) else None
     sigmas = finder.fitter.spread(found.fit)

@@ -1,4 +1,4 @@
-"""Guesses for a thing that lies apart on the table: every face at every yaw, pulled onto it by ICP in the plane."""
+"""Pose hypotheses for an isolated object on the table: every stable placement at every yaw, aligned by planar ICP."""
 
 import math
 
@@ -12,11 +12,11 @@ from cell_vision.view import View
 _SPINS = np.array([spun(yaw) for yaw in np.arange(24) * np.pi / 12])
 _POINTS = 96
 _KEPT = 60
-_MOST_LEFT = 0.3  # of the thing's points, beyond which it is something else, or more than one part
+_MOST_LEFT = 0.3  # of the object's points, beyond which it is something else, or more than one part
 
 
-def guess_lying(view: View, shape: PartModel, rows: Array, columns: Array) -> Array:
-    """Poses in the camera's frame, likeliest first. None at all for a thing of another size."""
+def placement_hypotheses(view: View, shape: PartModel, rows: Array, columns: Array) -> Array:
+    """Poses in the camera's frame, likeliest first. None at all for an object of another size."""
     assert view.table is not None
     points = transform_points(view.table.camera_in_table, view.points(rows, columns))
     raised, noise = view.raised[rows, columns], view.noise_at(float(view.depth[rows[0], columns[0]]))

@@ -1,4 +1,4 @@
-"""Guesses for a part in any pose, among clutter: every view at every roll, tried on every spot of the image.
+"""Pose hypotheses for a part in clutter: every view at every roll, tried on every spot of the image.
 
 Nearly all tries end after a few points. The best are aligned to the image by ICP and by their outline.
 """
@@ -24,13 +24,13 @@ _ALIGNED = 500
 _THREADS = 2
 
 
-def guess_anywhere(view: View, shape: PartModel, where: Array) -> Array:
+def template_hypotheses(view: View, shape: PartModel, where: Array) -> Array:
     """Poses in the camera's frame whose middle shows at a pixel in the mask `where`, likeliest first."""
     rows, columns = _spots(view, shape, where)
     if not len(rows):
         return np.zeros((0, 4, 4))
     templates, noise = shape.templates, view.noise_at(view.typical_depth)
-    # The sign marks the table, which supports no guess.
+    # The sign marks the table, which supports no hypothesis.
     depth = np.where(view.raised | ~view.valid, view.smooth, -view.smooth).astype(np.float32)
     spots = view.points(rows, columns, view.smooth)
     normals = _normals(view, rows, columns, spots)
@@ -62,7 +62,7 @@ def guess_anywhere(view: View, shape: PartModel, where: Array) -> Array:
 
 
 def _spots(view: View, shape: PartModel, where: Array) -> tuple[Array, Array]:
-    """One pixel for each cube of space, so that thin things get their share."""
+    """One pixel for each cube of space, so that thin objects get their share."""
     rows, columns = np.nonzero(where[::2, ::2] & view.raised[::2, ::2])
     rows, columns, spacing = 2 * rows, 2 * columns, _SPACING * shape.radius
     points = view.points(rows, columns, view.smooth)
@@ -174,7 +174,7 @@ def _score(points: Array, pose: Array, placed: Array, depth: Array, lens: Array,
 
 @njit(cache=True, fastmath=True)
 def _move(pose: Array, pivot: Array, twist: Array, moved: Array) -> None:
-    """Turn about `pivot` by the last three of `twist`, then shift by the first three."""
+    """Rotate about `pivot` by the last three of `twist`, then translate by the first three."""
     a, b, c = twist[3] / 2, twist[4] / 2, twist[5] / 2
     scale = 2 / (1 + a * a + b * b + c * c)
     for column in range(4):
@@ -241,7 +241,7 @@ def _align(
                 _icp_step(placed, normals, depth, lens, radius, 1.5 * tolerance, twist)
                 pivot[0], pivot[1], pivot[2] = placed[0, 0], placed[0, 1], placed[0, 2]
                 _move(pose, pivot, twist, pose)
-            # ICP cannot feel a slide along a flat face, and the outline can.
+            # ICP cannot observe a slide along a flat face, and the outline can.
             scores[index], step = _score(points, pose, placed, depth, lens, tolerance), 0.1 * 0.65**stage
             for attempt in range(6):
                 twist[:] = 0

@@ -18,7 +18,7 @@ _RANGE = 12.0  # in radii
 class Templates(NamedTuple):
     """In the part's frame. The first point of a view is near its middle, and each next is far from all before."""
 
-    directions: Array  # (views, 3): the way that the camera looks
+    directions: Array  # (views, 3): the viewing direction
     points: Array  # (views, ON + BESIDE, 3)
     normals: Array  # (views, ON, 3)
 

@@ -55,7 +55,7 @@ class View:
         return clear & (mean > 0.75 + 3 * waviness)
 
     def segments(self) -> list[tuple[Array, Array]]:
-        """The rows and columns of each thing that stands apart on the table."""
+        """The rows and columns of each object that stands apart on the table."""
         mask = self.raised | self.faint
         _, labels, boxes, _ = cv2.connectedComponentsWithStats(
             cv2.dilate(mask.astype(np.uint8), np.ones((9, 9), np.uint8))

@@ -12,7 +12,7 @@ import time
 import pytest
 
 from cell.cli.status_line import StatusLine, muted
-from cell.progress import Work, counted, work_in_hand
+from cell.progress import Work, counted, work_in_progress
 from cell.registry import Registry
 from cell.runtime.hosting import Catalogue
 from cell.runtime.services import Services
@@ -46,7 +46,7 @@ def test_rounds_are_counted_and_work_ends_however_the_loop_does():
             with Work("planning"):
                 assert shown([2.2]) == ["... trial, 2 of 3 done; planning (2 s)"]
             break
-    assert work_in_hand() == []
+    assert work_in_progress() == []
 
 
 def test_work_that_two_report_is_shown_once_with_the_longer_time():

@@ -22,9 +22,9 @@ def test_the_way_in_and_the_play_come_from_the_meshes_in_any_frames(seed, kind):
     names = f"tight-{kind[0]}-socket", f"tight-{kind[0]}-peg"
     base, peg = (Part(name, sample(name).mesh.moved(frame)) for name, frame in zip(names, frames, strict=True))
     pose = frames[0] @ make_pose((0, 0, kind[1])) @ invert(frames[1])
-    direction, play = examine_step(peg, pose, None, [(base, np.eye(4))])
+    direction, clearance = examine_step(peg, pose, None, [(base, np.eye(4))])
     assert np.allclose(direction, -frames[0][:3, 2], atol=1e-3)
-    assert play == pytest.approx(0.3e-3, abs=2e-5)
+    assert clearance == pytest.approx(0.3e-3, abs=2e-5)
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_each_pin_is_sampled_only_against_its_plate(monkeypatch):
     steps = load_assembly(ROOT / "tests" / "cases" / "check-grows-quadratically" / "a30.yaml").steps
     assert len(steps) == len(sampled) == 29
     assert np.allclose([step.direction for step in steps], (0, 0, -1), atol=1e-3)
-    assert np.ptp([step.play for step in steps]) < 2e-5
+    assert np.ptp([step.clearance for step in steps]) < 2e-5
 
 
 @given(st.integers(0, 1000))

@@ -18,7 +18,7 @@ def _rod(diameter, z, sides=40):
 
 
 def _pairs():
-    """The base, the part, and where the part's origin ends up, all in mm with 2 mm of play."""
+    """The base, the part, and where the part's origin ends up, all in mm with 2 mm of clearance."""
     return {
         "small pin": (_block(30, 24, 14) - _rod(10, 20).translate([4, 0, 4]), _rod(8, 28), (4, 0, 4)),
         "hexagon": (_rod(56, 22) - _rod(26.3, 30, 6).translate([0, 0, 6]), _rod(24, 40, 6), (0, 0, 6)),

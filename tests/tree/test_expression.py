@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cell.errors import TaskFailure
-from cell.model import make_pose
+from cell.model import Step, make_pose
 from cell.tree.expression import evaluate, type_of
 from cell.tree.parser import parse_expression
 
@@ -73,3 +73,10 @@ def test_whatever_passes_the_checks_evaluates_to_its_type(text):
     except TaskFailure:
         return
     assert isinstance(value, bool) == (kind == "bool")
+
+
+@pytest.mark.parametrize("field", ["clearance", "play"])
+def test_a_steps_clearance_has_both_names(field):
+    step = Step(None, None, make_pose(), None, play=0.3e-3)
+    term = parse_expression(f"$step.{field}")
+    assert (evaluate(term, {"step": step}), type_of(term, {"step": "step"})) == (0.3e-3, "length")

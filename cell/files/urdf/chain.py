@@ -41,7 +41,7 @@ def chain_of(
         name, group, pose = pending.pop()
         joint = robot.above.get(name)
         if joint and name in way and is_driven(joint, settings):
-            # Turn the frame so that every joint moves on its z axis.
+            # Rotate the frame so that every joint moves on its z axis.
             turn = make_pose(rotation=frame_with_z(axis_of(joint)))
             joints.append(read_joint(joint, pose @ joint.origin() @ turn, settings, warnings))
             groups.append([])

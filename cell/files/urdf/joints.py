@@ -12,7 +12,7 @@ from cell.model.pose import Array, Pose, make_pose, rotation_about, unit
 from cell.model.robot import Joint
 
 ENDLESS = 2 * np.pi  # a continuous joint still has a cable
-CAUTIOUS_SPEED = {False: 1.0, True: 0.1}  # of a joint that turns, and of one that slides
+CAUTIOUS_SPEED = {False: 1.0, True: 0.1}  # of a revolute joint, and of a prismatic one
 _MOST_TURN, _MOST_TRAVEL = 8 * np.pi, 100.0
 
 

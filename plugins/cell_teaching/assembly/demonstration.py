@@ -101,7 +101,7 @@ def _track(marked: Marked, seen: list[dict[int, Array]], matrix: Array) -> dict[
 
 
 def _fitted(marked: Marked, rest: Rest, placed: Placed, snap: bool) -> tuple[Pose, Array]:
-    """The pose and the way in that the meshes allow. Without the snap they are still a check on the markers."""
+    """The pose and the insertion axis that the meshes allow. Without the snap they are still a check on the markers."""
     part, apart = marked.part, separation(marked.part, rest.part_in_base, placed)
     if not -_MOST_OVERLAP < apart < _MOST_APART:
         where = f"{apart * 1000:.1f} mm away from" if apart > 0 else f"{-apart * 1000:.1f} mm deep inside"
@@ -114,6 +114,6 @@ def _fitted(marked: Marked, rest: Rest, placed: Placed, snap: bool) -> tuple[Pos
             raise TaskFailure(f"as it was shown, {str(error).partition(';')[0]}. {_CHECK}") from None
         return rest.part_in_base, rest.direction
     if rest.direction is None or rest.direction @ direction < 0.7:
-        why = "was not seen on its way in" if rest.direction is None else "cannot go in the way that it was seen to"
+        why = "was not seen approaching" if rest.direction is None else "cannot go in the way that it was seen to"
         log.warning("'%s' %s; its direction comes from the meshes", part.name, why)
     return pose, direction

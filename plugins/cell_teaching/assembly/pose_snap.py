@@ -1,4 +1,4 @@
-"""Moving a taught pose to where the meshes fit: faces flush, axes aligned, and the play shared out evenly."""
+"""Moving a taught pose to where the meshes fit: faces flush, axes aligned, and the clearance evened out."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -8,13 +8,13 @@ from cell.model import Array, Part, Pose, invert, make_pose, transform_points, t
 
 _SAMPLES = 12_000
 _INSIDE = 2.5e-3  # the deepest overlap that is undone
-_REACH = 6e-3  # the widest play that is shared out
+_REACH = 6e-3  # the widest clearance that is evened out
 _FLUSH = 2.5e-3  # the widest gap that is closed
 _LEVEL = 0.8e-3
 _OPPOSED, _ALIKE = np.cos(np.radians(8)), np.cos(np.radians(12))
 _FEWEST = 10
 _ROUNDS = 10
-_STAYING = 2e-3  # what no face fixes, such as the turn of a round fit, stays as it was taught
+_STAYING = 2e-3  # what no face constrains, such as the rotation of a round fit, stays as it was taught
 _NEAR_THE_APPROACH = np.cos(np.radians(35))
 
 Placed = list[tuple[Part, Pose]]

@@ -45,7 +45,7 @@ def in_words(lesson: Lesson) -> str:
         return f"{pair[0] * 1000:.2f} mm and {np.degrees(pair[1]):.2f} degrees"
 
     snap = f"the snap moved it {both(lesson.snap)}" if any(lesson.snap) else "not snapped"
-    rest = f"at rest in {len(lesson.rest.frames)} frames, which spread by {both(lesson.rest.spread)}"
+    rest = f"at rest in {len(lesson.rest.frames)} frames, which scatter by {both(lesson.rest.spread)}"
     return f"'{lesson.marked.part.name}' goes in along {vector_text(lesson.direction.round(2))}: {rest}; {snap}"
 
 

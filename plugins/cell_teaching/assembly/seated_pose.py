@@ -25,7 +25,7 @@ _APPROACH = 3e-3, 0.03
 
 @dataclass(frozen=True)
 class Rest:
-    """`scatter` has a row for each frame at rest: its shift of the part's middle, and its turn, from the mean."""
+    """`scatter` has a row for each frame at rest: its shift of the part's middle, and its rotation, from the mean."""
 
     part_in_base: Pose
     frames: list[int]
@@ -171,7 +171,7 @@ def _adjusted(
 
 
 def _approach(shifts: Array) -> Array | None:
-    """From the last stretch before the rest. None if the part was not seen on its way in."""
+    """From the last stretch before the rest. None if the part was not seen during its approach."""
     lengths = np.linalg.norm(shifts, axis=1)
     beyond = np.flatnonzero(lengths > _APPROACH[1])
     first = beyond[-1] if len(beyond) else 0

@@ -1,1 +1,1 @@
-"""Detectors for things that have no CAD file."""
+"""Detectors for objects that have no CAD file."""

@@ -44,7 +44,7 @@ def find_tool(name: str, marks: Marks, seen: Seen) -> Detection:
     errors = [abs(float(np.linalg.norm(second - first)) - span) for first, second in pairs]
     fitting = [(ends, error) for ends, error in zip(pairs, errors, strict=True) if error < _SPAN_ERROR + 0.03 * span]
     if len(fitting) > 1:
-        raise TaskFailure(f"'{name}' is seen {len(fitting)} times; show one, and take away things of its colours")
+        raise TaskFailure(f"'{name}' is seen {len(fitting)} times; show one, and take away objects of its colours")
     if not fitting:
         wanted = f"{span * 1000:.0f} mm apart on one tool"
         raise TaskFailure(f"'{name}' was not found: its two colours are seen, but not as whole marks {wanted}")
