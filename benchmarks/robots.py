@@ -48,8 +48,8 @@ def main():
 
     def run(case):
         name, tree, setting, runs, more = case
-        successes, text = trial(tree, setting, runs, options.seed, *more)
-        print(f"{name}: {tree} {successes} of {runs}; {text}", flush=True)
+        text = trial(tree, setting, runs, options.seed, *more)[1]
+        print(f"{name}, {tree}: {text}", flush=True)
 
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(options.jobs) as pool:
         found = pool.map(lambda each: cases(each[1], Path(scratch, str(each[0])), options.runs), enumerate(urdfs))

@@ -1,5 +1,7 @@
 """Writes the pages beside this file from the code: python docs/reference/generate.py"""
 
+import importlib
+import textwrap
 from enum import Enum
 from pathlib import Path
 
@@ -152,10 +154,17 @@ def type_of(schema):
     return f"{{{fields_of(schema['properties'])}}}" if "properties" in schema else schema["type"]
 
 
+def python():
+    yield f"# Public Python names\n\n{NOTE} [Plugins](../plugins.md#what-is-public) says what each module is for."
+    for module in ("", ".model", ".interfaces", ".skills", ".geometry", ".files", ".cli", ".monitoring", ".testing"):
+        names = ", ".join(f"`{name}`" for name in sorted(importlib.import_module(f"cell{module}").__all__))
+        yield f"## cell{module}\n\n{textwrap.fill(names, 120)}"
+
+
 def pages():
     return {
         Path(__file__).with_name(f"{page.__name__}.md"): "\n\n".join(filter(None, page())) + "\n"
-        for page in (nodes, commands, files, settings, messages)
+        for page in (nodes, commands, files, settings, messages, python)
     }
 
 
