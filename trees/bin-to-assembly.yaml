@@ -5,7 +5,7 @@ params:
   bin: {type: bin, default: bin}
   done: {type: area, default: done}
   others: {type: list of part, default: [{mesh: offcut, unit: mm}], description: What else a simulated bin holds.}
-  any_turn: {type: bool, default: false, description: Accept a turn that only details too small to see would tell.}
+  any_turn: {type: bool, default: false, description: Accept an orientation that the camera cannot resolve.}
 scenario:
   bin: $bin
   parts: [$others]

@@ -86,7 +86,8 @@ class ToolLink:
 
     def ask(self, every_tool: bool = False) -> None:
         for name, channel in self.channels.items():
-            if not self.lost and (every_tool or name == self._link.arm.in_use):
+            # An idle driver is polled too, for it refuses a command whose time stamp is old.
+            if not self.lost and (every_tool or name == self._link.arm.in_use or isinstance(channel, DriverChannel)):
                 channel.ask()
 
     def update(self) -> None:

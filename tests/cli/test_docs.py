@@ -29,7 +29,7 @@ MESHES = {
     "part": "l-bar",
 }
 # These need the reader's own cell, recording or second machine. Other tests run each against a stand-in.
-NEEDS_MORE = r"--config |show\.mp4|scene\.pcd|^view "
+NEEDS_MORE = r"--config |show\.mp4|scene\.pcd|acme_support|^view "
 NEEDS_TAUGHT_JOB = {"teaching.md": [["run", "assemble", "--set", "assembly=job.yaml"]]}
 
 

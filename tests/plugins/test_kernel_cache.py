@@ -132,12 +132,12 @@ def move(case):
 
 def copy_compiled(folder):
     """The install's own code, so that a case compiles only what it is about: the copies that this returns."""
-    if not any(ROOT.glob("plugins/cell_motion/paths/__pycache__/*.timing.*.nbc")):
+    if not any(ROOT.glob("plugins/cell_motion/paths/__pycache__/*.time_parameterization.*.nbc")):
         move("read-only-install")
     folder.mkdir(parents=True)
     for path in ROOT.glob("plugins/**/*.nbc"):
         shutil.copy(path, folder)
-    return list(folder.glob("*.timing.*"))
+    return list(folder.glob("*.time_parameterization.*"))
 
 
 @pytest.mark.slow
@@ -164,4 +164,4 @@ def test_case_read_only_install(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     monkeypatch.setenv("CELL_CACHE_DIR", str(tmp_path / "cache"))
     assert move("read-only-install") == "success"
-    assert any(kept.glob("*.timing.*"))
+    assert any(kept.glob("*.time_parameterization.*"))

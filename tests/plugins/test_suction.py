@@ -125,7 +125,7 @@ def test_a_cup_that_is_wired_wrongly_is_refused(tmp_path, entry, words):
 @pytest.mark.slow
 def test_a_plate_that_no_jaw_can_take_is_picked_and_placed_by_the_cup(tmp_path):
     trimesh.creation.box((100, 90, 6)).export(tmp_path / "plate.stl")
-    body = "sequence: [detect: {part: $part}, pick: {part: $part}, place: {part: $part, to: done}, park: {}]"
+    body = "sequence: [detect: {part: $part}, pick: {part: $part}, place: {part: $part, to: done}, free-hands: {}]"
     params, used = "part: {type: part, default: {mesh: plate.stl, unit: mm}}", set()
     with rig_for(tmp_path, body, params, write_workshop(tmp_path)) as rig:
         rig.on_tick = lambda: used.update(each.tool for each in rig.controller.devices.scene().arms.values())

@@ -11,6 +11,7 @@ import pytest
 
 from cell.bus.server import Server
 from cell.errors import Aborted, Fault
+from cell.interfaces import GripperSettings
 from cell.model import Belief
 from cell.runtime.hosting import Catalogue, fingerprint
 from support import children, sample, write_tree
@@ -134,7 +135,8 @@ def restart(tmp_path, monkeypatch):
     """A cell that died just after telling its left gripper to close on a 20 mm peg."""
     with rig_for(tmp_path, "park: {}", cell=ideal_cell(tmp_path)) as rig:
         rig.cycle()
-        rig.controller.devices.hands["left"].close_on(Belief(sample("square-peg"), np.eye(4), "left", np.eye(4)), 0.02)
+        held = Belief(sample("square-peg"), np.eye(4), "left", np.eye(4))
+        rig.controller.devices.hands["left"].close_on(held, 0.02, False, GripperSettings())
 
     def start_again(between, answer):
         monkeypatch.setattr(IdealGripper, "between", between)
