@@ -59,7 +59,7 @@ def test_where_there_is_no_route_it_says_why(config, planner, part, start, goal,
 
 
 def test_faces_that_no_grasp_joins_are_named(config, planner):
-    shaft = block("shaft", 0.0055, 0.0055, 0.02)  # too low for a tilted gripper, and too short for a level one
+    shaft = block("shaft", 0.007, 0.007, 0.01)  # too low for a tilted gripper, and too short for a level one
     scene = lying(config, shaft, 0)
     with pytest.raises(
         TaskFailure, match=r"not connected: from placement 0, .* only to placement 0, .* in placement 1; one arm"
