@@ -58,6 +58,13 @@ class Arm(Struct, frozen=True, eq=False):
         mounted = replace(self.tools[self.in_use], model=model)
         return replace(self, gripper=model.tool.as_gripper, tools=self.tools | {self.in_use: mounted})
 
+    def tool_payload(self) -> tuple[float, Array]:
+        """The mass of all its tools, and about where its centre lies in the flange's frame."""
+        tools, last_in_flange = list(self.tools.values()), invert(self.chain.flange_in_last)
+        masses = np.array([each.tool.mass for each in tools])
+        centers = [last_in_flange @ e.flange_in_last @ (0, 0, e.tool.as_gripper.body_length / 2, 1) for e in tools]
+        return float(masses.sum()), (masses @ centers / masses.sum())[:3].round(12)
+
     def idle_shapes(self) -> list[Shape]:
         """Of the tools that are not in use, in the frame of the last link."""
         return [

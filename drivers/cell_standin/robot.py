@@ -189,7 +189,7 @@ class Robot:
         place = self._world_in_base[:3, :3] @ self._hand.xpos + self._world_in_base[:3, 3] + turn @ (self._tcp - tool)
         # The simulated sensor takes off the tool's true weight. A controller takes off what it was told.
         sensed, down = np.zeros(6) if state.wrench is None else state.wrench, -9.81 * self._hand.xmat[6:]
-        mass = gripper.mass + self.extra_mass
+        mass = sum(each.tool.mass for each in self.arm.tools.values()) + self.extra_mass
         moment = self._tool_center() * mass - self.payload * self._center
         force = sensed[:3] + (mass - self.payload) * down
         torque = sensed[3:] + _cross(tool, sensed[:3]) + _cross(moment, down)

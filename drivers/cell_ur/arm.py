@@ -45,7 +45,7 @@ class UrArm(ArmDriver):
             **{name: settings[name] for name in ("host", "lookahead", "gain", "upper_registers")},
             outputs=any(each.output for each in lines.values()),
             tcp_in_flange=self._tcp_in_flange[:3, 3].tolist(),
-            hand=[arm.gripper.mass, 0.0, 0.0, arm.gripper.body_length / 2],
+            hand=np.r_[arm.tool_payload()].tolist(),
         )
         self._process: WorkerProcess | None = None
         self._stops = 0

@@ -6,10 +6,13 @@ import trimesh
 import yaml
 from msgspec.structs import replace
 
+from cell import Fault
 from cell.files.storage import shipped
 from cell.interfaces import DeviceContext
 from cell.interfaces.services import Layout, Prop, Simulator
 from cell.model import Mesh, Part, make_pose
+from cell.runtime.journal import Journal
+from cell.runtime.world import World
 from cell_motion.motions import arm_models
 from cell_sim.digital_io import SimIo
 from cell_sim.simulation import Simulation
@@ -133,3 +136,28 @@ def test_a_plate_that_no_jaw_can_take_is_picked_and_placed_by_the_cup(tmp_path):
         verdict = rig.controller.simulator(Simulator.judge, dict(rig.controller.world.beliefs), {})
         assert (verdict.collisions, verdict.reasons, used) == ([], [], {"", "cup"})
         assert {each.tool for each in rig.controller.devices.scene().arms.values()} == {""}
+
+
+def test_the_payload_takes_in_every_tool(workshop):
+    mass, center = workshop.arms["left"].tool_payload()
+    assert mass == pytest.approx(0.9 + 0.12)
+    assert center == pytest.approx(np.array([0.12 * 0.08, 0, 0.9 * 0.0645 + 0.12 * 0.025]) / mass, abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_journal_gives_a_part_back_to_the_cup_that_holds_it(tmp_path):
+    trimesh.creation.box((100, 90, 6)).export(tmp_path / "plate.stl")
+    params = "part: {type: part, default: {mesh: plate.stl, unit: mm}}"
+    with rig_for(
+        tmp_path, "sequence: [detect: {part: $part}, pick: {part: $part}]", params, write_workshop(tmp_path)
+    ) as rig:
+        assert rig.cycle().status == "success"
+        devices, journal, world = rig.controller.devices, Journal(rig.controller.services.catalogue), World()
+        arm = rig.controller.world.beliefs["plate"].holder
+        with pytest.raises(Fault, match=f"the cup of arm '{arm}' holds something that the journal does not know"):
+            journal.recover(devices, world, [])
+        journal.write(devices, rig.controller.world, running=True)
+        devices.arms[arm].use("")
+        assert f"arm '{arm}' holds 'plate'" in journal.recover(devices, world, [])
+        assert devices.scene().arms[arm].tool == "cup"
