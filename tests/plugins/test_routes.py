@@ -164,5 +164,5 @@ def test_a_line_is_not_planned_ahead_with_a_half_turn_that_could_go_either_way(c
 
     assert np.allclose(motions.arm.tcp_in_world(motions.line(motions.start, turned(170))[-1]), turned(170), atol=1e-5)
     assert len(motions.line(motions.start, turned(179), now=True)) > 179
-    with pytest.raises(TaskFailure, match="either way round"):
+    with pytest.raises(TaskFailure, match="rotate either way"):
         motions.line(motions.start, turned(179))
