@@ -1,5 +1,6 @@
 """The RealSense driver, on the real library's software device."""
 
+import importlib
 import threading
 import time
 from contextlib import closing
@@ -116,6 +117,7 @@ def test_the_driver_conforms(tmp_path, device, monkeypatch):
         def register_drivers(self):
             return [DriverSpec("soft", "camera", "cell_realsense.camera:soft")]
 
-    monkeypatch.setattr("cell_realsense.camera.soft", lambda context: device.open(context.config), raising=False)
+    module = importlib.import_module("cell_realsense.camera")  # another test may have imported it anew
+    monkeypatch.setattr(module, "soft", lambda context: device.open(context.config), raising=False)
     cell = write_cell(tmp_path, lambda cell: cell["cameras"]["overhead"].update(driver="soft"))
     check_camera(cell, "overhead", plugin=Plugin())
