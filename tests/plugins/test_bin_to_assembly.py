@@ -4,6 +4,7 @@ import pytest
 import trimesh
 from manifold3d import Manifold
 
+from cell import TaskFailure
 from support.rig import rig_for
 from support.trouble import shove, when
 
@@ -74,7 +75,7 @@ def test_the_other_hand_holds_a_base_that_the_push_would_tip(tmp_path):
 
 @pytest.mark.thorough
 def test_a_base_that_is_wider_than_its_mesh_is_found_again_and_assembled_by_feel(tmp_path, monkeypatch):
-    monkeypatch.setattr("cell_precision.nodes._WIDTH_TOLERANCE", -1.0)
+    monkeypatch.setattr("cell_precision.nodes._misfit", lambda *_: TaskFailure("it closed on another width"))
     with rig_for(tmp_path, "assemble", settings={"tight": "3 mm"}, mocks={"eliminate-uncertainty": False}) as rig:
         outcome(rig, 1, "upright")
     assert rig.times("square-up", "failure")
