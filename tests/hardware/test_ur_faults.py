@@ -76,6 +76,7 @@ def test_trouble_mid_move_stops_both_arms_and_nothing_reconnects(standin, fault,
         connections = standin.arm()["connections"]
         acted = mid_move(rig, lambda: standin.inject(f"left {fault}"))
         result = rig.cycle()
+        assert acted, result.cause
         assert time.monotonic() - acted[0] < 4
         assert (result.status, "'left'" in result.cause) == ("fault", True)
         with pytest.raises(Fault, match=words):
