@@ -30,10 +30,11 @@ class Design:
 
 
 def design_cell(robot: str, xacro_args: dict[str, str], flanges: list[str], gripper: str) -> Design:
-    offered = None if Path(robot).is_file() else Registry().robots.get(robot)
+    registry = Registry()
+    offered = None if Path(robot).is_file() else registry.robots.get(robot)
     urdf = offered.urdf if offered else URDF_FILE.read(Value(robot, "--robot", 0))
     hand = TOOL_FILE.read(Value(gripper, "--gripper", 0))
-    if not (tool := Registry().load_tool(hand)).tool.mechanism.fingers:
+    if not (tool := registry.load_tool(hand)).tool.mechanism.fingers:
         raise InputError(f"--gripper: the {tool.name} has no fingers; add it to the new cell file under `tools:`")
     with Work(f"reading {urdf.name} and its meshes"):
         found = find_limbs(load_description(urdf, xacro_args), flanges)

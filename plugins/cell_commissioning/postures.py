@@ -6,9 +6,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.model import Array, CellConfig, Place, Posture, Scene, make_pose, rotation_about
+from cell_commissioning.survey import POINTING_DOWN
 from cell_motion import ArmModel, Checker, occluding_pieces, view_cone
 
-_DOWN = np.diag([1.0, -1, -1])
 _FAR_FROM_LIMITS = 0.3  # radians
 _DEXTEROUS = 0.15
 _ROOM = 0.02  # around the arm at home, so that it can leave in any direction
@@ -20,7 +20,7 @@ def pointing_down(model: ArmModel, points: Array) -> Array:
     kinematics, shoulder = model.kinematics, model.arm.root_in_world[:3, 3]
     turns = np.arctan2(points[:, 1] - shoulder[1], points[:, 0] - shoulder[0])
     poses = [
-        make_pose(point, rotation_about((0, 0, 1), turn + spin) @ _DOWN)
+        make_pose(point, rotation_about((0, 0, 1), turn + spin) @ POINTING_DOWN)
         for point, turn in zip(points, turns, strict=True)
         for spin in np.arange(4) * np.pi / 2
     ]

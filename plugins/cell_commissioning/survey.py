@@ -7,14 +7,14 @@ from itertools import product
 import numpy as np
 
 from cell.geometry import subdivide
-from cell.model import Array, CellConfig, Shape, make_pose, rotation_about, transform_points
+from cell.model import Array, CellConfig, Shape, invert, make_pose, rotation_about, transform_points
 from cell_motion import ALL, BACK, REACHES, UP, ArmModel, Reach
 
 TABLE_THICKNESS = 0.04
 _CLEAR_OF_BODY = 0.03
 _RETRACT = 0.06
 _USUAL = 0.85  # the table that the base stands on, in front of it, wins with this share of the best score
-_DOWN = np.diag([1.0, -1, -1])
+POINTING_DOWN = np.diag([1.0, -1, -1])
 
 
 def _approaches(tilts: dict[int, tuple[int, int, float]]) -> tuple[Array, Array]:
@@ -23,7 +23,7 @@ def _approaches(tilts: dict[int, tuple[int, int, float]]) -> tuple[Array, Array]
         (
             rotation_about((0, 0, 1), 2 * np.pi * side / sides)
             @ rotation_about((0, 1, 0), np.radians(-tilt))
-            @ _DOWN
+            @ POINTING_DOWN
             @ rotation_about((0, 0, 1), np.pi * spin / spins),
             height,
         )
@@ -78,7 +78,9 @@ class Survey:
         """(arms, spots), from 0 to 1: the share of grasps at each (x, y) that an arm can reach and retract from."""
         found = []
         for model in self._models:
-            table = Shape("box", np.array([20, 20, TABLE_THICKNESS]), invert_stand(stand) @ self._table_pose(stand))
+            table = Shape(
+                "box", np.array([20, 20, TABLE_THICKNESS]), invert(stand.base_in_world) @ self._table_pose(stand)
+            )
             reach = Reach(CellConfig("", {}, {}, {"table": table}, {}, {}, []), model)
             above = self._share(reach, stand, spots, _FROM_ABOVE, ALL)
             slant = np.zeros(len(spots))
@@ -100,7 +102,7 @@ class Survey:
         radial = [rotation_about((0, 0, 1), np.arctan2(y, x)) for x, y in spots]
         poses[..., :3, :3] = np.reshape(radial, (-1, 1, 3, 3)) @ rotations
         poses[..., :2, 3], poses[..., 2, 3] = spots[:, None], heights
-        poses = invert_stand(stand) @ poses.reshape(-1, 4, 4)
+        poses = invert(stand.base_in_world) @ poses.reshape(-1, 4, 4)
         flags = reach.survey(poses, _RETRACT, _RETRACT, wanted)[0]
         return (flags & wanted == wanted).reshape(len(spots), len(heights)).mean(axis=1)
 
@@ -143,7 +145,3 @@ class Survey:
 def together(scores: Array) -> Array:
     """Two arms regrasp best where both reach."""
     return (scores.max(axis=0) + scores.min(axis=0)) / 2
-
-
-def invert_stand(stand: Stand) -> Array:
-    return np.linalg.inv(stand.base_in_world)

@@ -5,12 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from cell.interfaces import Tool
+from cell.interfaces import GAPS, Tool
 from cell.model import Array, Finger, Grasps, Mechanism, Part, Shape, make_pose
 
 ANGLES = np.radians([0, 120, 240])
 JAWS = np.column_stack([np.cos(ANGLES), np.sin(ANGLES), np.zeros(3)])  # the directions in which they open
-_GAPS = (6e-3, 3e-3)  # between a pad and the part on the approach: the first that there is room for
 _ROOM = 1.5e-3  # around the open tool, for error in the part's pose
 _PROUD = 0.75e-3  # how far anything that the rays missed may stand above a contact
 _MOST_PER_APPROACH = 48
@@ -44,7 +43,7 @@ def three_jaw(
     mechanism = Mechanism([Shape("cylinder", size, make_pose((0, 0, palm - body_length / 2)))], fingers)
     tool = ThreeJaw(name, mechanism, body_length - palm, mass, stroke, force, speed, pad=(finger_width, pad_length))
     if tool.widest <= tool.narrowest:
-        least = tool.narrowest + 2 * _GAPS[-1]
+        least = tool.narrowest + 2 * GAPS[-1]
         raise ValueError(f"`stroke` must be more than {least:.3g} m for fingers so wide, found {stroke:g} m")
     return tool
 
@@ -69,7 +68,7 @@ class ThreeJaw(Tool):
 
     @property
     def widest(self) -> float:
-        return self.stroke - 2 * _GAPS[-1]
+        return self.stroke - 2 * GAPS[-1]
 
     def find_grasps(self, part: Part) -> Grasps:
         from cell_three_jaw.closing import centred
@@ -88,13 +87,13 @@ class ThreeJaw(Tool):
 
         widths, qualities = close_on(part, self, poses)
         qualities[(widths < self.narrowest) | (widths > self.widest)] = 0
-        openings, fits = np.minimum(widths + 2 * _GAPS[0], self.stroke), np.zeros(len(poses), bool)
-        for gap in _GAPS:
-            todo = np.flatnonzero((qualities > 0) & ~fits)
-            openings[todo] = np.minimum(widths[todo] + 2 * gap, self.stroke)
-            approaching = Grasps(poses, openings, openings, qualities)[todo]
-            closing = Grasps(poses, widths + 2 * _PROUD, openings, qualities)[todo]
-            fits[todo] = ~self.meets(part.mesh, approaching, _ROOM) & ~self.meets(part.mesh, closing, 0.0)
+        openings, fits = np.minimum(widths + 2 * GAPS[0], self.stroke), np.zeros(len(poses), bool)
+        for gap in GAPS:
+            unfitted = np.flatnonzero((qualities > 0) & ~fits)
+            openings[unfitted] = np.minimum(widths[unfitted] + 2 * gap, self.stroke)
+            approaching = Grasps(poses, openings, openings, qualities)[unfitted]
+            closing = Grasps(poses, widths + 2 * _PROUD, openings, qualities)[unfitted]
+            fits[unfitted] = ~self.meets(part.mesh, approaching, _ROOM) & ~self.meets(part.mesh, closing, 0.0)
         return Grasps(poses, widths, openings, qualities * fits)
 
     def why_no_grasp(self, part: Part) -> str:
