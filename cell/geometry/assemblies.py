@@ -18,12 +18,13 @@ def make_step(part: Part, part_in_base: Pose, direction: Array | None, earlier: 
     """`earlier` begins with the base. Raises ValueError if the part cannot get there."""
 
     def build() -> dict[str, Array]:
-
-        from cell.geometry.steps import examine_step  # slow to import, and `cell check` seldom needs it
+        from cell.geometry.steps import examine_step, overtravel  # slow to import, and `cell check` seldom needs it
 
         way, clearance = examine_step(part, part_in_base, direction, earlier)
-        return {"direction": way, "play": np.array(clearance)}
+        beyond = overtravel(part, part_in_base, way, earlier)
+        return {"direction": way, "play": np.array(clearance), "overtravel": np.array(beyond)}
 
     key = [item for each, pose in (*earlier, (part, part_in_base)) for item in (each.mesh.digest, pose.tobytes())]
-    found = cached_arrays("steps-1", [*key, b"" if direction is None else direction.tobytes()], build)
-    return Step(part, earlier[0][0], part_in_base, found["direction"], float(found["play"]))
+    found = cached_arrays("steps-2", [*key, b"" if direction is None else direction.tobytes()], build)
+    clearance, beyond = float(found["play"]), float(found["overtravel"])
+    return Step(part, earlier[0][0], part_in_base, found["direction"], clearance, overtravel=beyond)

@@ -5,9 +5,11 @@ from itertools import islice
 
 import numpy as np
 
-from cell.geometry.fits import Fit
+from cell.geometry.fits import SKIN, Fit
 from cell.model import Array, Part, Pose, invert
 from cell.model.part import LOOSE
+
+_MOST_OVERTRAVEL = 1.0
 
 
 def examine_step(
@@ -58,6 +60,12 @@ def examine_step(
             raise ValueError(f"'{part.name}' rests on no earlier part at this pose; correct it, or give a `direction`")
         direction = best
     return direction, min(*of_each(Fit.play, direction), LOOSE)
+
+
+def overtravel(part: Part, part_in_base: Pose, direction: Array, earlier: list[tuple[Part, Pose]]) -> float:
+    """How far the part can go on past its pose before one of the `earlier` parts stops it."""
+    travels = [Fit(part.mesh, e.mesh, invert(at) @ part_in_base).travel(direction @ at[:3, :3]) for e, at in earlier]
+    return float(np.clip(min(travels) - SKIN, 0.0, _MOST_OVERTRAVEL))
 
 
 def _no_way(part: str, blocker: str, first: bool) -> str:

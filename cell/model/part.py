@@ -13,6 +13,7 @@ from cell.model.taught import Marks, Picture, Region, TaughtGrasp
 DEFAULT_DENSITY = 1200.0  # kg/m3, a common plastic
 DEFAULT_TOLERANCE = 0.3e-3  # ISO 2768's medium class, for sizes from 30 to 120 mm
 LOOSE = 0.01  # the clearance of a part that no walls confine
+_MOST_SEAT_GAP = 1e-3
 
 
 class Mesh(Struct, frozen=True, eq=False, dict=True):
@@ -88,7 +89,8 @@ class Part(Struct, frozen=True, eq=False):
 class Step(Struct, frozen=True, eq=False):
     """One part going into an assembly. `direction`, in the base's frame, is its insertion axis.
 
-    `play` stores the `clearance`.
+    `play` stores the `clearance`. `overtravel` is how far the part could go on past its pose before an earlier
+    part stops it, up to 1 m, which stands for a through hole.
     """
 
     part: Part
@@ -97,6 +99,12 @@ class Step(Struct, frozen=True, eq=False):
     direction: Array
     play: float
     settings: Overrides = {}
+    overtravel: float = 0.0
+
+    @property
+    def has_seat(self) -> bool:
+        """Whether an earlier part stops it at its pose, so that it can be pressed home."""
+        return self.overtravel < _MOST_SEAT_GAP
 
     @property
     def clearance(self) -> float:

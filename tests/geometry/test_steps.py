@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from cell.geometry.assemblies import load_assembly
+from cell.geometry.assemblies import load_assembly, make_step
 from cell.geometry.bounding_boxes import BoxPair
 from cell.geometry.fits import Fit
 from cell.geometry.steps import examine_step
@@ -43,6 +43,13 @@ def test_an_impossible_step_is_refused_at_its_line(tmp_path, step, words):
     assert problem.line == 5
 
 
+@pytest.mark.parametrize(("height", "overtravel"), [(0.010, 0.0), (0.014, 0.004)])
+def test_a_step_tells_how_far_its_seat_is(height, overtravel):
+    step = make_step(sample("square-peg"), make_pose((0, 0, height)), None, [(sample("square-socket"), np.eye(4))])
+    assert step.overtravel == pytest.approx(overtravel, abs=5e-5)
+    assert step.has_seat == (overtravel == 0)
+
+
 def test_a_lid_must_go_on_last():
     socket, pin = sample("round-socket"), sample("pin")
     lid = Part("lid", sample("holder").mesh), make_pose((0, 0, 0.068), np.diag([1.0, -1, -1]))
@@ -57,7 +64,7 @@ def test_a_lid_must_go_on_last():
 
 def test_each_pin_is_sampled_only_against_its_plate(monkeypatch):
     sampled, rays = set(), Fit._rays
-    monkeypatch.setattr(Fit, "_rays", lambda fit, direction: sampled.add(fit) or rays(fit, direction))
+    monkeypatch.setattr(Fit, "_rays", lambda fit, direction: sampled.add(fit._pose.tobytes()) or rays(fit, direction))
     steps = load_assembly(ROOT / "tests" / "cases" / "check-grows-quadratically" / "a30.yaml").steps
     assert len(steps) == len(sampled) == 29
     assert np.allclose([step.direction for step in steps], (0, 0, -1), atol=1e-3)
