@@ -53,6 +53,10 @@ class EndEffector(ABC):
         """Less certain ones, for when the `usual` give no plan."""
         return usual[:0]
 
+    def low_grasps(self, part: Part, plane: Array) -> Grasps:
+        """Less certain ones for a part that lies on this plane. They may leave no room to push it further down."""
+        return Grasps(np.zeros((0, 4, 4)), *np.zeros((3, 0)))
+
     def why_no_grasp(self, part: Part) -> str:
         return f"the {self.name} finds nowhere to hold it"
 

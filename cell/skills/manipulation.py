@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cell.errors import TaskFailure
+from cell.errors import Blocked, TaskFailure
 from cell.interfaces import Port
 from cell.interfaces.grasping import LIFT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell.interfaces.routing import Line
@@ -14,7 +14,7 @@ from cell.model import Array, Belief, Grasp, Part, Pose, invert
 from cell.model.pose import shifted, transform_points
 from cell.model.scene import Sweep
 from cell.skills.compliance import conform
-from cell.skills.moves import MOTION_SERVICES, area_views, guarded_move, park_arm, travel
+from cell.skills.moves import MOTION_SERVICES, area_views, guarded_move, park_arm, plan_line, travel
 from cell.skills.parking import parked_scene, parking_of
 from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_tools
 
@@ -216,11 +216,21 @@ async def set_down(
 
 
 async def guarded_seat(cell: Cell, arm: str, tcp_in_world: Pose, destination: Destination) -> float | None:
-    """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact."""
-    beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
+    """Creep toward a pose and a little past it. Returns how far short of it contact came, or None for no contact.
+
+    Fingertips that are close to the table stop sooner. Where they do, the part has arrived without a contact too.
+    """
     settings = motion_settings(cell, arm)
     speed, force = settings.contact_speed, max(bearable(cell, arm, settings.contact_force), settings.force_resolution)
-    if not await guarded_move(cell, arm, beyond, speed, force, destination.touching, destination.direction):
+    for overshoot in (OVERSHOOT, OVERSHOOT / 2, 0.0):
+        beyond = shifted(tcp_in_world, overshoot * destination.direction)
+        try:
+            path = await plan_line(cell, arm, beyond, speed, destination.touching)
+            break
+        except TaskFailure as failure:
+            if isinstance(failure, Blocked) or destination.depth or not overshoot:
+                raise
+    if not await cell.follow_until_contact(arm, path, force, along=destination.direction) and overshoot == OVERSHOOT:
         return None
     return float((tcp_in_world - cell.tcp_in_world(arm))[:3, 3] @ destination.direction)
 

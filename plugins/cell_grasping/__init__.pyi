@@ -3,7 +3,7 @@ from .constraints import in_every_form, is_among, keeps_off, taught_grasps
 from .pick_planner import Approach, approaches, lift, no_grasp_as_it_lies, no_grasp_fits, room_to_pick, room_to_put
 from .place_planner import Rejections, back_off, carried_to, plan_put, sent_home, with_arm
 from .settings import PlacingSettings
-from .synthesis import fallback_grasps, find_grasps
+from .synthesis import fallback_grasps, find_grasps, low_grasps
 from .table_placement import distances_to_parts, footprint, free_spots, put_down_at
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "is_among",
     "keeps_off",
     "lift",
+    "low_grasps",
     "no_grasp_as_it_lies",
     "no_grasp_fits",
     "plan_put",

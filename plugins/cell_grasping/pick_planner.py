@@ -13,7 +13,7 @@ from cell.model import Array, Belief, CellConfig, EndEffector, Grasp, Grasps, Pa
 from cell_grasping.clearance import Surroundings
 from cell_grasping.constraints import in_every_form, taught_grasps
 from cell_grasping.place_planner import Rejections, equal_poses, plan_put, with_arm
-from cell_grasping.synthesis import fallback_grasps, find_grasps
+from cell_grasping.synthesis import fallback_grasps, find_grasps, low_grasps
 from cell_motion import TOUCHING, Motions
 
 _MOST_GRASPS = 60
@@ -71,8 +71,11 @@ def lift(config: CellConfig, scene: Scene, arm: str) -> tuple[Scene, Pose, list[
     return with_arm(scene, arm, joints, scene.arms[arm].width, held), lifted, touching
 
 
-def room_to_pick(around: Surroundings, tool: EndEffector, grasps: Grasps, part_in_world: Pose) -> Array:
-    return around.has_room(tool, grasps, shifted(part_in_world, (0, 0, -_ERROR)))
+def room_to_pick(
+    around: Surroundings, tool: EndEffector, grasps: Grasps, part_in_world: Pose, tight: bool = False
+) -> Array:
+    """A `tight` grasp leaves the tool its clearance, and no more."""
+    return around.has_room(tool, grasps, shifted(part_in_world, (0, 0, 0 if tight else -_ERROR)))
 
 
 def room_to_put(around: Surroundings, tool: EndEffector, grasps: Grasps, pose: Pose, direction: Array) -> Array:
@@ -114,7 +117,7 @@ class _Picker:
         self._config, self._scene, self._belief, self._destination = config, scene, belief, destination
         self._goals = equal_poses(belief.part, destination) if destination else []
         self._around, self._rejections = Surroundings(config, scene, belief.part.name), Rejections()
-        self._fitting = self._free_here = self._shared = self._picked = 0
+        self._fitting = self._free_here = self._usual_here = self._shared = self._picked = 0
 
     def candidates(self, tool: EndEffector, fallback: bool) -> Grasps:
         """Grasps that leave room for the tool both here and at the destination, best first."""
@@ -124,10 +127,13 @@ class _Picker:
         else:
             grasps = find_grasps(part, tool)
         if fallback:  # only for a part that has no other grasp as it lies, for a regrasp is surer
-            grasps = grasps[:0] if self._free_here else fallback_grasps(part, tool)
+            grasps = (
+                grasps[:0] if self._usual_here else fallback_grasps(part, tool) + low_grasps(part, tool, part_in_world)
+            )
         self._fitting += len(grasps)
-        grasps = grasps[room_to_pick(self._around, tool, grasps, part_in_world)]
+        grasps = grasps[room_to_pick(self._around, tool, grasps, part_in_world, tight=fallback)]
         self._free_here += len(grasps)
+        self._usual_here += 0 if fallback else len(grasps)
         if self._destination:
             grasps = grasps[tool.greatest_push(part, grasps.poses) >= self._destination.push]
             serves = np.zeros(len(grasps), bool)

@@ -88,12 +88,19 @@ def plan_put(
         released = replace(scene, parts=scene.parts | {held.part.name: lying})
         for start in starts[:_BRANCHES]:
             with rejections.noting():
-                beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
+                beyond = _beyond(carrying, tcp_in_world, destination)
                 way_in = carrying.line(start, beyond, destination.touching)
                 seated = carrying.kinematics.follow(way_in[-1], tcp_in_world[None])
                 after = back_off(config, released, arm, way_in[-1] if seated is None else seated[-1], held)
                 return PutPlan(carrying.to_any(start[None]), tcp_in_world, after.arms[arm].width), after
     return None
+
+
+def _beyond(motions: Motions, tcp_in_world: Pose, destination: Destination) -> Pose:
+    """A part that is set down by a low grasp is pushed only as far as leaves the tool its clearance."""
+    beyond = shifted(tcp_in_world, OVERSHOOT * destination.direction)
+    stops_short = not destination.depth and motions.checker.tool_obstruction(beyond, destination.touching)
+    return tcp_in_world if stops_short else beyond
 
 
 def back_off(config: CellConfig, scene: Scene, arm: str, joints: Array, held: Belief | None) -> Scene:

@@ -6,8 +6,8 @@ from dataclasses import asdict
 import numpy as np
 
 from cell.files import cached_arrays
-from cell.geometry import mass_of
-from cell.model import EndEffector, Grasps, Part
+from cell.geometry import mass_of, solid_of
+from cell.model import EndEffector, Grasps, Part, Pose
 from cell_grasping.constraints import keeps_off
 
 
@@ -18,6 +18,12 @@ def find_grasps(part: Part, tool: EndEffector) -> Grasps:
 
 def fallback_grasps(part: Part, tool: EndEffector) -> Grasps:
     return _stored("fallback-grasps", part, tool, lambda: tool.fallback_grasps(part, find_grasps(part, tool)))
+
+
+def low_grasps(part: Part, tool: EndEffector, part_in_world: Pose) -> Grasps:
+    """For a part that lies at this pose on something level. They are quick to find, and not stored."""
+    up = part_in_world[2, :3]
+    return allowed_in_order(part, tool, tool.low_grasps(part, np.r_[up, -(solid_of(part.mesh).corners @ up).min()]))
 
 
 def allowed_in_order(part: Part, tool: EndEffector, grasps: Grasps) -> Grasps:

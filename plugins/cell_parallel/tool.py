@@ -86,6 +86,11 @@ class ParallelGripper(Tool):
         served = (self.spare_height(usual + corners, table_planes(part)) > 0).sum(axis=0)
         return corners + self._internal_grasps(part) if not len(usual) or (served < _FEW).any() else corners
 
+    def low_grasps(self, part: Part, plane: Array) -> Grasps:
+        from cell_parallel.fingertips import fingertip_grasps
+
+        return fingertip_grasps(part, self.gripper, self.bulk, plane, self.spare_height)
+
     def _internal_grasps(self, part: Part) -> Grasps:
         from cell_parallel.internal import internal_grasps
 

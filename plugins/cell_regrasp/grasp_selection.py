@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cell.geometry import Solid
+from cell.interfaces import OVERSHOOT
 from cell.model import Array, EndEffector, Grasps, Pose, rotation_about, turn_about
 
 _DISTINCT = 0.6  # grasps this far apart, in radians or in the part's radii, count as wholly different
@@ -50,18 +51,19 @@ def with_equals(solid: Solid, grasps: Grasps) -> Repertoire:
     return Repertoire(Grasps(poses, every.widths, every.openings, every.qualities)[keep], kinds[keep])
 
 
-def faces_served(solid: Solid, tool: EndEffector, grasps: Grasps) -> Array:
+def faces_served(solid: Solid, tool: EndEffector, grasps: Grasps, tight: bool = False) -> Array:
     """(grasps, placements): in how many of its equal forms each grasp clears the table."""
     turns = solid.symmetry.poses()
     planes = [
         np.unique(np.round([(each.part_in_table @ t)[2] for t in turns], 5) + 0, axis=0) for each in solid.placements
     ]
-    return np.column_stack([clear_of_table(tool, grasps, each).sum(axis=1) for each in planes])
+    return np.column_stack([clear_of_table(tool, grasps, each, tight).sum(axis=1) for each in planes])
 
 
-def clear_of_table(tool: EndEffector, grasps: Grasps, planes: Array) -> Array:
+def clear_of_table(tool: EndEffector, grasps: Grasps, planes: Array, tight: bool = False) -> Array:
+    """Unless `tight`, with room to push the part down until it is felt."""
     from_above = grasps.poses[:, :, 2] @ planes.T < 0.5
-    return from_above & (tool.spare_height(grasps, planes) > 0)
+    return from_above & (tool.spare_height(grasps, planes) > -OVERSHOOT * tight)
 
 
 def choose(solid: Solid, grasps: Grasps, serves: Array, costs: Array, budget: float) -> Array:

@@ -6,15 +6,28 @@ spot in the three layers of Wan, Lu, Wu and Harada: the start, every placement a
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import permutations
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from cell.geometry import solid_of
 from cell.interfaces import GAPS, Destination
-from cell.model import Array, Belief, CellConfig, Grasps, Part, Place, Pose, Scene, invert, transform_points
+from cell.model import (
+    Array,
+    Belief,
+    CellConfig,
+    EndEffector,
+    Grasps,
+    Part,
+    Place,
+    Pose,
+    Scene,
+    invert,
+    transform_points,
+)
 from cell_grasping import (
     PlacingSettings,
     Surroundings,
@@ -23,6 +36,7 @@ from cell_grasping import (
     find_grasps,
     footprint,
     is_among,
+    low_grasps,
     room_to_pick,
     room_to_put,
     taught_grasps,
@@ -36,6 +50,7 @@ from cell_regrasp.library.entry import Built
 from cell_regrasp.roadmap import NO_NODES, ArmGrasps, Nodes
 
 _LOCAL_SPOTS = 3
+_MOST_FACES = 12  # of the likeliest placements, for which grasps are chosen
 _RISK_SECONDS = 6.0  # what a grasp of quality 0 is expected to cost in second tries
 _UNSTEADY_SECONDS = 2.0  # a part that may roll or tip is often not where it was put
 _OUTLYING_SECONDS = 12.0  # for each metre from the area's middle, where whatever comes next is likeliest to work
@@ -178,7 +193,7 @@ class Query:
         return worker.reachable(poses, np.full(len(free), START), free)
 
     def _room_at_start(self, worker: ArmGrasps, grasps: Grasps, pose: Pose) -> Array:
-        return room_to_pick(self.around, worker.tool, grasps, pose)
+        return room_to_pick(self.around, worker.tool, grasps, pose, self.with_fallbacks)
 
     def _at_goal(self, worker: ArmGrasps, poses: Array, goal: int) -> Nodes:
         poses[goal] = self._in_phase(poses[goal]) if self.way_in and not self.way_in.depth else poses[goal]
@@ -189,6 +204,8 @@ class Query:
         if self.way_in is None:
             return self.around.has_room(worker.tool, grasps, pose, steepest=1.0)
         bears = worker.tool.greatest_push(self.belief.part, grasps.poses) >= self.way_in.push
+        if self.with_fallbacks and not self.way_in.depth:
+            return bears & room_to_pick(self.around, worker.tool, grasps, pose, tight=True)
         return bears & room_to_put(self.around, worker.tool, grasps, pose, self.way_in.direction)
 
     def _middle_layer(self, worker: ArmGrasps, poses: Array, open_sites: Array, delays: Array, first: int) -> Nodes:
@@ -198,7 +215,10 @@ class Query:
             return NO_NODES
         here = transform_points(invert(known.area.place_in_world) @ poses[START], known.solid.center_of_mass)[:2]
         planes = np.array([each.part_in_table[2] for each in known.solid.placements])
-        fits, local = clear_of_table(worker.tool, grasps, planes).T, np.zeros(len(open_sites), bool)
+        fits, local = (
+            clear_of_table(worker.tool, grasps, planes, self.with_fallbacks).T,
+            np.zeros(len(open_sites), bool),
+        )
         for face in range(len(planes)):
             sites = np.flatnonzero(open_sites & (known.faces == face))
             spots = known.sites[sites, 1:3]
@@ -212,7 +232,7 @@ class Query:
         worker, solid = self.known.workers[arm], self.known.solid
         if (key := (worker.tool.name, self.with_fallbacks)) not in self._candidates:
             grasps = find_grasps(self.belief.part, worker.tool)
-            grasps = in_phase(solid, grasps + fallback_grasps(self.belief.part, worker.tool) if key[1] else grasps)
+            grasps = in_phase(solid, grasps + self._fallbacks(worker.tool) if key[1] else grasps)
 
             def in_any_form(has_room: Callable[[Grasps, Pose], Array], pose: Pose) -> Array:
                 free = np.zeros(len(grasps), bool)
@@ -220,7 +240,7 @@ class Query:
                     free[~free] = has_room(grasps[~free], pose @ turn)
                 return free
 
-            at_start, faces = np.ones(len(grasps), bool), faces_served(solid, worker.tool, grasps) > 0
+            at_start, faces = np.ones(len(grasps), bool), faces_served(solid, worker.tool, grasps, key[1]) > 0
             at_goal = np.count_nonzero(faces[:, self.faces], axis=1) > 0
             if not self.belief.holder:
                 at_start = in_any_form(partial(self._room_at_start, worker), self._start_pose())
@@ -229,11 +249,18 @@ class Query:
             self._candidates[key] = Candidates(grasps, at_start, at_goal, faces)
         return self._candidates[key]
 
+    def _fallbacks(self, tool: EndEffector) -> Grasps:
+        part, placements = self.belief.part, self.known.solid.placements
+        lying = [each.part_in_table for face, each in enumerate(placements) if face < _MOST_FACES or face in self.faces]
+        lying += [] if self.belief.holder else [self._start_pose()]
+        lying += self.goal_poses[:1] if self.way_in and not self.way_in.depth else []
+        return reduce(add, (low_grasps(part, tool, pose) for pose in lying), fallback_grasps(part, tool))
+
     def _more(self, arm: str, count: int) -> Repertoire:
         """Grasps that serve the start, the goal and the placements between, in as many combinations as there are."""
         solid, found = self.known.solid, self.candidates(arm)
         # The ends count twice, which makes a grasp that joins them worth the most.
-        serves = np.column_stack([*[found.at_start, found.at_goal] * 2, found.on_faces[:, :12]])
+        serves = np.column_stack([*[found.at_start, found.at_goal] * 2, found.on_faces[:, :_MOST_FACES]])
         costs = np.full(len(found.grasps), np.sqrt(len(solid.symmetry.poses())))
         return with_equals(solid, found.grasps[choose(solid, found.grasps, serves, costs, count)])
 
