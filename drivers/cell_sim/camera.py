@@ -4,13 +4,14 @@ import cv2
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-from cell.geometry import Rendering, exposed, render, shade, through_lens, uneven_light
+from cell.geometry import Rendering, Surface, exposed, render, shade, through_lens, uneven_light
 from cell.interfaces import CameraDriver, DeviceContext
-from cell.model import Array, Camera, Frame, undistort, unit
+from cell.model import Array, Camera, Frame, Pose, shifted, undistort, unit
 from cell_sim.simulation import Simulation
 
 NOISE_AT_ONE_METRE = 0.08 / (425 * 0.05)  # subpixel error over focal length times baseline
 _NEAREST = 0.195
+_HOUSING = 0.02  # what ends this near the lens is the camera itself
 _GRAZING = np.radians([70, 82]).tolist()  # from no pixel lost to all
 _EDGE_STEP = 5e-3
 _EDGE_LOSS = 0.5
@@ -78,6 +79,8 @@ class SimCamera(CameraDriver):
         camera_in_world = (world.body_in_world(f"{arm}/hand") if arm else np.eye(4)) @ self._camera.camera_in_mount
         optics = self._optics = self._optics or _Optics(world, self._camera)
         bodies = world.seen_from(camera_in_world)
+        if arm:
+            bodies = [(surface, _past_the_lens(surface, pose)) for surface, pose in bodies]
         count = len(world.config.fixed_shapes())
         if self._fixed is None or arm:
             self._fixed = render(bodies[:count], lens, bent=optics.bent)
@@ -92,6 +95,12 @@ class SimCamera(CameraDriver):
         colors, light = shade(paint, facing), optics.light * (index >= 0)
         depth, loss = _in_range(depth, facing)
         return depth * (optics.depth_gain + optics.ripple * depth), loss, through_lens(colors, light, _BLUR)
+
+
+def _past_the_lens(surface: Surface, pose: Pose) -> Pose:
+    """A camera's housing moves with it, so the error of its mount must not put the lens inside."""
+    foremost = np.maximum(*(pose[2, :3] * corner for corner in surface.bounds)).sum() + pose[2, 3]
+    return shifted(pose, (0, 0, -_HOUSING)) if 0 < foremost < _HOUSING else pose
 
 
 def _bent_rays(camera: Camera) -> tuple[Array, int]:
