@@ -10,6 +10,7 @@ from cell import TaskFailure
 from cell.geometry import shape_mesh
 from cell.model import (
     Array,
+    Belief,
     CellConfig,
     Frame,
     Mesh,
@@ -22,6 +23,7 @@ from cell.model import (
     transform_points,
 )
 from cell_vision.images import undistorted
+from cell_vision.instance_tracker import lies_on
 from cell_vision.raster import Triangles, rendered
 from cell_vision.settings import VisionSettings
 from cell_vision.table import Table, Tiles, find_table
@@ -30,6 +32,7 @@ from cell_vision.view import View
 _BORDER = 0.03
 _SAME_PLANE = np.radians(0.5)
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
+_TOUCHES = 1.5e-3
 _FLUSH = 1e-4  # of the camera's height
 
 
@@ -72,6 +75,29 @@ class CellView:
         arms, parts = (_known(view, camera_in_world, each) for each in (self._arms(scene), _parts(scene, [])))
         return view, arms, parts, camera_in_world
 
+    def close_view(self, scene: Scene, camera: str, frame: Frame, part: str) -> tuple[View, Pose]:
+        """Without all that the cell knows but that part, and with the camera's pose as stated. It needs no table."""
+        depth, camera_in_world = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
+        table, tiles = None, Tiles(depth, frame.intrinsics)
+        if area := area_under(self._config, scene.parts[part]):
+            heights = transform_points(invert(area.place_in_world) @ camera_in_world, tiles.points)[:, 2]
+            table = find_table(tiles, np.abs(heights) < self._settings.table_height_tolerance / 2)
+        view = View(depth, frame.intrinsics, table)
+        known = _known(view, camera_in_world, self.bodies(scene, part) + self._arms(scene))
+        return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
+
+    def bodies(self, scene: Scene, but: str) -> list[tuple[Triangles, Pose]]:
+        """The obstacles and the known parts, with their poses in the world."""
+        return [(mesh, np.eye(4)) for mesh in self._fixed] + _parts(scene, [but])
+
+    def tool(self, scene: Scene, name: str) -> list[tuple[Triangles, Pose]]:
+        """All that is on an arm's flange."""
+        arm, posture = self._config.arms[name], scene.arms[name]
+        last_in_world = arm.base_in_world @ arm.chain.link_poses(posture.joints)[-1]
+        shapes = arm.tool.mechanism.shapes(posture.width) + arm.tool.mechanism.lips()
+        in_use = triangles_of(Mesh.joined([*map(shape_mesh, shapes)])), arm.tcp_in_world(posture.joints)
+        return [in_use, *((triangles_of(shape_mesh(each)), last_in_world) for each in arm.idle_shapes())]
+
     def _depth(self, camera: str, frame: Frame) -> Array:
         counts = undistorted(frame.depth, frame.intrinsics, np.array(self._config.cameras[camera].distortion))
         return counts * np.float32(frame.intrinsics.depth_scale)
@@ -90,10 +116,17 @@ class CellView:
             arm = self._config.arms[name]
             poses = arm.chain.link_poses(posture.joints)
             bodies += [(mesh, arm.base_in_world @ poses[index]) for index, mesh in self._links[name].items()]
-            shapes = arm.tool.mechanism.shapes(posture.width) + arm.tool.mechanism.lips()
-            bodies.append((triangles_of(Mesh.joined([*map(shape_mesh, shapes)])), arm.tcp_in_world(posture.joints)))
-            bodies += [(triangles_of(shape_mesh(each)), arm.base_in_world @ poses[-1]) for each in arm.idle_shapes()]
+            bodies += self.tool(scene, name)
         return bodies
+
+
+def area_under(config: CellConfig, belief: Belief) -> Place | None:
+    """The area that a part touches."""
+    for place in (each for each in config.places.values() if each.kind == "area" and not belief.holder):
+        lowest = transform_points(invert(place.place_in_world) @ belief.part_in_world, belief.part.mesh.vertices)[:, 2]
+        if abs(lowest.min()) < _TOUCHES and lies_on(place, belief.part.mesh, belief.part_in_world):
+            return place
+    return None
 
 
 def _parts(scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:

@@ -1,9 +1,11 @@
-"""The detectors of objects that have no CAD file."""
+"""The calls of close looks, and the detectors of objects that have no CAD file."""
 
 from abc import abstractmethod
 
+from msgspec import Struct
+
 from cell.interfaces import Detector, Service
-from cell.model import Detection, Frame, Part, Scene
+from cell.model import Array, Detection, Frame, Part, Pose, PoseAmbiguity, PoseCovariance, Scene
 
 
 class MarkDetector(Service):
@@ -23,3 +25,44 @@ class PhotoDetector(Service):
 
 
 DETECTORS = (Detector, MarkDetector, PhotoDetector)
+
+
+class Viewpoint(Struct, frozen=True, eq=False):
+    """The `arm` carries either the camera or the part."""
+
+    camera: str
+    arm: str
+    joints: Array
+
+
+class CloseUp(Struct, frozen=True, eq=False):
+    """A frame, and what the cell believed when it was taken."""
+
+    camera: str
+    frame: Frame
+    scene: Scene
+
+
+class PoseUpdate(Struct, frozen=True, eq=False):
+    """A part believed at `pose` is at `pose @ correction`. The `covariance` and `rivals` are of that pose."""
+
+    correction: Pose
+    covariance: PoseCovariance
+    rivals: PoseAmbiguity | None
+
+
+class CloseUpLocalizer(Service):
+    role = "close-up"
+
+    @abstractmethod
+    def next_view(
+        self, scene: Scene, part: str, arms: list[str], earlier: list[Pose], refine: bool
+    ) -> Viewpoint | None:
+        """The view that best tells the part's rival poses apart. None if no view that these arms can reach would.
+
+        With `refine`, a view is wanted even so. `earlier` are the camera's poses in the part's frame so far.
+        """
+
+    @abstractmethod
+    def localize(self, part: str, close_ups: list[CloseUp], prior: PoseCovariance | None) -> PoseUpdate | None:
+        """From all the frames, and what was known before the first. None if no frame shows the part there."""

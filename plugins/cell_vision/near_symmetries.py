@@ -15,20 +15,26 @@ class NearSymmetries:
     def __init__(self, solid: Solid) -> None:
         self.point, self.axis = _axis_of_revolution(solid)
         turns = [np.eye(4)]
-        if self.axis is not None:
+        if self.axis is None:
+            outside = find_symmetry(Surface(hull_mesh(solid.corners)), solid.corners, 2 * _NEAR)
+            # A gear or a spoked wheel is round only in its outline.
+            turns, self.point, self.axis = outside.poses(turns=1), outside.center, outside.axis
+        else:
             along = (solid.corners - self.point) @ self.axis
             self.point = self.point + self.axis * (along.min() + along.max()) / 2
             flip = turn_about(self.point, rotation_about(frame_with_z(self.axis)[:, 0], np.pi))
             turns += [flip] if _share_kept(solid.surface, flip, 3 * _NEAR) > _MOSTLY else []
-        else:
-            outside = find_symmetry(Surface(hull_mesh(solid.corners)), solid.corners, 2 * _NEAR)
-            turns = outside.poses(turns=1)
         self.turns: list[Pose] = []
         for turn in turns:
             if all(solid.symmetry.difference(turn, other)[1] > 0.05 for other in self.turns):
                 self.turns.append(turn)
         if solid.symmetry.axis is not None:
             self.axis = None  # rotations about it are not alike but equal
+        across = np.cross(solid.corners - self.point, self.axis) if self.axis is not None else np.zeros((1, 3))
+        self.radius = float(np.linalg.norm(across, axis=1).max())
+
+    def spins(self, count: int) -> list[Pose]:
+        return [self.spin(step * 2 * np.pi / count) for step in range(count)]
 
     def spin(self, angle: float) -> Pose:
         assert self.axis is not None

@@ -43,6 +43,11 @@ class PartModel:
     def lookalikes(self) -> NearSymmetries:
         return NearSymmetries(self.solid)
 
+    @property
+    def is_round(self) -> bool:
+        """Exactly or nearly."""
+        return self.lookalikes.axis is not None or self.solid.symmetry.axis is not None
+
     @cached_property
     def templates(self) -> Templates:
         return render_templates(self.triangles, self.center, self.radius)

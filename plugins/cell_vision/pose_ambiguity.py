@@ -16,6 +16,17 @@ def largest_rotation(solid: Solid, turns: Array) -> float:
     return max((solid.symmetry.difference(turn, np.eye(4))[1] for turn in turns), default=0.0)
 
 
+def among(solid: Solid, turns: Array, others: Array, within: float) -> Array:
+    """For each rotation of a part in its own frame, whether it is near one of the others, its symmetry taken out."""
+    symmetry = solid.symmetry
+    equals = (others[:, None, :3, :3] @ np.array(symmetry.rotations)).reshape(-1, 3, 3)
+    if symmetry.axis is None:
+        cosines = (turns[:, :3, :3].reshape(-1, 9) @ equals.reshape(-1, 9).T - 1) / 2
+    else:
+        cosines = turns[:, :3, :3] @ symmetry.axis @ (equals @ symmetry.axis).T
+    return (cosines > np.cos(within)).any(axis=1)
+
+
 def other_shapes(solid: Solid, turns: Array) -> list[Pose]:
     """Of an even sample of the rotations, those that make the part ambiguous."""
     return [turn for turn in turns[:: len(turns) // 24 + 1] if _is_other_shape(solid, turn)]

@@ -6,7 +6,7 @@ from cell.interfaces import Settings, setting
 
 
 class VisionSettings(Settings, group="vision"):
-    """What `detect` and `inspect` accept."""
+    """What `detect` and `inspect` accept, and how `look-closer` looks."""
 
     min_agreement: float = setting(
         "number",
@@ -40,4 +40,14 @@ class VisionSettings(Settings, group="vision"):
         "So does one that appears more tilted.",
         least=math.radians(0.1),
         most=math.radians(5),
+    )
+    close_range: float = setting(
+        "length",
+        0.21,
+        "How near `look-closer` brings a camera and a part: a little beyond the camera's minimum range.",
+        least=0.05,
+        most=1,
+    )
+    max_views: int = setting(
+        "integer", 4, "The most viewpoints that one `look-closer` visits.", least=1, most=12, level="part"
     )

@@ -1,0 +1,81 @@
+"""Close looks, as a service."""
+
+import numpy as np
+
+from cell.model import SIGMAS, Array, CellConfig, Part, Pose, PoseAmbiguity, PoseCovariance, Scene, invert, make_pose
+from cell.skills import arm_errors, camera_errors
+from cell_vision.cell_view import CellView, area_under
+from cell_vision.close_up_fit import CloseFitter
+from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, Viewpoint
+from cell_vision.multi_view import MultiView
+from cell_vision.part_model import shape_of
+from cell_vision.pose_ambiguity import other_shapes
+from cell_vision.pose_fusion import Gaussian, error_of, intersection, least_squares, on_table
+from cell_vision.view_planner import ViewPlanner
+
+_DEPTH_SCALE = 1e-3  # one sigma, as a share of the range
+_LEAST_SPIN = 0.05e-3  # at the rim
+
+
+class RenderedCloseUps(CloseUpLocalizer):
+    def __init__(self, config: CellConfig) -> None:
+        self._config, self._sight = config, CellView(config)
+
+    def next_view(
+        self, scene: Scene, part: str, arms: list[str], earlier: list[Pose], refine: bool
+    ) -> Viewpoint | None:
+        return ViewPlanner(self._config, self._sight, scene, part).best(arms, earlier, refine)
+
+    def localize(self, part: str, close_ups: list[CloseUp], prior: PoseCovariance | None) -> PoseUpdate | None:
+        scene = close_ups[-1].scene
+        belief, doubt = scene.parts[part], scene.doubts.get(part)
+        shape, center, fitters, believed = shape_of(belief.part.mesh), belief.part.mesh.centroid, [], []
+        for each in close_ups:
+            view, camera_in_world = self._sight.close_view(each.scene, each.camera, each.frame, part)
+            believed.append(invert(camera_in_world) @ each.scene.parts[part].part_in_world)
+            fitters.append(CloseFitter(view, shape, believed[-1]))
+        outcome = MultiView(shape, fitters, doubt.turns if doubt else np.zeros((0, 4, 4))).compare(believed)
+        if outcome is None:
+            return None
+        turn, measurements, shared = outcome.best.turn, [], []
+        spin = np.zeros(6)
+        if shape.lookalikes.axis is not None:
+            spin[3:] = shape.lookalikes.axis * np.hypot(outcome.spin_sigma, _LEAST_SPIN / shape.lookalikes.radius)
+        elif shape.solid.symmetry.axis is not None:
+            spin[3:] = shape.solid.symmetry.axis * _LEAST_SPIN / shape.radius  # any rotation about it is as true
+        for index in outcome.views:
+            pose = outcome.best.poses[index]
+            error = error_of(invert(believed[index] @ turn) @ pose, center)
+            measurements.append(Gaussian(error, fitters[index].covariance(pose)))
+            errors = self._calibration_errors(close_ups, index, belief.part, turn)
+            shared.append(np.column_stack([errors, spin]))
+        estimate = least_squares(measurements, shared)
+        if prior:
+            # The rotation to a rival leaves the outline only roughly where it was, and tells nothing of itself.
+            before = prior.turned(turn[:3, :3]).covariance + np.outer(spin, spin) * 1e4
+            if np.abs(turn - np.eye(4)).max() > 0.05:
+                before = before + np.diag(np.repeat([1e-3, 1e-3 / shape.radius], 3) ** 2)
+            estimate = intersection(estimate, Gaussian(np.zeros(6), before), shape.radius)
+        pose = belief.part_in_world @ turn
+        if area := area_under(self._config, belief):
+            estimate = on_table(estimate, shape.solid, invert(area.place_in_world) @ pose, center)
+        covariance = estimate.covariance
+        if belief.holder:
+            errors = arm_errors(self._config, belief.holder, scene.arms[belief.holder].joints, pose @ make_pose(center))
+            covariance = covariance + errors @ errors.T
+        spread, rivals = PoseCovariance(center, (covariance + covariance.T) / 2), outcome.rivals
+        doubt = PoseAmbiguity(rivals, bool(other_shapes(shape.solid, rivals))) if len(rivals) else None
+        return PoseUpdate(turn @ spread.motion(estimate.mean), spread, doubt)
+
+    def _calibration_errors(self, close_ups: list[CloseUp], index: int, part: Part, turn: Pose) -> Array:
+        """Of one view, in columns that all the views share. A held part is measured against its holder's tool."""
+        scene, camera, names = close_ups[index].scene, close_ups[index].camera, list(self._config.cameras)
+        belief = scene.parts[part.name]
+        frame = belief.part_in_world @ turn @ make_pose(part.mesh.centroid)
+        arms, mount = np.hsplit(camera_errors(self._config, scene, camera, frame), [-6])
+        if belief.holder:
+            arms = arms - arm_errors(self._config, belief.holder, scene.arms[belief.holder].joints, frame)
+        eye = (invert(frame) @ self._config.cameras[camera].pose_in(self._config, scene))[:3, 3]
+        own = np.column_stack([mount, np.r_[_DEPTH_SCALE * eye, 0, 0, 0]])
+        size = np.eye(6)[:, :3] * part.tolerance / 2 / SIGMAS
+        return np.hstack([arms, size, *(own * (name == camera) for name in names)])
