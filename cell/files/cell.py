@@ -14,6 +14,7 @@ from cell.files.arms import JOINTS, Robot, arms_reader, check_joints
 from cell.files.calibration import calibrated
 from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.document import Value
+from cell.files.fixtures import FIXTURES, signal_problems
 from cell.files.readers import Field
 from cell.files.settings import read_settings, settings_field
 from cell.files.tools import DRIVER, ToolKind
@@ -127,6 +128,7 @@ FIELDS = {
     "cameras": Field(r.named(camera_record(_CAMERA)), "The cameras, by name.", {}),
     "obstacles": Field(r.named(r.record(_OBSTACLE)), "Fixed boxes, the table among them.", {}),
     "places": Field(r.named(r.record(_PLACE).then(_place)), "Names that trees can use.", {}),
+    "fixtures": Field(FIXTURES, "Vises and nests that hold a base, by name.", {}),
     "plcs": Field(r.named(r.record({"driver": DRIVER})), "Devices with digital lines, by name.", {}),
     "signals": Field(r.named(r.record(_SIGNAL).then(_signal)), "Names for digital lines.", {}),
     "services": Field(r.named(r.record(_SERVICE)), "Where each service or device runs.", {}),
@@ -205,6 +207,9 @@ def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, 
     }
     devices += [("gripper", name, entry) for name, entry in tools.items() if _at(entry, "signals").data is None]
     problems += _tool_signal_problems(tools.values(), _entries(_at(root, "signals")))
+    taken = {str(each.data) for tool in tools.values() for each in _entries(_at(tool, "signals")).values()}
+    wiring = [e for each in _entries(_at(root, "fixtures")).values() for e in _entries(_at(each, "signals")).items()]
+    problems += signal_problems(wiring, _entries(_at(root, "signals")), taken)
     devices += [("camera", name, camera) for name, camera in cameras.items()]
     plcs = _entries(_at(root, "plcs"))
     devices += [("io", name, plc) for name, plc in plcs.items()]
@@ -305,4 +310,5 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         signals=found["signals"],
         monitor=found["monitor"],
         recordings=found["recordings"],
+        fixtures=found["fixtures"],
     )

@@ -4,6 +4,7 @@ from cell.model.config import BIN_WALL, FIRST_TOOL, Arm, Camera, CellConfig, Pla
 from cell.model.covariance import FINE_SHIFT, FINE_TURN, SIGMAS, PoseCovariance, Uncertainty
 from cell.model.distortion import distort, undistort
 from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
+from cell.model.fixture import SHUT, Clamping, Fixture, Nest, Vise
 from cell.model.grasps import HALF_TURN, Grasps
 from cell.model.image import Detection, Frame, Intrinsics
 from cell.model.instance import Gauging, HistoryEntry, Instance
@@ -41,6 +42,7 @@ __all__ = [
     "HAND",
     "HELD",
     "LOOSE",
+    "SHUT",
     "SIGMAS",
     "WIDTH_TOLERANCE",
     "Arm",
@@ -51,12 +53,14 @@ __all__ = [
     "Camera",
     "CellConfig",
     "Chain",
+    "Clamping",
     "Compliance",
     "Cup",
     "Detection",
     "Driver",
     "EndEffector",
     "Finger",
+    "Fixture",
     "Frame",
     "Gauging",
     "Grasp",
@@ -71,6 +75,7 @@ __all__ = [
     "Mechanism",
     "Mesh",
     "MountedTool",
+    "Nest",
     "Part",
     "Picture",
     "Place",
@@ -89,6 +94,7 @@ __all__ = [
     "ToolModel",
     "Trajectory",
     "Uncertainty",
+    "Vise",
     "angle_between",
     "distort",
     "frame_with_z",

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from cell.errors import InputError
 from cell.model.covariance import Uncertainty
 from cell.model.end_effector import EndEffector
+from cell.model.fixture import Fixture, Vise
 from cell.model.image import Intrinsics
 from cell.model.pose import Array, Pose, invert, make_pose
 from cell.model.robot import Chain, Gripper, Shape, Source
@@ -208,6 +209,7 @@ class CellConfig(Struct, frozen=True, eq=False):
     recordings: Recordings = Recordings()
     settings: Overrides = {}
     declared_settings: Declared | None = None  # what its plugins declare, against which its parts are checked
+    fixtures: dict[str, Fixture] = {}
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""
@@ -216,10 +218,24 @@ class CellConfig(Struct, frozen=True, eq=False):
         return _cell_using(self, tuple(sorted(changes.items()))) if changes else self
 
     def fixed_shapes(self) -> dict[str, Shape]:
+        """Boxes around all that never moves."""
         shapes = dict(self.obstacles)
         for place in self.places.values():
             shapes |= place.walls()
-        return shapes
+        return shapes | {fixture.bed: fixture.box for fixture in self.fixtures.values()}
+
+    def visible_shapes(self) -> dict[str, Shape]:
+        """The same, with each nest as its mesh."""
+        return self.fixed_shapes() | {fixture.bed: fixture.shape for fixture in self.fixtures.values()}
+
+    @property
+    def vises(self) -> dict[str, Vise]:
+        return {name: each for name, each in self.fixtures.items() if isinstance(each, Vise)}
+
+    def jaw_shapes(self, scene: Scene) -> dict[str, Shape]:
+        """The jaws of the vises, where they are in a scene."""
+        jaws = (vise.jaws(scene.fixtures.get(name)) for name, vise in self.vises.items())
+        return {name: shape for each in jaws for name, shape in each.items()}
 
     def area(self, name: str | None = None) -> Place | None:
         """The area of that name, or with no name the first in the file."""

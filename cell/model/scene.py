@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from cell.model.covariance import PoseCovariance
+from cell.model.fixture import Clamping
 from cell.model.part import Part
 from cell.model.pose import Array, Pose
 from cell.model.robot import Shape
@@ -68,6 +69,11 @@ class Scene(Struct, frozen=True, eq=False):
     doubts: dict[str, PoseAmbiguity] = {}
     heaps: dict[str, Shape] = {}  # boxes around objects that were seen and not recognised
     spreads: dict[str, PoseCovariance] = {}  # of the parts that are known better or worse than a camera knows them
+    fixtures: dict[str, Clamping] = {}  # of those that are not open and empty
+
+    def fixture_of(self, part: str) -> str | None:
+        """The fixture that holds an instance."""
+        return next((name for name, state in self.fixtures.items() if state.part == part), None)
 
     def held_by(self, arm: str) -> Belief | None:
         return next((belief for belief in self.parts.values() if belief.holder == arm), None)

@@ -7,11 +7,11 @@ from cell.errors import TaskFailure, unknown
 from cell.interfaces.settings import GripperSettings
 from cell.model import Belief, Gauging, Part, Pose, invert
 from cell.model.motion import Route
-from cell.runtime.motion_context import MotionContext
+from cell.runtime.vises import ViseContext
 from cell.tree.behaviour import NextTick
 
 
-class Cell(MotionContext):
+class Cell(ViseContext):
     async def use_tool(self, arm: str, tool: str) -> None:
         """Take an arm, and make that tool's TCP its own. This lasts while the node owns the arm, or it holds a part."""
         await self.take(arm)

@@ -131,7 +131,8 @@ class Devices:
             for name, link in self.arms.items()
         }
         world = self._world
-        return Scene(postures, dict(world.beliefs), dict(world.doubts), world.heaps, dict(world.spreads))
+        beliefs = dict(world.beliefs), dict(world.doubts), world.heaps, dict(world.spreads)
+        return Scene(postures, *beliefs, world.fixtures)
 
 
 def _named(arm: Arm) -> str:

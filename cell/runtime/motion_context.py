@@ -134,6 +134,8 @@ class MotionContext(Context):
         closing = [hand.closing_on.part.name for hand in self._devices.hands.values() if hand.closing_on]
         if (held := self.holding(arm)) and (self.world.other_holder(held.part.name) or held.part.name in closing):
             raise TaskFailure(f"two arms hold '{held.part.name}', so neither may move; `reorient` ends the handover")
+        if held and (vise := self.world.fixture_of(held.part.name)) in self.config.vises:
+            raise TaskFailure(f"the vise '{vise}' holds '{held.part.name}', so arm '{arm}' may not move it")
         self._track(motion := link.follow(path, force, law, **how))
         return motion
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 from msgspec.structs import replace
 
-from cell.model import Array, Assembly, Belief, Detection, Part, Pose, invert
+from cell.model import Array, Assembly, Belief, Clamping, Detection, Part, Pose, invert
 from cell.model.covariance import PoseCovariance
 from cell.model.instance import HistoryEntry, HistoryKind, Instance
 from cell.model.pose import transform_points
@@ -26,6 +26,7 @@ class World:
         self.doubts: dict[str, PoseAmbiguity] = {}
         self.spreads: dict[str, PoseCovariance] = {}  # until the part is let go
         self.promises: dict[str, Postcondition] = {}  # what nodes have reported done, until the part is taken again
+        self.fixtures: dict[str, Clamping] = {}  # of those that are not open and empty
 
     @property
     def beliefs(self) -> Mapping[str, Belief]:
@@ -78,6 +79,8 @@ class World:
     def merge(self, names: Iterable[str], whole: Part, whole_in_world: Pose) -> None:
         """The members of a product become one body. They keep their histories, for when they are put back."""
         for name in names:
+            if fixture := self.fixture_of(name):
+                self.note_fixture(fixture, replace(self.fixtures[fixture], part=whole.name))
             self.withdraw(name)
         self._lay(whole, whole_in_world)
         self.finish([whole.name], product=True)
@@ -85,6 +88,18 @@ class World:
     def held_by(self, arm: str) -> Belief | None:
         holds = (*self._beliefs.values(), *self._earlier.values())
         return next((belief for belief in holds if belief.holder == arm), None)
+
+    def fixture_of(self, name: str) -> str | None:
+        """The fixture that holds an instance."""
+        return next((fixture for fixture, state in self.fixtures.items() if state.part == name), None)
+
+    def note_fixture(self, name: str, state: Clamping | None) -> None:
+        """With no state, it is open and empty."""
+        self.fixtures = {key: each for key, each in (self.fixtures | {name: state}).items() if each}
+
+    def _leave_nest(self, name: str) -> None:
+        if (fixture := self.fixture_of(name)) and not self.fixtures[fixture].width:
+            self.note_fixture(fixture, None)
 
     def other_holder(self, name: str) -> str | None:
         """The arm that has not yet let go of a part that another has taken from it."""
@@ -157,6 +172,7 @@ class World:
         if not before or before.holder != arm:
             self.instances.note(part.name, "grasped", arm)
         self.instances[part.name].spare = False
+        self._leave_nest(part.name)
         self.promises.pop(part.name, None)
         self.detections.pop(part.name, None)
         self._beliefs[part.name] = Belief(part, tcp_in_world @ part_in_tcp, arm, part_in_tcp)
@@ -196,6 +212,9 @@ class World:
 
     def withdraw(self, name: str) -> None:
         """Take an instance out of the scene for a while. Its history stays."""
+        self._leave_nest(name)
+        if vise := self.fixture_of(name):  # it stays closed, on something
+            self.note_fixture(vise, replace(self.fixtures[vise], part=""))
         self._beliefs.pop(name, None)
         self._earlier.pop(name, None)
         self.doubts.pop(name, None)
@@ -208,7 +227,7 @@ class World:
             del self.promises[name]
 
     def forget_loose(self, assemblies: Iterable[Assembly] = ()) -> None:
-        """Between cycles, loose parts may be taken away or replaced. What is held stays, and so do products.
+        """Between cycles, loose parts may be taken away or replaced. What is held or clamped stays, as do products.
 
         Those of the `assemblies` that are complete where they were built count as products too.
         """
@@ -216,7 +235,13 @@ class World:
             names = [part.name for part in assembly.parts]
             if names[0] in self._beliefs and set(names) <= set(self.product_of(names[0])):
                 self.finish(names, product=True)
-        self._beliefs = {name: e for name, e in self._beliefs.items() if e.holder or self.instances[name].product}
+        for name in [name for name in self._beliefs if not self.instances[name].product]:
+            self._leave_nest(name)
+        self._beliefs = {
+            name: e
+            for name, e in self._beliefs.items()
+            if e.holder or self.instances[name].product or self.fixture_of(e.seated_in or name)
+        }
         self.instances.keep_only(self._beliefs)
         for name, belief in self._beliefs.items():
             if self.instances[name].product and not belief.holder:
@@ -228,5 +253,5 @@ class World:
 
     def clear(self) -> None:
         """For a simulated cell that is laid out anew."""
-        self._beliefs, self._earlier, self.heaps = {}, {}, {}
+        self._beliefs, self._earlier, self.heaps, self.fixtures = {}, {}, {}, {}
         self.forget_loose()

@@ -22,7 +22,7 @@ from cell.tree.parser import Term, constant
 ANY = "any"
 LIST = "list of "
 NUMBERS = ("integer", *UNITS)
-NAMES = ("arm", "camera", "place", "area", "bin", "surface", "input", "output", "planner")
+NAMES = ("arm", "camera", "place", "area", "bin", "surface", "input", "output", "planner", "fixture")
 SIMPLE = (*NUMBERS, "text", *NAMES, "bool", "pose", "part", "assembly", "step")
 DECLARABLE = (*SIMPLE, "integer or pose", *(LIST + each for each in SIMPLE))
 
@@ -101,6 +101,7 @@ def names_in(config: CellConfig) -> dict[str, list[str]]:
         "area": [place.name for place in config.places.values() if place.kind == "area"],
         "input": [name for name, signal in config.signals.items() if not signal.output],
         "output": [name for name, signal in config.signals.items() if signal.output],
+        "fixture": list(config.fixtures),
         "planner": ["rrt-connect", "t-rrt"],
     }
 

@@ -1,5 +1,5 @@
 format: 1
-description: A simulated job shop. Two UR5e, each with a parallel gripper, a suction cup and a wrist camera.
+description: A simulated job shop. Two UR5e, each with a parallel gripper, a suction cup and a wrist camera, and a vise.
 
 arms:
   left:
@@ -50,6 +50,21 @@ cameras:
 obstacles:
   table: {box: [1.4 m, 1.8 m, 40 mm], pose: {xyz: [300 mm, 0, -20 mm]}}
   cameras: {box: [90 mm, 500 mm, 25 mm], pose: {xyz: [500 mm, 200 mm, 765 mm]}}
+  pedestal: {box: [40 mm, 80 mm, 60 mm], pose: {xyz: [700 mm, 0, 30 mm]}}
+
+fixtures:
+  # Narrow and raised, so that a level gripper reaches over the jaws and clears the table.
+  vise:
+    kind: vise
+    pose: {xyz: [700 mm, 0, 100 mm], rpy: [0, 0, 90 deg]}
+    stroke: 110 mm
+    jaw: [15 mm, 40 mm, 12 mm]
+    body: [140 mm, 40 mm, 40 mm]
+    groove: {width: 8 mm, angle: 120 deg}
+    force: 120 N
+    speed: 60 mm/s
+    friction: 0.4
+    signals: {close: vise-close, clamped: vise-clamped, opened: vise-opened}
 
 places:
   table: {area: [400 mm, 500 mm], pose: {xyz: [430 mm, 0, 0]}}
@@ -66,6 +81,9 @@ signals:
   left-vacuum: {device: left, output: 3}
   left-blow-off: {device: left, output: 4}
   left-sealed: {device: left, input: 1}
+  vise-close: {device: left, output: 5}
+  vise-clamped: {device: left, input: 2}
+  vise-opened: {device: left, input: 3}
   right-vacuum: {device: right, output: 3}
   right-blow-off: {device: right, output: 4}
   right-sealed: {device: right, input: 1}

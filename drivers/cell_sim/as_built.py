@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from cell import InputError, Problem, unknown
 from cell.files import Value, quantity
-from cell.model import Arm, Array, Camera, CellConfig, Pose, make_pose, rotation_about, unit
+from cell.model import Arm, Array, Camera, CellConfig, Fixture, Nest, Pose, make_pose, rotation_about, unit
 from cell_sim.worlds import Departures
 
 Streams = Callable[[str], np.random.Generator]
@@ -49,7 +49,17 @@ def with_seeded_errors(config: CellConfig, off: Departures, streams: Streams) ->
     """What is left after a calibration, or has drifted since."""
     arms = {name: _erring_arm(arm, torso_owner(config, arm), off, streams) for name, arm in config.arms.items()}
     cameras = {name: _erring_camera(camera, off, streams) for name, camera in config.cameras.items()}
-    return replace(config, arms=arms, cameras=cameras)
+    fixtures = {name: _erring_fixture(fixture, off, streams) for name, fixture in config.fixtures.items()}
+    return replace(config, arms=arms, cameras=cameras, fixtures=fixtures)
+
+
+def _erring_fixture(fixture: Fixture, off: Departures, streams: Streams) -> Fixture:
+    error = _drawn(np.repeat([off.fixture_shift, off.fixture_turn], 3), streams(f"{fixture.name}/fixture"))
+    if not isinstance(fixture, Nest):
+        return replace(fixture, fixture_in_world=fixture.fixture_in_world @ error)
+    middle = fixture.bounds.mean(axis=0)  # its mesh file's origin may be anywhere
+    pose = fixture.fixture_in_world @ make_pose(middle) @ error @ make_pose(-middle)
+    return replace(fixture, fixture_in_world=pose, shape=replace(fixture.shape, pose=pose))
 
 
 def _erring_arm(arm: Arm, owner: str, off: Departures, streams: Streams) -> Arm:

@@ -1,4 +1,4 @@
-"""Simulated digital lines, wired to the tools. Other inputs are on and off in turn, so that every wait ends."""
+"""Simulated digital lines, wired to tools and vises. Other inputs are on and off in turn, so that every wait ends."""
 
 from cell.interfaces import DeviceContext, IoDriver
 from cell_sim.simulation import Simulation
@@ -22,19 +22,29 @@ class SimIo(IoDriver):
                 for wired, signal in wiring:
                     if signal and (line := context.config.signals[signal]).device == context.name:
                         wired[line.number] = cups_of(self._world, arm, name)
+        self._vises: dict[tuple[int, bool], tuple[str, str]] = {}  # by line: the vise, and which of its signals
+        for name, vise in context.config.vises.items():
+            for key in ("close", "clamped", "opened"):
+                if (signal := getattr(vise, key)) and (line := context.config.signals[signal]).device == context.name:
+                    self._vises[line.number, line.output] = name, key
 
     def _restart(self) -> None:
         self._began = self._world.now()
-        self._outputs = {key: on for key, on in self._outputs.items() if key not in self._valves | self._blowers}
+        wired = {*self._valves, *self._blowers, *(number for number, output in self._vises if output)}
+        self._outputs = {key: on for key, on in self._outputs.items() if key not in wired}
 
     def read_signal(self, number: int, output: bool) -> bool:
         if output:
             return self._outputs.get(number, False)
+        if switch := self._vises.get((number, False)):
+            return getattr(self._world.vises[switch[0]], switch[1])
         if number in self._switches:
             return all(cup.holds for cup in self._switches[number])
         return int((self._world.now() - self._began + 1e-6) / _HALF_PERIOD) % 2 == 0
 
     def write_signal(self, number: int, value: bool) -> None:
+        if (valve := self._vises.get((number, True))) and value != self._outputs.get(number, False):
+            self._world.vises[valve[0]].set_valve(value)
         self._outputs[number] = value
         for cup in self._valves.get(number, []):
             cup.on = value

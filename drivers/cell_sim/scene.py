@@ -14,6 +14,7 @@ from cell_sim.bodies import placed, set_inertia
 from cell_sim.builder import TIMESTEP, Builder, Visual
 from cell_sim.convex import machine_pieces
 from cell_sim.efforts import joint_efforts
+from cell_sim.fixtures import add_fixed_part, add_jaws
 from cell_sim.friction import apply_friction
 from cell_sim.object_holder import Holder
 from cell_sim.tools import add_tools
@@ -41,10 +42,16 @@ def build_scene(
     """
     builder = Builder()
     fixed = builder.spec.worldbody.add_body(name="cell/fixed")
+    fixtures = {fixture.bed: fixture for fixture in config.fixtures.values()}
     for name, shape in config.fixed_shapes().items():
-        builder.add_shape(fixed, shape, (196, 200, 206) if name in config.obstacles else (70, 100, 140), name)
+        if name in fixtures:
+            add_fixed_part(builder, fixed, fixtures[name])
+        else:
+            builder.add_shape(fixed, shape, (196, 200, 206) if name in config.obstacles else (70, 100, 140), name)
     for arm in config.arms.values():
         _add_arm(builder, arm, torso_owner(config, arm))
+    for vise in config.vises.values():
+        add_jaws(builder, vise)
     for index, (part, pieces) in enumerate(parts):
         plain = part.marks or part.photo
         builder.add_part(part, pieces, _UNPAINTED if plain else _PART_COLORS[index % len(_PART_COLORS)])

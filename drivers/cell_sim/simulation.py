@@ -36,6 +36,7 @@ from cell_sim.builder import TIMESTEP
 from cell_sim.centripetal_friction import CentripetalFriction
 from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose
+from cell_sim.fixtures import SimVise
 from cell_sim.layout import lay_out, supplied_parts
 from cell_sim.mates import mating_points
 from cell_sim.object_holder import Holder, offer_poses
@@ -96,6 +97,7 @@ class Simulation(Simulator):
             starts |= {joint.name: joint.range[1] for joint in joints if joint.name.startswith(f"{arm.name}/finger")}
             for name, value in starts.items():
                 data.joint(name).qpos, data.actuator(name).ctrl = value, value
+        self.vises = {name: SimVise(self.model, data, vise) for name, vise in self.config.vises.items()}
         for prop in props:
             poses[prop.part.name] = self._hand_in(prop) if prop.holder else prop.pose
         for name, pose in poses.items():
@@ -161,6 +163,8 @@ class Simulation(Simulator):
                 corrections = [each.apply for each in self._corrections if each.needed]
                 for holder in self.holders:
                     holder.act(self.now())
+                for vise in self.vises.values():
+                    vise.watch()
             if corrections:
                 mujoco.mj_step1(model, data)
                 for correct in corrections:

@@ -19,6 +19,8 @@ class Departures:
     joint_offset: float
     tcp_shift: float
     tcp_turn: float
+    fixture_shift: float
+    fixture_turn: float
     focal_share: float
     principal_pixels: float
     radial_distortion: float
@@ -49,6 +51,8 @@ _TYPICAL = Departures(
     joint_offset=np.radians(0.01),
     tcp_shift=0.05e-3,
     tcp_turn=np.radians(0.02),
+    fixture_shift=0.1e-3,
+    fixture_turn=np.radians(0.05),
     focal_share=0.001,
     principal_pixels=0.3,
     radial_distortion=0.003,

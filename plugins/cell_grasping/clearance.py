@@ -12,7 +12,7 @@ class Surroundings:
     """All that stands still, but for the part `leave`."""
 
     def __init__(self, config: CellConfig, scene: Scene, leave: str) -> None:
-        self._shapes = config.fixed_shapes() | scene.heaps
+        self._shapes = config.fixed_shapes() | config.jaw_shapes(scene) | scene.heaps
         self.parts = [each for name, each in scene.parts.items() if name != leave and not each.holder]
         clearance = PlacingSettings.of(config).tool_clearance
         self._meshes = [(each.part.mesh, invert(each.part_in_world), clearance) for each in self.parts]

@@ -25,7 +25,7 @@ class Checker:
         self, config: CellConfig, models: Mapping[str, ArmModel], scene: Scene, arm: str, torso_moves: bool = False
     ) -> None:
         self.model, self._models, self._scene, self._arm = models[arm], models, scene, arm
-        self._fixed, self.held = config.fixed_shapes() | scene.heaps, scene.held_by(arm)
+        self._fixed, self.held = config.fixed_shapes() | config.jaw_shapes(scene) | scene.heaps, scene.held_by(arm)
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
             piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)

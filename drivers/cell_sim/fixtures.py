@@ -1,0 +1,91 @@
+"""Simulated fixtures. A vise is two jaws on one rack, each driven with a limited force; a nest is only a shape."""
+
+from typing import Any
+
+import mujoco
+import numpy as np
+from msgspec.structs import replace
+
+from cell.geometry import hull_mesh, shape_mesh
+from cell.model import SHUT, Array, Fixture, Mesh, Vise, spun
+from cell_sim.bodies import SOFT, placed, set_inertia
+from cell_sim.builder import Builder
+from cell_sim.convex import decompose
+
+_BODY_COLOR, _JAW_COLOR = (88, 110, 96), (150, 154, 160)
+_JAW_MASS = 0.1
+_DRIVEN_MASS = 2.0
+_PAST_THE_END = 1e-3  # a piston pushes as hard at the end of its stroke
+_END_SWITCH = 0.25e-3  # of one jaw's travel
+_STALLED_SECONDS, _STALLED_WAY = 0.1, 0.05e-3
+
+
+def jaw_names(vise: Vise) -> list[str]:
+    return [f"cell/{vise.name}/jaw{side}" for side in (0, 1)]
+
+
+def add_fixed_part(builder: Builder, fixed: Any, fixture: Fixture) -> None:
+    if isinstance(fixture, Vise):
+        builder.add_shape(fixed, fixture.shape, _BODY_COLOR, fixture.bed)
+    else:  # cut up in its own frame, so that a mounting error does not miss the cache
+        own = shape_mesh(replace(fixture.shape, pose=np.eye(4)))
+        pieces = decompose(own, np.zeros((0, 3))).pieces
+        turn, shift = fixture.fixture_in_world[:3, :3], fixture.fixture_in_world[:3, 3]
+        builder.add_pieces(fixed, shape_mesh(fixture.shape), [each @ turn.T + shift for each in pieces], _BODY_COLOR)
+
+
+def add_jaws(builder: Builder, vise: Vise) -> None:
+    spec, names, pieces = builder.spec, jaw_names(vise), _jaw_pieces(vise)
+    for side, name in enumerate(names):
+        body = spec.worldbody.add_body(name=name, gravcomp=1, **placed(vise.fixture_in_world @ spun(side * np.pi)))
+        set_inertia(body, _JAW_MASS, vise.jaw * (0.5, 0, 0.5), 1e-5 * np.eye(3))
+        slide = body.add_joint(name=name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1, 0, 0))
+        slide.range, slide.limited, slide.armature = (0, vise.stroke / 2), True, _DRIVEN_MASS
+        slide.solref_limit, slide.solimp_limit = spec.default.geom.solref, SOFT
+        # The throttle sets the speed, and the pressure the force.
+        slide.damping = np.array([vise.force / (vise.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
+        builder.add_servo(name, vise.force / _PAST_THE_END, 0, vise.force)
+        for face in builder.add_pieces(body, Mesh.joined([*map(hull_mesh, pieces)]), pieces, _JAW_COLOR):
+            face.solimp, face.priority, face.friction[0] = SOFT, 1, vise.friction
+        spec.add_exclude(bodyname1="cell/fixed", bodyname2=name)
+    spec.add_exclude(bodyname1=names[0], bodyname2=names[1])
+    rack = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=names[0], name2=names[1])
+    rack.data[:5] = (0, 1, 0, 0, 0)
+    rack.solref, rack.solimp = spec.default.geom.solref, SOFT
+
+
+def _jaw_pieces(vise: Vise) -> list[Array]:
+    """The halves on either side of the groove are convex."""
+    (thickness, width, height), half = vise.jaw, vise.groove_width / 2
+    outline = [(0, half), (0, width / 2), (thickness, width / 2), (thickness, 0), (vise.groove_depth, 0)]
+    halves = [np.array([(x, side * y, z) for x, y in outline for z in (0, height)]) for side in (1, -1)]
+    return [np.unique(each, axis=0) for each in (halves if half else [np.vstack(halves)])]
+
+
+class SimVise:
+    """Its valve and its switches."""
+
+    def __init__(self, model: Any, data: Any, vise: Vise) -> None:
+        self._data, self._open, names = data, vise.stroke / 2, jaw_names(vise)
+        self._positions = data.qpos[model.joint(names[0]).qposadr[0] :][:2]
+        self._controls = data.ctrl[model.actuator(names[0]).id :][:2]
+        self._positions[:] = self._open
+        self.set_valve(False)
+
+    def set_valve(self, closing: bool) -> None:
+        self._closing, self._controls[:] = closing, -_PAST_THE_END if closing else self._open
+        self._position, self._moved = self._positions.item(0), self._data.time
+
+    def watch(self) -> None:
+        """The pressure builds up once the piston stalls."""
+        if abs(self._positions.item(0) - self._position) > _STALLED_WAY:
+            self._position, self._moved = self._positions.item(0), self._data.time
+
+    @property
+    def clamped(self) -> bool:
+        stalled = self._data.time - self._moved > _STALLED_SECONDS
+        return bool(self._closing and stalled and self._positions.sum() > SHUT)
+
+    @property
+    def opened(self) -> bool:
+        return self._positions.item(0) > self._open - _END_SWITCH

@@ -1,0 +1,5 @@
+"""Holding a part in a vise or a nest."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
