@@ -43,7 +43,7 @@ def triangles_of(mesh: Mesh) -> Triangles:
 class CellView:
     def __init__(self, config: CellConfig) -> None:
         self._config, self._settings = config, VisionSettings.of(config)
-        self._fixed = [triangles_of(shape_mesh(shape)) for shape in config.fixed_shapes().values()]
+        self._fixed = [triangles_of(shape_mesh(shape)) for shape in config.visible_shapes().values()]
         self._links = {
             name: {
                 index: triangles_of(Mesh.joined([shape_mesh(shape) for shape in link.shapes]))
@@ -58,6 +58,8 @@ class CellView:
         depth, stated = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
         table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), stated, area, self._settings)
         bodies = [(mesh, np.eye(4)) for mesh in self._fixed] + self._arms(scene) + _parts(scene, leave)
+        if jaws := self._config.jaw_shapes(scene):
+            bodies.append((triangles_of(Mesh.joined([*map(shape_mesh, jaws.values())])), np.eye(4)))
         known = _known(View(depth, frame.intrinsics, table), camera_in_world, bodies)
         return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
 
