@@ -108,15 +108,19 @@ async def pick_up(cell: Cell, part: Part, plan: PickPlan) -> str:
 
 
 async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp, before: Array | None = None) -> None:
-    """Into a grasp from a straight line away, which is at the joints `before` or else where the arm stands."""
+    """Into a grasp from a straight line away, which is at the joints `before` or else where the arm stands.
+
+    A vise that holds the part opens once the tool has it.
+    """
     tool = cell.config.arms[arm].tool
     presses = bool(tool.contact_force) and cell.feels(arm)
     short = cell.settings(MotionSettings, part).approach_gap * presses
     await travel(cell, arm, before, into=approach(cell, arm, part, grasp, short), opening=grasp.opening)
     if presses:
         await _press_on(cell, arm, part, grasp, tool.contact_force)
-    conforming = bool(located(cell, part).holder and tool.mechanism.fingers) and cell.feels(arm)
-    await close_on(cell, arm, part, grasp, conforming)
+    held_still = located(cell, part).holder or cell.world.fixture_of(part.name) in cell.config.vises
+    await close_on(cell, arm, part, grasp, bool(held_still and tool.mechanism.fingers) and cell.feels(arm))
+    await cell.release_fixture(part)
 
 
 async def _press_on(cell: Cell, arm: str, part: Part, grasp: Grasp, force: float) -> None:

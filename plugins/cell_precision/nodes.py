@@ -163,6 +163,8 @@ async def _arms(cell: Cell, part: Part) -> list[str]:
     holder = skills.located(cell, part).holder
     skills.require_bare(cell, part)
     skills.require_certain(cell, part)
+    if fixture := cell.world.fixture_of(part.name):
+        raise TaskFailure(f"'{fixture}' holds '{part.name}', so no gripper can move it")
     if cell.world.other_holder(part.name):
         raise TaskFailure(f"two arms hold '{part.name}'; `reorient` ends the handover")
     arms = cell.config.arms
