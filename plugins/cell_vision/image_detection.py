@@ -42,7 +42,7 @@ def detect_all(parts: list[Part], image: Image, snap: bool = True) -> list[Sight
 
 def prepare(part: Part) -> None:
     shape = shape_of(part.mesh)
-    shape.nearest, shape.tops, shape.lookalikes, shape.templates  # noqa: B018
+    shape.nearest, shape.tops, shape.alike, shape.templates  # noqa: B018
 
 
 def compile_kernels() -> None:

@@ -6,13 +6,13 @@ import numpy as np
 
 from cell.model import Array, Pose, invert
 from cell_vision.close_up_fit import REACH, CloseFitter
+from cell_vision.near_symmetries import SWEEP
 from cell_vision.part_model import PartModel
 from cell_vision.pose_ambiguity import among
 from cell_vision.pose_comparison import lead
 from cell_vision.pose_refinement import ALIKE_PIXELS
 from cell_vision.pose_search import DECISIVE
 
-_BINS = 72
 _RULED_OUT = 3 * DECISIVE  # the lead that it takes to bring back a pose that an earlier view ruled out
 _CANDIDATE = np.radians(7)
 _NEAR = np.radians(12)
@@ -48,7 +48,7 @@ class MultiView:
         aligned = [fitter.aligned(pose, REACH / 4) for fitter, pose in zip(self._fitters, believed, strict=True)]
         families = [self._roughly(Hypothesis(np.eye(4), np.array(aligned)), turn) for turn in self._distinct_turns()]
         gains = np.array([self._gain(each) for each in families])
-        least = gains.max() - 0.1 * abs(gains.max()) - 4 * DECISIVE
+        least = gains.max() - 0.25 * abs(gains.max()) - 4 * DECISIVE
         families = [self._polished(each) for each, gain in zip(families, gains, strict=True) if gain > least]
         best = max(families, key=lambda each: self._gain(each) + self._prior(each.turn[None])[0])
         misfits = np.array([fitter.misfit(pose) for fitter, pose in zip(self._fitters, best.poses, strict=True)])
@@ -59,7 +59,7 @@ class MultiView:
             if last or leads.max(initial=0) < ALIKE_PIXELS:
                 break
             family, leader = others[int(leads.argmax())]
-            best = families[family] = self._polished(leader, within=np.pi / _BINS)
+            best = families[family] = self._polished(leader, within=np.pi / SWEEP)
         turns = np.reshape([invert(best.turn) @ each.turn for _, each in others], (-1, 4, 4))[leads > -DECISIVE]
         return Outcome(
             best, self._distinct(turns), self._spin(best, _NEAR)[1], np.flatnonzero(misfits < np.inf).tolist()
@@ -68,8 +68,8 @@ class MultiView:
     def _distinct_turns(self) -> list[Pose]:
         """One of each set of poses that differ only by a rotation about the part's axis."""
         found: list[Pose] = []
-        spins = np.array([np.eye(4)] if self._looks.axis is None else self._looks.spins(_BINS))
-        for turn in (*self._looks.turns, *self._candidates):
+        spins = np.array([np.eye(4)] if self._looks.axis is None else self._looks.spins(SWEEP))
+        for turn in (*self._shape.alike[:, 0], *self._candidates):
             if not found or not among(self._shape.solid, turn @ spins, np.array(found), _NEAR).any():
                 found.append(turn)
         return found
@@ -105,7 +105,7 @@ class MultiView:
     def _sweep(self, hypothesis: Hypothesis, within: float, pixels: float) -> tuple[Array, Array, Array]:
         """Angles about the axis, their rotations, and their gains. The steps are too fine to skip a gear's tooth."""
         rim = min(self._looks.radius / self._fitters[0].pixel_size(hypothesis.poses[0]), pixels)
-        count = _BINS * int(np.clip(np.ceil(2 * np.pi * rim / 1.5 / _BINS), 2, 5)) * (1 if within > 1 else 3)
+        count = SWEEP * int(np.clip(np.ceil(2 * np.pi * rim / 1.5 / SWEEP), 2, 5)) * (1 if within > 1 else 3)
         angles = (np.arange(count) - count // 2) * 2 * np.pi / count
         angles = angles[np.abs(angles) <= within + 1e-9]
         spins = np.array([self._looks.spin(angle) for angle in angles])
@@ -118,7 +118,7 @@ class MultiView:
         angles, spins, gains = self._sweep(hypothesis, within, pixels)
         gains = gains + self._prior(hypothesis.turn @ spins) + ALIKE_PIXELS * (np.abs(angles) < _SAME)
         if within > 1:
-            return self._spin(hypothesis.turned(spins[gains.argmax()]), np.pi / _BINS, pixels)
+            return self._spin(hypothesis.turned(spins[gains.argmax()]), np.pi / SWEEP, pixels)
         weights = np.exp((gains - gains.max()) / ALIKE_PIXELS)
         mean = np.average(angles, weights=weights)
         sigma = np.sqrt(np.average((angles - mean) ** 2, weights=weights))
@@ -145,11 +145,9 @@ class MultiView:
         return others, np.array(leads) + priors[1:] - priors[0]
 
     def _contenders(self, family: Hypothesis, top: float) -> list[tuple[Hypothesis, float]]:
-        """The best of each stretch of rotations about the axis, unless it is far behind the `top` gain."""
+        """Its rotations about the axis, but for those that are far behind the `top` gain."""
         if self._looks.axis is None:
             return [(family, self._gain(family))]
-        _, spins, gains = self._sweep(family, np.pi, np.inf)
-        bins = np.roll(np.arange(len(spins)), len(spins) // _BINS // 2).reshape(_BINS, -1)
-        chosen = bins[np.arange(_BINS), gains[bins].argmax(axis=1)]
-        chosen[_BINS // 2] = len(spins) // 2
-        return [(family.turned(spins[i]), gains[i]) for i in chosen if gains[i] > 0.95 * top - 4 * DECISIVE]
+        spins = self._shape.alike[0]
+        pairs = zip(spins, self._gains(family, spins), strict=True)
+        return [(family.turned(spin), gain) for spin, gain in pairs if gain > 0.85 * top - 4 * DECISIVE]

@@ -1,12 +1,27 @@
 """Rotations that leave a part almost as it was. Only small or hidden features tell such poses apart."""
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from cell.geometry import Solid, Surface, find_symmetry, hull_mesh
-from cell.model import Array, Pose, frame_with_z, rotation_about, transform_points, turn_about, unit
+from cell.model import (
+    Array,
+    Pose,
+    angle_between,
+    frame_with_z,
+    rotation_about,
+    shifted,
+    transform_points,
+    turn_about,
+    unit,
+)
+from cell_vision.distance_grid import Nearest, distances_from, normal_equations
 
 _NEAR = 0.6e-3
 _MOSTLY = 0.55
+SWEEP = 72
+_FINER, _PROBES = 15, 500
+_BETTER = 8e-6
 
 
 class NearSymmetries:
@@ -39,6 +54,43 @@ class NearSymmetries:
     def spin(self, angle: float) -> Pose:
         assert self.axis is not None
         return turn_about(self.point, rotation_about(self.axis, angle))
+
+
+def sweep_about_axis(looks: NearSymmetries, nearest: Nearest) -> Array:
+    """For each of the turns, one rotation from each stretch of the circle: that at which the part best covers itself.
+
+    Even steps would miss the next tooth or spoke by enough to rule it out.
+    """
+    points, middle = _probes(nearest, _PROBES), _FINER // 2
+    spins = np.roll(looks.spins(SWEEP * _FINER), middle, axis=0).reshape(SWEEP, _FINER, 4, 4)
+    found = []
+    for turn in looks.turns:
+        poses = turn @ spins
+        costs = np.array([[np.minimum(distances_from(nearest, e, points), _NEAR).mean() for e in row] for row in poses])
+        dips = (costs == minimum_filter1d(costs.ravel(), _FINER, mode="wrap").reshape(costs.shape)) & (
+            costs < np.median(costs) - _BETTER
+        )
+        best = np.where(dips.any(axis=1), dips.argmax(axis=1), middle)
+        chosen = zip(poses[np.arange(SWEEP), best], dips[np.arange(SWEEP), best], strict=True)
+        found.append([registered(pose, nearest) if dip else pose for pose, dip in chosen])
+    found[0][0] = np.eye(4)
+    return np.array(found)
+
+
+def registered(turn: Pose, nearest: Nearest) -> Pose:
+    """A near symmetry, moved slightly so that what the two poses have in common coincides exactly."""
+    points, pose = _probes(nearest, 3 * _PROBES), turn
+    center = points.mean(axis=0)
+    damping = 3 * np.diag(np.repeat([1, np.mean((points - center) ** 2) * 3], 3))
+    for scale in _NEAR * np.array([1, 0.5, 0.25, 0.25]):
+        system = normal_equations(nearest, pose, points, center, scale)
+        step = np.linalg.solve(system[:, :6] + damping, system[:, 6])
+        pose = shifted(turn_about(center, rotation_about(step[3:], float(np.linalg.norm(step[3:])))), step[:3]) @ pose
+    return pose if angle_between(pose, turn) < np.pi / SWEEP else turn
+
+
+def _probes(nearest: Nearest, count: int) -> Array:
+    return nearest.samples[:: len(nearest.samples) // count, :3].copy()
 
 
 def _axis_of_revolution(solid: Solid) -> tuple[Array, Array | None]:

@@ -1,14 +1,14 @@
 """What the detector works out once from a part's mesh."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from cell.geometry import Recent, Solid, shared_edges, solid_of
 from cell.model import Array, Mesh
-from cell_vision.near_symmetries import NearSymmetries
+from cell_vision.distance_grid import Nearest
+from cell_vision.near_symmetries import NearSymmetries, registered, sweep_about_axis
 from cell_vision.raster import Triangles
 from cell_vision.templates import Templates, render_templates
 
@@ -25,15 +25,6 @@ def shape_of(mesh: Mesh) -> "PartModel":
     return shapes.get(mesh.digest, lambda: PartModel(solid_of(mesh)))
 
 
-class Nearest(NamedTuple):
-    """For each voxel of a grid, which of `samples` is nearest: rows of a point and its normal, in the part's frame."""
-
-    part_in_grid: Array
-    voxel: float
-    indices: Array
-    samples: Array
-
-
 class PartModel:
     def __init__(self, solid: Solid) -> None:
         self.solid, self.center, self.radius = solid, solid.center_of_mass, solid.radius
@@ -42,6 +33,15 @@ class PartModel:
     @cached_property
     def lookalikes(self) -> NearSymmetries:
         return NearSymmetries(self.solid)
+
+    @cached_property
+    def alike(self) -> Array:
+        """(turns, spins, 4, 4): each near symmetry, with any rotations about the axis. The identity comes first."""
+        if self.lookalikes.axis is None:
+            return np.array([np.eye(4), *(registered(each, self.nearest) for each in self.lookalikes.turns[1:])])[
+                :, None
+            ]
+        return sweep_about_axis(self.lookalikes, self.nearest)
 
     @property
     def is_round(self) -> bool:

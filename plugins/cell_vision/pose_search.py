@@ -16,7 +16,6 @@ from cell_vision.view import View
 DECISIVE = 4 * ALIKE_PIXELS  # a lead in gain that noise seldom gives
 _ROUGH = 18  # pixels across the part's radius
 _FINE = 70
-_SWEEP = 72
 _MOST_TRIED = 6  # places in the clutter that turn out not to be the part
 _SNAPS = np.radians(12)
 _WAVES, _MOST_WARP = 4.0, 3e-3  # in sigmas, and at most
@@ -189,9 +188,7 @@ class Finder:
 
     def _lookalikes(self, pose: Pose) -> Array:
         """`pose` itself comes first."""
-        looks = self.shape.lookalikes
-        spins = [np.eye(4)] if looks.axis is None else [looks.spin(step * 2 * np.pi / _SWEEP) for step in range(_SWEEP)]
-        return pose @ np.array([turn @ spin for turn in looks.turns for spin in spins])
+        return pose @ self.shape.alike.reshape(-1, 4, 4)
 
     def _rocked(self, fit: PoseHypothesis) -> PoseHypothesis:
         """Only some of the ways to rest on a round side were guessed. About a true axis, they are swept later."""

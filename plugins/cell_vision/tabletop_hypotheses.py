@@ -6,7 +6,8 @@ import numpy as np
 
 from cell.model import Array, spun, transform_points
 from cell_motion import njit
-from cell_vision.part_model import Nearest, PartModel
+from cell_vision.distance_grid import Nearest, offset_from
+from cell_vision.part_model import PartModel
 from cell_vision.view import View
 
 _SPINS = np.array([spun(yaw) for yaw in np.arange(24) * np.pi / 12])
@@ -44,32 +45,6 @@ def placement_hypotheses(view: View, shape: PartModel, rows: Array, columns: Arr
     return view.table.table_in_camera @ poses[best[costs[best] < _MOST_LEFT * len(some)]]
 
 
-@njit(cache=True, fastmath=True)
-def offset_from(nearest: Nearest, pose: Array, point: Array, offset: Array) -> float:
-    """The distance of a point from the part at `pose`. The first row of `offset` gets the way out from the surface."""
-    grid, voxel, indices, samples = nearest
-    for axis in range(3):
-        offset[1, axis] = 0.0
-        for each in range(3):
-            offset[1, axis] += (point[each] - pose[each, 3]) * pose[each, axis]
-    flat = 0
-    for axis in range(3):
-        at = grid[axis, 0] * offset[1, 0] + grid[axis, 1] * offset[1, 1] + grid[axis, 2] * offset[1, 2] + grid[axis, 3]
-        flat = flat * indices.shape[axis] + min(max(int(at), 0), indices.shape[axis] - 1)
-    sample, squared, along = indices.flat[flat], 1e-18, 0.0
-    for axis in range(3):
-        offset[1, axis] -= samples[sample, axis]
-        squared, along = squared + offset[1, axis] ** 2, along + offset[1, axis] * samples[sample, 3 + axis]
-    # Above a face the distance is along its normal; past an edge it is to the sample itself.
-    above = squared - along * along < (1.2 * voxel) ** 2
-    distance = along if above else math.sqrt(squared)
-    for axis in range(3):
-        offset[0, axis] = 0.0
-        for each in range(3):
-            offset[0, axis] += pose[axis, each] * (samples[sample, 3 + each] if above else offset[1, each] / distance)
-    return distance
-
-
 @njit(cache=True, fastmath=True, nogil=True)
 def _pull(nearest: Nearest, poses: Array, points: Array, rounds: int, scale: float) -> Array:
     """Gauss-Newton on x, y and yaw of each pose, in place. Returns what is left."""
@@ -103,11 +78,3 @@ def _pull(nearest: Nearest, poses: Array, points: Array, rounds: int, scale: flo
                 pose[0, column], pose[1, column] = cosine * u - sine * v, sine * u + cosine * v
             pose[0, 3], pose[1, 3] = pose[0, 3] + x0 + shift_x, pose[1, 3] + y0 + shift_y
     return costs
-
-
-@njit(cache=True, nogil=True)
-def distances_from(nearest: Nearest, pose: Array, points: Array) -> Array:
-    distances, offset = np.empty(len(points)), np.empty((2, 3))
-    for index in range(len(points)):
-        distances[index] = abs(offset_from(nearest, pose, points[index], offset))
-    return distances

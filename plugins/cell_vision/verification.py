@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from cell.model import Array, transform_points, turn_about
+from cell_vision.distance_grid import distances_from
 from cell_vision.pose_refinement import ALIKE_PIXELS, Fitter, PoseHypothesis
 from cell_vision.raster import rendered
-from cell_vision.tabletop_hypotheses import distances_from
 
 _SQUARE = np.ones((3, 3), np.uint8)
 _MOST_HIDDEN = 0.4
