@@ -21,11 +21,19 @@ tree:
           do:
             fallback:
               - is-assembled: $part
+              - is-clamped: $part
               - retry:
                   attempts: 3
                   do:
                     detect: {part: $part, ambiguous: true}
-      - turn-base: {assembly: $assembly}
+      - for-each: {items: $assembly.parts, as: $part, do: {fallback: [is-assembled: $part, look-closer: $part]}}
+      # The table alone, else a vise or a nest, else the table and the other arm.
+      - fallback:
+          - is-assembled: $assembly.base
+          - is-clamped: $assembly.base
+          - turn-base: {assembly: $assembly, steady: true}
+          - clamp: {part: $assembly.base, for: $assembly}
+          - turn-base: {assembly: $assembly}
       - for-each:
           items: $assembly.steps
           as: $step

@@ -13,6 +13,7 @@ tree:
         condition: $step.clearance < $tight
         then:
           fallback:
+            - is-clamped: $step.base
             - square-up: {part: $step.base}
             - is-located: $step.base
             # The fingers met another width than the mesh has, and may have moved the base.

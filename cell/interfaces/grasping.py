@@ -14,7 +14,8 @@ class Destination(Struct, frozen=True, eq=False):
     """Poses for a part, any one of which will do, and the straight way into them.
 
     The part travels the last `depth` along `direction`, and may touch what `touching` names. The grasp must
-    bear a `push` on the part's edge.
+    bear a `push` on the part's edge, and be unlike the TCP poses in the part's frame that are to `avoid`. It had
+    better lie near the line of the push, which passes through `pushed_at`.
     """
 
     poses: list[Pose]
@@ -23,6 +24,8 @@ class Destination(Struct, frozen=True, eq=False):
     touching: list[str]
     description: str
     push: float = 0.0
+    pushed_at: Array | None = None
+    avoid: list[Pose] = []
 
 
 class PickPlan(Struct, frozen=True, eq=False):

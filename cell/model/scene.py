@@ -38,7 +38,8 @@ class PoseAmbiguity(Struct, frozen=True, eq=False):
 class Postcondition(Struct, frozen=True, eq=False):
     """What a node was asked for and has reported done: a part on a face, at a pose, known so well, or on an area.
 
-    Or it is held by a taught grasp, whose TCP pose in the part's frame is `grasp`.
+    Or it is held by a taught grasp, whose TCP pose in the part's frame is `grasp`. Or it is seated, and with
+    `any_turn` its rotation about the insertion axis was ambiguous, and the tree accepted that.
     """
 
     face: int | None = None
@@ -46,6 +47,7 @@ class Postcondition(Struct, frozen=True, eq=False):
     spread: PoseCovariance | None = None
     area: str | None = None
     grasp: Pose | None = None
+    any_turn: bool = False
 
 
 class Sweep(Struct, frozen=True, eq=False):

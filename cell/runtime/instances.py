@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from cell.model import Assembly, Part, Step
+from cell.model import Assembly, Part, Pose, Step
 from cell.model.covariance import PoseCovariance
 from cell.model.instance import Gauging, HistoryEntry, HistoryKind, Instance, copy_name
 
@@ -26,6 +26,7 @@ class Record:
     part_type: str
     history: deque[HistoryEntry] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))
     gaugings: deque[Gauging] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))
+    failed_grasps: deque[Pose] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))  # TCP in the part
     finished: bool = False
     product: bool = False
     spare: bool = False

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _LAG = 0.008  # mass over damping, in seconds
 _SETTLING = 0.15
 _PATIENCE, _FALLEN = 2.5, 0.7
+_HARMLESS = 8.0  # times the settled load: what may remain in a grasp that measures nothing
 _ROCK, _ROCK_SECONDS = np.array([0, 0, 0, 0, 0.1, 0.1]), 0.9
 
 
@@ -62,17 +63,16 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
     Friction can wedge the pads a little askew, with no load on the wrist. `rocking` undoes that as a
     ratchet would: the gripper rotates freely toward flat, and not at all away from it.
     """
-
-    settings = cell.settings(GripperSettings, part)
+    settings, allowed = cell.settings(GripperSettings, part), 1.0 if rocking else _HARMLESS
 
     async def close() -> None:
         await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle=True)
-        await _calm_down(cell, arm, part, settings)
+        await _calm_down(cell, arm, part, settings, allowed)
 
     async def tighten() -> None:
-        await _calm_down(cell, arm, part, settings)
+        await _calm_down(cell, arm, part, settings, allowed)
         await cell.tighten(arm)
-        await _calm_down(cell, arm, part, settings)
+        await _calm_down(cell, arm, part, settings, allowed)
 
     travel = abs(grasp.opening - grasp.width) / 2 + 3e-3
     law = replace(admittance_law([600, 1500, 1500, 15, 6, 6]), travel=travel, seconds=20.0)
@@ -83,7 +83,7 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
     await cell.comply(arm, law, settings.compliance_force, tighten)
 
 
-async def _calm_down(cell: Cell, arm: str, part: Part, settings: GripperSettings) -> None:
+async def _calm_down(cell: Cell, arm: str, part: Part, settings: GripperSettings, allowed: float) -> None:
     """A twist between the pads fades slowly, so the patience starts again whenever the load has clearly fallen."""
     calm = np.repeat([settings.settled_force, settings.settled_torque], 3)
     least, since = np.inf, cell.seconds()
@@ -93,4 +93,5 @@ async def _calm_down(cell: Cell, arm: str, part: Part, settings: GripperSettings
             return
         if load < _FALLEN * least:
             least, since = load, cell.seconds()
-    raise TaskFailure(f"the gripper of arm '{arm}' did not settle on '{part.name}'")
+    if load > allowed:
+        raise TaskFailure(f"the gripper of arm '{arm}' did not settle on '{part.name}'")

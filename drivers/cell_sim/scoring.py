@@ -11,6 +11,7 @@ from cell.model import (
     FINE_SHIFT,
     FINE_TURN,
     FIRST_TOOL,
+    Array,
     Assembly,
     Belief,
     Mesh,
@@ -22,8 +23,11 @@ from cell.model import (
     Step,
     angle_between,
     invert,
+    rotation_about,
     transform_points,
+    turn_about,
 )
+from cell_sim.fit_walls import guided_points
 from cell_sim.layout import parts_of
 from cell_sim.specimens import as_supplied
 from cell_sim.tools import cup_names, finger_names
@@ -65,19 +69,22 @@ def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcond
         if promise and promise.area:
             misses = [_off_area(world.config.places[promise.area], part, pose) for pose in poses]
             reasons += misses[0] if all(misses) else []
-        elif promise and not promise.spread and promise.grasp is None:
+        elif promise and not promise.spread and promise.grasp is None and not promise.any_turn:
             position, angle = min(_off_goal(world, part, pose, promise) for pose in poses)
             found |= {"goal_position": position, "goal_angle": angle}
             if position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE:
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
                 reasons.append(f"'{name}' is {off} from its goal")
     for assembly in (each for each in world.layout.assemblies if all(part.name in truth for part in each.parts)):
-        for name, (sideways, depth, clearance) in _seating(assembly, parts, truth).items():
+        free = {beliefs[name].part.mesh.digest for name, each in promises.items() if each.any_turn and name in beliefs}
+        for name, (sideways, depth, at_walls, clearance) in _seating(assembly, parts, truth, free).items():
             errors[name] |= {"sideways": sideways, "depth": depth, "play": clearance, "force": world.forces.peak(name)}
+            errors[name]["sideways_at_walls"] = at_walls
             if sideways > clearance or depth > DEPTH_TOLERANCE:
                 off = f"{sideways * 1000:.1f} mm sideways (clearance {clearance * 1000:.1f} mm)"
                 off += f", {depth * 1000:.1f} mm in depth"
-                reasons.append(f"'{name}' is not seated: {off}")
+                leans = at_walls <= clearance and depth <= DEPTH_TOLERANCE
+                reasons.append(f"'{name}' is not seated: {off}" + "; it is in its opening, but askew" * leans)
     if members:
         names = {part.name for each in world.layout.assemblies for part in each.parts}
         reasons += _grippers_in_the_way(world, names & truth.keys())
@@ -185,8 +192,14 @@ def _copies(part: Part, parts: list[Part]) -> list[str]:
     return [other.name for other in parts if other.mesh.digest == part.mesh.digest]
 
 
-def _seating(assembly: Assembly, parts: list[Part], truth: dict[str, Pose]) -> dict[str, tuple[float, float, float]]:
-    """By part: its error across and along the insertion axis, and its clearance. One view of the base serves all."""
+def _seating(
+    assembly: Assembly, parts: list[Part], truth: dict[str, Pose], free: set[str]
+) -> dict[str, tuple[float, ...]]:
+    """By part: its `_offsets` and its clearance. One view of the base serves all.
+
+    The meshes in `free` may have any rotation about their insertion axis.
+    """
+    guides = {step.part.name: guided_points(assembly, step) for step in assembly.steps}
     symmetry = solid_of(assembly.base.mesh).symmetry
     clearances = [_clearance(assembly, index) for index in range(len(assembly.steps))]
     options = []
@@ -195,19 +208,26 @@ def _seating(assembly: Assembly, parts: list[Part], truth: dict[str, Pose]) -> d
             base_in_world = truth[copy] @ turn
             found = {}
             for step, clearance in zip(assembly.steps, clearances, strict=True):
-                tries = [_offsets(step, invert(base_in_world) @ truth[each]) for each in _copies(step.part, parts)]
-                found[step.part.name] = (*min(tries, key=sum), clearance)
+                poses = [invert(base_in_world) @ truth[each] for each in _copies(step.part, parts)]
+                tries = [_offsets(step, e, *guides[step.part.name], step.part.mesh.digest in free) for e in poses]
+                found[step.part.name] = (*min(tries, key=lambda each: sum(each[:2])), clearance)
             options.append(found)
-    return min(options, key=lambda found: max(max(s / p, d / DEPTH_TOLERANCE) for s, d, p in found.values()))
+    return min(options, key=lambda found: max(max(s / p, d / DEPTH_TOLERANCE) for s, d, _, p in found.values()))
 
 
-def _offsets(step: Step, part_in_base: Pose) -> tuple[float, float]:
-    """The furthest that any point of the part is off sideways, and how far its centre is off in depth."""
-    solid = solid_of(step.part.mesh)
+def _offsets(step: Step, part_in_base: Pose, guided: Array, on_axis: Array, any_turn: bool) -> tuple[float, ...]:
+    """The furthest that any point of the part is off sideways, how far its centre is off in depth, and the first
+    again for the `guided` points alone. That one decides nothing.
+    """
+    solid, axis = solid_of(step.part.mesh), step.direction @ step.part_in_base[:3, :3]
     nearest = solid.symmetry.nearest(part_in_base, step.part_in_base)
-    moved = transform_points(nearest - step.part_in_base, np.vstack([solid.center_of_mass, solid.corners]))
+    if any_turn:
+        *vector, scalar = Rotation.from_matrix(step.part_in_base[:3, :3].T @ nearest[:3, :3]).as_quat()
+        nearest = nearest @ turn_about(on_axis, rotation_about(axis, -2 * np.arctan2(axis @ vector, scalar)))
+    moved = transform_points(nearest - step.part_in_base, np.vstack([solid.center_of_mass, solid.corners, guided]))
     along = moved @ step.direction
-    return float(np.linalg.norm(moved - np.outer(along, step.direction), axis=1).max()), float(abs(along[0]))
+    aside = np.linalg.norm(moved - np.outer(along, step.direction), axis=1)
+    return float(aside.max()), float(abs(along[0])), float(aside[-len(guided) :].max())
 
 
 def _clearance(assembly: Assembly, index: int) -> float:

@@ -6,36 +6,38 @@ from cell import TaskFailure
 from cell.interfaces import OVERSHOOT
 from cell.model import Array, Step, shifted, spun
 from cell_assembly.compliant_press import CompliantPress
-from cell_assembly.interface import AssemblyPlanner, Touch
+from cell_assembly.interface import ENTERED, AssemblyPlanner, Touch
 
 _PARTICLES = 1500
-_ENTERED = 3e-3  # past the rim, and past the error in where that is
 _YAW_SIGMA = np.radians(0.4)
+_TWIST = np.radians(1.5)
 _FINE_SIGMA = 0.15e-3
 _USUAL_SHARE = 0.4  # most cells are far better calibrated than their stated bounds, and both parts share some error
-_DEPTH_CHECK = "the seating depth check failed"
+DEPTH_CHECK = "the seating depth check failed"
 
 
-async def insert_by_force(presser: CompliantPress, step: Step, reach: float, tolerance: float) -> None:
-    """Ends with the part pressed on its seat. Else it fails, with the part drawn clear of the opening."""
+async def insert_by_force(
+    presser: CompliantPress, step: Step, reach: float, tolerance: float, until: float | None = None
+) -> None:
+    """Ends with the part pressed on its seat, or `until` short of it. Else it fails, with the part drawn clear."""
     cell, way, name, where = presser.cell, presser.way, step.part.name, f"in '{step.base.name}'"
     particles, offset, jams, closest = _prior_particles(presser, step, reach), np.zeros(3), 0, np.inf
     for touches in range(presser.settings.max_probes):
-        touch = await _stroke(presser)
-        seated = touch is not None and abs(touch.short) <= tolerance
+        touch = await _stroke(presser, -OVERSHOOT if until is None else until)
+        seated = until is not None if touch is None else not until and abs(touch.short) <= tolerance
         if seated and (drag := presser.drag) <= presser.settings.drag_share:
             if touches:
                 cell.say(f"'{name}' went in at try {touches + 1}, {np.hypot(*offset[:2]) * 1000:.2f} mm aside")
             return
         height = max(presser.short, way.catch) + presser.settings.hover_height
-        inside = presser.short < way.catch - _ENTERED
+        inside = presser.short < way.catch - ENTERED
         await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), extracting=inside)
         if seated:
             allowed = f"{drag:.0%} of the push opposed it, and {presser.settings.drag_share:.0%} is allowed"
             raise TaskFailure(f"the insertion force check failed: '{name}' binds {where}: {allowed}")
         if touch is None or touch.short < 0:
             beyond = f"by {-touch.short * 1000:.1f} mm" if touch else "without meeting a seat"
-            raise TaskFailure(f"{_DEPTH_CHECK}: '{name}' went past its full depth {where} {beyond}")
+            raise TaskFailure(f"{DEPTH_CHECK}: '{name}' went past its full depth {where} {beyond}")
         closest, update = min(closest, touch.short), None
         if reach:
             update = await cell.call(AssemblyPlanner.narrow, cell.scene(), step, way, particles, touch, reach)
@@ -45,16 +47,17 @@ async def insert_by_force(presser: CompliantPress, step: Step, reach: float, tol
             break
         else:
             cell.say(f"'{name}' jammed {touch.short * 1000:.1f} mm short; backing off")
-            offset = touch.offset  # the hole has shown where it is
+            # The hole has shown where it is. What stops the part further in, such as a tooth, may need another yaw.
+            offset = touch.offset + np.array([0, 0, (-1) ** jams * jams * _TWIST])
         await presser.go(shifted(spun(offset[2], offset[:2]), (0, 0, -height)))
-    raise TaskFailure(f"{_DEPTH_CHECK}: '{name}' stuck {closest * 1000:.1f} mm short of full depth {where}")
+    raise TaskFailure(f"{DEPTH_CHECK}: '{name}' stuck {closest * 1000:.1f} mm short of full depth {where}")
 
 
-async def _stroke(presser: CompliantPress) -> Touch | None:
+async def _stroke(presser: CompliantPress, until: float) -> Touch | None:
     """On the rim the part is kept level, so that the wrench tells where it bears. Inside, it follows the hole."""
-    if presser.way.catch > 1.5 * _ENTERED and (touch := await presser.press(presser.way.catch - _ENTERED, False)):
+    if presser.way.catch > 1.5 * ENTERED and (touch := await presser.press(presser.way.catch - ENTERED, False)):
         return touch
-    return await presser.press(-OVERSHOOT, True)
+    return await presser.press(until, True)
 
 
 def _prior_particles(presser: CompliantPress, step: Step, reach: float) -> Array:

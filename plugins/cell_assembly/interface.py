@@ -3,9 +3,12 @@
 from abc import abstractmethod
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from cell.interfaces import Destination, Service
-from cell.model import Array, Assembly, Gauging, Grasp, Part, Pose, Scene, Step
+from cell.model import Array, Assembly, Gauging, Grasp, Part, Pose, Scene, Step, shifted
+
+ENTERED = 3e-3  # past the rim, and past the error in where that is
 
 
 class InsertionAxis(Struct, frozen=True, eq=False):
@@ -13,6 +16,7 @@ class InsertionAxis(Struct, frozen=True, eq=False):
 
     A part that misses the opening is stopped `catch` before its seat. `unsteady` says how the push would
     move a loose base, if it would. `unsure` says how the part may end in a wrong orientation, if it may.
+    A part that is not `stopped` has no seat, and is taken to its depth by position.
     """
 
     tip_in_part: Pose
@@ -22,6 +26,7 @@ class InsertionAxis(Struct, frozen=True, eq=False):
     mass: float
     center_of_mass: Array
     unsure: str = ""
+    stopped: bool = True
 
 
 class Touch(Struct, frozen=True, eq=False):
@@ -41,11 +46,12 @@ class HoleSearchUpdate(Struct, frozen=True, eq=False):
 
 
 class Hold(Struct, frozen=True, eq=False):
-    """From the joints `before`, a straight line leads into the grasp."""
+    """From the joints `before`, a straight line leads into the grasp. One that `presses` ends short of contact."""
 
     arm: str
     grasp: Grasp
     before: Array
+    presses: bool = False
 
 
 class Removal(Struct, frozen=True, eq=False):
@@ -62,6 +68,11 @@ class Removal(Struct, frozen=True, eq=False):
     slid: str | None
 
 
+def short_of(seat: Destination, gap: float) -> Destination:
+    poses = [shifted(pose, -gap * seat.direction) for pose in seat.poses]
+    return replace(seat, poses=poses, depth=max(seat.depth - gap, 0.0))
+
+
 class AssemblyPlanner(Service):
     role = "assembly"
 
@@ -70,8 +81,8 @@ class AssemblyPlanner(Service):
         """The base's pose, taken among its equal ones so that it opens upward, and where the part goes."""
 
     @abstractmethod
-    def faces_to_turn_onto(self, scene: Scene, assembly: Assembly) -> list[int]:
-        """The base's stable placements in which the steps go in most nearly from above. Empty if it lies in one."""
+    def faces_to_turn_onto(self, scene: Scene, assembly: Assembly, steady: bool) -> list[int]:
+        """The base's best placements to build in; with `steady`, only such as need no hold. Empty if it is in one."""
 
     @abstractmethod
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis: ...
@@ -88,7 +99,18 @@ class AssemblyPlanner(Service):
 
     @abstractmethod
     def plan_hold(self, scene: Scene, step: Step, arms: list[str], destination: Destination) -> Hold:
-        """A grasp of the base where it lies that leaves room to insert the held part."""
+        """A grasp of the base where it lies, or a press on it, that leaves room to insert the held part."""
+
+    @abstractmethod
+    def earliest_release(self, scene: Scene, step: Step, seat: Destination) -> Destination | None:
+        """The furthest from its seat at which the opening guides the part, if it does anywhere."""
+
+    @abstractmethod
+    def plan_release(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination) -> float:
+        """How far before the seat the tool must let go of the held part. It can then push it home."""
+
+    @abstractmethod
+    def plan_push(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination, arms: list[str]) -> Hold: ...
 
     @abstractmethod
     def plan_removal(self, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal: ...

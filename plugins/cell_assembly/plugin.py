@@ -1,7 +1,7 @@
 """The hooks of `cell_assembly`."""
 
 from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
-from cell_assembly import nodes, product_nodes, recovery
+from cell_assembly import insert_node, nodes, product_nodes, recovery
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
 
@@ -11,7 +11,7 @@ def register_nodes() -> list[NodeSpec]:
     return [
         nodes.turn_base,
         nodes.pick_for,
-        nodes.insert,
+        insert_node.insert,
         product_nodes.put_aside,
         recovery.free_hands,
         recovery.is_located,

@@ -8,8 +8,8 @@ from cell import TaskFailure, skills
 from cell.interfaces import Line, Port, action
 from cell.model import Assembly, Pose, Postcondition, Sweep, shifted, unit
 from cell.skills import area_views, park_arm, parked_scene, travel
+from cell_assembly.insert_node import require_right_widths
 from cell_assembly.interface import AssemblyPlanner, Removal
-from cell_assembly.nodes import require_right_widths
 from cell_clutter import look_at
 from cell_clutter.interface import ClutterPlanner
 

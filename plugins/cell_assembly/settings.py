@@ -63,6 +63,17 @@ class InsertionSettings(Settings, group="insertion"):
     hover_speed: float = setting("speed", 0.03, "From one probe to the next.", least=2e-3, most=0.1, level="step")
     max_probes: int = setting("integer", 30, "Before the search fails.", least=1, most=1000, level="step")
     max_jams: int = setting("integer", 3, "At this many, the insertion fails.", least=1, most=100, level="step")
+    side_share: float = setting(
+        "number", 0.1, "Of the push, what may act across it. A base is steady if that too would not tip it.", most=1
+    )
+    hold_force: float = setting(
+        "force",
+        20.0,
+        "With which another arm presses down a base that it cannot grasp.",
+        least=5,
+        most=100,
+        level="step",
+    )
     table_friction: float = setting(
         "number",
         0.25,

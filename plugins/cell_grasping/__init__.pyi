@@ -1,5 +1,5 @@
 from .clearance import Surroundings
-from .constraints import in_every_form, is_among, keeps_off, taught_grasps
+from .constraints import in_every_form, is_among, keeps_off, pivot_risks, suit, taught_grasps
 from .pick_planner import Approach, approaches, lift, no_grasp_as_it_lies, no_grasp_fits, room_to_pick, room_to_put
 from .place_planner import Rejections, back_off, carried_to, plan_put, sent_home, with_arm
 from .settings import PlacingSettings
@@ -26,11 +26,13 @@ __all__ = [
     "low_grasps",
     "no_grasp_as_it_lies",
     "no_grasp_fits",
+    "pivot_risks",
     "plan_put",
     "put_down_at",
     "room_to_pick",
     "room_to_put",
     "sent_home",
+    "suit",
     "taught_grasps",
     "with_arm",
 ]

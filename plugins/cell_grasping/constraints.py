@@ -1,13 +1,16 @@
 """The grasps that a part may be taken by: those found, outside its forbidden regions, or those taught."""
 
+from itertools import product
+
 import numpy as np
 
 from cell import TaskFailure
 from cell.geometry import shape_mesh, solid_of
-from cell.interfaces import GAPS, LEAST_GAP, grasps_named
+from cell.interfaces import GAPS, LEAST_GAP, Destination, grasps_named
 from cell.model import Array, EndEffector, Grasps, Part, Shape
 
 _ROOM = 1.5e-3  # for error in the part's pose
+_LIKE_SHIFT, _LIKE_APPROACH = 6e-3, np.cos(np.radians(15))
 
 
 def keeps_off(part: Part, tool: EndEffector, grasps: Grasps) -> Array:
@@ -47,3 +50,23 @@ def is_among(tool: EndEffector, grasps: Grasps, others: Grasps) -> Array:
     """For each, at any of the tool's symmetric rotations."""
     apart = [np.abs(grasps.poses[:, None] - others.poses @ turn)[..., :3, :] for turn in tool.equal_turns]
     return (np.array(apart) / (0.02, 0.02, 0.02, 1e-3)).max(axis=(3, 4)).min(axis=(0, 2)) < 1
+
+
+def suit(part: Part, tool: EndEffector, grasps: Grasps, destination: Destination) -> Array:
+    """Which grasps bear a destination's push, and are unlike those that it avoids."""
+    suits = tool.greatest_push(part, grasps.poses) >= destination.push
+    for avoided, turn in product(
+        destination.avoid, solid_of(part.mesh).symmetry.poses(24) if destination.avoid else ()
+    ):
+        near = np.linalg.norm((grasps.poses - turn @ avoided)[:, :3, 3], axis=1) < _LIKE_SHIFT
+        suits &= ~(near & (grasps.poses[:, :3, 2] @ (turn @ avoided)[:3, 2] > _LIKE_APPROACH))
+    return suits
+
+
+def pivot_risks(tool: EndEffector, tcps_in_world: Array, destination: Destination) -> Array:
+    """From 0 to 1: how likely the push is to turn the part between the pads, which only their friction resists."""
+    if destination.pushed_at is None or not tool.jaws:
+        return np.zeros(len(tcps_in_world))
+    moments = np.cross(destination.pushed_at - tcps_in_world[:, :3, 3], destination.direction)
+    levers = np.abs((moments * tcps_in_world[:, :3, 0]).sum(axis=1))
+    return np.clip(levers / tool.jaws.finger_width - 0.5, 0, 2) / 2

@@ -11,7 +11,7 @@ from cell import TaskFailure
 from cell.interfaces import LIFT, OVERSHOOT, RETREAT, SEEKING, Destination, PickPlan
 from cell.model import Array, Belief, CellConfig, EndEffector, Grasp, Grasps, Part, Pose, Scene, invert, shifted
 from cell_grasping.clearance import Surroundings
-from cell_grasping.constraints import in_every_form, taught_grasps
+from cell_grasping.constraints import in_every_form, pivot_risks, suit, taught_grasps
 from cell_grasping.place_planner import Rejections, equal_poses, plan_put, with_arm
 from cell_grasping.synthesis import fallback_grasps, find_grasps, low_grasps
 from cell_motion import TOUCHING, Motions
@@ -135,7 +135,7 @@ class _Picker:
         self._free_here += len(grasps)
         self._usual_here += 0 if fallback else len(grasps)
         if self._destination:
-            grasps = grasps[tool.greatest_push(part, grasps.poses) >= self._destination.push]
+            grasps = grasps[suit(part, tool, grasps, self._destination)]
             serves = np.zeros(len(grasps), bool)
             for goal in self._goals:
                 serves[~serves] = room_to_put(self._around, tool, grasps[~serves], goal, self._destination.direction)
@@ -143,7 +143,10 @@ class _Picker:
         self._shared += len(grasps)
         ups, ways = np.array([goal[2, :3] for goal in self._goals or [part_in_world]]), grasps.poses[:, :3, 2]
         slants = np.maximum(ways @ part_in_world[2, :3], (ways @ ups.T).min(axis=1))
-        return grasps[np.argsort(_UPRIGHT_BONUS * slants - grasps.qualities, kind="stable")]
+        costs = _UPRIGHT_BONUS * slants - grasps.qualities
+        if self._destination:
+            costs += np.min([pivot_risks(tool, goal @ grasps.poses, self._destination) for goal in self._goals], axis=0)
+        return grasps[np.argsort(costs, kind="stable")]
 
     def try_grasp(self, arm: str, grasp: Grasp) -> PickPlan | None:
         config, name, rejections = self._config, self._belief.part.name, self._rejections

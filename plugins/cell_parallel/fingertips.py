@@ -46,9 +46,8 @@ def fingertip_grasps(
 
     closed = close_on(tree, jaw_geometry(gripper), poses, widths, np.zeros(1), np.ones((len(poses), 1), bool))
     closed = without_clashes(tree, gripper, bulk, poses, np.zeros(1), closed)
-    closed[..., 3:] += (
-        np.array([-_LINE, -_LINE, _LINE, _LINE]) * (closed[..., 5:] >= closed[..., 3:5]).all(2)[..., None]
-    )
+    opposed = np.min(closed[..., 5:] - closed[..., 3:5], axis=2) >= 0
+    closed[opposed, 3:] += (-_LINE, -_LINE, _LINE, _LINE)
     return closed_grasps(solid, gripper, mass_of(part), poses, np.zeros(1), closed)
 
 

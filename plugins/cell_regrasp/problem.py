@@ -37,8 +37,10 @@ from cell_grasping import (
     footprint,
     is_among,
     low_grasps,
+    pivot_risks,
     room_to_pick,
     room_to_put,
+    suit,
     taught_grasps,
 )
 from cell_motion import ALL, BACK, REACHES, Reach, arm_models
@@ -52,6 +54,7 @@ from cell_regrasp.roadmap import NO_NODES, ArmGrasps, Nodes
 _LOCAL_SPOTS = 3
 _MOST_FACES = 12  # of the likeliest placements, for which grasps are chosen
 _RISK_SECONDS = 6.0  # what a grasp of quality 0 is expected to cost in second tries
+_SOUND, _FAILURE_SECONDS = 0.7, 40.0  # below that quality, a grasp may well cost a whole attempt
 _UNSTEADY_SECONDS = 2.0  # a part that may roll or tip is often not where it was put
 _OUTLYING_SECONDS = 12.0  # for each metre from the area's middle, where whatever comes next is likeliest to work
 _CROWDED_SECONDS = 20.0  # for each metre that a part is nearer to another than it had better be
@@ -157,10 +160,8 @@ class Query:
         )
 
     def _risks(self, worker: ArmGrasps, start: Pose) -> Array:
-        risks, doubt = (
-            _RISK_SECONDS * (1 - worker.repertoire.grasps.qualities),
-            self.scene.doubts.get(self.belief.part.name),
-        )
+        qualities, doubt = worker.repertoire.grasps.qualities, self.scene.doubts.get(self.belief.part.name)
+        risks = _RISK_SECONDS * (1 - qualities) + _FAILURE_SECONDS * np.maximum(_SOUND - qualities, 0)
         if doubt and doubt.ambiguous:
             renaming = invert(start) @ self.belief.part_in_world
             risks[~safe_grasps(worker, self.belief.part, renaming @ doubt.turns @ invert(renaming))] = np.inf
@@ -198,12 +199,16 @@ class Query:
     def _at_goal(self, worker: ArmGrasps, poses: Array, goal: int) -> Nodes:
         poses[goal] = self._in_phase(poses[goal]) if self.way_in and not self.way_in.depth else poses[goal]
         free = np.flatnonzero(self._room_at_goal(worker, worker.repertoire.grasps, poses[goal]))
-        return worker.reachable(poses, np.full(len(free), goal), free, REACHES | BACK if self.way_in else REACHES)
+        nodes = worker.reachable(poses, np.full(len(free), goal), free, REACHES | BACK if self.way_in else REACHES)
+        if not self.way_in:
+            return nodes
+        risks = pivot_risks(worker.tool, poses[goal] @ worker.repertoire.grasps.poses[nodes.grasps], self.way_in)
+        return replace(nodes, seconds=nodes.seconds + _FAILURE_SECONDS * risks)
 
     def _room_at_goal(self, worker: ArmGrasps, grasps: Grasps, pose: Pose) -> Array:
         if self.way_in is None:
             return self.around.has_room(worker.tool, grasps, pose, steepest=1.0)
-        bears = worker.tool.greatest_push(self.belief.part, grasps.poses) >= self.way_in.push
+        bears = suit(self.belief.part, worker.tool, grasps, self.way_in)
         if self.with_fallbacks and not self.way_in.depth:
             return bears & room_to_pick(self.around, worker.tool, grasps, pose, tight=True)
         return bears & room_to_put(self.around, worker.tool, grasps, pose, self.way_in.direction)

@@ -15,6 +15,7 @@ from cell_regrasp.problem import Query
 from cell_regrasp.route_validation import RouteValidator
 
 _MORE_GRASPS = ((0, False), (60, False), (400, False), (100, True))  # how many, and whether fallbacks too
+_FEW_GRASPS = 2  # a route with more is kept only if a wider choice of grasps gives none that is quicker
 _TRIES = 30  # routes for each of those
 _FAILURES_OF_A_GRASP = 3
 
@@ -30,27 +31,32 @@ class Found:
 
 
 def search(query: Query, stops_short: bool = False) -> Found:
-    rejections, graph_seconds, routes = Rejections(), 0.0, 0
+    rejections, graph_seconds, routes, best = Rejections(), 0.0, 0, None
     # The library's grasps were chosen to join placements, and may have none that suits a socket or a pose in the air.
     on_the_table = query.faces or (query.way_in and not stops_short)
     for more, query.with_fallbacks in _MORE_GRASPS[0 if on_the_table else 1 :]:
         began = time.perf_counter()
-        if more and not _has_grasps(query):
+        if more and not best and not _has_grasps(query):
             continue
         graph, failures = Graph(query.problem(more)), Counter[tuple[int, ...]]()
         rehearsal = RouteValidator(query, graph.problem, rejections, stops_short)
         for _ in range(_TRIES):
             quickest = graph.quickest()
             graph_seconds += time.perf_counter() - began
-            if quickest is None:
+            if quickest is None or (best and quickest[1] >= best.route.seconds):
                 break
             routes, outcome = routes + 1, rehearsal.play(quickest[0])
             if isinstance(outcome, list):
-                return Found(Route(outcome, quickest[1]), graph, quickest[0], graph_seconds)
+                best = Found(Route(outcome, quickest[1]), graph, quickest[0], graph_seconds)
+                break
             began = time.perf_counter()
             which = graph.sources[outcome.number] if outcome.act == Act.HANDOVER else outcome.grasp
             failures[key := (outcome.act, outcome.arm, which)] += 1
             graph.drop(outcome, with_its_like=failures[key] >= _FAILURES_OF_A_GRASP)
+        if best and sum(edge.act != Act.PUT for edge in best.edges) <= _FEW_GRASPS:
+            break
+    if best:
+        return best
     if routes:
         causes = ", ".join(f"{count} x {cause}" for cause, count in rejections.most_common())
         raise rejections.failure(f"none of {routes} routes for '{query.belief.part.name}' can be moved along: {causes}")

@@ -1,0 +1,70 @@
+"""How another arm keeps a base still where it lies: by a grasp, or else by pressing it down."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell import TaskFailure
+from cell.geometry import solid_of
+from cell.interfaces import GAPS, STANDOFF, Destination, MotionSettings
+from cell.model import Array, CellConfig, Grasps, Mesh, Scene, Step, invert, make_pose, transform_points
+from cell_assembly.base_stability import beyond_support
+from cell_assembly.fingertip_pushes import downward_presses, touch_only_by_tips
+from cell_assembly.interface import Hold
+from cell_grasping import Rejections, Surroundings, approaches, find_grasps, plan_put, room_to_pick, with_arm
+from cell_precision import present_grasp
+from cell_regrasp import APART
+
+_MOST_GRASPS = 40
+_INSIDE = 3e-3  # of the base's support, where it is pressed
+
+
+def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], destination: Destination) -> Hold:
+    name, inserter, rejections = step.base.name, scene.parts[step.part.name].holder, Rejections()
+    assert inserter
+    if not (alone := plan_put(config, scene, inserter, destination, rejections)):
+        raise rejections.cannot_bring(f"'{inserter}'", "the part", destination, "this grasp does not serve")
+    base_in_world, tcp = scene.parts[name].part_in_world, alone[0].tcp_in_world
+    busy = _busy_space(config, scene, step, inserter, destination, tcp)
+    for arm, grasps, presses in _candidates(config, scene, step, arms):
+        grasps = grasps[~config.arms[arm].tool.meets(busy, grasps.moved(invert(tcp) @ base_in_world), APART)]
+        # A gripper that comes from its own arm's side keeps that arm away from the other.
+        side = config.arms[inserter].root_in_world[:3, 3] - config.arms[arm].root_in_world[:3, 3]
+        merits = grasps.qualities + (base_in_world @ grasps.poses)[:, :3, 2] @ side / np.linalg.norm(side)
+        for index in np.argsort(-merits, kind="stable")[:_MOST_GRASPS]:
+            for approach in approaches(config, scene, arm, name, grasps.one(index), rejections):
+                holding = approach.scene_after(scene, name)
+                if presses:
+                    holding = with_arm(scene, arm, approach.gripping, approach.grasp.width)
+                with rejections.noting():
+                    if plan_put(config, holding, inserter, destination, rejections):
+                        approach.motions.to_any(approach.before[None])
+                        return Hold(arm, approach.grasp, approach.before, presses)
+    raise TaskFailure(f"no free arm can hold '{name}' or press it down, and leave room to insert '{step.part.name}'")
+
+
+def _candidates(config: CellConfig, scene: Scene, step: Step, arms: list[str]) -> Iterator[tuple[str, Grasps, bool]]:
+    """A press is given where its guarded move begins, above the base."""
+    base, base_in_world = step.base, scene.parts[step.base.name].part_in_world
+    around, up = Surroundings(config, scene, base.name), base_in_world[2, :3]
+    for arm in arms:
+        grasps = find_grasps(base, tool := config.arms[arm].tool)
+        yield arm, grasps[room_to_pick(around, tool, grasps, base_in_world)], False
+    for arm in (each for each in arms if config.arms[each].tool.jaws):
+        presses, points = downward_presses(base.mesh, tool := config.arms[arm].tool, up)
+        corners = transform_points(base_in_world, solid_of(base.mesh).corners)
+        presses = presses[beyond_support(corners, transform_points(base_in_world, points)[:, :2]) < -_INSIDE]
+        presses = presses[touch_only_by_tips(base.mesh, tool, presses, -up)]
+        presses = presses[room_to_pick(around, tool, presses, base_in_world)]
+        yield arm, presses.moved(make_pose(MotionSettings.of(config, base).approach_gap * up)), True
+
+
+def _busy_space(config: CellConfig, scene: Scene, step: Step, arm: str, destination: Destination, tcp: Array) -> Mesh:
+    """The inserting tool and its part along the insertion axis, in the frame of the TCP at the seat."""
+    grasp = present_grasp(scene, step.part.name, GAPS[0])
+    both = Mesh.joined(
+        [config.arms[arm].tool.swept(grasp.width, grasp.opening), step.part.mesh.moved(invert(grasp.tcp_in_part))]
+    )
+    backs = np.outer(np.linspace(0, destination.depth + STANDOFF, 4), destination.direction @ tcp[:3, :3])
+    return Mesh.joined([replace(both, vertices=both.vertices - back) for back in backs])
