@@ -1,6 +1,7 @@
 """Parts and assembly files."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,11 @@ from cell.files.readers import Field
 from cell.files.settings import read_settings, settings_field
 from cell.files.text import name_of
 from cell.model import Array, Assembly, Part, Pose, Step
-from cell.model.part import DEFAULT_DENSITY, DEFAULT_TOLERANCE
+from cell.model.part import DEFAULT_CLEARANCE, DEFAULT_DENSITY, DEFAULT_TOLERANCE, LOOSE, MOST_OVERRULED
 from cell.model.pose import unit
 from cell.model.settings import Declared
+
+log = logging.getLogger("cell")
 
 PART_FIELDS = {
     "mesh": Field(r.file_or_shipped("part", "configs/parts"), "The CAD file, or an object file."),
@@ -50,6 +53,12 @@ _STEP = {
     "direction": Field(
         r.vector(r.quantity("number", -1e6, 1e6)).then(_direction),
         "The way the part travels going in, in the base part's frame. By default it is found from the meshes.",
+        None,
+    ),
+    "clearance": Field(
+        r.quantity("length", 1e-5, 2e-3),
+        "How far the real part can slide from wall to wall, where the meshes have less. "
+        f"For meshes that touch, the default is {DEFAULT_CLEARANCE * 1000:g} mm.",
         None,
     ),
     "settings": settings_field("step"),
@@ -95,7 +104,7 @@ def load_part(
 def read_assembly(
     path: Path,
     unit: str | None,
-    make_step: Callable[[Part, Pose, Array | None, list[tuple[Part, Pose]]], Step],
+    make_step: Callable[[Part, Pose, Array | None, list[tuple[Part, Pose]], float | None], Step],
     declared: Declared | None = None,
 ) -> Assembly:
     """`make_step` judges a step among the earlier parts, and raises ValueError to refuse it."""
@@ -113,14 +122,36 @@ def read_assembly(
     r.raise_any(problems)
     placed, steps = [(parts[found["base"]], np.eye(4))], []
     for step, value in zip(found["steps"], root.data["steps"].data, strict=True):
+        pose = step["pose"]
         try:
-            made = make_step(parts[step["part"]], step["pose"], step["direction"], placed)
+            made = make_step(parts[step["part"]], pose, step["direction"], placed, step["clearance"])
+            for assumption in _assumptions(made, pose, step["clearance"]):
+                log.warning("%s", value.problem(assumption))
+            pose = made.part_in_base
             steps.append(replace(made, settings=step["settings"]))
         except ValueError as error:
             problems.append(value.problem(str(error)))
-        placed = [*placed, (parts[step["part"]], step["pose"])]
+        placed = [*placed, (parts[step["part"]], pose)]
     r.raise_any(problems)
     return Assembly(name_of(path), placed[0][0], steps)
+
+
+def _assumptions(step: Step, pose: Pose, clearance: float | None) -> Iterator[str]:
+    """Where the step differs from the `pose` and `clearance` that its file states."""
+    name, shift = f"'{step.part.name}'", (step.part_in_base - pose)[:3, 3]
+    if shift.any():
+        moved = "[{:g}, {:g}, {:g}] mm".format(*(shift * 1000).round(2) + 0.0)
+        yield f"{name} overlaps an earlier part at this pose; it is taken to end {moved} from there, where it fits"
+    if step.interference:
+        remedy = "state the real parts' `clearance`" if step.interference <= MOST_OVERRULED else "correct the meshes"
+        fit = f"an interference (press) fit, by {step.interference * 1000:.3f} mm"
+        yield f"{name} is {fit}, which the cell cannot make; if the real part slides in, {remedy}"
+    elif step.nominal and clearance is None:
+        assumed = f"{step.clearance * 1000:g} mm is assumed; state the real parts' `clearance` in this step"
+        yield f"the mesh of {name} has little or no clearance in its mate, so {assumed}"
+    elif clearance is not None and abs(step.clearance - clearance) > 0.1 * clearance:
+        found = "no walls confine it" if step.clearance >= LOOSE else f"its meshes have {step.clearance * 1000:.2f} mm"
+        yield f"the `clearance` of {name} is not used: {found}"
 
 
 def _order_problems(root: Value, names: list[str]) -> list[Problem]:

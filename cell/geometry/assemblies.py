@@ -3,28 +3,61 @@
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell.files.assembly import read_assembly
 from cell.files.storage import cached_arrays
-from cell.model import Array, Assembly, Part, Pose, Step
+from cell.model import Array, Assembly, Mesh, Part, Pose, Step
 from cell.model.settings import Declared
 
 
 def load_assembly(path: Path, unit: str | None = None, declared: Declared | None = None) -> Assembly:
-    return read_assembly(path, unit, make_step, declared)
+    return with_clearances(read_assembly(path, unit, make_step, declared))
 
 
-def make_step(part: Part, part_in_base: Pose, direction: Array | None, earlier: list[tuple[Part, Pose]]) -> Step:
-    """`earlier` begins with the base. Raises ValueError if the part cannot get there."""
+def make_step(
+    part: Part,
+    part_in_base: Pose,
+    direction: Array | None,
+    earlier: list[tuple[Part, Pose]],
+    clearance: float | None = None,
+) -> Step:
+    """`earlier` begins with the base, and `clearance` is the file's. Raises ValueError if the part cannot get there."""
 
     def build() -> dict[str, Array]:
-        from cell.geometry.steps import examine_step, overtravel  # slow to import, and `cell check` seldom needs it
+        from cell.geometry.nominal import seat  # slow to import, and `cell check` seldom needs it
 
-        way, clearance = examine_step(part, part_in_base, direction, earlier)
-        beyond = overtravel(part, part_in_base, way, earlier)
-        return {"direction": way, "play": np.array(clearance), "overtravel": np.array(beyond)}
+        found = seat(part, part_in_base, direction, earlier, clearance)
+        return {name: np.array(value) for name, value in vars(found).items()}
 
     key = [item for each, pose in (*earlier, (part, part_in_base)) for item in (each.mesh.digest, pose.tobytes())]
-    found = cached_arrays("steps-2", [*key, b"" if direction is None else direction.tobytes()], build)
-    clearance, beyond = float(found["play"]), float(found["overtravel"])
-    return Step(part, earlier[0][0], part_in_base, found["direction"], clearance, overtravel=beyond)
+    found = cached_arrays("steps-4", [*key, b"" if direction is None else direction.tobytes(), clearance], build)
+    return Step(
+        part,
+        earlier[0][0],
+        found["part_in_base"],
+        found["direction"],
+        float(found["clearance"]),
+        overtravel=float(found["overtravel"]),
+        nominal=bool(found["nominal"]),
+        interference=float(found["interference"]),
+    )
+
+
+def with_clearances(assembly: Assembly) -> Assembly:
+    """Its steps get the meshes that have the clearance which the nominal ones lack."""
+    if not any(step.nominal for step in assembly.steps):
+        return assembly
+
+    def build() -> dict[str, Array]:
+        from cell.geometry.relief import relieved_meshes
+
+        found = relieved_meshes(assembly).items()
+        return {f"{digest} {name}": getattr(mesh, name) for digest, mesh in found for name in ("vertices", "faces")}
+
+    key: list[object] = [part.mesh.digest for part in assembly.parts]
+    key += [(e.part_in_base.tobytes(), e.direction.tobytes(), e.nominal, e.clearance) for e in assembly.steps]
+    found = cached_arrays("relief-2", key, build)
+    digests = sorted({name.split()[0] for name in found})
+    relieved = {digest: Mesh(found[f"{digest} vertices"], found[f"{digest} faces"]) for digest in digests}
+    return replace(assembly, steps=[replace(step, relieved=relieved) for step in assembly.steps])

@@ -18,9 +18,13 @@ _MOST_NORMALS = 12
 
 
 class Fit:
-    """Directions are in the frame of the `other` part, which stands still."""
+    """Directions are in the frame of the `other` part, which stands still.
 
-    def __init__(self, part: Mesh, other: Mesh, part_in_other: Pose) -> None:
+    With a `skin`, the meshes may cross by that much even at their edges, as those of nominal CAD do.
+    """
+
+    def __init__(self, part: Mesh, other: Mesh, part_in_other: Pose, skin: float | None = None) -> None:
+        self._skin, self._eroded = skin or SKIN, skin is not None
         self._meshes, self._pose, self._boxes = (part, other), part_in_other, BoxPair(part, other, part_in_other)
         # Parts that are not near neither overlap, nor bear on each other, nor confine each other from two sides.
         self.near = self._boxes.gap < _TOUCHING + SKIN
@@ -40,7 +44,7 @@ class Fit:
         depths = [0.0]
         for solid, points in zip((self._other, self._part), self._cores, strict=True):
             if len(inside := points[solid.surface.contains(points)]) >= _FEW:
-                depths.append(float(solid.surface.distance(inside).max()) + SKIN)
+                depths.append(float(solid.surface.distance(inside).max()) + self._skin)
         return max(depths)
 
     def travel(self, direction: Array) -> float:
@@ -54,7 +58,7 @@ class Fit:
         if not self.near:
             return 0.0
         distances, areas = self._rays(direction)
-        return float(areas[distances < _TOUCHING].sum())
+        return float(areas[distances < _TOUCHING + self._skin - SKIN].sum())
 
     def depth(self, direction: Array) -> float:
         """How far the part's front has gone past the other's nearest point."""
@@ -106,6 +110,8 @@ class Fit:
         cores = []
         for solid, pose in ((self._part, self._pose), (self._other, invert(self._pose))):
             points, faces = solid.surface.sample(_SAMPLES)
-            points = points - SKIN * solid.surface.normals[faces]
+            points = points - self._skin * solid.surface.normals[faces]
+            if self._eroded:
+                points = points[solid.surface.distance(points) > 0.9 * self._skin]
             cores.append(transform_points(pose, points[solid.surface.contains(points)]))
         return cores

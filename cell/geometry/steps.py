@@ -6,17 +6,23 @@ from itertools import islice
 import numpy as np
 
 from cell.geometry.fits import SKIN, Fit
+from cell.geometry.solid import solid_of
 from cell.model import Array, Part, Pose, invert
 from cell.model.part import LOOSE
 
 _MOST_OVERTRAVEL = 1.0
+_NEARLY_ALONG = np.cos(np.radians(3))
+
+
+class Trapped(ValueError):
+    """No straight line leads to the part's pose."""
 
 
 def examine_step(
-    part: Part, part_in_base: Pose, direction: Array | None, earlier: list[tuple[Part, Pose]]
+    part: Part, part_in_base: Pose, direction: Array | None, earlier: list[tuple[Part, Pose]], skin: float | None = None
 ) -> tuple[Array, float]:
     """The insertion axis and clearance, among the `earlier` parts at their poses. Raises ValueError with the cause."""
-    fits = {each.name: (Fit(part.mesh, each.mesh, invert(pose) @ part_in_base), pose[:3, :3]) for each, pose in earlier}
+    fits = {each.name: (Fit(part.mesh, each.mesh, invert(at) @ part_in_base, skin), at[:3, :3]) for each, at in earlier}
 
     def of_each(measure: Callable[[Fit, Array], float], way: Array) -> list[float]:
         return [measure(fit, way @ turn) for fit, turn in fits.values()]
@@ -45,13 +51,15 @@ def examine_step(
         if not free:
             blockers = [list(islice(in_the_way(axis), 2)) for axis in axes]
             common = [name for name in fits if [name] in blockers] or list(fits)
-            raise ValueError(_no_way(part.name, common[-1], first=common[-1] == earlier[0][0].name))
+            raise Trapped(_no_way(part.name, common[-1], first=common[-1] == earlier[0][0].name))
         seats = np.array([sum(of_each(Fit.seat, axis)) for axis in free])
         if seats.any():
             free = [axis for axis, seat in zip(free, seats, strict=True) if seat > 0.999 * seats.max()]
         else:  # through a hole, with nothing to stop it but the table
             free = [axis for axis in free if min(of_each(Fit.play, axis)) < LOOSE]
         best = min(free, key=lambda axis: round(max(of_each(Fit.depth, axis)), 5), default=None)
+        if best is not None:
+            best = _squared(part, part_in_base, [best, *(axis for axis in free if axis @ best > _NEARLY_ALONG)])
         if direction is not None:
             hint = "" if best is None else f"; it can along {_written(best)}"
             cause = f"'{next(in_the_way(direction))}' is in the way{hint}"
@@ -62,10 +70,17 @@ def examine_step(
     return direction, min(*of_each(Fit.play, direction), LOOSE)
 
 
-def overtravel(part: Part, part_in_base: Pose, direction: Array, earlier: list[tuple[Part, Pose]]) -> float:
+def overtravel(part: Part, pose: Pose, direction: Array, earlier: list[tuple[Part, Pose]], skin: float | None) -> float:
     """How far the part can go on past its pose before one of the `earlier` parts stops it."""
-    travels = [Fit(part.mesh, e.mesh, invert(at) @ part_in_base).travel(direction @ at[:3, :3]) for e, at in earlier]
-    return float(np.clip(min(travels) - SKIN, 0.0, _MOST_OVERTRAVEL))
+    travels = [Fit(part.mesh, e.mesh, invert(at) @ pose, skin).travel(direction @ at[:3, :3]) for e, at in earlier]
+    return float(np.clip(min(travels) - (skin or SKIN), 0.0, _MOST_OVERTRAVEL))
+
+
+def _squared(part: Part, part_in_base: Pose, axes: list[Array]) -> Array:
+    """Of nearly equal axes, the one that is square to most of the part. An axis of inertia may be a little askew."""
+    surface = solid_of(part.mesh).surface
+    cosines = np.abs(surface.normals @ (np.array(axes) @ part_in_base[:3, :3]).T)
+    return axes[(surface.areas @ ((cosines < 1e-3) | (cosines > 1 - 5e-7))).argmax()]
 
 
 def _no_way(part: str, blocker: str, first: bool) -> str:

@@ -7,7 +7,7 @@ from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
 from cell.model.fixture import SHUT, Clamping, Fixture, Nest, Vise
 from cell.model.grasps import HALF_TURN, Grasps
 from cell.model.image import Detection, Frame, Intrinsics
-from cell.model.instance import Gauging, HistoryEntry, Instance
+from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
 from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
 from cell.model.part import DEFAULT_DENSITY, LOOSE, Assembly, Grasp, Mesh, Part, Placement, Step
@@ -108,6 +108,7 @@ __all__ = [
     "transform_points",
     "turn_about",
     "turn_about_z",
+    "type_name",
     "undistort",
     "unit",
 ]

@@ -1,5 +1,6 @@
 """One physical copy of a part, and what has happened to it."""
 
+import re
 from typing import Literal
 
 from msgspec import Struct
@@ -40,3 +41,8 @@ class Gauging(Struct, frozen=True, eq=False):
 def copy_name(part_type: str, number: int) -> str:
     """Counting from 1: `peg`, `peg#2`, `peg#3`."""
     return part_type if number == 1 else f"{part_type}#{number}"
+
+
+def type_name(name: str) -> str:
+    """Without the number that `copy_name` adds."""
+    return re.sub(r"#\d+$", "", name)

@@ -13,6 +13,8 @@ from cell.model.taught import Marks, Picture, Region, TaughtGrasp
 DEFAULT_DENSITY = 1200.0  # kg/m3, a common plastic
 DEFAULT_TOLERANCE = 0.3e-3  # ISO 2768's medium class, for sizes from 30 to 120 mm
 LOOSE = 0.01  # the clearance of a part that no walls confine
+DEFAULT_CLEARANCE = 0.1e-3  # of nominal CAD: a free-running fit
+MOST_OVERRULED = 0.05e-3  # a stated clearance overrules an interference of the meshes up to this
 _MOST_SEAT_GAP = 1e-3
 
 
@@ -91,6 +93,9 @@ class Step(Struct, frozen=True, eq=False):
 
     `play` stores the `clearance`. `overtravel` is how far the part could go on past its pose before an earlier
     part stops it, up to 1 m, which stands for a through hole.
+
+    A `nominal` step's meshes lack the clearance that the real parts have: see `fitting_mesh`.
+    One with an `interference`, from wall to wall, is a press fit, which the cell cannot make.
     """
 
     part: Part
@@ -100,6 +105,13 @@ class Step(Struct, frozen=True, eq=False):
     play: float
     settings: Overrides = {}
     overtravel: float = 0.0
+    nominal: bool = False
+    interference: float = 0.0
+    relieved: dict[str, Mesh] = {}  # by the digest of the stated mesh, for the whole assembly
+
+    def fitting_mesh(self, part: Part) -> Mesh:
+        """The mesh of any part of the assembly, in the same frame, with the clearances that the real part has."""
+        return self.relieved.get(part.mesh.digest, part.mesh)
 
     @property
     def has_seat(self) -> bool:

@@ -29,6 +29,7 @@ from cell.model import (
 )
 from cell_sim.fit_walls import guided_points
 from cell_sim.layout import parts_of
+from cell_sim.mates import least_clearance
 from cell_sim.specimens import as_supplied
 from cell_sim.tools import cup_names, finger_names
 from cell_sim.truth import Truth
@@ -39,6 +40,7 @@ ANGLE_TOLERANCE = np.radians(2)
 CLEARANCE = 5e-3
 GRASP_SHIFT, GRASP_TURN = 5e-3, np.radians(5)  # a quarter of a pad
 _MOST_SHAPE_ERROR, _EXACT = 0.25, 1e-6  # of the clearance; and what is only rounding
+_TOUCHING = 5e-6
 _LARGEST_CLEARANCE = 5e-3  # allowed where nothing confines the part
 
 
@@ -112,8 +114,8 @@ def _deviation(stated: Mesh, actual: Mesh) -> float:
 def _too_coarse(world: Truth) -> str:
     """A fit between shapes that are off by much of its clearance says nothing of the real parts."""
     for assembly in world.layout.assemblies:
-        for index, part in enumerate(assembly.parts):
-            clearance = min(step.clearance for step in assembly.steps[max(index - 1, 0) :])
+        for part in assembly.parts:
+            clearance = least_clearance(part, [assembly])
             if (error := world.shape_errors.get(part.name, 0.0)) > max(_MOST_SHAPE_ERROR * clearance, _EXACT):
                 off = f"{error * 1000:.3f} mm off its mesh where it mates"
                 return f"the shape of '{part.name}' is {off}, over a quarter of the {clearance * 1000:.3f} mm clearance"
@@ -242,6 +244,8 @@ def _clearance(assembly: Assembly, index: int) -> float:
     for other, other_in_base, number in earlier:
         fit = Fit(step.part.mesh, other.mesh, invert(other_in_base) @ step.part_in_base)
         if np.isfinite(clearance := fit.play(step.direction @ other_in_base[:3, :3])):
+            if step.nominal or clearance < _TOUCHING:  # meshes that touch do not show it
+                clearance = max(clearance, min(step.clearance, _LARGEST_CLEARANCE))
             clearances.append(clearance + (_clearance(assembly, number) if number >= 0 else 0.0))
     return max(min(clearances), 1e-6) if clearances else _LARGEST_CLEARANCE
 

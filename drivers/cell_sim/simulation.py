@@ -16,7 +16,6 @@ from cell.geometry import Rendering, Surface, dress
 from cell.interfaces import Layout, Prop, Simulator, Verdict
 from cell.model import (
     FIRST_TOOL,
-    LOOSE,
     Array,
     Belief,
     CellConfig,
@@ -38,7 +37,7 @@ from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose
 from cell_sim.fixtures import SimVise
 from cell_sim.layout import lay_out, supplied_parts
-from cell_sim.mates import mating_points
+from cell_sim.mates import least_clearance, mating_points
 from cell_sim.object_holder import Holder, offer_poses
 from cell_sim.scene import Built, build_scene, joint_names
 from cell_sim.seams import SeamFilter
@@ -129,13 +128,12 @@ class Simulation(Simulator):
 
     def _build(self, parts: list[Part], pairs: list[tuple[str, str]]) -> None:
         shaped, self._warnings, self.shape_errors = [], [], {}
-        clearance = min((step.clearance for each in self.layout.assemblies for step in each.steps), default=LOOSE)
         for part in parts:
             if part.name == "world" or "/" in part.name:
                 raise InputError(f"the simulator cannot have a part named '{part.name}'; rename it")
             mates = mating_points(part, self.layout.assemblies)
-            found = decompose(part.mesh, mates, clearance if len(mates) else LOOSE)
             specimen = specimen_of(part, self.layout, self.departures, self.random(f"{part.name}/specimen"))
+            found = decompose(specimen.part.mesh, mates, least_clearance(part, self.layout.assemblies))
             shaped.append((specimen.made, [specimen.stretched(piece) for piece in found.pieces]))
             self.shape_errors[part.name] = found.mating_error
             if found.error > TOLERANCE:

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 
 from cell.geometry import mass_of
 from cell.interfaces import Layout, Prop
-from cell.model import Array, Mesh, Part
+from cell.model import Array, Mesh, Part, type_name
+from cell_sim.mates import fits_of, fitting_mesh
 from cell_sim.worlds import Departures
 
 # ISO 2768-1, fine class: the sizes up to which each tolerance holds.
@@ -37,7 +38,7 @@ class Specimen:
 
 def as_supplied(part: Part, layout: Layout) -> Part | None:
     """A type's name stands for all its copies. None if the part is missing."""
-    for name in (part.name, re.sub(r"#\d+$", "", part.name)):
+    for name in (part.name, type_name(part.name)):
         if name in layout.actual:
             return None if (mesh := layout.actual[name]) is None else replace(part, mesh=mesh)
     return part
@@ -51,13 +52,14 @@ def specimen_of(part: Part, layout: Layout, off: Departures, random: np.random.G
     sizes = np.ptp(part.mesh.vertices, axis=0)
     most = off.tolerances * np.minimum(_TOLERANCES[np.searchsorted(_SIZES, sizes)], _MOST_SHARE * sizes)
     # Mating parts are made to fit, so across an insertion axis each takes only a share of the clearance.
-    for axis, clearance in _fits(part, layout):
+    for axis, clearance in fits_of(part, layout.assemblies):
         across = np.sqrt(np.maximum(1 - axis**2, 1e-12))
         most = np.minimum(most, off.clearance_share * clearance / across)
     if part.marks or part.photo:  # its shape is only a rough one, and its print must keep its scale
         most = 0 * most
     scale = 1 + most * random.uniform(-1, 1, 3) / sizes
-    return Specimen(part, scale, mass_of(part) * (1 + off.mass_share * random.uniform(-1, 1)))
+    fitting = replace(part, mesh=fitting_mesh(part, layout.assemblies))
+    return Specimen(fitting, scale, mass_of(part) * (1 + off.mass_share * random.uniform(-1, 1)))
 
 
 def vary_friction(model: Any, off: Departures, random: np.random.Generator) -> None:
@@ -66,15 +68,3 @@ def vary_friction(model: Any, off: Departures, random: np.random.Generator) -> N
     gripping = [bool(re.search(r"/(finger|cup)\d+$", model.body(body).name)) for body in model.geom_bodyid]
     model.geom_friction[:, 0] *= np.where(gripping, tools, others)
     model.pair_friction[:, :2] *= others
-
-
-def _fits(part: Part, layout: Layout) -> list[tuple[Array, float]]:
-    """The axis, in the part's frame, and the clearance of its own step and of those that follow it."""
-    fits = []
-    for assembly in layout.assemblies:
-        poses = [np.eye(4), *(step.part_in_base for step in assembly.steps)]
-        for index, member in enumerate(assembly.parts):
-            if member.name == re.sub(r"#\d+$", "", part.name) or member.name == part.name:
-                steps = assembly.steps[max(index - 1, 0) :]
-                fits += [(step.direction @ poses[index][:3, :3], step.clearance) for step in steps]
-    return fits

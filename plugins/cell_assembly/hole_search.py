@@ -28,7 +28,7 @@ _AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * 
 
 def insertion_axis(step: Step, members: list[Belief]) -> InsertionAxis:
     """`members` are the base and the parts seated in it."""
-    mesh, solid = step.part.mesh, solid_of(step.part.mesh)
+    mesh, solid = step.fitting_mesh(step.part), solid_of(step.part.mesh)
     frame = make_pose(rotation=frame_with_z(step.direction @ step.part_in_base[:3, :3]))
     walls, points = _Walls(step, members, frame), transform_points(invert(frame), _edge_points(mesh))
     rim, catches = [], []
@@ -79,7 +79,9 @@ class _Walls:
 
     def __init__(self, step: Step, members: list[Belief], frame_in_part: Pose) -> None:
         world_in_frame = invert(members[0].part_in_world @ step.part_in_base @ frame_in_part)
-        mesh = Mesh.joined([each.part.mesh.moved(world_in_frame @ each.part_in_world) for each in members])
+        mesh = Mesh.joined(
+            [step.fitting_mesh(each.part).moved(world_in_frame @ each.part_in_world) for each in members]
+        )
         self._surface, self._before = Surface(mesh), mesh.vertices[:, 2].min() - 1e-3
 
     def shorts(self, points: Array, offsets: Array) -> Array:

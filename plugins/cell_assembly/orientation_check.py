@@ -44,4 +44,5 @@ def _walls_forbid(step: Step, solid: Solid, part_in_base: Pose) -> bool:
     turn = Rotation.from_matrix(part_in_base[:3, :3] @ step.part_in_base[:3, :3].T).as_rotvec()
     further = Rotation.from_rotvec(turn * max(_CONFINED / max(float(np.linalg.norm(turn)), 1e-3) - 1, 0)).as_matrix()
     pose = turn_about(transform_points(part_in_base, solid.center_of_mass), further) @ part_in_base
-    return Fit(step.part.mesh, step.base.mesh, shifted(pose, -_OFF_THE_SEAT * step.direction)).overlap() > _JAMS
+    part, base = step.fitting_mesh(step.part), step.fitting_mesh(step.base)
+    return Fit(part, base, shifted(pose, -_OFF_THE_SEAT * step.direction)).overlap() > _JAMS
