@@ -42,7 +42,7 @@ class Builder:
         # A part at rest is not computed until something touches it. The default of 1 mm/s could stop one as it tips.
         spec.option.enableflags |= int(mujoco.mjtEnableBit.mjENBL_SLEEP)
         spec.option.sleep_tolerance = 1e-5
-        # The solver judges its progress by the arms' inertia. At its default, a part of 2 g rattles and walks in a grip.
+        # The solver judges its progress by the arms' inertia. At the default, a 2 g part rattles in a grip.
         spec.option.tolerance = 1e-12
         spec.memory = 256 * 2**20
         spec.option.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_AUTORESET)
