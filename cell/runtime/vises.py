@@ -6,7 +6,7 @@ from cell.runtime.motion_context import MotionContext
 from cell.tree.behaviour import NextTick
 
 _SLOWEST = 1.5  # times the stated time for a stroke
-_SWITCHING_SECONDS = 0.5  # for the valve, and for the pressure to build up
+_SWITCHING_SECONDS = 1.0  # for the valve, and for the pressure to build up
 
 
 class ViseContext(MotionContext):

@@ -61,7 +61,7 @@ fixtures:
     jaw: [15 mm, 40 mm, 12 mm]
     body: [140 mm, 40 mm, 40 mm]
     groove: {width: 8 mm, angle: 120 deg}
-    force: 120 N
+    force: 200 N
     speed: 60 mm/s
     friction: 0.4
     signals: {close: vise-close, clamped: vise-clamped, opened: vise-opened}

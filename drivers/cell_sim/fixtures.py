@@ -13,11 +13,14 @@ from cell_sim.builder import Builder
 from cell_sim.convex import decompose
 
 _BODY_COLOR, _JAW_COLOR = (88, 110, 96), (150, 154, 160)
+# Its first 0.1 mm are soft. Between jaws that are as stiff as pads, a light part rattles and is shot out.
+_SEATING = (0.5, 0.99, 100e-6, 0.5, 2)
 _JAW_MASS = 0.1
 _DRIVEN_MASS = 2.0
 _PAST_THE_END = 1e-3  # a piston pushes as hard at the end of its stroke
 _END_SWITCH = 0.25e-3  # of one jaw's travel
-_STALLED_SECONDS, _STALLED_WAY = 0.1, 0.05e-3
+_MOVING_SHARE, _BUILD_UP_SECONDS = 0.1, 0.4
+_STALLED = 0.2  # of the speed
 
 
 def jaw_names(vise: Vise) -> list[str]:
@@ -42,11 +45,10 @@ def add_jaws(builder: Builder, vise: Vise) -> None:
         slide = body.add_joint(name=name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1, 0, 0))
         slide.range, slide.limited, slide.armature = (0, vise.stroke / 2), True, _DRIVEN_MASS
         slide.solref_limit, slide.solimp_limit = spec.default.geom.solref, SOFT
-        # The throttle sets the speed, and the pressure the force.
         slide.damping = np.array([vise.force / (vise.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
         builder.add_servo(name, vise.force / _PAST_THE_END, 0, vise.force)
         for face in builder.add_pieces(body, Mesh.joined([*map(hull_mesh, pieces)]), pieces, _JAW_COLOR):
-            face.solimp, face.priority, face.friction[0] = SOFT, 1, vise.friction
+            face.solimp, face.priority, face.friction[0] = _SEATING, 1, vise.friction
         spec.add_exclude(bodyname1="cell/fixed", bodyname2=name)
     spec.add_exclude(bodyname1=names[0], bodyname2=names[1])
     rack = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=names[0], name2=names[1])
@@ -63,28 +65,39 @@ def _jaw_pieces(vise: Vise) -> list[Array]:
 
 
 class SimVise:
-    """Its valve and its switches."""
+    """Its valve and its switches.
+
+    The exhaust is throttled, so the moving jaws have only a share of their force. The rest builds up once they stall.
+    """
 
     def __init__(self, model: Any, data: Any, vise: Vise) -> None:
-        self._data, self._open, names = data, vise.stroke / 2, jaw_names(vise)
-        self._positions = data.qpos[model.joint(names[0]).qposadr[0] :][:2]
-        self._controls = data.ctrl[model.actuator(names[0]).id :][:2]
+        self._data, self._vise, self._open, first = data, vise, vise.stroke / 2, jaw_names(vise)[0]
+        self._positions = data.qpos[model.joint(first).qposadr[0] :][:2]
+        self._controls = data.ctrl[model.actuator(first).id :][:2]
+        self._limits = model.actuator_forcerange[model.actuator(first).id :][:2]
+        self._drag = model.dof_damping[model.joint(first).dofadr[0] :][:2]
         self._positions[:] = self._open
         self.set_valve(False)
 
     def set_valve(self, closing: bool) -> None:
         self._closing, self._controls[:] = closing, -_PAST_THE_END if closing else self._open
-        self._position, self._moved = self._positions.item(0), self._data.time
+        self._position, self._watched = self._positions.item(0), self._data.time
+        self._drive(_MOVING_SHARE)
 
     def watch(self) -> None:
-        """The pressure builds up once the piston stalls."""
-        if abs(self._positions.item(0) - self._position) > _STALLED_WAY:
-            self._position, self._moved = self._positions.item(0), self._data.time
+        if self._closing and self._share < 1:
+            seconds, way = self._data.time - self._watched, abs(self._positions.item(0) - self._position)
+            self._position, self._watched = self._positions.item(0), self._data.time
+            if way < _STALLED * seconds * self._vise.speed / 2:
+                self._drive(min(self._share + seconds / _BUILD_UP_SECONDS, 1.0))
+
+    def _drive(self, share: float) -> None:
+        self._share, force = share, share * self._vise.force
+        self._limits[:], self._drag[:] = (-force, force), force / (self._vise.speed / 2)
 
     @property
     def clamped(self) -> bool:
-        stalled = self._data.time - self._moved > _STALLED_SECONDS
-        return bool(self._closing and stalled and self._positions.sum() > SHUT)
+        return bool(self._closing and self._share == 1 and self._positions.sum() > SHUT)
 
     @property
     def opened(self) -> bool:

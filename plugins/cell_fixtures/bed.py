@@ -30,10 +30,10 @@ def outline(points: Array) -> Array:
     return points[ConvexHull(points[:, :2], qhull_options="QJ").vertices]
 
 
-def footprint(vise: Vise, edges: Array) -> Array:
-    """The outline of where a part with these edges touches the bed."""
+def footprint(vise: Vise, edges: Array, within: float = _FOOT) -> Array:
+    """The outline of where a part with these edges touches the bed, or comes that near to it."""
     half = vise.body[1] / 2
-    return outline(clipped(clipped(edges, 2, -np.inf, _FOOT), 1, -half, half).reshape(-1, 3))
+    return outline(clipped(clipped(edges, 2, -np.inf, within), 1, -half, half).reshape(-1, 3))
 
 
 def stability(feet: Array, center_of_mass: Array) -> float:

@@ -12,6 +12,7 @@ _TOUCHING = 0.08e-3  # what the part and the jaws give, and above the sag of a u
 _LOWEST = 0.1e-3
 _BESIDE, _ABOVE = 1.5e-3, 0.5e-3  # how far off a part may be put in, along the jaws and in height
 _STEP = 2e-3  # a part that stands out this far just beyond a jaw would catch on it
+_BITE = 1.5e-3  # with less of a jaw on it, a step would slip over the jaw
 _SLOPING = 0.02
 _AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(8) * np.pi / 4 + 0.1])
 
@@ -53,12 +54,13 @@ class JawContacts:
 
 
 def close_jaws(vise: Vise, surface: Surface, part_in_vise: Pose) -> JawContacts | None:
-    """None if they would miss the part, or might catch on a step beside or above them."""
+    """None if they would miss the part, or might catch on a step at their edges or slip off it."""
     (_, width, height), half, vise_in_part = vise.jaw, vise.groove_width / 2, invert(part_in_vise)
     columns = np.linspace(-width / 2, width / 2, 2 * round(width / 2 / _PITCH) + 1)
     columns = np.unique(np.r_[columns, -half, half, -width / 2 - _BESIDE, width / 2 + _BESIDE].round(9))
     y, z = np.meshgrid(columns, np.r_[np.linspace(_LOWEST, height, _ROWS), height + _ABOVE], indexing="ij")
     on_jaw = (np.abs(y) < width / 2 + 1e-9) & (z < height + 1e-9)
+    well_on_jaw = (np.abs(y) < width / 2 - _BESIDE) & (z < height - min(_BITE, height / 3))
     start = surface.size + abs(transform_points(part_in_vise, surface.bounds[0])[0])
     reaches, extents, points, normals, sides = [], [], [], [], []
     for side in (1, -1):
@@ -67,6 +69,8 @@ def close_jaws(vise: Vise, surface: Surface, part_in_vise: Pose) -> JawContacts 
         extent = start - lengths.astype(float)
         reach = extent - vise.recess(y)
         if not np.isfinite(most := reach[on_jaw].max()) or reach.max() > most + _STEP:
+            return None
+        if reach[well_on_jaw].max() < most - _STEP / 2:
             return None
         touching = on_jaw & (reach > most - _TOUCHING)
         own = surface.normals[faces[touching]] @ part_in_vise[:3, :3].T

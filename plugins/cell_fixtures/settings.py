@@ -45,6 +45,6 @@ class FixtureSettings(Settings, group="fixture"):
     )
     mount_angle: float = setting("angle", math.radians(0.2), "Likewise.", most=math.radians(3))
     grasp_position: float = setting(
-        "length", 2e-3, "How far a part that was put in may be off, where the fixture does not locate it.", most=0.02
+        "length", 3e-3, "How far a part that was put in may be off, where the fixture does not locate it.", most=0.02
     )
-    grasp_angle: float = setting("angle", math.radians(2), "Likewise.", most=math.radians(20))
+    grasp_angle: float = setting("angle", math.radians(3), "Likewise.", most=math.radians(20))

@@ -32,6 +32,8 @@ _MOST_SEATS, _MOST_RATED, _MOST_SIDES, _MOST_PLACEMENTS = 6, 24, 6, 8
 _YAWS = np.radians(np.arange(0, 180, 15))
 _SAME_TURN, _SAME_PLACE = np.radians(2), 1e-3
 _FROM_THE_SIDE = np.radians(95)
+_SQUARE = np.radians(0.3)
+_LEANING = np.radians(10)
 _SHIFT_STEP = 4e-3
 _JAW_CLEARANCE = 0.3e-3
 _ON_THE_BED = 0.5e-3  # a part that ends this near to the bed's plane may rest on it
@@ -69,11 +71,11 @@ class ViseSeats:
         found: list[tuple[Array, float]] = []
         for up in [*ups, *against, unit(against.sum(axis=0))]:
             slant = float(np.arccos(np.clip((against @ up).min(), -1, 1)))
-            if up.any() and slant < _FROM_THE_SIDE and all(up @ other < np.cos(_SAME_TURN) for other, _ in found):
+            if up.any() and slant < _FROM_THE_SIDE and all(up @ other < np.cos(_SQUARE) for other, _ in found):
                 found.append((up, slant))
         if not found:
             raise TaskFailure(f"however '{self._part.name}' is held, some part would go in from below")
-        return sorted(found, key=lambda each: round(each[1], 2))
+        return sorted(found, key=lambda each: max(each[1], _SQUARE))
 
     def standing(self, up: Array, slant: float) -> list[ViseSeat]:
         """With that direction up, best first. Off the middle of the jaws only if there is none in it."""
@@ -153,8 +155,20 @@ class ViseSeats:
             stability = bed.stability(feet, transform_points(pose, self._solid.center_of_mass))
             stands = bool(slides and stability >= settings.least_stability)
             locates = [*locates[:2], True, locates[3] or stands, locates[4] or stands, locates[5]]
+            stands |= locates[3] and locates[4] and self._leans_safely(pose)
             seats.append(ViseSeat(contacts, factor, slant, stands, locates))
         return sorted(seats, key=lambda each: (-sum(each.locates), -round(each.factor, 1)))
+
+    def _leans_safely(self, pose: Pose) -> bool:
+        """Whether, let go, it would only tilt a little onto a firm face, from which the jaws can right it."""
+        if not self._solid.firm_rests:
+            return False
+        rest, tilt = self._solid.nearest_rest(pose)
+        if tilt > _LEANING or self._solid.placements[rest.face or 0].rolls:
+            return False
+        edges = transform_points(pose, self._edges)
+        feet = bed.footprint(self._vise, edges, np.ptp(edges[..., 0]) * np.tan(_LEANING))
+        return bed.stability(feet, transform_points(pose, self._solid.center_of_mass)) >= self._settings.least_stability
 
     def _rims(self, pose: Pose) -> Iterator[tuple[Array, Array]]:
         """For each step, four points around where its part enters the base, and a frame with z along its way."""
