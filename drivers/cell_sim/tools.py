@@ -18,6 +18,8 @@ from cell_sim.convex import machine_pieces
 FINGER_MASS = 0.04
 LIP_POINTS = 8
 _LIP_BALL = 1.5e-3
+# Its first 20 micrometres are soft. On a hundred stiffer contacts a part barely sinks in, and they come and go.
+_PAD = (0.5, 0.98, 20e-6, 0.5, 2)
 _CUP_MASS = 0.005
 
 
@@ -77,7 +79,7 @@ def _add_fingers(builder: Builder, tool: EndEffector, parent: Any, names: list[s
         slide.damping = np.array([tool.force / (tool.speed / 2), 0, 0])[: np.size(slide.damping)].squeeze()
         builder.add_servo(name, tool.force / 1e-3, 0, tool.force)
         for pad in (geom for shape in finger.shapes for geom in _add_solid(builder, body, shape, (150, 154, 160))):
-            pad.solimp, pad.priority, pad.condim, pad.friction = SOFT, 1, 4, (finger.friction, 0.003, 0.0001)
+            pad.solimp, pad.priority, pad.condim, pad.friction = _PAD, 1, 4, (finger.friction, 0.003, 0.0001)
     for index, name in enumerate(names[1:], 1):
         for earlier in names[:index]:
             spec.add_exclude(bodyname1=earlier, bodyname2=name)
