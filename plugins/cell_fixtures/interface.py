@@ -12,8 +12,9 @@ class Seat(Struct, frozen=True, eq=False):
     """One way for a fixture to hold a part, with a vise's jaws `width` apart. `destination` has all equal poses.
 
     `quality` is the share of its strength that the push leaves unused. `slant` is the furthest that an insertion
-    axis is from straight down. A part that `stands` needs no gripper while the jaws close. `locates` says which
-    errors the fixture takes out: along, then about, its axes through `pivot`, a point in the world.
+    axis is from straight down. A part that `stands` needs no gripper while the jaws close, though it may `lean`
+    until then. `locates` says which errors the fixture takes out: along, then about, its axes through `pivot`, a point
+    in the world.
     """
 
     fixture: str
@@ -22,6 +23,7 @@ class Seat(Struct, frozen=True, eq=False):
     quality: float
     slant: float
     stands: bool
+    lean: float
     locates: list[bool]
     pivot: Array
     destination: Destination

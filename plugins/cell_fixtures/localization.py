@@ -27,6 +27,7 @@ def localized(
     span = float(np.ptp(transform_points(seated, part.mesh.vertices)[:, :2], axis=0).max())
     mounted = np.hypot(np.repeat([settings.mount_position, settings.mount_angle], 3), np.repeat([play, play / span], 3))
     bounds = np.where(locates, mounted, np.repeat([settings.grasp_position, settings.grasp_angle], 3))
+    bounds[3:5] = np.hypot(bounds[3:5], seat.lean)
     if locates[1] and not locates[5]:  # a round part rolls as the groove centres it
         bounds[5] = np.hypot(bounds[5], settings.grasp_position / span)
     errors = _effect(invert(pose) @ pivot, part.mesh.centroid) * bounds / SIGMAS

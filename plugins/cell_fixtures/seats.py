@@ -93,7 +93,7 @@ def _placed(vise: Vise, seat: ViseSeat) -> Seat:
     poses = [frame @ spun(yaw) @ contacts.part_in_vise for yaw in (0, np.pi)]
     # The way in is planned between jaws that may be anywhere down to the part, and followed between open ones.
     destination = Destination(poses, -frame[:3, 2], float(vise.jaw[2]), [vise.bed, *vise.jaws()], f"in '{vise.name}'")
-    rating = 1 - 1 / seat.factor, seat.slant, seat.stands, seat.locates
+    rating = 1 - 1 / seat.factor, seat.slant, seat.stands, seat.lean, seat.locates
     return Seat(vise.name, poses[0], contacts.width, *rating, transform_points(frame, contacts.pivot), destination)
 
 
@@ -112,7 +112,7 @@ def _in_nest(config: CellConfig, scene: Scene, part: Part, steps: list[Step], ne
     depth = max(nest.top - float(corners[:, 2].min()), 0.0)
     destination = Destination([pose], _DOWN, depth, list(config.fixed_shapes()), f"in '{nest.name}'")
     pivot = np.r_[corners[:, :2].mean(axis=0), corners[:, 2].min()]
-    seat = Seat(nest.name, pose, 0.0, 1.0, slant(pose), True, [True] * 6, pivot, destination)
+    seat = Seat(nest.name, pose, 0.0, 1.0, slant(pose), True, 0.0, [True] * 6, pivot, destination)
     if not _tool_has_room(config, scene, part, seat):
         raise TaskFailure(f"no tool has room to put '{part.name}' into '{nest.name}'; that takes a lower nest")
     return [seat]

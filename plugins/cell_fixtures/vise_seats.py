@@ -46,6 +46,7 @@ class ViseSeat:
     factor: float  # of safety, against the push
     slant: float
     stands: bool
+    lean: float
     locates: list[bool]
 
 
@@ -135,7 +136,7 @@ class ViseSeats:
 
     def _best(self, closed: list[JawContacts], slant: float) -> list[ViseSeat]:
         vise, settings, seats, rated = self._vise, self._settings, list[ViseSeat](), 0
-        located = [(each, each.locates(self._friction)) for each in closed]
+        located = [(each, each.locates(self._friction / settings.friction_share)) for each in closed]
         for contacts, locates in sorted(located, key=lambda each: -sum(each[1])):
             if len(seats) == _MOST_SEATS or rated == _MOST_RATED:
                 break
@@ -155,20 +156,21 @@ class ViseSeats:
             stability = bed.stability(feet, transform_points(pose, self._solid.center_of_mass))
             stands = bool(slides and stability >= settings.least_stability)
             locates = [*locates[:2], True, locates[3] or stands, locates[4] or stands, locates[5]]
-            stands |= locates[3] and locates[4] and self._leans_safely(pose)
-            seats.append(ViseSeat(contacts, factor, slant, stands, locates))
+            lean = 0.0 if stands or not all(contacts.locates(self._friction)[3:5]) else self._lean(pose)
+            seats.append(ViseSeat(contacts, factor, slant, stands or lean > 0, lean, locates))
         return sorted(seats, key=lambda each: (-sum(each.locates), -round(each.factor, 1)))
 
-    def _leans_safely(self, pose: Pose) -> bool:
-        """Whether, let go, it would only tilt a little onto a firm face, from which the jaws can right it."""
+    def _lean(self, pose: Pose) -> float:
+        """How far it would tilt if it were let go, as long as that is little and leaves it safely standing. Else 0."""
         if not self._solid.firm_rests:
-            return False
+            return 0.0
         rest, tilt = self._solid.nearest_rest(pose)
         if tilt > _LEANING or self._solid.placements[rest.face or 0].rolls:
-            return False
+            return 0.0
         edges = transform_points(pose, self._edges)
         feet = bed.footprint(self._vise, edges, np.ptp(edges[..., 0]) * np.tan(_LEANING))
-        return bed.stability(feet, transform_points(pose, self._solid.center_of_mass)) >= self._settings.least_stability
+        stability = bed.stability(feet, transform_points(pose, self._solid.center_of_mass))
+        return tilt if stability >= self._settings.least_stability else 0.0
 
     def _rims(self, pose: Pose) -> Iterator[tuple[Array, Array]]:
         """For each step, four points around where its part enters the base, and a frame with z along its way."""
