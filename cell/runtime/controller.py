@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from cell.bus.handle import Handle
 from cell.errors import Aborted, CellError, TaskFailure
-from cell.interfaces.services import Layout, SealableSimulator, Simulator, Verdict
+from cell.interfaces.services import IoService, Layout, SealableSimulator, Simulator, Verdict
 from cell.model.config import SIMULATOR
 from cell.runtime.clock import Clock, SimulatedClock, WallClock
 from cell.runtime.devices import Devices
@@ -131,7 +131,8 @@ class Controller:
         return Run(self.program, self._mocks, *parts, seed)
 
     def _recover(self, journal: Journal) -> None:
-        if findings := journal.recover(self.devices, self.world, self._part_types):
+        findings = journal.recover(self.devices, self.world, self._part_types)
+        if findings := findings + journal.recover_fixtures(self.world, self._part_types, self._is_on):
             self._require_yes(f"The last run did not finish: {'; '.join(findings)}. Is the cell clear to move?")
             self._resuming = True
         elif self.operator.asks_first and not self.catalogue.simulated:
@@ -139,6 +140,10 @@ class Controller:
         self.devices.activate(self._wait)
         self._journal = journal
         self.devices.on_grip_change = lambda: self._write_journal(running=True)
+
+    def _is_on(self, signal: str) -> bool:
+        line = self.catalogue.config.signals[signal]
+        return self._wait(self.services.clients[line.device].call(IoService.read_signal, line.number, line.output))
 
     def _require_yes(self, question: str) -> None:
         for listener in self.listeners:
