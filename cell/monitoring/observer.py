@@ -36,7 +36,7 @@ class Observer:
         self._tally, self._recent = Tally(), deque[dict[str, Any]](maxlen=_RECENT_CYCLES)
         self._numbers, self._meshes = Counter[str](), set[str]()
         self._shown: dict[str, dict[str, Any]] = {
-            each: {} for each in ("node", "variables", "part", "path", "detection")
+            each: {} for each in ("node", "variables", "part", "path", "detection", "vise")
         }
         self._sampled: dict[str, tuple[float, bool]] = {}
         self._view: tuple[str, Pose, Frame] | None = None
@@ -158,6 +158,7 @@ class Observer:
             "path", sweeps, lambda name, e: partial(scenery.describe_path, self._config.arms[name], e.positions)
         )
         self._update("part", dict(world.beliefs), self._describe_part)
+        self._update("vise", {name: world.fixtures.get(name, "") for name in self._config.vises}, self._describe_vise)
         self._update("detection", world.detections if self._view else {}, self._describe_detection)
 
     def _update(self, topic: str, present: dict[str, Any], describe: Callable[[str, Any], Any]) -> None:
@@ -175,6 +176,9 @@ class Observer:
     def _describe_part(self, _: str, belief: Belief) -> dict[str, Any]:
         mesh = self._offer(belief.part.mesh.digest[:16], lambda: belief.part.mesh)
         return {"mesh": mesh, "pose": scenery.numbers(belief.part_in_world), "holder": belief.holder or ""}
+
+    def _describe_vise(self, name: str, state: Any) -> dict[str, Any]:
+        return scenery.describe_vise(self._config.vises[name], state or None, self._offer_shape)
 
     def _describe_detection(self, name: str, found: Detection) -> Callable[[], dict[str, Any]]:
         assert self._view

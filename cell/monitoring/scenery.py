@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell.model import Arm, Array, CellConfig, Frame, Intrinsics, Mesh, Pose, invert
+from cell.model import Arm, Array, CellConfig, Clamping, Frame, Intrinsics, Mesh, Pose, Vise, invert, make_pose
 from cell.model.pose import spun, transform_points
 from cell.model.robot import Shape
 
@@ -54,10 +54,18 @@ def describe_cell(config: CellConfig, simulated: bool, offer: Callable[[Shape], 
         "simulated": simulated,
         "arms": [describe_arm(arm) for arm in config.arms.values()],
         "fixed": [
-            body(e, "obstacle" if name in config.obstacles else "bin") for name, e in config.fixed_shapes().items()
+            body(e, "obstacle" if name in config.obstacles else "bin") for name, e in config.visible_shapes().items()
         ],
         "focus": numbers(np.r_[(low + high) / 2, np.linalg.norm(high - low)]),
     }
+
+
+def describe_vise(vise: Vise, state: Clamping | None, offer: Callable[[Shape], str]) -> dict[str, Any]:
+    """Jaws that may be moving are shown where they meet the part. Their meshes are the same at every width."""
+    width = state.width if state else vise.stroke
+    jaws = [numbers(vise.fixture_in_world @ spun(turn) @ make_pose((width / 2, 0, 0))) for turn in (0, np.pi)]
+    bodies = [{"mesh": offer(box), "pose": pose, "kind": "finger"} for pose in jaws for box in vise.jaw_boxes()]
+    return {"part": state.part if state else "", "width": round(width, 5), "bodies": bodies}
 
 
 def describe_mesh(mesh: Mesh) -> dict[str, Any]:
