@@ -1,5 +1,5 @@
 from .cell_view import CellView
-from .close_up import CLOSE_UP_SERVICES, resolve_pose
+from .close_up import CLOSE_UP_SERVICES, require_resolved, resolve_pose
 from .frame_capture import MANY, SOME, Exposure, expose
 from .images import camera_matrix, undistorted
 from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
@@ -25,6 +25,7 @@ __all__ = [
     "find_table",
     "look_for",
     "require_loose",
+    "require_resolved",
     "resolve_pose",
     "undistorted",
     "vacated",

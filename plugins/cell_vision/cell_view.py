@@ -57,9 +57,7 @@ class CellView:
         """Arms, obstacles and known parts, but for those in `leave`, become unknown. Also the camera's pose."""
         depth, stated = self._depth(camera, frame), self._config.cameras[camera].pose_in(self._config, scene)
         table, camera_in_world = _levelled(Tiles(depth, frame.intrinsics), stated, area, self._settings)
-        bodies = [(mesh, np.eye(4)) for mesh in self._fixed] + self._arms(scene) + _parts(scene, leave)
-        if jaws := self._config.jaw_shapes(scene):
-            bodies.append((triangles_of(Mesh.joined([*map(shape_mesh, jaws.values())])), np.eye(4)))
+        bodies = self.bodies(scene, leave) + self._arms(scene)
         known = _known(View(depth, frame.intrinsics, table), camera_in_world, bodies)
         return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
 
@@ -85,12 +83,13 @@ class CellView:
             heights = transform_points(invert(area.place_in_world) @ camera_in_world, tiles.points)[:, 2]
             table = find_table(tiles, np.abs(heights) < self._settings.table_height_tolerance / 2)
         view = View(depth, frame.intrinsics, table)
-        known = _known(view, camera_in_world, self.bodies(scene, part) + self._arms(scene))
+        known = _known(view, camera_in_world, self.bodies(scene, [part]) + self._arms(scene))
         return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
 
-    def bodies(self, scene: Scene, but: str) -> list[tuple[Triangles, Pose]]:
-        """The obstacles and the known parts, with their poses in the world."""
-        return [(mesh, np.eye(4)) for mesh in self._fixed] + _parts(scene, [but])
+    def bodies(self, scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
+        """The obstacles, the fixtures and the known parts but those in `leave`, with their poses in the world."""
+        jaws = [triangles_of(shape_mesh(each)) for each in self._config.jaw_shapes(scene).values()]
+        return [(mesh, np.eye(4)) for mesh in self._fixed + jaws] + _parts(scene, leave)
 
     def tool(self, scene: Scene, name: str) -> list[tuple[Triangles, Pose]]:
         """All that is on an arm's flange."""

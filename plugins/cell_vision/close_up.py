@@ -3,17 +3,31 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.interfaces import Port, action
-from cell.model import SIGMAS, Part, Pose, PoseCovariance, Scene, invert, make_pose
+from cell.interfaces import Detections, Port, action
+from cell.model import (
+    SIGMAS,
+    Belief,
+    Detection,
+    Frame,
+    Part,
+    Pose,
+    PoseAmbiguity,
+    PoseCovariance,
+    Scene,
+    invert,
+    make_pose,
+)
 from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, travel
 from cell_vision.frame_capture import MANY, Exposure
-from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate
+from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, Viewpoint
 from cell_vision.settings import VisionSettings
 
 if TYPE_CHECKING:
@@ -21,56 +35,113 @@ if TYPE_CHECKING:
 
 CLOSE_UP_SERVICES = (CloseUpLocalizer, *MOTION_SERVICES)
 _REFINING_VIEWS = 2  # from opposite sides, after which the arm's own error is most of what is left
+_IN_VAIN = 2  # views that do not show the part, after which it is not there
 _AS_GOOD = 1.1  # times the arm's own error
 _SETTLE = 0.1  # seconds
 
 
-async def resolve_pose(cell: Cell, part: Part, arm: str | None = None, within: float | None = None) -> bool:
-    """Resolve a part's pose ambiguity as far as close views can, and with `within` refine a position that is worse.
-
-    Says whether the belief changed. The calling node must list `CLOSE_UP_SERVICES` in its `uses`.
+async def resolve_pose(
+    cell: Cell, part: Part, arm: str | None = None, within: float | None = None, turn: float | None = None
+) -> bool:
+    """Resolve a part's pose ambiguity as far as close views can. Also refine a pose that is not known to `within`
+    metres and `turn` radians. Says whether the belief changed. The node must list `CLOSE_UP_SERVICES` in its `uses`.
     """
-    name, most = part.name, cell.settings(VisionSettings, part).max_views
-    if part.marks or part.photo or not (name in cell.world.doubts or within is not None):
+    name = part.name
+    if part.marks or part.photo or (name not in cell.world.doubts and within is None and turn is None):
         return False
     arms, prior = await _arms(cell, part, arm), cell.world.covariance(name)
-    close_ups: list[CloseUp] = []
-    update, moved = None, set[str]()
-    while arms and len(close_ups) < most:
-        scene = _updated(cell.scene(), name, update)
+
+    def refine(views: int, update: PoseUpdate | None) -> bool:
         spread = update.covariance if update else prior
-        refine = len(close_ups) < _REFINING_VIEWS and _is_coarse(cell, part, arms, spread, within)
-        if not (refine or name in scene.doubts):
+        if turn is not None and not views and (spread is None or spread.turns()[1][-1] > turn):
+            return True
+        return views < _REFINING_VIEWS and _is_coarse(cell, part, arms, spread, within)
+
+    update, views = await _observe(cell, part, arms, cell.scene, prior, refine)
+    if update:
+        _believe(cell, part, update, len(views))
+    elif views:
+        cell.say(f"no close view shows '{name}' where it is believed to be")
+    await _park(cell, views)
+    return update is not None
+
+
+async def confirm(cell: Cell, part: Part, scene: Scene, camera: str, frame: Frame, area: str) -> Detections | None:
+    """Look with a wrist camera at whatever in a frame may be the part. `scene` is what the detector was given."""
+    if not (arms := await _free_cameras(cell)):
+        return None
+    found = await cell.call(CloseUpLocalizer.candidates, scene, camera, frame, part, area)
+    # The arm goes among objects that have not been detected yet.
+    boxes = {f"unknown object {number + 1}": box for number, box in enumerate(found.boxes)}
+    cell.world.heaps = cell.world.heaps | boxes
+    try:
+        for each in found.detections:
+            cell.say(f"camera '{camera}' cannot be sure of '{part.name}'; looking closer")
+            supposed = partial(_supposing, cell, scene, part, each)
+            update, views = await _observe(cell, part, arms, supposed, None, lambda views, _: not views)
+            await _park(cell, views)
+            if update and update.score and update.same_hull:
+                sigmas = (float(e()[1][-1]) / SIGMAS for e in (update.covariance.shifts, update.covariance.turns))
+                pose, (shift, angle) = each.part_in_world @ update.correction, sigmas
+                return Detections(pose, update.score, _widest(update.rivals), shift, angle, update.rivals)
+    finally:
+        cell.world.heaps = {name: box for name, box in cell.world.heaps.items() if name not in boxes}
+    return None
+
+
+async def _observe(
+    cell: Cell,
+    part: Part,
+    arms: list[str],
+    believed: Callable[[], Scene],
+    prior: PoseCovariance | None,
+    refine: Callable[[int, PoseUpdate | None], bool],
+) -> tuple[PoseUpdate | None, list[Viewpoint]]:
+    """Visit viewpoints while one would help. `refine` is asked with the number so far, and what they gave."""
+    name, update, views, close_ups = part.name, None, list[Viewpoint](), list[CloseUp]()
+    while arms and len(views) < cell.settings(VisionSettings, part).max_views:
+        scene, coarse = _updated(believed(), name, update), refine(len(views), update)
+        if not (coarse or name in scene.doubts) or (len(views) >= _IN_VAIN and not update):
             break
         earlier = [_camera_in_part(cell, each, name, update) for each in close_ups]
         # An arm that has come stays: two of them would be in each other's way.
-        view = await cell.call(CloseUpLocalizer.next_view, scene, name, sorted(moved) or arms, earlier, refine)
-        if view is None:
+        arms = [views[0].arm] if views else arms
+        if (view := await cell.call(CloseUpLocalizer.next_view, scene, name, arms, earlier, coarse)) is None:
             break
         await travel(cell, view.arm, view.joints)
-        moved.add(view.arm)
+        views.append(view)
         await cell.sleep(_SETTLE)
         frame = await Exposure(cell, view.camera).mean(cell, MANY)
-        close_ups.append(CloseUp(view.camera, replace(frame, color=frame.color[:1, :1].copy()), cell.scene()))
+        close_ups.append(CloseUp(view.camera, replace(frame, color=frame.color[:1, :1].copy()), believed()))
         update = await cell.call(CloseUpLocalizer.localize, name, close_ups, prior) or update
-    if update:
-        _believe(cell, part, update, len(close_ups))
-    elif close_ups:
-        cell.say(f"no close view shows '{name}' where it is believed to be")
-    for each in moved:
-        if not cell.holding(each):
-            await park_arm(cell, each, views=area_views(cell))
-    return update is not None
+    return update, views
+
+
+async def _park(cell: Cell, views: list[Viewpoint]) -> None:
+    if views and not cell.holding(views[0].arm):
+        await park_arm(cell, views[0].arm, views=area_views(cell))
+
+
+def _supposing(cell: Cell, known: Scene, part: Part, detection: Detection) -> Scene:
+    scene, name = replace(cell.scene(), parts=known.parts), part.name
+    doubts = {key: each for key, each in (scene.doubts | {name: detection.rivals}).items() if each}
+    return replace(scene, parts=scene.parts | {name: Belief(part, detection.part_in_world)}, doubts=doubts)
+
+
+async def _free_cameras(cell: Cell, only: str | None = None) -> list[str]:
+    """The arms that have a camera, and nothing else to do."""
+    if mounts := {camera.arm for camera in cell.config.cameras.values() if camera.arm}:
+        await cell.settle()
+    return [each for each in ([only] if only else cell.free_arms()) if each in mounts]
 
 
 async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
     """Those that can bring the part and a camera together."""
-    await cell.settle()
-    mounts = {camera.arm for camera in cell.config.cameras.values()}
-    if holder := located(cell, part).holder:
-        alone = cell.world.product_of(part.name) == [part.name] and not cell.world.other_holder(part.name)
-        return [holder] if "" in mounts and alone and only in (None, holder) else []
-    return [each for each in ([only] if only else cell.free_arms()) if each in mounts]
+    if not (holder := located(cell, part).holder):
+        return await _free_cameras(cell, only)
+    alone = cell.world.product_of(part.name) == [part.name] and not cell.world.other_holder(part.name)
+    fixed = any(not camera.arm for camera in cell.config.cameras.values())
+    return [holder] if fixed and alone and only in (None, holder) else []
 
 
 def _is_coarse(cell: Cell, part: Part, arms: list[str], spread: PoseCovariance | None, within: float | None) -> bool:
@@ -110,18 +181,17 @@ def _believe(cell: Cell, part: Part, update: PoseUpdate, views: int) -> None:
     if update.rivals:
         world.doubts[name] = update.rivals
     if seen := world.detections.get(name):
-        world.detections[name] = replace(seen, part_in_world=after, doubt=_widest(cell, part), rivals=update.rivals)
+        world.detections[name] = replace(seen, part_in_world=after, doubt=_widest(update.rivals), rivals=update.rivals)
     if (promise := world.promises.get(name)) and promise.spread:
         world.promises[name] = replace(promise, spread=update.covariance)
-    left = f"still ambiguous by {math.degrees(_widest(cell, part)):.0f} degrees" if update.rivals else "resolved"
+    left = f"still ambiguous by {math.degrees(_widest(update.rivals)):.0f} degrees" if update.rivals else "resolved"
     looks = "a close view" if views == 1 else f"{views} close views"
     told = f"'{name}' is localized to {update.covariance.shifts()[1][-1] * 1000:.1f} mm by {looks}"
     cell.say(f"{told}; its orientation is {left}" if doubted or update.rivals else told)
 
 
-def _widest(cell: Cell, part: Part) -> float:
+def _widest(doubt: PoseAmbiguity | None) -> float:
     """The largest rotation to a rival."""
-    doubt = cell.world.doubts.get(part.name)
     cosines = (np.trace(doubt.turns[:, :3, :3], axis1=1, axis2=2) - 1) / 2 if doubt else np.ones(1)
     return float(np.arccos(np.clip(cosines.min(), -1, 1)))
 
@@ -129,6 +199,7 @@ def _widest(cell: Cell, part: Part) -> float:
 @action(
     Port("part", "part", "A part that has been detected, or that an arm holds."),
     Port("within", "length", "Also look if its position is not known to this, at three sigma.", default=None, least=0),
+    Port("turn", "angle", "Likewise for its orientation.", default=None, least=0),
     Port(
         "arm", "arm", "The arm whose camera to use, even if it holds another part; by default a free one.", default=None
     ),
@@ -137,14 +208,21 @@ def _widest(cell: Cell, part: Part) -> float:
     uses=CLOSE_UP_SERVICES,
     short="part",
 )
-async def look_closer(cell: Cell, part: Part, arm: str | None, within: float | None, certain: bool) -> dict[str, Any]:
+async def look_closer(
+    cell: Cell, part: Part, arm: str | None, within: float | None, turn: float | None, certain: bool
+) -> dict[str, Any]:
     """Resolve a part's orientation and refine its pose from close views: by a wrist camera, or by showing a held part
     to a fixed one. Call it after `detect` and before the grasp. Nothing moves unless a view would help.
     """
-    await resolve_pose(cell, part, arm, within)
-    if certain and part.name in cell.world.doubts:
-        raise TaskFailure(
-            f"the orientation of '{part.name}' is ambiguous by {math.degrees(_widest(cell, part)):.0f} degrees: "
-            "no view that this cell can take shows its distinguishing feature"
-        )
+    await resolve_pose(cell, part, arm, within, turn)
+    if certain:
+        require_resolved(cell, part)
     return {"found": located(cell, part).part_in_world}
+
+
+def require_resolved(cell: Cell, part: Part) -> None:
+    if doubt := cell.world.doubts.get(part.name):
+        raise TaskFailure(
+            f"the orientation of '{part.name}' is ambiguous by {math.degrees(_widest(doubt)):.0f} degrees: "
+            "no view that this cell could take shows its distinguishing feature"
+        )

@@ -8,6 +8,7 @@ from cell_vision.part_model import PartModel
 from cell_vision.pose_comparison import FAR, layers
 from cell_vision.pose_refinement import ALIKE_PIXELS, Fitter, PoseHypothesis
 from cell_vision.raster import CLUTTER, Evidence
+from cell_vision.verification import judge
 from cell_vision.view import View
 
 REACH = 6e-3  # how far off the part may be
@@ -83,6 +84,16 @@ class CloseFitter(Fitter):
         if stands_out.sum() < _FEWEST_PIXELS or (errors < 4).mean() < _LEAST_AGREEMENT:
             return np.inf
         return max(float(np.median(errors) / 0.67) ** 2, 1.0)
+
+    def score(self, pose: Pose) -> float:
+        """As a detection would have it. It is 0 unless the view shows this very part, resting on the table."""
+        if self.view.table is None:
+            return 0.0
+        laid, rest = self.laid_down(pose)
+        if self.shape.solid.symmetry.difference(laid, pose)[0] > REACH / 3:
+            return 0.0
+        verdict = judge(self, self.fit(pose, rest))
+        return verdict.score if verdict.convincing else 0.0
 
     def covariance(self, pose: Pose) -> Array:
         """Of a translation and a rotation in the part's frame, from how far the pose moves before the image objects."""

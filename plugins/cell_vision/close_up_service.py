@@ -2,15 +2,29 @@
 
 import numpy as np
 
-from cell.model import SIGMAS, Array, CellConfig, Part, Pose, PoseAmbiguity, PoseCovariance, Scene, invert, make_pose
+from cell.model import (
+    SIGMAS,
+    Array,
+    CellConfig,
+    Frame,
+    Part,
+    Pose,
+    PoseAmbiguity,
+    PoseCovariance,
+    Scene,
+    invert,
+    make_pose,
+)
 from cell.skills import arm_errors, camera_errors
+from cell_vision.candidates import likely_poses, object_boxes
 from cell_vision.cell_view import CellView, area_under
 from cell_vision.close_up_fit import CloseFitter
-from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, Viewpoint
+from cell_vision.interface import Candidates, CloseUp, CloseUpLocalizer, PoseUpdate, Viewpoint
 from cell_vision.multi_view import MultiView
 from cell_vision.part_model import shape_of
-from cell_vision.pose_ambiguity import other_shapes
+from cell_vision.pose_ambiguity import has_same_outside, other_shapes
 from cell_vision.pose_fusion import Gaussian, error_of, intersection, least_squares, on_table
+from cell_vision.ripple import flattened, is_rippled
 from cell_vision.view_planner import ViewPlanner
 
 _DEPTH_SCALE = 1e-3  # one sigma, as a share of the range
@@ -64,8 +78,19 @@ class RenderedCloseUps(CloseUpLocalizer):
             errors = arm_errors(self._config, belief.holder, scene.arms[belief.holder].joints, pose @ make_pose(center))
             covariance = covariance + errors @ errors.T
         spread, rivals = PoseCovariance(center, (covariance + covariance.T) / 2), outcome.rivals
-        doubt = PoseAmbiguity(rivals, bool(other_shapes(shape.solid, rivals))) if len(rivals) else None
-        return PoseUpdate(turn @ spread.motion(estimate.mean), spread, doubt)
+        others = other_shapes(shape.solid, rivals)
+        doubt = PoseAmbiguity(rivals, bool(others)) if len(rivals) else None
+        score = min(fitters[index].score(outcome.best.poses[index]) for index in outcome.views)
+        same_hull = all(has_same_outside(shape.solid, each) for each in others)
+        return PoseUpdate(turn @ spread.motion(estimate.mean), spread, doubt, score, same_hull)
+
+    def candidates(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Candidates:
+        place = self._config.places[area]
+        view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=[part.name])
+        # Around a small, thin part the table shows nearly all of the ripple.
+        view = flattened(view, waviness_left=0.6) if is_rippled(view) else view
+        where = self._sight.over(view, camera_in_world, place)
+        return Candidates(likely_poses(view, where, part, camera_in_world), object_boxes(view, camera_in_world))
 
     def _calibration_errors(self, close_ups: list[CloseUp], index: int, part: Part, turn: Pose) -> Array:
         """Of one view, in columns that all the views share. A held part is measured against its holder's tool."""

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces import Detector, Service
-from cell.model import Array, Detection, Frame, Part, Pose, PoseAmbiguity, PoseCovariance, Scene
+from cell.model import Array, Detection, Frame, Part, Pose, PoseAmbiguity, PoseCovariance, Scene, Shape
 
 
 class MarkDetector(Service):
@@ -44,11 +44,24 @@ class CloseUp(Struct, frozen=True, eq=False):
 
 
 class PoseUpdate(Struct, frozen=True, eq=False):
-    """A part believed at `pose` is at `pose @ correction`. The `covariance` and `rivals` are of that pose."""
+    """A part believed at `pose` is at `pose @ correction`. The `covariance` and `rivals` are of that pose.
+
+    `score` is as in a `Detection`, or 0 where the views would not do for one. Unless the rivals have the `same_hull`,
+    even the space that the part takes up is in doubt.
+    """
 
     correction: Pose
     covariance: PoseCovariance
     rivals: PoseAmbiguity | None
+    score: float
+    same_hull: bool
+
+
+class Candidates(Struct, frozen=True, eq=False):
+    """Where a part may be, likeliest first, and a box around each unknown object in the image."""
+
+    detections: list[Detection]
+    boxes: list[Shape]
 
 
 class CloseUpLocalizer(Service):
@@ -66,3 +79,7 @@ class CloseUpLocalizer(Service):
     @abstractmethod
     def localize(self, part: str, close_ups: list[CloseUp], prior: PoseCovariance | None) -> PoseUpdate | None:
         """From all the frames, and what was known before the first. None if no frame shows the part there."""
+
+    @abstractmethod
+    def candidates(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Candidates:
+        """What is worth a close look in a frame in which the detector found nothing certain."""

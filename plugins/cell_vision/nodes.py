@@ -10,8 +10,9 @@ from msgspec.structs import replace
 
 from cell import Absent, TaskFailure
 from cell.interfaces import Detections, Detector, Port, action
-from cell.model import Belief, Detection, Frame, Instance, Part, Pose, make_pose
+from cell.model import Belief, Detection, Frame, Instance, Part, Pose, Scene, make_pose
 from cell.skills import camera_errors
+from cell_vision.close_up import CLOSE_UP_SERVICES, confirm
 from cell_vision.frame_capture import MANY, SOME, Exposure, expose
 from cell_vision.instance_tracker import associate, coincide, lies_on
 from cell_vision.interface import DETECTORS, MarkDetector, PhotoDetector
@@ -34,12 +35,12 @@ _PLAIN = 0.9  # a lower score must be borne out by the mean of more frames
     Port("all", "bool", "Also search among touching objects for further copies, which takes longer.", default=False),
     Port("found", "pose", "The pose in the world of the instance in work.", direction="out"),
     Port("instances", "list of part", "Each unfinished instance on the area, by its own name.", direction="out"),
-    uses=DETECTORS,
+    uses=(*DETECTORS, *CLOSE_UP_SERVICES),
 )
 async def detect(cell: Cell, part: Part, camera: str | None, ambiguous: bool, **ports: Any) -> dict[str, Any]:
     """Find a part's copies on a level surface, or an object by its marks or photo, and note them in the world model."""
     world, area = cell.world, area_named(cell, ports["in"])
-    name = await _track(cell, part, camera, area, ambiguous, not isinstance(part, Instance), ports["all"])
+    name = await _track(cell, part, camera, area, ambiguous, not isinstance(part, Instance), ports["all"], closer=True)
     place = cell.config.places[area]
     instances = [
         each
@@ -56,13 +57,25 @@ def area_named(cell: Cell, name: str | None) -> str:
     return area.name
 
 
-async def look_for(cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool = False) -> Pose:
-    """Find this very instance. The copies that are seen beside it are noted too."""
-    return cell.world.beliefs[await _track(cell, part, camera, area, ambiguous)].part_in_world
+async def look_for(
+    cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool = False, closer: bool = False
+) -> Pose:
+    """Find this very instance. The copies that are seen beside it are noted too.
+
+    With `closer` it may fall back on a wrist camera as `detect` does, and the node must use `CLOSE_UP_SERVICES`.
+    """
+    return cell.world.beliefs[await _track(cell, part, camera, area, ambiguous, closer=closer)].part_in_world
 
 
 async def _track(
-    cell: Cell, part: Part, camera: str | None, area: str, ambiguous: bool, any_copy: bool = False, every: bool = False
+    cell: Cell,
+    part: Part,
+    camera: str | None,
+    area: str,
+    ambiguous: bool,
+    any_copy: bool = False,
+    every: bool = False,
+    closer: bool = False,
 ) -> str:
     """Returns the instance's name. With `any_copy`, another comes into work if this one is not on the area."""
     world, camera = cell.world, camera_named(cell, camera)
@@ -77,9 +90,16 @@ async def _track(
     drop_gone(cell, [name for name in gone if name not in moved])
     hidden = {*_copies(cell, part), *(name for name in world.beliefs if world.instances[name].spare)} - {part.name}
     try:
-        exposure.found[question] = seen = exposure.found[question] or await _detect(
-            cell, part, camera, area, exposure, hidden
-        )
+        closer = closer and cell.settings(VisionSettings).close_fallback
+        try:
+            seen = exposure.found[question] or await _detect(cell, part, camera, area, exposure, hidden)
+            if closer and not ambiguous and seen.rivals and seen.rivals.ambiguous:
+                seen = await _confirmed(cell, part, camera, area, exposure, hidden) or seen
+        except TaskFailure:
+            if not closer or not (confirmed := await _confirmed(cell, part, camera, area, exposure, hidden)):
+                raise
+            seen = confirmed
+        exposure.found[question] = seen
         require_loose(cell, part)
         name = _note(cell, part, camera, area, seen, moved, ambiguous, any_copy)
     finally:
@@ -182,9 +202,8 @@ async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Expo
     """The detector masks what its scene holds, so the instances that it should find again are `hidden` from it."""
 
     async def in_mean_of(frames: int) -> Detections:
-        frame, scene = await exposure.mean(cell, frames), cell.scene()
-        scene = replace(scene, parts={name: each for name, each in scene.parts.items() if name not in hidden})
-        return await cell.call(Detector.detect, scene, camera, frame, part, area)
+        frame = await exposure.mean(cell, frames)
+        return await cell.call(Detector.detect, _without(cell, hidden), camera, frame, part, area)
 
     first = None
     if exposure.frames < MANY:
@@ -200,6 +219,18 @@ async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Expo
         with suppress(TaskFailure):
             return await in_mean_of(MANY)
     return first
+
+
+async def _confirmed(
+    cell: Cell, part: Part, camera: str, area: str, exposure: Exposure, hidden: set[str]
+) -> Detections | None:
+    frame = await exposure.mean(cell, MANY)
+    return await confirm(cell, part, _without(cell, hidden), camera, frame, area)
+
+
+def _without(cell: Cell, hidden: set[str]) -> Scene:
+    scene = cell.scene()
+    return replace(scene, parts={name: each for name, each in scene.parts.items() if name not in hidden})
 
 
 async def by_appearance(cell: Cell, part: Part, camera: str, frame: Frame) -> Detection:

@@ -20,6 +20,7 @@ _MOST_TRIED = 6  # places in the clutter that turn out not to be the part
 _SNAPS = np.radians(12)
 _WAVES, _MOST_WARP = 4.0, 3e-3  # in sigmas, and at most
 _ROCKS = np.radians(4)
+_LONG = 1.0  # a part whose line of contact reaches further each way than it is high does not rock along it
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,12 @@ class SearchResult:
 
 
 class Finder:
-    def __init__(self, view: View, shape: PartModel, snap: bool = True) -> None:
+    def __init__(self, view: View, shape: PartModel, snap: bool = True, decisive: float = DECISIVE) -> None:
+        """A pose stays a rival unless another leads it by `decisive`."""
+        self._decisive = decisive
         self.view, self.shape, self.fitter, self._snap = view, shape, Fitter(view, shape), snap
         self.rejected: list[Verification] = []
+        self.near_misses: list[SearchResult] = []
 
     def find(
         self, where: Array | None = None, everywhere: bool = True, expected: Pose | None = None
@@ -130,6 +134,7 @@ class Finder:
         seen, best = best, self._past_the_warp(best)
         if not (verdict := judge(self.fitter, PoseHypothesis(seen.pose, seen.gain, best.rest))).convincing:
             self.rejected.append(verdict)
+            self.near_misses.append(SearchResult(seen, verdict, rivals))
             return []
         unexplained[verdict.window] &= cv2.dilate(verdict.covered.astype(np.uint8), np.ones((7, 7), np.uint8)) == 0
         if best is not seen:
@@ -160,9 +165,15 @@ class Finder:
             leads = self._leads(alike := self._lookalikes(best.pose))
         if self.shape.lookalikes.axis is not None and best.rest:
             best = self._rolled(best)
-        rivals = [*alike[1:][leads[1:] > -DECISIVE]]
-        rivals += [fit.pose for fit in others if fit is not best and fit.gain > best.gain - DECISIVE]
+        rivals = [*alike[1:][leads[1:] > -self._decisive]]
+        rivals += [fit.pose for fit in others if fit is not best and self._fits_as_well(fit, best)]
         return best, [pose for pose in rivals if symmetry.difference(pose, best.pose)[1] > np.radians(2)]
+
+    def _fits_as_well(self, fit: PoseHypothesis, best: PoseHypothesis) -> bool:
+        """Over a large part, the camera's warp adds up to a lead in gain that no feature gives."""
+        if fit.gain > best.gain - self._decisive:
+            return True
+        return fit.gain > 0.99 * best.gain and self.fitter.lead(best.pose, fit.pose[None])[0] > -self._decisive
 
     def _polish(self, fit: PoseHypothesis, spread: float = 0.7) -> PoseHypothesis:
         fitter = self.fitter
@@ -179,7 +190,7 @@ class Finder:
         lying_best = max(options, key=lambda each: each.gain, default=None)
         if lying_best and lying_best.gain > free.gain * (0.995 - 0.1 * warp) - DECISIVE:
             return lying_best
-        if lying_best and lying_best.rest and lying_best.rest.line is not None:
+        if lying_best and lying_best.rest and lying_best.rest.line is not None and lying_best.rest.span < _LONG:
             # On a round edge a part comes to rest a little off where its mesh's facets would have it.
             shift, turn = self.shape.solid.symmetry.difference(lying_best.pose, free.pose)
             if shift < _ROCKS * self.shape.radius and turn < _ROCKS:

@@ -1,5 +1,6 @@
 """The detector, as a service: the poses of a known part's copies in a cell, from one depth image."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import cv2
@@ -15,7 +16,9 @@ from cell_vision.part_model import shape_of
 from cell_vision.pose_ambiguity import has_same_outside, largest_rotation, narrowed, other_shapes, rotations_to
 from cell_vision.pose_refinement import ALIKE_PIXELS
 from cell_vision.pose_search import Finder, SearchResult
+from cell_vision.ripple import flattened, is_rippled
 from cell_vision.settings import VisionSettings
+from cell_vision.view import View
 
 _GRAZING = np.cos(np.radians(75))
 _FEWEST_LEVEL = 15  # pixels
@@ -29,14 +32,17 @@ class DepthDetector(Detector):
     def detect(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Detections:
         shape, place = shape_of(part.mesh), self._config.places[area]
         view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=[part.name])
-        finder, solid = Finder(view, shape), shape.solid
-        belief = scene.parts.get(part.name)
+        solid, belief = shape.solid, scene.parts.get(part.name)
         name_like = invert(camera_in_world) @ (belief.part_in_world if belief else np.eye(4))
-        where = self._sight.over(view, camera_in_world, place)
-        found = finder.find(where, everywhere=False, expected=name_like if belief else None)
-        near = found or not all(verdict.hopeless for verdict in finder.rejected)
-        # A part that leans has three more freedoms with which to fit something else, so it must fit better.
-        if not (found := [each for each in found if each.fit.rest or each.verdict.close]):
+        near = False
+        for each_view in _attempts(view):
+            finder, where = Finder(each_view, shape), self._sight.over(each_view, camera_in_world, place)
+            found = finder.find(where, everywhere=False, expected=name_like if belief else None)
+            near = near or bool(found) or not all(verdict.hopeless for verdict in finder.rejected)
+            # A part that leans has three more freedoms with which to fit something else, so it must fit better.
+            if found := [each for each in found if each.fit.rest or each.verdict.close]:
+                break
+        else:
             share = max((verdict.agreement for verdict in finder.rejected), default=0.0)
             seen = (
                 f"the best fit agrees in {share:.0%} of its pixels"
@@ -82,6 +88,12 @@ class DepthDetector(Detector):
                         share = 0.0
                 shares[belief.part.name] = share
         return shares
+
+
+def _attempts(view: View) -> Iterator[View]:
+    yield view
+    if is_rippled(view):
+        yield flattened(view)
 
 
 def _detection(

@@ -51,3 +51,6 @@ class VisionSettings(Settings, group="vision"):
     max_views: int = setting(
         "integer", 4, "The most viewpoints that one `look-closer` visits.", least=1, most=12, level="part"
     )
+    close_fallback: bool = setting(
+        "bool", False, "Let `detect` move a free arm's wrist camera to what its own camera cannot be sure of."
+    )

@@ -22,6 +22,7 @@ _SHARP = 0.6  # pixels of warp, up to which outlines and supports can be trusted
 _CLOSE = 0.015
 _LEAST_SEEN = 0.62
 _LEAST_GAIN = 12 * ALIKE_PIXELS
+_RIPPLED = 0.003  # of a large part's gain, which the camera's warp can give to another size
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,8 @@ def judge(fitter: Fitter, fit: PoseHypothesis) -> Verification:
         beside = outside & (cv2.dilate(covered.astype(np.uint8), _SQUARE, iterations=8) > 0) & view.raised[window]
         enough = (fit.rest is not None or beside.sum() > _LEAST_SUPPORT) and _is_right_size(fitter, fit)
     shares = float(wrong.sum() / shown), float(hidden.sum() / (covered & valid).sum()), float(joined)
+    # A wall that the camera only grazes has no depth, however low it is.
+    facing &= cv2.morphologyEx(expected, cv2.MORPH_GRADIENT, _SQUARE) < 4.5 * pixel
     seen = ((facing & valid).sum() + 10) / (facing.sum() + 10)
     if covered[[0, -1]].any() or covered[:, [0, -1]].any():  # cut off by the edge of the image
         whole = rendered(
@@ -154,10 +157,11 @@ def _is_right_size(fitter: Fitter, fit: PoseHypothesis) -> bool:
     steps = np.array([0, 1, -1, 2, -2, 4, -4]) * change / fitter.shape.radius
     poses = np.array([turn_about(center, np.eye(3) + step * across) for step in steps]) @ fit.pose
     own, *others = fitter.gains(poses[:3])
-    if max(others) >= own + _LEAST_GAIN:
+    margin = max(_LEAST_GAIN, _RIPPLED * own)
+    if max(others) >= own + margin:
         # Without the grazed pixels, the next ones lie further out.
         own, *others = fitter.gains(poses, without=_grazed(fitter, fit))
-    return bool(max(others) < own + _LEAST_GAIN)
+    return bool(max(others) < own + margin)
 
 
 def _grazed(fitter: Fitter, fit: PoseHypothesis) -> Array:

@@ -89,7 +89,7 @@ class ViewPlanner:
         """With their poses in the part's frame."""
         belief, sight = self._belief, self._sight
         bodies = (
-            sight.tool(self._scene, belief.holder) if belief.holder else sight.bodies(self._scene, belief.part.name)
+            sight.tool(self._scene, belief.holder) if belief.holder else sight.bodies(self._scene, [belief.part.name])
         )
         return [(mesh, invert(belief.part_in_world) @ pose) for mesh, pose in bodies]
 
