@@ -90,3 +90,6 @@ signals:
 
 services:
   simulator: {runs: child}
+
+settings:
+  vision: {close_fallback: true}
