@@ -22,13 +22,13 @@ from cell.skills import (
 )
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
 from cell_regrasp.settings import RegraspSettings
-from cell_vision import area_named, look_for
+from cell_vision import CLOSE_UP_SERVICES, area_named, look_for, require_resolved, resolve_pose
 from cell_vision.interface import DETECTORS
 
 if TYPE_CHECKING:
     from cell import Cell
 
-REGRASP_SERVICES = (RegraspPlanner, *DETECTORS, *skills.GRASP_SERVICES)
+REGRASP_SERVICES = (RegraspPlanner, *DETECTORS, *CLOSE_UP_SERVICES, *skills.GRASP_SERVICES)
 
 
 @action(
@@ -43,15 +43,25 @@ REGRASP_SERVICES = (RegraspPlanner, *DETECTORS, *skills.GRASP_SERVICES)
     Port("arm", "arm", "The only arm to use; by default all free ones, with handovers.", default=None),
     Port("on", "area", "Where it may be put down; by default the first area in the cell file.", default=None),
     Port("grasp", "text", "A taught grasp's name or purpose, for the last grasp.", default=None),
+    Port("certain", "bool", "Look closer at a nearly symmetric part, and fail if it stays ambiguous.", default=False),
     Port("found", "pose", "The part's pose in the end.", direction="out"),
     uses=REGRASP_SERVICES,
     feels=True,
 )
 async def reorient(
-    cell: Cell, part: Part, goal: float | Pose, hold: bool, arm: str | None, on: str | None, grasp: str | None
+    cell: Cell,
+    part: Part,
+    goal: float | Pose,
+    hold: bool,
+    arm: str | None,
+    on: str | None,
+    grasp: str | None,
+    certain: bool,
 ) -> dict[str, Any]:
     """Take a part to another stable placement or pose, by regrasps and handovers. Detects it after each put-down."""
     area = area_named(cell, on)
+    if certain:
+        await resolve_pose(cell, part, arm)
     if not isinstance(goal, int | float):
         wanted = Goal(part_in_world=goal, resting=not hold)
     elif hold:
@@ -63,20 +73,30 @@ async def reorient(
         faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, arms, area)
         wanted = Goal([faces[cell.random().integers(len(faces))]])
         cell.say(f"reorienting '{part.name}' to placement {wanted.faces[0]}")
-    await regrasp(cell, part, replace(wanted, grasp=grasp or ""), arm, area)
+    await regrasp(cell, part, replace(wanted, grasp=grasp or ""), arm, area, certain)
+    if certain:
+        require_resolved(cell, part)
     cell.world.promises[part.name] = Postcondition(wanted.faces[0] if wanted.faces else None, wanted.part_in_world)
     return {"found": skills.located(cell, part).part_in_world}
 
 
-async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str) -> None:
+async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str, certain: bool = False) -> None:
+    """If it is to be `certain`, an ambiguous part is shown to a camera once it is held, and looked at where it ends."""
     skills.require_taught(part, goal.grasp)
     most = cell.settings(RegraspSettings, part).max_plans
     for attempt in range(most + 1):
         await reveal(cell, part, goal.faces, arm, area)
         route = await _plan(cell, part, goal, arm, area)
-        if not route.legs or (attempt < most and await _follow(cell, part, route, area)):
+        if not route.legs and certain and await _looked_over(cell, part, arm):
+            route = await _plan(cell, part, goal, arm, area)
+        if not route.legs or (attempt < most and await _follow(cell, part, route, area, certain)):
             return
     raise TaskFailure(f"'{part.name}' does not stay where it is put: it moved in each of {most} tries")
+
+
+async def _looked_over(cell: Cell, part: Part, arm: str | None) -> bool:
+    tolerance = cell.settings(RegraspSettings, part).angle_tolerance
+    return not skills.located(cell, part).holder and await resolve_pose(cell, part, arm, turn=tolerance)
 
 
 async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, area: str) -> bool:
@@ -85,6 +105,8 @@ async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, 
     for attempt in range(most):
         if not cell.world.is_ambiguous(part):
             return attempt > 0
+        if await resolve_pose(cell, part, arm) and not cell.world.is_ambiguous(part):
+            return True
         faces = await cell.call(RegraspPlanner.revealing_faces, cell.scene(), part.name)
         cell.say(f"reorienting '{part.name}' to resolve its pose ambiguity")
         route = await _plan(cell, part, Goal([face for face in faces if face in preferred] or faces), arm, area)
@@ -93,15 +115,16 @@ async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, 
     return True
 
 
-async def _follow(cell: Cell, part: Part, route: Route, area: str) -> bool:
+async def _follow(cell: Cell, part: Part, route: Route, area: str, show: bool = False) -> bool:
     """Until the part is not where it was put. Says whether the route ended in a grasp, which needs no capture."""
     cell.say(describe(route))
     for leg in route.legs:
-        await _carry_out(cell, part, leg)
+        if not await _carry_out(cell, part, leg, show):
+            break
         if leg.put is None:
             return True
         await clear_views(cell, area_views(cell))
-        await look_for(cell, part, None, area, ambiguous=True)
+        await look_for(cell, part, None, area, ambiguous=True, closer=True)
         if not await cell.call(RegraspPlanner.is_as_planned, cell.scene(), part.name, leg.put.part_in_world):
             cell.say(f"'{part.name}' does not lie as planned")
             break
@@ -155,12 +178,20 @@ async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str)
     return route
 
 
-async def _carry_out(cell: Cell, part: Part, leg: Leg) -> None:
-    """Each motion is planned once more as it comes, from where the arms then are."""
+async def _carry_out(cell: Cell, part: Part, leg: Leg, show: bool) -> bool:
+    """Each motion is planned once more as it comes, from where the arms then are.
+
+    Says whether it got to the end. It stops with the part held if showing it to a camera changed the belief.
+    """
     lift = None
     if take := leg.take:
         await skills.grip(cell, take.arm, part, take.grasp, take.before)
         lift = skills.lifting(cell, take.arm, take.touching)
+        if show and part.name in cell.world.doubts:
+            await travel(cell, take.arm, out=lift)
+            if await resolve_pose(cell, part):
+                return False
+            lift = None
     for handover in leg.handovers:
         await _hand_over(cell, part, handover, lift)
         lift = None
@@ -169,6 +200,7 @@ async def _carry_out(cell: Cell, part: Part, leg: Leg) -> None:
         await _put(cell, part, arm, leg.put, lift)
     else:
         await travel(cell, arm, leg.hold, out=lift)
+    return True
 
 
 async def _hand_over(cell: Cell, part: Part, handover: Handover, lift: Line | None) -> None:
