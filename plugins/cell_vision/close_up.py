@@ -36,7 +36,6 @@ if TYPE_CHECKING:
 CLOSE_UP_SERVICES = (CloseUpLocalizer, *MOTION_SERVICES)
 _REFINING_VIEWS = 2  # from opposite sides, after which the arm's own error is most of what is left
 _IN_VAIN = 2  # views that do not show the part, after which it is not there
-_AS_GOOD = 1.1  # times the arm's own error
 _SETTLE = 0.1  # seconds
 
 
@@ -55,7 +54,7 @@ async def resolve_pose(
         spread = update.covariance if update else prior
         if turn is not None and not views and (spread is None or spread.turns()[1][-1] > turn):
             return True
-        return views < _REFINING_VIEWS and _is_coarse(cell, part, arms, spread, within)
+        return views < _REFINING_VIEWS and _is_coarse(cell, part, [] if views else arms, spread, within)
 
     update, views = await _observe(cell, part, arms, cell.scene, prior, refine)
     if update:
@@ -145,11 +144,12 @@ async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
 
 
 def _is_coarse(cell: Cell, part: Part, arms: list[str], spread: PoseCovariance | None, within: float | None) -> bool:
+    """Whether its position is worse than `within`, and than the least error of these arms themselves."""
     if within is None or spread is None:
         return within is not None
     middle, postures = located(cell, part).part_in_world @ make_pose(part.mesh.centroid), cell.scene().arms
-    own = max(np.linalg.norm(arm_errors(cell.config, each, postures[each].joints, middle)[:3], 2) for each in arms)
-    return bool(spread.shifts()[1][-1] > max(within, _AS_GOOD * SIGMAS * float(own)))
+    own = (np.linalg.norm(arm_errors(cell.config, each, postures[each].joints, middle)[:3], 2) for each in arms)
+    return bool(spread.shifts()[1][-1] > max(within, SIGMAS * float(min(own, default=0))))
 
 
 def _updated(scene: Scene, name: str, update: PoseUpdate | None) -> Scene:
