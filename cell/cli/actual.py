@@ -13,7 +13,7 @@ from cell.model import Mesh
 
 def read_actual(entries: list[str], layout: Layout, unit: str | None) -> dict[str, Mesh | None]:
     """A mesh is in its part's unit. Where the part's file states its own, it is in `unit` unless it does too."""
-    parts = {part.name: part for part in (*(e for each in layout.assemblies for e in each.parts), *layout.parts)}
+    parts = {part.name: part for part in layout.all_parts}
     actual: dict[str, Mesh | None] = {}
     for name, text in pairs("--actual", entries, "PART=MESH or PART=none").items():
         if name not in parts:

@@ -184,6 +184,12 @@ class Layout(Struct, frozen=True, eq=False):
     world: str = "typical"
     actual: dict[str, Mesh | None] = {}  # by name, the mesh that a part really has; None if it is missing
 
+    @property
+    def all_parts(self) -> list[Part]:
+        """The assemblies' members and the other parts, each name once."""
+        members = [part for assembly in self.assemblies for part in assembly.parts]
+        return list({part.name: part for part in members + self.parts}.values())
+
 
 class Verdict(Struct, frozen=True):
     """A run against the simulator's truth. `errors` are in SI units, by part.

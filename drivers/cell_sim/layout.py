@@ -23,8 +23,7 @@ _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them
 
 
 def parts_of(layout: Layout) -> list[Part]:
-    members = [part for assembly in layout.assemblies for part in assembly.parts]
-    return list({part.name: part for part in members + layout.parts}.values())
+    return layout.all_parts
 
 
 def supplied_parts(layout: Layout) -> list[Part]:
