@@ -31,7 +31,7 @@ def make_step(
         return {name: np.array(value) for name, value in vars(found).items()}
 
     key = [item for each, pose in (*earlier, (part, part_in_base)) for item in (each.mesh.digest, pose.tobytes())]
-    found = cached_arrays("steps-4", [*key, b"" if direction is None else direction.tobytes(), clearance], build)
+    found = cached_arrays("steps-7", [*key, b"" if direction is None else direction.tobytes(), clearance], build)
     return Step(
         part,
         earlier[0][0],
@@ -57,7 +57,7 @@ def with_clearances(assembly: Assembly) -> Assembly:
 
     key: list[object] = [part.mesh.digest for part in assembly.parts]
     key += [(e.part_in_base.tobytes(), e.direction.tobytes(), e.nominal, e.clearance) for e in assembly.steps]
-    found = cached_arrays("relief-2", key, build)
+    found = cached_arrays("relief-5", key, build)
     digests = sorted({name.split()[0] for name in found})
     relieved = {digest: Mesh(found[f"{digest} vertices"], found[f"{digest} faces"]) for digest in digests}
     return replace(assembly, steps=[replace(step, relieved=relieved) for step in assembly.steps])

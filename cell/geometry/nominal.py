@@ -64,12 +64,13 @@ def seat(part: Part, pose: Pose, direction: Array | None, earlier: Placed, state
     if real := _real_clearance(gaps, direction, stated):
         beyond = overtravel(part, pose, direction, earlier, _skin(gaps))
         if beyond > _LEDGE and _is_taper(gaps):  # it is its own seat, and has room until it is home
-            return Seating(pose, direction, clearance, 0.0)
+            return Seating(pose, direction, clearance if clearance > TOUCHING else real, 0.0)
         return Seating(pose, direction, real, beyond, nominal=True)
     if clearance < TOUCHING:  # against a wall, from which no ray tells the way out
         clear = shifted(pose, gaps.centred(direction, enough=DEFAULT_CLEARANCE)[1])
         plays = [Fit(part.mesh, each.mesh, invert(at) @ clear).play(direction @ at[:3, :3]) for each, at in near]
-        clearance = min(*plays, LOOSE)
+        # If it still touches all round, it lies in a seat of its own shape, such as a cup.
+        clearance = min(*plays, LOOSE) if min(plays) > TOUCHING else stated or DEFAULT_CLEARANCE
     return Seating(pose, direction, clearance, overtravel(part, pose, direction, earlier, None))
 
 
@@ -182,7 +183,7 @@ def _corrections(part: Part, pose: Pose, ways: list[Array], near: Placed) -> Ite
             if not again and (gaps.gaps + gaps.faceting < -_LEAST_CORRECTION).sum() < _FEW:
                 break
             # To the middle of a close opening, or else just clear of the wall.
-            shifts = (shift + gaps.centred(way, enough=enough)[1] for enough in (REACH, 0.0))
+            shifts = (shift + gaps.centred(way, *how)[1] for how in ((True, REACH), (False, 0.0)))
             shift = next((each for each in shifts if np.linalg.norm(each) < _MOST_CORRECTION), shift)
             shift = shift * (np.linalg.norm(shift) > _LEAST_CORRECTION)
             lift = _sunk(part, shifted(pose, shift), way, near)

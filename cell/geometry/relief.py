@@ -12,7 +12,7 @@ from cell.geometry.fits import Fit
 from cell.geometry.solid import solid_of
 from cell.geometry.wall_gaps import WallGaps, wall_gaps
 from cell.geometry.walls import Walls, components, walls_of
-from cell.model import Array, Assembly, Mesh, Pose, frame_with_z, invert, transform_points
+from cell.model import Array, Assembly, Mesh, Pose, Step, frame_with_z, invert, transform_points
 
 _EXACT = 0.03  # of the clearance
 _MOST_SAG = 1 / 16  # of the clearance
@@ -30,59 +30,78 @@ def relieved_meshes(assembly: Assembly) -> dict[str, Mesh]:
     meshes = {part.mesh.digest: part.mesh for part in assembly.parts}
     placed = [(assembly.base.mesh, np.eye(4))]
     for step in assembly.steps:
-        moving = step.part.mesh, step.part_in_base
-        for mate in placed if step.nominal else ():
-            if Fit(moving[0], mate[0], invert(mate[1]) @ moving[1]).near:
-                _relieve(meshes, (moving, mate), step.direction, step.clearance)
-        placed.append(moving)
+        mesh, pose = step.part.mesh, step.part_in_base
+        near = [(each, at) for each, at in placed if step.nominal and Fit(mesh, each, invert(at) @ pose).near]
+        pairs = [_Pair(meshes, step, *mate) for mate in near]
+        for change in (_Pair.round_shaft, _Pair.widen_hole) if pairs else ():
+            # All mates at once, for opposite walls may belong to two. A fit that is only off centre needs no room.
+            gaps = WallGaps.joined([pair.gaps() for pair in pairs])
+            found, shift = gaps.centred(step.direction, enough=step.clearance)
+            for pair in pairs if found < (1 - 2 * _EXACT) * step.clearance else ():
+                change(pair, shift)
+        placed.append((mesh, pose))
     return {digest: mesh for digest, mesh in meshes.items() if mesh.digest != digest}
 
 
-def _relieve(meshes: dict[str, Mesh], pair: tuple[tuple[Mesh, Pose], ...], direction: Array, clearance: float) -> None:
-    """`pair` is the stated meshes of the part and its mate, at their poses."""
-    digests, axes = [mesh.digest for mesh, _ in pair], [direction @ pose[:3, :3] for _, pose in pair]
+class _Pair:
+    """A step's part (side 0) and a mate (side 1). It changes their entries in `meshes`."""
 
-    def tight() -> tuple[WallGaps, Array]:
-        gaps = wall_gaps(meshes[digests[0]], pair[0][1], meshes[digests[1]], pair[1][1], direction)
-        found, shift = gaps.centred(direction, enough=clearance)
-        # A wall with none opposite needs no room, and neither does a fit that is only off centre.
-        wanting = (clearance / 2 - gaps.gaps + gaps.normals @ shift) * (found < (1 - 2 * _EXACT) * clearance)
+    def __init__(self, meshes: dict[str, Mesh], step: Step, mate: Mesh, mate_in_base: Pose) -> None:
+        self._meshes, self._step, self._stated = meshes, step, (step.part.mesh, mate)
+        self._poses = step.part_in_base, mate_in_base
+        self._digests = [mesh.digest for mesh in self._stated]
+        self._axes = [step.direction @ pose[:3, :3] for pose in self._poses]
+
+    def gaps(self) -> WallGaps:
+        part, mate = (self._meshes[digest] for digest in self._digests)
+        return wall_gaps(part, self._poses[0], mate, self._poses[1], self._step.direction)
+
+    def round_shaft(self, shift: Array) -> None:
+        """Two coarse polygons would jam at one angle and rattle at another."""
+        gaps, most = self._tight(shift)[0], _MOST_SAG * self._step.clearance
+        if len(gaps.gaps) < _FEW:
+            return
+        hole = _hole_side(gaps)
+        coarse = -walls_of(self._meshes[self._digests[hole]], self._axes[hole]).sag[gaps.faces[:, hole]] > most
+        for walls, marks in self._marked(1 - hole, gaps[coarse], np.ones(coarse.sum())):
+            if (chosen := (marks > 0) & (walls.sag > most)).any():
+                self._meshes[self._digests[1 - hole]] = _rounded(walls, chosen, most)
+
+    def widen_hole(self, shift: Array) -> None:
+        """Until the part, after that `shift`, has half the clearance to each wall."""
+        hole = None
+        for _ in range(_PASSES):
+            gaps, wanting = self._tight(shift)
+            if len(wanting) < _FEW:
+                return
+            hole = _hole_side(gaps) if hole is None else hole
+            for walls, depths in self._marked(hole, gaps, wanting):
+                if depths.any():
+                    self._meshes[self._digests[hole]] = _offset(walls, depths)
+
+    def _tight(self, shift: Array) -> tuple[WallGaps, Array]:
+        """The gaps that are too small, and by how much."""
+        gaps, clearance = self.gaps(), self._step.clearance
+        wanting = clearance / 2 - gaps.gaps + gaps.normals @ shift
         return gaps[wanting > _EXACT * clearance], wanting[wanting > _EXACT * clearance]
 
-    def marked(side: int, gaps: WallGaps, values: Array) -> Iterator[tuple[Walls, Array]]:
+    def _marked(self, side: int, gaps: WallGaps, values: Array) -> Iterator[tuple[Walls, Array]]:
         """Each patch's value by face, for each axis that the mesh's symmetry makes alike."""
-        surface = solid_of(meshes[digests[side]]).surface
+        surface, own = solid_of(self._meshes[self._digests[side]]).surface, self._axes[side]
         points, normals = surface.triangles[gaps.faces[:, side]].mean(axis=1), surface.normals[gaps.faces[:, side]]
-        turns = solid_of(pair[side][0]).symmetry.poses(turns=1)
-        while turns:
-            axis = turns[0][:3, :3] @ axes[side]
-            along = [abs(turn[:3, :3] @ axes[side] @ axis) > 0.999 for turn in turns]
-            walls, most = walls_of(meshes[digests[side]], axis), np.zeros(len(surface.areas))
-            for turn in (turn for turn, alike in zip(turns, along, strict=True) if alike):
-                most = np.maximum(
-                    most, _by_patch(walls, transform_points(turn, points), normals @ turn[:3, :3].T, values)
-                )
-            yield walls, most
-            turns = [turn for turn, alike in zip(turns, along, strict=True) if not alike]
+        turns = np.array(solid_of(self._stated[side]).symmetry.poses(turns=1))
+        while len(turns):
+            axes = turns[:, :3, :3] @ own
+            walls, along = walls_of(self._meshes[self._digests[side]], axes[0]), np.abs(axes @ axes[0]) > 0.999
+            found = [_by_patch(walls, transform_points(e, points), normals @ e[:3, :3].T, values) for e in turns[along]]
+            yield walls, np.max(found, axis=0)
+            turns = turns[~along]
 
-    gaps, wanting = tight()
-    if len(wanting) < _FEW:
-        return
-    # The normals of a shaft point away from its middle, and those of a hole toward it.
+
+def _hole_side(gaps: WallGaps) -> int:
+    """The normals of a shaft point away from its middle, and those of a hole toward it."""
     offsets = gaps.points - np.average(gaps.points, axis=0, weights=gaps.areas)
-    hole = int(gaps.areas @ (offsets * gaps.normals).sum(axis=1) > 0)
-    # Two coarse polygons would jam at one angle and rattle at another, so the shaft is made round.
-    coarse = -walls_of(meshes[digests[hole]], axes[hole]).sag[gaps.faces[:, hole]] > _MOST_SAG * clearance
-    for walls, chosen in marked(1 - hole, gaps[coarse], np.ones(coarse.sum())):
-        if (chosen := (chosen[: len(walls.sag)] > 0) & (walls.sag > _MOST_SAG * clearance)).any():
-            meshes[digests[1 - hole]] = _rounded(walls, chosen, _MOST_SAG * clearance)
-    for _ in range(_PASSES):
-        gaps, wanting = tight()
-        if len(wanting) < _FEW:
-            break
-        for walls, depths in marked(hole, gaps, wanting):
-            if depths.any():
-                meshes[digests[hole]] = _offset(walls, depths)
+    return int(gaps.areas @ (offsets * gaps.normals).sum(axis=1) > 0)
 
 
 def _by_patch(walls: Walls, points: Array, normals: Array, values: Array) -> Array:

@@ -89,11 +89,12 @@ def _probed(walls: list[Walls], poses: tuple[Pose, Pose], own: int, direction: A
     lengths, hit = signed_gaps(target.surface, starts, rays)
     cosines = (target.normals[hit] * rays).sum(axis=1)
     kept = (hit >= 0) & target.is_wall[hit] & (cosines < _OPPOSED) & (np.abs(lengths) < REACH)
-    points, faces, seated, starts, rays, lengths, hit, cosines = (
-        each[kept] for each in (points, faces, seated, starts, rays, lengths, hit, cosines)
+    points, faces, seated, starts, rays, lengths, hit = (
+        each[kept] for each in (points, faces, seated, starts, rays, lengths, hit)
     )
+    squarely = signed_gaps(target.surface, starts, -target.normals[hit])[0]  # shorter, unless it passes a corner
     drafts = np.maximum(-target.surface.normals[hit] @ way, 0)
-    gaps = -cosines * lengths - seated * _OFF_THE_SEAT * drafts
+    gaps = np.where(np.abs(squarely) < np.abs(lengths), squarely, lengths) - seated * _OFF_THE_SEAT * drafts
     bulges = source.bulge(points, faces), target.bulge(starts + lengths[:, None] * rays, hit)
     faceting = source.roughness[faces] + target.roughness[hit] - _SAG_MARGIN * np.minimum(bulges, 0).sum(axis=0)
     normals = -sign * target.normals[hit] @ target_in_base[:3, :3].T

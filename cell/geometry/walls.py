@@ -69,10 +69,13 @@ class Walls:
         centres = self.surface.triangles.mean(axis=1)
         turns = self.normals[beside] - self.normals[own]
         turns = np.tile(angles[~flat], 2) * np.sign(((centres[beside] - centres[own]) * turns).sum(axis=1))
-        alike = self.widths[own] < _ALIKE * self.widths[beside]
+        alike = np.abs(np.log(self.widths[own] / self.widths[beside])) < np.log(_ALIKE)
         curvatures = (2 * turns / (self.widths[own] + self.widths[beside]))[alike]
         sums, counts = (np.bincount(facet[own[alike]], each, len(first)) for each in (curvatures, None))
-        self.sag = (sums / np.maximum(counts, 1))[facet] * self.widths**2 / 8
+        means, sharpest = sums / np.maximum(counts, 1), np.zeros(len(first))
+        # Where an arc runs into a flat, the angle is halved. In a hole that would pass for an interference.
+        np.minimum.at(sharpest, facet[own[alike]], curvatures)
+        self.sag = np.where(means < 0, sharpest, means)[facet] * self.widths**2 / 8
         # A facet that another feature cuts short may end anywhere on its chord.
         short, slack = self.widths[own] < _CUT_SHORT * self.widths[beside], np.zeros(len(first))
         np.maximum.at(slack, facet[own[short]], -self.sag[beside[short]])

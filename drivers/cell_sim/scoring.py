@@ -247,6 +247,8 @@ def _clearance(assembly: Assembly, index: int) -> float:
             if step.nominal or clearance < _TOUCHING:  # meshes that touch do not show it
                 clearance = max(clearance, min(step.clearance, _LARGEST_CLEARANCE))
             clearances.append(clearance + (_clearance(assembly, number) if number >= 0 else 0.0))
+    if step.nominal and not clearances:  # between the walls of two parts
+        return step.clearance
     return max(min(clearances), 1e-6) if clearances else _LARGEST_CLEARANCE
 
 

@@ -23,7 +23,7 @@ def test_a_nominal_part_goes_home_and_slides_by_its_clearance(config, tmp_path, 
     world.lay_out(Layout(0, [], [assembly], world="ideal"))
     short, slides = push_home(world, assembly)
     assert abs(short) < 0.06e-3
-    assert 0.14e-3 < min(slides) < 0.15e-3 + _GIVE
+    assert 0.9 * 0.15e-3 < min(slides) < 0.15e-3 + _GIVE  # a collision shape is true to a tenth of it
     verdict = world.judge({}, {})
     assert not verdict.unscored
     assert verdict.errors["part"]["play"] == pytest.approx(0.15e-3)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cell.geometry import Fit, load_assembly, solid_of
-from cell.model import invert
+from cell.model import Mesh, invert
 from support import DATA, needs_data, problems_of
 from support.fits import NOMINAL, block, cases, meshed, rod, socket, threaded, write_assembly, write_pair
 
@@ -61,6 +61,18 @@ def test_each_fit_of_a_shared_part_or_of_copies_has_its_own_clearance(tmp_path):
     a, b, ring = load_assembly(write_assembly(tmp_path, solids, steps)[0]).steps
     found = clearance_in(a, a.base), clearance_in(b, b.base), clearance_in(ring, a.part, a.part_in_base)
     assert found == pytest.approx((0.3e-3, 0.1e-3, 0.05e-3), rel=0.1)
+
+
+def test_a_part_between_two_others_has_its_clearance(tmp_path):
+    base = block(60, 30, 4) + block(10, 30, 14, (-10, 0, 0))
+    solids = {"base": base, "stop": block(10, 30, 10), "part": block(10, 20, 20)}
+    path, _ = write_assembly(
+        tmp_path, solids, [("stop", (10, 0, 4), {}), ("part", (0, 0, 4), {"direction": [0, 0, -1]})]
+    )
+    stop, step = load_assembly(path).steps
+    both = Mesh.joined([step.fitting_mesh(step.base), step.fitting_mesh(stop.part).moved(stop.part_in_base)])
+    found = Fit(step.fitting_mesh(step.part), both, step.part_in_base).play(step.direction)
+    assert [step.clearance, found] == pytest.approx([0.1e-3] * 2, rel=0.1)
 
 
 def test_a_hole_that_symmetry_makes_alike_is_widened_too(tmp_path):

@@ -46,6 +46,10 @@ def _pins(sides, spin):
     return rod(5, 12, sides, (-12, 0, 0), spin) + rod(7, 12, sides, (12, 3, 0), spin)
 
 
+def _obround(sides):
+    return (rod(6, 25, sides, (-5, 0, 0)) + rod(6, 25, sides, (5, 0, 0))).hull()
+
+
 def _lead_in(diameter, size, sides):
     return rod(diameter, 20, sides) + rod(diameter, size, sides, (0, 0, 10 - size), top=diameter + 2 * size)
 
@@ -63,6 +67,7 @@ NOMINAL = {
     "square": (socket(block(10, 16, 20)), block(10, 16, 25)),
     "D": (socket(rod(12, 20, 28) - block(20, 4, 30, (0, 6, 0))), rod(12, 25, 36) - block(20, 4, 30, (0, 6, 0))),
     "keyed": (socket(rod(14, 20, 30) + block(4, 4, 20, (0, 7, 0))), rod(14, 25, 40) + block(4, 4, 25, (0, 7, 0))),
+    "obround": (socket(_obround(20)), _obround(32)),
     "two pins": (socket(_pins(20, 0)), _pins(24, 4) + block(40, 14, 5, (0, 0, 12))),
     "ring on a post": (block(40, 40, 4) + rod(10, 20, 24), rod(24, 8, 40) - rod(10, 8, 18)),
     "thin cap": (block(40, 40, 4) + rod(20, 12, 40), rod(20.6, 12, 30) - rod(20, 11, 30)),
