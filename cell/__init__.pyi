@@ -1,7 +1,19 @@
 from .bus.security import Credentials
 from .bus.wire import WIRE_FORMAT, Header, pack, unpack_body
 from .control.priority import run_in_real_time, run_in_turn
-from .errors import Aborted, Absent, Blocked, CellError, Fault, InputError, LostGrip, Problem, TaskFailure, unknown
+from .errors import (
+    Aborted,
+    Absent,
+    Blocked,
+    CellError,
+    Fault,
+    InputError,
+    LostGrip,
+    Problem,
+    StepProblem,
+    TaskFailure,
+    unknown,
+)
 from .progress import Work
 from .registry import Registry
 from .runtime.cell import Cell
@@ -31,6 +43,7 @@ __all__ = [
     "Operator",
     "Problem",
     "Registry",
+    "StepProblem",
     "TaskFailure",
     "Work",
     "dask_client",

@@ -55,6 +55,12 @@ class Problem(NamedTuple):
         return f"{where}: {self.message}" if where else self.message
 
 
+class StepProblem(Problem):
+    """The file is well formed, and the step of this `part` cannot be done."""
+
+    part: str
+
+
 class InputError(CellError):
     """Files or options are wrong. Nothing has moved."""
 

@@ -12,7 +12,7 @@ tree:
   retry:
     attempts: $attempts
     do:
-      - for-each: {items: $assembly.steps, as: $step, do: {knows-grasp: {part: $step.part, grasp: $grasp}}}
+      - for-each: {items: $assembly.steps, as: $step, do: [slides-in: $step, knows-grasp: {part: $step.part, grasp: $grasp}]}
       - free-hands: {}
       - park: {}
       - for-each:
@@ -27,12 +27,18 @@ tree:
                   do:
                     detect: {part: $part, ambiguous: true}
       - for-each: {items: $assembly.parts, as: $part, do: {fallback: [is-assembled: $part, look-closer: $part]}}
-      # The table alone, else a vise or a nest, else the table and the other arm.
+      # The table alone, else a vise or a nest, else the air or the table with the other arm.
       - fallback:
           - is-assembled: $assembly.base
           - is-clamped: $assembly.base
           - turn-base: {assembly: $assembly, steady: true}
           - clamp: {part: $assembly.base, for: $assembly}
+          - sequence:
+              - invert: {fits-table: $assembly}
+              - hold-up: {assembly: $assembly, step: $first}
+              - insert: {step: $first, search: $search, any_turn: $any_turn}
+              - lower: {assembly: $assembly}
+              - park: {}
           - turn-base: {assembly: $assembly}
       - for-each:
           items: $assembly.steps

@@ -8,21 +8,30 @@ params:
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
 tree:
   sequence:
+    - nudge: $step.part
+    - look-closer: {part: $step.part, within: 1 mm}
+    - look-closer: {part: $step.base, within: 1 mm}
     # Where a gripper has no room to refine a pose, the search makes up for it.
     - if:
         condition: $step.clearance < $tight
         then:
           fallback:
             - is-clamped: $step.base
+            - is-refined: $step.base
             - square-up: {part: $step.base}
             - is-located: $step.base
             # The fingers met another width than the mesh has, and may have moved the base.
             - sequence: [park: {}, detect: {part: $step.base, ambiguous: true}]
     - pick-for: {step: $step, grasp: $grasp}
+    # In the hand it can show a side that the table hid, and may then need another grasp.
+    - fallback:
+        - is-certain: $step.part
+        - sequence: [look-closer: $step.part, pick-for: {step: $step, grasp: $grasp}]
     - if:
         condition: $step.clearance < $tight
         then:
           fallback:
+            - is-refined: $step.part
             - eliminate-uncertainty: {part: $step.part, for: $step}
             - park: {}
     - insert: {step: $step, search: $search, any_turn: $any_turn}

@@ -18,4 +18,5 @@ tree:
         attempts: 3
         do:
           detect: {part: $part, ambiguous: true}
+    - nudge: $part
     - reorient: {part: $part, goal: $goal, grasp: $grasp, certain: $certain, found: $found}

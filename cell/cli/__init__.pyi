@@ -1,7 +1,17 @@
 from .addresses import read_address
 from .console import attending, read_speed_option
 from .entry import main
-from .inputs import cell_path, check_picture, load_both, pairs, read_cell, read_part, read_parts, read_tool
+from .inputs import (
+    cell_path,
+    check_picture,
+    load_both,
+    pairs,
+    read_assembly,
+    read_cell,
+    read_part,
+    read_parts,
+    read_tool,
+)
 from .options import (
     Config,
     Database,
@@ -47,6 +57,7 @@ __all__ = [
     "print_json",
     "print_lines",
     "read_address",
+    "read_assembly",
     "read_cell",
     "read_part",
     "read_parts",

@@ -13,7 +13,7 @@ from cell.files.readers import collecting, raise_any
 from cell.files.storage import SHIPPED, check_writable, shipped
 from cell.files.text import name_of
 from cell.files.tools import TOOL_FILE
-from cell.model import CellConfig, Part
+from cell.model import Assembly, CellConfig, Part
 from cell.model.end_effector import EndEffector
 from cell.registry import Registry
 from cell.runtime.scenario_layout import stage
@@ -90,6 +90,11 @@ def read_tool(name: str | None, config: str | None) -> EndEffector:
 
 def read_part(text: str, unit: str | None) -> Part:
     return read_parts([text], unit, assemblies=False)[0]
+
+
+def read_assembly(text: str, unit: str | None) -> Assembly:
+    """A file, or the name of a shipped one."""
+    return Literals(unit=unit).reader("assembly").read(Value(text, "ASSEMBLY"))
 
 
 def read_parts(texts: list[str], unit: str | None, assemblies: bool = True) -> list[Part]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell.errors import InputError, Problem, unknown
+from cell.errors import InputError, Problem, StepProblem, unknown
 from cell.files import grasps
 from cell.files import readers as r
 from cell.files.document import Value
@@ -130,7 +130,8 @@ def read_assembly(
             pose = made.part_in_base
             steps.append(replace(made, settings=step["settings"]))
         except ValueError as error:
-            problems.append(value.problem(str(error)))
+            problems.append(problem := StepProblem(*value.problem(str(error))))
+            problem.part = step["part"]
         placed = [*placed, (parts[step["part"]], pose)]
     r.raise_any(problems)
     return Assembly(name_of(path), placed[0][0], steps)

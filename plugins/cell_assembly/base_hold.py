@@ -17,6 +17,7 @@ from cell_precision import present_grasp
 from cell_regrasp import APART
 
 _MOST_GRASPS = 40
+_PIVOTS = 0.01  # a lever that costs a press as much as coming from the wrong side
 _INSIDE = 3e-3  # of the base's support, where it is pressed
 
 
@@ -26,12 +27,17 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
     if not (alone := plan_put(config, scene, inserter, destination, rejections)):
         raise rejections.cannot_bring(f"'{inserter}'", "the part", destination, "this grasp does not serve")
     base_in_world, tcp = scene.parts[name].part_in_world, alone[0].tcp_in_world
+    pushed_at = tcp[:3, 3] if destination.pushed_at is None else destination.pushed_at
     busy = _busy_space(config, scene, step, inserter, destination, tcp)
     for arm, grasps, presses in _candidates(config, scene, step, arms):
-        grasps = grasps[~config.arms[arm].tool.meets(busy, grasps.moved(invert(tcp) @ base_in_world), APART)]
+        tool = config.arms[arm].tool
+        grasps = grasps[~tool.meets(busy, grasps.moved(invert(tcp) @ base_in_world), APART)]
         # A gripper that comes from its own arm's side keeps that arm away from the other.
         side = config.arms[inserter].root_in_world[:3, 3] - config.arms[arm].root_in_world[:3, 3]
         merits = grasps.qualities + (base_in_world @ grasps.poses)[:, :3, 2] @ side / np.linalg.norm(side)
+        if presses:  # off the line of the push, the base would pivot about the fingertips
+            tips = transform_points(base_in_world, grasps.poses[:, :3, 3] + tool.overhang * grasps.poses[:, :3, 2])
+            merits -= np.abs(np.cross(tips - pushed_at, destination.direction)[:, 2]) / _PIVOTS
         for index in np.argsort(-merits, kind="stable")[:_MOST_GRASPS]:
             for approach in approaches(config, scene, arm, name, grasps.one(index), rejections):
                 holding = approach.scene_after(scene, name)

@@ -11,6 +11,7 @@ from cell_assembly.interface import ENTERED, Hold, InsertionAxis, short_of
 from cell_grasping import Rejections, approaches, plan_put, sent_home
 
 _STEP, _MOST = 3e-3, 0.03
+_SLIDES, _MOST_FALL = np.cos(np.radians(30)), 0.013
 _MOST_PUSHES = 12
 
 
@@ -26,7 +27,7 @@ def plan_release(config: CellConfig, scene: Scene, step: Step, way: InsertionAxi
     assert arm
     for gap in (0.0, *early_gaps(way)):
         if found := plan_put(config, scene, arm, short_of(seat, gap), rejections):
-            if gap:
+            if gap:  # it raises if the part would stay where it is let go
                 plan_push(config, sent_home(config, found[1], arm), step, way, seat, [arm])
             return gap
     raise rejections.cannot_bring(f"'{arm}'", "the part", seat, f"this grasp does not serve {seat.description}")
@@ -34,8 +35,11 @@ def plan_release(config: CellConfig, scene: Scene, step: Step, way: InsertionAxi
 
 def plan_push(
     config: CellConfig, scene: Scene, step: Step, way: InsertionAxis, seat: Destination, arms: list[str]
-) -> Hold:
-    """For a part that has been let go. The grasp is where the guarded move begins, above the part as it was left."""
+) -> Hold | None:
+    """For a part that has been let go. The grasp is where the guarded move begins, above the part as it was left.
+
+    None if the fingertips have no room, and the part slides to its seat by its own weight.
+    """
     part, seated, rejections = step.part, seat.poses[0], Rejections()
     direction = way.tip_in_part[:3, 2]
     gap = float((seated - scene.parts[part.name].part_in_world)[:3, 3] @ seat.direction)
@@ -54,4 +58,6 @@ def plan_push(
                     approach.motions.line(approach.gripping, end, [HAND, part.name, *(e.part.name for e in others)])
                     approach.motions.to_any(approach.before[None])
                     return Hold(arm, approach.grasp, approach.before, presses=True)
+    if way.stopped and -seat.direction[2] > _SLIDES and gap < _MOST_FALL:
+        return None
     raise TaskFailure(f"the tool has no room to seat '{part.name}' {seat.description}, nor to push it home")

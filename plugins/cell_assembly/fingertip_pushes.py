@@ -12,7 +12,7 @@ _BEARING = 0.3e-3
 _SQUARE = 0.95  # the cosine by which a face must oppose the push
 _WIDTH_STEP = 4e-3
 _BALANCED = 5e-3  # a push this far off the axis is half as good
-_SPOTS, _FLAT = 24, 5e-3
+_SPOTS, _FLAT = 48, 5e-3
 _TILTS = np.radians([0, 35, 55])
 
 

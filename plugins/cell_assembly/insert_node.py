@@ -112,12 +112,17 @@ async def _fit(
 async def _push_home(
     cell: Cell, arm: str, step: Step, way: InsertionAxis, seat: Destination, settings: InsertionSettings
 ) -> None:
-    async def request() -> Hold:
+    async def request() -> Hold | None:
         return await cell.call(AssemblyPlanner.plan_push, parked_scene(cell), step, way, seat, [arm])
 
     name, left = step.part.name, skills.located(cell, step.part).part_in_world
     cell.world.put(step.part, shifted(seat.poses[0], seat.direction * (seat.direction @ (left - seat.poses[0])[:3, 3])))
     push = await cell.plan(request, lambda _: (arm, Sweep(cell.scene().arms[arm].joints[None])))
+    if push is None:
+        cell.say(
+            f"the fingertips cannot reach '{name}', which slides home by its weight; only an image checks its depth"
+        )
+        return
     await hover(cell, step.part, push)
     above = cell.settings(MotionSettings, step.part).approach_gap
     home = shifted(seat.poses[0] @ push.grasp.tcp_in_part, above * seat.direction)

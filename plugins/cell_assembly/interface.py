@@ -5,6 +5,7 @@ from abc import abstractmethod
 from msgspec import Struct
 from msgspec.structs import replace
 
+from cell import TaskFailure
 from cell.interfaces import Destination, Service
 from cell.model import Array, Assembly, Gauging, Grasp, Part, Pose, Scene, Step, shifted
 
@@ -54,6 +55,25 @@ class Hold(Struct, frozen=True, eq=False):
     presses: bool = False
 
 
+class Pick(Struct, frozen=True, eq=False):
+    """As a Hold, for the part at `part_in_world`, one of its equal poses. `touching` is what it lies on."""
+
+    arm: str
+    grasp: Grasp
+    before: Array
+    part_in_world: Pose
+    touching: list[str]
+
+
+class AirHold(Struct, frozen=True, eq=False):
+    """The `part` is picked first. The `base` is then held at the joints `meeting`, and in the end `lowered`."""
+
+    base: Pick
+    part: Pick
+    meeting: Array
+    lowered: Pose
+
+
 class Removal(Struct, frozen=True, eq=False):
     """The `product` has the base's frame. Held, it goes through the three TCP poses of `path`: up, across,
     and down to where it is set.
@@ -66,6 +86,12 @@ class Removal(Struct, frozen=True, eq=False):
     path: list[Pose]
     destination: Destination
     slid: str | None
+
+
+def require_sliding_fit(step: Step) -> None:
+    if step.interference:
+        fit = f"an interference (press) fit in '{step.base.name}', by {step.interference * 1000:.3f} mm"
+        raise TaskFailure(f"'{step.part.name}' is {fit}; the cell makes only fits that slide together")
 
 
 def short_of(seat: Destination, gap: float) -> Destination:
@@ -85,6 +111,10 @@ class AssemblyPlanner(Service):
         """The base's best placements to build in; with `steady`, only such as need no hold. Empty if it is in one."""
 
     @abstractmethod
+    def obstacle(self, scene: Scene, assembly: Assembly) -> str:
+        """What keeps the product from being built on the base as it lies, or nothing."""
+
+    @abstractmethod
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis: ...
 
     @abstractmethod
@@ -102,6 +132,9 @@ class AssemblyPlanner(Service):
         """A grasp of the base where it lies, or a press on it, that leaves room to insert the held part."""
 
     @abstractmethod
+    def plan_air_hold(self, scene: Scene, step: Step, arms: list[str], area: str) -> AirHold: ...
+
+    @abstractmethod
     def earliest_release(self, scene: Scene, step: Step, seat: Destination) -> Destination | None:
         """The furthest from its seat at which the opening guides the part, if it does anywhere."""
 
@@ -110,7 +143,10 @@ class AssemblyPlanner(Service):
         """How far before the seat the tool must let go of the held part. It can then push it home."""
 
     @abstractmethod
-    def plan_push(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination, arms: list[str]) -> Hold: ...
+    def plan_push(
+        self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination, arms: list[str]
+    ) -> Hold | None:
+        """None for a part that the fingertips cannot reach, and that slides home by its own weight."""
 
     @abstractmethod
     def plan_removal(self, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal: ...

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from msgspec.structs import replace
-
 import cell_regrasp
 from cell import TaskFailure, skills
-from cell.interfaces import Destination, MotionSettings, Port, action
+from cell.interfaces import Destination, GraspPlanner, Port, action
 from cell.model import Assembly, Part, Step
-from cell_assembly.interface import AssemblyPlanner
+from cell_assembly.grasp_choices import grasp_choices
+from cell_assembly.interface import AssemblyPlanner, require_sliding_fit
 from cell_regrasp.interface import Goal
 from cell_vision import area_named
 
@@ -19,6 +17,18 @@ if TYPE_CHECKING:
     from cell import Cell
 
 STEP_PORT = Port("step", "step", "One of an assembly's steps; its base has been detected.")
+
+
+@action(Port("step", "step", "One of an assembly's steps."), short="step", condition=True)
+async def slides_in(cell: Cell, step: Step) -> None:
+    """Succeed unless a step is an interference fit, which the cell cannot make. It moves nothing."""
+    require_sliding_fit(step)
+
+
+@action(Port("assembly", "assembly"), short="assembly", uses=[AssemblyPlanner], condition=True)
+async def fits_table(cell: Cell, assembly: Assembly) -> None:
+    """Succeed if an assembly's base has a stable placement in which the product can be built on the table."""
+    await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly, False)
 
 
 @action(
@@ -36,8 +46,15 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: boo
         faces = await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly, steady)
         if not await cell_regrasp.reveal(cell, assembly.base, faces, arm, area):
             break
-    if faces:
-        await cell_regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
+    before = skills.located(cell, assembly.base)
+    try:
+        if faces:
+            await cell_regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
+    except TaskFailure as failure:
+        moved = cell.world.beliefs.get(assembly.base.name) is not before or before.holder
+        if steady or moved or await cell.call(AssemblyPlanner.obstacle, cell.scene(), assembly):
+            raise
+        cell.say(f"{failure}; building on '{assembly.base.name}' as it lies")
 
 
 @action(
@@ -55,7 +72,9 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
     """
     skills.require_taught(step.part, grasp)
     seat, first = await seat_of(cell, step), None
-    for destination, lesser in await _destinations(cell, step, seat):
+    early = await cell.call(AssemblyPlanner.earliest_release, cell.scene(), step, seat)
+    failed = list(cell.world.instances[step.part.name].failed_grasps)
+    for destination, lesser in grasp_choices(cell.config, step, seat, early, failed):
         if first:
             cell.say(f"{first}; trying {lesser}")
         before = skills.located(cell, step.part)
@@ -70,20 +89,11 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
     raise first
 
 
-async def _destinations(cell: Cell, step: Step, seat: Destination) -> list[tuple[Destination, str]]:
-    """Best first, each with what it gives up."""
-    tools = [each.tool for config in cell.config.arms.values() for each in config.tools.values()]
-    weak = any(np.isfinite(tool.greatest_push(step.part, np.eye(4)[None])[0]) for tool in tools)
-    firm = replace(seat, push=cell.settings(MotionSettings).force_resolution * weak)
-    failed = list(cell.world.instances[step.part.name].failed_grasps)
-    found = [(replace(firm, avoid=failed), "")] * bool(failed) + [(firm, "a grasp that failed before")]
-    found += [(seat, "grasps that bear less")] * weak  # a tool that could be prised off
-    early = await cell.call(AssemblyPlanner.earliest_release, cell.scene(), step, firm)
-    return [*found, (early, "grasps that must let go before the seat")] if early else found
-
-
 async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str | None, grasp: str | None) -> str:
-    if not skills.located(cell, part).holder:
+    if (holder := skills.located(cell, part).holder) and arm in (None, holder) and not grasp:
+        if await _serves(cell, part, holder, destination):
+            return holder
+    elif not holder:
         try:
             plan = await skills.plan_pick_up(cell, part, arm, destination, grasp)
         except TaskFailure as failure:
@@ -96,8 +106,19 @@ async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str |
     return skills.holder_of(cell, part)
 
 
+async def _serves(cell: Cell, part: Part, holder: str, destination: Destination) -> bool:
+    """Whether the present grasp does, which is far quicker to find than a regrasp."""
+    if destination.avoid or cell.world.other_holder(part.name) or cell.world.is_ambiguous(part):
+        return False
+    try:
+        await cell.call(GraspPlanner.plan_put, skills.parked_scene(cell), holder, destination)
+    except TaskFailure:
+        return False
+    return True
+
+
 async def seat_of(cell: Cell, step: Step) -> Destination:
-    if holder := skills.located(cell, step.base).holder:
+    if (holder := skills.located(cell, step.base).holder) and not skills.located(cell, step.part).holder:
         raise TaskFailure(f"arm '{holder}' holds the base '{step.base.name}'; place it first")
     skills.require_certain(cell, step.base)
     base_in_world, destination = await cell.call(AssemblyPlanner.seat, cell.scene(), step)

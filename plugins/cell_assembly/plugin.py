@@ -1,7 +1,7 @@
 """The hooks of `cell_assembly`."""
 
 from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
-from cell_assembly import insert_node, nodes, product_nodes, recovery
+from cell_assembly import air_nodes, insert_node, nodes, product_nodes, recovery
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
 
@@ -9,12 +9,18 @@ from cell_assembly.settings import InsertionSettings
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
     return [
+        nodes.slides_in,
+        nodes.fits_table,
         nodes.turn_base,
         nodes.pick_for,
         insert_node.insert,
+        air_nodes.hold_up,
+        air_nodes.lower,
         product_nodes.put_aside,
         recovery.free_hands,
         recovery.is_located,
+        recovery.is_refined,
+        recovery.is_certain,
         recovery.forget,
         recovery.is_assembled,
     ]

@@ -51,6 +51,21 @@ async def is_located(cell: Cell, part: Part) -> None:
     skills.located(cell, part)
 
 
+@action(Port("part", "part"), short="part", condition=True)
+async def is_refined(cell: Cell, part: Part) -> None:
+    """Succeed if a close view, a fixture or a measuring grasp has refined a part's pose since it was last let go."""
+    if part.name not in cell.world.spreads:
+        raise TaskFailure(f"the pose of '{part.name}' has not been refined")
+
+
+@action(Port("part", "part"), short="part", condition=True)
+async def is_certain(cell: Cell, part: Part) -> None:
+    """Succeed if a part is located, and no other orientation fits what the cameras have seen of it."""
+    skills.located(cell, part)
+    if part.name in cell.world.doubts:
+        raise TaskFailure(f"the orientation of '{part.name}' is ambiguous")
+
+
 @action(Port("part", "part"), short="part")
 async def forget(cell: Cell, part: Part) -> None:
     """Drop what the cell believes of a part that has gone. The planners no longer keep clear of it."""

@@ -8,6 +8,7 @@ from cell.geometry import solid_of
 from cell.interfaces import Destination
 from cell.model import Array, Assembly, Belief, CellConfig, Gauging, Pose, Scene, Step, transform_points
 from cell_assembly import (
+    air_hold,
     base_hold,
     base_stability,
     early_release,
@@ -16,7 +17,17 @@ from cell_assembly import (
     table_support,
     width_check,
 )
-from cell_assembly.interface import AssemblyPlanner, Hold, HoleSearchUpdate, InsertionAxis, Removal, Touch, short_of
+from cell_assembly.interface import (
+    AirHold,
+    AssemblyPlanner,
+    Hold,
+    HoleSearchUpdate,
+    InsertionAxis,
+    Removal,
+    Touch,
+    require_sliding_fit,
+    short_of,
+)
 from cell_assembly.orientation_check import orientation_ambiguity
 from cell_assembly.settings import InsertionSettings
 from cell_assembly.table_support import way_into
@@ -29,12 +40,18 @@ class InsertionPlanner(AssemblyPlanner):
         arm_models(config)
 
     def faces_to_turn_onto(self, scene: Scene, assembly: Assembly, steady: bool) -> list[int]:
-        base_in_world = scene.parts[assembly.base.name].part_in_world
+        lying = scene.parts.get(assembly.base.name)
+        base_in_world = lying.part_in_world if lying else solid_of(assembly.base.mesh).placements[0].part_in_table
         return table_support.faces_to_turn_onto(self._config, assembly, base_in_world, steady)
 
+    def obstacle(self, scene: Scene, assembly: Assembly) -> str:
+        lying = table_support.opened_up(assembly, scene.parts[assembly.base.name].part_in_world)
+        return table_support.obstacle(self._config, assembly, lying)
+
     def seat(self, scene: Scene, step: Step) -> tuple[Pose, Destination]:
+        require_sliding_fit(step)
         base, *seated = _members(scene, step)
-        turns = [np.eye(4)] if seated else solid_of(step.base.mesh).symmetry.poses(turns=360)
+        turns = [np.eye(4)] if seated or base.holder else solid_of(step.base.mesh).symmetry.poses(turns=360)
         base_in_world = min(
             (base.part_in_world @ turn for turn in turns),
             key=lambda pose: round(pose[2, :3] @ step.direction, 4),
@@ -53,7 +70,11 @@ class InsertionPlanner(AssemblyPlanner):
             for each in members
         )
         touching = [each.part.name for each in members] + self._fixed  # through a hole, it reaches the table
-        if table_support.falls_through(step, base_in_world, InsertionSettings.for_step(self._config, step)):
+        touching += self._config.jaw_shapes(scene)
+        stopped = table_support.is_stopped(step, base_in_world, in_the_air=bool(base.holder))
+        if not stopped and table_support.slides_down(
+            step, base_in_world, InsertionSettings.for_step(self._config, step)
+        ):
             raise TaskFailure(f"as '{step.base.name}' lies, nothing would stop '{step.part.name}' from sliding through")
         depth, where = max(float(tip - mouth), 0.0), f"in '{step.base.name}'"
         pushed_at = (part_in_world @ way_into(step, members).tip_in_part)[:3, 3]
@@ -62,8 +83,8 @@ class InsertionPlanner(AssemblyPlanner):
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis:
         way = way_into(step, members := _members(scene, step))
         unsteady = base_stability.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
-        unsteady = "" if scene.fixture_of(step.base.name) else unsteady
-        stopped = table_support.is_stopped(step, members[0].part_in_world)
+        unsteady = "" if scene.fixture_of(step.base.name) or members[0].holder else unsteady
+        stopped = table_support.is_stopped(step, members[0].part_in_world, in_the_air=bool(members[0].holder))
         return replace(way, unsteady=unsteady, unsure=orientation_ambiguity(scene, step), stopped=stopped)
 
     def narrow(
@@ -77,6 +98,10 @@ class InsertionPlanner(AssemblyPlanner):
     def plan_hold(self, scene: Scene, step: Step, arms: list[str], destination: Destination) -> Hold:
         return base_hold.plan_hold(self._config, scene, step, arms, destination)
 
+    def plan_air_hold(self, scene: Scene, step: Step, arms: list[str], area: str) -> AirHold:
+        require_sliding_fit(step)
+        return air_hold.plan_air_hold(self._config, scene, step, arms, area)
+
     def earliest_release(self, scene: Scene, step: Step, seat: Destination) -> Destination | None:
         gaps = early_release.early_gaps(way_into(step, _members(scene, step)))
         return short_of(seat, gaps[-1]) if gaps else None
@@ -84,7 +109,9 @@ class InsertionPlanner(AssemblyPlanner):
     def plan_release(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination) -> float:
         return early_release.plan_release(self._config, scene, step, way, seat)
 
-    def plan_push(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination, arms: list[str]) -> Hold:
+    def plan_push(
+        self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination, arms: list[str]
+    ) -> Hold | None:
         return early_release.plan_push(self._config, scene, step, way, seat, arms)
 
     def plan_removal(self, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal:

@@ -60,7 +60,9 @@ def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str
             return f"'{name}' would go in from below"
         if (sunk := floor - corners[:, 2].min()) > _AT_THE_TABLE:
             return f"'{name}' would have to reach {sunk * 1000:.1f} mm into the table"
-        if falls_through(step, base_in_world, InsertionSettings.for_step(config, step)):
+        if slides_down(step, base_in_world, InsertionSettings.for_step(config, step)) and not is_stopped(
+            step, base_in_world
+        ):
             return f"nothing would stop '{name}' from sliding past its pose"
         members, points = [*members, (step.part, pose)], np.vstack([points, corners])
         centers = [transform_points(each, solid_of(part.mesh).center_of_mass)[:2] for part, each in members]
@@ -70,16 +72,18 @@ def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str
     return ""
 
 
-def is_stopped(step: Step, base_in_world: Pose) -> bool:
+def is_stopped(step: Step, base_in_world: Pose, in_the_air: bool = False) -> bool:
     """Whether the part ends against an earlier one, or against what the base stands on."""
-    floor = (solid_of(step.base.mesh).corners @ base_in_world[2, :3]).min()
-    above = (transform_points(step.part_in_base, solid_of(step.part.mesh).corners) @ base_in_world[2, :3]).min() - floor
-    return step.has_seat or bool(max(above, 1e-4) < -_AT_THE_TABLE * base_in_world[2, :3] @ step.direction)
+    up = base_in_world[2, :3]
+    above = (transform_points(step.part_in_base, solid_of(step.part.mesh).corners) @ up).min()
+    above -= (solid_of(step.base.mesh).corners @ up).min()
+    return step.has_seat or bool(not in_the_air and max(above, 1e-4) < -_AT_THE_TABLE * up @ step.direction)
 
 
-def falls_through(step: Step, base_in_world: Pose, settings: InsertionSettings) -> bool:
+def slides_down(step: Step, base_in_world: Pose, settings: InsertionSettings) -> bool:
+    """Whether the part's weight would take it further in, if nothing stopped it."""
     slope = np.arcsin(np.clip(-base_in_world[2, :3] @ step.direction, -1, 1))
-    return bool(slope > np.arctan(settings.table_friction)) and not is_stopped(step, base_in_world)
+    return bool(slope > np.arctan(settings.table_friction))
 
 
 def _slant(assembly: Assembly, base_in_world: Pose) -> float:

@@ -1,6 +1,15 @@
 from .clearance import Surroundings
 from .constraints import in_every_form, is_among, keeps_off, pivot_risks, suit, taught_grasps
-from .pick_planner import Approach, approaches, lift, no_grasp_as_it_lies, no_grasp_fits, room_to_pick, room_to_put
+from .pick_planner import (
+    Approach,
+    approaches,
+    lift,
+    no_grasp_as_it_lies,
+    no_grasp_fits,
+    plan_pick,
+    room_to_pick,
+    room_to_put,
+)
 from .place_planner import Rejections, back_off, carried_to, plan_put, sent_home, with_arm
 from .settings import PlacingSettings
 from .synthesis import fallback_grasps, find_grasps, low_grasps
@@ -27,6 +36,7 @@ __all__ = [
     "no_grasp_as_it_lies",
     "no_grasp_fits",
     "pivot_risks",
+    "plan_pick",
     "plan_put",
     "put_down_at",
     "room_to_pick",

@@ -13,6 +13,7 @@ from cell.model import Array, Belief, CellConfig, Part, Pose, Posture, Scene, an
 from cell_motion import Motions, is_arm
 
 _BRANCHES = 3
+_STEEP = 0.5
 _MOST_GOALS = 40
 
 
@@ -130,7 +131,11 @@ def _goals(
             rejections.note_hit(hit)
             continue
         before = shifted(tcp_in_world, -(destination.depth + STANDOFF) * destination.direction)
-        if len(clear := rejections.sift(motions, motions.kinematics.solve(before, motions.start))):
+        clear = rejections.sift(motions, solutions := motions.kinematics.solve(before, motions.start))
+        if not len(clear) and -destination.direction[2] < _STEEP:
+            # A level way in may begin close above the table. The arm then comes down to it on a straight line.
+            clear = solutions[[not motions.checker.obstruction(each) for each in solutions]]
+        if len(clear):
             yield pose, tcp_in_world, clear
             if (tried := tried + 1) >= _MOST_GOALS:
                 return

@@ -1,4 +1,16 @@
 from .handover import APART, SIDE_BY_SIDE, meeting_poses, meeting_seconds
-from .nodes import REGRASP_SERVICES, meet, regrasp, reveal
+from .nodes import REGRASP_SERVICES, describe, meet, regrasp, reveal
+from .service import GraphRegraspPlanner
 
-__all__ = ["APART", "REGRASP_SERVICES", "SIDE_BY_SIDE", "meet", "meeting_poses", "meeting_seconds", "regrasp", "reveal"]
+__all__ = [
+    "APART",
+    "REGRASP_SERVICES",
+    "SIDE_BY_SIDE",
+    "GraphRegraspPlanner",
+    "describe",
+    "meet",
+    "meeting_poses",
+    "meeting_seconds",
+    "regrasp",
+    "reveal",
+]

@@ -62,6 +62,17 @@ class Route(Struct, frozen=True, eq=False):
     seconds: float = 0.0
 
 
+class Nudge(Struct, frozen=True, eq=False):
+    """From the joints `before`, closed fingers come down to the TCP pose `start`, and push on to `stop`."""
+
+    arm: str
+    before: Array
+    start: Pose
+    stop: Pose
+    part_in_world: Pose
+    topples: bool
+
+
 class RegraspPlanner(Service):
     role = "regrasp"
     deadline = 600.0  # the first plan for a part builds its library
@@ -69,6 +80,10 @@ class RegraspPlanner(Service):
     @abstractmethod
     def plan(self, scene: Scene, part: str, arms: list[str], area: str, goal: Goal) -> Route:
         """The quickest route that uses only these arms, and puts the part down only on that area."""
+
+    @abstractmethod
+    def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str) -> Nudge | None:
+        """A push after which a grasp fits the part. None if one fits already, or if no push would help."""
 
     @abstractmethod
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:

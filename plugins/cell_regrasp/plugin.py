@@ -1,14 +1,14 @@
 """The hooks. They are kept out of the package itself, so that its commands import nothing heavy."""
 
 from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
-from cell_regrasp import nodes
+from cell_regrasp import nodes, nudge_node
 from cell_regrasp.interface import RegraspPlanner
 from cell_regrasp.settings import RegraspSettings
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.reorient]
+    return [nodes.reorient, nudge_node.nudge]
 
 
 @hookimpl

@@ -13,8 +13,9 @@ from cell_grasping import Surroundings, find_grasps, put_down_at
 from cell_motion import arm_models
 from cell_regrasp.ambiguity import rotations_resolved
 from cell_regrasp.grasp_selection import faces_served
-from cell_regrasp.interface import Goal, RegraspPlanner, Route
+from cell_regrasp.interface import Goal, Nudge, RegraspPlanner, Route
 from cell_regrasp.library.entry import Built, Grid, Job, build, jobs_for
+from cell_regrasp.nudge_planner import plan_nudge
 from cell_regrasp.problem import PartRoadmap, Query
 from cell_regrasp.search import Found, search
 from cell_regrasp.settings import RegraspSettings
@@ -61,6 +62,9 @@ class GraphRegraspPlanner(RegraspPlanner):
             self.knowledge(belief.part, place), scene, belief, arms, around, goal.faces, poses, way_in, goal.grasp
         )
         return search(query, stops_short=goal.destination is not None)
+
+    def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str) -> Nudge | None:
+        return plan_nudge(self._config, scene, part, arms, self._config.places[area])
 
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:
         belief, solid = scene.parts[part], solid_of(scene.parts[part].part.mesh)

@@ -22,3 +22,11 @@ class RegraspSettings(Settings, group="regrasp"):
     max_plans: int = setting(
         "integer", 5, "For a part that does not stay where it is put.", least=1, most=50, level="step"
     )
+    table_friction: float = setting(
+        "number",
+        0.35,
+        "Under a part that `nudge` topples. With less, it would slide.",
+        least=0.02,
+        most=2,
+        level="part",
+    )
