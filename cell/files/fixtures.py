@@ -20,7 +20,7 @@ _UNIT = Field(r.one_of("unit", MESH_UNITS), "The unit of the mesh file.", None)
 _MESH = r.file_or_shipped("part", "configs/parts")
 _GROOVE = {
     "width": Field(r.quantity("length", 1e-3, 0.2), "At the jaw's face."),
-    "angle": Field(r.quantity("angle", np.radians(60), np.radians(150)), "Between its flanks.", np.radians(120)),
+    "angle": Field(r.quantity("angle", np.radians(60), np.radians(150)), "Between its flanks.", np.pi / 2),
 }
 _SIGNALS = {
     "close": Field(r.TEXT, "The output that closes it. Off, it opens."),

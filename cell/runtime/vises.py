@@ -1,6 +1,9 @@
 """Closing and opening a vise by its signals. The world model stays true if the node is halted on the way."""
 
-from cell.errors import Fault, TaskFailure
+from contextlib import suppress
+
+from cell.errors import CellError, Fault, TaskFailure
+from cell.interfaces.services import IoService
 from cell.model import Clamping, Part, Vise
 from cell.runtime.motion_context import MotionContext
 from cell.tree.behaviour import NextTick
@@ -14,8 +17,14 @@ class ViseContext(MotionContext):
         """On a part that leaves the jaws `width` apart. Fails, with the vise open again, if they close on nothing."""
         vise = self._vise(name)
         self._note(name, Clamping(part.name, width, moving=True))
-        await self.set_signal(vise.close, True)
-        if not await self._comes_on(vise.clamped, _SLOWEST * vise.stroke / vise.speed):
+        clamped = None
+        try:
+            await self.set_signal(vise.close, True)
+            clamped = await self._comes_on(vise.clamped, _SLOWEST * vise.stroke / vise.speed)
+        finally:
+            if clamped is None and (held := self.world.beliefs.get(part.name)) and held.holder:
+                self._reverse(vise, width)
+        if not clamped:
             await self.open_vise(name)
             raise TaskFailure(f"the vise '{name}' closed on nothing, where '{part.name}' should be")
         self._note(name, Clamping(part.name, width))
@@ -41,6 +50,13 @@ class ViseContext(MotionContext):
 
     def note_nested(self, name: str, part: Part) -> None:
         self._note(name, Clamping(part.name))
+
+    def _reverse(self, vise: Vise, width: float) -> None:
+        """A halted arm no longer complies, so the jaws must not go on against it."""
+        line = self.config.signals[vise.close]
+        with suppress(CellError):  # the run reports a device that is lost
+            self._run.services.clients[line.device].call(IoService.write_signal, line.number, False)
+            self._note(vise.name, Clamping("", width, moving=True))
 
     def _vise(self, name: str) -> Vise:
         self._require_running()

@@ -60,10 +60,10 @@ fixtures:
     stroke: 110 mm
     jaw: [15 mm, 40 mm, 12 mm]
     body: [140 mm, 40 mm, 40 mm]
-    groove: {width: 8 mm, angle: 120 deg}
+    groove: {width: 6 mm, angle: 90 deg}
     force: 200 N
     speed: 60 mm/s
-    friction: 0.4
+    friction: 0.5
     signals: {close: vise-close, clamped: vise-clamped, opened: vise-opened}
 
 places:

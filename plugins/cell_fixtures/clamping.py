@@ -189,9 +189,7 @@ async def _close_on_held(cell: Cell, arm: str, part: Part, seat: Seat) -> None:
 
     try:
         await cell.take(arm)
-        if cell.world.fixture_of(part.name):  # an attempt that was cut short has aligned it already
-            await close()
-            return
+        await cell.release_fixture(part)  # an attempt that was cut short may have left it closed
         # The sensor is zeroed out of contact.
         speed, raised = skills.motion_settings(cell, arm).contact_speed, shifted(cell.tcp_in_world(arm), -0.4e-3 * way)
         await skills.straight_move(cell, arm, raised, speed, seat.destination.touching)

@@ -136,6 +136,7 @@ class ViseSeats:
 
     def _best(self, closed: list[JawContacts], slant: float) -> list[ViseSeat]:
         vise, settings, seats, rated = self._vise, self._settings, list[ViseSeat](), 0
+        steadied: list[ViseSeat] = []
         located = [(each, each.locates(self._friction / settings.friction_share)) for each in closed]
         for contacts, locates in sorted(located, key=lambda each: -sum(each[1])):
             if len(seats) == _MOST_SEATS or rated == _MOST_RATED:
@@ -155,10 +156,19 @@ class ViseSeats:
             slides = np.abs([feet[:, 0].min(), feet[:, 0].max()]).min() > self._friction * contacts.points[:, 2].min()
             stability = bed.stability(feet, transform_points(pose, self._solid.center_of_mass))
             stands = bool(slides and stability >= settings.least_stability)
+            held = ViseSeat(contacts, factor, slant, False, 0.0, [*locates[:2], True, *locates[3:]])
             locates = [*locates[:2], True, locates[3] or stands, locates[4] or stands, locates[5]]
-            lean = 0.0 if stands or not all(contacts.locates(self._friction)[3:5]) else self._lean(pose)
-            seats.append(ViseSeat(contacts, factor, slant, stands or lean > 0, lean, locates))
-        return sorted(seats, key=lambda each: (-sum(each.locates), -round(each.factor, 1)))
+            lean = 0.0 if stands else self._lean(pose)
+            seats.append(seat := ViseSeat(contacts, factor, slant, stands or lean > 0, lean, locates))
+            # The groove would roll a loose part that is only nearly round, and a leaning one may lodge askew.
+            grooved = contacts.locates(settings.friction_share * self._friction)[1] and not locates[5]
+            if seat.stands and (lean or (grooved and self._solid.symmetry.axis is None)):
+                steadied.append(held)
+        # Between two points, a part can still swivel.
+        seats = [each for each in seats if any(each.locates[3:])] or seats
+        seats.sort(key=lambda each: (-sum(each.locates), -round(each.factor, 1), round(each.contacts.width, 3)))
+        first = [each for each in steadied if each.contacts is seats[0].contacts]
+        return first + seats
 
     def _lean(self, pose: Pose) -> float:
         """How far it would tilt if it were let go, as long as that is little and leaves it safely standing. Else 0."""
