@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cell import TaskFailure, skills
+from cell import LostGrip, TaskFailure, skills
 from cell.interfaces import OVERSHOOT, Destination, MotionSettings, Port, action
 from cell.model import HAND, Array, Part, Pose, Postcondition, Step, Sweep, invert, shifted
 from cell.skills import area_views, guarded_move, park_arm, parked_scene
@@ -70,11 +70,12 @@ async def require_right_widths(cell: Cell, part: Part) -> None:
 
 
 async def _release_gap(cell: Cell, arm: str, step: Step, way: InsertionAxis, seat: Destination) -> float:
-    return await cell.plan(
-        lambda: cell.call(AssemblyPlanner.plan_release, parked_scene(cell), step, way, seat),
-        lambda _: (arm, Sweep(cell.scene().arms[arm].joints[None])),
-        aside=arm,
-    )
+    async def request() -> float:
+        if not cell.holding(arm):
+            raise LostGrip(f"arm '{arm}' lost its grip on '{step.part.name}'")
+        return await cell.call(AssemblyPlanner.plan_release, parked_scene(cell), step, way, seat)
+
+    return await cell.plan(request, lambda _: (arm, Sweep(cell.scene().arms[arm].joints[None])), aside=arm)
 
 
 async def _fit(
