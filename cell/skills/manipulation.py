@@ -118,9 +118,21 @@ async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp, before: Array | N
     await travel(cell, arm, before, into=approach(cell, arm, part, grasp, short), opening=grasp.opening)
     if presses:
         await _press_on(cell, arm, part, grasp, tool.contact_force)
-    held_still = located(cell, part).holder or cell.world.fixture_of(part.name) in cell.config.vises
-    await close_on(cell, arm, part, grasp, bool(held_still and tool.mechanism.fingers) and cell.feels(arm))
+    if cell.world.fixture_of(part.name) in cell.config.vises:
+        return await _take_from_vise(cell, arm, part, grasp)
+    conforming = bool(located(cell, part).holder and tool.mechanism.fingers) and cell.feels(arm)
+    await close_on(cell, arm, part, grasp, conforming)
+
+
+async def _take_from_vise(cell: Cell, arm: str, part: Part, grasp: Grasp) -> None:
+    """A vise is too stiff to comply with. So the fingers close gently, and centre the part once it is free."""
+    try:
+        await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle=True)
+    except TaskFailure:
+        await release(cell, arm, grasp.opening)
+        raise
     await cell.release_fixture(part)
+    await cell.tighten(arm)
 
 
 async def _press_on(cell: Cell, arm: str, part: Part, grasp: Grasp, force: float) -> None:
