@@ -26,6 +26,8 @@ class Checker:
     ) -> None:
         self.model, self._models, self._scene, self._arm = models[arm], models, scene, arm
         self._fixed, self.held = config.fixed_shapes() | config.jaw_shapes(scene) | scene.heaps, scene.held_by(arm)
+        # A held part that may touch a clamped one may come up to the jaws too.
+        self._jaws_on = {e.part: list(config.vises[name].jaws()) for name, e in scene.fixtures.items() if e.width}
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
             piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
@@ -77,6 +79,8 @@ class Checker:
 
     def tool_obstruction(self, tcp_in_world: Pose, touching: Collection[str] = ()) -> str | None:
         """The same for the tool and its part alone, which needs no joint positions."""
+        if self._jaws_on and HAND not in touching:
+            touching = [*touching, *(jaw for name in touching for jaw in self._jaws_on.get(name, ()))]
         for body in self._tool_bodies:
             body.move(tcp_in_world)
             for other in self._surroundings:
