@@ -8,9 +8,21 @@ import numpy as np
 from msgspec.structs import asdict
 
 from cell import Absent, TaskFailure
-from cell.geometry import render, solid_of
+from cell.geometry import Surface, render, shape_mesh, solid_of
 from cell.interfaces import Detections, Detector
-from cell.model import CellConfig, Detection, Frame, Part, Pose, PoseAmbiguity, Scene, angle_between, invert, unit
+from cell.model import (
+    CellConfig,
+    Detection,
+    Frame,
+    Part,
+    Pose,
+    PoseAmbiguity,
+    Scene,
+    Shape,
+    angle_between,
+    invert,
+    unit,
+)
 from cell_vision.cell_view import CellView
 from cell_vision.part_model import shape_of
 from cell_vision.pose_ambiguity import has_same_outside, largest_rotation, narrowed, other_shapes, rotations_to
@@ -66,8 +78,12 @@ class DepthDetector(Detector):
         if place is None:
             raise TaskFailure("the cell file has no area to look at")
         view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=list(scene.parts))
-        beliefs = list(scene.parts.values())
+        beliefs, holding = list(scene.parts.values()), self._holding_fixtures(scene)
+        if holding:  # their mask would cover a small part, so they are rendered in front of it instead
+            whole, arms, _, _ = self._sight.whole_view(scene, camera, frame)
+            view = View(np.where(arms, 0, whole.depth), frame.intrinsics, view.table)
         bodies = [(solid_of(each.part.mesh).surface, invert(camera_in_world) @ each.part_in_world) for each in beliefs]
+        bodies += [(Surface(shape_mesh(shape)), invert(camera_in_world)) for shape in holding]
         depth, index, normals = render(bodies, frame.intrinsics)
         errors, shares = view.depth - depth, {}
         level = normals @ camera_in_world[2, :3] > 0.98
@@ -88,6 +104,10 @@ class DepthDetector(Detector):
                         share = 0.0
                 shares[belief.part.name] = share
         return shares
+
+    def _holding_fixtures(self, scene: Scene) -> list[Shape]:
+        fixtures = [self._config.fixtures[name] for name, state in scene.fixtures.items() if state.part]
+        return [*(each.shape for each in fixtures), *self._config.jaw_shapes(scene).values()] if fixtures else []
 
 
 def _attempts(view: View) -> Iterator[View]:
