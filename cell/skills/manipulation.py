@@ -119,7 +119,8 @@ async def grip(cell: Cell, arm: str, part: Part, grasp: Grasp, before: Array | N
     if presses:
         await _press_on(cell, arm, part, grasp, tool.contact_force)
     if cell.world.fixture_of(part.name) in cell.config.vises:
-        return await _take_from_vise(cell, arm, part, grasp)
+        await _take_from_vise(cell, arm, part, grasp)
+        return
     conforming = bool(located(cell, part).holder and tool.mechanism.fingers) and cell.feels(arm)
     await close_on(cell, arm, part, grasp, conforming)
 
