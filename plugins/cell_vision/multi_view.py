@@ -6,7 +6,7 @@ import numpy as np
 
 from cell.model import Array, Pose, invert
 from cell_vision.close_up_fit import REACH, CloseFitter
-from cell_vision.near_symmetries import SWEEP
+from cell_vision.near_symmetries import SWEEP, registered
 from cell_vision.part_model import PartModel
 from cell_vision.pose_ambiguity import among
 from cell_vision.pose_comparison import lead
@@ -16,6 +16,7 @@ from cell_vision.pose_search import DECISIVE
 _RULED_OUT = 3 * DECISIVE  # the lead that it takes to bring back a pose that an earlier view ruled out
 _CANDIDATE = np.radians(7)
 _NEAR = np.radians(12)
+_SCREWS = np.radians(np.outer([-1, 1], [2, 4, 6, 9, 12, 16, 20])).ravel()
 _SAME = np.radians(2)
 
 
@@ -50,13 +51,14 @@ class MultiView:
         gains = np.array([self._gain(each) for each in families])
         least = gains.max() - 0.25 * abs(gains.max()) - 4 * DECISIVE
         families = [self._polished(each) for each, gain in zip(families, gains, strict=True) if gain > least]
-        best = max(families, key=lambda each: self._gain(each) + self._prior(each.turn[None])[0])
+        first = int(np.argmax([self._gain(each) + self._prior(each.turn[None])[0] for each in families]))
+        best = families[first] = self._screwed(families[first])
         misfits = np.array([fitter.misfit(pose) for fitter, pose in zip(self._fitters, best.poses, strict=True)])
         if not np.isfinite(misfits).any():
             return None
         for last in (False, False, True):
             others, leads = self._leads(best, families, misfits)
-            if last or leads.max(initial=0) < ALIKE_PIXELS:
+            if last or leads.max(initial=0) < DECISIVE / 2:
                 break
             family, leader = others[int(leads.argmax())]
             best = families[family] = self._polished(leader, within=np.pi / SWEEP)
@@ -91,6 +93,16 @@ class MultiView:
     def _polished(self, rough: Hypothesis, within: float = np.pi) -> Hypothesis:
         poses = [fitter.polished(pose) for fitter, pose in zip(self._fitters, rough.poses, strict=True)]
         return self._spin(Hypothesis(rough.turn, np.array(poses)), within)[0]
+
+    def _screwed(self, best: Hypothesis) -> Hypothesis:
+        """A spring or a thread looks alike after a rotation with a shift, which neither alone would find."""
+        if self._looks.axis is None:
+            return best
+        steps = np.array([np.eye(4), *(registered(self._looks.spin(each), self._shape.nearest) for each in _SCREWS)])
+        gains = self._gains(best, steps)
+        if gains.max() < gains[0] + DECISIVE:
+            return best
+        return self._polished(best.turned(steps[gains.argmax()]), within=np.pi / SWEEP)
 
     def _gain(self, hypothesis: Hypothesis) -> float:
         return float(self._gains(hypothesis, np.eye(4)[None])[0])

@@ -7,16 +7,16 @@ from cell_motion import njit
 from cell_vision.raster import CLUTTER, Evidence, Triangles, draw
 
 FAR = 100.0  # the depth beside the part
-_SHIFTS = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]) / 3  # pixels: how far off a refined pose may be
+_SUBPIXELS = (1, 1), (0, 1), (2, 1), (1, 0), (1, 2)  # a refined pose may be a third of a pixel off
 _SAME = 0.15e-3
 _STEEP = 4.0  # depth over width, beyond which a camera loses a surface
 
 
 def layers(mesh: Triangles, pose: Pose, lens: Array, shape: tuple[int, ...]) -> Array:
     """The part's depth image, and the same shifted a little each way."""
-    inverse, flat = np.zeros((len(_SHIFTS), *shape), np.float32), np.empty((len(mesh.vertices), 4))
-    for canvas, shift in zip(inverse, _SHIFTS, strict=True):
-        draw(mesh, np.ascontiguousarray(pose), lens + np.r_[0, 0, shift], 1, canvas, flat)
+    canvas, finer = np.zeros((3 * shape[0], 3 * shape[1]), np.float32), 3 * lens + (0, 0, 1, 1)
+    draw(mesh, np.ascontiguousarray(pose), finer, 1, canvas, np.empty((len(mesh.vertices), 4)))
+    inverse = np.stack([canvas[row::3, column::3] for row, column in _SUBPIXELS])
     return 1 / np.maximum(inverse, np.float32(1 / FAR))
 
 

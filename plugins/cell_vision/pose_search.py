@@ -19,6 +19,7 @@ _FINE = 70
 _MOST_TRIED = 6  # places in the clutter that turn out not to be the part
 _SNAPS = np.radians(12)
 _WAVES, _MOST_WARP = 4.0, 3e-3  # in sigmas, and at most
+_NARROW = 0.22  # of a rest's stability
 _ROCKS = np.radians(4)
 _LONG = 1.0  # a part whose line of contact reaches further each way than it is high does not rock along it
 
@@ -202,13 +203,14 @@ class Finder:
         return pose @ self.shape.alike.reshape(-1, 4, 4)
 
     def _rocked(self, fit: PoseHypothesis) -> PoseHypothesis:
-        """Only some of the ways to rest on a round side were guessed. About a true axis, they are swept later."""
+        """Only some ways to rest on a round or narrow side were guessed. About an axis, they are swept later."""
         fitter, solid, table = self.fitter, self.shape.solid, self.view.table
-        if not (fit.rest and table) or fit.rest.line is None or self.shape.lookalikes.axis is not None:
+        if not (fit.rest and table) or (fit.rest.line is None and fit.rest.stability > _NARROW):
             return fit
-        up = fit.rest.up
-        rests = sorted((rest for rest in solid.rests if rest is not fit.rest), key=lambda rest: -rest.up @ up)
-        near = [rest for rest in rests[:4] if rest.up @ up > np.cos(2 * _SNAPS)]
+        if fit.rest.line is not None and self.shape.lookalikes.axis is not None:
+            return fit
+        cosines = solid.symmetry.likeness(fit.rest.up, np.array([rest.up for rest in solid.rests]))
+        near = [solid.rests[index] for index in np.argsort(-cosines)[1:5] if cosines[index] > np.cos(2 * _SNAPS)]
         fits = (
             fitter.fit(table.table_in_camera @ solid.laid_on(rest, table.camera_in_table @ fit.pose), rest)
             for rest in near

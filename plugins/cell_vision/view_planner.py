@@ -24,7 +24,7 @@ _ROLLS = np.arange(8) * np.pi / 4
 _AROUND = 36  # directions from which a held part may be shown
 _PAST_THE_TOOL = np.cos(np.radians(65))
 _MOST_RIVALS = 7
-_AMPLE = 5 * DECISIVE
+_TELLING, _AMPLE = DECISIVE / 2, 5 * DECISIVE
 _NEARLY_BEST = 0.8
 _NEW = np.cos(np.radians(20))
 _FILL = 0.85  # of the image's height
@@ -49,10 +49,7 @@ class ViewPlanner:
         for further in _FURTHER if holder else _FURTHER[:1]:
             # Cameras of one kind see the same, and the first of each kind stands for it.
             kinds = {each.intrinsics: each for each in reversed(cameras)}
-            told = {
-                lens: [self._worth(camera, way, further, earlier, refine) for way in directions]
-                for lens, camera in kinds.items()
-            }
+            told = {lens: self._worths(each, directions, further, earlier, refine) for lens, each in kinds.items()}
             options = [(w, e, way) for e in cameras for w, way in zip(told[e.intrinsics], directions, strict=True) if w]
             found: list[tuple[float, float, Viewpoint]] = []
             for worth, camera, way in sorted(options, key=lambda each: -each[0]):
@@ -93,26 +90,38 @@ class ViewPlanner:
         )
         return [(mesh, invert(belief.part_in_world) @ pose) for mesh, pose in bodies]
 
-    def _worth(self, camera: Camera, way: Array, further: float, earlier: list[Pose], refine: bool) -> float:
-        """The pairs of poses that a view would tell apart. For refining, a little for any good view of the part."""
+    def _worths(self, camera: Camera, ways: Array, further: float, earlier: list[Pose], refine: bool) -> list[float]:
+        """By the pairs of poses that each view would tell apart, and most by those that no earlier one has.
+
+        For refining, any good view of the part is worth a little.
+        """
+        taken, worths = [-each[:3, 2] for each in earlier], []
+        before = np.minimum(sum(self._separation(camera, way, further, self._turns)[0] for way in taken), _AMPLE / 2)
+        for way in ways:
+            new = all(each @ way < _NEW for each in taken)
+            leads, seen = self._separation(camera, way, further, self._turns if new else self._turns[:1])
+            told = np.sqrt(np.minimum((before + leads) / _AMPLE, 1)) - np.sqrt(before / _AMPLE) if new else leads
+            steep = 1 if self._belief.holder else way @ self._belief.part_in_world[2, :3]
+            worths.append(float(told.sum()) + (0.1 * seen * steep if refine and seen > 0.3 else 0))
+        return worths
+
+    def _separation(self, camera: Camera, way: Array, further: float, turns: list[Pose]) -> tuple[Array, float]:
+        """For each pair of poses, the lead that the view would give the true one. Also the share of it that shows."""
         shape, part_in_camera = self._shape, invert(self._camera_in_part(camera, way, further))
         distance = float(transform_points(part_in_camera, shape.center)[2])
         half = int(camera.intrinsics.fx * shape.radius / (distance - shape.radius / 2)) + 3
         lens, size = np.array([camera.intrinsics.fx, camera.intrinsics.fy, half, half]), (2 * half, 2 * half)
-        in_front, images = self._in_front(part_in_camera, lens, size, distance), []
-        new = all(-each[:3, 2] @ way < _NEW for each in earlier)
-        for turn in self._turns if new else self._turns[:1]:
-            images.append(layers(shape.triangles, part_in_camera @ turn, lens, size))
+        in_front = self._in_front(part_in_camera, lens, size, distance)
+        images = [layers(shape.triangles, part_in_camera @ turn, lens, size) for turn in turns]
         views = [expected(each[0], in_front, lens, noise_at(distance)) for each in images]
-        leads = [
-            max(lead(images[one], images[other], views[one]), lead(images[other], images[one], views[other]))
-            for one, other in combinations(range(len(images)), 2)
-        ]
-        told = sum(min(each / _AMPLE, 1) for each in leads if each > DECISIVE)
+        leads = np.array(
+            [
+                max(lead(images[one], images[other], views[one]), lead(images[other], images[one], views[other]))
+                for one, other in combinations(range(len(images)), 2)
+            ]
+        )
         covered = images[0][0] < FAR / 2
-        seen = (covered & (views[0].depth > 0)).sum() / max(covered.sum(), 1)
-        steep = 1 if self._belief.holder else way @ self._belief.part_in_world[2, :3]
-        return told + (0.1 * seen * steep if refine and seen > 0.3 else 0)
+        return leads * (leads > _TELLING), (covered & (views[0].depth > 0)).sum() / max(covered.sum(), 1)
 
     def _in_front(self, part_in_camera: Pose, lens: Array, size: tuple[int, int], distance: float) -> Array:
         """The depth of what may hide the part. The table reaches behind the camera, and hides nothing from above."""
