@@ -32,6 +32,8 @@ from cell_vision.view import View
 _BORDER = 0.03
 _SAME_PLANE = np.radians(0.5)
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
+NEAR_OCCLUDER = np.ones((7, 7), np.uint8)  # pixels that may show it, or the part
+_AROUND, _BEHIND = np.ones((15, 15), np.uint8), 1.0
 _TOUCHES = 1.5e-3
 _FLUSH = 1e-4  # of the camera's height
 
@@ -83,8 +85,15 @@ class CellView:
             heights = transform_points(invert(area.place_in_world) @ camera_in_world, tiles.points)[:, 2]
             table = find_table(tiles, np.abs(heights) < self._settings.table_height_tolerance / 2)
         view = View(depth, frame.intrinsics, table)
-        known = _known(view, camera_in_world, self.bodies(scene, [part]) + self._arms(scene))
-        return View(np.where(known, 0, depth), frame.intrinsics, table), camera_in_world
+        known = _known(view, camera_in_world, self.bodies(scene, [part]) + self._arms(scene), margin=0)
+        # What may hide the part is unknown. The rest shows that the part is not there, which draws its outline.
+        belief, own = scene.parts[part], np.zeros_like(depth)
+        in_camera = invert(camera_in_world) @ belief.part_in_world
+        model, window = rendered(triangles_of(belief.part.mesh), in_camera, view.lens, depth.shape, 0)
+        own[window] = model
+        hides = known & view.valid & (depth < cv2.dilate(own, _AROUND) + _TOUCHES)
+        depth = np.where(cv2.dilate(hides.view(np.uint8), NEAR_OCCLUDER), 0, depth + _BEHIND * (known & view.valid))
+        return View(depth, frame.intrinsics, table), camera_in_world
 
     def bodies(self, scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
         """The obstacles, the fixtures and the known parts but those in `leave`, with their poses in the world."""
@@ -134,7 +143,7 @@ def _parts(scene: Scene, leave: list[str]) -> list[tuple[Triangles, Pose]]:
     return [(triangles_of(e.part.mesh), e.part_in_world) for name, e in scene.parts.items() if name not in leave]
 
 
-def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose]]) -> Array:
+def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose]], margin: int = 3) -> Array:
     known, (height, width) = np.zeros(view.depth.shape, np.uint8), view.depth.shape
     for mesh, pose in bodies:
         in_camera = invert(camera_in_world) @ pose
@@ -151,7 +160,7 @@ def _known(view: View, camera_in_world: Pose, bodies: list[tuple[Triangles, Pose
             nearest = cv2.erode(np.where(model > 0, model, np.float32(np.inf)), _NEIGHBOURS)
             agrees = (depth > nearest - slack) & (depth < cv2.dilate(model, _NEIGHBOURS) + slack)
             known[window] |= (model > 0) & (model < view.table_depth[window] - 1e-3) & agrees
-    return cv2.dilate(known, np.ones((7, 7), np.uint8)).view(bool)
+    return cv2.dilate(known, np.ones((2 * margin + 1,) * 2, np.uint8)).view(bool)
 
 
 def _spans(slopes: Array, lens: Array, pixels: int) -> bool:

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
 
+import cv2
 import numpy as np
 
 from cell.geometry import spread_directions
 from cell.model import Array, Camera, CellConfig, Pose, Scene, frame_with_z, invert, make_pose, spun, transform_points
 from cell_motion import Motions
-from cell_vision.cell_view import CellView
+from cell_vision.cell_view import NEAR_OCCLUDER, CellView
 from cell_vision.close_up_fit import noise_at
 from cell_vision.interface import Viewpoint
 from cell_vision.part_model import shape_of
@@ -28,6 +29,7 @@ _TELLING, _AMPLE = DECISIVE / 2, 5 * DECISIVE
 _NEARLY_BEST = 0.8
 _NEW = np.cos(np.radians(20))
 _FILL = 0.85  # of the image's height
+_BESIDE = 2e-3  # what is no further behind the part is masked along with it
 _FURTHER = 1.0, 1.3, 1.7
 _OPPOSED = 3.0  # radians of travel that it is worth to turn the camera half round, which cancels its mount's error
 
@@ -131,7 +133,7 @@ class ViewPlanner:
             if 0.02 < transform_points(in_camera, mesh.vertices)[:, 2].min() < distance + self._shape.radius:
                 draw(mesh, in_camera, lens, 1, canvas, np.empty((len(mesh.vertices), 4)))
                 nearest = np.maximum(nearest, canvas)
-        return 1 / np.maximum(nearest, np.float32(0.5 / FAR))
+        return 1 / np.maximum(cv2.dilate(nearest, NEAR_OCCLUDER), np.float32(0.5 / FAR)) - _BESIDE
 
     def _reach(
         self, camera: Camera, way: Array, further: float, opposed: list[Pose]

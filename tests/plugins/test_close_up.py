@@ -50,6 +50,7 @@ def revolved(name, *profile):
 
 
 PIN = revolved("pin", (0, -20), (4, -20), (4, 19), (3.4, 19), (3.4, 20), (0, 20))
+GROOVED = revolved("pin", (0, -20), (4, -20), (4, 9), (3.4, 9), (3.4, 10), (4, 10), (4, 20), (0, 20))
 TUBE = revolved("tube", (0, -20), (4, -20), (4, 20), (2.5, 20), (2.5, 5), (0, 5))
 
 
@@ -190,3 +191,41 @@ def test_with_no_wrist_camera_nothing_moves_and_the_doubt_stays(tmp_path):
         assert rig.now() < 1
     assert len(rig.times("look-closer", "success")) == 1
     assert "no view that this cell could take shows its distinguishing feature" in result.cause
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+@pytest.mark.parametrize("shape", [GROOVED, PIN], ids=["in view", "under a pad"])
+def test_a_held_part_is_shown_to_the_fixed_camera(tmp_path, shape):
+    tree = """
+    sequence:
+      - detect: {part: $part, ambiguous: true}
+      - pick: {part: $part}
+      - look-closer: $part
+    """
+    with rig_for(tmp_path, tree, written(tmp_path, shape)) as rig:
+        part = Part("pin", read_part_mesh(tmp_path / "pin.stl", "m"))
+        for seed, turn in enumerate((np.eye(4), FLIP)):
+            layout = Layout(seed, props=[Prop(part, shifted(LYING, (-0.2, 0, 0)) @ turn)])
+            assert rig.cycle(seed, "any", layout).error is None
+            if "pin" in rig.controller.world.doubts and shape is PIN:
+                continue
+            assert "its orientation is resolved" in rig.said()[-1]
+            truth = rig.service("simulator").body_in_world("pin")
+            assert pose_error(part, truth, rig.controller.world.beliefs["pin"].part_in_world)[1] < np.radians(2)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_detect_takes_a_wrist_camera_to_legs_that_it_cannot_see(tmp_path):
+    top = revolved("", (0, 12), (25, 12), (25, 18), (0, 18)).mesh
+    legs = [
+        Shape("box", np.array([4e-3, 4e-3, 0.013]), spun(n * 2.1) @ make_pose((0.015, 0, 0.0065))) for n in range(3)
+    ]
+    params = written(tmp_path, Part("stool", Mesh.joined([top, *map(shape_mesh, legs)])))
+    part, pose = Part("stool", read_part_mesh(tmp_path / "stool.stl", "m")), spun(0.4, (0.5, 0))
+    with rig_for(tmp_path, "detect: {part: $part}", params, shipped("configs/cells")["workshop"]) as rig:
+        assert rig.cycle(0, "any", Layout(0, props=[Prop(part, pose)])).error is None
+        assert pose_error(part, pose, rig.controller.world.beliefs["stool"].part_in_world)[1] < np.radians(2)
+        assert not rig.controller.world.heaps
+    assert "looking closer" in rig.said()[0]
