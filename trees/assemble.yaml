@@ -9,42 +9,44 @@ params:
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
 scenario: {parts: [$assembly.parts]}
 tree:
-  retry:
-    attempts: $attempts
-    do:
-      - for-each: {items: $assembly.steps, as: $step, do: [slides-in: $step, knows-grasp: {part: $step.part, grasp: $grasp}]}
-      - free-hands: {}
-      - park: {}
-      - for-each:
-          items: $assembly.parts
-          as: $part
-          do:
-            fallback:
-              - is-assembled: $part
-              - is-clamped: $part
-              - retry:
-                  attempts: 3
-                  do:
-                    detect: {part: $part, ambiguous: true}
-      - for-each: {items: $assembly.parts, as: $part, do: {fallback: [is-assembled: $part, look-closer: $part]}}
-      # The table alone, else a vise or a nest, else the air or the table with the other arm.
-      - fallback:
-          - is-assembled: $assembly.base
-          - is-clamped: $assembly.base
-          - turn-base: {assembly: $assembly, steady: true}
-          - clamp: {part: $assembly.base, for: $assembly}
-          - sequence:
-              - invert: {fits-table: $assembly}
-              - hold-up: {assembly: $assembly, step: $first}
-              - insert: {step: $first, search: $search, any_turn: $any_turn}
-              - lower: {assembly: $assembly}
-              - park: {}
-          - turn-base: {assembly: $assembly}
-      - for-each:
-          items: $assembly.steps
-          as: $step
-          do:
-            fallback:
-              - is-assembled: $step.part
-              - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn}
-      - inspect: {parts: $assembly.parts}
+  sequence:
+    - retry:
+        attempts: $attempts
+        do:
+          - for-each: {items: $assembly.steps, as: $step, do: [slides-in: $step, knows-grasp: {part: $step.part, grasp: $grasp}]}
+          - free-hands: {}
+          - park: {}
+          - for-each:
+              items: $assembly.parts
+              as: $part
+              do:
+                fallback:
+                  - is-assembled: $part
+                  - is-clamped: $part
+                  - retry:
+                      attempts: 3
+                      do:
+                        detect: {part: $part, ambiguous: true}
+          - for-each: {items: $assembly.parts, as: $part, do: {fallback: [is-assembled: $part, look-closer: $part]}}
+          # The table alone, else a vise or a nest, else the air or the table with the other arm.
+          - fallback:
+              - is-assembled: $assembly.base
+              - is-clamped: $assembly.base
+              - turn-base: {assembly: $assembly, steady: true}
+              - clamp: {part: $assembly.base, for: $assembly}
+              - sequence:
+                  - invert: {fits-table: $assembly}
+                  - hold-up: {assembly: $assembly, step: $first}
+                  - insert: {step: $first, search: $search, any_turn: $any_turn}
+                  - lower: {assembly: $assembly}
+                  - park: {}
+              - turn-base: {assembly: $assembly}
+          - for-each:
+              items: $assembly.steps
+              as: $step
+              do:
+                fallback:
+                  - is-assembled: $step.part
+                  - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn}
+    # Not retried: a check that is repeated until it passes would pass on noise.
+    - inspect: {parts: $assembly.parts}

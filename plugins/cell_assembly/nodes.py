@@ -52,7 +52,13 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: boo
             await cell_regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
     except TaskFailure as failure:
         moved = cell.world.beliefs.get(assembly.base.name) is not before or before.holder
-        if steady or moved or await cell.call(AssemblyPlanner.obstacle, cell.scene(), assembly):
+        if steady or moved:
+            raise
+        # Fingers are too wide to turn a small ring from its rim onto its face.
+        if await cell_regrasp.push_into(cell, assembly.base, faces, area):
+            await cell_regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
+            return
+        if await cell.call(AssemblyPlanner.obstacle, cell.scene(), assembly):
             raise
         cell.say(f"{failure}; building on '{assembly.base.name}' as it lies")
 

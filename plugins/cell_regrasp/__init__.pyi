@@ -1,5 +1,6 @@
 from .handover import APART, SIDE_BY_SIDE, meeting_poses, meeting_seconds
 from .nodes import REGRASP_SERVICES, describe, meet, regrasp, reveal
+from .nudge_node import push_into
 from .service import GraphRegraspPlanner
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "meet",
     "meeting_poses",
     "meeting_seconds",
+    "push_into",
     "regrasp",
     "reveal",
 ]

@@ -82,8 +82,8 @@ class RegraspPlanner(Service):
         """The quickest route that uses only these arms, and puts the part down only on that area."""
 
     @abstractmethod
-    def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str) -> Nudge | None:
-        """A push after which a grasp fits the part. None if one fits already, or if no push would help."""
+    def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str, faces: list[int]) -> Nudge | None:
+        """A push into one of the placements `faces`, or with none to where a grasp fits. None if there is none."""
 
     @abstractmethod
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:

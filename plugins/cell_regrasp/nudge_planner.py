@@ -21,6 +21,7 @@ from cell.model import (
     shifted,
     transform_points,
     turn_about,
+    unit,
 )
 from cell_grasping import Rejections, Surroundings, approaches, fallback_grasps, find_grasps, low_grasps, room_to_pick
 from cell_regrasp.interface import Nudge
@@ -29,29 +30,33 @@ from cell_regrasp.settings import RegraspSettings
 _WAYS = np.array([(np.cos(angle), np.sin(angle), 0) for angle in np.arange(16) * np.pi / 8])
 _DISTANCES = (0.025, 0.05)
 _LOW, _FROM_THE_TOP = 3 * TOOL_CLEARANCE, 6e-3  # of the fingertips
+_TOP_SHARE = 0.85  # of the height of a low part
 _PAST_BALANCE = np.radians(10)
 _FOOT = 0.5e-3
 
 
-def plan_nudge(config: CellConfig, scene: Scene, name: str, arms: list[str], area: Place) -> Nudge | None:
-    """None if a grasp fits already, or if no push would give it one."""
-    belief, around = scene.parts[name], Surroundings(config, scene, name)
-    if _has_grasp(config, around, belief, belief.part_in_world):
+def plan_nudge(
+    config: CellConfig, scene: Scene, name: str, arms: list[str], area: Place, faces: list[int]
+) -> Nudge | None:
+    """Into one of the placements `faces`, or with none to where a grasp fits. None if no push is needed, or helps."""
+    belief, around, rejections = scene.parts[name], Surroundings(config, scene, name), Rejections()
+    solid, friction = solid_of(belief.part.mesh), RegraspSettings.of(config, belief.part).table_friction
+
+    def serves(pose: Pose) -> bool:
+        return solid.nearest_rest(pose)[0].face in faces if faces else _has_grasp(config, around, belief, pose)
+
+    if serves(belief.part_in_world):
         return None
-    friction, rejections = (
-        belief.part.friction_with(RegraspSettings.of(config, belief.part).table_friction),
-        Rejections(),
-    )
     body, others = Body.of_mesh(name, belief.part.mesh), around.bodies()
 
     def is_free(pose: Pose) -> bool:
-        outline = transform_points(invert(area.place_in_world) @ pose, solid_of(belief.part.mesh).corners)[:, :2]
+        outline = transform_points(invert(area.place_in_world) @ pose, solid.corners)[:, :2]
         body.move(shifted(pose, (0, 0, _LOW)))
         return bool((np.abs(outline) < area.size / 2).all()) and not any(body.meets(other) for other in others)
 
-    for way, height, travel, end, topples in (*_slides(belief), *_topples(belief, friction)):
+    for way, height, travel, end, topples in (*_slides(belief), *_topples(belief, belief.part.friction_with(friction))):
         halfway = shifted(belief.part_in_world, travel / 2 * way)
-        if not (is_free(end) and (topples or is_free(halfway)) and _has_grasp(config, around, belief, end)):
+        if not (is_free(end) and (topples or is_free(halfway)) and serves(end)):
             continue
         for arm in (each for each in arms if config.arms[each].tool.jaws):
             gap = MotionSettings.of(config, belief.part).approach_gap
@@ -85,9 +90,13 @@ def _slides(belief: Belief) -> Iterator[tuple[Array, float, float, Pose, bool]]:
 def _topples(belief: Belief, friction: float) -> Iterator[tuple[Array, float, float, Pose, bool]]:
     solid, pose = solid_of(belief.part.mesh), belief.part_in_world
     corners, center = transform_points(pose, solid.corners), transform_points(pose, solid.center_of_mass)
-    floor, height = corners[:, 2].min(), np.ptp(corners[:, 2]) - _FROM_THE_TOP
+    floor, top = corners[:, 2].min(), np.ptp(corners[:, 2])
+    height = max(top - _FROM_THE_TOP, _TOP_SHARE * top)
     feet = corners[corners[:, 2] < floor + _FOOT]
-    for way in sorted(_WAYS, key=lambda way: float(((feet - center) @ way).max())):
+    ways = _WAYS
+    if (line := solid.nearest_rest(pose)[0].line) is not None:  # pushed any other way, it would roll
+        ways = np.outer((1, -1), unit((pose[:3, :3] @ line) * (1, 1, 0)))
+    for way in sorted(ways, key=lambda way: float(((feet - center) @ way).max())):
         edge = feet[(feet @ way).argmax()]
         if (lever := (edge - center) @ way) < friction * height:  # else it would slide
             tilt = np.arctan2(lever, center[2] - floor) + _PAST_BALANCE

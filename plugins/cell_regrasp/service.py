@@ -63,8 +63,8 @@ class GraphRegraspPlanner(RegraspPlanner):
         )
         return search(query, stops_short=goal.destination is not None)
 
-    def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str) -> Nudge | None:
-        return plan_nudge(self._config, scene, part, arms, self._config.places[area])
+    def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str, faces: list[int]) -> Nudge | None:
+        return plan_nudge(self._config, scene, part, arms, self._config.places[area], faces)
 
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:
         belief, solid = scene.parts[part], solid_of(scene.parts[part].part.mesh)

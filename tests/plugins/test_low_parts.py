@@ -56,7 +56,7 @@ def test_a_pin_of_4_mm_is_picked_from_its_side(config):
 
 def nudge_of(config, **parts):
     scene = at_home(config, {name: Belief(part_of(mesh, name), pose) for name, (mesh, pose) in parts.items()})
-    return plan_nudge(config, scene, "part", list(config.arms), config.area())
+    return plan_nudge(config, scene, "part", list(config.arms), config.area(), [])
 
 
 def test_a_part_with_a_grasp_is_left_alone(config):
