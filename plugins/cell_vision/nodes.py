@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
 from cell import Absent, TaskFailure
 from cell.interfaces import Detections, Detector, Port, action
-from cell.model import Belief, Detection, Frame, Instance, Part, Pose, Scene, make_pose
+from cell.model import Belief, Camera, Detection, Frame, Instance, Part, Place, Pose, Scene, invert, make_pose
 from cell.skills import camera_errors
 from cell_vision.close_up import CLOSE_UP_SERVICES, confirm
 from cell_vision.frame_capture import MANY, SOME, Exposure, expose
@@ -91,17 +92,19 @@ async def _track(
     hidden = {*_copies(cell, part), *(name for name in world.beliefs if world.instances[name].spare)} - {part.name}
     try:
         closer = closer and cell.settings(VisionSettings).close_fallback
+        second_opinion, by = partial(_second_opinion, cell, part, camera, area, exposure, hidden), camera
         try:
             seen = exposure.found[question] or await _detect(cell, part, camera, area, exposure, hidden)
-            if closer and not ambiguous and seen.rivals and seen.rivals.ambiguous:
-                seen = await _confirmed(cell, part, camera, area, exposure, hidden) or seen
         except TaskFailure:
-            if not closer or not (confirmed := await _confirmed(cell, part, camera, area, exposure, hidden)):
+            if not closer or not (other := await second_opinion()):
                 raise
-            seen = confirmed
+            seen, by = other
+        else:
+            if closer and not ambiguous and _is_ambiguous(seen):
+                seen, by = await second_opinion() or (seen, by)
         exposure.found[question] = seen
         require_loose(cell, part)
-        name = _note(cell, part, camera, area, seen, moved, ambiguous, any_copy)
+        name = _note(cell, part, by, area, seen, moved, ambiguous, any_copy)
     finally:
         drop_gone(cell, [each for each in moved if world.beliefs.get(each) is before.parts[each]])
     while every and await _find_more(cell, part, camera, area, exposure):
@@ -187,7 +190,7 @@ async def _find_more(cell: Cell, part: Part, camera: str, area: str, exposure: E
 
 def _require_clear(cell: Cell, name: str, detection: Detection, ambiguous: bool) -> None:
     turn = f"{math.degrees(detection.doubt):.0f} degrees"
-    if detection.rivals and detection.rivals.ambiguous:
+    if _is_ambiguous(detection):
         if not ambiguous:
             raise TaskFailure(
                 f"the pose of '{name}' is ambiguous: two that are {turn} apart look the same from this camera; "
@@ -221,11 +224,28 @@ async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Expo
     return first
 
 
-async def _confirmed(
+async def _second_opinion(
     cell: Cell, part: Part, camera: str, area: str, exposure: Exposure, hidden: set[str]
-) -> Detections | None:
+) -> tuple[Detections, str] | None:
+    """From another fixed camera that faces the area, or else a wrist camera. Also whose errors to add to it."""
     frame = await exposure.mean(cell, MANY)
-    return await confirm(cell, part, _without(cell, hidden), camera, frame, area)
+    for other in cell.config.cameras.values():
+        if other.name != camera and not other.arm and _faces(other, cell.config.places[area]):
+            with suppress(TaskFailure):
+                seen = await _detect(cell, part, other.name, area, Exposure(cell, other.name), hidden)
+                if not _is_ambiguous(seen):
+                    return seen, other.name
+    confirmed = await confirm(cell, part, _without(cell, hidden), camera, frame, area)
+    return (confirmed, camera) if confirmed else None
+
+
+def _faces(camera: Camera, place: Place) -> bool:
+    (x, y, z), lens = (invert(camera.camera_in_mount) @ place.place_in_world)[:3, 3], camera.intrinsics
+    return bool(z > 0 and 0 < lens.fx * x / z + lens.cx < lens.width and 0 < lens.fy * y / z + lens.cy < lens.height)
+
+
+def _is_ambiguous(detection: Detection) -> bool:
+    return bool(detection.rivals and detection.rivals.ambiguous)
 
 
 def _without(cell: Cell, hidden: set[str]) -> Scene:

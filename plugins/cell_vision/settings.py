@@ -52,5 +52,5 @@ class VisionSettings(Settings, group="vision"):
         "integer", 4, "The most viewpoints that one `look-closer` visits.", least=1, most=12, level="part"
     )
     close_fallback: bool = setting(
-        "bool", False, "Let `detect` move a free arm's wrist camera to what its own camera cannot be sure of."
+        "bool", False, "Where its camera is unsure, let `detect` ask the other cameras, and move a free arm's."
     )

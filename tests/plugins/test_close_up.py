@@ -36,7 +36,7 @@ from cell_vision.pose_fusion import Gaussian, intersection, least_squares
 from cell_vision.ripple import flattened, is_rippled
 from cell_vision.table import Tiles, find_table
 from cell_vision.view import View
-from support import at_home, sample
+from support import at_home, sample, write_cell
 from support.rig import registry, rig_for
 
 FLIP = make_pose(rotation=rotation_about((1, 0, 0), np.pi))
@@ -229,3 +229,18 @@ def test_detect_takes_a_wrist_camera_to_legs_that_it_cannot_see(tmp_path):
         assert pose_error(part, pose, rig.controller.world.beliefs["stool"].part_in_world)[1] < np.radians(2)
         assert not rig.controller.world.heaps
     assert "looking closer" in rig.said()[0]
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_detect_asks_a_camera_that_sees_the_hidden_side(tmp_path):
+    def add_camera(cell):
+        pose = {"xyz": [0.585, 0, 0.32], "rpy": ["-135 deg", 0, "90 deg"]}
+        cell["cameras"]["side"] = cell["cameras"]["overhead"] | {"pose": pose}
+
+    cell = write_cell(tmp_path, add_camera, services={}, settings={"vision": {"close_fallback": True}})
+    socket, on_its_side = sample("square-socket"), make_pose((0.285, 0, 0.021), rotation_about((0, 1, 0), np.pi / 2))
+    with rig_for(tmp_path, "detect: {part: {mesh: square-socket, unit: mm}}", cell=cell) as rig:
+        assert rig.cycle(0, "any", Layout(0, props=[Prop(socket, on_its_side)])).error is None
+        believed = rig.controller.world.beliefs[socket.name].part_in_world
+    assert pose_error(socket, on_its_side, believed)[1] < np.radians(2)
