@@ -149,7 +149,7 @@ class MultiView:
                 others.append((number, other))
                 # Neighbours differ by too little in any one pixel, and no refinement favours either.
                 leads.append(
-                    min(gain - top, 0) / misfits.min()
+                    (gain - top) / misfits.min()
                     if near
                     else sum(lead(e.layers(pose), ours, e.evidence) / misfit for e, pose, ours, misfit in views)
                 )

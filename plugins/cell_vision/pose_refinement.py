@@ -129,7 +129,7 @@ class Fitter:
 
     def spread(self, fit: PoseHypothesis) -> tuple[float, float]:
         """One sigma of position and of angle: half of how far the pose can move before the image objects by two."""
-        freedoms, sizes = self.freedoms(fit), np.array([0.125, 0.35, 1, 3]) * self.pixel_size(fit.pose)
+        freedoms, sizes = self.freedoms(fit, rolling=True), np.array([0.125, 0.35, 1, 3]) * self.pixel_size(fit.pose)
         twists = np.array([1, -1])[:, None, None, None] * sizes[:, None, None] * freedoms
         losses = fit.gain - self.gains(self.moved(fit.pose, twists.reshape(-1, 6))).reshape(twists.shape[:3]).mean(
             axis=0
