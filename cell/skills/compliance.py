@@ -83,7 +83,7 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
     await cell.comply(arm, law, settings.compliance_force, tighten)
 
 
-async def _calm_down(cell: Cell, arm: str, part: Part, settings: GripperSettings, allowed: float) -> None:
+async def _calm_down(cell: Cell, arm: str, part: Part, settings: GripperSettings, allowed: float = 1.0) -> None:
     """A twist between the pads fades slowly, so the patience starts again whenever the load has clearly fallen."""
     calm = np.repeat([settings.settled_force, settings.settled_torque], 3)
     least, since = np.inf, cell.seconds()

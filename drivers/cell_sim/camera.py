@@ -8,8 +8,9 @@ from cell.geometry import Rendering, Surface, exposed, render, shade, through_le
 from cell.interfaces import CameraDriver, DeviceContext
 from cell.model import Array, Camera, Frame, Pose, shifted, undistort, unit
 from cell_sim.simulation import Simulation
+from cell_sim.worlds import DEPTH_PER_PIXEL
 
-NOISE_AT_ONE_METRE = 0.08 / (425 * 0.05)  # subpixel error over focal length times baseline
+NOISE_AT_ONE_METRE = 0.08 * DEPTH_PER_PIXEL
 _NEAREST = 0.195
 _HOUSING = 0.02  # what ends this near the lens is the camera itself
 _GRAZING = np.radians([70, 82]).tolist()  # from no pixel lost to all

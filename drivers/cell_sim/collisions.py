@@ -1,13 +1,13 @@
 """Noting contacts that no plan should ever cause, and how hard parts press on each other."""
 
 import math
-import re
 from itertools import starmap
 from typing import Any
 
 import numpy as np
 
 from cell.model import CellConfig
+from cell_sim.tools import is_gripping_body
 
 
 def touching(model: Any, data: Any, name: str) -> list[str]:
@@ -23,7 +23,7 @@ class CollisionLog:
         self._names = [model.body(body).name for body in model.geom_bodyid]
         self._part = np.array([name in parts for name in self._names], bool)
         self._robot = np.array([name.rpartition("/")[0] in config.arms for name in self._names], bool) & ~self._part
-        self._finger = self._robot & [bool(re.search(r"/(finger|cup)\d+$", name)) for name in self._names]
+        self._finger = self._robot & list(map(is_gripping_body, self._names))
         self.found: dict[str, None] = {}
         self._noted = b""
 

@@ -1,6 +1,5 @@
 """The parts as they really are: made to a tolerance, of another mass and friction, or not the stated part at all."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +10,7 @@ from cell.geometry import mass_of
 from cell.interfaces import Layout, Prop
 from cell.model import Array, Mesh, Part, type_name
 from cell_sim.mates import fits_of, fitting_mesh
+from cell_sim.tools import is_gripping_body
 from cell_sim.worlds import Departures
 
 # ISO 2768-1, fine class: the sizes up to which each tolerance holds.
@@ -65,6 +65,6 @@ def specimen_of(part: Part, layout: Layout, off: Departures, random: np.random.G
 def vary_friction(model: Any, off: Departures, random: np.random.Generator) -> None:
     """By one factor for the tools, and by another for everything else."""
     tools, others = 1 + off.friction_share * random.uniform(-1, 1, 2)
-    gripping = [bool(re.search(r"/(finger|cup)\d+$", model.body(body).name)) for body in model.geom_bodyid]
+    gripping = [is_gripping_body(model.body(body).name) for body in model.geom_bodyid]
     model.geom_friction[:, 0] *= np.where(gripping, tools, others)
     model.pair_friction[:, :2] *= others

@@ -3,6 +3,7 @@
 `ARM/hand` has the first tool's TCP as its frame, and carries every tool. Fingers and cups are numbered across them.
 """
 
+import re
 from typing import Any
 
 import mujoco
@@ -29,6 +30,11 @@ def finger_names(arm: Arm, tool: str) -> list[str]:
 
 def cup_names(arm: Arm, tool: str) -> list[str]:
     return _numbered(arm, tool, "cup")
+
+
+def is_gripping_body(name: str) -> bool:
+    """A finger or a cup, as `finger_names` and `cup_names` give them."""
+    return bool(re.search(r"/(finger|cup)\d+$", name))
 
 
 def _numbered(arm: Arm, tool: str, kind: str) -> list[str]:

@@ -6,6 +6,8 @@ import numpy as np
 
 from cell import InputError, unknown
 
+DEPTH_PER_PIXEL = 1 / (425 * 0.05)  # of a D435's disparity at one metre: one over focal length times baseline
+
 
 @dataclass(frozen=True)
 class Departures:
@@ -57,7 +59,7 @@ _TYPICAL = Departures(
     principal_pixels=0.3,
     radial_distortion=0.003,
     depth_share=0.001,
-    depth_ripple=0.02 / (425 * 0.05),
+    depth_ripple=0.02 * DEPTH_PER_PIXEL,
     camera_shift=0.5e-3,
     camera_turn=np.radians(0.1),
     latency=0.008,

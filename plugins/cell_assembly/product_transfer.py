@@ -51,7 +51,8 @@ def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: lis
     whole = Part(assembly.name + " product", Mesh.joined(meshes), mass=sum(map(mass_of, assembly.parts)))
     base, names = scene.parts[assembly.base.name], [part.name for part in assembly.parts]
     others = {name: each for name, each in scene.parts.items() if name not in names}
-    merged = replace(scene, parts=others | {whole.name: Belief(whole, base.part_in_world)})
+    closed = {name: state for name, state in scene.fixtures.items() if state.part not in names}  # its own vise opens
+    merged = replace(scene, parts=others | {whole.name: Belief(whole, base.part_in_world)}, fixtures=closed)
     around, rejections = Surroundings(config, merged, whole.name), Rejections()
     spacing = PlacingSettings.of(config, assembly.base).spacing
     spots = put_down_at(around, whole, free_spots(base, config.places[area], around.parts, spacing), f"on '{area}'")

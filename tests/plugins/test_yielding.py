@@ -41,3 +41,9 @@ def test_a_hand_gives_up_on_a_twist_that_stays():
     with pytest.raises(TaskFailure, match="did not settle on 'plate'"):
         asyncio.run(_calm_down(cell, "left", Plate, GripperSettings()))
     assert cell.now < 3
+
+
+def test_a_handover_goes_on_under_a_small_twist_and_not_under_a_large_one():
+    asyncio.run(_calm_down(Twisted(lambda seconds: 0.12), "left", Plate, GripperSettings(), allowed=8))
+    with pytest.raises(TaskFailure, match="did not settle"):
+        asyncio.run(_calm_down(Twisted(lambda seconds: 0.3), "left", Plate, GripperSettings(), allowed=8))
