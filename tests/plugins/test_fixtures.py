@@ -25,7 +25,7 @@ from cell_fixtures.vise_seats import ViseSeats
 from cell_motion import Motions
 from cell_sim.digital_io import SimIo
 from cell_sim.simulation import Simulation
-from support import at_home, problems_of, sample, write_cell
+from support import at_home, pairs, problems_of, sample, write_cell
 from support.rig import registry, rig_for
 
 UP = np.array([0, 0, 1.0])
@@ -326,3 +326,15 @@ def test_a_nest_steers_its_part_in(tmp_path):
         assert_as_believed(rig)
         with pytest.raises(TaskFailure, match="made for another mesh"):
             find_seats(rig.controller.catalogue.config, Scene({}), sample("l-bar"), "", None)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_slender_base_is_built_in_the_vise_and_lifted_out(tmp_path):
+    base = pairs.cylinder(18, 70).difference(pairs.cylinder(11.2, 40, 45))
+    params = f"job: {{type: assembly, default: {pairs.write_assembly(tmp_path, base, pairs.cylinder(10, 45, 45))}}}"
+    body = "sequence: [assemble: {assembly: $job}, put-aside: {assembly: $job, to: table}]"
+    with rig_for(tmp_path, body, params, vise_cell(tmp_path)) as rig:
+        result, judged = rig.cycle(0), rig.controller.verdict()
+        assert (result.error, judged.reasons, judged.collisions) == (None, [], [])
+        assert any("is in 'vise'" in text for text in rig.said())
