@@ -51,6 +51,8 @@ class MultiView:
         gains = np.array([self._gain(each) for each in families])
         least = gains.max() - 0.25 * abs(gains.max()) - 4 * DECISIVE
         families = [self._polished(each) for each, gain in zip(families, gains, strict=True) if gain > least]
+        leader = max(families, key=self._gain)
+        families = [each if each is leader else self._refitted(each, leader) for each in families]
         first = int(np.argmax([self._gain(each) + self._prior(each.turn[None])[0] for each in families]))
         best = families[first] = self._screwed(families[first])
         misfits = np.array([fitter.misfit(pose) for fitter, pose in zip(self._fitters, best.poses, strict=True)])
@@ -93,6 +95,11 @@ class MultiView:
     def _polished(self, rough: Hypothesis, within: float = np.pi) -> Hypothesis:
         poses = [fitter.polished(pose) for fitter, pose in zip(self._fitters, rough.poses, strict=True)]
         return self._spin(Hypothesis(rough.turn, np.array(poses)), within)[0]
+
+    def _refitted(self, own: Hypothesis, leader: Hypothesis) -> Hypothesis:
+        """From where the leader lies, if that is better: a fit that has not converged must not lose for it."""
+        start = leader.turned(invert(leader.turn) @ own.turn)
+        return self._polished(start, within=np.pi / SWEEP) if self._gain(start) > self._gain(own) else own
 
     def _screwed(self, best: Hypothesis) -> Hypothesis:
         """A spring or a thread looks alike after a rotation with a shift, which neither alone would find."""
