@@ -49,9 +49,7 @@ def kind_of(run):
 
 def plan(path, options):
     with tempfile.TemporaryDirectory() as empty:
-        return common.timed(
-            lambda: cell("plan", path, "--config", options.config, CELL_CACHE_DIR=empty, CELL_DB=f"{empty}/library.db")
-        )
+        return common.timed(lambda: cell("plan", path, "--config", options.config, CELL_CACHE_DIR=empty))
 
 
 def main():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from cell.cli import Config, Database, Json, MeshUnit, Plot, leave, print_json, print_lines, reporting
+from cell.cli import Config, Json, MeshUnit, Plot, leave, print_json, print_lines, reporting
 
 if TYPE_CHECKING:
     from cell.model import Assembly
@@ -17,7 +17,6 @@ def plan(
     file: Annotated[str, Argument(metavar="ASSEMBLY", help="An assembly file, or the name of a shipped one.")],
     config: Config = None,
     unit: MeshUnit = None,
-    db: Database = None,
     plot: Plot = None,
     as_json: Json = False,
 ) -> None:
@@ -30,7 +29,7 @@ def plan(
         from cell_assembly.feasibility.verdict import plan_assembly
 
         with Work(f"planning '{assembly.name}'"):
-            verdict = plan_assembly(cell, assembly, db)
+            verdict = plan_assembly(cell, assembly)
         if plot and verdict.steps:
             from cell_assembly.feasibility.drawing import draw_steps
 

@@ -1,13 +1,13 @@
 from .handover import APART, SIDE_BY_SIDE, meeting_poses, meeting_seconds
 from .nodes import REGRASP_SERVICES, describe, meet, regrasp, reveal
 from .nudge_node import push_into
-from .service import GraphRegraspPlanner
+from .service import CoarseRegraspPlanner
 
 __all__ = [
     "APART",
     "REGRASP_SERVICES",
     "SIDE_BY_SIDE",
-    "GraphRegraspPlanner",
+    "CoarseRegraspPlanner",
     "describe",
     "meet",
     "meeting_poses",

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from cell_regrasp.library.store import Library
 
 _STILL_SERVES = 2.5  # times the tolerances, a plan still holds: grasps follow the part as it is seen
+_COARSE = Grid(5, 3, 8)
 _TIPS = np.radians(2)
 
 log = logging.getLogger("cell")
@@ -125,6 +127,13 @@ class GraphRegraspPlanner(RegraspPlanner):
         from cell_regrasp.library.store import Library  # SQLAlchemy is slow to import, and many runs need no regrasp
 
         return Library(self._database)
+
+
+class CoarseRegraspPlanner(GraphRegraspPlanner):
+    """For a quick answer to whether there is a route. It surveys few spots of the table, and stores nothing."""
+
+    def _stored_or_built(self, job: Job, any_grid: bool) -> Built:
+        return build(replace(job, grid=_COARSE))
 
 
 def _has_arrived(belief: Belief, area: Place, goal: Goal, arms: list[str], settings: RegraspSettings) -> bool:

@@ -55,6 +55,7 @@ def test_a_camera_and_an_arm_that_are_off_are_found_and_the_cell_then_works(tmp_
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_wrist_camera_and_its_focal_length_are_found(tmp_path):
     def on_the_wrist(cell):
         mount = {"arm": "left", "pose": {"xyz": [0, "-60 mm", "-80 mm"]}, "driver": OFF | {"focal": "2%"}}

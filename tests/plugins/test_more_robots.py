@@ -22,6 +22,7 @@ def installed(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_plugins_robots_can_be_named_and_a_torso_has_one_home(installed, tmp_path):
     assert cell_json("check", *(EXAMPLE / f"{each}.yaml" for each in ("pr2", "panda", "hand-over"))) == {"errors": []}
     (tmp_path / "split.yaml").write_text((EXAMPLE / "pr2.yaml").read_text().replace("[250 mm, 70", "[200 mm, 70"))

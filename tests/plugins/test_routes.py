@@ -92,6 +92,7 @@ def test_an_arm_goes_only_as_far_as_uncovers_the_table(config):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_staying_near_saves_time_and_a_park_outside_it_goes_home(tmp_path):
     seconds = []
     for body in (f"sequence: {TWO_TURNS}", f"sequence: [{{stay-near: {TWO_TURNS}}}, {{park: {{}}}}]"):

@@ -23,9 +23,9 @@ _YAW = 0.4  # square to nothing
 
 
 class Rehearsal:
-    def __init__(self, config: CellConfig, database: str | None) -> None:
-        self.config, self.area, self._database = config, config.required_area(), database
-        self._planners: dict[CellConfig, cell_regrasp.GraphRegraspPlanner] = {}
+    def __init__(self, config: CellConfig) -> None:
+        self.config, self.area = config, config.required_area()
+        self._planners: dict[CellConfig, cell_regrasp.CoarseRegraspPlanner] = {}
 
     def empty_scene(self) -> Scene:
         return Scene({name: Posture(arm.home, arm.tool.stroke) for name, arm in self.config.arms.items()})
@@ -74,7 +74,7 @@ class Rehearsal:
 
     def _route(self, config: CellConfig, scene: Scene, part: Part, goal: Goal) -> Route:
         if config not in self._planners:
-            self._planners[config] = cell_regrasp.GraphRegraspPlanner(config, self._database)
+            self._planners[config] = cell_regrasp.CoarseRegraspPlanner(config)
         return self._planners[config].plan(scene, part.name, list(config.arms), self.area.name, goal)
 
     def _with_any_tools(self, scene: Scene, plan: Callable[[CellConfig, Scene], T]) -> T:

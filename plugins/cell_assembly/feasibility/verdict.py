@@ -26,9 +26,9 @@ SetUp = tuple[str, Scene, list[StepPlan]]  # the base's route, the scene after i
 _MOST_SEATS = 2
 
 
-def plan_assembly(config: CellConfig, assembly: Assembly, database: str | None = None) -> Verdict:
+def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
     """The first way of holding the base in which every step can be done; else the one that gets furthest."""
-    rehearsal, tried, causes = Rehearsal(config, database), [], []
+    rehearsal, tried, causes = Rehearsal(config), [], []
     for set_up in _ways_to_hold(rehearsal, assembly):
         verdict = Verdict()
         try:
