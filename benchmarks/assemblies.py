@@ -1,7 +1,7 @@
 """Other people's assemblies in the workshop cell, from any stable placement, with three attempts.
 
 python benchmarks/assemblies.py automate --runs 2     also automate-check, nist, or one folder such as o2ac/idler
-python benchmarks/assemblies.py automate --plan       `cell plan` on each instead, with empty caches
+python benchmarks/assemblies.py automate --plan       `cell plan` on each instead, with nothing cached of the pair
 """
 
 import argparse
@@ -13,6 +13,7 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import common
 
@@ -47,9 +48,16 @@ def kind_of(run):
     return "success" if run["succeeded"] else "failure"
 
 
-def plan(path, options):
-    with tempfile.TemporaryDirectory() as empty:
-        return common.timed(lambda: cell("plan", path, "--config", options.config, CELL_CACHE_DIR=empty))
+def time_plans(paths, config):
+    with tempfile.TemporaryDirectory() as cache:
+        plan, times = partial(cell, "plan", "--config", config, CELL_CACHE_DIR=cache), []
+        plan("square-peg")  # the cell's own models are made once
+        for path in paths:
+            seconds, report = common.timed(plan, path)
+            times.append(seconds)
+            problems = [each["message"] for each in report["problems"]]
+            print(f"{path.parent.name}: {seconds:.1f} s, {'; '.join(problems) or 'feasible'}", flush=True)
+    print(f"median {statistics.median(times):.1f} s, at most {max(times):.1f} s")
 
 
 def main():
@@ -63,13 +71,7 @@ def main():
     options = parser.parse_args()
     paths = [path for name in options.names for path in files_of(name)]
     if options.plan:
-        times = []
-        for path in paths:
-            seconds, report = plan(path, options)
-            times.append(seconds)
-            problems = [each["message"] for each in report["problems"]]
-            print(f"{path.parent.name}: {seconds:.1f} s, {'; '.join(problems) or 'feasible'}", flush=True)
-        print(f"median {statistics.median(times):.1f} s, at most {max(times):.1f} s")
+        time_plans(paths, options.config)
         return
     totals = Counter()
     with ThreadPoolExecutor(options.jobs) as pool:
