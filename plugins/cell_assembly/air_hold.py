@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.geometry import mass_of, solid_of
+from cell.geometry import Fit, mass_of, solid_of
 from cell.interfaces import STANDOFF, Destination
 from cell.model import Array, Belief, CellConfig, Grasp, Grasps, Mesh, Part, Pose, Scene, Step, invert, shifted, spun
 from cell_assembly.interface import AirHold, Pick
@@ -78,10 +78,9 @@ def plan_air_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str],
 
 
 def seat_in(step: Step, base_in_world: Pose) -> Destination:
-    depth = (solid_of(step.part.mesh).corners @ (step.direction @ step.part_in_base[:3, :3])).max()
-    depth += step.part_in_base[:3, 3] @ step.direction - (solid_of(step.base.mesh).corners @ step.direction).min()
+    depth = Fit(step.part.mesh, step.base.mesh, step.part_in_base).depth(step.direction)
     direction, name = base_in_world[:3, :3] @ step.direction, step.base.name
-    return Destination([base_in_world @ step.part_in_base], direction, max(float(depth), 0.0), [name], f"in '{name}'")
+    return Destination([base_in_world @ step.part_in_base], direction, max(depth, 0.0), [name], f"in '{name}'")
 
 
 def _rests(config: CellConfig, step: Step, whole: Part) -> list[Pose]:

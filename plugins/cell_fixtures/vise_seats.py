@@ -24,7 +24,7 @@ from cell.model import (
     unit,
 )
 from cell_fixtures import bed
-from cell_fixtures.holding import safety_factor, wrench
+from cell_fixtures.holding_strength import safety_factor, wrench
 from cell_fixtures.jaw_contacts import JawContacts, close_jaws
 from cell_fixtures.settings import FixtureSettings
 
