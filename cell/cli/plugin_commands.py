@@ -23,7 +23,8 @@ class WithPluginCommands(TyperGroup):
         return {each.name: each for each in found}
 
     def list_commands(self, ctx: Any) -> list[str]:
-        return list(dict.fromkeys([*super().list_commands(ctx), *self._offered]))
+        # The order of entry points depends on the installer.
+        return list(dict.fromkeys([*super().list_commands(ctx), *sorted(self._offered)]))
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in self.commands and cmd_name in self._offered:
