@@ -49,4 +49,4 @@ tree:
                   - is-assembled: $step.part
                   - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn}
     # Not retried: a check that is repeated until it passes would pass on noise.
-    - inspect: {parts: $assembly.parts}
+    - inspect-product: $assembly

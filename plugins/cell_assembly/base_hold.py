@@ -45,7 +45,7 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
                     holding = with_arm(scene, arm, approach.gripping, approach.grasp.width)
                 with rejections.noting():
                     if plan_put(config, holding, inserter, destination, rejections):
-                        approach.motions.to_any(approach.before[None])
+                        rejections.transit(approach.motions, approach.before)
                         return Hold(arm, approach.grasp, approach.before, presses)
     raise TaskFailure(f"no free arm can hold '{name}' or press it down, and leave room to insert '{step.part.name}'")
 

@@ -56,7 +56,7 @@ def plan_push(
                 with rejections.noting():
                     end = shifted(seated @ approach.grasp.tcp_in_part, (hover + OVERSHOOT) * seat.direction)
                     approach.motions.line(approach.gripping, end, [HAND, part.name, *(e.part.name for e in others)])
-                    approach.motions.to_any(approach.before[None])
+                    rejections.transit(approach.motions, approach.before)
                     return Hold(arm, approach.grasp, approach.before, presses=True)
     if way.stopped and -seat.direction[2] > _SLIDES and gap < _MOST_FALL:
         return None

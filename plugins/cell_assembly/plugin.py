@@ -1,7 +1,7 @@
 """The hooks of `cell_assembly`."""
 
 from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
-from cell_assembly import air_nodes, insert_node, nodes, product_nodes, recovery
+from cell_assembly import air_nodes, insert_node, nodes, product_inspection, product_nodes, recovery
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
 
@@ -16,6 +16,7 @@ def register_nodes() -> list[NodeSpec]:
         insert_node.insert,
         air_nodes.hold_up,
         air_nodes.lower,
+        product_inspection.inspect_product,
         product_nodes.put_aside,
         recovery.free_hands,
         recovery.is_located,

@@ -155,7 +155,7 @@ class _Picker:
                 carrying, lifted, touching = lift(config, approach.scene_after(self._scene, name), arm)
                 self._picked += 1
                 if not self._destination or plan_put(config, carrying, arm, self._destination, rejections):
-                    transit = approach.motions.to_any(approach.before[None])
+                    transit = rejections.transit(approach.motions, approach.before)
                     return PickPlan(arm, approach.grasp, transit, lifted, touching)
         return None
 

@@ -9,16 +9,27 @@ from msgspec.structs import replace
 from cell import Blocked, TaskFailure
 from cell.geometry import solid_of
 from cell.interfaces import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, STANDOFF, Destination, PutPlan
-from cell.model import Array, Belief, CellConfig, Part, Pose, Posture, Scene, angle_between, invert, shifted
+from cell.model import Array, Belief, CellConfig, Part, Pose, Posture, Scene, Trajectory, angle_between, invert, shifted
 from cell_motion import Motions, is_arm
 
 _BRANCHES = 3
 _STEEP = 0.5
 _MOST_GOALS = 40
+_FULL_SEARCHES = 2
 
 
 class Rejections(Counter[str]):
     """Why candidates were dropped, for the message when none is left."""
+
+    _searches_failed = 0
+
+    def transit(self, motions: Motions, joints: Array) -> Trajectory:
+        """A search in vain takes a thousand times as long as most. So after a few of them, the rest are brief."""
+        try:
+            return motions.to_any(joints[None], brief=self._searches_failed >= _FULL_SEARCHES)
+        except TaskFailure:
+            self._searches_failed += 1
+            raise
 
     @contextmanager
     def noting(self) -> Iterator[None]:
@@ -68,7 +79,7 @@ def carried_to(
     solutions = motions.kinematics.solve(part_in_world @ invert(held.part_in_tcp), motions.start)
     for joints in rejections.sift(motions, solutions):
         with rejections.noting():
-            motions.to_any(joints[None])
+            rejections.transit(motions, joints)
             yield with_arm(scene, arm, joints, scene.arms[arm].width, replace(held, part_in_world=part_in_world))
 
 
@@ -93,7 +104,7 @@ def plan_put(
                 way_in = carrying.line(start, beyond, destination.touching)
                 seated = carrying.kinematics.follow(way_in[-1], tcp_in_world[None])
                 after = back_off(config, released, arm, way_in[-1] if seated is None else seated[-1], held)
-                return PutPlan(carrying.to_any(start[None]), tcp_in_world, after.arms[arm].width), after
+                return PutPlan(rejections.transit(carrying, start), tcp_in_world, after.arms[arm].width), after
     return None
 
 

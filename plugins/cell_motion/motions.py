@@ -24,7 +24,7 @@ _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity 
 _DEXTERITY = 0.04
 _SURE_TURN = np.radians(175)  # any nearer to 180 degrees, and the real line may go the other way round
 _ESCAPES = (0.02, 0.04, 0.08, 0.14)
-_TRIES, _FEW_TRIES = 6000, 64
+_TRIES, _BRIEF_TRIES, _FEW_TRIES = 6000, 256, 64
 _LONGEST_LINE = 20.0
 _MOST_TURNS = 100 * np.pi
 
@@ -78,11 +78,11 @@ class Motions:
             raise TaskFailure(f"unreachable: {target} is out of reach of arm '{self.arm.name}'")
         return self.to_any(goals)
 
-    def to_any(self, goals: Array) -> Trajectory:
-        """To whichever of these joint positions is easiest, preferring the first."""
-        return joined(self.legs(self.start, goals))
+    def to_any(self, goals: Array, brief: bool = False) -> Trajectory:
+        """To whichever of these joint positions is easiest, preferring the first. A `brief` search gives up early."""
+        return joined(self.legs(self.start, goals, brief=brief))
 
-    def legs(self, start: Array, goals: Array, can_wait: bool = False) -> list[Array]:
+    def legs(self, start: Array, goals: Array, can_wait: bool = False, brief: bool = False) -> list[Array]:
         """The first and the last lead out of and into near contact, and are one point where there is none.
 
         One who `can_wait` for another arm to pass gets a brief search: a hopeless one takes longer than the wait.
@@ -100,7 +100,8 @@ class Motions:
         if not arrivals:
             raise self._failure("cannot go to that target", next(filter(is_arm, hits), hits[0]))
         ends = np.array([arrival[0] for arrival in arrivals])
-        path = self._search(leaving[-1], ends, _FEW_TRIES if can_wait and self._passing else _TRIES)
+        tries = _FEW_TRIES if can_wait and self._passing else _BRIEF_TRIES if brief else _TRIES
+        path = self._search(leaving[-1], ends, tries)
         return [leaving, *blended(self.arm, path, self.is_free), arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]]
 
     def is_free(self, path: Array) -> bool:

@@ -65,7 +65,7 @@ class RouteValidator:
         for approach in approaches(self._config, scene, arm, self._name, grasp, self._rejections):
             with self._rejections.noting():
                 lifted, _, touching = lift(self._config, approach.scene_after(scene, self._name), arm)
-                approach.motions.to_any(approach.before[None])
+                self._rejections.transit(approach.motions, approach.before)
                 leg = Leg(Take(arm, approach.grasp, approach.before, touching))
                 yield Progress(lifted, [*progress.legs, leg], grasp.tcp_in_part)
 
@@ -134,7 +134,7 @@ class RouteValidator:
                     with self._rejections.noting():
                         taken = approach.scene_after(scene, self._name)
                         after = back_off(self._config, taken, giver.name, joints, scene.parts[self._name])
-                        approach.motions.to_any(approach.before[None])
+                        self._rejections.transit(approach.motions, approach.before)
                         take = Take(taker, approach.grasp, approach.before)
                         handovers = [*leg.handovers, Handover(joints, take, after.arms[giver.name].width)]
                         done = [*legs, replace(leg, handovers=handovers)]

@@ -1,8 +1,8 @@
 from .cell_view import CellView
-from .close_up import CLOSE_UP_SERVICES, require_resolved, resolve_pose
+from .close_up import CLOSE_UP_SERVICES, measure_in_base, require_resolved, resolve_pose
 from .frame_capture import MANY, SOME, Exposure, expose
 from .images import camera_matrix, undistorted
-from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
+from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_agreement, require_loose
 from .presence import drop_gone, vacated
 from .table import Tiles, find_table
 from .view import View
@@ -24,6 +24,8 @@ __all__ = [
     "expose",
     "find_table",
     "look_for",
+    "measure_in_base",
+    "require_agreement",
     "require_loose",
     "require_resolved",
     "resolve_pose",

@@ -27,7 +27,7 @@ from cell.model import (
 )
 from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, travel
 from cell_vision.frame_capture import MANY, Exposure
-from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, Viewpoint
+from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, SeatedPose, Viewpoint
 from cell_vision.settings import VisionSettings
 
 if TYPE_CHECKING:
@@ -63,6 +63,23 @@ async def resolve_pose(
         cell.say(f"no close view shows '{name}' where it is believed to be")
     await _park(cell, views)
     return update is not None
+
+
+async def measure_in_base(cell: Cell, part: Part, settled: Callable[[SeatedPose], bool]) -> SeatedPose | None:
+    """Where a wrist camera sees a seated part in its base. It takes further views until the result is `settled`.
+
+    Both parts are in each image, so the errors of the arm and of the camera's mount cancel. No belief changes.
+    """
+    arms, found, views, close_ups = await _free_cameras(cell), None, list[Viewpoint](), list[CloseUp]()
+    while arms and len(views) < _REFINING_VIEWS and not (found and settled(found)):
+        earlier = [_camera_in_part(cell, each, part.name, None) for each in close_ups]
+        if (view := await cell.call(CloseUpLocalizer.next_view, cell.scene(), part.name, arms, earlier, True)) is None:
+            break
+        arms, views = [view.arm], [*views, view]
+        close_ups.append(await _visit(cell, view, cell.scene))
+        found = await cell.call(CloseUpLocalizer.localize_in_base, part.name, close_ups)
+    await _park(cell, views)
+    return found
 
 
 async def confirm(cell: Cell, part: Part, scene: Scene, camera: str, frame: Frame, area: str) -> Detections | None:
@@ -107,13 +124,17 @@ async def _observe(
         arms = [views[0].arm] if views else arms
         if (view := await cell.call(CloseUpLocalizer.next_view, scene, name, arms, earlier, coarse)) is None:
             break
-        await travel(cell, view.arm, view.joints)
         views.append(view)
-        await cell.sleep(_SETTLE)
-        frame = await Exposure(cell, view.camera).mean(cell, MANY)
-        close_ups.append(CloseUp(view.camera, replace(frame, color=frame.color[:1, :1].copy()), believed()))
+        close_ups.append(await _visit(cell, view, believed))
         update = await cell.call(CloseUpLocalizer.localize, name, close_ups, prior) or update
     return update, views
+
+
+async def _visit(cell: Cell, view: Viewpoint, believed: Callable[[], Scene]) -> CloseUp:
+    await travel(cell, view.arm, view.joints)
+    await cell.sleep(_SETTLE)
+    frame = await Exposure(cell, view.camera).mean(cell, MANY)
+    return CloseUp(view.camera, replace(frame, color=frame.color[:1, :1].copy()), believed())
 
 
 async def _park(cell: Cell, views: list[Viewpoint]) -> None:

@@ -19,11 +19,11 @@ from cell.skills import arm_errors, camera_errors
 from cell_vision.candidates import likely_poses, object_boxes
 from cell_vision.cell_view import CellView, area_under
 from cell_vision.close_up_fit import CloseFitter
-from cell_vision.interface import Candidates, CloseUp, CloseUpLocalizer, PoseUpdate, Viewpoint
-from cell_vision.multi_view import MultiView
-from cell_vision.part_model import shape_of
+from cell_vision.interface import Candidates, CloseUp, CloseUpLocalizer, PoseUpdate, SeatedPose, Viewpoint
+from cell_vision.multi_view import MultiView, Outcome
+from cell_vision.part_model import PartModel, shape_of
 from cell_vision.pose_ambiguity import has_same_outside, other_shapes
-from cell_vision.pose_fusion import Gaussian, error_of, intersection, least_squares, on_table
+from cell_vision.pose_fusion import Gaussian, error_of, error_transport, intersection, least_squares, on_table
 from cell_vision.ripple import flattened, is_rippled
 from cell_vision.view_planner import ViewPlanner
 
@@ -42,21 +42,13 @@ class RenderedCloseUps(CloseUpLocalizer):
 
     def localize(self, part: str, close_ups: list[CloseUp], prior: PoseCovariance | None) -> PoseUpdate | None:
         scene = close_ups[-1].scene
-        belief, doubt = scene.parts[part], scene.doubts.get(part)
-        shape, center, fitters, believed = shape_of(belief.part.mesh), belief.part.mesh.centroid, [], []
-        for each in close_ups:
-            view, camera_in_world = self._sight.close_view(each.scene, each.camera, each.frame, part)
-            believed.append(invert(camera_in_world) @ each.scene.parts[part].part_in_world)
-            fitters.append(CloseFitter(view, shape, believed[-1]))
-        outcome = MultiView(shape, fitters, doubt.turns if doubt else np.zeros((0, 4, 4))).compare(believed)
+        belief = scene.parts[part]
+        shape, center = shape_of(belief.part.mesh), belief.part.mesh.centroid
+        fitters, believed, outcome = self._fit(part, close_ups)
         if outcome is None:
             return None
         turn, measurements, shared = outcome.best.turn, [], []
-        spin = np.zeros(6)
-        if shape.lookalikes.axis is not None:
-            spin[3:] = shape.lookalikes.axis * np.hypot(outcome.spin_sigma, _LEAST_SPIN / shape.lookalikes.radius)
-        elif shape.solid.symmetry.axis is not None:
-            spin[3:] = shape.solid.symmetry.axis * _LEAST_SPIN / shape.radius  # any rotation about it is as true
+        spin = _spin_error(shape, outcome)
         for index in outcome.views:
             pose = outcome.best.poses[index]
             error = error_of(invert(believed[index] @ turn) @ pose, center)
@@ -84,6 +76,26 @@ class RenderedCloseUps(CloseUpLocalizer):
         same_hull = all(has_same_outside(shape.solid, each) for each in others)
         return PoseUpdate(turn @ spread.motion(estimate.mean), spread, doubt, score, same_hull)
 
+    def localize_in_base(self, part: str, close_ups: list[CloseUp]) -> SeatedPose | None:
+        belief = close_ups[-1].scene.parts[part]
+        assert belief.seated_in
+        base = close_ups[-1].scene.parts[belief.seated_in]
+        fitters, _, own = self._fit(part, close_ups)
+        base_fitters, _, around = self._fit(belief.seated_in, close_ups)
+        if own is None or around is None or not (views := sorted({*own.views} & {*around.views})):
+            return None
+        # The base counts as it is believed to lie, even where another of its sides looks more like the image.
+        believed, center = invert(base.part_in_world) @ belief.part_in_world @ own.best.turn, belief.part.mesh.centroid
+        carry, measurements = error_transport(believed, base.part.mesh.centroid, center), []
+        for index in views:
+            pose, base_pose = own.best.poses[index], around.best.poses[index] @ invert(around.best.turn)
+            covariance = fitters[index].covariance(pose) + carry @ base_fitters[index].covariance(base_pose) @ carry.T
+            measurements.append(Gaussian(error_of(invert(base_pose @ believed) @ pose, center), covariance))
+        spins = [_spin_error(shape_of(belief.part.mesh), own), carry @ _spin_error(shape_of(base.part.mesh), around)]
+        estimate = least_squares(measurements, [np.column_stack(spins)] * len(views))
+        spread = PoseCovariance(center, (estimate.covariance + estimate.covariance.T) / 2)
+        return SeatedPose(own.best.turn @ spread.motion(estimate.mean), spread)
+
     def candidates(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Candidates:
         place = self._config.places[area]
         view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=[part.name])
@@ -91,6 +103,17 @@ class RenderedCloseUps(CloseUpLocalizer):
         view = flattened(view, waviness_left=0.6) if is_rippled(view) else view
         where = self._sight.over(view, camera_in_world, place)
         return Candidates(likely_poses(view, where, part, camera_in_world), object_boxes(view, camera_in_world))
+
+    def _fit(self, part: str, close_ups: list[CloseUp]) -> tuple[list[CloseFitter], list[Pose], Outcome | None]:
+        """For each view its fitter and the part's believed pose in the camera, and what all of them show."""
+        scene, fitters, believed = close_ups[-1].scene, [], []
+        shape, doubt = shape_of(scene.parts[part].part.mesh), scene.doubts.get(part)
+        for each in close_ups:
+            view, camera_in_world = self._sight.close_view(each.scene, each.camera, each.frame, part)
+            believed.append(invert(camera_in_world) @ each.scene.parts[part].part_in_world)
+            fitters.append(CloseFitter(view, shape, believed[-1]))
+        rivals = doubt.turns if doubt else np.zeros((0, 4, 4))
+        return fitters, believed, MultiView(shape, fitters, rivals).compare(believed)
 
     def _calibration_errors(self, close_ups: list[CloseUp], index: int, part: Part, turn: Pose) -> Array:
         """Of one view, in columns that all the views share. A held part is measured against its holder's tool."""
@@ -104,3 +127,13 @@ class RenderedCloseUps(CloseUpLocalizer):
         own = np.column_stack([mount, np.r_[_DEPTH_SCALE * eye, 0, 0, 0]])
         size = np.eye(6)[:, :3] * part.tolerance / 2 / SIGMAS
         return np.hstack([arms, size, *(own * (name == camera) for name in names)])
+
+
+def _spin_error(shape: PartModel, outcome: Outcome) -> Array:
+    """One sigma of a round part's rotation about its axis, which all views share."""
+    spin = np.zeros(6)
+    if shape.lookalikes.axis is not None:
+        spin[3:] = shape.lookalikes.axis * np.hypot(outcome.spin_sigma, _LEAST_SPIN / shape.lookalikes.radius)
+    elif shape.solid.symmetry.axis is not None:
+        spin[3:] = shape.solid.symmetry.axis * _LEAST_SPIN / shape.radius  # any rotation about it is as true
+    return spin

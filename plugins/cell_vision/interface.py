@@ -57,6 +57,13 @@ class PoseUpdate(Struct, frozen=True, eq=False):
     same_hull: bool
 
 
+class SeatedPose(Struct, frozen=True, eq=False):
+    """A part believed at `pose` in its base is at `pose @ correction` in it. The `covariance` is of that."""
+
+    correction: Pose
+    covariance: PoseCovariance
+
+
 class Candidates(Struct, frozen=True, eq=False):
     """Where a part may be, likeliest first, and a box around each unknown object in the image."""
 
@@ -79,6 +86,10 @@ class CloseUpLocalizer(Service):
     @abstractmethod
     def localize(self, part: str, close_ups: list[CloseUp], prior: PoseCovariance | None) -> PoseUpdate | None:
         """From all the frames, and what was known before the first. None if no frame shows the part there."""
+
+    @abstractmethod
+    def localize_in_base(self, part: str, close_ups: list[CloseUp]) -> SeatedPose | None:
+        """Of a seated part, from the frames that show both it and its base. None if there is no such frame."""
 
     @abstractmethod
     def candidates(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Candidates:

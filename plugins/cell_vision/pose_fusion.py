@@ -25,6 +25,13 @@ def error_of(motion: Pose, center: Array) -> Array:
     return np.r_[transform_points(motion, center) - center, Rotation.from_matrix(motion[:3, :3]).as_rotvec()]
 
 
+def error_transport(part_in_base: Pose, base_center: Array, part_center: Array) -> Array:
+    """The matrix that turns an error of a base's pose into that of a part which moves with it."""
+    lever = transform_points(part_in_base, part_center) - base_center
+    moved = np.block([[np.eye(3), np.cross(np.eye(3), lever).T], [np.zeros((3, 3)), np.eye(3)]])
+    return np.kron(np.eye(2), part_in_base[:3, :3].T) @ moved
+
+
 def least_squares(measurements: list[Gaussian], shared: list[Array]) -> Gaussian:
     """Each measurement has its own covariance, and a matrix that gives its share of the errors common to all."""
     common = np.vstack(shared)
