@@ -26,12 +26,14 @@ def make_step(
 
     def build() -> dict[str, Array]:
         from cell.geometry.nominal import seat  # slow to import, and `cell check` seldom needs it
+        from cell.geometry.seat_balance import tips_off_seat
 
         found = seat(part, part_in_base, direction, earlier, clearance)
-        return {name: np.array(value) for name, value in vars(found).items()}
+        tips = tips_off_seat(part, found.part_in_base, found.direction, earlier)
+        return {name: np.array(value) for name, value in (vars(found) | {"tips": tips}).items()}
 
     key = [item for each, pose in (*earlier, (part, part_in_base)) for item in (each.mesh.digest, pose.tobytes())]
-    found = cached_arrays("steps-7", [*key, b"" if direction is None else direction.tobytes(), clearance], build)
+    found = cached_arrays("steps-8", [*key, b"" if direction is None else direction.tobytes(), clearance], build)
     return Step(
         part,
         earlier[0][0],
@@ -41,6 +43,7 @@ def make_step(
         overtravel=float(found["overtravel"]),
         nominal=bool(found["nominal"]),
         interference=float(found["interference"]),
+        tips=bool(found["tips"]),
     )
 
 

@@ -16,6 +16,7 @@ LOOSE = 0.01  # the clearance of a part that no walls confine
 DEFAULT_CLEARANCE = 0.1e-3  # of nominal CAD: a free-running fit
 MOST_OVERRULED = 0.05e-3  # a stated clearance overrules an interference of the meshes up to this
 _MOST_SEAT_GAP = 1e-3
+_STEEP = 0.25  # the sine of a slope down which friction may not hold a part
 
 
 class Mesh(Struct, frozen=True, eq=False, dict=True):
@@ -108,6 +109,7 @@ class Step(Struct, frozen=True, eq=False):
     nominal: bool = False
     interference: float = 0.0
     relieved: dict[str, Mesh] = {}  # by the digest of the stated mesh, for the whole assembly
+    tips: bool = False  # off its seat, by its weight, if it goes in from above
 
     def fitting_mesh(self, part: Part) -> Mesh:
         """The mesh of any part of the assembly, in the same frame, with the clearances that the real part has."""
@@ -117,6 +119,10 @@ class Step(Struct, frozen=True, eq=False):
     def has_seat(self) -> bool:
         """Whether an earlier part stops it at its pose, so that it can be pressed home."""
         return self.overtravel < _MOST_SEAT_GAP
+
+    def rests_on_seat(self, up: Array) -> bool:
+        """Whether an earlier part stops it at its pose and bears it there. `up` is in the base's frame."""
+        return self.has_seat and not (self.tips and -up @ self.direction > _STEEP)
 
     @property
     def clearance(self) -> float:

@@ -83,7 +83,7 @@ def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcond
             errors[name] |= {"sideways": sideways, "depth": depth, "play": clearance, "force": world.forces.peak(name)}
             errors[name]["sideways_at_walls"] = at_walls
             if sideways > clearance or depth > DEPTH_TOLERANCE:
-                off = f"{sideways * 1000:.1f} mm sideways (clearance {clearance * 1000:.1f} mm)"
+                off = f"{sideways * 1000:.2f} mm sideways (clearance {clearance * 1000:.2f} mm)"
                 off += f", {depth * 1000:.1f} mm in depth"
                 leans = at_walls <= clearance and depth <= DEPTH_TOLERANCE
                 reasons.append(f"'{name}' is not seated: {off}" + "; it is in its opening, but askew" * leans)

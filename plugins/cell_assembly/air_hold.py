@@ -88,7 +88,7 @@ def _rests(config: CellConfig, step: Step, whole: Part) -> list[Pose]:
     settings, found = InsertionSettings.for_step(config, step), []
     for pose in (each.part_in_table for each in solid_of(whole.mesh).placements):
         if -pose[2, :3] @ step.direction > np.cos(FROM_THE_SIDE) and (
-            step.has_seat or not slides_down(step, pose, settings)
+            step.rests_on_seat(pose[2, :3]) or not slides_down(step, pose, settings)
         ):
             found.append(pose)
     return sorted(found, key=lambda pose: round(float(pose[2, :3] @ step.direction), 1))[:_MOST_RESTS]

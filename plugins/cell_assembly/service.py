@@ -75,7 +75,7 @@ class InsertionPlanner(AssemblyPlanner):
         if not stopped and table_support.slides_down(
             step, base_in_world, InsertionSettings.for_step(self._config, step)
         ):
-            raise TaskFailure(f"as '{step.base.name}' lies, nothing would stop '{step.part.name}' from sliding through")
+            raise TaskFailure(f"as '{step.base.name}' lies, {table_support.why_it_falls(step)}")
         depth, where = max(float(tip - mouth), 0.0), f"in '{step.base.name}'"
         pushed_at = (part_in_world @ way_into(step, members).tip_in_part)[:3, 3]
         return base_in_world, Destination([part_in_world], direction, depth, touching, where, pushed_at=pushed_at)

@@ -63,7 +63,7 @@ def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str
         if slides_down(step, base_in_world, InsertionSettings.for_step(config, step)) and not is_stopped(
             step, base_in_world
         ):
-            return f"nothing would stop '{name}' from sliding past its pose"
+            return why_it_falls(step)
         members, points = [*members, (step.part, pose)], np.vstack([points, corners])
         centers = [transform_points(each, solid_of(part.mesh).center_of_mass)[:2] for part, each in members]
         center = np.average(centers, axis=0, weights=[mass_of(part) for part, _ in members])
@@ -72,12 +72,18 @@ def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str
     return ""
 
 
+def why_it_falls(step: Step) -> str:
+    if step.has_seat:
+        return f"'{step.part.name}' would tip off its seat, which is all to one side of its centre of mass"
+    return f"nothing would stop '{step.part.name}' from sliding past its pose"
+
+
 def is_stopped(step: Step, base_in_world: Pose, in_the_air: bool = False) -> bool:
     """Whether the part ends against an earlier one, or against what the base stands on."""
     up = base_in_world[2, :3]
     above = (transform_points(step.part_in_base, solid_of(step.part.mesh).corners) @ up).min()
     above -= (solid_of(step.base.mesh).corners @ up).min()
-    return step.has_seat or bool(not in_the_air and max(above, 1e-4) < -_AT_THE_TABLE * up @ step.direction)
+    return step.rests_on_seat(up) or bool(not in_the_air and max(above, 1e-4) < -_AT_THE_TABLE * up @ step.direction)
 
 
 def slides_down(step: Step, base_in_world: Pose, settings: InsertionSettings) -> bool:

@@ -32,6 +32,7 @@ _MOST_SEATS, _MOST_RATED, _MOST_SIDES, _MOST_PLACEMENTS = 6, 24, 6, 8
 _YAWS = np.radians(np.arange(0, 180, 15))
 _SAME_TURN, _SAME_PLACE = np.radians(2), 1e-3
 _FROM_THE_SIDE = np.radians(95)
+_ALONG, _LEVEL = 0.9, 0.2  # a cosine; and the sine of a slope on which friction holds a part
 _SQUARE = np.radians(0.3)
 _LEANING = np.radians(10)
 _SHIFT_STEP = 4e-3
@@ -70,7 +71,9 @@ class ViseSeats:
         # A face that is all but square to the insertion axis had better lie flat on the bed.
         ups = [max((turn[:3, :3] @ up for turn in turns), key=lambda each: (against @ each).min()) for up in resting]
         found: list[tuple[Array, float]] = []
-        for up in [*ups, *against, unit(against.sum(axis=0))]:
+        # A part that would not stay at its pose stays where it goes in level.
+        level = [unit(up - (up @ way) * way) for up in ups for way in self._unseated_ways() if abs(up @ way) < _ALONG]
+        for up in [*ups, *against, unit(against.sum(axis=0)), *level]:
             slant = float(np.arccos(np.clip((against @ up).min(), -1, 1)))
             if up.any() and slant < _FROM_THE_SIDE and all(up @ other < np.cos(_SQUARE) for other, _ in found):
                 found.append((up, slant))
@@ -104,6 +107,9 @@ class ViseSeats:
         else:
             why = f"it has no opposed faces in its lowest {vise.jaw[2] * 1000:g} mm; that takes higher jaws, or a nest"
         return TaskFailure(f"the vise '{vise.name}' cannot hold '{name}': {why}")
+
+    def _unseated_ways(self) -> list[Array]:
+        return [step.direction for step in self._steps if not step.rests_on_seat(-step.direction)]
 
     def _turned(self, upright: Pose, outline: Array) -> list[Pose]:
         """With each of its longest sides along the jaws, and at even steps. The vise is the same after a half turn."""
@@ -218,6 +224,8 @@ class ViseSeats:
             seated, way = contacts.part_in_vise @ step.part_in_base, contacts.part_in_vise[:3, :3] @ step.direction
             body, corners = Body.of_mesh("", step.part.mesh), transform_points(seated, solid_of(step.part.mesh).corners)
             lowest = corners[corners[:, 2] < _ON_THE_BED]
+            if not (len(lowest) or step.rests_on_seat(contacts.part_in_vise[2, :3]) or -way[2] < _LEVEL):
+                return f"'{step.part.name}' would not stay at its pose, where it has no seat to rest on"
             if (
                 len(lowest)
                 and lowest[:, 2].min() > -_ON_THE_BED
