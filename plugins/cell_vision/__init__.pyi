@@ -3,6 +3,7 @@ from .close_up import CLOSE_UP_SERVICES, measure_in_base, require_resolved, reso
 from .frame_capture import MANY, SOME, Exposure, expose
 from .images import camera_matrix, undistorted
 from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_agreement, require_loose
+from .pile_search import find_in_pile
 from .presence import drop_gone, vacated
 from .table import Tiles, find_table
 from .view import View
@@ -22,6 +23,7 @@ __all__ = [
     "camera_named",
     "drop_gone",
     "expose",
+    "find_in_pile",
     "find_table",
     "look_for",
     "measure_in_base",

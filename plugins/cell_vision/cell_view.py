@@ -1,6 +1,7 @@
 """A camera's frame as the cell sees it: levelled on the table, and without all that the cell already knows."""
 
 from contextlib import suppress
+from dataclasses import replace as replace_fields
 
 import cv2
 import numpy as np
@@ -76,6 +77,15 @@ class CellView:
         view = View(depth, frame.intrinsics, table)
         arms, parts = (_known(view, camera_in_world, each) for each in (self._arms(scene), _parts(scene, [])))
         return view, arms, parts, camera_in_world
+
+    def bin_view(self, scene: Scene, camera: str, frame: Frame, place: Place) -> tuple[View, Pose]:
+        """With the bin's floor as its table, and without the walls and all else that the cell knows."""
+        whole, _, _, camera_in_world = self.whole_view(scene, camera, frame)
+        floor = invert(camera_in_world) @ place.place_in_world
+        seen = whole.table or Table(np.zeros(3), whole.noise_at(1.0), whole.waviness_at(1.0))
+        view = View(whole.depth, frame.intrinsics, replace_fields(seen, plane=floor[:3, 2] / (floor[:3, 2] @ floor[:3, 3])))
+        known = _known(view, camera_in_world, self.bodies(scene, []) + self._arms(scene), margin=1)
+        return View(np.where(known, 0, whole.depth), frame.intrinsics, view.table), camera_in_world
 
     def close_view(self, scene: Scene, camera: str, frame: Frame, part: str) -> tuple[View, Pose]:
         """Without all that the cell knows but that part, and with the camera's pose as stated. It needs no table."""
