@@ -5,20 +5,21 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
 from msgspec.structs import replace
 
 from cell.errors import Problem, unknown
 from cell.files import readers as r
-from cell.files.arms import JOINTS, Robot, arms_reader, check_joints
+from cell.files.arms import Robot, arms_reader, check_joints
 from cell.files.calibration import calibrated
 from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.document import Value
 from cell.files.fixtures import FIXTURES, signal_problems
+from cell.files.obstacles import OBSTACLES
+from cell.files.places import PLACES
 from cell.files.readers import Field
 from cell.files.settings import read_settings, settings_field
 from cell.files.tools import DRIVER, ToolKind
-from cell.model import Arm, Camera, CellConfig, Intrinsics, Place, make_pose
+from cell.model import Arm, Camera, CellConfig, Intrinsics, make_pose
 from cell.model.config import Hosting, Keys, Monitoring, Recordings, Signal
 from cell.model.robot import Shape, Source
 from cell.model.settings import Declared
@@ -58,13 +59,6 @@ _CAMERA = CAMERA_FIELDS | {
     "housing": Field(r.vector(r.SIZE), "On an arm: the size of a box behind its lens, which paths keep clear.", None),
     "driver": DRIVER,
 }
-_OBSTACLE = {"box": Field(r.vector(r.SIZE), "Its full size."), "pose": Field(r.POSE, "Of its centre.")}
-_PLACE = {
-    "area": Field(r.vector(r.SIZE, 2), "The size of a level surface where parts lie.", None),
-    "bin": Field(r.vector(r.SIZE), "The inner size of a bin.", None),
-    "pose": Field(r.POSE, "The middle of the area or the bin's floor; alone, a pose of the TCP.", None),
-    "joints": Field(r.named(JOINTS), "Joint positions, by arm.", None),
-}
 _SIGNAL = {
     "device": Field(r.TEXT, "An arm or a PLC."),
     "input": Field(r.whole(0, 65535), "The number of a line that the cell reads.", None),
@@ -95,15 +89,6 @@ _KEYS = {
 }
 
 
-def _place(found: dict[str, Any], value: Value) -> dict[str, Any]:
-    if set(value.data) not in ({"area", "pose"}, {"bin", "pose"}, {"pose"}, {"joints"}):
-        raise value.error("a place has area and pose, bin and pose, pose alone, or joints alone")
-    found["kind"] = next(kind for kind in ("area", "bin", "joints", "pose") if kind in value.data)
-    if found["kind"] in ("area", "bin") and found["pose"][2, 2] < np.cos(np.radians(3)):
-        raise value.error("parts would slide: the z axis of an area or bin must point up, within 3 degrees")
-    return found
-
-
 def _signal(found: dict[str, Any], value: Value) -> Signal:
     if (found["input"] is None) == (found["output"] is None):
         raise value.error("a signal has an input or an output number")
@@ -126,8 +111,8 @@ FIELDS = {
     "description": r.DESCRIPTION,
     "arms": Field(arms_reader({}, {}), "The arms, by name."),
     "cameras": Field(r.named(camera_record(_CAMERA)), "The cameras, by name.", {}),
-    "obstacles": Field(r.named(r.record(_OBSTACLE)), "Fixed boxes, the table among them.", {}),
-    "places": Field(r.named(r.record(_PLACE).then(_place)), "Names that trees can use.", {}),
+    "obstacles": Field(OBSTACLES, "Fixed boxes, the table among them.", {}),
+    "places": Field(PLACES, "Names that trees can use.", {}),
     "fixtures": Field(FIXTURES, "Vises and nests that hold a base, by name.", {}),
     "plcs": Field(r.named(r.record({"driver": DRIVER})), "Devices with digital lines, by name.", {}),
     "signals": Field(r.named(r.record(_SIGNAL).then(_signal)), "Names for digital lines.", {}),
@@ -161,7 +146,7 @@ def load_cell(
     with r.collecting(problems):
         settings = read_settings(found.get("settings"), "cell", declared)
     for name, place in found.get("places", {}).items():
-        for arm, joints in (place["joints"] or {}).items():
+        for arm, joints in place.joints.items():
             if arm in found.get("arms", {}):
                 with r.collecting(problems):
                     check_joints(found["arms"][arm].chain, joints, _at(root, "places", name, "joints", arm))
@@ -282,11 +267,6 @@ def _with_housings(arm: Arm, cameras: dict[str, dict[str, Any]]) -> Arm:
 
 
 def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
-    def place(name: str, entry: dict[str, Any]) -> Place:
-        size = entry[entry["kind"]] if entry["kind"] in ("area", "bin") else np.zeros(0)
-        pose = np.eye(4) if entry["pose"] is None else entry["pose"]
-        return Place(name, entry["kind"], pose, size, entry["joints"] or {})
-
     return CellConfig(
         file=str(path.resolve()),
         arms={name: _with_housings(arm, found["cameras"]) for name, arm in found["arms"].items()},
@@ -301,8 +281,8 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
             )
             for name, entry in found["cameras"].items()
         },
-        obstacles={name: Shape("box", box["box"], box["pose"]) for name, box in found["obstacles"].items()},
-        places={name: place(name, entry) for name, entry in found["places"].items()},
+        obstacles=found["obstacles"],
+        places=found["places"],
         services={name: Hosting(**entry) for name, entry in found["services"].items()},
         tree_path=[str(folder) for folder in found["tree_path"]],
         keys=found["keys"] and Keys(**found["keys"]),

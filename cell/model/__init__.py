@@ -1,6 +1,6 @@
 """The shared vocabulary: plain typed data in metres, radians, seconds and newtons."""
 
-from cell.model.config import BIN_WALL, FIRST_TOOL, Arm, Camera, CellConfig, Place
+from cell.model.config import FIRST_TOOL, Arm, Camera, CellConfig
 from cell.model.covariance import FINE_SHIFT, FINE_TURN, SIGMAS, PoseCovariance, Uncertainty
 from cell.model.distortion import distort, undistort
 from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
@@ -11,6 +11,7 @@ from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
 from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
 from cell.model.part import DEFAULT_DENSITY, LOOSE, Assembly, Grasp, Mesh, Part, Placement, Step
+from cell.model.place import BIN_WALL, Place
 from cell.model.pose import (
     Array,
     Pose,

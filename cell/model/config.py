@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 from msgspec import Struct
@@ -13,7 +12,8 @@ from cell.model.covariance import Uncertainty
 from cell.model.end_effector import EndEffector
 from cell.model.fixture import Fixture, Vise
 from cell.model.image import Intrinsics
-from cell.model.pose import Array, Pose, invert, make_pose
+from cell.model.place import Place
+from cell.model.pose import Array, Pose, invert
 from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
 from cell.model.settings import Declared, Overrides
@@ -21,7 +21,6 @@ from cell.model.tool import Driver, MountedTool, ToolModel
 
 FIRST_TOOL = "gripper"
 SIMULATOR = "simulator"
-BIN_WALL = 0.005
 
 
 class Arm(Struct, frozen=True, eq=False):
@@ -122,35 +121,6 @@ class Camera(Struct, frozen=True, eq=False):
         if not self.arm:
             return self.camera_in_mount
         return config.arms[self.arm].tcp_in_world(scene.arms[self.arm].joints) @ self.camera_in_mount
-
-
-class Place(Struct, frozen=True, eq=False):
-    """A name for a level `area`, a `bin`, a TCP `pose`, or `joints` per arm.
-
-    The pose of an area or bin is the middle of the surface that parts rest on.
-    """
-
-    name: str
-    kind: Literal["area", "bin", "pose", "joints"]
-    place_in_world: Pose
-    size: Array
-    joints: dict[str, Array] = {}
-
-    def walls(self) -> dict[str, Shape]:
-        if self.kind != "bin":
-            return {}
-        x, y, z = self.size
-        t = BIN_WALL
-        boxes = [((x + 2 * t, y + 2 * t, t), (0, 0, -t / 2))]
-        for side in (1, -1):
-            boxes.append(((t, y + 2 * t, z), (side * (x + t) / 2, 0, z / 2)))
-            boxes.append(((x, t, z), (0, side * (y + t) / 2, z / 2)))
-        return {
-            f"{self.name} wall {index}" if index else f"{self.name} floor": Shape(
-                "box", np.array(size), self.place_in_world @ make_pose(xyz)
-            )
-            for index, (size, xyz) in enumerate(boxes)
-        }
 
 
 class Signal(Struct, frozen=True):
