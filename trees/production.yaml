@@ -16,7 +16,8 @@ tree:
           - set-signal: busy
           # A start that stays on would order product after product.
           - timeout: {seconds: 5, do: {await-signal: {signal: start, value: false}}}
-          - bin-to-assembly: {assembly: $assembly, bin: $bin, others: []}
+          - product:
+              bin-to-assembly: {assembly: $assembly, bin: $bin, others: []}
           - set: {made: true}
         cleanup:
           - if: {condition: $made, then: {set-signal: done}, else: {set-signal: fault}}

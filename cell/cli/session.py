@@ -57,6 +57,8 @@ class Session:
             actual = read_actual(options.actual or [], controller.layout, options.unit)
             controller.layout = replace(controller.layout, world=str(options.world), actual=actual)
             controller.clock.realtime = options.realtime or options.view
+            if self.station:
+                controller.recording = self.station.recording
             if observer:
                 observer.show(program)
                 observer.follow(controller)

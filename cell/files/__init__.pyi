@@ -34,6 +34,7 @@ from .storage import (
     is_writable,
     open_regular,
     shipped,
+    state_folder,
     write_atomically,
 )
 from .text import legible, name_of, printable
@@ -125,6 +126,7 @@ __all__ = [
     "size_of",
     "slides",
     "soft_range",
+    "state_folder",
     "stated_range",
     "stated_speed",
     "vector_text",

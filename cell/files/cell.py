@@ -16,6 +16,7 @@ from cell.files.document import Value
 from cell.files.fixtures import FIXTURES, signal_problems
 from cell.files.obstacles import OBSTACLES
 from cell.files.places import PLACES
+from cell.files.production import RECORDS, with_station
 from cell.files.readers import Field
 from cell.files.settings import read_settings, settings_field
 from cell.files.tools import DRIVER, ToolKind
@@ -122,6 +123,7 @@ FIELDS = {
     "recordings": Field(
         r.record(_RECORDINGS).then(lambda found, _: Recordings(**found)), "Of every run.", Recordings()
     ),
+    "records": RECORDS,
     "calibration": Field(r.RAW.then(lambda value, _: r.resolve(value)), "A file from `cell calibrate`.", None),
     "tree_path": Field(r.list_of(r.RAW.then(lambda value, _: r.resolve(value))), "Folders of trees.", []),
     "settings": settings_field("cell"),
@@ -291,4 +293,5 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         monitor=found["monitor"],
         recordings=found["recordings"],
         fixtures=found["fixtures"],
+        records=with_station(found["records"], path),
     )

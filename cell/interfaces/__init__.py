@@ -5,6 +5,7 @@ from cell.interfaces.grasping import LIFT, STANDOFF, Destination, GraspPlanner, 
 from cell.interfaces.hooks import DeviceContext, DriverSpec, RobotSpec, ServiceSpec, ToolSpec, hookimpl
 from cell.interfaces.libraries import install_command, missing_library
 from cell.interfaces.nodes import NodeSpec, Port, action
+from cell.interfaces.records import Counts, Job, OpenProduct, ProductRecords, Progress, Recording
 from cell.interfaces.routing import Line, RoomyPlanner, Router
 from cell.interfaces.services import (
     Detections,
@@ -32,6 +33,7 @@ __all__ = [
     "AccuracySettings",
     "ArmDriver",
     "CameraDriver",
+    "Counts",
     "Destination",
     "Detections",
     "Detector",
@@ -41,15 +43,20 @@ __all__ = [
     "GripperDriver",
     "GripperSettings",
     "IoDriver",
+    "Job",
     "Layout",
     "Line",
     "MotionPlanner",
     "MotionSettings",
     "NodeSpec",
+    "OpenProduct",
     "PickPlan",
     "Port",
+    "ProductRecords",
+    "Progress",
     "Prop",
     "PutPlan",
+    "Recording",
     "RobotSpec",
     "RoomyPlanner",
     "Rough",

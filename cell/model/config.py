@@ -163,6 +163,14 @@ class Recordings(Struct, frozen=True):
     megabytes: float = 1000.0
 
 
+class Records(Struct, frozen=True):
+    """Where products are recorded, and how this `station` numbers them."""
+
+    database: str = ""
+    station: str = ""
+    serial_prefix: str = "SN"
+
+
 class CellConfig(Struct, frozen=True, eq=False):
     file: str
     arms: dict[str, Arm]
@@ -180,6 +188,7 @@ class CellConfig(Struct, frozen=True, eq=False):
     settings: Overrides = {}
     declared_settings: Declared | None = None  # what its plugins declare, against which its parts are checked
     fixtures: dict[str, Fixture] = {}
+    records: Records = Records()
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""

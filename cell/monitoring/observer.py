@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from msgspec.structs import asdict
+
 from cell.files.text import without_secrets
 from cell.model import Arm, ArmState, Belief, Detection, Frame, Mesh, Pose
 from cell.model.robot import Shape
@@ -94,6 +96,8 @@ class Observer:
             self.note("log", {"node": event.node.path, "text": event.text})
         elif event.kind == "image":
             self._post_image(event.text, event.value)
+        elif event.kind == "counts":
+            self._hub.post("products", "", asdict(event.value) | {"serial": event.text})
         elif event.kind == "begin":
             self._clear("node", "variables")
             self.enter("running")

@@ -48,11 +48,16 @@ class Recorder:
         self._file: McapFile | None = None
         self._state = State()  # as of the last message written
         self._files, self._seq, self._not_before = 0, 0, 0.0
+        self.path = self._next_path()  # of the file that takes the next message
         self._closing, self._thread = threading.Event(), threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
     def take(self, message: Message, data: bytes) -> None:
         self._waiting.append((message, data))
+
+    @property
+    def recording(self) -> bool:
+        return time.monotonic() >= self._not_before
 
     def close(self) -> None:
         self._closing.set()
@@ -87,12 +92,15 @@ class Recorder:
             if self._path and not closing:
                 self._give_up(f"it has reached the budget of {self._budget / 1e6:g} MB")
 
-    def _begin(self) -> McapFile:
+    def _next_path(self) -> Path:
         self._files += 1
         name = f"{time.strftime('%Y-%m-%dT%H%M%SZ', time.gmtime())}-{self._hub.session}-{self._files}.mcap"
+        return (self._path or _folder(self._settings.folder) / name).absolute()
+
+    def _begin(self) -> McapFile:
         if not self._path:
             self._make_room()
-        self._file = file = McapFile(self._path or _folder(self._settings.folder) / name, self._began)
+        self._file = file = McapFile(self.path, self._began)
         with suppress(OSError):
             fcntl.flock(file.file, fcntl.LOCK_EX | fcntl.LOCK_NB)  # another cell may be making room in this folder
         latest = max((each["time"] for each in self._state), default=0.0)
@@ -110,13 +118,13 @@ class Recorder:
 
     def _finish(self) -> None:
         if file := self._file:
-            self._file = None
+            self._file, self.path = None, self._next_path()
             file.finish()
 
     def _give_up(self, why: str) -> None:
         log.warning("the recording %s: %s", "ends here" if self._path else "pauses for a minute", why)
         self._not_before = float("inf") if self._path else time.monotonic() + _RETRY_SECONDS
         if file := self._file:
-            self._file = None
+            self._file, self.path = None, self._next_path()
             with suppress(OSError):
                 file.file.close()

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from cell.files.text import legible
+from cell.interfaces.records import Recording
 from cell.monitoring.commands import Commands
 from cell.monitoring.groot2 import Groot2
 from cell.monitoring.hub import Hub
@@ -21,6 +23,7 @@ class Station:
         self._stack, self._config, self._hub = stack, catalogue.config, Hub()
         self.observer = Observer(self._hub, catalogue, operator)
         self.commands = Commands(self._hub, self.observer, operator)
+        self._recorder: Recorder | None = None
 
     def listen(self, address: str) -> str:
         settings = replace(self._config.monitor, address=address or self._config.monitor.address)
@@ -31,6 +34,13 @@ class Station:
     def record(self, path: Path | None) -> None:
         recorder = self._stack.enter_context(closing(Recorder(self._hub, self._config.recordings, path)))
         self._hub.outlets.append(recorder.take)
+        self._recorder = recorder
+
+    def recording(self) -> Recording | None:
+        """Where this moment is recorded."""
+        if not (self._recorder and self._recorder.recording):
+            return None
+        return Recording(legible(str(self._recorder.path)), round(self._hub.now(), 2))
 
     def serve_groot2(self, port: int) -> None:
         self._hub.outlets.append(self._stack.enter_context(closing(Groot2(port))).take)

@@ -42,6 +42,7 @@ class ArmLink:
         self.owner: object | None = None
         self.sweep: Sweep | None = None
         self.lost = False
+        self.peak_force = 0.0  # of its owner's compliant moves
         self.motion: Motion | None = None
         self._number = self._stopped = 0
         self._poll: Handle[ArmStatus] | None = None
@@ -148,6 +149,8 @@ class ArmLink:
             raise Fault(f"arm '{self.arm.name}': {error}") from None
         if self.status.fault:
             raise Fault(f"arm '{self.arm.name}' {self.status.fault}")
+        if self.motion and self.started and self.status.load is not None:
+            self.peak_force = max(self.peak_force, self.status.peak_force)
         if self.motion and self.still:
             if self.status.outcome == "stopped":
                 self.motion.fail(TaskFailure(f"arm '{self.arm.name}' was stopped"))

@@ -1,5 +1,6 @@
 """What a running action may ask of the cell, and which arms are its own."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
@@ -74,6 +75,14 @@ class Context:
     def say(self, text: str) -> None:
         self._run.say(self.node, text)
 
+    def measure(self, step: Part | str, /, **values: float) -> None:
+        """Add numbers, in SI units, to the record of the product that is being made, if one is."""
+        name = step if isinstance(step, str) else self.world.instances[step.name].part_type
+        for quantity, value in values.items():
+            if not math.isfinite(value):
+                raise TaskFailure(f"the {quantity} of '{name}' is {value}, which is no measurement")
+        self._run.emit("measure", self.node, name, {quantity: float(value) for quantity, value in values.items()})
+
     def random(self) -> np.random.Generator:
         """The run's random numbers, which follow from its seed."""
         return self._run.random
@@ -144,6 +153,10 @@ class Context:
         load = self._devices.arms[arm].status.load
         return np.zeros(6) if load is None else load
 
+    def peak_force(self, arm: str) -> float:
+        """The greatest force in an arm's compliant moves, since this node took it."""
+        return self._devices.arms[arm].peak_force
+
     def feels(self, arm: str) -> bool:
         """Whether the arm has a wrench sensor."""
         return self._devices.arms[arm].status.state.wrench is not None
@@ -211,8 +224,10 @@ class Context:
         link = self._devices.arms[arm]
         if isinstance(link.owner, Context) and link.owner not in self._lenders:
             raise TaskFailure(f"arm '{arm}' is in use by {link.owner.node.where}")
-        if link.owner is None and (held := self.holding(arm)):
-            self._carrying[arm] = held.part
+        if link.owner is None:
+            link.peak_force = 0.0
+            if held := self.holding(arm):
+                self._carrying[arm] = held.part
         link.owner = self
         return link
 

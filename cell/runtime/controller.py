@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from cell.bus.handle import Handle
 from cell.errors import Aborted, CellError, TaskFailure
+from cell.interfaces.records import ProductRecords, Recording
 from cell.interfaces.services import IoService, Layout, SealableSimulator, Simulator, Verdict
 from cell.model.config import SIMULATOR
 from cell.runtime.clock import Clock, SimulatedClock, WallClock
@@ -57,7 +58,8 @@ class Controller:
         names_device = any(
             port.type in NAMES for node in program.nodes() if node.spec.is_action for port in node.spec.ports
         )
-        self.has_devices = with_devices or names_device or bool(self._names)
+        self.has_devices = with_devices or names_device or bool(set(self._names) - {ProductRecords.role})
+        self.recording: Callable[[], Recording | None] = lambda: None  # where this moment is recorded
         self.layout = stage(program)
         self._journal: Journal | None = None
         self._resuming = False
@@ -87,7 +89,7 @@ class Controller:
     def cycle(self, seed: int = 0, faces: str = "upright", layout: Layout | None = None) -> Result:
         """Run the tree once. A simulated cell first gets its parts laid out from `seed`."""
         self.world.forget_loose(self._assemblies)
-        if SIMULATOR in self.services.clients and not self._resuming:
+        if new_world := SIMULATOR in self.services.clients and not self._resuming:
             self.world.clear()
             layout = layout or replace(self.layout, seed=seed, faces=faces)
             for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
@@ -97,6 +99,7 @@ class Controller:
         self._resuming = False
         self.devices.connect(self._wait)
         self.run = self._new_run(seed)
+        self.run.new_world, self.run.recording = new_world, self.recording
         self._write_journal(running=True)
         with self._truth_sealed():
             result = self.run.execute()

@@ -18,9 +18,10 @@ class Event:
     nor has a `rest`, which is a tick while the cell stops.
 
     An `image` has the camera as its text and the frame as its `value`, and a cycle's `end` has its result.
+    A `measure` has a step and its values by name, and `counts` the last serial number and the `Counts`.
     """
 
-    kind: Literal["node", "say", "ask", "prompt", "tick", "rest", "image", "begin", "end"]
+    kind: Literal["node", "say", "ask", "prompt", "tick", "rest", "image", "begin", "end", "measure", "counts"]
     time: float
     node: Node | None
     text: str

@@ -18,9 +18,10 @@ from cell.control.arm import ArmController
 from cell.control.peripherals import CameraController, GripperController, IoController
 from cell.errors import InputError
 from cell.files.document import Value
-from cell.files.storage import bad_file
+from cell.files.storage import bad_file, state_folder
 from cell.interfaces.hooks import DeviceContext, DriverSpec, ServiceSpec, load_factory
 from cell.interfaces.libraries import requiring
+from cell.interfaces.records import ProductRecords
 from cell.interfaces.services import (
     ArmService,
     CameraService,
@@ -60,6 +61,7 @@ def simulated_twin(config: CellConfig) -> CellConfig:
     return replace(
         config,
         monitor=Monitoring(),  # a rehearsal must not pass for the real cell
+        records=replace(config.records, database=str(state_folder() / "dry-run-records.sqlite")),
         uncalibrated=None,  # the twin is the cell as it was measured
         arms={name: simulated(arm) for name, arm in config.arms.items()},
         plcs=dict.fromkeys(config.plcs, sim),
@@ -148,6 +150,7 @@ class Catalogue:
         """The services of each thread, process or link. A real cell's planners share a process, and so their caches."""
         leaders = list(dict.fromkeys(map(self.leader, names)))
         planners = [each for each in leaders if not (self.simulated or self.is_device(each) or self.hosting(each).runs)]
+        planners = [each for each in planners if each != ProductRecords.role]  # a planner's restart must lose none
         return [self.members([each]) for each in leaders if each not in planners] + [planners] * bool(planners)
 
     def is_device(self, name: str) -> bool:

@@ -2,13 +2,15 @@
 
 import logging
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from cell.errors import Aborted, CellError, Fault
+from cell.interfaces.records import Recording
 from cell.interfaces.settings import MotionSettings
 from cell.runtime.cell import Cell
 from cell.runtime.clock import Clock
@@ -52,6 +54,9 @@ class Run:
         self._began, self._paused_seconds = clock.now(), 0.0
         self._leaves: dict[Node, None] = {}
         self._stepped = False
+        self.id, self.new_world = uuid.uuid4().hex, False  # whether a simulator has laid out its parts for this run
+        self.recording: Callable[[], Recording | None] = lambda: None
+        self._scopes: dict[Node, object] = {}
         self.jobs: dict[Cell, int] = {}  # how many each has side by side
         patience = MotionSettings.of(services.catalogue.config).blocked_timeout
         self.traffic = Traffic(
@@ -64,6 +69,36 @@ class Run:
     def now(self) -> float:
         """The tree's time, which a pause stops and a robot's speed slider slows."""
         return self.clock.now() - self._began - self._paused_seconds
+
+    @property
+    def job_parameters(self) -> dict[str, Any]:
+        """Those that say what is to be made."""
+        params = self._program.tree.params
+        return {name: value for name, value in self._program.arguments.items() if params[name].direction != "out"}
+
+    @contextmanager
+    def scope(self, node: Node, value: object) -> Iterator[None]:
+        """Offer a value to the nodes below one."""
+        self._scopes[node] = value
+        try:
+            yield
+        finally:
+            del self._scopes[node]
+
+    def scopes_above(self, node: Node) -> Iterator[object]:
+        """The innermost first."""
+        above: Any = node
+        while above := above.parent:
+            if above in self._scopes:
+                yield self._scopes[above]
+
+    @contextmanager
+    def listening(self, listener: Listener) -> Iterator[None]:
+        self._listeners.append(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
 
     def context(self, node: Node) -> Cell:
         return Cell(self, node)

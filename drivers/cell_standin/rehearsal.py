@@ -44,6 +44,7 @@ def write_rehearsal(config: CellConfig, hosts: dict[str, str], out: Path) -> Non
     cell["tree_path"] = [str(Path(each).resolve()) for each in config.tree_path]
     for key in ("keys", "monitor", "recordings"):  # a rehearsal must not pass for the real cell
         cell.pop(key, None)
+    cell["records"] = cell.get("records", {}) | {"database": f"{out.stem}-records.sqlite"}
     write_atomically(
         out, (_HEADING + yaml.safe_dump(cell, sort_keys=False, allow_unicode=True, default_flow_style=None)).encode()
     )

@@ -1,0 +1,1 @@
+"""A record of each product, in SQLite or PostgreSQL."""
