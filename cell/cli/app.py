@@ -227,6 +227,23 @@ def recover(arm: Annotated[str, Argument(metavar="ARM", help="The arm that stopp
 
 
 @app.command()
+def stored(
+    config: Config = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Of the cell's simulated twin.")] = False,
+    resets: Annotated[
+        list[str] | None, Option("--reset", metavar="NAME", help="Drop TREE.VARIABLE, or all of a TREE.")
+    ] = None,
+    reset_all: Annotated[bool, Option("--reset-all", help="Drop all that is stored for this cell.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show or reset a cell's persistent variables."""
+    with reporting(as_json):
+        from cell.cli.stored import show_stored
+
+        show_stored(config, dry_run, resets or [], reset_all, as_json)
+
+
+@app.command()
 def serve(
     services: Annotated[
         list[str], Argument(metavar="SERVICE...", help="Services with a tcp:// address in the cell file.")

@@ -5,6 +5,7 @@ from typing import Any
 import msgspec
 
 from cell.errors import Aborted
+from cell.files.stored_state import StateStore
 from cell.runtime.controller import Controller
 from cell.runtime.events import Status
 
@@ -31,6 +32,8 @@ class ScoredRun(msgspec.Struct):
 
 
 def scored_run(controller: Controller, seed: int, faces: str) -> ScoredRun:
+    controller.store = StateStore()  # no run of a trial depends on those before it
+    controller.program.store_given(controller.store)
     result = controller.cycle(seed, faces)
     if result.status == "aborted":
         raise Aborted(result.cause)

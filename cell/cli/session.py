@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -18,6 +19,7 @@ from cell.cli.progress import showing
 from cell.cli.viewer_process import viewing
 from cell.errors import CellError, InputError
 from cell.files.storage import check_writable, write_atomically
+from cell.files.stored_state import StateStore
 from cell.interfaces.services import Simulator
 from cell.monitoring.station import Station
 from cell.registry import Registry
@@ -56,6 +58,8 @@ class Session:
             )
             actual = read_actual(options.actual or [], controller.layout, options.unit)
             controller.layout = replace(controller.layout, world=str(options.world), actual=actual)
+            if not self.scoring:
+                controller.store = StateStore.of_cell(Path(self.catalogue.config.file), self.catalogue.simulated)
             controller.clock.realtime = options.realtime or options.view
             if self.station:
                 controller.recording = self.station.recording

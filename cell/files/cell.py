@@ -14,7 +14,8 @@ from cell.files.calibration import calibrated
 from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.document import Value
 from cell.files.fixtures import FIXTURES, signal_problems
-from cell.files.obstacles import OBSTACLES
+from cell.files.frames import FRAMES
+from cell.files.obstacles import OBSTACLES, covers_of
 from cell.files.places import PLACES
 from cell.files.production import RECORDS, with_station
 from cell.files.readers import Field
@@ -112,8 +113,9 @@ FIELDS = {
     "description": r.DESCRIPTION,
     "arms": Field(arms_reader({}, {}), "The arms, by name."),
     "cameras": Field(r.named(camera_record(_CAMERA)), "The cameras, by name.", {}),
-    "obstacles": Field(OBSTACLES, "Fixed boxes, the table among them.", {}),
+    "obstacles": Field(OBSTACLES, "Fixed boxes and meshes, the table among them.", {}),
     "places": Field(PLACES, "Names that trees can use.", {}),
+    "frames": Field(FRAMES, "Frames for poses and relative moves in trees, by name.", {}),
     "fixtures": Field(FIXTURES, "Vises and nests that hold a base, by name.", {}),
     "plcs": Field(r.named(r.record({"driver": DRIVER})), "Devices with digital lines, by name.", {}),
     "signals": Field(r.named(r.record(_SIGNAL).then(_signal)), "Names for digital lines.", {}),
@@ -294,4 +296,6 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         recordings=found["recordings"],
         fixtures=found["fixtures"],
         records=with_station(found["records"], path),
+        covers=covers_of(found["obstacles"]),
+        frames=found["frames"],
     )

@@ -32,6 +32,14 @@ class Value:
     quoted: bool = False
     key_lines: dict[str, int] | None = None
 
+    def written(self) -> str:
+        """On one line, about as the file has it."""
+        if isinstance(self.data, list):
+            return f"[{', '.join(each.written() for each in self.data[:20])}]"
+        if isinstance(self.data, dict):
+            return "{" + ", ".join(f"{key}: {each.written()}" for key, each in self.data.items()) + "}"
+        return str(self.data)
+
     def problem(self, message: str) -> Problem:
         return Problem(self.file, self.line, message)
 

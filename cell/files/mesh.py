@@ -52,7 +52,7 @@ def read_mesh_and_unit(path: Path, unit: str | None = None, fallback: str = "") 
     if declared and (not unit or path.suffix.lower() in (".step", ".stp")):
         scale, unit = declared, ""
     else:
-        scale = MESH_UNITS[unit := unit or fallback or _infer_unit(path, extent)]
+        scale = MESH_UNITS[unit := unit or fallback or infer_unit(path, extent)]
     if not _SMALLEST <= extent * scale <= _LARGEST:
         message = f"the part would be {extent * scale:.3g} m across, and parts measure 1 mm to 2 m"
         raise bad_file(path, f"{message}; the unit is likely wrong: {_ASK}")
@@ -62,7 +62,7 @@ def read_mesh_and_unit(path: Path, unit: str | None = None, fallback: str = "") 
     return Mesh(mesh.vertices * scale, mesh.faces), unit
 
 
-def _infer_unit(path: Path, extent: float) -> str:
+def infer_unit(path: Path, extent: float) -> str:
     if 1 <= extent < 15:
         raise bad_file(path, f"the file has no unit, and a size of {extent:.3g} could be several: {_ASK}")
     unit, name = ("m", "metres") if extent < 1 else ("mm", "millimetres")

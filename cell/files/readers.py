@@ -227,7 +227,7 @@ def file_or_shipped(kind: str, folder: str) -> Reader:
     return Reader(read, {"type": "string"})
 
 
-def _pose(found: dict[str, Any], value: Value) -> Any:
+def pose_from(found: dict[str, Any], value: Value) -> Any:
     if found["quat_xyzw"] is None:
         return make_pose(found["xyz"], rotation_from_rpy(found["rpy"]))
     if "rpy" in value.data:
@@ -239,13 +239,12 @@ def _pose(found: dict[str, Any], value: Value) -> Any:
 
 LENGTH = quantity("length", -100, 100)
 SIZE = quantity("length", 1e-5, 100)
-POSE = record(
-    {
-        "xyz": Field(vector(LENGTH), "The position.", (0, 0, 0)),
-        "rpy": Field(vector(quantity("angle")), "Rotations about the fixed x, y and z axes.", (0, 0, 0)),
-        "quat_xyzw": Field(vector(quantity("number", -2, 2), 4), "The rotation, instead of rpy.", None),
-    }
-).then(_pose)
+POSE_FIELDS = {
+    "xyz": Field(vector(LENGTH), "The position.", (0, 0, 0)),
+    "rpy": Field(vector(quantity("angle")), "Rotations about the fixed x, y and z axes.", (0, 0, 0)),
+    "quat_xyzw": Field(vector(quantity("number", -2, 2), 4), "The rotation, instead of rpy.", None),
+}
+POSE = record(POSE_FIELDS).then(pose_from)
 
 
 def _format(value: Value) -> int:

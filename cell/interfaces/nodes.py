@@ -7,8 +7,10 @@ from typing import Any, Literal
 
 from cell.files.readers import REQUIRED
 from cell.interfaces.services import Service
+from cell.model import CellConfig
 
 NodeFunction = Callable[..., Coroutine[Any, Any, Any]]
+NodeCheck = Callable[[CellConfig | None, dict[str, Any]], str]
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class NodeSpec:
     instant: bool = False  # a leaf that never waits, or a control node that begins with a test
     feels: bool = False
     condition: bool = False  # it only tests something, so its failure is an answer
+    check: NodeCheck | None = None
 
 
 def describe(function: NodeFunction) -> tuple[str, str]:
@@ -59,7 +62,12 @@ def describe(function: NodeFunction) -> tuple[str, str]:
 
 
 def action(
-    *ports: Port, uses: Iterable[type[Service]] = (), short: str = "", feels: bool = False, condition: bool = False
+    *ports: Port,
+    uses: Iterable[type[Service]] = (),
+    short: str = "",
+    feels: bool = False,
+    condition: bool = False,
+    check: NodeCheck | None = None,
 ) -> Callable[[NodeFunction], NodeSpec]:
     """Make a node of `async def name(cell, **inputs)`, with its docstring as the help.
 
@@ -67,11 +75,20 @@ def action(
     outputs as a dict. A halt cancels whatever it started. `uses` lists the services that it calls.
     A node that `feels` its way is refused for an arm with no wrench sensor. A `condition` only tests
     something: logs and monitors show its failure as false, unless the run fails by it.
+    `check` runs at load, and returns what is wrong with the ports together, or "". It gets the cell if that is
+    known, and the ports that the file gives: each literal's value, and None for an expression.
     """
 
     def declare(function: NodeFunction) -> NodeSpec:
         return NodeSpec(
-            *describe(function), function, ports, uses=tuple(uses), short=short, feels=feels, condition=condition
+            *describe(function),
+            function,
+            ports,
+            uses=tuple(uses),
+            short=short,
+            feels=feels,
+            condition=condition,
+            check=check,
         )
 
     return declare

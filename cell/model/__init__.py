@@ -5,6 +5,7 @@ from cell.model.covariance import FINE_SHIFT, FINE_TURN, SIGMAS, PoseCovariance,
 from cell.model.distortion import distort, undistort
 from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
 from cell.model.fixture import SHUT, Clamping, Fixture, Nest, Vise
+from cell.model.frames import named_frames
 from cell.model.grasps import HALF_TURN, Grasps
 from cell.model.image import Detection, Frame, Intrinsics
 from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
@@ -16,6 +17,7 @@ from cell.model.pose import (
     Array,
     Pose,
     angle_between,
+    displaced,
     frame_with_z,
     invert,
     make_pose,
@@ -97,11 +99,13 @@ __all__ = [
     "Uncertainty",
     "Vise",
     "angle_between",
+    "displaced",
     "distort",
     "frame_with_z",
     "heap_name",
     "invert",
     "make_pose",
+    "named_frames",
     "rotation_about",
     "rotation_from_rpy",
     "shifted",

@@ -12,6 +12,7 @@ from cell.model.covariance import Uncertainty
 from cell.model.end_effector import EndEffector
 from cell.model.fixture import Fixture, Vise
 from cell.model.image import Intrinsics
+from cell.model.obstacles import as_boxes, obstacle_of
 from cell.model.place import Place
 from cell.model.pose import Array, Pose, invert
 from cell.model.robot import Chain, Gripper, Shape, Source
@@ -189,6 +190,8 @@ class CellConfig(Struct, frozen=True, eq=False):
     declared_settings: Declared | None = None  # what its plugins declare, against which its parts are checked
     fixtures: dict[str, Fixture] = {}
     records: Records = Records()
+    covers: dict[str, list[Shape]] = {}  # boxes around each mesh obstacle, in its own frame
+    frames: dict[str, Pose] = {}  # in the world
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""
@@ -198,14 +201,20 @@ class CellConfig(Struct, frozen=True, eq=False):
 
     def fixed_shapes(self) -> dict[str, Shape]:
         """Boxes around all that never moves."""
-        shapes = dict(self.obstacles)
+        shapes = as_boxes(self.obstacles, self.covers)
         for place in self.places.values():
             shapes |= place.walls()
         return shapes | {fixture.bed: fixture.box for fixture in self.fixtures.values()}
 
     def visible_shapes(self) -> dict[str, Shape]:
-        """The same, with each nest as its mesh."""
-        return self.fixed_shapes() | {fixture.bed: fixture.shape for fixture in self.fixtures.values()}
+        """The same, with each nest and mesh obstacle as its mesh."""
+        return replace(self, covers={}).fixed_shapes() | {
+            fixture.bed: fixture.shape for fixture in self.fixtures.values()
+        }
+
+    def whole_of(self, name: str) -> str:
+        """The one of the `visible_shapes` that one of the `fixed_shapes` belongs to."""
+        return obstacle_of(name, self.covers)
 
     @property
     def vises(self) -> dict[str, Vise]:

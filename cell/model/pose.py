@@ -32,6 +32,11 @@ def shifted(pose: Pose, offset: ArrayLike) -> Pose:
     return make_pose(pose[:3, 3] + np.asarray(offset), pose[:3, :3])
 
 
+def displaced(pose: Pose, offset: Pose) -> Pose:
+    """`pose` shifted along its parent's axes, and rotated about those through its own origin."""
+    return make_pose(pose[:3, 3] + offset[:3, 3], offset[:3, :3] @ pose[:3, :3])
+
+
 def unit(vector: ArrayLike) -> Array:
     array = np.asarray(vector, dtype=float)
     return array / np.maximum(np.linalg.norm(array, axis=-1, keepdims=True), 1e-300)

@@ -1,6 +1,7 @@
 """The cell as one running action sees it: its context and its arms, and here its grippers and its jobs."""
 
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from typing import Any
 
 from cell.errors import TaskFailure, unknown
@@ -41,14 +42,28 @@ class Cell(ViseContext):
             raise TaskFailure(f"the gripper of arm '{arm}' opened to {reached}; something is in its way")
 
     async def close_gripper(
-        self, arm: str, part: Part, part_in_tcp: Pose, width: float | None, gentle: bool = False
+        self,
+        arm: str,
+        part: Part,
+        part_in_tcp: Pose,
+        width: float | None,
+        gentle: bool = False,
+        force: float | None = None,
     ) -> None:
         """Fails unless the fingers stop at `width`, or with None on anything at all. Follow `gentle` by `tighten`."""
         expected = Belief(part, self._own(arm).tcp_in_world @ part_in_tcp, arm, part_in_tcp)
-        await self._track(
-            self._devices.hands[arm].close_on(expected, width, gentle, self.settings(GripperSettings, part))
-        )
+        await self._track(self._devices.hands[arm].close_on(expected, width, gentle, self._grip(part, force)))
         self._carrying[arm] = part
+
+    async def close_fingers(self, arm: str, force: float | None = None) -> None:
+        """Until they stop, on something or on nothing. What the cell believes of parts stays as it is."""
+        self._own(arm)
+        await self._track(self._devices.hands[arm].close(self._grip(self.handled(arm), force)))
+
+    def _grip(self, part: Part | None, force: float | None) -> GripperSettings:
+        """A `max_force` in the settings caps the `force` that is asked for."""
+        settings = self.settings(GripperSettings, part)
+        return replace(settings, max_force=min(force, settings.max_force or force)) if force else settings
 
     open_hand = open_gripper
     close_hand = close_gripper

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from cell.bus.handle import Handle
 from cell.errors import Aborted, CellError, TaskFailure
+from cell.files.stored_state import StateStore
 from cell.interfaces.records import ProductRecords, Recording
 from cell.interfaces.services import IoService, Layout, SealableSimulator, Simulator, Verdict
 from cell.model.config import SIMULATOR
@@ -61,6 +62,7 @@ class Controller:
         self.has_devices = with_devices or names_device or bool(set(self._names) - {ProductRecords.role})
         self.recording: Callable[[], Recording | None] = lambda: None  # where this moment is recorded
         self.layout = stage(program)
+        self.store = StateStore()  # `cell run` puts the cell's own in its place, which outlasts the process
         self._journal: Journal | None = None
         self._resuming = False
         self._warned: set[str] = set()
@@ -68,6 +70,7 @@ class Controller:
         self.run: Run = self._new_run()
 
     def __enter__(self) -> Self:
+        self.program.check_stored(self.store)
         with ExitStack() as stack:
             outlives_run = not self.catalogue.simulated or self.catalogue.runs(SIMULATOR).startswith("tcp:")
             journal = Journal(self.catalogue) if self.has_devices and outlives_run else None
@@ -80,6 +83,7 @@ class Controller:
             if journal:
                 self.devices.connect(self._wait)
                 self._recover(journal)
+            self.program.store_given(self.store)
             self._exit = stack.pop_all()
         return self
 
@@ -131,7 +135,7 @@ class Controller:
 
     def _new_run(self, seed: int = 0) -> Run:
         parts = self.services, self.devices, self.world, self.clock, self.operator, self.listeners
-        return Run(self.program, self._mocks, *parts, seed)
+        return Run(self.program, self._mocks, *parts, seed, self.store)
 
     def _recover(self, journal: Journal) -> None:
         findings = journal.recover(self.devices, self.world, self._part_types)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from cell.errors import Aborted, CellError, Fault
+from cell.files.stored_state import StateStore
 from cell.interfaces.records import Recording
 from cell.interfaces.settings import MotionSettings
 from cell.runtime.cell import Cell
@@ -23,6 +24,7 @@ from cell.runtime.services import Services
 from cell.runtime.traffic import Traffic
 from cell.runtime.world import World
 from cell.tree.behaviour import INVALID, RUNNING, Crashed, Node
+from cell.tree.persistent import Persistent
 from cell.tree.program import Program
 from cell.tree.types import to_json
 
@@ -46,6 +48,7 @@ class Run:
         operator: Operator,
         listeners: list[Listener],
         seed: int = 0,
+        store: StateStore | None = None,
     ) -> None:
         self.random = np.random.default_rng([seed, 1])
         self.services, self.devices, self.world, self.operator = services, devices, world, operator
@@ -63,7 +66,10 @@ class Run:
             devices, self.now, lambda: len(self._leaves) + sum(self.jobs.values()) - len(self.jobs), patience
         )
         self._waiting, self._asked = Waiting(services, devices), 0
-        self.root = Node(program.tree.root, self, dict(program.arguments), program.tree.name)
+        self.store = store or StateStore()
+        persistent = Persistent.of(program.tree, self.store)
+        arguments = program.arguments | (persistent.load() if persistent else {})
+        self.root = Node(program.tree.root, self, arguments, program.tree.name, persistent=persistent)
         apply_mocks(self.root, mocks)
 
     def now(self) -> float:
@@ -148,6 +154,7 @@ class Run:
                 result.holders[name] = belief.holder
         result.covariances = {name: to_json(each.covariance) for name, each in self.world.spreads.items()}
         outputs = [name for name, port in self._program.tree.params.items() if port.direction != "in"]
+        outputs += self._program.tree.persistent
         result.outputs = {name: to_json(self.root.variables.get(name)) for name in outputs}
         self.emit("end", None, "", result)
         return result

@@ -55,7 +55,7 @@ def _values(program: Program, terms: Terms, ports: tuple[Port, ...], problems: l
         except TaskFailure as failure:
             misfit = str(failure)
         if misfit:
-            problems.append(source.problem(f"scenario {port.name}: {source.data}: {misfit}"))
+            problems.append(source.problem(f"scenario {port.name}: {source.written()}: {misfit}"))
         else:
             values[port.name] = value
     return values

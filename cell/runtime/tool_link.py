@@ -73,6 +73,11 @@ class ToolLink:
         self._changed()
         return self._move(self._squeeze, gripping=True, gentle=gentle)
 
+    def close(self, settings: GripperSettings) -> Handle[None]:
+        """On nothing that the world model has."""
+        self.closing_on, self._squeeze, self._settings = None, 0.0, settings
+        return self._move(0.0, gripping=True)
+
     def activate(self, tool: str) -> Handle[None]:
         return self.channels[tool].activate()
 

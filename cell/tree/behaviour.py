@@ -14,9 +14,11 @@ from py_trees.common import Status
 
 from cell.errors import CellError, Fault, TaskFailure
 from cell.files.readers import REQUIRED
+from cell.files.stored_state import StateStore
 from cell.tree.conditions import is_false_condition
 from cell.tree.definition import Binding, NodeDef
-from cell.tree.expression import evaluate
+from cell.tree.expression import evaluate, variables_in
+from cell.tree.persistent import Persistent
 from cell.tree.types import Literals
 
 RUNNING, SUCCESS, FAILURE, INVALID = Status.RUNNING, Status.SUCCESS, Status.FAILURE, Status.INVALID
@@ -55,6 +57,7 @@ class Host(Protocol):
     """What a tree needs of the runtime."""
 
     literals: Literals
+    store: StateStore
     ticks: int
     holding: int  # above zero, no node that takes time may start
 
@@ -68,10 +71,18 @@ class Host(Protocol):
 class Node(Behaviour):
     children: list["Node"]  # type: ignore[assignment]
 
-    def __init__(self, definition: NodeDef, host: Host, variables: dict[str, Any], path: str, scope: str = "") -> None:
-        """`scope` is the path of the call whose `variables` these are."""
+    def __init__(
+        self,
+        definition: NodeDef,
+        host: Host,
+        variables: dict[str, Any],
+        path: str,
+        scope: str = "",
+        persistent: Persistent | None = None,
+    ) -> None:
+        """`scope` is the path of the call whose `variables` these are, and `persistent` has those that last."""
         super().__init__(definition.spec.name)
-        self.scope = scope
+        self.scope, self.persistent = scope, persistent
         self.definition, self.host, self.variables, self.path = definition, host, variables, path
         self.failure: Failed | None = None
         self.acted = False  # whether this run of it has taken an arm, set a signal or slept
@@ -97,9 +108,10 @@ class Node(Behaviour):
     def _build_children(self) -> dict[str, Any]:
         definition = self.definition
         variables, scope = ({}, self.path) if definition.callee else (self.variables, self.scope)
+        persistent = Persistent.of(definition.callee, self.host.store) if definition.callee else self.persistent
         built = {}
         for label, child in definition.below():
-            built[child] = node = Node(child, self.host, variables, f"{self.path}/{label}", scope)
+            built[child] = node = Node(child, self.host, variables, f"{self.path}/{label}", scope, persistent)
             node.parent = self
             self.children.append(node)
 
@@ -130,10 +142,11 @@ class Node(Behaviour):
                 self.acted, self.is_false, self.recovered = False, False, []
                 self._start()
             assert self._coroutine is not None
-            self._coroutine.send(None)
-        except StopIteration as returned:
-            self._write_outputs(returned.value or {})
-            return self._finish(SUCCESS)
+            try:
+                self._coroutine.send(None)
+            except StopIteration as returned:
+                self._write_outputs(returned.value or {})
+                return self._finish(SUCCESS)
         except TaskFailure as failure:
             self.failure = failure if isinstance(failure, Failed) else Failed(self, str(failure))
             origin = self.failure.node
@@ -188,6 +201,8 @@ class Node(Behaviour):
     def read(self, binding: Binding) -> Any:
         assert binding.term is not None
         port, term = binding.port, binding.term
+        if self.persistent and (names := set(variables_in(term)).intersection(self.persistent.names)):
+            self.variables |= self.persistent.load(names)
         if port.default is None and term.operator == "variable" and self.variables.get(term.value, 0) is None:
             return None  # an optional parameter, handed on to an optional port
         value = evaluate(term, self.variables)
@@ -200,6 +215,8 @@ class Node(Behaviour):
     def write(self, port: str, value: Any) -> None:
         for binding in self.definition.bindings:
             if binding.port.name == port and binding.target:
+                if self.persistent:
+                    self.persistent.save({binding.target: value})
                 self.variables[binding.target] = value
 
     def _start(self) -> None:

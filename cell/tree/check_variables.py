@@ -63,7 +63,7 @@ def _check_binding(node: NodeDef, binding: Binding, types: dict[str, str]) -> No
     wanted = {"condition": "bool", "message": "text"}.get(binding.port.type, binding.port.type)
     try:
         if binding.term and not accepts(wanted, found := type_of(binding.term, types)):
-            raise binding.source.error(f"wrong type: expected {wanted}, but {binding.source.data} is {found}")
+            raise binding.source.error(f"wrong type: expected {wanted}, but {binding.source.written()} is {found}")
         written = _written_type(node, binding, types) if binding.target else ANY
     except ValueError as error:
         if binding.term is None:

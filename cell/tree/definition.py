@@ -63,6 +63,7 @@ class TreeDef:
     param_lines: dict[str, int]
     root: NodeDef
     scenario: Scenario | None = None  # only the main tree's counts
+    persistent: tuple[str, ...] = ()  # of its parameters
 
     @property
     def name(self) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cell.errors import shorten
-from cell.files.document import Value
 from cell.files.text import printable
 from cell.tree.behaviour import Node
 from cell.tree.definition import NodeDef, TreeDef
@@ -33,7 +32,7 @@ def rows(tree: TreeDef) -> list[Row]:
     found = [Row(tree.name, tree.name, "call", -1, 0, "")]
 
     def add(node: NodeDef, role: str, path: str, parent: int, rails: str, last: bool) -> None:
-        given = tuple((each.port.name, shorten(_written(each.source), 48)) for each in node.bindings)
+        given = tuple((each.port.name, shorten(printable(each.source.written()), 48)) for each in node.bindings)
         ports = ", ".join(f"{name}: {value}" for name, value in given)
         label = printable(f"{role}{node.spec.name}" + (f" ({ports})" if ports else ""))
         kind = "call" if node.callee else "action" if node.spec.is_action else "control"
@@ -108,11 +107,3 @@ def _roles(node: NodeDef) -> Iterator[tuple[NodeDef, str]]:
             yield from ((child, f"case {to_text(case)}: ") for case, child in branch.items())
         elif name != "do":
             yield branch, f"{name}: "
-
-
-def _written(value: Value) -> str:
-    if isinstance(value.data, list):
-        return f"[{', '.join(map(_written, value.data[:20]))}]"
-    if isinstance(value.data, dict):
-        return "{" + ", ".join(f"{printable(key)}: {_written(each)}" for key, each in value.data.items()) + "}"
-    return printable(str(value.data))

@@ -15,8 +15,10 @@ from cell.interfaces.nodes import Branch, NodeSpec, Port
 from cell.tree.definition import Binding, NodeDef, TreeDef
 from cell.tree.language import ASSIGN, BROKEN, call_tree
 from cell.tree.parser import NAME, Term, parse_expression, parse_message
+from cell.tree.persistent import why_not_persistent
+from cell.tree.pose_terms import pose_term
 from cell.tree.scenario import Scenario, read_scenario
-from cell.tree.types import ANY, DECLARABLE, LIST, Literals
+from cell.tree.types import ANY, DECLARABLE, LIST, Literals, accepts
 
 PARAM = r.text_or(
     "type",
@@ -26,6 +28,7 @@ PARAM = r.text_or(
             "direction": Field(r.one_of("direction", ("in", "out", "inout")), "`out` makes an output.", "in"),
             "default": Field(r.RAW, "Makes the parameter optional.", None),
             "optional": Field(r.BOOL, "It may have no value at all; `given($name)` tells.", False),
+            "persistent": Field(r.BOOL, "Its value lasts across cycles and restarts.", False),
             "description": r.DESCRIPTION,
         }
     ),
@@ -79,18 +82,19 @@ class Loader:
     def _read_tree(self, path: Path, depth: int) -> TreeDef | None:
         found, root = r.read_file(path, FIELDS, self.problems)
         written = found.get("params", {})
-        params = {name: self._param(name, value) for name, value in written.items()}
+        persistent: list[str] = []
+        params = {name: self._param(name, value, persistent) for name, value in written.items()}
         lines = {name: root.data["params"].key_problem(name, "").line for name in written}
         scenario = self.scenario(found["scenario"], params) if found.get("scenario") else None
         if "tree" not in found:
             return None
         top = self._node(found["tree"], depth + 1)
-        return TreeDef(path, found.get("description", ""), params, lines, top, scenario)
+        return TreeDef(path, found.get("description", ""), params, lines, top, scenario, tuple(persistent))
 
     def scenario(self, value: Value, params: Mapping[str, Port]) -> Scenario:
         return read_scenario(value, params, self._term, self.problems)
 
-    def _param(self, name: str, value: Value) -> Port:
+    def _param(self, name: str, value: Value, persistent: list[str]) -> Port:
         kind, direction, default, description = ANY, "in", None, ""
         with r.collecting(self.problems, f"parameter '{name}': "):
             entry = PARAM.read(value)
@@ -100,6 +104,10 @@ class Loader:
                 default = self.literals.reader(kind).read(entry["default"])
             elif not entry["optional"]:
                 default = REQUIRED
+            if entry["persistent"]:
+                if mistake := why_not_persistent(kind, entry["default"] is not None):
+                    raise value.data["persistent"].error(mistake)
+                persistent.append(name)
         return Port(name, kind, description, default=default, direction=direction)
 
     def _node(self, value: Value, depth: int) -> NodeDef:
@@ -193,6 +201,10 @@ class Loader:
         for slot in slots:
             if slot.required and slot.name not in given:
                 self.problems.append(node.problem(f"{spec.name}: missing port '{slot.name}'. {slot.help}".strip()))
+        if spec.check:
+            known = {e.port.name: e.term.value for e in node.bindings if e.term and e.term.operator == "constant"}
+            if mistake := spec.check(self.literals.config, {key: known.get(key) for key in given}):
+                self.problems.append(node.problem(f"{spec.name}: {mistake}"))
 
     def _branch(self, node: NodeDef, branch: Branch, value: Value, depth: int) -> None:
         def child(each: Value) -> NodeDef:
@@ -236,18 +248,28 @@ class Loader:
     def _computed(self, kind: str, value: Value) -> Term | None:
         """The expression that a value is, or None for a literal."""
         try:
-            if isinstance(value.data, list) and any(_is_expression(each) for each in value.data):
+            if isinstance(value.data, list) and _is_expression(value):
                 item = Port("", kind.removeprefix(LIST) if kind.startswith(LIST) else ANY)
                 terms = [self._computed(item.type, each) or self.literals.term(item, each) for each in value.data]
                 return Term("list", tuple(terms))
             if kind in ("message", "condition"):
                 return (parse_message if kind == "message" else parse_expression)(r.TEXT.read(value))
+            if isinstance(value.data, dict):
+                may_be_pose = "mesh" not in value.data and accepts(kind, "pose")
+                return (
+                    pose_term(kind, value, self.literals, self._term) if may_be_pose and _is_expression(value) else None
+                )
             return parse_expression(value.data) if _is_expression(value) else None
         except ValueError as error:
             raise value.error(str(error)) from None
 
 
 def _is_expression(value: Value) -> bool:
+    """Or whether a list or a pose holds one."""
+    if isinstance(value.data, dict):
+        return "mesh" not in value.data and any(map(_is_expression, value.data.values()))
+    if isinstance(value.data, list):
+        return any(map(_is_expression, value.data))
     return isinstance(value.data, str) and value.data.startswith("$") and not value.data.startswith("$$")
 
 

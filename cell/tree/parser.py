@@ -4,19 +4,23 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from cell.errors import shorten
+from cell.errors import shorten, unknown
 from cell.files.units import DIMENSION_OF, NUMBER, parse_quantity
 
 MOST_TOKENS = 200
 _DEEPEST = 30
 NAME = r"[^\W\d]\w*"
-FUNCTIONS = {"abs": 1, "len": 1, "min": 2, "max": 2, "distance": 2, "given": 1}
+# With how many values each takes.
+FUNCTIONS: dict[str, tuple[int, ...]] = {"min": (2,), "max": (2,), "distance": (2,), "atan2": (2,)}
+FUNCTIONS |= {"pose": (3, 6), "inverse": (1,)}
+FUNCTIONS |= dict.fromkeys(("abs", "len", "given", "floor", "ceil", "round", "sqrt", "sin", "cos", "tan"), (1,))
 
 # A percent sign is the remainder here, not a unit.
 _UNIT = "|".join(re.escape(each) for each in sorted(DIMENSION_OF.keys() - {"%"}, key=len, reverse=True))
 _REFERENCE = rf"\${NAME}(?:\.{NAME}){{0,8}}"
+_ITEM = rf"\[(?:[0-9]{{1,9}}|\${NAME})\](?:\.{NAME}){{0,8}}"
 _TOKEN = re.compile(
-    rf"""\s*({NUMBER}(?:\s*(?:{_UNIT})(?!\w))?|{_REFERENCE}|'[^']*'|"[^"]*"|{NAME}|[=!<>]=|&&|\|\||\S)"""
+    rf"""\s*({NUMBER}(?:\s*(?:{_UNIT})(?!\w))?|{_REFERENCE}|\.{NAME}|'[^']*'|"[^"]*"|{NAME}|[=!<>]=|&&|\|\||\S)"""
 )
 _STRENGTH = {"or": 1, "and": 2, "+": 5, "-": 5, "*": 6, "/": 6, "%": 6}
 _STRENGTH |= dict.fromkeys(("==", "!=", "<", "<=", ">", ">="), 4)
@@ -48,13 +52,22 @@ def parse_expression(text: str) -> Term:
 
 
 def parse_message(text: str) -> Term:
-    """Text in which `$name` and `$name.field` stand for values, and `$$` for a dollar sign."""
-    pieces = re.split(rf"(\$\$|{_REFERENCE})", text)
+    """Text in which `$name`, `$name.field` and `$list[$index]` stand for values, and `$$` for a dollar sign."""
+    pieces = re.split(rf"(\$\$|{_REFERENCE}(?:{_ITEM})?)", text)
     terms = [
-        _reference(piece) if index % 2 and piece != "$$" else constant(piece.replace("$$", "$"), "text")
+        _mention(piece) if index % 2 and piece != "$$" else constant(piece.replace("$$", "$"), "text")
         for index, piece in enumerate(pieces)
     ]
     return Term("join", tuple(terms))
+
+
+def _mention(text: str) -> Term:
+    """Brackets after anything but a list are plain text."""
+    head, bracket, rest = text.partition("[")
+    if not bracket:
+        return _reference(head)
+    as_text = Term("join", (_reference(head), parse_message(bracket + rest)))
+    return Term("if list", (_reference(head), parse_expression(text), as_text))
 
 
 def _reference(token: str) -> Term:
@@ -87,6 +100,29 @@ class _Parser:
         return left
 
     def _operand(self, depth: int) -> Term:
+        term = self._atom(depth)
+        while (token := self._tokens[-1]) == "[" or re.fullmatch(rf"\.{NAME}", token):
+            if self._take() == "[":
+                term = Term("index", (term, self.expression(0, depth)))
+                self.expect("]")
+            else:
+                term = Term("field", (term,), token[1:])
+        return term
+
+    def _call(self, function: str, depth: int) -> Term:
+        self.expect("(")
+        operands, counts = [self.expression(0, depth)], FUNCTIONS[function]
+        while self._tokens[-1] == ",":
+            self._take()
+            operands.append(self.expression(0, depth))
+        self.expect(")")
+        if len(operands) not in counts:
+            takes = " or ".join(map(str, counts)) + (" value" if counts == (1,) else " values")
+            hint = "; for a decimal comma, write a point" * (len(operands) > max(counts))
+            raise ValueError(f"'{function}' takes {takes}, found {len(operands)}{hint}")
+        return Term(function, tuple(operands))
+
+    def _atom(self, depth: int) -> Term:
         token = self._take()
         if token == "$" and self._tokens[-1] == "(":
             token = self._take()
@@ -99,12 +135,7 @@ class _Parser:
         if token == "-":
             return Term("negate", (self.expression(7, depth),))
         if token in FUNCTIONS:
-            operands = []
-            for separator in "(,"[: FUNCTIONS[token]]:
-                self.expect(separator)
-                operands.append(self.expression(0, depth))
-            self.expect(")")
-            return Term(token, tuple(operands))
+            return self._call(token, depth)
         if token.lower() in ("true", "false"):
             return constant(token.lower() == "true", "bool")
         if len(token) > 1 and token[0] == "$":
@@ -116,6 +147,8 @@ class _Parser:
             return constant(number, dimension or "number")
         if re.fullmatch(NAME, token) and token not in _STRENGTH:
             name = shorten(token)
+            if self._tokens[-1] == "(":
+                raise ValueError(unknown("function", name, FUNCTIONS))
             raise ValueError(f"unknown word '{name}'; write ${name} for a variable, or '{name}' in quotes for text")
         raise _unexpected(token, "a value")
 

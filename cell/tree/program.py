@@ -10,6 +10,7 @@ from cell.errors import InputError, Problem, unknown
 from cell.files import document
 from cell.files.document import Value
 from cell.files.readers import DESCRIPTION, FORMAT, RAW, REQUIRED, Field, collecting, raise_any, read_file
+from cell.files.stored_state import StateStore
 from cell.interfaces.nodes import NodeSpec
 from cell.interfaces.services import Service
 from cell.model import Assembly, CellConfig, Part
@@ -18,6 +19,7 @@ from cell.tree.check_variables import check_variables
 from cell.tree.definition import NodeDef, TreeDef
 from cell.tree.loader import Loader, TooLarge
 from cell.tree.parser import Term
+from cell.tree.persistent import Persistent
 from cell.tree.types import LIST, Literals, names_in
 
 _SCENARIO_FILE = {"format": FORMAT, "description": DESCRIPTION, "scenario": Field(RAW, "As in a tree file.")}
@@ -28,6 +30,16 @@ class Program:
     tree: TreeDef
     arguments: dict[str, Any]
     literals: Literals
+    given: tuple[str, ...] = ()  # the arguments that --set gave
+
+    def check_stored(self, store: StateStore) -> None:
+        """Before anything moves: raises InputError for a stored value that does not fit, or Fault."""
+        for tree in (each for each in self.tree.with_callees() if each.persistent):
+            with store.changing():
+                Persistent(tree, store).load(set(tree.persistent) - set(self.given if tree is self.tree else ()))
+
+    def store_given(self, store: StateStore) -> None:
+        Persistent(self.tree, store).save({name: self.arguments[name] for name in self.given})
 
     def nodes(self) -> Iterator[NodeDef]:
         return (node for tree in self.tree.with_callees() for node in tree.root.walk())
@@ -72,7 +84,7 @@ def load_program(
     `settings` are a run's --set options. With None the tree is only checked, and may lack arguments.
     """
     problems: list[Problem] = []
-    literals = Literals(names_in(config) if config else {}, unit, config.declared_settings if config else None)
+    literals = Literals(names_in(config), unit, config.declared_settings, config) if config else Literals(unit=unit)
     loader = Loader(nodes, literals, [Path(each) for each in config.tree_path] if config else [], problems)
     main = None
     with suppress(TooLarge):
@@ -87,7 +99,7 @@ def load_program(
     if config and (sensorless := [name for name, arm in config.arms.items() if not arm.feels]):
         problems += _force_sensing_problems(main, sensorless)
     raise_any(problems)
-    return Program(main, arguments, literals)
+    return Program(main, arguments, literals, tuple(settings or ()))
 
 
 def with_scenario(program: Program, scenario: str) -> Program:

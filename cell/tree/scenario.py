@@ -79,5 +79,5 @@ def _checked(port: Port, term: Term, source: Value, inputs: Mapping[str, str]) -
     except ValueError as error:
         raise source.error(str(error)) from None
     if not accepts(port.type, found.removeprefix(LIST) if port.type == "part" else found):
-        raise source.error(f"wrong type: expected {port.type}, but {source.data} is {found}")
+        raise source.error(f"wrong type: expected {port.type}, but {source.written()} is {found}")
     return term

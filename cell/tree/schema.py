@@ -8,7 +8,7 @@ from cell.interfaces.nodes import NodeSpec, Port
 from cell.tree.language import ASSIGN
 from cell.tree.loader import FIELDS, PARAM
 from cell.tree.scenario import ENTRY_PORTS, PARTS_HELP, PORTS
-from cell.tree.types import LIST, Literals
+from cell.tree.types import Literals
 
 _NODE = {"$ref": "#/$defs/node"}
 _NODES = {"type": "array", "items": _NODE, "minItems": 1}
@@ -49,10 +49,19 @@ def _scenario(literals: Literals) -> dict[str, Any]:
 def _port(port: Port, literals: Literals) -> dict[str, Any]:
     if port.direction != "in":
         return _EXPRESSION | {"description": port.help}
-    forms = [literals.reader(port.type, port.least, port.most).schema, _EXPRESSION]
-    if port.type.startswith(LIST):
-        forms[0] = {"type": "array", "items": {"anyOf": [forms[0]["items"], _EXPRESSION]}}
+    forms = [_with_expressions(literals.reader(port.type, port.least, port.most).schema), _EXPRESSION]
     return {"anyOf": forms, "description": f"{port.type}. {port.help}"}
+
+
+def _with_expressions(schema: dict[str, Any]) -> dict[str, Any]:
+    """Each item of a list, and each number of a pose, may be one."""
+    if "anyOf" in schema:
+        return schema | {"anyOf": [_with_expressions(each) for each in schema["anyOf"]]}
+    if "items" in schema:
+        return schema | {"items": {"anyOf": [_with_expressions(schema["items"]), _EXPRESSION]}}
+    if "xyz" in schema.get("properties", {}):
+        return schema | {"properties": {key: _with_expressions(each) for key, each in schema["properties"].items()}}
+    return schema
 
 
 def _body(spec: NodeSpec, literals: Literals) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +15,17 @@ from cell.files.document import Value
 from cell.files.units import UNITS, parse_quantity
 from cell.geometry.assemblies import load_assembly
 from cell.interfaces.nodes import Port
-from cell.model import Assembly, CellConfig, Part, Step
+from cell.model import Assembly, CellConfig, Part, Pose, Step
+from cell.model.frames import TOOL, named_frames
 from cell.model.instance import Instance
 from cell.model.settings import Declared
 from cell.tree.parser import Term, constant
+from cell.tree.poses import rpy
 
 ANY = "any"
 LIST = "list of "
 NUMBERS = ("integer", *UNITS)
-NAMES = ("arm", "camera", "place", "area", "bin", "surface", "input", "output", "planner", "fixture")
+NAMES = ("arm", "camera", "place", "area", "bin", "surface", "input", "output", "planner", "fixture", "frame")
 SIMPLE = (*NUMBERS, "text", *NAMES, "bool", "pose", "part", "assembly", "step")
 DECLARABLE = (*SIMPLE, "integer or pose", *(LIST + each for each in SIMPLE))
 
@@ -31,7 +34,9 @@ FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "x": ("length", lambda pose: float(pose[0, 3])),
         "y": ("length", lambda pose: float(pose[1, 3])),
         "z": ("length", lambda pose: float(pose[2, 3])),
-        "yaw": ("angle", lambda pose: float(np.arctan2(pose[1, 0], pose[0, 0]))),
+        "roll": ("angle", lambda pose: rpy(pose)[0]),
+        "pitch": ("angle", lambda pose: rpy(pose)[1]),
+        "yaw": ("angle", lambda pose: rpy(pose)[2]),
     },
     "part": {"name": ("text", lambda part: part.name)},
     "assembly": {
@@ -48,7 +53,9 @@ FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "play": ("length", lambda step: step.clearance),
     },
 }
-_KINDS_OF = {"place": ("area", "bin", "surface"), "surface": ("area", "bin")}
+_KINDS_OF: dict[str, tuple[str, ...]] = {"place": ("area", "bin", "surface"), "surface": ("area", "bin")}
+_KINDS_OF["offset"] = ("pose",)  # a pose whose literal takes no frame, as that would add the frame's own position
+_KINDS_OF["frame"] = ("place", *_KINDS_OF["place"], "fixture", "arm")
 _CLASSES = {np.ndarray: "pose", Part: "part", Instance: "part", Assembly: "assembly", Step: "step"}
 
 
@@ -102,6 +109,7 @@ def names_in(config: CellConfig) -> dict[str, list[str]]:
         "input": [name for name, signal in config.signals.items() if not signal.output],
         "output": [name for name, signal in config.signals.items() if signal.output],
         "fixture": list(config.fixtures),
+        "frame": [TOOL, *named_frames(config)],
         "planner": ["rrt-connect", "t-rrt"],
     }
 
@@ -113,7 +121,18 @@ class Literals:
     names: dict[str, list[str]] = field(default_factory=dict)
     unit: str | None = None
     settings: Declared | None = None
+    config: CellConfig | None = None
     _loaded: dict[tuple[Any, ...], Any] = field(default_factory=dict)
+
+    @cached_property
+    def frames(self) -> dict[str, Pose]:
+        return named_frames(self.config) if self.config else {}
+
+    def frame(self, value: Value) -> Pose:
+        """With no cell, any name stands for the world."""
+        if r.TEXT.read(value) == TOOL:
+            raise value.error("a pose cannot be in the frame 'tool', which moves; give `move` that as its `frame`")
+        return self.frames[r.one_of("frame", self.frames).read(value)] if self.config else np.eye(4)
 
     def reader(self, kind: str, least: float = -np.inf, most: float = np.inf) -> r.Reader:
         if " or " in kind:
@@ -135,7 +154,11 @@ class Literals:
             return r.Reader(_no_literal_step, {"not": {}})
         if kind == ANY:
             return r.Reader(lambda value: self.reader(type_of_literal(value)).read(value), {})
-        return {"bool": r.BOOL, "pose": r.POSE}.get(kind, r.TEXT)
+        if kind == "pose":
+            frame = r.Field(r.Reader(self.frame, r.TEXT.schema), "A named frame that it is in.", np.eye(4))
+            pose = r.record(r.POSE_FIELDS | {"frame": frame})
+            return pose.then(lambda found, value: found["frame"] @ r.pose_from(found, value))
+        return {"bool": r.BOOL, "offset": r.POSE}.get(kind, r.TEXT)
 
     def term(self, port: Port, value: Value) -> Term:
         if isinstance(value.data, str) and value.data.startswith("$$"):

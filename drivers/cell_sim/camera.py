@@ -82,7 +82,7 @@ class SimCamera(CameraDriver):
         bodies = world.seen_from(camera_in_world)
         if arm:
             bodies = [(surface, _past_the_lens(surface, pose)) for surface, pose in bodies]
-        count = len(world.config.fixed_shapes())
+        count = len(world.config.visible_shapes())
         if self._fixed is None or arm:
             self._fixed = render(bodies[:count], lens, bent=optics.bent)
         depth, index, normals = seen = render(bodies[count:], lens, self._fixed, count, optics.bent)

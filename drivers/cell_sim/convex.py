@@ -4,13 +4,14 @@ Space is cut by planes, and a piece is the hull of the material in one cell. So 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from cell import Work
 from cell.files import cached_arrays
-from cell.geometry import solid_of
-from cell.model import LOOSE, Array, Mesh
+from cell.geometry import shape_mesh, solid_of
+from cell.model import LOOSE, Array, Mesh, Shape
 from cell_sim.decomposition.concavity import Tolerance
 from cell_sim.decomposition.cutting import cut
 from cell_sim.decomposition.deviation import deviations
@@ -23,6 +24,7 @@ _FINEST = 3e-6
 _SHARE_OF_CLEARANCE = 0.1
 _MOST_CUTS = 3000
 _MOST_CUTS_MACHINE = 200  # its pieces move at every step, and nothing is fitted to them
+_MOST_CUTS_OBSTACLE = 600
 
 
 @dataclass(frozen=True)
@@ -55,3 +57,10 @@ def decompose(mesh: Mesh, mates: Array, clearance: float = LOOSE, most_cuts: int
 def machine_pieces(mesh: Mesh) -> list[Array]:
     """For a robot's torso or a tool."""
     return decompose(mesh, np.zeros((0, 3)), LOOSE, _MOST_CUTS_MACHINE).pieces
+
+
+@lru_cache(maxsize=32)
+def obstacle_pieces(shape: Shape) -> Decomposition:
+    """In the frame of its mesh file, so that moving it does not miss the cache."""
+    own = shape_mesh(Shape(shape.kind, shape.size, np.eye(4), shape.file))
+    return decompose(own, np.zeros((0, 3)), LOOSE, _MOST_CUTS_OBSTACLE)

@@ -8,11 +8,11 @@ import mujoco
 import numpy as np
 
 from cell.geometry import shape_mesh
-from cell.model import Arm, Array, CellConfig, Part
+from cell.model import Arm, Array, CellConfig, Part, transform_points
 from cell_sim.as_built import torso_owner
 from cell_sim.bodies import placed, set_inertia
 from cell_sim.builder import TIMESTEP, Builder, Visual
-from cell_sim.convex import machine_pieces
+from cell_sim.convex import machine_pieces, obstacle_pieces
 from cell_sim.efforts import joint_efforts
 from cell_sim.fixtures import add_fixed_part, add_jaws
 from cell_sim.friction import apply_friction
@@ -24,6 +24,7 @@ SERVO_LAG = 0.012  # damping over stiffness, in seconds
 _FIRM_AS = 0.25  # kg; the contacts of a lighter part are as stiff as this one's
 _PART_COLORS = [(230, 126, 34), (46, 134, 222), (39, 174, 96), (192, 57, 43), (142, 68, 173), (241, 196, 15)]
 
+_OBSTACLE_COLOR = (196, 200, 206)
 _UNPAINTED = (105, 108, 114)
 
 
@@ -43,11 +44,14 @@ def build_scene(
     builder = Builder()
     fixed = builder.spec.worldbody.add_body(name="cell/fixed")
     fixtures = {fixture.bed: fixture for fixture in config.fixtures.values()}
-    for name, shape in config.fixed_shapes().items():
+    for name, shape in config.visible_shapes().items():
         if name in fixtures:
             add_fixed_part(builder, fixed, fixtures[name])
+        elif shape.kind == "mesh":
+            pieces = [transform_points(shape.pose, each) for each in obstacle_pieces(shape).pieces]
+            builder.add_pieces(fixed, shape_mesh(shape), pieces, _OBSTACLE_COLOR)
         else:
-            builder.add_shape(fixed, shape, (196, 200, 206) if name in config.obstacles else (70, 100, 140), name)
+            builder.add_shape(fixed, shape, _OBSTACLE_COLOR if name in config.obstacles else (70, 100, 140), name)
     for arm in config.arms.values():
         _add_arm(builder, arm, torso_owner(config, arm))
     for vise in config.vises.values():

@@ -34,7 +34,7 @@ from cell_sim.bodies import quaternion
 from cell_sim.builder import TIMESTEP
 from cell_sim.centripetal_friction import CentripetalFriction
 from cell_sim.collisions import CollisionLog, ForceLog, touching
-from cell_sim.convex import TOLERANCE, decompose
+from cell_sim.convex import TOLERANCE, decompose, obstacle_pieces
 from cell_sim.fixtures import SimVise
 from cell_sim.layout import lay_out, supplied_parts
 from cell_sim.mates import least_clearance, mating_points
@@ -46,6 +46,7 @@ from cell_sim.tools import finger_names
 from cell_sim.worlds import departures_of
 
 _SETTLING_SECONDS = 0.5
+_COARSE_OBSTACLE = 2e-3  # half of the planners' margin
 
 
 class Simulation(Simulator):
@@ -141,6 +142,9 @@ class Simulation(Simulator):
                 self._warnings.append(
                     f"the simulated shape of '{part.name}' is up to {found.error * 1000:.2f} mm off its mesh{where}"
                 )
+        for name in self.config.covers:
+            if (error := obstacle_pieces(self.config.obstacles[name]).error) > _COARSE_OBSTACLE:
+                self._warnings.append(f"the simulated shape of '{name}' is up to {error * 1000:.0f} mm off its mesh")
         self.parts = [part for part, _ in shaped]
         self._built: Built = build_scene(self.config, shaped, pairs, self.holders)
         self.model = self._built.model

@@ -23,7 +23,7 @@ def check_first_move(config: CellConfig) -> list[Problem]:
         close = list(close_calls(config, models, name, config.arms[name].home))
         if close and not _can_leave(config, name):
             problems += [problem for problem, hits in close if hits] or [problem for problem, _ in close]
-    return problems
+    return list(dict.fromkeys(problems))
 
 
 def _can_leave(config: CellConfig, name: str) -> bool:
@@ -45,7 +45,7 @@ def close_calls(
     moving = [each for each in own if each.piece.frame > model.arm.torso]
     for placed, (label, shape) in product(moving, config.fixed_shapes().items()):
         if _box_gap(placed.spheres, shape) < MARGIN:
-            yield placed.against(Body.of_shape(label, shape), f"'{label}'")
+            yield placed.against(Body.of_shape(label, shape), f"'{config.whole_of(label)}'")
     for first, second in model.pairs:
         if (near := own[second]) in moving and sphere_gap(near.spheres, own[first].spheres) < MARGIN:
             yield near.against(own[first].body, own[first].label(near.body), own[first].piece.frame)

@@ -13,12 +13,19 @@ from cell.interfaces import (
     Settings,
     hookimpl,
 )
-from cell_motion import nodes, torso
+from cell_motion import gripper_nodes, nodes, torso
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.move, nodes.park, skills.stay_near, torso.move_torso]
+    return [
+        nodes.move,
+        nodes.park,
+        skills.stay_near,
+        torso.move_torso,
+        gripper_nodes.open_gripper,
+        gripper_nodes.close_gripper,
+    ]
 
 
 @hookimpl

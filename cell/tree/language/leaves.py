@@ -1,6 +1,7 @@
 """Leaves that need no device."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from cell.errors import TaskFailure
@@ -34,8 +35,15 @@ async def condition(node: Node, that: Callable[[], bool]) -> None:
 @control(instant=True)
 async def set_(node: Node) -> None:
     """Assign variables in order, as in `set: {count: 0, target: $seen, next: $count + 1}`."""
-    for binding in node.definition.bindings:
-        node.write(binding.port.name, node.read(binding))
+    bindings, persistent = node.definition.bindings, node.persistent
+    stores = persistent and any(each.target in persistent.names for each in bindings)
+    try:
+        with node.host.store.changing() if stores else nullcontext():  # so that a kill leaves all of them, or none
+            for binding in bindings:
+                node.write(binding.port.name, node.read(binding))
+    except TaskFailure:
+        node.variables |= persistent.load() if persistent else {}
+        raise
 
 
 @control(Port("message", "message", "Text, in which $name stands for a value."), short="message", instant=True)
@@ -70,6 +78,11 @@ async def call_tree(node: Node, /, **arguments: Any) -> dict[str, Any]:
     (root,), ports = node.children, node.definition.spec.ports
     root.variables.clear()
     root.variables.update({port.name: port.default for port in ports if port.default is not REQUIRED} | arguments)
+    if root.persistent:
+        root.persistent.save(
+            {each.port.name: arguments[each.port.name] for each in node.definition.bindings if each.term}
+        )
+        root.variables.update(root.persistent.load())
     await root.play()
     wanted = [binding.port.name for binding in node.definition.bindings if binding.target]
     if missing := [name for name in wanted if name not in root.variables]:

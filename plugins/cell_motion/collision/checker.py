@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from cell.geometry import Body
+from cell.geometry import Body, shape_mesh
 from cell.interfaces import TOOL_CLEARANCE
 from cell.model import HAND, Array, CellConfig, Part, Pose, Scene, Shape, Sweep
 from cell_motion.collision import kernel
@@ -26,6 +26,7 @@ class Checker:
     ) -> None:
         self.model, self._models, self._scene, self._arm = models[arm], models, scene, arm
         self._fixed, self.held = config.fixed_shapes() | config.jaw_shapes(scene) | scene.heaps, scene.held_by(arm)
+        self._config = config
         # A held part that may touch a clamped one may come up to the jaws too.
         self._jaws_on = {e.part: list(config.vises[name].jaws()) for name, e in scene.fixtures.items() if e.width}
         self._piece = None
@@ -79,6 +80,8 @@ class Checker:
 
     def tool_obstruction(self, tcp_in_world: Pose, touching: Collection[str] = ()) -> str | None:
         """The same for the tool and its part alone, which needs no joint positions."""
+        if self._config.covers:
+            touching = set(map(self._config.whole_of, touching))
         if self._jaws_on and HAND not in touching:
             touching = [*touching, *(jaw for name in touching for jaw in self._jaws_on.get(name, ()))]
         for body in self._tool_bodies:
@@ -162,7 +165,10 @@ class Checker:
 
     @cached_property
     def _surroundings(self) -> list[Body]:
-        bodies = [Body.of_shape(name, shape) for name, shape in self._fixed.items()]
+        """A mesh obstacle is exact here, so that a straight line can go into a recess that its boxes fill."""
+        whole_of, covers = self._config.whole_of, self._config.covers
+        bodies = [Body.of_shape(name, shape) for name, shape in self._fixed.items() if whole_of(name) not in covers]
+        bodies += [Body.of_mesh(name, _mesh_of(self._config.obstacles[name])) for name in covers]
         bodies += [Body.of_mesh(each.part.name, each.part.mesh, each.part_in_world) for each in self._parts]
         for name, posture in self._others.items():
             poses = self._models[name].link_poses(posture.joints)
@@ -182,6 +188,9 @@ class Checker:
 
 def is_arm(obstruction: str | None) -> bool:
     return obstruction is not None and obstruction.startswith("arm '")
+
+
+_mesh_of = lru_cache(maxsize=32)(shape_mesh)
 
 
 @lru_cache(maxsize=8)
