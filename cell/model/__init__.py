@@ -1,20 +1,23 @@
 """The shared vocabulary: plain typed data in metres, radians, seconds and newtons."""
 
-from cell.model.config import BIN_WALL, FIRST_TOOL, Arm, Camera, CellConfig, Place
+from cell.model.config import FIRST_TOOL, Arm, Camera, CellConfig
 from cell.model.covariance import FINE_SHIFT, FINE_TURN, SIGMAS, PoseCovariance, Uncertainty
 from cell.model.distortion import distort, undistort
 from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
 from cell.model.fixture import SHUT, Clamping, Fixture, Nest, Vise
+from cell.model.frames import named_frames
 from cell.model.grasps import HALF_TURN, Grasps
 from cell.model.image import Detection, Frame, Intrinsics
 from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
 from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
 from cell.model.part import DEFAULT_DENSITY, LOOSE, Assembly, Grasp, Mesh, Part, Placement, Step
+from cell.model.place import BIN_WALL, Place
 from cell.model.pose import (
     Array,
     Pose,
     angle_between,
+    displaced,
     frame_with_z,
     invert,
     make_pose,
@@ -96,11 +99,13 @@ __all__ = [
     "Uncertainty",
     "Vise",
     "angle_between",
+    "displaced",
     "distort",
     "frame_with_z",
     "heap_name",
     "invert",
     "make_pose",
+    "named_frames",
     "rotation_about",
     "rotation_from_rpy",
     "shifted",

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal
 
 import numpy as np
 from msgspec import Struct
@@ -13,7 +12,9 @@ from cell.model.covariance import Uncertainty
 from cell.model.end_effector import EndEffector
 from cell.model.fixture import Fixture, Vise
 from cell.model.image import Intrinsics
-from cell.model.pose import Array, Pose, invert, make_pose
+from cell.model.obstacles import as_boxes, obstacle_of
+from cell.model.place import Place
+from cell.model.pose import Array, Pose, invert
 from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
 from cell.model.settings import Declared, Overrides
@@ -21,7 +22,6 @@ from cell.model.tool import Driver, MountedTool, ToolModel
 
 FIRST_TOOL = "gripper"
 SIMULATOR = "simulator"
-BIN_WALL = 0.005
 
 
 class Arm(Struct, frozen=True, eq=False):
@@ -124,35 +124,6 @@ class Camera(Struct, frozen=True, eq=False):
         return config.arms[self.arm].tcp_in_world(scene.arms[self.arm].joints) @ self.camera_in_mount
 
 
-class Place(Struct, frozen=True, eq=False):
-    """A name for a level `area`, a `bin`, a TCP `pose`, or `joints` per arm.
-
-    The pose of an area or bin is the middle of the surface that parts rest on.
-    """
-
-    name: str
-    kind: Literal["area", "bin", "pose", "joints"]
-    place_in_world: Pose
-    size: Array
-    joints: dict[str, Array] = {}
-
-    def walls(self) -> dict[str, Shape]:
-        if self.kind != "bin":
-            return {}
-        x, y, z = self.size
-        t = BIN_WALL
-        boxes = [((x + 2 * t, y + 2 * t, t), (0, 0, -t / 2))]
-        for side in (1, -1):
-            boxes.append(((t, y + 2 * t, z), (side * (x + t) / 2, 0, z / 2)))
-            boxes.append(((x, t, z), (0, side * (y + t) / 2, z / 2)))
-        return {
-            f"{self.name} wall {index}" if index else f"{self.name} floor": Shape(
-                "box", np.array(size), self.place_in_world @ make_pose(xyz)
-            )
-            for index, (size, xyz) in enumerate(boxes)
-        }
-
-
 class Signal(Struct, frozen=True):
     """A digital line of an arm or a PLC."""
 
@@ -193,6 +164,14 @@ class Recordings(Struct, frozen=True):
     megabytes: float = 1000.0
 
 
+class Records(Struct, frozen=True):
+    """Where products are recorded, and how this `station` numbers them."""
+
+    database: str = ""
+    station: str = ""
+    serial_prefix: str = "SN"
+
+
 class CellConfig(Struct, frozen=True, eq=False):
     file: str
     arms: dict[str, Arm]
@@ -210,6 +189,9 @@ class CellConfig(Struct, frozen=True, eq=False):
     settings: Overrides = {}
     declared_settings: Declared | None = None  # what its plugins declare, against which its parts are checked
     fixtures: dict[str, Fixture] = {}
+    records: Records = Records()
+    covers: dict[str, list[Shape]] = {}  # boxes around each mesh obstacle, in its own frame
+    frames: dict[str, Pose] = {}  # in the world
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""
@@ -219,14 +201,20 @@ class CellConfig(Struct, frozen=True, eq=False):
 
     def fixed_shapes(self) -> dict[str, Shape]:
         """Boxes around all that never moves."""
-        shapes = dict(self.obstacles)
+        shapes = as_boxes(self.obstacles, self.covers)
         for place in self.places.values():
             shapes |= place.walls()
         return shapes | {fixture.bed: fixture.box for fixture in self.fixtures.values()}
 
     def visible_shapes(self) -> dict[str, Shape]:
-        """The same, with each nest as its mesh."""
-        return self.fixed_shapes() | {fixture.bed: fixture.shape for fixture in self.fixtures.values()}
+        """The same, with each nest and mesh obstacle as its mesh."""
+        return replace(self, covers={}).fixed_shapes() | {
+            fixture.bed: fixture.shape for fixture in self.fixtures.values()
+        }
+
+    def whole_of(self, name: str) -> str:
+        """The one of the `visible_shapes` that one of the `fixed_shapes` belongs to."""
+        return obstacle_of(name, self.covers)
 
     @property
     def vises(self) -> dict[str, Vise]:

@@ -11,6 +11,8 @@ from msgspec.structs import replace
 
 from cell.bus.handle import Handle
 from cell.errors import Aborted, CellError, TaskFailure
+from cell.files.stored_state import StateStore
+from cell.interfaces.records import ProductRecords, Recording
 from cell.interfaces.services import IoService, Layout, SealableSimulator, Simulator, Verdict
 from cell.model.config import SIMULATOR
 from cell.runtime.clock import Clock, SimulatedClock, WallClock
@@ -57,8 +59,10 @@ class Controller:
         names_device = any(
             port.type in NAMES for node in program.nodes() if node.spec.is_action for port in node.spec.ports
         )
-        self.has_devices = with_devices or names_device or bool(self._names)
+        self.has_devices = with_devices or names_device or bool(set(self._names) - {ProductRecords.role})
+        self.recording: Callable[[], Recording | None] = lambda: None  # where this moment is recorded
         self.layout = stage(program)
+        self.store = StateStore()  # `cell run` puts the cell's own in its place, which outlasts the process
         self._journal: Journal | None = None
         self._resuming = False
         self._warned: set[str] = set()
@@ -66,6 +70,7 @@ class Controller:
         self.run: Run = self._new_run()
 
     def __enter__(self) -> Self:
+        self.program.check_stored(self.store)
         with ExitStack() as stack:
             outlives_run = not self.catalogue.simulated or self.catalogue.runs(SIMULATOR).startswith("tcp:")
             journal = Journal(self.catalogue) if self.has_devices and outlives_run else None
@@ -78,6 +83,7 @@ class Controller:
             if journal:
                 self.devices.connect(self._wait)
                 self._recover(journal)
+            self.program.store_given(self.store)
             self._exit = stack.pop_all()
         return self
 
@@ -87,7 +93,7 @@ class Controller:
     def cycle(self, seed: int = 0, faces: str = "upright", layout: Layout | None = None) -> Result:
         """Run the tree once. A simulated cell first gets its parts laid out from `seed`."""
         self.world.forget_loose(self._assemblies)
-        if SIMULATOR in self.services.clients and not self._resuming:
+        if new_world := SIMULATOR in self.services.clients and not self._resuming:
             self.world.clear()
             layout = layout or replace(self.layout, seed=seed, faces=faces)
             for warning in self._wait(self.services.clients[SIMULATOR].call(Simulator.lay_out, layout), self._check):
@@ -97,6 +103,7 @@ class Controller:
         self._resuming = False
         self.devices.connect(self._wait)
         self.run = self._new_run(seed)
+        self.run.new_world, self.run.recording = new_world, self.recording
         self._write_journal(running=True)
         with self._truth_sealed():
             result = self.run.execute()
@@ -128,7 +135,7 @@ class Controller:
 
     def _new_run(self, seed: int = 0) -> Run:
         parts = self.services, self.devices, self.world, self.clock, self.operator, self.listeners
-        return Run(self.program, self._mocks, *parts, seed)
+        return Run(self.program, self._mocks, *parts, seed, self.store)
 
     def _recover(self, journal: Journal) -> None:
         findings = journal.recover(self.devices, self.world, self._part_types)

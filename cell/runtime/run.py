@@ -2,13 +2,16 @@
 
 import logging
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from cell.errors import Aborted, CellError, Fault
+from cell.files.stored_state import StateStore
+from cell.interfaces.records import Recording
 from cell.interfaces.settings import MotionSettings
 from cell.runtime.cell import Cell
 from cell.runtime.clock import Clock
@@ -21,6 +24,7 @@ from cell.runtime.services import Services
 from cell.runtime.traffic import Traffic
 from cell.runtime.world import World
 from cell.tree.behaviour import INVALID, RUNNING, Crashed, Node
+from cell.tree.persistent import Persistent
 from cell.tree.program import Program
 from cell.tree.types import to_json
 
@@ -44,6 +48,7 @@ class Run:
         operator: Operator,
         listeners: list[Listener],
         seed: int = 0,
+        store: StateStore | None = None,
     ) -> None:
         self.random = np.random.default_rng([seed, 1])
         self.services, self.devices, self.world, self.operator = services, devices, world, operator
@@ -52,18 +57,54 @@ class Run:
         self._began, self._paused_seconds = clock.now(), 0.0
         self._leaves: dict[Node, None] = {}
         self._stepped = False
+        self.id, self.new_world = uuid.uuid4().hex, False  # whether a simulator has laid out its parts for this run
+        self.recording: Callable[[], Recording | None] = lambda: None
+        self._scopes: dict[Node, object] = {}
         self.jobs: dict[Cell, int] = {}  # how many each has side by side
         patience = MotionSettings.of(services.catalogue.config).blocked_timeout
         self.traffic = Traffic(
             devices, self.now, lambda: len(self._leaves) + sum(self.jobs.values()) - len(self.jobs), patience
         )
         self._waiting, self._asked = Waiting(services, devices), 0
-        self.root = Node(program.tree.root, self, dict(program.arguments), program.tree.name)
+        self.store = store or StateStore()
+        persistent = Persistent.of(program.tree, self.store)
+        arguments = program.arguments | (persistent.load() if persistent else {})
+        self.root = Node(program.tree.root, self, arguments, program.tree.name, persistent=persistent)
         apply_mocks(self.root, mocks)
 
     def now(self) -> float:
         """The tree's time, which a pause stops and a robot's speed slider slows."""
         return self.clock.now() - self._began - self._paused_seconds
+
+    @property
+    def job_parameters(self) -> dict[str, Any]:
+        """Those that say what is to be made."""
+        params = self._program.tree.params
+        return {name: value for name, value in self._program.arguments.items() if params[name].direction != "out"}
+
+    @contextmanager
+    def scope(self, node: Node, value: object) -> Iterator[None]:
+        """Offer a value to the nodes below one."""
+        self._scopes[node] = value
+        try:
+            yield
+        finally:
+            del self._scopes[node]
+
+    def scopes_above(self, node: Node) -> Iterator[object]:
+        """The innermost first."""
+        above: Any = node
+        while above := above.parent:
+            if above in self._scopes:
+                yield self._scopes[above]
+
+    @contextmanager
+    def listening(self, listener: Listener) -> Iterator[None]:
+        self._listeners.append(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
 
     def context(self, node: Node) -> Cell:
         return Cell(self, node)
@@ -113,6 +154,7 @@ class Run:
                 result.holders[name] = belief.holder
         result.covariances = {name: to_json(each.covariance) for name, each in self.world.spreads.items()}
         outputs = [name for name, port in self._program.tree.params.items() if port.direction != "in"]
+        outputs += self._program.tree.persistent
         result.outputs = {name: to_json(self.root.variables.get(name)) for name in outputs}
         self.emit("end", None, "", result)
         return result
