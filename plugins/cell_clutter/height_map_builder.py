@@ -8,12 +8,17 @@ import numpy as np
 
 from cell.model import BIN_WALL, Array, Place, Pose, invert, transform_points
 from cell_clutter.height_map import CELL, TALLEST, HeightMap, square
+from cell_clutter.interface import BinCapture
 from cell_motion import njit
-from cell_vision import View
+from cell_vision import CellView, View
 
 _RIM = 0.055  # beyond the place, where the gripper may reach
 _LOW = 3.5e-3  # anything lower is taken for the floor
 _SMALLEST = 40e-6  # square metres
+
+
+def heights_in(sight: CellView, look: BinCapture, place: Place) -> HeightMap:
+    return measure(*sight.whole_view(look.scene, look.camera, look.frame), place)
 
 
 def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place: Place) -> HeightMap:

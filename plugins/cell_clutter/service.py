@@ -28,7 +28,7 @@ from cell.model import (
 )
 from cell_clutter.grasp_ranking import ABOVE, Pinch, rank_pinches
 from cell_clutter.height_map import CELL, HeightMap
-from cell_clutter.height_map_builder import measure
+from cell_clutter.height_map_builder import heights_in
 from cell_clutter.interface import RELEASE, UNKNOWN, BinCapture, ClutterPlanner, Descent, Heap, top_of
 from cell_clutter.laydown import spots_for
 from cell_clutter.push_planner import Push, pushes
@@ -128,11 +128,7 @@ class HeightMapPlanner(ClutterPlanner):
         raise rejections.failure(f"unreachable: arm '{arm}' has no way to a free spot on '{place.name}'")
 
     def _heights(self, look: BinCapture) -> HeightMap:
-        def build() -> HeightMap:
-            view, arms, parts, camera_in_world = self._sight.whole_view(look.scene, look.camera, look.frame)
-            return measure(view, arms, parts, camera_in_world, self._config.places[look.place])
-
-        return self._maps.get(_key(look), build)
+        return self._maps.get(_key(look), partial(heights_in, self._sight, look, self._config.places[look.place]))
 
     def _able(self, scene: Scene, arms: list[str], source: str, onto: str | None) -> list[str]:
         """Those that reach over both places, nearest first."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from cell.interfaces import Port, action
-from cell.model import Part, Pose
+from cell.model import Part, Pose, Postcondition
 from cell.skills import (
     ARM_PORT,
     GRASP_PORT,
@@ -51,6 +51,8 @@ async def pick(
 async def place(cell: Cell, part: Part, to: str | Pose) -> None:
     """Lower a part until it touches, let go and back off. Fails if it touches at the wrong height, or not at all."""
     await put_down(cell, part, to)
+    if not isinstance(to, str):
+        cell.world.promises[part.name] = Postcondition(part_in_world=to)
 
 
 @action(Port("part", "part"), GRASP_PORT, condition=True)

@@ -1,5 +1,5 @@
 from .cell_view import CellView
-from .close_up import CLOSE_UP_SERVICES, measure_in_base, require_resolved, resolve_pose
+from .close_up import CLOSE_UP_SERVICES, examine_held, measure_in_base, require_resolved, resolve_pose
 from .frame_capture import MANY, SOME, Exposure, expose
 from .images import camera_matrix, undistorted
 from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_agreement, require_loose
@@ -22,6 +22,7 @@ __all__ = [
     "camera_matrix",
     "camera_named",
     "drop_gone",
+    "examine_held",
     "expose",
     "find_in_pile",
     "find_table",

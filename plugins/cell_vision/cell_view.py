@@ -83,7 +83,9 @@ class CellView:
         whole, _, _, camera_in_world = self.whole_view(scene, camera, frame)
         floor = invert(camera_in_world) @ place.place_in_world
         seen = whole.table or Table(np.zeros(3), whole.noise_at(1.0), whole.waviness_at(1.0))
-        view = View(whole.depth, frame.intrinsics, replace_fields(seen, plane=floor[:3, 2] / (floor[:3, 2] @ floor[:3, 3])))
+        view = View(
+            whole.depth, frame.intrinsics, replace_fields(seen, plane=floor[:3, 2] / (floor[:3, 2] @ floor[:3, 3]))
+        )
         known = _known(view, camera_in_world, self.bodies(scene, []) + self._arms(scene), margin=1)
         return View(np.where(known, 0, whole.depth), frame.intrinsics, view.table), camera_in_world
 

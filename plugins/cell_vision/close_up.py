@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 CLOSE_UP_SERVICES = (CloseUpLocalizer, *MOTION_SERVICES)
 _REFINING_VIEWS = 2  # from opposite sides, after which the arm's own error is most of what is left
 _IN_VAIN = 2  # views that do not show the part, after which it is not there
+_ANOTHER_OBJECT = 50e-6  # square metres
 _SETTLE = 0.1  # seconds
 
 
@@ -63,6 +64,18 @@ async def resolve_pose(
         cell.say(f"no close view shows '{name}' where it is believed to be")
     await _park(cell, views)
     return update is not None
+
+
+async def examine_held(cell: Cell, part: Part) -> str:
+    """Show a held part to a fixed camera, and refine its pose. Returns what is wrong with it, or nothing."""
+    arms, prior = await _arms(cell, part, None), cell.world.covariance(part.name)
+    update, views = await _observe(cell, part, arms, cell.scene, prior, lambda _, update: update is None)
+    if update is None:
+        return f"'{part.name}' does not sit in the tool as planned" if views else ""
+    if update.foreign > _ANOTHER_OBJECT:
+        return f"something else has come along with '{part.name}'"
+    _believe(cell, part, update, len(views))
+    return ""
 
 
 async def measure_in_base(cell: Cell, part: Part, settled: Callable[[SeatedPose], bool]) -> SeatedPose | None:

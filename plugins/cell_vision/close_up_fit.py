@@ -1,9 +1,10 @@
 """Fitting a part to one close view, where its pose is already known to a few millimetres."""
 
+import cv2
 import numpy as np
 from msgspec.structs import replace
 
-from cell.model import Array, Pose, frame_with_z, transform_points
+from cell.model import Array, Pose, frame_with_z, invert, transform_points
 from cell_vision.part_model import PartModel
 from cell_vision.pose_comparison import FAR, layers
 from cell_vision.pose_refinement import ALIKE_PIXELS, Fitter, PoseHypothesis
@@ -18,6 +19,8 @@ _COARSE_NOISE = 1e-3
 _ROUGH, _FINE = 25, 60  # pixels across the part's radius
 _FEWEST_PIXELS = 60
 _LEAST_AGREEMENT = 0.75
+_NEARBY = 2.5  # radii
+_THIN = np.ones((4, 4), np.uint8)
 
 
 def noise_at(depth: float, at_one_metre: float = _NOISE) -> float:
@@ -30,6 +33,7 @@ class CloseFitter(Fitter):
 
     def __init__(self, whole: View, shape: PartModel, pose: Pose) -> None:
         center, radius = transform_points(pose, shape.center), shape.radius + REACH
+        self._whole = whole
         super().__init__(view := _around(whole, center, radius), shape)
         self.sigma = noise_at(center[2], view.table.noise if view.table else _NOISE)
         # What lies outside the part's bounding sphere either hides it, or is its background.
@@ -94,6 +98,17 @@ class CloseFitter(Fitter):
             return 0.0
         verdict = judge(self, self.fit(pose, rest))
         return verdict.score if verdict.convincing else 0.0
+
+    def foreign_area(self, pose: Pose) -> float:
+        """Of what shows within a part's length of this one, and is neither it nor known."""
+        depth, center, reach = self._whole.depth[::2, ::2], self.center(pose), _NEARBY * self.shape.radius
+        rows, columns = np.nonzero((depth > 0) & (np.abs(depth - center[2]) < reach))
+        points, foreign = self._whole.points(2 * rows, 2 * columns), np.zeros(depth.shape, np.uint8)
+        near = np.linalg.norm(points - center, axis=1) < reach
+        apart = self.shape.solid.surface.distance(transform_points(invert(pose), points[near])) > REACH
+        foreign[rows[near], columns[near]] = apart
+        # The outlines of what is known leave thin lines.
+        return float(cv2.morphologyEx(foreign, cv2.MORPH_OPEN, _THIN).sum() * (2 * self.pixel_size(pose)) ** 2)
 
     def covariance(self, pose: Pose) -> Array:
         """Of a translation and a rotation in the part's frame, from how far the pose moves before the image objects."""

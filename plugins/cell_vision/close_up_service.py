@@ -74,27 +74,32 @@ class RenderedCloseUps(CloseUpLocalizer):
         doubt = PoseAmbiguity(rivals, bool(others)) if len(rivals) else None
         score = min(fitters[index].score(outcome.best.poses[index]) for index in outcome.views)
         same_hull = all(has_same_outside(shape.solid, each) for each in others)
-        return PoseUpdate(turn @ spread.motion(estimate.mean), spread, doubt, score, same_hull)
+        foreign = max(fitters[i].foreign_area(outcome.best.poses[i]) for i in outcome.views) if belief.holder else 0.0
+        return PoseUpdate(turn @ spread.motion(estimate.mean), spread, doubt, score, same_hull, foreign)
 
     def localize_in_base(self, part: str, close_ups: list[CloseUp]) -> SeatedPose | None:
         belief = close_ups[-1].scene.parts[part]
         assert belief.seated_in
-        base = close_ups[-1].scene.parts[belief.seated_in]
+        base, shape = close_ups[-1].scene.parts[belief.seated_in], shape_of(belief.part.mesh)
         fitters, _, own = self._fit(part, close_ups)
         base_fitters, _, around = self._fit(belief.seated_in, close_ups)
         if own is None or around is None or not (views := sorted({*own.views} & {*around.views})):
             return None
         # The base counts as it is believed to lie, even where another of its sides looks more like the image.
-        believed, center = invert(base.part_in_world) @ belief.part_in_world @ own.best.turn, belief.part.mesh.centroid
+        turn, center = shape.solid.symmetry.nearest(own.best.turn, np.eye(4)), belief.part.mesh.centroid
+        believed, poses = (
+            invert(base.part_in_world) @ belief.part_in_world @ turn,
+            own.best.poses @ invert(own.best.turn) @ turn,
+        )
         carry, measurements = error_transport(believed, base.part.mesh.centroid, center), []
         for index in views:
-            pose, base_pose = own.best.poses[index], around.best.poses[index] @ invert(around.best.turn)
+            pose, base_pose = poses[index], around.best.poses[index] @ invert(around.best.turn)
             covariance = fitters[index].covariance(pose) + carry @ base_fitters[index].covariance(base_pose) @ carry.T
             measurements.append(Gaussian(error_of(invert(base_pose @ believed) @ pose, center), covariance))
-        spins = [_spin_error(shape_of(belief.part.mesh), own), carry @ _spin_error(shape_of(base.part.mesh), around)]
+        spins = [_spin_error(shape, own), carry @ _spin_error(shape_of(base.part.mesh), around)]
         estimate = least_squares(measurements, [np.column_stack(spins)] * len(views))
         spread = PoseCovariance(center, (estimate.covariance + estimate.covariance.T) / 2)
-        return SeatedPose(own.best.turn @ spread.motion(estimate.mean), spread)
+        return SeatedPose(turn @ spread.motion(estimate.mean), spread)
 
     def candidates(self, scene: Scene, camera: str, frame: Frame, part: Part, area: str) -> Candidates:
         place = self._config.places[area]

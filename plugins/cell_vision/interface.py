@@ -47,7 +47,8 @@ class PoseUpdate(Struct, frozen=True, eq=False):
     """A part believed at `pose` is at `pose @ correction`. The `covariance` and `rivals` are of that pose.
 
     `score` is as in a `Detection`, or 0 where the views would not do for one. Unless the rivals have the `same_hull`,
-    even the space that the part takes up is in doubt.
+    even the space that the part takes up is in doubt. `foreign` is the area, in the fullest view, of unknown
+    objects beside it.
     """
 
     correction: Pose
@@ -55,6 +56,7 @@ class PoseUpdate(Struct, frozen=True, eq=False):
     rivals: PoseAmbiguity | None
     score: float
     same_hull: bool
+    foreign: float = 0.0
 
 
 class SeatedPose(Struct, frozen=True, eq=False):

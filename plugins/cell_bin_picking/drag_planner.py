@@ -1,0 +1,108 @@
+"""Dragging an object out of a corner, or off its neighbours, by pressing on it with one fingertip.
+
+A gripper's body is wider than its fingers. So by a tall wall it opens, leans inward, and uses its outer finger.
+"""
+
+from itertools import product
+
+import cv2
+import numpy as np
+from msgspec.structs import replace
+
+from cell import TaskFailure
+from cell.geometry import far_apart
+from cell.interfaces import LEAST_GAP
+from cell.model import (
+    Array,
+    CellConfig,
+    EndEffector,
+    Grasps,
+    Pose,
+    Scene,
+    heap_name,
+    rotation_about,
+    shifted,
+    unit,
+)
+from cell_bin_picking.interface import HOVER, Drag
+from cell_bin_picking.pile import Pile
+from cell_bin_picking.reaching import is_among, ways_in
+from cell_grasping import Rejections, Surroundings, with_arm
+from cell_motion import Motions
+
+_PULL = 0.04
+_SPOTS, _MOST_TRIED = 40, 25
+_TILTS = np.radians([0, 8, 16, 25, 35, 45])
+_YAWS = np.arange(8) * np.pi / 4
+_BY_A_WALL = 0.05
+_TOP = 1.5e-3  # what is this near to the highest point around is a top
+_INSET = 0.7  # of a fingertip's half size: where it bears when it leans
+_POINTING_DOWN = np.diag([1.0, -1, -1])
+
+
+def plan_drag(
+    config: CellConfig, scene: Scene, pile: Pile, arms: list[str], failed: list[Pose], random: np.random.Generator
+) -> Drag:
+    place, heap, rejections = pile.place, heap_name(pile.place.name), Rejections()
+    around = Surroundings(config, replace(scene, heaps={}), "")
+    spots = _tops(pile)
+    for arm in (each for each in arms if config.arms[each].tool.jaws and len(spots)):
+        tool, tried = config.arms[arm].tool, list(failed)
+        presses, index = _presses(tool, spots, place.size[:2] / 2)
+        # What lies by a wall is likeliest to be why nothing can be grasped.
+        walls = (place.size[:2] / 2 - np.abs(spots[:, :2])).min(axis=1)
+        costs = (np.minimum(walls / _BY_A_WALL, 1) + random.random(len(spots)))[index] - presses.qualities
+        free = around.has_room(tool, presses, place.place_in_world)
+        free[free] = ~tool.meets(pile.mesh, presses[free], 0.0)
+        for each in np.flatnonzero(free)[np.argsort(costs[free], kind="stable")]:
+            hover, opening = place.place_in_world @ presses.poses[each], float(presses.openings[each])
+            if len(tried) > len(failed) + _MOST_TRIED or is_among(hover, tried):
+                continue
+            tried.append(hover)
+            pull = place.place_in_world[:3, :2] @ _pull(spots[index[each], :2], random)
+            motions = Motions(config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
+            for before, tcp in ways_in(motions, hover, rejections):
+                with rejections.noting():
+                    joints = before
+                    for shift in ((0, 0, 0), (0, 0, -2 * HOVER), pull - (0, 0, 2 * HOVER)):
+                        joints = motions.line(joints, shifted(tcp, shift), [heap])[-1]
+                    rejections.transit(motions, before)
+                    return Drag(arm, before, tcp, opening, pull)
+    raise (
+        rejections.failure(f"no fingertip can get at what lies in '{place.name}'")
+        if any(config.arms[arm].tool.jaws for arm in arms)
+        else TaskFailure(f"dragging what lies in '{place.name}' needs a parallel gripper")
+    )
+
+
+def _tops(pile: Pile) -> Array:
+    """Points well inside the tops of objects."""
+    window = np.ones((5, 5), np.uint8)
+    rows, columns = np.nonzero((cv2.erode(pile.seen, window) > 0) & (pile.seen > cv2.dilate(pile.seen, window) - _TOP))
+    points = np.column_stack([pile.at(rows, columns), pile.heights[rows, columns]])
+    return points[far_apart(points, _SPOTS)] if len(points) else points
+
+
+def _presses(tool: EndEffector, spots: Array, half: Array) -> tuple[Grasps, Array]:
+    """Poses with the finger at +x hovering over a spot, the more upright the better. Also the number of each spot."""
+    jaws, poses, rows = tool.jaws, [], []
+    assert jaws
+    size = np.array([jaws.finger_thickness, jaws.finger_width]) / 2
+    for number, spot in enumerate(spots):
+        inward = unit(np.r_[-np.sign(spot[:2]) * np.maximum(_BY_A_WALL - half + np.abs(spot[:2]), 1e-6), 0])
+        tilts = [rotation_about(np.cross((0, 0, 1), inward), tilt) for tilt in _TILTS]
+        for tilt, yaw, opening in product(tilts, _YAWS, (LEAST_GAP, tool.stroke / 2, tool.stroke)):
+            pose = np.eye(4)
+            pose[:3, :3] = turn = tilt @ rotation_about((0, 0, 1), yaw) @ _POINTING_DOWN
+            tip, lowest = np.array([opening / 2 + size[0], 0, tool.overhang]), -np.sign(turn[2, :2].round(2)) * size
+            pose[:3, 3] = spot - turn @ (tip + np.r_[_INSET * lowest, 0])
+            pose[2, 3] += HOVER - (1 - _INSET) * turn[2, :2] @ lowest
+            poses.append(pose)
+            rows.append((number, opening, tilt[2, 2]))
+    index, openings, qualities = np.array(rows).T
+    return Grasps(np.array(poses), openings, openings.copy(), qualities), index.astype(int)
+
+
+def _pull(spot: Array, random: np.random.Generator) -> Array:
+    """Toward the middle, or from there in any direction."""
+    return _PULL * unit(-spot if np.linalg.norm(spot) > _PULL else random.normal(size=2))

@@ -1,0 +1,127 @@
+"""The moves in a bin: into a grasp and up with the part, back down with it, and a drag."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from msgspec.structs import replace
+
+from cell import LostGrip, TaskFailure, skills
+from cell.interfaces import SEEKING, Line, MotionSettings
+from cell.model import HAND, Array, Part, Pose, heap_name, invert, make_pose, shifted
+from cell_bin_picking.interface import HOVER, BinPick, Drag
+from cell_clutter import ClutterSettings
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+_OFF = 5e-3  # over which leaving a contact may change the force
+_ABOVE = 0.012  # from here a drag slows down
+
+
+async def extract(cell: Cell, part: Part, pick: BinPick, source: str, camera: str) -> bool:
+    """Says whether the arm now holds the part above the bin. If not, the tool is open and out of the pile."""
+    arm, pose = pick.arm, pick.detection.part_in_world
+    errors = skills.camera_errors(cell.config, cell.scene(), camera, pose @ make_pose(part.mesh.centroid))
+    heaps = cell.world.heaps
+    cell.world.see(part, pick.detection, errors)
+    cell.world.heaps = heaps  # the box stays, even around a lone part, for the lift is planned with it
+    try:
+        await _grip(cell, part, pick, source)
+        if not await _rise(cell, arm, source, pick.lift, cell.settings(ClutterSettings).resistance_force):
+            return True
+        cell.say(f"'{part.name}' is caught under something")
+    except _Missed as miss:
+        cell.say(str(miss))
+    except LostGrip:
+        cell.say(f"'{part.name}' slipped out of the gripper of arm '{arm}'")
+        cell.accept_loss(arm)
+    await _let_go(cell, part, pick, source)
+    return False
+
+
+async def put_back(cell: Cell, part: Part, pick: BinPick, source: str, lifted: Array) -> None:
+    """From the joints `lifted`, down to where it lay or until it touches."""
+    settings, goal = cell.settings(ClutterSettings), pick.detection.part_in_world @ pick.grasp.tcp_in_part
+    down = Line(goal, settings.descent_speed, settings.contact_force, _grazed(cell, source))
+    try:
+        await skills.travel(cell, pick.arm, lifted, into=down, feeling=True)
+    except LostGrip:
+        cell.accept_loss(pick.arm)
+    await _let_go(cell, part, pick, source)
+
+
+async def drag(cell: Cell, plan: Drag, source: str) -> None:
+    arm, settings, pile = plan.arm, cell.settings(ClutterSettings), [heap_name(source)]
+    quick, force = cell.settings(MotionSettings).linear_speed, settings.contact_force
+    into = Line(plan.hover, quick, 2 * force, pile, _depth_in(cell, source, plan.hover), settings.descent_speed)
+    if not await skills.travel(cell, arm, plan.before, into=into, opening=plan.opening, feeling=True):
+        down = shifted(plan.hover, (0, 0, -2 * HOVER))
+        if await skills.guarded_move(cell, arm, down, settings.contact_speed / 2, force, pile):
+            path = await skills.plan_line(
+                cell, arm, shifted(cell.tcp_in_world(arm), plan.pull), settings.push_speed, pile
+            )
+            await cell.follow_until_contact(arm, path, settings.resistance_force)
+    await _withdraw(cell, arm, source, plan.before)
+
+
+class _Missed(TaskFailure):
+    """The tool did not get hold of the part, and nothing is harmed."""
+
+
+async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
+    arm, grasp, settings = pick.arm, pick.grasp, cell.settings(ClutterSettings)
+    tool, motion, pile = cell.config.arms[arm].tool, cell.settings(MotionSettings, part), [heap_name(source)]
+    short, goal = motion.approach_gap * bool(tool.contact_force), pick.detection.part_in_world @ grasp.tcp_in_part
+    into = skills.approach(cell, arm, part, grasp, short)
+    into = replace(into, force=2 * settings.contact_force, touching=pile)
+    if await skills.travel(cell, arm, pick.before, into=into, opening=grasp.opening, feeling=True):
+        raise _Missed("the tool touched something on its way in")
+    seeking = shifted(goal, SEEKING * goal[:3, 2])
+    if short and not await skills.guarded_move(cell, arm, seeking, motion.contact_speed, tool.contact_force, pile):
+        raise _Missed(f"the tool met nothing where '{part.name}' should be")
+    try:
+        await cell.close_gripper(arm, part, invert(grasp.tcp_in_part), grasp.width)
+    except TaskFailure as failure:
+        raise _Missed(str(failure)) from None
+
+
+async def _let_go(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
+    await cell.take(pick.arm)
+    try:
+        await cell.open_gripper(pick.arm, pick.grasp.opening)
+    except TaskFailure:  # among other objects the fingers may not get all the way, and need not
+        if cell.holding(pick.arm):
+            raise
+    cell.world.forget(part.name)
+    cell.world.instances[part.name].gaugings.clear()  # the next under this name is another copy
+    await _withdraw(cell, pick.arm, source, pick.before)
+
+
+async def _withdraw(cell: Cell, arm: str, source: str, before: Array) -> None:
+    """Straight up, to the height at which the approach began."""
+    await cell.take(arm)
+    rise = (cell.config.arms[arm].tcp_in_world(before) - cell.tcp_in_world(arm))[2, 3]
+    settings, motion = cell.settings(ClutterSettings), cell.settings(MotionSettings)
+    goal = shifted(cell.tcp_in_world(arm), (0, 0, max(rise, _OFF)))
+    slowly = _OFF, settings.descent_speed, 5 * settings.resistance_force
+    await skills.travel(
+        cell, arm, out=Line(goal, motion.linear_speed, motion.collision_force, _grazed(cell, source), *slowly)
+    )
+
+
+async def _rise(cell: Cell, arm: str, source: str, height: float, force: float) -> bool:
+    """Says whether that force stopped it."""
+    goal, speed = shifted(cell.tcp_in_world(arm), (0, 0, height)), cell.settings(ClutterSettings).lift_speed
+    return await skills.travel(cell, arm, into=Line(goal, speed, force, _grazed(cell, source)), feeling=True)
+
+
+def _depth_in(cell: Cell, source: str, tcp_in_world: Pose) -> float:
+    box = cell.world.heaps.get(heap_name(source))
+    return float(np.maximum(box.pose[2, 3] + box.size[2] / 2 - tcp_in_world[2, 3] if box else 0, 0)) + _ABOVE
+
+
+def _grazed(cell: Cell, source: str) -> list[str]:
+    """Straight up or down, the tool and its part can only graze what they are between."""
+    return [HAND, heap_name(source), *cell.config.places[source].walls()]

@@ -1,0 +1,151 @@
+"""Nodes that take a known part out of a bin."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import cell_regrasp
+from cell import Absent, Blocked, TaskFailure, skills
+from cell.interfaces import Destination, GraspPlanner, Port, action
+from cell.model import Detection, Part, Pose, Sweep
+from cell_bin_picking.extraction import drag, extract, put_back
+from cell_bin_picking.interface import BinPick, BinPicker
+from cell_clutter import ClutterSettings, look_at, view_of
+from cell_clutter.interface import BinCapture, ClutterPlanner
+from cell_regrasp.interface import Goal
+from cell_vision import area_named, examine_held
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+BIN_PICKING_SERVICES = (BinPicker, ClutterPlanner, *cell_regrasp.REGRASP_SERVICES)
+_BLIND_DRAGS = 3  # after which a pile in which the part never shows is taken to have none
+
+
+@action(
+    Port("part", "part", "The part to take. Its instance in work must not be located yet."),
+    Port("from", "bin", "The bin to take it from."),
+    Port("for", "pose", "Where it is to be placed. It ends in a grasp that serves there.", default=None),
+    skills.ARM_PORT,
+    skills.USED_PORT,
+    Port("direct", "bool", "Whether the grasp in the bin served, with no regrasp.", direction="out"),
+    uses=BIN_PICKING_SERVICES,
+    feels=True,
+)
+async def pick_from_bin(cell: Cell, part: Part, arm: str | None, **ports: Any) -> dict[str, Any]:
+    """Find a part's copies in a bin's pile and take one, dragging it from a wall if need be.
+
+    Two that come out as one go back. It fails if the bin is empty, or if no copy shows in it.
+    """
+    goal: Pose | None = ports["for"]
+    destination = None if goal is None else await cell.call(BinPicker.resting_place, cell.scene(), part, goal)
+    await take_from_bin(cell, part, ports["from"], arm, destination)
+    direct = destination is None or await _serves(cell, part, destination)
+    if destination and not direct:
+        await cell_regrasp.regrasp(cell, part, Goal(destination=destination), arm, area_named(cell, None))
+    return {"used": skills.holder_of(cell, part), "direct": direct}
+
+
+@action(Port("bin", "bin"), short="bin", uses=(ClutterPlanner, *skills.MOTION_SERVICES))
+async def is_empty(cell: Cell, bin: str) -> None:
+    """Succeed if a camera sees nothing in a bin."""
+    await cell.settle()
+    if (await look_at(cell, bin))[1].things:
+        raise TaskFailure(f"something lies in '{bin}'")
+
+
+async def take_from_bin(cell: Cell, part: Part, source: str, only: str | None, destination: Destination | None) -> str:
+    """By a grasp that serves at the destination, if any copy has one. Returns the arm, which is above the bin.
+
+    The node must list `BIN_PICKING_SERVICES` in its `uses`.
+    """
+    if part.name in cell.world.beliefs:
+        raise TaskFailure(f"'{part.name}' is located already; `next-instance` brings another copy into work")
+    await (cell.take(only) if only else cell.settle())
+    failed, blind = list[Pose](), 0
+    while len(failed) < cell.settings(ClutterSettings).max_tries:
+        look, heap = await look_at(cell, source)
+        if not heap.things:
+            raise Absent(f"'{source}' is empty")
+        if not (arms := [each for each in cell.free_arms() if only in (None, each)]):
+            raise skills.no_free_arm(only)
+        copies = await cell.call(BinPicker.find, look, part)
+        if (blind := 0 if copies else blind + 1) > _BLIND_DRAGS:
+            raise Absent(f"no '{part.name}' shows among what lies in '{source}'")
+        if pick := await _plan(cell, look, part, copies, arms, destination, failed):
+            if await _take_one(cell, part, pick, look):
+                return pick.arm
+            arm, tcp_in_world = pick.arm, pick.detection.part_in_world @ pick.grasp.tcp_in_part
+        else:
+            arm, tcp_in_world = await _drag_one(cell, look, part, arms, failed, bool(copies))
+        failed.append(tcp_in_world)
+        await skills.park_arm(cell, arm, views=[view_of(cell, source)])
+    raise TaskFailure(f"{len(failed)} grasps and drags in '{source}' did not bring out a '{part.name}'")
+
+
+async def _plan(
+    cell: Cell,
+    look: BinCapture,
+    part: Part,
+    copies: list[Detection],
+    arms: list[str],
+    destination: Destination | None,
+    failed: list[Pose],
+) -> BinPick | None:
+    """It leaves the chosen tool in use. Any tool that can go straight to the destination beats one that cannot."""
+
+    async def with_tools(goal: Destination | None, tools: skills.Tools) -> BinPick:
+        scene = skills.scene_with(cell, tools)
+        return await cell.call(BinPicker.plan_pick, scene, look, part, copies, list(tools), goal, failed)
+
+    def standing(found: tuple[BinPick, skills.Tools]) -> tuple[str, Sweep]:
+        return found[0].arm, Sweep(cell.scene().arms[found[0].arm].joints[None])
+
+    choices = skills.tool_choices(cell, arms, mixed=False)
+    for goal in ([destination, None] if destination else [None]) if copies else []:
+        try:
+            pick, tools = await cell.plan(partial(skills.with_any_tools, choices, partial(with_tools, goal)), standing)
+        except Blocked:
+            raise
+        except TaskFailure:
+            continue
+        await cell.use_tool(pick.arm, tools[pick.arm])
+        return pick
+    return None
+
+
+async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture) -> bool:
+    if not await extract(cell, part, pick, look.place, look.camera):
+        return False
+    lifted = cell.scene().arms[pick.arm].joints
+    if (pick.entangled or part.name in cell.world.doubts) and (fault := await examine_held(cell, part)):
+        cell.say(f"{fault}; putting it back")
+        await put_back(cell, part, pick, look.place, lifted)
+        return False
+    return True
+
+
+async def _drag_one(
+    cell: Cell, look: BinCapture, part: Part, arms: list[str], failed: list[Pose], seen: bool
+) -> tuple[str, Pose]:
+    why = f"no '{part.name}' in '{look.place}' {'can be grasped' if seen else 'shows'} as it lies"
+    scene = skills.scene_with(cell, skills.tool_choices(cell, arms, mixed=False)[0])
+    try:
+        plan = await cell.call(BinPicker.plan_drag, scene, look, arms, failed)
+    except TaskFailure as failure:
+        raise TaskFailure(f"{why}, and {failure}") from None
+    cell.say(f"{why}; dragging")
+    await cell.use_tool(plan.arm, "")
+    await drag(cell, plan, look.place)
+    return plan.arm, plan.hover
+
+
+async def _serves(cell: Cell, part: Part, destination: Destination) -> bool:
+    if cell.world.is_ambiguous(part):
+        return False
+    try:
+        await cell.call(GraspPlanner.plan_put, skills.parked_scene(cell), skills.holder_of(cell, part), destination)
+    except TaskFailure:
+        return False
+    return True

@@ -1,0 +1,56 @@
+"""Model-based bin picking, as a service."""
+
+import zlib
+
+import numpy as np
+
+from cell.geometry import Recent
+from cell.interfaces import Destination
+from cell.model import CellConfig, Detection, Part, Pose, Scene
+from cell_bin_picking.drag_planner import plan_drag
+from cell_bin_picking.interface import BinPick, BinPicker, Drag
+from cell_bin_picking.pick_planner import PickPlanner
+from cell_bin_picking.pile import Pile
+from cell_clutter import heights_in
+from cell_clutter.interface import BinCapture
+from cell_grasping import Surroundings, put_down_at
+from cell_motion import arm_models
+from cell_vision import CellView, find_in_pile
+
+_piles: Recent[Pile] = Recent(2)  # shared between choices of tools
+
+
+class PilePicker(BinPicker):
+    def __init__(self, config: CellConfig) -> None:
+        self._config, self._sight = config, CellView(config)
+        arm_models(config)
+
+    def find(self, look: BinCapture, part: Part) -> list[Detection]:
+        place = self._config.places[look.place]
+        return find_in_pile(*self._sight.bin_view(look.scene, look.camera, look.frame, place), place, part)
+
+    def resting_place(self, scene: Scene, part: Part, part_in_world: Pose) -> Destination:
+        return put_down_at(Surroundings(self._config, scene, part.name), part, [part_in_world], "at that pose")
+
+    def plan_pick(
+        self,
+        scene: Scene,
+        look: BinCapture,
+        part: Part,
+        copies: list[Detection],
+        arms: list[str],
+        destination: Destination | None,
+        failed: list[Pose],
+    ) -> BinPick:
+        return PickPlanner(self._config, scene, self._pile(look), part, destination).plan(copies, arms, failed)
+
+    def plan_drag(self, scene: Scene, look: BinCapture, arms: list[str], failed: list[Pose]) -> Drag:
+        return plan_drag(self._config, scene, self._pile(look), arms, failed, np.random.default_rng(_checksum(look)))
+
+    def _pile(self, look: BinCapture) -> Pile:
+        place = self._config.places[look.place]
+        return _piles.get((look.place, _checksum(look)), lambda: Pile(heights_in(self._sight, look, place)))
+
+
+def _checksum(look: BinCapture) -> int:
+    return zlib.crc32(look.frame.depth.tobytes())
