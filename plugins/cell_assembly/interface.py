@@ -135,8 +135,10 @@ class AssemblyPlanner(Service):
     def plan_air_hold(self, scene: Scene, step: Step, arms: list[str], area: str) -> AirHold: ...
 
     @abstractmethod
-    def earliest_release(self, scene: Scene, step: Step, seat: Destination) -> Destination | None:
-        """The furthest from its seat at which the opening guides the part, if it does anywhere."""
+    def grasp_choices(
+        self, scene: Scene, step: Step, seat: Destination, failed: list[Pose]
+    ) -> list[tuple[Destination, str]]:
+        """What a grasp should serve, most wanted first, each with what it gives up. Grasps that `failed` come late."""
 
     @abstractmethod
     def plan_release(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination) -> float:

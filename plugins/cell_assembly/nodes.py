@@ -8,7 +8,6 @@ import cell_regrasp
 from cell import TaskFailure, skills
 from cell.interfaces import Destination, GraspPlanner, Port, action
 from cell.model import Assembly, Part, Step
-from cell_assembly.grasp_choices import grasp_choices
 from cell_assembly.interface import AssemblyPlanner, require_sliding_fit
 from cell_regrasp.interface import Goal
 from cell_vision import area_named
@@ -78,9 +77,8 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
     """
     skills.require_taught(step.part, grasp)
     seat, first = await seat_of(cell, step), None
-    early = await cell.call(AssemblyPlanner.earliest_release, cell.scene(), step, seat)
     failed = list(cell.world.instances[step.part.name].failed_grasps)
-    for destination, lesser in grasp_choices(cell.config, step, seat, early, failed):
+    for destination, lesser in await cell.call(AssemblyPlanner.grasp_choices, cell.scene(), step, seat, failed):
         if first:
             cell.say(f"{first}; trying {lesser}")
         before = skills.located(cell, step.part)

@@ -17,6 +17,7 @@ from cell_assembly import (
     table_support,
     width_check,
 )
+from cell_assembly.grasp_choices import grasp_choices
 from cell_assembly.interface import (
     AirHold,
     AssemblyPlanner,
@@ -102,9 +103,11 @@ class InsertionPlanner(AssemblyPlanner):
         require_sliding_fit(step)
         return air_hold.plan_air_hold(self._config, scene, step, arms, area)
 
-    def earliest_release(self, scene: Scene, step: Step, seat: Destination) -> Destination | None:
+    def grasp_choices(
+        self, scene: Scene, step: Step, seat: Destination, failed: list[Pose]
+    ) -> list[tuple[Destination, str]]:
         gaps = early_release.early_gaps(way_into(step, _members(scene, step)))
-        return short_of(seat, gaps[-1]) if gaps else None
+        return grasp_choices(self._config, step, seat, short_of(seat, gaps[-1]) if gaps else None, failed)
 
     def plan_release(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination) -> float:
         return early_release.plan_release(self._config, scene, step, way, seat)

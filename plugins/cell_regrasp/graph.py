@@ -101,6 +101,12 @@ class Graph:
         alike = np.flatnonzero((self.acts == edge.act) & (self.arms == edge.arm) & (self.grasps == edge.grasp))
         self.seconds[alike if with_its_like else alike[self.sites[alike] == edge.site]] = np.inf
 
+    def drop_kind_at_goal(self, edge: Edge) -> None:
+        """Every put at a goal with that grasp, or with one that the part's symmetry makes equal."""
+        kinds = self.problem.workers[edge.arm].repertoire.kinds
+        puts = np.flatnonzero(np.isin(self.targets, self.problem.goals) & (self.arms == edge.arm))
+        self.seconds[puts[kinds[self.grasps[puts]] == kinds[edge.grasp]]] = np.inf
+
     def _add_arm(self, arm: int, worker: ArmGrasps, held: Array, giving: Array) -> None:
         problem, grasps, kinds = self.problem, worker.repertoire.grasps, worker.repertoire.kinds
         nodes = problem.nodes[arm]

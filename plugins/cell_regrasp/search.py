@@ -31,7 +31,7 @@ class Found:
 
 
 def search(query: Query, stops_short: bool = False) -> Found:
-    rejections, graph_seconds, routes, best = Rejections(), 0.0, 0, None
+    rejections, graph_seconds, routes, unserving, best = Rejections(), 0.0, 0, 0, None
     # The library's grasps were chosen to join placements, and may have none that suits a socket or a pose in the air.
     on_the_table = query.faces or (query.way_in and not stops_short)
     for more, query.with_fallbacks in _MORE_GRASPS[0 if on_the_table else 1 :]:
@@ -42,6 +42,9 @@ def search(query: Query, stops_short: bool = False) -> Found:
         rehearsal = RouteValidator(query, graph.problem, rejections, stops_short)
         for _ in range(_TRIES):
             quickest = graph.quickest()
+            while quickest and quickest[0] and not rehearsal.can_end_with(last := quickest[0][-1]):
+                graph.drop_kind_at_goal(last)
+                quickest, unserving = graph.quickest(), unserving + 1
             graph_seconds += time.perf_counter() - began
             if quickest is None or (best and quickest[1] >= best.route.seconds):
                 break
@@ -57,7 +60,7 @@ def search(query: Query, stops_short: bool = False) -> Found:
             break
     if best:
         return best
-    if routes:
+    if routes := routes + unserving:
         causes = ", ".join(f"{count} x {cause}" for cause, count in rejections.most_common())
         raise rejections.failure(f"none of {routes} routes for '{query.belief.part.name}' can be moved along: {causes}")
     raise _why_none(query, graph)

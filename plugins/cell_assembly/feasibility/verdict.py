@@ -15,7 +15,6 @@ from cell_assembly import table_support
 from cell_assembly.feasibility.rehearsal import Rehearsal, likely_faces, with_part
 from cell_assembly.feasibility.remedies import remedy
 from cell_assembly.feasibility.results import Finding, Holding, StepPlan, Taking, Verdict
-from cell_assembly.grasp_choices import grasp_choices
 from cell_assembly.interface import short_of
 from cell_assembly.service import InsertionPlanner
 from cell_fixtures import find_seats
@@ -132,7 +131,7 @@ def _plan_step(rehearsal: Rehearsal, product: Scene, step: Step, face: int) -> S
 
     def take() -> Taking:
         failures = []
-        for destination, _ in grasp_choices(config, step, seat, planner.earliest_release(scene, step, seat), []):
+        for destination, _ in planner.grasp_choices(scene, step, seat, []):
             try:
                 return rehearsal.take(scene, step.part, destination)
             except TaskFailure as failure:
