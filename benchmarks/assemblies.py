@@ -14,6 +14,7 @@ import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import common
 
@@ -36,6 +37,8 @@ def outcomes(path, options):
     report = cell(
         "trial", "assemble", "--config", options.config, "--runs", options.runs, "--seed", options.seed, *settings
     )
+    if options.keep:
+        (options.keep / f"{path.parent.name}.json").write_text(json.dumps(report))
     found = [(kind_of(run), run["cause"]) for run in report.get("results", [])]
     return found + [("not run", report.get("error", "a fault ended the trial"))] * (options.runs - len(found))
 
@@ -68,6 +71,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--plan", action="store_true")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="write each trial's JSON into this folder")
     options = parser.parse_args()
     paths = [path for name in options.names for path in files_of(name)]
     if options.plan:

@@ -49,7 +49,9 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--world", default="typical")
+    parser.add_argument("--config", default="two-ur3e")
     options = parser.parse_args()
+    common_options = "--world", options.world, "--config", options.config
     assembles = "assembl" in options.tree
     runs = options.runs or (20 if assembles else 12)
     if assembles:
@@ -67,7 +69,7 @@ def main():
     totals = {True: [0, 0], False: [0, 0]}
     with ThreadPoolExecutor(options.jobs) as pool:
         outcomes = pool.map(
-            lambda case: trial(options.tree, case[1], runs, options.seed, "--world", options.world, *case[2]), cases
+            lambda case: trial(options.tree, case[1], runs, options.seed, *common_options, *case[2]), cases
         )
         for (label, *_, holdable), (succeeded, text) in zip(cases, outcomes, strict=True):
             print(f"{label}: {text}", flush=True)

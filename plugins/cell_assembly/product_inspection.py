@@ -37,9 +37,10 @@ async def inspect_product(cell: Cell, assembly: Assembly) -> None:
 
 
 def depth_error(step: Step, seen: SeatedPose) -> tuple[float, float]:
-    """How far the part's centre is short of its seat, and how far that may be off."""
+    """How far the part's centre is short of its pose or past its seat, and how far that may be off."""
     center, axis = step.part.mesh.centroid, step.direction @ step.part_in_base[:3, :3]
     short = (center - transform_points(seen.correction, center)) @ axis
+    short += np.clip(-short, 0, step.overtravel * step.has_seat)  # its seat may lie a little beyond its pose
     return float(short), _SURE * float(seen.covariance.bound(center, axis))
 
 

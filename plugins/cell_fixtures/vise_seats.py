@@ -38,6 +38,7 @@ _LEANING = np.radians(10)
 _SHIFT_STEP = 4e-3
 _JAW_CLEARANCE = 0.3e-3
 _ON_THE_BED = 0.5e-3  # a part that ends this near to the bed's plane may rest on it
+_MOST_SINKING = 0.8e-3
 _HALF_TURN = spun(np.pi)
 
 
@@ -183,6 +184,11 @@ class ViseSeats:
         rest, tilt = self._solid.nearest_rest(pose)
         if tilt > _LEANING or self._solid.placements[rest.face or 0].rolls:
             return 0.0
+        # A part that ends on the bed would be short of its pose by as much as its opening sinks.
+        sinking = self._solid.laid_on(rest, pose)[2] - pose[2]
+        for step in (each for each in self._steps if not each.has_seat):
+            if abs(sinking @ np.r_[transform_points(step.part_in_base, step.part.mesh.centroid), 1]) > _MOST_SINKING:
+                return 0.0
         edges = transform_points(pose, self._edges)
         feet = bed.footprint(self._vise, edges, np.ptp(edges[..., 0]) * np.tan(_LEANING))
         stability = bed.stability(feet, transform_points(pose, self._solid.center_of_mass))

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cell.geometry import Solid, mass_of, solid_of
+from cell.geometry import Solid, far_apart, mass_of, solid_of
 from cell.interfaces import GAPS, LEAST_GAP, OVERSHOOT
 from cell.model import Array, Grasps, Gripper, Part, make_pose, rotation_about, unit
 from cell_parallel.antipodal import closed_grasps, on_part, spread_pairs, without_clashes
@@ -17,6 +17,7 @@ from cell_parallel.jaws import close_on, jaw_geometry
 
 _SAMPLES, _PAIRS = 4000, 40
 _UPRIGHT = 0.3  # the sine by which a wall may lean
+_SLOPING, _RIDGES, _LEVEL = 0.8, 16, 1e-3  # a sine; how many; and how far two ridges may differ in height
 _SLANTS = np.radians([0, 20, -20, 37, -37, 50, -50])
 _ASIDE = (0.0, 0.35, -0.35)  # of the finger's width, so that a short part stands out for a second gripper
 _SPARES = (1.2e-3, 0.25e-3)  # above the least clearance: the first at which the pads still reach the widest point
@@ -29,7 +30,8 @@ def fingertip_grasps(
 ) -> Grasps:
     """`plane` is the table, as a normal and an offset in the part's frame."""
     solid, gripper, up = solid_of(part.mesh), on_part(gripper, part), plane[:3]
-    middles, axes, widths = _level_pairs(solid, gripper, up)
+    pairs = _level_pairs(solid, gripper, up), _ridge_pairs(solid, gripper, up)
+    middles, axes, widths = map(np.concatenate, zip(*pairs, strict=True))
     frames = np.tile(np.eye(4), (len(widths), 1, 1))
     frames[:, :3] = np.stack([axes, np.cross(-up, axes), np.broadcast_to(-up, axes.shape), middles], axis=2)
     offsets = _pad_offsets(gripper)
@@ -91,3 +93,23 @@ def _level_pairs(solid: Solid, gripper: Gripper, up: Array) -> tuple[Array, Arra
     order = np.argsort(leans.round(2), kind="stable")
     chosen = spread_pairs(middles, axes, widths.astype(float), order, solid.radius, _PAIRS)
     return middles[chosen], axes[chosen], widths[chosen].astype(float)
+
+
+def _ridge_pairs(solid: Solid, gripper: Gripper, up: Array) -> tuple[Array, Array, Array]:
+    """The same for the level edges in which sloping walls meet, as those of a hexagonal bar that lies on a flat."""
+    points, faces = solid.surface.sample(_SAMPLES)
+    normals = solid.surface.normals[faces]
+    sloping = np.flatnonzero((normals @ up > _UPRIGHT) & (normals @ up < _SLOPING))
+    sloping = sloping[far_apart(points[sloping], _RIDGES)] if len(sloping) else sloping
+    found = []
+    for index in sloping:
+        axis = unit(normals[index] - (normals[index] @ up) * up)
+        under_pads = np.flatnonzero(np.abs((points - points[index]) @ np.cross(up, axis)) < gripper.finger_width / 2)
+        ends = under_pads[[(points[under_pads] @ axis).argmax(), (points[under_pads] @ axis).argmin()]]
+        (near, far), on_walls = points[ends], (np.abs(normals[ends] @ up) < _UPRIGHT).all()
+        width = (near - far) @ axis
+        if not on_walls and abs((near - far) @ up) < _LEVEL and width < gripper.stroke - 2 * LEAST_GAP:
+            offset = (near + far) / 2 - points[index]
+            found.append(np.r_[points[index] + (offset @ axis) * axis + (offset @ up) * up, axis, width])
+    rows = np.reshape(found, (-1, 7))
+    return rows[:, :3], rows[:, 3:6], rows[:, 6]

@@ -44,7 +44,7 @@ class RenderedCloseUps(CloseUpLocalizer):
         scene = close_ups[-1].scene
         belief = scene.parts[part]
         shape, center = shape_of(belief.part.mesh), belief.part.mesh.centroid
-        fitters, believed, outcome = self._fit(part, close_ups)
+        fitters, believed, outcome = self._fit(part, close_ups, prior.turns()[1][-1] if prior else np.inf)
         if outcome is None:
             return None
         turn, measurements, shared = outcome.best.turn, [], []
@@ -109,7 +109,9 @@ class RenderedCloseUps(CloseUpLocalizer):
         where = self._sight.over(view, camera_in_world, place)
         return Candidates(likely_poses(view, where, part, camera_in_world), object_boxes(view, camera_in_world))
 
-    def _fit(self, part: str, close_ups: list[CloseUp]) -> tuple[list[CloseFitter], list[Pose], Outcome | None]:
+    def _fit(
+        self, part: str, close_ups: list[CloseUp], known_to: float = np.inf
+    ) -> tuple[list[CloseFitter], list[Pose], Outcome | None]:
         """For each view its fitter and the part's believed pose in the camera, and what all of them show."""
         scene, fitters, believed = close_ups[-1].scene, [], []
         shape, doubt = shape_of(scene.parts[part].part.mesh), scene.doubts.get(part)
@@ -118,7 +120,7 @@ class RenderedCloseUps(CloseUpLocalizer):
             believed.append(invert(camera_in_world) @ each.scene.parts[part].part_in_world)
             fitters.append(CloseFitter(view, shape, believed[-1]))
         rivals = doubt.turns if doubt else np.zeros((0, 4, 4))
-        return fitters, believed, MultiView(shape, fitters, rivals).compare(believed)
+        return fitters, believed, MultiView(shape, fitters, rivals, known_to).compare(believed)
 
     def _calibration_errors(self, close_ups: list[CloseUp], index: int, part: Part, turn: Pose) -> Array:
         """Of one view, in columns that all the views share. A held part is measured against its holder's tool."""

@@ -14,7 +14,8 @@ from cell_vision.pose_refinement import ALIKE_PIXELS
 from cell_vision.pose_search import DECISIVE
 
 _RULED_OUT = 3 * DECISIVE  # the lead that it takes to bring back a pose that an earlier view ruled out
-_CANDIDATE = np.radians(7)
+_CANDIDATE, _LEAST_WINDOW = np.radians(7), np.radians(1)
+_SLIGHT, _MISFIT_SHARE = np.radians(21), 0.04
 _NEAR = np.radians(12)
 _SCREWS = np.radians(np.outer([-1, 1], [2, 4, 6, 9, 12, 16, 20])).ravel()
 _SAME = np.radians(2)
@@ -40,13 +41,17 @@ class Outcome(NamedTuple):
 
 
 class MultiView:
-    def __init__(self, shape: PartModel, fitters: list[CloseFitter], rivals: Array) -> None:
+    def __init__(self, shape: PartModel, fitters: list[CloseFitter], rivals: Array, known_to: float = np.inf) -> None:
+        """`known_to` bounds the error of the believed orientation, where no rival leaves that open."""
+        self._window = _CANDIDATE if len(rivals) else float(np.clip(known_to, _LEAST_WINDOW, _CANDIDATE))
         self._shape, self._fitters, self._candidates = shape, fitters, np.concatenate([[np.eye(4)], rivals])
-        self._looks = shape.lookalikes
+        self._looks, self._slight_lead = shape.lookalikes, float(_RULED_OUT)
 
     def compare(self, believed: list[Pose]) -> Outcome | None:
         """From the part's believed pose in each camera."""
         aligned = [fitter.aligned(pose, REACH / 4) for fitter, pose in zip(self._fitters, believed, strict=True)]
+        if self._window < _CANDIDATE:
+            self._slight_lead = max(_RULED_OUT, _MISFIT_SHARE * self._gain(Hypothesis(np.eye(4), np.array(aligned))))
         families = [self._roughly(Hypothesis(np.eye(4), np.array(aligned)), turn) for turn in self._distinct_turns()]
         gains = np.array([self._gain(each) for each in families])
         least = gains.max() - 0.25 * abs(gains.max()) - 4 * DECISIVE
@@ -106,7 +111,7 @@ class MultiView:
         if self._looks.axis is None:
             return best
         steps = np.array([np.eye(4), *(registered(self._looks.spin(each), self._shape.nearest) for each in _SCREWS)])
-        gains = self._gains(best, steps)
+        gains = self._gains(best, steps) + self._prior(best.turn @ steps) * (self._window < _CANDIDATE)
         if gains.max() < gains[0] + DECISIVE:
             return best
         return self._polished(best.turned(steps[gains.argmax()]), within=np.pi / SWEEP)
@@ -119,7 +124,9 @@ class MultiView:
         return np.sum([fitter.gains(pose @ turns, pixels) for fitter, pose in pairs], axis=0)
 
     def _prior(self, turns: Array) -> Array:
-        return np.where(among(self._shape.solid, turns, self._candidates, _CANDIDATE), 0.0, -_RULED_OUT)
+        """A slight rotation changes every outline a little, and so do the errors of a fit. It must lead by more."""
+        within, slight = (among(self._shape.solid, turns, self._candidates, each) for each in (self._window, _SLIGHT))
+        return np.where(within, 0.0, -np.where(slight, self._slight_lead, _RULED_OUT))
 
     def _sweep(self, hypothesis: Hypothesis, within: float, pixels: float) -> tuple[Array, Array, Array]:
         """Angles about the axis, their rotations, and their gains. The steps are too fine to skip a gear's tooth."""
