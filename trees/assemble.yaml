@@ -7,6 +7,8 @@ params:
   attempts: {type: integer, default: 1, description: "After a failure, it detects the parts again and goes on."}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
+  fetch: {type: bool, default: false, description: Take each part that is not on the table from `bin`.}
+  bin: {type: bin, optional: true}
 scenario: {parts: [$assembly.parts]}
 tree:
   sequence:
@@ -23,11 +25,15 @@ tree:
                 fallback:
                   - is-assembled: $part
                   - is-clamped: $part
-                  - retry:
-                      attempts: 3
-                      do:
-                        detect: {part: $part, ambiguous: true}
-          - for-each: {items: $assembly.parts, as: $part, do: {fallback: [is-assembled: $part, look-closer: $part]}}
+                  - if:
+                      condition: $fetch
+                      then: {fallback: [detect: {part: $part, ambiguous: true}, forget: $part]}
+                      else: {retry: {attempts: 3, do: {detect: {part: $part, ambiguous: true}}}}
+          - if: {condition: $fetch, then: {fallback: [is-located: $assembly.base, fetch-base: {assembly: $assembly, from: $bin}]}}
+          - for-each:
+              items: $assembly.parts
+              as: $part
+              do: {fallback: [is-assembled: $part, invert: {is-located: $part}, look-closer: $part]}
           # The table alone, else a vise or a nest, else the air or the table with the other arm.
           - fallback:
               - is-assembled: $assembly.base
@@ -47,6 +53,6 @@ tree:
               do:
                 fallback:
                   - is-assembled: $step.part
-                  - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn}
+                  - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin}
     # Not retried: a check that is repeated until it passes would pass on noise.
     - inspect-product: $assembly

@@ -6,10 +6,12 @@ params:
   search: {type: length, default: 3 mm, description: How far aside to search for the opening.}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts the part.}
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
+  bin: {type: bin, optional: true, description: Where the part is taken from if it is not located.}
 tree:
   sequence:
-    - nudge: $step.part
-    - look-closer: {part: $step.part, within: 1 mm}
+    - set: {on_table: false}
+    - force-success: [is-located: $step.part, set: {on_table: true}]
+    - if: {condition: $on_table, then: [nudge: $step.part, look-closer: {part: $step.part, within: 1 mm}]}
     - look-closer: {part: $step.base, within: 1 mm}
     # Where a gripper has no room to refine a pose, the search makes up for it.
     - if:
@@ -22,13 +24,14 @@ tree:
             - is-located: $step.base
             # The fingers met another width than the mesh has, and may have moved the base.
             - sequence: [park: {}, detect: {part: $step.base, ambiguous: true}]
-    - pick-for: {step: $step, grasp: $grasp}
+    - pick-for: {step: $step, grasp: $grasp, from: $bin}
     # In the hand it can show a side that the table hid, and may then need another grasp.
     - fallback:
         - is-certain: $step.part
         - sequence: [look-closer: $step.part, pick-for: {step: $step, grasp: $grasp}]
+    # A part from a bin goes straight in, by the search. If that fails, the next attempt finds it on the table.
     - if:
-        condition: $step.clearance < $tight
+        condition: $on_table and $step.clearance < $tight
         then:
           fallback:
             - is-refined: $step.part

@@ -208,6 +208,17 @@ async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: b
         raise
 
 
+async def grasp_serves(cell: Cell, part: Part, destination: Destination) -> bool:
+    """Whether the present grasp of a held part does, which is far quicker to find than a regrasp."""
+    if destination.avoid or cell.world.other_holder(part.name) or cell.world.is_ambiguous(part):
+        return False
+    try:
+        await cell.call(GraspPlanner.plan_put, parked_scene(cell), holder_of(cell, part), destination)
+    except TaskFailure:
+        return False
+    return True
+
+
 async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
     """Carry the held part to just before it can touch its destination."""
 

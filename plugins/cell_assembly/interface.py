@@ -151,4 +151,19 @@ class AssemblyPlanner(Service):
         """None for a part that the fingertips cannot reach, and that slides home by its own weight."""
 
     @abstractmethod
-    def plan_removal(self, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal: ...
+    def plan_removal(
+        self, scene: Scene, assembly: Assembly, arms: list[str], area: str, centred_on: Pose | None
+    ) -> Removal:
+        """To a free spot of the area, or to the middle of that frame on it."""
+
+    @abstractmethod
+    def product(self, assembly: Assembly, steps: int) -> Part:
+        """As one part, in the base's frame, after so many steps."""
+
+    @abstractmethod
+    def standing_size(self, assembly: Assembly) -> Array:
+        """The length, width and height of the product as it is built."""
+
+    @abstractmethod
+    def base_destination(self, scene: Scene, assembly: Assembly, area: str) -> Destination:
+        """Free spots for a base that is not located yet, in the placements in which to build on it."""

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import cell_regrasp
 from cell import TaskFailure, skills
-from cell.interfaces import Destination, GraspPlanner, Port, action
+from cell.interfaces import Destination, Port, action
 from cell.model import Assembly, Part, Step
 from cell_assembly.interface import AssemblyPlanner, require_sliding_fit
+from cell_bin_picking import BIN_PICKING_SERVICES, take_from_bin
 from cell_regrasp.interface import Goal
 from cell_vision import area_named
 
@@ -66,17 +67,20 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: boo
     STEP_PORT,
     skills.ARM_PORT,
     skills.GRASP_PORT,
+    Port("from", "bin", "Where to take the part from if it is not located.", default=None),
     skills.USED_PORT,
-    uses=(AssemblyPlanner, *cell_regrasp.REGRASP_SERVICES),
+    uses=(AssemblyPlanner, *BIN_PICKING_SERVICES),
     feels=True,
 )
-async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -> dict[str, Any]:
+async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None, **source: str | None) -> dict[str, Any]:
     """Pick a step's part with a grasp that also serves for inserting it, regrasping it where no single one does.
 
     A grasp with which this part has failed to go in is the last choice.
     """
     skills.require_taught(step.part, grasp)
     seat, first = await seat_of(cell, step), None
+    if source["from"] and step.part.name not in cell.world.beliefs:
+        await take_from_bin(cell, step.part, source["from"], arm, seat)
     failed = list(cell.world.instances[step.part.name].failed_grasps)
     for destination, lesser in await cell.call(AssemblyPlanner.grasp_choices, cell.scene(), step, seat, failed):
         if first:
@@ -95,7 +99,7 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None) -
 
 async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str | None, grasp: str | None) -> str:
     if (holder := skills.located(cell, part).holder) and arm in (None, holder) and not grasp:
-        if await _serves(cell, part, holder, destination):
+        if await skills.grasp_serves(cell, part, destination):
             return holder
     elif not holder:
         try:
@@ -108,17 +112,6 @@ async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str |
         cell, part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None)
     )
     return skills.holder_of(cell, part)
-
-
-async def _serves(cell: Cell, part: Part, holder: str, destination: Destination) -> bool:
-    """Whether the present grasp does, which is far quicker to find than a regrasp."""
-    if destination.avoid or cell.world.other_holder(part.name) or cell.world.is_ambiguous(part):
-        return False
-    try:
-        await cell.call(GraspPlanner.plan_put, skills.parked_scene(cell), holder, destination)
-    except TaskFailure:
-        return False
-    return True
 
 
 async def seat_of(cell: Cell, step: Step) -> Destination:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from cell import TaskFailure, skills
@@ -28,15 +29,27 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
 
     The product stays an obstacle, in later cycles too, until a camera sees that it is gone.
     """
+    await require_complete(cell, assembly)
+    await look_at(cell, to)
+    await carry_product(cell, assembly, to)
+    cell.world.promises[assembly.base.name] = Postcondition(area=to)
+
+
+async def require_complete(cell: Cell, assembly: Assembly) -> None:
     await cell.settle()
     if loose := [step.part.name for step in assembly.steps if not skills.located(cell, step.part).seated_in]:
         raise TaskFailure(f"'{loose[0]}' is not in '{assembly.base.name}' yet")
-    await look_at(cell, to)
+
+
+async def carry_product(
+    cell: Cell, assembly: Assembly, to: str, centred_on: Pose | None = None, arriving: Callable[[], None] = lambda: None
+) -> None:
+    """`arriving` is called when it is about to be set down."""
 
     async def request() -> Removal:
         if not (arms := cell.free_arms()):
             raise skills.no_free_arm(None)
-        return await cell.call(AssemblyPlanner.plan_removal, parked_scene(cell), assembly, arms, to)
+        return await cell.call(AssemblyPlanner.plan_removal, parked_scene(cell), assembly, arms, to, centred_on)
 
     plan = await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
     arm, grasp, start = plan.hold.arm, plan.hold.grasp, skills.located(cell, assembly.base).part_in_world
@@ -61,11 +74,11 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
     await travel(cell, arm, out=up, into=across)
     if not plan.slid:
         await travel(cell, arm, into=skills.closing_in(goal, plan.destination, settings))
+    arriving()
     await skills.set_down(cell, arm, plan.product, goal, plan.destination, grasp.opening)
     _note_members(cell, assembly, plan, start)
     for name in names:
         cell.world.instances.note(name, "released", arm)
-    cell.world.promises[assembly.base.name] = Postcondition(area=to)
     await park_arm(cell, arm, skills.retreat(cell, arm), area_views(cell))
 
 

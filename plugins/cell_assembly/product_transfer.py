@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from itertools import product
 
+import cv2
 import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.geometry import mass_of
+from cell.geometry import mass_of, solid_of
 from cell.interfaces import LIFT, OVERSHOOT, Destination
 from cell.model import (
+    Array,
     Assembly,
     Belief,
     CellConfig,
@@ -22,8 +24,11 @@ from cell.model import (
     angle_between,
     invert,
     shifted,
+    spun,
+    transform_points,
 )
 from cell_assembly.interface import Hold, Removal
+from cell_assembly.table_support import obstacle, opened_up
 from cell_grasping import (
     Approach,
     PlacingSettings,
@@ -40,22 +45,46 @@ from cell_grasping import (
 from cell_motion import Motions
 
 _MOST_GRASPS, _MOST_SPOTS = 40, 12
+_RISES = LIFT, 2 * LIFT, 3.5 * LIFT
 _LEVEL = 1e-3
 _OFF_ITS_SEAT = 1.5e-3  # else the part that leads would grind the base over the table
 _UNTURNED = 0.02  # a round part that is slid would rotate without its base
 
 
-def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: list[str], area: str) -> Removal:
+def product_of(assembly: Assembly, steps: int | None = None) -> Part:
+    """As one part, in the base's frame, after all its steps or so many."""
+    done = assembly.steps[:steps]
+    meshes = [assembly.base.mesh, *(step.part.mesh.moved(step.part_in_base) for step in done)]
+    mass = sum(map(mass_of, (assembly.base, *(step.part for step in done))))
+    return Part(assembly.name + " product", Mesh.joined(meshes), mass=mass)
+
+
+def standing_size(config: CellConfig, assembly: Assembly) -> Array:
+    """The product's length, width and height, at most, in any placement of its base in which it could be built."""
+    whole, placements = product_of(assembly), solid_of(assembly.base.mesh).placements
+    poses = [opened_up(assembly, each.part_in_table) for each in placements]
+    poses = [pose for pose in poses if not obstacle(config, assembly, pose)] or poses
+    return np.max(
+        [np.ptp(transform_points(_squared(whole, pose), whole.mesh.vertices), axis=0) for pose in poses], axis=0
+    )
+
+
+def plan_removal(
+    config: CellConfig, scene: Scene, assembly: Assembly, arms: list[str], area: str, centred_on: Pose | None
+) -> Removal:
     """Lifted by its base. If that is too wide or too hemmed in for the gripper, slid along by a part in it."""
-    meshes = [assembly.base.mesh, *(step.part.mesh.moved(step.part_in_base) for step in assembly.steps)]
-    whole = Part(assembly.name + " product", Mesh.joined(meshes), mass=sum(map(mass_of, assembly.parts)))
+    whole = product_of(assembly)
     base, names = scene.parts[assembly.base.name], [part.name for part in assembly.parts]
     others = {name: each for name, each in scene.parts.items() if name not in names}
     closed = {name: state for name, state in scene.fixtures.items() if state.part not in names}  # its own vise opens
     merged = replace(scene, parts=others | {whole.name: Belief(whole, base.part_in_world)}, fixtures=closed)
     around, rejections = Surroundings(config, merged, whole.name), Rejections()
     spacing = PlacingSettings.of(config, assembly.base).spacing
-    spots = put_down_at(around, whole, free_spots(base, config.places[area], around.parts, spacing), f"on '{area}'")
+    if centred_on is None:
+        goals = free_spots(base, config.places[area], around.parts, spacing)
+    else:
+        goals = _centred(whole, base, centred_on)
+    spots = put_down_at(around, whole, goals, f"on '{area}'")
     arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].root_in_world - base.part_in_world)[:3, 3]))
     for gripped, arm in product(assembly.parts, arms):
         slid = None if gripped.name == assembly.base.name else gripped.name
@@ -64,13 +93,29 @@ def plan_removal(config: CellConfig, scene: Scene, assembly: Assembly, arms: lis
             tool, one = config.arms[arm].tool, Grasps.of(grasp)
             roomy = [pose for pose in poses if room_to_put(around, tool, one, pose, spots.direction)[0]]
             for approach in approaches(config, merged, arm, whole.name, grasp, rejections) if roomy else ():
-                for pose in roomy[:: len(roomy) // _MOST_SPOTS + 1]:
+                for pose, rise in product(roomy[:: len(roomy) // _MOST_SPOTS + 1], (0.0,) if slid else _RISES):
                     with rejections.noting():
                         destination = replace(spots, poses=[pose])
-                        path = _rehearse(config, merged, whole, approach, destination, lifted=not slid)
+                        path = _rehearse(config, merged, whole, approach, destination, rise)
                         held = replace(whole, settings=gripped.settings)
                         return Removal(held, Hold(arm, approach.grasp, approach.before), path, destination, slid)
     raise TaskFailure(f"no arm can lift '{assembly.name}' by its base, or slide it, onto '{area}' and keep it upright")
+
+
+def _centred(whole: Part, base: Belief, floor: Pose) -> list[Pose]:
+    """Resting as it stands now, square to that frame and in its middle. The least rotated comes first."""
+    solid, now = solid_of(base.part.mesh), invert(floor) @ base.part_in_world
+    squared, poses = _squared(whole, solid.laid_on(solid.nearest_rest(now)[0], now)), []
+    for turned in (spun(quarter * np.pi / 2) @ squared for quarter in range(4)):
+        points = transform_points(turned, whole.mesh.vertices)
+        poses.append(floor @ shifted(turned, np.r_[-(points.min(axis=0) + points.max(axis=0))[:2] / 2, 0]))
+    return sorted(poses, key=lambda pose: angle_between(pose, base.part_in_world))
+
+
+def _squared(part: Part, pose: Pose) -> Pose:
+    """Yawed so that the smallest rectangle around it lies along x and y."""
+    outline = transform_points(pose, solid_of(part.mesh).corners)[:, :2]
+    return spun(-np.radians(cv2.minAreaRect(1000 * outline.astype(np.float32))[2])) @ pose
 
 
 def _grasps(config: CellConfig, scene: Scene, arm: str, part: Part, base: Belief) -> Iterator[Grasp]:
@@ -83,15 +128,17 @@ def _grasps(config: CellConfig, scene: Scene, arm: str, part: Part, base: Belief
 
 
 def _rehearse(
-    config: CellConfig, scene: Scene, whole: Part, approach: Approach, destination: Destination, lifted: bool
+    config: CellConfig, scene: Scene, whole: Part, approach: Approach, destination: Destination, rise: float
 ) -> list[Pose]:
+    """With no `rise`, it is slid."""
+    lifted = rise > 0
     arm, holding = approach.motions.arm.name, approach.scene_after(scene, whole.name)
     ends = [pose @ approach.grasp.tcp_in_part for pose in (scene.parts[whole.name].part_in_world, *destination.poses)]
     if not lifted and abs(ends[1][2, 3] - ends[0][2, 3]) > _LEVEL:
         raise TaskFailure("it cannot be slid to another height")
     if not lifted:
         ends[1] = shifted(ends[0], (ends[1] - ends[0])[:3, 3])
-    path = [*(shifted(end, (0, 0, LIFT if lifted else _OFF_ITS_SEAT)) for end in ends), ends[1]]
+    path = [*(shifted(end, (0, 0, rise or _OFF_ITS_SEAT)) for end in ends), ends[1]]
     carrying, joints = Motions(config, holding, arm), approach.gripping
     for tcp in [*path, shifted(ends[1], (0, 0, -OVERSHOOT))]:
         joints = carrying.line(joints, tcp, destination.touching)[-1]

@@ -29,11 +29,11 @@ async def free_hands(cell: Cell) -> None:
                 await cell.open_hand(arm, cell.config.arms[arm].tool.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
-            await _put_down_anyhow(cell, arm, held.part, area_named(cell, None))
+            await put_down_anyhow(cell, arm, held.part, area_named(cell, None))
             await go_home(cell, arm)
 
 
-async def _put_down_anyhow(cell: Cell, arm: str, part: Part, area: str) -> None:
+async def put_down_anyhow(cell: Cell, arm: str, part: Part, area: str) -> None:
     """A grasp that was chosen for an insertion may not serve on the table."""
     try:
         await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, await skills.resting_place(cell, part, area))

@@ -1,17 +1,35 @@
 """In which stable placements of its base a product can be built on a table."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from cell import TaskFailure
 from cell.geometry import Recent, mass_of, solid_of
-from cell.model import Assembly, Belief, CellConfig, Pose, Step, invert, transform_points
+from cell.interfaces import Destination
+from cell.model import (
+    Assembly,
+    Belief,
+    CellConfig,
+    Place,
+    Pose,
+    Scene,
+    Step,
+    invert,
+    rotation_about,
+    transform_points,
+    turn_about,
+)
 from cell_assembly import hole_search
 from cell_assembly.base_stability import beyond_support, unsteadiness
 from cell_assembly.interface import InsertionAxis
 from cell_assembly.settings import InsertionSettings
+from cell_grasping import PlacingSettings, Surroundings, free_spots, put_down_at
 
 FROM_THE_SIDE = np.radians(95)  # beyond this, the part would fall out again
 _AS_GOOD = np.radians(5)
+_MOST_FACES = 4
+_ASKEW = np.radians(7)  # an edge along a row of pixels is located poorly
 _AT_THE_TABLE = 0.7e-3  # a part that ends this near to it rests there, at its depth
 
 _ways: Recent[InsertionAxis] = Recent(32)
@@ -40,6 +58,21 @@ def faces_to_turn_onto(config: CellConfig, assembly: Assembly, base_in_world: Po
     if _slant(assembly, present) < good and not obstacle(config, assembly, present):
         return []
     return [face for face, slant in slants.items() if slant < good]
+
+
+def base_destination(config: CellConfig, scene: Scene, assembly: Assembly, area: Place) -> Destination:
+    """The spot nearest the area's middle, at every eighth of a turn. A base that needs a fixture may lie anyhow."""
+    base, around = assembly.base, Surroundings(config, scene, assembly.base.name)
+    placements, poses = solid_of(base.mesh).placements, []
+    faces = [face for face, each in enumerate(placements) if not each.rolls] or [0]
+    with suppress(TaskFailure):
+        faces = faces_to_turn_onto(config, assembly, placements[0].part_in_table, False) or [0]
+    for face in faces[:_MOST_FACES]:
+        lying = Belief(base, area.place_in_world @ placements[face].part_in_table)
+        spot = free_spots(lying, area, around.parts, 3 * PlacingSettings.of(config, base).spacing)[0]
+        center = transform_points(spot, solid_of(base.mesh).center_of_mass)
+        poses += [turn_about(center, rotation_about((0, 0, 1), _ASKEW + step * np.pi / 4)) @ spot for step in range(8)]
+    return put_down_at(around, base, poses, f"on '{area.name}'")
 
 
 def opened_up(assembly: Assembly, base_in_world: Pose) -> Pose:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import cell_regrasp
 from cell import Absent, Blocked, TaskFailure, skills
-from cell.interfaces import Destination, GraspPlanner, Port, action
+from cell.interfaces import Destination, Port, action
 from cell.model import Detection, Part, Pose, Sweep
 from cell_bin_picking.extraction import drag, extract, put_back
 from cell_bin_picking.interface import BinPick, BinPicker
@@ -41,18 +41,26 @@ async def pick_from_bin(cell: Cell, part: Part, arm: str | None, **ports: Any) -
     goal: Pose | None = ports["for"]
     destination = None if goal is None else await cell.call(BinPicker.resting_place, cell.scene(), part, goal)
     await take_from_bin(cell, part, ports["from"], arm, destination)
-    direct = destination is None or await _serves(cell, part, destination)
+    direct = destination is None or await skills.grasp_serves(cell, part, destination)
     if destination and not direct:
         await cell_regrasp.regrasp(cell, part, Goal(destination=destination), arm, area_named(cell, None))
     return {"used": skills.holder_of(cell, part), "direct": direct}
 
 
-@action(Port("bin", "bin"), short="bin", uses=(ClutterPlanner, *skills.MOTION_SERVICES))
-async def is_empty(cell: Cell, bin: str) -> None:
-    """Succeed if a camera sees nothing in a bin."""
+@action(
+    Port("bin", "bin"),
+    Port("part", "part", "The part that must show in it; by default anything.", default=None),
+    short="bin",
+    uses=(BinPicker, ClutterPlanner, *skills.MOTION_SERVICES),
+)
+async def is_stocked(cell: Cell, bin: str, part: Part | None) -> None:
+    """Succeed if a camera sees something in a bin, or a copy of that part."""
     await cell.settle()
-    if (await look_at(cell, bin))[1].things:
-        raise TaskFailure(f"something lies in '{bin}'")
+    look, heap = await look_at(cell, bin)
+    if not heap.things:
+        raise Absent(f"'{bin}' is empty")
+    if part and not await cell.call(BinPicker.find, look, part):
+        raise Absent(f"no '{part.name}' shows among what lies in '{bin}'")
 
 
 async def take_from_bin(cell: Cell, part: Part, source: str, only: str | None, destination: Destination | None) -> str:
@@ -139,13 +147,3 @@ async def _drag_one(
     await cell.use_tool(plan.arm, "")
     await drag(cell, plan, look.place)
     return plan.arm, plan.hover
-
-
-async def _serves(cell: Cell, part: Part, destination: Destination) -> bool:
-    if cell.world.is_ambiguous(part):
-        return False
-    try:
-        await cell.call(GraspPlanner.plan_put, skills.parked_scene(cell), skills.holder_of(cell, part), destination)
-    except TaskFailure:
-        return False
-    return True

@@ -7,7 +7,7 @@ from cell_bin_picking.interface import BinPicker
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    return [nodes.pick_from_bin, nodes.is_empty]
+    return [nodes.pick_from_bin, nodes.is_stocked]
 
 
 @hookimpl

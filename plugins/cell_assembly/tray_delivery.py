@@ -1,0 +1,76 @@
+"""Nodes that put finished products into a tray, by its record of which slots are full."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cell import TaskFailure, skills
+from cell.interfaces import Port, action
+from cell.model import Array, Assembly, Place, Pose, Shape, make_pose
+from cell_assembly.interface import AssemblyPlanner
+from cell_assembly.product_nodes import carry_product, require_complete
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+_ASSEMBLY = Port("assembly", "assembly")
+_TRAY = Port("tray", "tray", "A product that is wider than its pitch takes several slots.")
+_GAP = 0.012  # between two products, for a finger
+_SEVERAL = 2  # things in a box, so that it is never taken for a detected part
+
+
+@action(_ASSEMBLY, _TRAY, uses=[AssemblyPlanner], condition=True)
+async def has_room(cell: Cell, assembly: Assembly, tray: str) -> None:
+    """Succeed if a tray's record has room for another product. Paths then keep clear of the products in it."""
+    await _free_block(cell, assembly, tray)
+
+
+@action(_ASSEMBLY, _TRAY, uses=(AssemblyPlanner, *skills.GRASP_SERVICES), feels=True)
+async def put_in_tray(cell: Cell, assembly: Assembly, tray: str) -> None:
+    """Carry a finished assembly upright into a tray's next free slot, and record that as full.
+
+    Its parts are then no longer located, and their names mean the next copies.
+    """
+    await require_complete(cell, assembly)
+    record, size = cell.tray(tray), await cell.call(AssemblyPlanner.standing_size, assembly)
+    block = await _free_block(cell, assembly, tray)
+    # After a kill, a slot that is wrongly taken for full costs less than one that is taken for free.
+    middle = _middle(record.place, block)
+    await carry_product(cell, assembly, tray, middle, lambda: record.reset(record.full() | {*block}))
+    for part in assembly.parts:
+        cell.world.forget(part.name, "gone")
+    _keep_clear(cell, record.place, size, record.full())
+
+
+async def _free_block(cell: Cell, assembly: Assembly, tray: str) -> list[int]:
+    record, size = cell.tray(tray), await cell.call(AssemblyPlanner.standing_size, assembly)
+    _keep_clear(cell, record.place, size, full := record.full())
+    if not (blocks := _blocks(record.place, size)):
+        raise TaskFailure(f"'{tray}' is too small for a product that is {size[:2].max() * 1000:.0f} mm wide")
+    if not (free := [block for block in blocks if full.isdisjoint(block)]):
+        raise TaskFailure(f"'{tray}' is full")
+    return free[0]
+
+
+def _blocks(place: Place, size: Array) -> list[list[int]]:
+    """The slots that each product takes. Products are not stacked, for their parts are not fastened."""
+    assert place.tray
+    columns, rows = place.tray.grid[:2]
+    across, along = np.ceil((size[:2].max() + _GAP) / place.tray.pitch[:2]).astype(int).tolist()
+    firsts = product(range(0, rows - along + 1, along), range(0, columns - across + 1, across))
+    return [[(y + j) * columns + x + i for j in range(along) for i in range(across)] for y, x in firsts]
+
+
+def _middle(place: Place, block: list[int]) -> Pose:
+    return np.mean([place.slot_in_world(slot) for slot in block], axis=0)
+
+
+def _keep_clear(cell: Cell, place: Place, size: Array, full: set[int]) -> None:
+    """A box stands for each product, so that the tray needs no camera and a restart loses nothing."""
+    for block in _blocks(place, size):
+        extent = np.r_[[size[:2].max()] * 2, size[2]]
+        box = Shape("box", extent, _middle(place, block) @ make_pose((0, 0, size[2] / 2)))
+        cell.world.note_heap(f"{place.name} slot {block[0]}", None if full.isdisjoint(block) else box, _SEVERAL)
