@@ -37,6 +37,14 @@ class Fault(CellError):
     """A device or service cannot be trusted. Every arm stops and the run ends."""
 
 
+class SafeguardStop(Fault):
+    """A guard is open. The robot's own safety system says when it may move again."""
+
+
+class ProtectiveStop(Fault):
+    """A robot has stopped itself, as after a collision, and a person must release it."""
+
+
 class Aborted(CellError):
     """A person or a signal ended the run."""
 

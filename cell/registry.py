@@ -46,7 +46,7 @@ class Registry:
     def __init__(self, extra: Iterable[object] = ()) -> None:
         """`extra` are plugins that need have no entry point."""
         self.nodes: dict[str, NodeSpec] = {}
-        self.drivers: dict[str, dict[str, DriverSpec]] = {"arm": {}, "gripper": {}, "camera": {}, "io": {}}
+        self.drivers: dict[str, dict[str, DriverSpec]] = {"arm": {}, "gripper": {}, "camera": {}, "io": {}, "line": {}}
         self.robots: dict[str, RobotSpec] = {}
         self.services: dict[str, dict[str, ServiceSpec]] = {}
         self.tools: dict[str, ToolSpec] = {}

@@ -20,6 +20,7 @@ from cell.files.urdf.description import load_description
 from cell.geometry.assemblies import load_assembly
 from cell.interfaces.hooks import load_factory
 from cell.model import CellConfig
+from cell.production.jobs import job_problems, tree_files
 from cell.registry import Registry
 from cell.runtime.scenario_layout import stage
 from cell.tree.program import load_program
@@ -77,7 +78,8 @@ def check_files(files: list[str], config: str | None, unit: str | None, as_json:
 def _check_cell(registry: Registry, cell: CellConfig) -> None:
     warn_of_assumptions(cell)
     if not Path(cell.file).is_relative_to(SHIPPED / "configs"):  # those are tested, and this takes seconds
-        raise_any([problem for check in registry.cell_checks for problem in load_factory(check)(cell)])
+        problems = [problem for check in registry.cell_checks for problem in load_factory(check)(cell)]
+        raise_any(problems + job_problems(cell, registry.nodes, tree_files(cell)))
 
 
 def _check_robot(path: Path) -> None:

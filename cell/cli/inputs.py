@@ -10,11 +10,11 @@ from cell.files import document
 from cell.files.cell import CELL_FILE, DEFAULT_CELL
 from cell.files.document import Value
 from cell.files.readers import collecting, raise_any
-from cell.files.storage import SHIPPED, check_writable, shipped
-from cell.files.text import name_of
+from cell.files.storage import check_writable, shipped
 from cell.files.tools import TOOL_FILE
 from cell.model import Assembly, CellConfig, Part
 from cell.model.end_effector import EndEffector
+from cell.production.jobs import tree_files
 from cell.registry import Registry
 from cell.runtime.scenario_layout import stage
 from cell.tree.program import Program, load_program
@@ -29,9 +29,7 @@ def tree_path(tree: str, config: CellConfig | None, files: bool = True) -> Path:
     """A file, or a name on the cell's tree path or among the shipped trees."""
     if files and (Path(tree).suffix or "/" in tree or os.path.isfile(tree)):  # noqa: PTH113  # Path raises if long
         return Path(tree)
-    folders = [SHIPPED / "trees", *map(Path, reversed(config.tree_path if config else []))]
-    known = {name_of(path): path for folder in folders for path in folder.glob("*.y*ml")}
-    if tree not in known:
+    if tree not in (known := tree_files(config)):
         raise InputError(Problem(tree, 0, f"no such file, and {unknown('tree', tree, known)}"))
     return known[tree]
 

@@ -1,12 +1,14 @@
 """`cell run`."""
 
 import time
+from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from cell.cli.line import serve_line
 from cell.cli.options import RunOptions
 from cell.cli.output import leave, log, print_json, print_lines
 from cell.cli.session import Session, open_session
@@ -24,18 +26,25 @@ from cell.tree.types import to_text
 def run_tree(options: RunOptions, loop: str | None, as_json: bool) -> None:
     if loop not in (None, "forever") and not (loop and loop.isdecimal() and int(loop) > 0):
         raise InputError(f"--loop: expected a number of cycles from 1 up, or none for no end; found '{loop}'")
-    with open_session(options) as session:
+    with open_session(options) as session, ExitStack() as servers:
+        assert session.unit
         if options.standby:
+            standby = Standby(session)
+            serve_line(servers, session.catalogue, session.unit)
             with muted():
-                report, code = _stand_by(session, loop, as_json), 0
+                report, code = _stand_by(session, standby, loop, as_json), 0
         else:
-            report, code = _run(session, session.program, loop, as_json)
+            session.unit.begin(session.program.tree.name, session.settings)
+            serve_line(servers, session.catalogue, session.unit)
+            report, result = _run(session, session.program, loop, as_json)
+            session.unit.end(result)
+            code = EXIT_CODES[result.status]
     if as_json:
         print_json(report)
     leave(code)
 
 
-def _run(session: Session, program: Program, loop: str | None, as_json: bool) -> tuple[dict[str, Any], int]:
+def _run(session: Session, program: Program, loop: str | None, as_json: bool) -> tuple[dict[str, Any], Result]:
     began, tally, options = time.monotonic(), None, session.options
     with session.running(program) as controller:
         if loop is None:
@@ -45,7 +54,7 @@ def _run(session: Session, program: Program, loop: str | None, as_json: bool) ->
     result.wall_seconds = time.monotonic() - began
     print_lines(*_summary(result, tally, controller.catalogue.simulated), aside=as_json)
     report = asdict(result) | {"instances": _instances(controller.world)}
-    return report | (tally.report() if tally else {}), EXIT_CODES[result.status]
+    return report | (tally.report() if tally else {}), result
 
 
 def _instances(world: World) -> dict[str, Any]:
@@ -61,15 +70,17 @@ def _instances(world: World) -> dict[str, Any]:
     }
 
 
-def _stand_by(session: Session, loop: str | None, as_json: bool) -> dict[str, Any]:
+def _stand_by(session: Session, standby: Standby, loop: str | None, as_json: bool) -> dict[str, Any]:
     """Until a signal. Returns the report of the last run."""
     report = asdict(Result("aborted", "no tree was started"))
-    for program in Standby(session).orders():
+    for program in standby.orders():
         try:
-            report = _run(session, program, loop, as_json)[0]
+            report, result = _run(session, program, loop, as_json)
+            standby.finish(result)
         except CellError as error:
             log.error("error: %s", error)
             report = asdict(Result.of(error))
+            standby.finish(error)
     return report
 
 

@@ -14,6 +14,7 @@ from cell.cli.actual import read_actual
 from cell.cli.addresses import read_address
 from cell.cli.console import attending, read_speed_option
 from cell.cli.inputs import check_picture, load_both, pairs
+from cell.cli.line import open_unit
 from cell.cli.options import RunOptions
 from cell.cli.progress import showing
 from cell.cli.viewer_process import viewing
@@ -22,6 +23,7 @@ from cell.files.storage import check_writable, write_atomically
 from cell.files.stored_state import StateStore
 from cell.interfaces.services import Simulator
 from cell.monitoring.station import Station
+from cell.production.unit import Unit
 from cell.registry import Registry
 from cell.runtime.controller import Controller
 from cell.runtime.events import Result
@@ -45,6 +47,7 @@ class Session:
     operator: Operator
     scoring: bool
     station: Station | None = None
+    unit: Unit | None = None
 
     @contextmanager
     def running(self, program: Program) -> Iterator[Controller]:
@@ -61,6 +64,8 @@ class Session:
             if not self.scoring:
                 controller.store = StateStore.of_cell(Path(self.catalogue.config.file), self.catalogue.simulated)
             controller.clock.realtime = options.realtime or options.view
+            if self.unit:
+                self.unit.follow(controller)
             if self.station:
                 controller.recording = self.station.recording
             if observer:
@@ -107,6 +112,8 @@ def open_session(options: RunOptions, *, scoring: bool = False) -> Iterator[Sess
     with ExitStack() as stack:
         if options.record or not scoring:
             session.station = _watch(stack, session)
+        if session.station and not scoring:
+            session.unit = open_unit(stack, catalogue, operator, session.station.observer)
         stack.enter_context(attending(operator))
         yield session
 

@@ -1,6 +1,7 @@
-"""`cell run --standby`: waiting for a monitor to start a tree."""
+"""`cell run --standby`: waiting for a monitor or a PLC to start a tree."""
 
 import re
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +10,10 @@ from cell.cli.inputs import tree_path
 from cell.cli.output import log
 from cell.cli.session import Session
 from cell.errors import CellError, InputError, Problem, shorten
+from cell.files.readers import raise_any
 from cell.files.text import name_of
+from cell.production.jobs import describe_jobs, job_problems, tree_files
+from cell.runtime.events import Result
 from cell.runtime.scenario_layout import stage
 from cell.tree.program import Program, load_program
 
@@ -20,10 +24,14 @@ _MOST_LOGGED = 20
 
 class Standby:
     def __init__(self, session: Session) -> None:
-        assert session.station
-        self._session, self._observer = session, session.station.observer
+        assert session.station and session.unit
+        self._session, self._observer, self._unit = session, session.station.observer, session.unit
         self._ordered: Program | None = None
-        session.station.commands.start = self._order
+        self._ordering = threading.Lock()
+        raise_any(job_problems(session.catalogue.config, session.catalogue.registry.nodes, self._trees()))
+        session.station.commands.start = self._unit.start = self._order
+        session.station.commands.jobs = lambda: describe_jobs(self._trees())
+        self._unit.trees = self._trees
 
     def orders(self) -> Iterator[Program]:
         operator = self._session.operator
@@ -32,10 +40,27 @@ class Standby:
         while not operator.dismissed:
             if program := self._ordered:
                 yield program
-                self._ordered = None
             time.sleep(0.02)
 
+    def finish(self, result: Result | CellError) -> None:
+        """After each order. A pause ends with its job."""
+        with self._ordering:
+            self._session.operator.resume()
+            self._ordered = None
+            self._unit.end(result)
+
+    def _trees(self) -> dict[str, Path]:
+        own = self._session.program.tree
+        return tree_files(self._session.catalogue.config) | {own.name: own.path}
+
     def _order(self, tree: str, settings: dict[str, str]) -> None:
+        with self._ordering:
+            program, settings = self._accept(tree, settings)
+            self._session.operator.aborts.clear()
+            self._unit.begin(program.tree.name, settings)
+            self._ordered = program
+
+    def _accept(self, tree: str, settings: dict[str, str]) -> tuple[Program, dict[str, str]]:
         """A tree is taken only by name, so that a monitor cannot run any file as one."""
         own, catalogue = self._session.program, self._session.catalogue
         if self._ordered:
@@ -50,8 +75,7 @@ class Standby:
             stage(program := self._load(path, settings))
         except (CellError, ValueError) as error:
             raise self._refusal(path, settings, error) from None
-        self._session.operator.aborts.clear()
-        self._ordered = program
+        return program, settings
 
     def _load(self, path: Path, settings: dict[str, str] | None) -> Program:
         catalogue = self._session.catalogue

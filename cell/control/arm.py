@@ -121,6 +121,12 @@ class ArmController(ArmService):
     def write_signal(self, number: int, value: bool) -> None:
         self.driver.write_signal(number, value)
 
+    def read_register(self, number: int, output: bool, kind: str) -> float:
+        return float(self.driver.read_register(number, output, kind))
+
+    def write_register(self, number: int, value: float, kind: str) -> None:
+        self.driver.write_register(number, value, kind)
+
     def brake(self) -> None:
         if self.moving:
             self._end("stopped")

@@ -69,5 +69,11 @@ class IoController(IoService):
     def write_signal(self, number: int, value: bool) -> None:
         self._driver.write_signal(number, value)
 
+    def read_register(self, number: int, output: bool, kind: str) -> float:
+        return float(self._driver.read_register(number, output, kind))
+
+    def write_register(self, number: int, value: float, kind: str) -> None:
+        self._driver.write_register(number, value, kind)
+
     def close(self) -> None:
         self._driver.close()

@@ -17,20 +17,22 @@ from cell.files.fixtures import FIXTURES, signal_problems
 from cell.files.frames import FRAMES
 from cell.files.obstacles import OBSTACLES, covers_of
 from cell.files.places import PLACES
-from cell.files.production import RECORDS, with_station
+from cell.files.production import LINE, RECORDS, with_station
 from cell.files.readers import Field
 from cell.files.settings import read_settings, settings_field
+from cell.files.signals import SIGNALS, Wiring, wiring_problems
 from cell.files.tools import DRIVER, ToolKind
 from cell.model import Arm, Camera, CellConfig, Intrinsics, make_pose
-from cell.model.config import Hosting, Keys, Monitoring, Recordings, Signal
+from cell.model.config import Hosting, Keys, Monitoring, Recordings
 from cell.model.robot import Shape, Source
 from cell.model.settings import Declared
+from cell.model.signal import BIT, Signal
 
 CELL_FILE = r.file_or_shipped("cell", "configs/cells")
 DEFAULT_CELL = "two-ur3e"
 
 
-class Offered(Protocol):
+class Offered(Wiring, Protocol):
     """A driver that a plugin offers."""
 
     @property
@@ -61,11 +63,6 @@ _CAMERA = CAMERA_FIELDS | {
     "housing": Field(r.vector(r.SIZE), "On an arm: the size of a box behind its lens, which paths keep clear.", None),
     "driver": DRIVER,
 }
-_SIGNAL = {
-    "device": Field(r.TEXT, "An arm or a PLC."),
-    "input": Field(r.whole(0, 65535), "The number of a line that the cell reads.", None),
-    "output": Field(r.whole(0, 65535), "The number of a line that the cell sets.", None),
-}
 _SERVICE = {
     "runs": Field(r.TEXT.then(_runs), "runtime, child or tcp://HOST:PORT.", ""),
     "use": Field(r.TEXT, "Which plugin's service, where several offer it.", ""),
@@ -91,12 +88,6 @@ _KEYS = {
 }
 
 
-def _signal(found: dict[str, Any], value: Value) -> Signal:
-    if (found["input"] is None) == (found["output"] is None):
-        raise value.error("a signal has an input or an output number")
-    return Signal(found["device"], found["input"] or found["output"] or 0, found["input"] is None)
-
-
 def _monitor(found: dict[str, Any], value: Value) -> Monitoring:
     monitor = Monitoring(**found)
     port = re.fullmatch(r"tcp://[\w.-]+:(\d{1,5})", monitor.address, re.ASCII)
@@ -118,7 +109,7 @@ FIELDS = {
     "frames": Field(FRAMES, "Frames for poses and relative moves in trees, by name.", {}),
     "fixtures": Field(FIXTURES, "Vises and nests that hold a base, by name.", {}),
     "plcs": Field(r.named(r.record({"driver": DRIVER})), "Devices with digital lines, by name.", {}),
-    "signals": Field(r.named(r.record(_SIGNAL).then(_signal)), "Names for digital lines.", {}),
+    "signals": SIGNALS,
     "services": Field(r.named(r.record(_SERVICE)), "Where each service or device runs.", {}),
     "keys": Field(r.record(_KEYS), "CURVE keys, for services on other machines.", None),
     "monitor": Field(r.record(_MONITOR).then(_monitor), "Who may watch and command.", Monitoring()),
@@ -126,6 +117,7 @@ FIELDS = {
         r.record(_RECORDINGS).then(lambda found, _: Recordings(**found)), "Of every run.", Recordings()
     ),
     "records": RECORDS,
+    "line": LINE,
     "calibration": Field(r.RAW.then(lambda value, _: r.resolve(value)), "A file from `cell calibrate`.", None),
     "tree_path": Field(r.list_of(r.RAW.then(lambda value, _: r.resolve(value))), "Folders of trees.", []),
     "settings": settings_field("cell"),
@@ -146,7 +138,7 @@ def load_cell(
     """
     problems: list[Problem] = []
     found, root = r.read_file(path, FIELDS | {"arms": Field(arms_reader(robots, tools), FIELDS["arms"].help)}, problems)
-    problems += _name_problems(root, drivers, services)
+    problems += _name_problems(root, drivers, services, found.get("signals", {}))
     with r.collecting(problems):
         settings = read_settings(found.get("settings"), "cell", declared)
     for name, place in found.get("places", {}).items():
@@ -178,7 +170,9 @@ def _entries(value: Value) -> dict[str, Value]:
     return value.data if isinstance(value.data, dict) else {}
 
 
-def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, Collection[str]]) -> list[Problem]:
+def _name_problems(
+    root: Value, drivers: Drivers | None, services: Mapping[str, Collection[str]], signals: dict[str, Signal]
+) -> list[Problem]:
     problems: list[Problem] = []
 
     def check(kind: str, value: Value, known: Collection[str]) -> None:
@@ -202,7 +196,9 @@ def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, 
     devices += [("camera", name, camera) for name, camera in cameras.items()]
     plcs = _entries(_at(root, "plcs"))
     devices += [("io", name, plc) for name, plc in plcs.items()]
-    names, wired = set(services), {*arms, *plcs}
+    servers = listed if isinstance(listed := _at(root, "line", "servers").data, list) else []
+    devices += [("line", f"server {n}", Value({"driver": e}, e.file, e.line)) for n, e in enumerate(servers)]
+    names, wired, specs = set(services), {*arms, *plcs}, dict[str, Offered]()
     for camera in cameras.values():
         check("arm", _at(camera, "arm"), arms)
     for kind, name, device in devices:
@@ -214,6 +210,7 @@ def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, 
             use = entry if isinstance(entry.data, str) else _at(entry, "use")
             check(f"{kind} driver", use, drivers[kind])
             if isinstance(use.data, str) and (spec := drivers[kind].get(use.data)):
+                specs[name] = spec
                 wired -= {name} if kind == "arm" and not spec.signals else set()
                 options = {key: each for key, each in _entries(entry).items() if key != "use"}
                 for key in (key for key, each in options.items() if each.data is None):
@@ -221,10 +218,12 @@ def _name_problems(root: Value, drivers: Drivers | None, services: Mapping[str, 
                 if all(isinstance(each.data, str) for each in options.values()):
                     with r.collecting(problems, f"the {use.data} driver: "):
                         spec.read_options(Value(options, entry.file, entry.line, key_lines=entry.key_lines))
-    lines: dict[tuple[str, str], str] = {}
+    switched = taken | {str(each.data) for _, each in wiring}
+    problems += wiring_problems(signals, _entries(_at(root, "signals")), specs, switched)
+    lines: dict[tuple[str, str, bool], str] = {}
     for name, signal in _entries(_at(root, "signals")).items():
         check("device with digital lines", _at(signal, "device"), wired)
-        line = str(_at(signal, "device").data), _at(signal, "output").data
+        line = str(_at(signal, "device").data), _at(signal, "output").data, _at(signal, "type").data in (None, BIT)
         if isinstance(line[1], str) and lines.setdefault(line, name) != name:
             problems.append(signal.problem(f"'{lines[line]}' is already on that output"))
     for name, place in _entries(_at(root, "places")).items():
@@ -295,6 +294,7 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         monitor=found["monitor"],
         recordings=found["recordings"],
         fixtures=found["fixtures"],
+        line=found["line"],
         records=with_station(found["records"], path),
         covers=covers_of(found["obstacles"]),
         frames=found["frames"],

@@ -4,6 +4,7 @@ from cell.interfaces.devices import ArmDriver, CameraDriver, GripperDriver, IoDr
 from cell.interfaces.grasping import LIFT, STANDOFF, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell.interfaces.hooks import DeviceContext, DriverSpec, RobotSpec, ServiceSpec, ToolSpec, hookimpl
 from cell.interfaces.libraries import install_command, missing_library
+from cell.interfaces.line import LineControl, LineDriver, LineStatus, LineUnit, PackMlCommand
 from cell.interfaces.nodes import NodeSpec, Port, action
 from cell.interfaces.records import Counts, Job, OpenProduct, ProductRecords, Progress, Recording
 from cell.interfaces.routing import Line, RoomyPlanner, Router
@@ -46,10 +47,15 @@ __all__ = [
     "Job",
     "Layout",
     "Line",
+    "LineControl",
+    "LineDriver",
+    "LineStatus",
+    "LineUnit",
     "MotionPlanner",
     "MotionSettings",
     "NodeSpec",
     "OpenProduct",
+    "PackMlCommand",
     "PickPlan",
     "Port",
     "ProductRecords",

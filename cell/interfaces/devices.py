@@ -12,7 +12,7 @@ class Device(ABC):  # noqa: B024
 
 
 class IoDriver(Device):
-    """Numbered digital lines, such as a PLC's."""
+    """Numbered bits and registers, such as a PLC's."""
 
     @abstractmethod
     def read_signal(self, number: int, output: bool) -> bool:
@@ -20,6 +20,14 @@ class IoDriver(Device):
 
     @abstractmethod
     def write_signal(self, number: int, value: bool) -> None: ...
+
+    def read_register(self, number: int, output: bool, kind: str) -> float:
+        """For a driver that declares `registers`. `kind` is a key of REGISTER_FORMATS, such as `int16`."""
+        raise Fault("its driver has no registers")
+
+    def write_register(self, number: int, value: float, kind: str) -> None:
+        """The value fits the kind."""
+        raise Fault("its driver has no registers")
 
 
 class ArmDriver(IoDriver):

@@ -44,7 +44,7 @@ class DriverSpec:
     """
 
     name: str
-    kind: Literal["arm", "gripper", "camera", "io"]
+    kind: Literal["arm", "gripper", "camera", "io", "line"]
     factory: str
     simulated: bool = False
     _: KW_ONLY
@@ -53,6 +53,8 @@ class DriverSpec:
     freedrive: bool = False
     signals: bool = False
     requires: tuple[str, ...] = ()
+    registers: bool = False
+    addresses: bool = False  # its signals have an `address` in place of a number
 
     def read_options(self, value: Value) -> dict[str, Any]:
         fields = {port.name: r.Field(_reader(port), port.help, port.default) for port in self.options}
@@ -121,7 +123,7 @@ def register_nodes() -> list[NodeSpec]:
 
 @_hookspec
 def register_drivers() -> list[DriverSpec]:
-    """Drivers for arms, grippers, cameras and PLCs."""
+    """Drivers for arms, grippers, cameras and PLCs, and servers for the line."""
     raise NotImplementedError
 
 

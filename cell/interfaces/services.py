@@ -89,6 +89,12 @@ class IoService(Service):
     @abstractmethod
     def write_signal(self, number: int, value: bool) -> None: ...
 
+    @abstractmethod
+    def read_register(self, number: int, output: bool, kind: str) -> float: ...
+
+    @abstractmethod
+    def write_register(self, number: int, value: float, kind: str) -> None: ...
+
 
 class ArmService(IoService):
     """`session` names one runtime. Each `poll` renews its lease, without which the arm brakes."""

@@ -1,6 +1,6 @@
 """The shared vocabulary: plain typed data in metres, radians, seconds and newtons."""
 
-from cell.model.config import FIRST_TOOL, Arm, Camera, CellConfig
+from cell.model.config import FIRST_TOOL, LINE_PARAMETERS, Arm, Camera, CellConfig
 from cell.model.covariance import FINE_SHIFT, FINE_TURN, SIGMAS, PoseCovariance, Uncertainty
 from cell.model.distortion import distort, undistort
 from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
@@ -32,6 +32,7 @@ from cell.model.pose import (
 )
 from cell.model.robot import Chain, Gripper, Link, Shape, Source
 from cell.model.scene import HAND, Belief, PoseAmbiguity, Postcondition, Posture, Scene, Sweep, heap_name
+from cell.model.signal import REGISTER_FORMATS, Signal
 from cell.model.taught import Marks, Picture
 from cell.model.tool import Driver, MountedTool, ToolModel
 
@@ -44,7 +45,9 @@ __all__ = [
     "HALF_TURN",
     "HAND",
     "HELD",
+    "LINE_PARAMETERS",
     "LOOSE",
+    "REGISTER_FORMATS",
     "SHUT",
     "SIGMAS",
     "WIDTH_TOLERANCE",
@@ -91,6 +94,7 @@ __all__ = [
     "Route",
     "Scene",
     "Shape",
+    "Signal",
     "Source",
     "Step",
     "Sweep",

@@ -18,10 +18,12 @@ from cell.model.pose import Array, Pose, invert
 from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
 from cell.model.settings import Declared, Overrides
+from cell.model.signal import Signal
 from cell.model.tool import Driver, MountedTool, ToolModel
 
 FIRST_TOOL = "gripper"
 SIMULATOR = "simulator"
+LINE_PARAMETERS = 8
 
 
 class Arm(Struct, frozen=True, eq=False):
@@ -124,14 +126,6 @@ class Camera(Struct, frozen=True, eq=False):
         return config.arms[self.arm].tcp_in_world(scene.arms[self.arm].joints) @ self.camera_in_mount
 
 
-class Signal(Struct, frozen=True):
-    """A digital line of an arm or a PLC."""
-
-    device: str
-    number: int
-    output: bool
-
-
 class Hosting(Struct, frozen=True):
     """Where a service runs: `runtime`, `child` or a tcp:// address whose server has key `key`."""
 
@@ -172,6 +166,23 @@ class Records(Struct, frozen=True):
     serial_prefix: str = "SN"
 
 
+class NumberedJob(Struct, frozen=True):
+    """A tree with `settings` as for `--set`. A PLC's numbers fill its `parameters`. `line` is in the cell file."""
+
+    tree: str
+    settings: dict[str, str] = {}
+    parameters: list[str] = []
+    line: int = 0
+
+
+class LineInterface(Struct, frozen=True):
+    """How a PLC commands the cell. Its heartbeat may stand still for `watchdog` seconds, or with 0 for ever."""
+
+    servers: list[Driver] = []
+    jobs: dict[int, NumberedJob] = {}
+    watchdog: float = 2.0
+
+
 class CellConfig(Struct, frozen=True, eq=False):
     file: str
     arms: dict[str, Arm]
@@ -192,6 +203,7 @@ class CellConfig(Struct, frozen=True, eq=False):
     records: Records = Records()
     covers: dict[str, list[Shape]] = {}  # boxes around each mesh obstacle, in its own frame
     frames: dict[str, Pose] = {}  # in the world
+    line: LineInterface = LineInterface()
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""

@@ -39,6 +39,7 @@ class Commands:
     def __init__(self, hub: Hub, observer: Observer, operator: Operator) -> None:
         self._hub, self._observer, self._operator = hub, observer, operator
         self.start: Callable[[str, dict[str, str]], None] = _never
+        self.jobs: Callable[[], list[dict[str, Any]]] = list
 
     def answer(self, data: bytes, by: str, may_command: bool) -> dict[str, Any]:
         head = {"protocol": FORMAT, "session": self._hub.session}
@@ -50,6 +51,8 @@ class Commands:
             seq, messages = self._hub.snapshot()
             messages = [each for each in messages if request.meshes or each["topic"] != "mesh"]
             return head | {"error": "", "seq": seq, "may_command": may_command, "messages": messages}
+        if request.command == "jobs" and request.protocol == FORMAT:
+            return head | {"error": "", "jobs": self.jobs()}
         refusal = ""
         try:
             if not may_command:
@@ -67,7 +70,7 @@ class Commands:
         if request.protocol != FORMAT:
             raise InputError(f"this cell speaks protocol {FORMAT}, not {request.protocol}")
         if command not in _COMMANDS:
-            raise InputError(unknown("command", command, ("snapshot", *_COMMANDS)))
+            raise InputError(unknown("command", command, ("snapshot", "jobs", *_COMMANDS)))
         # ZeroMQ holds a message until its peer is back, and by then it may be meant for a run that is over.
         if request.session != self._hub.session and (request.session or command not in _ALWAYS_SAFE):
             raise InputError("it must name this cell's `session`, from a snapshot; the cell may have restarted")

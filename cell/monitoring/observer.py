@@ -10,6 +10,7 @@ from typing import Any
 from msgspec.structs import asdict
 
 from cell.files.text import without_secrets
+from cell.interfaces.line import LineStatus
 from cell.model import Arm, ArmState, Belief, Detection, Frame, Mesh, Pose
 from cell.model.robot import Shape
 from cell.monitoring import scenery
@@ -43,6 +44,7 @@ class Observer:
         self._sampled: dict[str, tuple[float, bool]] = {}
         self._view: tuple[str, Pose, Frame] | None = None
         self._imaged, self._looked = "", 0.0
+        self._line: dict[str, Any] = {}
         hub.before_batch = self._post_status
         hub.post("cell", "", scenery.describe_cell(self._config, catalogue.simulated, self._offer_shape))
 
@@ -56,6 +58,12 @@ class Observer:
         self._hub.now = lambda: before + controller.clock.now()
         controller.listeners.append(self)
         self.enter("starting")
+
+    def show_line(self, status: LineStatus) -> None:
+        fields = {"state": status.state_name, "alarm": status.alarm, "text": status.alarm_text, "job": status.job_name}
+        if fields != self._line:
+            self._line = fields
+            self._hub.post("line", "", fields)
 
     def enter(self, phase: str) -> None:
         self._phase = phase

@@ -56,6 +56,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
         "recent": _list(_object(status=_TEXT, seconds=_NUMBER)),
         "failures": _list(_object(cause=_TEXT, count=_WHOLE)),
     },
+    "line": {"state": _TEXT, "alarm": _WHOLE, "text": _TEXT, "job": _TEXT},
     "products": {"good": _WHOLE, "bad": _WHOLE, "target": _WHOLE, "lot": _TEXT, "serial": _TEXT},
     "command": {"command": _TEXT, "by": _TEXT, "error": _TEXT},
     "heartbeat": {},

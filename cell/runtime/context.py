@@ -129,20 +129,50 @@ class Context:
         return frame
 
     async def signal(self, name: str) -> bool:
-        line = self.config.signals[name]
-        return await self._track(
-            self._run.services.clients[line.device].call(IoService.read_signal, line.number, line.output)
-        )
+        """A register is on unless it is 0."""
+        return bool(await self._read_line(name))
 
     async def set_signal(self, name: str, value: bool) -> None:
+        await self._write_line(name, float(value))
+
+    async def register(self, name: str) -> float:
+        """With its scale applied. A bit is 0 or 1."""
+        line, content = self.config.signals[name], await self._read_line(name)
+        if not math.isfinite(content):
+            raise TaskFailure(
+                f"the register '{name}' holds {content}, which is no number; check its type and word order"
+            )
+        # The shortest decimal that gives the same bits, which is what the PLC's programmer wrote.
+        return (float(str(np.float32(content))) if line.type == "float32" else content) * line.scale
+
+    async def set_register(self, name: str, value: float) -> None:
+        """Fails, and writes nothing, if the value does not fit."""
+        try:
+            content = self.config.signals[name].content_for(value)
+        except ValueError as error:
+            self.node.acted = True
+            raise TaskFailure(f"the signal '{name}' takes {error}, not {value:.10g}") from None
+        await self._write_line(name, content)
+
+    async def _read_line(self, name: str) -> float:
+        line = self.config.signals[name]
+        device = self._run.services.clients[line.device]
+        if line.is_register:
+            return await self._track(device.call(IoService.read_register, line.number, line.output, line.type))
+        return float(await self._track(device.call(IoService.read_signal, line.number, line.output)))
+
+    async def _write_line(self, name: str, content: float) -> None:
         self.node.acted = True
         line, began = self.config.signals[name], self._run.now()
-        await self._track(self._run.services.clients[line.device].call(IoService.write_signal, line.number, value))
-        while await self.signal(name) != value:
+        device = self._run.services.clients[line.device]
+        if line.is_register:
+            await self._track(device.call(IoService.write_register, line.number, content, line.type))
+        else:
+            await self._track(device.call(IoService.write_signal, line.number, bool(content)))
+        while await self._read_line(name) != content:
             if self._run.now() - began > _READ_BACK_SECONDS:
-                raise Fault(
-                    f"output {line.number} of '{line.device}' does not follow '{name}'; does something else set it?"
-                )
+                output = f"output {line.address or line.number} of '{line.device}'"
+                raise Fault(f"{output} does not follow '{name}'; does something else set it?")
 
     def force(self, arm: str) -> Array:
         """On the tool, in the TCP's axes. It may be biased, so only its changes count. Zero without a sensor."""

@@ -122,7 +122,12 @@ def _device(services: Services, name: str) -> Iterator[Finding]:
             raise Fault(f"its images are {size}, and the cell file says {stated.width} x {stated.height}")
         yield Finding(name, "ok" if share > _FEW_DEPTHS else "warning", f"{size}, with depth in {share:.0%} of pixels")
     lines = {label: each for label, each in config.signals.items() if each.device == name}
-    values = [f"{label} {('off', 'on')[ask(IoService.read_signal, e.number, e.output)]}" for label, e in lines.items()]
+    values = [
+        f"{label} {ask(IoService.read_register, e.number, e.output, e.type) * e.scale:g}"
+        if e.is_register
+        else f"{label} {('off', 'on')[ask(IoService.read_signal, e.number, e.output)]}"
+        for label, e in lines.items()
+    ]
     if values or kind == "io":
         yield Finding(name, "ok", f"signals: {', '.join(values) or 'none are named'}")
     if kind == "arm":

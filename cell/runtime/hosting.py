@@ -58,8 +58,10 @@ def simulated_twin(config: CellConfig) -> CellConfig:
         tools = {name: replace(each, driver=each.driver and sim) for name, each in arm.tools.items()}
         return replace(arm, driver=sim, gripper_driver=sim, freedrive=False, tools=tools)
 
+    servers = [replace(e, options={k: v for k, v in e.options.items() if k != "host"}) for e in config.line.servers]
     return replace(
         config,
+        line=replace(config.line, servers=servers),  # on loopback, where the real PLC cannot reach them
         monitor=Monitoring(),  # a rehearsal must not pass for the real cell
         records=replace(config.records, database=str(state_folder() / "dry-run-records.sqlite")),
         uncalibrated=None,  # the twin is the cell as it was measured

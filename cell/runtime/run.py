@@ -59,6 +59,7 @@ class Run:
         self._stepped = False
         self.id, self.new_world = uuid.uuid4().hex, False  # whether a simulator has laid out its parts for this run
         self.recording: Callable[[], Recording | None] = lambda: None
+        self.safety_stop: Fault | None = None  # one that the run waits out
         self._scopes: dict[Node, object] = {}
         self.jobs: dict[Cell, int] = {}  # how many each has side by side
         patience = MotionSettings.of(services.catalogue.config).blocked_timeout
@@ -79,8 +80,9 @@ class Run:
     @property
     def job_parameters(self) -> dict[str, Any]:
         """Those that say what is to be made."""
-        params = self._program.tree.params
-        return {name: value for name, value in self._program.arguments.items() if params[name].direction != "out"}
+        tree = self._program.tree
+        inputs = [name for name, port in tree.params.items() if port.direction != "out" and name not in tree.persistent]
+        return {name: self._program.arguments.get(name) for name in inputs}
 
     @contextmanager
     def scope(self, node: Node, value: object) -> Iterator[None]:

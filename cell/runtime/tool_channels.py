@@ -9,7 +9,7 @@ from cell.errors import Fault
 from cell.interfaces.services import GripperService, IoService
 from cell.interfaces.settings import GripperSettings
 from cell.model import GripperState
-from cell.model.config import Signal
+from cell.model.signal import Signal
 from cell.model.tool import ToolSignals
 from cell.runtime.arm_link import raise_errors
 

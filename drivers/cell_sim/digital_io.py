@@ -11,6 +11,11 @@ class SimIo(IoDriver):
     def __init__(self, context: DeviceContext) -> None:
         self._world: Simulation = context.simulator
         self._outputs: dict[int, bool] = {}
+        self._registers = {
+            (each.number, each.output): 0.0 if each.output else each.content_for(each.simulated)
+            for each in context.config.signals.values()
+            if each.device == context.name and each.is_register
+        }
         self._began = self._world.now()
         self._world.on_reset.append(self._restart)
         self._valves: dict[int, list[SimCup]] = {}
@@ -41,6 +46,12 @@ class SimIo(IoDriver):
         if number in self._switches:
             return all(cup.holds for cup in self._switches[number])
         return int((self._world.now() - self._began + 1e-6) / _HALF_PERIOD) % 2 == 0
+
+    def read_register(self, number: int, output: bool, kind: str) -> float:
+        return self._registers[number, output]
+
+    def write_register(self, number: int, value: float, kind: str) -> None:
+        self._registers[number, True] = value
 
     def write_signal(self, number: int, value: bool) -> None:
         if (valve := self._vises.get((number, True))) and value != self._outputs.get(number, False):

@@ -45,6 +45,11 @@ class Plant:
         self._lines: dict[str, Robot | plc.Lines] = {name: each.robot for name, each in self._stations.items()}
         self._plcs = {name: plc.Plc(self._selector, hosts[name]) for name in config.plcs}
         self._lines |= {name: each.lines for name, each in self._plcs.items()}
+        self._registers = {name: each for name, each in config.signals.items() if each.is_register}
+        for name, signal in self._registers.items():
+            if signal.device not in self._plcs:
+                raise InputError(f"the stand-in's arms have no registers; put '{name}' on a device under `plcs`")
+            self._plcs[signal.device].lines.set_register(signal, signal.simulated)
         if config.cameras:
             arguments = config, hosts[next(iter(config.arms))], theirs, shared
             spawning.Process(target=serve_cameras, args=arguments, daemon=True).start()
@@ -103,7 +108,7 @@ class Plant:
             print(json.dumps(reply), flush=True)
 
     def _obey(self, words: list[str]) -> dict[str, Any] | None:
-        inputs = [name for name, each in self._config.signals.items() if not each.output]
+        inputs = [name for name, each in self._config.signals.items() if not (each.output or each.is_register)]
         match words:
             case ["report"]:
                 return self._report()
@@ -115,6 +120,11 @@ class Plant:
                 lines.inputs = lines.inputs & ~(1 << signal.number) | (value == "on") << signal.number
             case [name, fault, *numbers] if name in self._stations:
                 _inject(self._stations[name].faults(), fault, numbers)
+            case [name, value] if name in self._registers and not (signal := self._registers[name]).output:
+                try:
+                    self._plcs[signal.device].lines.set_register(signal, float(value))
+                except ValueError as error:
+                    raise InputError(f"'{name}' cannot be {value}: {error}") from None
             case [name, fault, *numbers] if name in self._plcs:
                 _inject(self._plcs[name].faults(), fault, numbers)
             case _:
@@ -124,10 +134,11 @@ class Plant:
         return None
 
     def _report(self) -> dict[str, Any]:
-        world, signals = self._world, {}
+        world, signals = self._world, dict[str, float]()
         for name, signal in self._config.signals.items():
             lines = self._lines[signal.device]
             signals[name] = bool((lines.outputs if signal.output else lines.inputs) >> signal.number & 1)
+        signals |= {name: self._plcs[each.device].lines.register(each) for name, each in self._registers.items()}
         return {
             "seconds": world.now(),
             "arms": {name: station.report() for name, station in self._stations.items()},

@@ -1,18 +1,20 @@
-"""A PLC that is only its lines, with the three Modbus functions that the cell uses."""
+"""A PLC that is only its lines, with the Modbus functions that the cell uses."""
 
 import selectors
 import socket
 import struct
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from cell.model import REGISTER_FORMATS, Signal
 from cell_standin.network import Peer, Port
 
 PORT = 5020  # 502 needs root
 _READ_COILS, _READ_INPUTS, _WRITE_COIL = 1, 2, 5
+_READ_HOLDING, _READ_INPUT_REGISTERS, _WRITE_REGISTERS = 3, 4, 16
 
 
 @dataclass
@@ -20,6 +22,29 @@ class Lines:
     inputs: int = 0
     outputs: int = 0
     idle_timeout: float = 60.0  # an Anybus Communicator's default
+    words: dict[tuple[int, bool], int] = field(default_factory=dict)  # by number, and whether it is a holding register
+
+    def register(self, signal: Signal) -> float:
+        numbers = range(signal.number, signal.number + struct.calcsize(_form(signal)) // 2)
+        data = b"".join(self.words.get((number, signal.output), 0).to_bytes(2) for number in numbers)
+        return float(struct.unpack(_form(signal), data)[0]) * signal.scale
+
+    def set_register(self, signal: Signal, value: float) -> None:
+        """Raises ValueError if it does not fit."""
+        content = signal.content_for(value)
+        self.store(
+            signal.number,
+            signal.output,
+            struct.pack(_form(signal), content if "float" in signal.type else int(content)),
+        )
+
+    def store(self, first: int, holding: bool, data: bytes) -> None:
+        for index in range(len(data) // 2):
+            self.words[first + index, holding] = int.from_bytes(data[2 * index : 2 * index + 2])
+
+
+def _form(signal: Signal) -> str:
+    return f">{REGISTER_FORMATS[signal.type]}"
 
 
 class Plc:
@@ -56,5 +81,11 @@ class Modbus(Peer):
             elif function in (_READ_COILS, _READ_INPUTS) and value <= 8:
                 bits = (lines.outputs if function == _READ_COILS else lines.inputs) >> number & (1 << value) - 1
                 reply = bytes([unit, function, 1, bits])
+            elif function == _WRITE_REGISTERS:
+                lines.store(number, True, bytes(self.received[13:size]))
+                reply = bytes(self.received[6:12])
+            elif function in (_READ_HOLDING, _READ_INPUT_REGISTERS) and value <= 125:
+                words = [lines.words.get((number + index, function == _READ_HOLDING), 0) for index in range(value)]
+                reply = struct.pack(f">BBB{value}H", unit, function, 2 * value, *words)
             del self.received[:size]
             self.send(bytes(head) + len(reply).to_bytes(2) + reply)

@@ -11,6 +11,7 @@ from cell.files import Value, bad_file, check_writable, write_atomically
 from cell.model import CellConfig
 from cell_standin import plc
 
+_FILE_KEYS = ("urdf", "model", "kinematics", "calibration", "certificate", "private_key")
 _HEADING = "# Written by `cell standin`, which replaces it at each start.\n"
 
 
@@ -40,10 +41,18 @@ def write_rehearsal(config: CellConfig, hosts: dict[str, str], out: Path) -> Non
         camera["driver"] = {"use": "standin", "host": hosts[next(iter(config.arms))]}
     for name, entry in cell.get("plcs", {}).items():
         entry["driver"] = {"use": "modbus", "host": hosts[name], "port": plc.PORT}
+    for name, entry in cell.get("signals", {}).items():  # an OPC UA PLC's have node ids
+        if (signal := config.signals[name]).address:
+            entry["output" if signal.output else "input"] = signal.number
     cell["services"] = {name: {"use": each.use} for name, each in config.services.items() if each.use}
     cell["tree_path"] = [str(Path(each).resolve()) for each in config.tree_path]
     for key in ("keys", "monitor", "recordings"):  # a rehearsal must not pass for the real cell
         cell.pop(key, None)
+    for server in cell.get("line", {}).get("servers", []):
+        if isinstance(server, dict):
+            server.pop("host", None)  # on loopback, where the real PLC cannot reach it
+    for number, job in config.line.jobs.items():
+        cell["line"]["jobs"][str(number)] = {"tree": job.tree, "set": job.settings, "parameters": job.parameters}
     cell["records"] = cell.get("records", {}) | {"database": f"{out.stem}-records.sqlite"}
     write_atomically(
         out, (_HEADING + yaml.safe_dump(cell, sort_keys=False, allow_unicode=True, default_flow_style=None)).encode()
@@ -55,6 +64,6 @@ def _plain(value: Value, key: str = "") -> Any:
         return {name: _plain(each, name) for name, each in value.data.items()}
     if isinstance(value.data, list):
         return [_plain(each) for each in value.data]
-    if key in ("urdf", "model", "kinematics", "calibration") and (path := files.resolve(value)).is_file():
-        return str(path.resolve())
+    if key == "trusted" or (key in _FILE_KEYS and files.resolve(value).is_file()):
+        return str(files.resolve(value).resolve())
     return value.data

@@ -1,5 +1,6 @@
 """`cell watch`, `ctl`, `view`, `replay` and `report`. Each imports its work only when it runs."""
 
+import json
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -33,6 +34,7 @@ class Order(StrEnum):
     confirm = "confirm"
     step = "step"
     start = "start"
+    jobs = "jobs"
 
 
 def watch(
@@ -44,7 +46,6 @@ def watch(
 ) -> None:
     """Show a running cell's tree, arms and last faults, until Ctrl-C."""
     with reporting(False, only_prints=True):
-        import json
         from itertools import takewhile
 
         from cell_monitor.remote import Mirror, Remote
@@ -83,6 +84,9 @@ def ctl(
         from cell_monitor.summary import headline
 
         request, remote = _request(order, value, settings or []), Remote(address, key, cell_key)
+        if order is Order.jobs:
+            _print_jobs(remote.ask(request, 30.0), as_json)
+            return
         snapshot = remote.ask({"command": "snapshot"})
         name, title, detail = headline(state := State(snapshot["messages"]))
         said = f"{title}: {detail}" if detail else title
@@ -93,6 +97,19 @@ def ctl(
             said = f"answered {value} to: {detail}" if order is Order.confirm else f"the cell took '{order}'"
             said += f" {request['speed'] * 100:g}%" if order is Order.speed else ""
         print_json({"status": "success", "state": name, "detail": detail}) if as_json else print(printable(said))
+
+
+def _print_jobs(reply: dict[str, Any], as_json: bool) -> None:
+    if reply["error"] or not reply["jobs"]:
+        raise TaskFailure(f"the cell offers no jobs: {printable(reply['error']) or 'start it with --standby'}")
+    if as_json:
+        print_json({"status": "success", "jobs": reply["jobs"]})
+        return
+    for job in reply["jobs"]:
+        print(printable(f"{job['name']}  {job['description']}"))
+        for name, param in job["params"].items():
+            default = "" if param["default"] is None else f" = {json.dumps(param['default'], ensure_ascii=False)}"
+            print(printable(f"  {name}: {param['type']}{default}"))
 
 
 def _request(order: Order, value: str, settings: list[str]) -> dict[str, Any]:

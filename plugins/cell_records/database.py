@@ -1,7 +1,7 @@
 """The connection to SQLite or PostgreSQL. Writers take turns, and a reader holds up none."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy import Connection, NullPool, create_engine, exc, inspect, select
@@ -44,7 +44,9 @@ class Database:
                 connection.execute(schema.formats.insert().values(format=schema.FORMAT))
             connection.execute(schema.formats.update().values(format=schema.FORMAT))
         if self._sqlite:
-            with self._reporting(), self._engine.connect() as connection:
+            # The mode is kept in the file. SQLite does not wait for this change, so a cell that finds another
+            # at work leaves it to the next start.
+            with suppress(exc.OperationalError), self._engine.connect() as connection:
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
     @contextmanager

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _POLL_SECONDS = 0.02
 _INPUT = Port("signal", "input", "An input under `signals` in the cell file.")
+_REGISTER = Port("register", "input", "An input under `signals` in the cell file. A bit gives 0 or 1.")
 
 
 @action(
@@ -34,3 +35,18 @@ async def is_signal(cell: "Cell", signal: str) -> None:
     """Succeed if an input is on."""
     if not await cell.signal(signal):
         raise TaskFailure(f"the signal '{signal}' is off")
+
+
+@action(
+    Port("register", "output", "An output under `signals` in the cell file. A bit takes 0 or 1."),
+    Port("value", "number", "Its new value, in SI units."),
+)
+async def write_register(cell: "Cell", register: str, value: float) -> None:
+    """Set an output to a number, and read it back. Fail if the number does not fit."""
+    await cell.set_register(register, value)
+
+
+@action(_REGISTER, Port("value", "number", "In SI units, if the register has a scale.", direction="out"))
+async def read_register(cell: "Cell", register: str) -> dict[str, float]:
+    """Read a number from an input."""
+    return {"value": await cell.register(register)}

@@ -1,0 +1,100 @@
+"""The trees that a cell on standby offers, and the numbered jobs of its cell file."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cell.errors import InputError, Problem, shorten, unknown
+from cell.files.document import Value, load_document
+from cell.files.storage import SHIPPED
+from cell.files.text import name_of
+from cell.interfaces.nodes import NodeSpec
+from cell.model import CellConfig
+from cell.model.config import NumberedJob
+from cell.tree.loader import PARAM
+from cell.tree.program import load_program
+from cell.tree.types import NUMBERS, Literals, to_json
+
+_FROM_FILES = ("part", "assembly")  # alone, or in a list
+
+
+def tree_files(config: CellConfig | None) -> dict[str, Path]:
+    """The shipped trees and those on the cell's `tree_path`, by name."""
+    folders = [SHIPPED / "trees", *map(Path, reversed(config.tree_path if config else []))]
+    return {name_of(path): path for folder in folders for path in sorted(folder.glob("*.y*ml"))}
+
+
+def describe_jobs(trees: Mapping[str, Path]) -> list[dict[str, Any]]:
+    """Only the head of each file is read. One that is no tree, or that only another tree can call, is left out."""
+    jobs = []
+    for name, path in sorted(trees.items()):
+        with suppress(InputError):
+            keys = load_document(path, []).data
+            if isinstance(keys, dict) and "tree" in keys:
+                params = _inputs(keys)
+                if not any(each["required"] and each["type"].endswith("step") for each in params.values()):
+                    description = _plain(keys["description"]) if "description" in keys else ""
+                    jobs.append({"name": name, "description": description or "", "params": params})
+    return jobs
+
+
+def settings_for(job: NumberedJob, path: Path, numbers: Sequence[float]) -> dict[str, str]:
+    """As for `--set`, with a PLC's numbers as the job's `parameters`."""
+    keys = load_document(path, []).data
+    params = _inputs(keys) if isinstance(keys, dict) else {}
+    settings = dict(job.settings)
+    for name, number in zip(job.parameters, numbers, strict=False):
+        if name not in params:
+            raise InputError(unknown(f"parameter of {job.tree}", name, params))
+        if (kind := params[name]["type"]) not in (*NUMBERS, "bool"):
+            raise InputError(f"a PLC gives only numbers and bools, and '{name}' is {kind}; give it under `set`")
+        settings[name] = f"{number:.15g}"
+        if kind == "bool":
+            if number not in (0, 1):
+                raise InputError(f"'{name}' is a bool: expected 0 or 1, found {number:g}")
+            settings[name] = "true" if number else "false"
+    return settings
+
+
+def job_problems(config: CellConfig, nodes: Mapping[str, NodeSpec], trees: Mapping[str, Path]) -> list[Problem]:
+    """Each numbered job is loaded as it would be at its start."""
+    problems = []
+    for number, job in config.line.jobs.items():
+        try:
+            if job.tree not in trees:
+                raise InputError(f"{unknown('tree', job.tree, trees)}; its folder goes under `tree_path`")
+            settings = settings_for(job, trees[job.tree], [1] * len(job.parameters))
+            load_program(trees[job.tree], nodes, config, settings)
+        except InputError as error:
+            problems += [
+                Problem(config.file, job.line, f"job {number}: {shorten(str(e), 400)}") for e in error.problems
+            ]
+    return problems
+
+
+def _inputs(keys: dict[str, Value]) -> dict[str, dict[str, Any]]:
+    written = keys["params"].data if "params" in keys else None
+    entries = {name: PARAM.read(value) for name, value in written.items()} if isinstance(written, dict) else {}
+    return {
+        name: {
+            "type": entry["type"],
+            "default": entry["default"] and _default(entry["type"], entry["default"]),
+            "required": entry["default"] is None and not entry["optional"],
+            "persistent": entry["persistent"],
+            "description": entry["description"],
+        }
+        for name, entry in entries.items()
+        if entry["direction"] != "out"
+    }
+
+
+def _default(kind: str, value: Value) -> Any:
+    """A part or an assembly stays as it is written, for loading it takes seconds."""
+    return _plain(value) if kind.endswith(_FROM_FILES) else to_json(Literals().reader(kind).read(value))
+
+
+def _plain(value: Value) -> Any:
+    if isinstance(value.data, dict):
+        return {key: _plain(each) for key, each in value.data.items()}
+    return [_plain(each) for each in value.data] if isinstance(value.data, list) else value.data
