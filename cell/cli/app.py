@@ -231,16 +231,18 @@ def stored(
     config: Config = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Of the cell's simulated twin.")] = False,
     resets: Annotated[
-        list[str] | None, Option("--reset", metavar="NAME", help="Drop TREE.VARIABLE, or all of a TREE.")
+        list[str] | None,
+        Option("--reset", metavar="NAME", help="Drop TREE.VARIABLE or all of a TREE, or empty a TRAY."),
     ] = None,
+    fills: Annotated[list[str] | None, Option("--fill", metavar="TRAY", help="Record every slot as full.")] = None,
     reset_all: Annotated[bool, Option("--reset-all", help="Drop all that is stored for this cell.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Show or reset a cell's persistent variables."""
+    """Show or reset a cell's persistent variables, and the records of its trays."""
     with reporting(as_json):
         from cell.cli.stored import show_stored
 
-        show_stored(config, dry_run, resets or [], reset_all, as_json)
+        show_stored(config, dry_run, resets or [], reset_all, as_json, fills or [])
 
 
 @app.command()

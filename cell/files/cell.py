@@ -15,6 +15,7 @@ from cell.files.camera import CAMERA_FIELDS, camera_record
 from cell.files.document import Value
 from cell.files.fixtures import FIXTURES, signal_problems
 from cell.files.frames import FRAMES
+from cell.files.machines import MACHINES, machine_wiring
 from cell.files.obstacles import OBSTACLES, covers_of
 from cell.files.places import PLACES
 from cell.files.production import LINE, RECORDS, with_station
@@ -108,6 +109,7 @@ FIELDS = {
     "places": Field(PLACES, "Names that trees can use.", {}),
     "frames": Field(FRAMES, "Frames for poses and relative moves in trees, by name.", {}),
     "fixtures": Field(FIXTURES, "Vises and nests that hold a base, by name.", {}),
+    "machines": Field(MACHINES, "Machines with a door and a chuck, by name.", {}),
     "plcs": Field(r.named(r.record({"driver": DRIVER})), "Devices with digital lines, by name.", {}),
     "signals": SIGNALS,
     "services": Field(r.named(r.record(_SERVICE)), "Where each service or device runs.", {}),
@@ -192,7 +194,7 @@ def _name_problems(
     problems += _tool_signal_problems(tools.values(), _entries(_at(root, "signals")))
     taken = {str(each.data) for tool in tools.values() for each in _entries(_at(tool, "signals")).values()}
     wiring = [e for each in _entries(_at(root, "fixtures")).values() for e in _entries(_at(each, "signals")).items()]
-    problems += signal_problems(wiring, _entries(_at(root, "signals")), taken)
+    problems += signal_problems(wiring + machine_wiring(root), _entries(_at(root, "signals")), taken)
     devices += [("camera", name, camera) for name, camera in cameras.items()]
     plcs = _entries(_at(root, "plcs"))
     devices += [("io", name, plc) for name, plc in plcs.items()]
@@ -297,5 +299,6 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         line=found["line"],
         records=with_station(found["records"], path),
         covers=covers_of(found["obstacles"]),
+        machines=found["machines"],
         frames=found["frames"],
     )

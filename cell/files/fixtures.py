@@ -27,7 +27,7 @@ _SIGNALS = {
     "clamped": Field(r.TEXT, "The input that is on while the jaws press on a part, and off if they are shut."),
     "opened": Field(r.TEXT, "An input that is on while they are fully open. Without it, the cell waits.", ""),
 }
-_VISE = {
+VISE_FIELDS = {
     "kind": Field(r.one_of("kind of fixture", ["vise"]), "A self-centring vise."),
     "pose": Field(r.POSE, "The middle of its bed, with z up and x the closing direction."),
     "stroke": Field(_SIZE, "The gap between the open jaws."),
@@ -53,7 +53,7 @@ _NEST = {
 }
 
 
-def _vise(found: dict[str, Any], value: Value) -> Vise:
+def read_vise(found: dict[str, Any], value: Value) -> Vise:
     groove, (thickness, width, _) = found["groove"] or {"width": 0.0, "angle": np.pi / 2}, found["jaw"]
     depth = groove["width"] / 2 / np.tan(groove["angle"] / 2)
     if found["pose"][2, 2] < np.cos(np.radians(3)):
@@ -88,7 +88,7 @@ def _nest(found: dict[str, Any], value: Value) -> Nest:
     return Nest("", found["pose"], shape, bounds, part, nested["pose"])
 
 
-_KINDS = {"vise": r.record(_VISE).then(_vise), "nest": r.record(_NEST).then(_nest)}
+_KINDS = {"vise": r.record(VISE_FIELDS).then(read_vise), "nest": r.record(_NEST).then(_nest)}
 
 
 def _fixture(value: Value) -> Fixture:
@@ -103,9 +103,9 @@ FIXTURES = r.named(r.Reader(_fixture, {"anyOf": [each.schema for each in _KINDS.
 
 
 def signal_problems(wired: list[tuple[str, Value]], signals: dict[str, Value], taken: set[str]) -> Iterator[Problem]:
-    """`wired` are the keys and values under the fixtures' `signals`. Tools use those that are `taken`."""
+    """`wired` are the keys and values under the fixtures' and machines' `signals`. Tools use those `taken`."""
     for key, written in wired:
-        kind = "output" if key == "close" else "input"
+        kind = "output" if key in ("close", "open", "start") else "input"
         if not isinstance(name := written.data, str):
             continue
         if name not in signals:

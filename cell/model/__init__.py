@@ -9,6 +9,7 @@ from cell.model.frames import named_frames
 from cell.model.grasps import HALF_TURN, Grasps
 from cell.model.image import Detection, Frame, Intrinsics
 from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
+from cell.model.machine import Machine
 from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
 from cell.model.part import DEFAULT_DENSITY, LOOSE, Assembly, Grasp, Mesh, Part, Placement, Step
@@ -77,6 +78,7 @@ __all__ = [
     "Instance",
     "Intrinsics",
     "Link",
+    "Machine",
     "Marks",
     "Mechanism",
     "Mesh",

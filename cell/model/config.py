@@ -12,6 +12,7 @@ from cell.model.covariance import Uncertainty
 from cell.model.end_effector import EndEffector
 from cell.model.fixture import Fixture, Vise
 from cell.model.image import Intrinsics
+from cell.model.machine import Machine
 from cell.model.obstacles import as_boxes, obstacle_of
 from cell.model.place import Place
 from cell.model.pose import Array, Pose, invert
@@ -204,6 +205,7 @@ class CellConfig(Struct, frozen=True, eq=False):
     covers: dict[str, list[Shape]] = {}  # boxes around each mesh obstacle, in its own frame
     frames: dict[str, Pose] = {}  # in the world
     line: LineInterface = LineInterface()
+    machines: dict[str, Machine] = {}
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""
@@ -216,6 +218,7 @@ class CellConfig(Struct, frozen=True, eq=False):
         shapes = as_boxes(self.obstacles, self.covers)
         for place in self.places.values():
             shapes |= place.walls()
+        shapes |= {each.chuck.bed: each.chuck.box for each in self.machines.values()}
         return shapes | {fixture.bed: fixture.box for fixture in self.fixtures.values()}
 
     def visible_shapes(self) -> dict[str, Shape]:
@@ -230,16 +233,19 @@ class CellConfig(Struct, frozen=True, eq=False):
 
     @property
     def vises(self) -> dict[str, Vise]:
-        return {name: each for name, each in self.fixtures.items() if isinstance(each, Vise)}
+        """With the machines' chucks, which are not among the `fixtures` that an assembly may choose from."""
+        vises = {name: each for name, each in self.fixtures.items() if isinstance(each, Vise)}
+        return vises | {each.chuck.name: each.chuck for each in self.machines.values()}
 
     def jaw_shapes(self, scene: Scene) -> dict[str, Shape]:
-        """The jaws of the vises, where they are in a scene."""
-        jaws = (vise.jaws(scene.fixtures.get(name)) for name, vise in self.vises.items())
-        return {name: shape for each in jaws for name, shape in each.items()}
+        """The jaws of the vises and the doors of the machines, where they are in a scene."""
+        jaws = (vise.jaws(scene.clampings.get(name)) for name, vise in self.vises.items())
+        doors = {each.door_name: each.door.shape(scene.doors.get(name)) for name, each in self.machines.items()}
+        return {name: shape for each in jaws for name, shape in each.items()} | doors
 
     def area(self, name: str | None = None) -> Place | None:
-        """The area of that name, or with no name the first in the file."""
-        areas = (place for place in self.places.values() if place.kind == "area")
+        """The area of that name, or with no name the first in the file. A tray comes last."""
+        areas = sorted((e for e in self.places.values() if e.kind == "area"), key=lambda e: e.tray is not None)
         return next((place for place in areas if name in (None, place.name)), None)
 
     def required_area(self, who_needs: str = "parts need") -> Place:

@@ -72,6 +72,12 @@ class Scene(Struct, frozen=True, eq=False):
     heaps: dict[str, Shape] = {}  # boxes around objects that were seen and not recognised
     spreads: dict[str, PoseCovariance] = {}  # of the parts that are known better or worse than a camera knows them
     fixtures: dict[str, Clamping] = {}  # of those that are not open and empty
+    chucks: dict[str, Clamping] = {}  # likewise, for the machines
+    doors: dict[str, bool] = {}  # whether each machine's is open or closed, where that is known
+
+    @property
+    def clampings(self) -> dict[str, Clamping]:
+        return self.fixtures | self.chucks
 
     def fixture_of(self, part: str) -> str | None:
         """The fixture that holds an instance."""

@@ -39,7 +39,7 @@ class Observer:
         self._tally, self._recent = Tally(), deque[dict[str, Any]](maxlen=_RECENT_CYCLES)
         self._numbers, self._meshes = Counter[str](), set[str]()
         self._shown: dict[str, dict[str, Any]] = {
-            each: {} for each in ("node", "variables", "part", "path", "detection", "vise")
+            each: {} for each in ("node", "variables", "part", "path", "detection", "vise", "door")
         }
         self._sampled: dict[str, tuple[float, bool]] = {}
         self._view: tuple[str, Pose, Frame] | None = None
@@ -171,6 +171,7 @@ class Observer:
         )
         self._update("part", dict(world.beliefs), self._describe_part)
         self._update("vise", {name: world.fixtures.get(name, "") for name in self._config.vises}, self._describe_vise)
+        self._update("door", {name: world.doors.get(name, "") for name in self._config.machines}, self._describe_door)
         self._update("detection", world.detections if self._view else {}, self._describe_detection)
 
     def _update(self, topic: str, present: dict[str, Any], describe: Callable[[str, Any], Any]) -> None:
@@ -191,6 +192,9 @@ class Observer:
 
     def _describe_vise(self, name: str, state: Any) -> dict[str, Any]:
         return scenery.describe_vise(self._config.vises[name], state or None, self._offer_shape)
+
+    def _describe_door(self, name: str, is_open: Any) -> dict[str, Any]:
+        return scenery.describe_door(self._config.machines[name], is_open, self._offer_shape)
 
     def _describe_detection(self, name: str, found: Detection) -> Callable[[], dict[str, Any]]:
         assert self._view

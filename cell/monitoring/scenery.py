@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.model import Arm, Array, CellConfig, Clamping, Frame, Intrinsics, Mesh, Pose, Vise, invert, make_pose
+from cell.model.machine import Machine
 from cell.model.pose import spun, transform_points
 from cell.model.robot import Shape
 
@@ -66,6 +67,13 @@ def describe_vise(vise: Vise, state: Clamping | None, offer: Callable[[Shape], s
     jaws = [numbers(vise.fixture_in_world @ spun(turn) @ make_pose((width / 2, 0, 0))) for turn in (0, np.pi)]
     bodies = [{"mesh": offer(box), "pose": pose, "kind": "finger"} for pose in jaws for box in vise.jaw_boxes()]
     return {"part": state.part if state else "", "width": round(width, 5), "bodies": bodies}
+
+
+def describe_door(machine: Machine, is_open: Any, offer: Callable[[Shape], str]) -> dict[str, Any]:
+    """One that may be anywhere is shown closed, as arms then keep out."""
+    pose = make_pose(machine.door.travel * (is_open is True))
+    body = {"mesh": offer(machine.door.leaf), "pose": numbers(pose), "kind": "bin"}
+    return {"state": {True: "open", False: "closed"}.get(is_open, "unknown"), "bodies": [body]}
 
 
 def describe_mesh(mesh: Mesh) -> dict[str, Any]:

@@ -38,6 +38,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "arm": {"joints": _NUMBERS, "wrench": _NUMBERS, "width": _NUMBER, "moving": _FLAG, "tcp": _NUMBERS},
     "part": {"mesh": _TEXT, "pose": _NUMBERS, "holder": _TEXT},
     "vise": {"part": _TEXT, "width": _NUMBER, "bodies": _list(_BODY)},
+    "door": {"state": _TEXT, "bodies": _list(_BODY)},
     "path": {"points": _NUMBERS},
     "image": {
         "timestamp": _object(sec=_WHOLE, nsec=_WHOLE),

@@ -19,6 +19,7 @@ from cell.runtime.devices import Devices
 from cell.runtime.operator import Operator
 from cell.runtime.services import Services
 from cell.runtime.traffic import Traffic
+from cell.runtime.trays import TrayRecord
 from cell.runtime.world import World
 from cell.tree.behaviour import NextTick, Node
 
@@ -71,6 +72,10 @@ class Context:
     def scene(self) -> Scene:
         """What the cell believes now."""
         return self._devices.scene()
+
+    def tray(self, name: str) -> TrayRecord:
+        """Which of its slots are full."""
+        return TrayRecord(self.config.places[name], self.node.host.store)
 
     def say(self, text: str) -> None:
         self._run.say(self.node, text)
@@ -243,6 +248,10 @@ class Context:
     def _require_grip(self, arm: str) -> None:
         if (part := self._carrying.get(arm)) and not self.holding(arm):
             raise LostGrip(f"arm '{arm}' lost its grip on '{part.name}'")
+
+    def require_running(self) -> None:
+        """For a node that starts a motion by a signal, which a cleanup after a stop must not."""
+        self._require_running()
 
     def _require_running(self) -> None:
         if self._run.stopped:

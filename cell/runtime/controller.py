@@ -23,8 +23,9 @@ from cell.runtime.journal import Journal
 from cell.runtime.memory import release_free_memory
 from cell.runtime.operator import Operator
 from cell.runtime.run import Run
-from cell.runtime.scenario_layout import stage
+from cell.runtime.scenario_layout import stage, stocked_trays
 from cell.runtime.services import Services
+from cell.runtime.trays import TrayRecord
 from cell.runtime.world import World
 from cell.tree.program import Program
 from cell.tree.types import NAMES
@@ -100,6 +101,8 @@ class Controller:
                 if warning not in self._warned:
                     log.warning(warning)
                 self._warned.add(warning)
+            for tray, count in stocked_trays(self.program).items():
+                TrayRecord(self.catalogue.config.places[tray], self.store).reset(range(count))
         self._resuming = False
         self.devices.connect(self._wait)
         self.run = self._new_run(seed)

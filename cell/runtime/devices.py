@@ -132,7 +132,9 @@ class Devices:
         }
         world = self._world
         beliefs = dict(world.beliefs), dict(world.doubts), world.heaps, dict(world.spreads)
-        return Scene(postures, *beliefs, world.fixtures)
+        chucks = {each.chuck.name for each in self._services.catalogue.config.machines.values()}
+        clampings = [{k: e for k, e in world.fixtures.items() if (k in chucks) == own} for own in (False, True)]
+        return Scene(postures, *beliefs, clampings[0], clampings[1], world.doors)
 
 
 def _named(arm: Arm) -> str:

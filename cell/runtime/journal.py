@@ -37,7 +37,7 @@ class Journal:
             remote = catalogue.runs(name) if catalogue.runs(name).startswith("tcp:") else ""
             identity = (arm.driver.use, sorted(arm.driver.options.items()) or name, remote)
             self._paths[name] = self._folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}.json"
-        self._fixtures = catalogue.config.fixtures
+        self._fixtures = catalogue.config.fixtures | catalogue.config.vises
         self._fixtures_path = min(self._paths.values()).with_suffix(".fixtures.json")
         self._locks: list[filelock.BaseFileLock] = []
         self._written: dict[str, bytes] = {}

@@ -9,7 +9,7 @@ from cell.errors import Problem, TaskFailure, unknown
 from cell.files.readers import collecting, raise_any
 from cell.interfaces.nodes import Port
 from cell.interfaces.services import Layout, Offer, Rough
-from cell.model import Part
+from cell.model import Part, Place, Pose
 from cell.model.instance import copy_name
 from cell.runtime.legacy_layout import guess_layout
 from cell.tree.expression import evaluate, variables_in
@@ -19,12 +19,21 @@ from cell.tree.scenario import ENTRY_PORTS, HOLDERS, MOST_COPIES, PORTS, Terms
 
 def stage(program: Program) -> Layout:
     """Raises InputError."""
+    return _staged(program)[0]
+
+
+def stocked_trays(program: Program) -> dict[str, int]:
+    """How many slots are full at the start, in each tray that the scenario names."""
+    return _staged(program)[1]
+
+
+def _staged(program: Program) -> tuple[Layout, dict[str, int]]:
     if (scenario := program.tree.scenario) is None:
-        return guess_layout(program)
+        return guess_layout(program), {}
     problems: list[Problem] = []
     (named, assemblies), given = program.workpieces(), _values(program, scenario.settings, PORTS, problems)
     members = [part for assembly in assemblies for part in assembly.parts]
-    stock = _Stock(named + members)
+    stock = _Stock(named + members, program.literals.config.places if program.literals.config else {})
     for entry in scenario.parts or ():
         values = _values(program, entry, ENTRY_PORTS, problems)
         with collecting(problems, "scenario: "):
@@ -39,7 +48,8 @@ def stage(program: Program) -> Layout:
     raise_any(problems)
     loose = [part for part in stock.firsts if part.name not in {each.name for each in members}]
     parts = named if scenario.parts is None else loose + stock.copies
-    return Layout(0, parts, assemblies, bin=given["bin"] or "", stated=stock.stated, offer=offer)
+    layout = Layout(0, parts, assemblies, bin=given["bin"] or "", stated=stock.stated, offer=offer)
+    return layout, {name: 0 for name in given["empty"] or () if name in stock.trays} | stock.filled
 
 
 def _values(program: Program, terms: Terms, ports: tuple[Port, ...], problems: list[Problem]) -> dict[str, Any]:
@@ -64,7 +74,9 @@ def _values(program: Program, terms: Terms, ports: tuple[Port, ...], problems: l
 class _Stock:
     """The first instance of each part, and its numbered copies."""
 
-    def __init__(self, named: list[Part]) -> None:
+    def __init__(self, named: list[Part], places: dict[str, Place]) -> None:
+        self.trays = {name: place for name, place in places.items() if place.tray}
+        self.filled: dict[str, int] = {}
         self.firsts: list[Part] = []
         self.copies: list[Part] = []
         self.stated: dict[str, Rough] = {}
@@ -77,6 +89,8 @@ class _Stock:
         parts = (values["part"] if isinstance(values["part"], list) else [values["part"]]) * int(values["count"])
         if values["near"] is not None and len(parts) > 1:
             raise entry["near"][1].error(f"`near` places one part, found {len(parts)}; give each an entry of its own")
+        if values["near"] is not None and values["tray"]:
+            raise entry["near"][1].error("a part lies `near` a pose or in a `tray`, not both")
         for part in parts:
             if self._types.setdefault(part.name, part).mesh.digest != part.mesh.digest:
                 raise source.error(f"two different parts are both named '{part.name}'; rename one")
@@ -84,8 +98,16 @@ class _Stock:
             if self._numbers[part.name] > MOST_COPIES:
                 raise source.error(f"expected at most {MOST_COPIES} copies of '{part.name}' in all")
             (self.firsts if name == part.name else self.copies).append(replace(self._types[part.name], name=name))
-            if values["near"] is not None:
-                self.stated[name] = Rough(values["near"], values["within"], values["turn"], avoided=True)
+            pose = self._next_slot(entry, values, part) if values["tray"] in self.trays else values["near"]
+            if pose is not None:
+                self.stated[name] = Rough(pose, values["within"], values["turn"], avoided=True)
+
+    def _next_slot(self, entry: Terms, values: dict[str, Any], part: Part) -> Pose:
+        place, slot = self.trays[values["tray"]], self.filled.get(values["tray"], 0)
+        if place.tray and slot >= place.tray.slots:
+            raise entry["tray"][1].error(f"'{place.name}' has {slot} slots, and more parts than that are to lie in it")
+        self.filled[place.name] = slot + 1
+        return place.part_in_slot(slot, part.mesh, values["orientation"])
 
     def _next_name(self, part_type: str) -> str:
         while True:

@@ -45,7 +45,7 @@ class ViseContext(MotionContext):
 
     async def release_fixture(self, part: Part) -> None:
         """Open the vise that holds a part, if one does."""
-        if (name := self.world.fixture_of(part.name)) and isinstance(self.config.fixtures[name], Vise):
+        if (name := self.world.fixture_of(part.name)) and name in self.config.vises:
             await self.open_vise(name)
 
     def note_nested(self, name: str, part: Part) -> None:
@@ -60,7 +60,7 @@ class ViseContext(MotionContext):
 
     def _vise(self, name: str) -> Vise:
         self._require_running()
-        if not isinstance(vise := self.config.fixtures.get(name), Vise):
+        if (vise := self.config.vises.get(name)) is None:
             raise TaskFailure(f"the cell file has no vise '{name}'")
         return vise
 

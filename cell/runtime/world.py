@@ -27,6 +27,7 @@ class World:
         self.spreads: dict[str, PoseCovariance] = {}  # until the part is let go
         self.promises: dict[str, Postcondition] = {}  # what nodes have reported done, until the part is taken again
         self.fixtures: dict[str, Clamping] = {}  # of those that are not open and empty
+        self.doors: dict[str, bool] = {}  # whether each machine's is open or closed, where that is known
 
     @property
     def beliefs(self) -> Mapping[str, Belief]:
@@ -96,6 +97,10 @@ class World:
     def note_fixture(self, name: str, state: Clamping | None) -> None:
         """With no state, it is open and empty."""
         self.fixtures = {key: each for key, each in (self.fixtures | {name: state}).items() if each}
+
+    def note_door(self, machine: str, is_open: bool | None) -> None:
+        """With None, it may be anywhere."""
+        self.doors = {key: each for key, each in (self.doors | {machine: is_open}).items() if each is not None}
 
     def _leave_nest(self, name: str) -> None:
         if (fixture := self.fixture_of(name)) and not self.fixtures[fixture].width:
@@ -247,7 +252,7 @@ class World:
             if self.instances[name].product and not belief.holder:
                 self.next_instance(belief.part)
         self.ups = {name: each for name, each in self.ups.items() if name in self._beliefs}
-        self.detections = {}
+        self.detections, self.doors = {}, {}
         self.promises, self.doubts = {}, {name: each for name, each in self.doubts.items() if name in self._beliefs}
         self.spreads = {name: each for name, each in self.spreads.items() if name in self._beliefs}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from cell.interfaces import MotionPlanner
 from cell.interfaces.routing import Line, Router
-from cell.model import Array, Frame, Pose, Trajectory
+from cell.model import Array, Camera, Frame, Place, Pose, Trajectory, invert
 from cell.skills.parking import View, is_at, lingering, parking_of
 
 if TYPE_CHECKING:
@@ -73,8 +73,17 @@ async def capture(cell: Cell, camera: str, place: str) -> Frame:
 
 def area_views(cell: Cell) -> list[View]:
     """What `detect` and `inspect` see unless they are told otherwise."""
-    areas = [name for name, place in cell.config.places.items() if place.kind == "area"]
-    return [(camera, area) for camera in list(cell.config.cameras)[:1] for area in areas]
+    areas = [place for place in cell.config.places.values() if place.kind == "area"]
+    cameras = list(cell.config.cameras.values())[:1]
+    return [(each.name, area.name) for each in cameras for area in areas if not area.tray or _sees(each, area)]
+
+
+def _sees(camera: Camera, place: Place) -> bool:
+    """Whether the middle of a place is in a fixed camera's image."""
+    (x, y, z), lens = (invert(camera.camera_in_mount) @ place.place_in_world)[:3, 3], camera.intrinsics
+    return bool(camera.arm) or (
+        0 < lens.fx * x + lens.cx * z < lens.width * z and 0 < lens.fy * y + lens.cy * z < lens.height * z
+    )
 
 
 async def go_home(cell: Cell, arm: str) -> None:

@@ -34,6 +34,9 @@ class Program:
 
     def check_stored(self, store: StateStore) -> None:
         """Before anything moves: raises InputError for a stored value that does not fit, or Fault."""
+        if any(port.type == "tray" for node in self.nodes() for port in node.spec.ports):
+            with store.changing():
+                pass
         for tree in (each for each in self.tree.with_callees() if each.persistent):
             with store.changing():
                 Persistent(tree, store).load(set(tree.persistent) - set(self.given if tree is self.tree else ()))

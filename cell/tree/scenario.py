@@ -18,16 +18,20 @@ PORTS = (
     Port("bin", "bin", "The parts are dropped into this bin, instead of lying on the first area.", default=None),
     Port("held_by", "text", "`person` or `stand`: holds out each object that has marks or a photo.", default=None),
     Port("grasp", "text", "With `held_by`, the name or purpose of the taught grasp that is left free.", default=None),
+    Port("empty", "list of tray", "Trays whose record starts empty, as they do.", default=None),
 )
 ENTRY_PORTS = (
     Port("part", "part", "A part, or a variable that holds a list of parts."),
     Port("count", "integer", "How many of each.", default=1, least=1, most=MOST_COPIES),
     Port("near", "pose", "Where it lies, instead of at random.", default=None),
-    Port("within", "length", "How far from `near` it may be along x, and along y.", default=0.0, least=0),
-    Port("turn", "angle", "How far from `near` it may be rotated about the vertical.", default=0.0, least=0, most=pi),
+    Port("tray", "tray", "They lie in the first slots of this tray, and its record says so.", default=None),
+    Port("orientation", "offset", "How they are rotated in the tray.", default=None),
+    Port("within", "length", "How far from `near` or its slot it may be along x, and along y.", default=0.0, least=0),
+    Port("turn", "angle", "And how far it may be rotated about the vertical.", default=0.0, least=0, most=pi),
 )
 PARTS_HELP = "The parts, besides those of the run's assemblies. By default, one of each that the run names."
-_NEEDS = {"held_by": "grasp", "grasp": "held_by", "within": "near", "turn": "near"}
+_NEEDS: dict[str, tuple[str, ...]] = {"held_by": ("grasp",), "grasp": ("held_by",), "orientation": ("tray",)}
+_NEEDS |= dict.fromkeys(("within", "turn"), ("near", "tray"))
 
 Terms = dict[str, tuple[Term, Value]]  # by key, each with its place in the file
 
@@ -52,8 +56,8 @@ def read_scenario(
                 with r.collecting(problems, f"scenario {port.name}: "):
                     source = given[port.name]
                     terms[port.name] = _checked(port, read_term(port, source), source, inputs), source
-                    if (needed := _NEEDS.get(port.name)) and needed not in given:
-                        raise source.error(f"it needs `{needed}` beside it")
+                    if (needed := _NEEDS.get(port.name)) and given.keys().isdisjoint(needed):
+                        raise source.error(f"it needs `{'` or `'.join(needed)}` beside it")
         return terms
 
     settings, parts = read(value, PORTS, {"parts": r.Field(r.RAW, PARTS_HELP, None)}), None

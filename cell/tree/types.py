@@ -25,7 +25,20 @@ from cell.tree.poses import rpy
 ANY = "any"
 LIST = "list of "
 NUMBERS = ("integer", *UNITS)
-NAMES = ("arm", "camera", "place", "area", "bin", "surface", "input", "output", "planner", "fixture", "frame")
+NAMES: tuple[str, ...] = (
+    "arm",
+    "camera",
+    "place",
+    "area",
+    "bin",
+    "surface",
+    "input",
+    "output",
+    "planner",
+    "fixture",
+    "frame",
+)
+NAMES += ("tray", "machine")
 SIMPLE = (*NUMBERS, "text", *NAMES, "bool", "pose", "part", "assembly", "step")
 DECLARABLE = (*SIMPLE, "integer or pose", *(LIST + each for each in SIMPLE))
 
@@ -53,9 +66,10 @@ FIELDS: dict[str, dict[str, tuple[str, Callable[[Any], Any]]]] = {
         "play": ("length", lambda step: step.clearance),
     },
 }
-_KINDS_OF: dict[str, tuple[str, ...]] = {"place": ("area", "bin", "surface"), "surface": ("area", "bin")}
+_KINDS_OF: dict[str, tuple[str, ...]] = {"area": ("tray",), "surface": ("area", "tray", "bin")}
+_KINDS_OF["place"] = ("surface", *_KINDS_OF["surface"])
 _KINDS_OF["offset"] = ("pose",)  # a pose whose literal takes no frame, as that would add the frame's own position
-_KINDS_OF["frame"] = ("place", *_KINDS_OF["place"], "fixture", "arm")
+_KINDS_OF["frame"] = ("place", *_KINDS_OF["place"], "fixture", "machine", "arm")
 _CLASSES = {np.ndarray: "pose", Part: "part", Instance: "part", Assembly: "assembly", Step: "step"}
 
 
@@ -109,6 +123,8 @@ def names_in(config: CellConfig) -> dict[str, list[str]]:
         "input": [name for name, signal in config.signals.items() if not signal.output],
         "output": [name for name, signal in config.signals.items() if signal.output],
         "fixture": list(config.fixtures),
+        "tray": [place.name for place in config.places.values() if place.tray],
+        "machine": list(config.machines),
         "frame": [TOOL, *named_frames(config)],
         "planner": ["rrt-connect", "t-rrt"],
     }

@@ -1,5 +1,5 @@
 format: 1
-description: A simulated job shop. Two UR5e, each with a parallel gripper, a suction cup and a wrist camera, and a vise.
+description: A simulated job shop. Two UR5e, each with a parallel gripper, a suction cup and a wrist camera, a vise, and a mill.
 
 arms:
   left:
@@ -51,6 +51,11 @@ obstacles:
   table: {box: [1.4 m, 1.8 m, 40 mm], pose: {xyz: [300 mm, 0, -20 mm]}}
   cameras: {box: [90 mm, 500 mm, 25 mm], pose: {xyz: [500 mm, 200 mm, 765 mm]}}
   pedestal: {box: [40 mm, 80 mm, 60 mm], pose: {xyz: [700 mm, 0, 30 mm]}}
+  mill-base: {box: [480 mm, 640 mm, 100 mm], pose: {xyz: [-720 mm, -400 mm, -10 mm]}}
+  mill-back: {box: [20 mm, 640 mm, 760 mm], pose: {xyz: [-950 mm, -400 mm, 420 mm]}}
+  mill-left: {box: [480 mm, 20 mm, 760 mm], pose: {xyz: [-720 mm, -90 mm, 420 mm]}}
+  mill-right: {box: [480 mm, 20 mm, 760 mm], pose: {xyz: [-720 mm, -710 mm, 420 mm]}}
+  mill-roof: {box: [480 mm, 640 mm, 20 mm], pose: {xyz: [-720 mm, -400 mm, 810 mm]}}
 
 fixtures:
   # Narrow and raised, so that a level gripper reaches over the jaws and clears the table.
@@ -66,12 +71,33 @@ fixtures:
     friction: 0.5
     signals: {close: vise-close, clamped: vise-clamped, opened: vise-opened}
 
+machines:
+  # Behind the right arm, away from the table's work.
+  mill:
+    pose: {xyz: [-720 mm, -400 mm, 40 mm]}
+    interior: {box: [460 mm, 600 mm, 760 mm], pose: {xyz: [10 mm, 0, 380 mm]}}
+    door: {box: [20 mm, 640 mm, 780 mm], pose: {xyz: [252 mm, 0, 390 mm]}, travel: [0, -620 mm, 0], speed: 400 mm/s}
+    chuck:
+      pose: {xyz: [100 mm, 0, 60 mm], rpy: [0, 0, 90 deg]}
+      stroke: 70 mm
+      jaw: [15 mm, 40 mm, 12 mm]
+      body: [120 mm, 60 mm, 60 mm]
+      groove: {width: 6 mm, angle: 90 deg}
+      force: 200 N
+      speed: 60 mm/s
+      friction: 0.5
+      signals: {close: chuck-close, clamped: chuck-clamped, opened: chuck-opened}
+    signals: {open: door-open, opened: door-opened, closed: door-closed, start: mill-start, running: mill-running}
+    simulated_cycle: 3 s
+
 places:
   table: {area: [400 mm, 500 mm], pose: {xyz: [430 mm, 0, 0]}}
   bin: {bin: [300 mm, 200 mm, 50 mm], pose: {xyz: [500 mm, 400 mm, 5 mm]}}
   aside: {bin: [300 mm, 200 mm, 50 mm], pose: {xyz: [430 mm, 630 mm, 5 mm]}}
   done: {area: [280 mm, 260 mm], pose: {xyz: [400 mm, -390 mm, 0]}}
-  tray: {area: [180 mm, 240 mm], pose: {xyz: [650 mm, -390 mm, 0]}}
+  tray: {grid: [3, 4], pitch: [60 mm, 60 mm], pose: {xyz: [650 mm, -390 mm, 0]}}
+  blanks: {grid: [5, 4], pitch: [60 mm, 60 mm], pose: {xyz: [-150 mm, -770 mm, 0]}}
+  machined: {grid: [5, 4], pitch: [60 mm, 60 mm], pose: {xyz: [-150 mm, -20 mm, 0]}}
 
 signals:
   start: {device: left, input: 0}
@@ -87,6 +113,14 @@ signals:
   right-vacuum: {device: right, output: 3}
   right-blow-off: {device: right, output: 4}
   right-sealed: {device: right, input: 1}
+  chuck-close: {device: right, output: 5}
+  chuck-clamped: {device: right, input: 2}
+  chuck-opened: {device: right, input: 3}
+  door-open: {device: right, output: 6}
+  door-opened: {device: right, input: 4}
+  door-closed: {device: right, input: 5}
+  mill-start: {device: right, output: 7}
+  mill-running: {device: right, input: 6}
 
 services:
   simulator: {runs: child}

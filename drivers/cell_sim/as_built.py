@@ -50,7 +50,8 @@ def with_seeded_errors(config: CellConfig, off: Departures, streams: Streams) ->
     arms = {name: _erring_arm(arm, torso_owner(config, arm), off, streams) for name, arm in config.arms.items()}
     cameras = {name: _erring_camera(camera, off, streams) for name, camera in config.cameras.items()}
     fixtures = {name: _erring_fixture(fixture, off, streams) for name, fixture in config.fixtures.items()}
-    return replace(config, arms=arms, cameras=cameras, fixtures=fixtures)
+    machines = {name: replace(e, chuck=_erring_fixture(e.chuck, off, streams)) for name, e in config.machines.items()}
+    return replace(config, arms=arms, cameras=cameras, fixtures=fixtures, machines=machines)
 
 
 def _erring_fixture(fixture: Fixture, off: Departures, streams: Streams) -> Fixture:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cell.model import CellConfig
+from cell_sim.machines import SimMachine
 from cell_sim.tools import is_gripping_body
 
 
@@ -24,6 +25,7 @@ class CollisionLog:
         self._part = np.array([name in parts for name in self._names], bool)
         self._robot = np.array([name.rpartition("/")[0] in config.arms for name in self._names], bool) & ~self._part
         self._finger = self._robot & list(map(is_gripping_body, self._names))
+        self._robot_geoms = np.flatnonzero(self._robot)
         self.found: dict[str, None] = {}
         self._noted = b""
 
@@ -35,6 +37,13 @@ class CollisionLog:
         bad = self._robot[pairs].any(axis=1) & ~(self._finger[pairs].any(axis=1) & self._part[pairs].any(axis=1))
         for first, second in pairs[bad]:
             self.found[f"{self._names[first]} touched {self._names[second]}"] = None
+
+    def note_entries(self, machines: dict[str, SimMachine]) -> None:
+        """Entering a machine whose door is not fully open counts as one, even with nothing touched."""
+        for name, machine in machines.items():
+            for geom in machine.intruders(self._robot_geoms):
+                arm = self._names[geom].rpartition("/")[0]
+                self.found[f"arm '{arm}' was inside '{name}' while its door was not open"] = None
 
 
 class ForceLog:

@@ -16,6 +16,7 @@ from cell_sim.convex import machine_pieces, obstacle_pieces
 from cell_sim.efforts import joint_efforts
 from cell_sim.fixtures import add_fixed_part, add_jaws
 from cell_sim.friction import apply_friction
+from cell_sim.machines import add_machine
 from cell_sim.object_holder import Holder
 from cell_sim.tools import add_tools
 
@@ -56,6 +57,8 @@ def build_scene(
         _add_arm(builder, arm, torso_owner(config, arm))
     for vise in config.vises.values():
         add_jaws(builder, vise)
+    for machine in config.machines.values():
+        add_machine(builder, machine)
     for index, (part, pieces) in enumerate(parts):
         plain = part.marks or part.photo
         builder.add_part(part, pieces, _UNPAINTED if plain else _PART_COLORS[index % len(_PART_COLORS)])

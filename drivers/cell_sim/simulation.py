@@ -2,6 +2,7 @@
 
 import io
 import zlib
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 from itertools import combinations
@@ -37,6 +38,7 @@ from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose, obstacle_pieces
 from cell_sim.fixtures import SimVise
 from cell_sim.layout import lay_out, supplied_parts
+from cell_sim.machines import SimMachine
 from cell_sim.mates import least_clearance, mating_points
 from cell_sim.object_holder import Holder, offer_poses
 from cell_sim.scene import Built, build_scene, joint_names
@@ -98,6 +100,10 @@ class Simulation(Simulator):
             for name, value in starts.items():
                 data.joint(name).qpos, data.actuator(name).ctrl = value, value
         self.vises = {name: SimVise(self.model, data, vise) for name, vise in self.config.vises.items()}
+        self.machines = {
+            name: SimMachine(self.model, data, each, self.vises[each.chuck.name])
+            for name, each in self.config.machines.items()
+        }
         for prop in props:
             poses[prop.part.name] = self._hand_in(prop) if prop.holder else prop.pose
         for name, pose in poses.items():
@@ -167,6 +173,8 @@ class Simulation(Simulator):
                     holder.act(self.now())
                 for vise in self.vises.values():
                     vise.watch()
+                for machine in self.machines.values():
+                    machine.drive()
             if corrections:
                 mujoco.mj_step1(model, data)
                 for correct in corrections:
@@ -177,6 +185,7 @@ class Simulation(Simulator):
             note_forces()
             self._steps += 1
         self.collisions.note(self.data)
+        self.collisions.note_entries(self.machines)
         self._check_physics()
 
     def _check_physics(self) -> None:
@@ -212,7 +221,10 @@ class Simulation(Simulator):
         return paint
 
     def judge(self, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> Verdict:
-        return scoring.judge(self, beliefs, promises)
+        verdict = scoring.judge(self, beliefs, promises)
+        for name, cycles in Counter(part for each in self.machines.values() for part in each.worked_on).items():
+            verdict.errors.setdefault(name, {})["machine_cycles"] = cycles
+        return verdict
 
     def export(self) -> dict[str, bytes]:
         model, state = np.empty(mujoco.mj_sizeModel(self.model), np.uint8), io.BytesIO()

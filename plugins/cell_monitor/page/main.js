@@ -10,7 +10,7 @@ const view = { state: new State(), linked: undefined, replaying: false };
 const scene = new Scene(document.querySelector("#scene canvas"));
 const panels = [
   [drawTree, "tree", "node", "status"],
-  [(state) => scene.draw(state), "cell", "mesh", "arm", "part", "vise", "path"],
+  [(state) => scene.draw(state), "cell", "mesh", "arm", "part", "vise", "door", "path"],
   [drawArms, "arm", "part"],
   [drawCamera, "image", "detection"],
   [drawForces, "arm"],

@@ -78,8 +78,8 @@ export class Scene {
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
     gl.uniformMatrix4fv(this.uniforms.projection, false, [(focal * height) / width, 0, 0, 0, 0, focal, 0, 0, 0, 0, ...depth, 0, 0, -1, 0]);
     this.view = product(shift(...orbit.pan, -away), aboutX(orbit.tilt), aboutZ(orbit.turn), shift(-x, -y, -z - 0.02));
-    const jaws = [...state.keys("vise").values()].flatMap((vise) => vise.bodies);
-    for (const body of [...cell.fixed, ...jaws]) this.drawMesh(body.mesh, body.pose, COLORS[body.kind]);
+    const moving = [...state.keys("vise").values(), ...state.keys("door").values()].flatMap((each) => each.bodies);
+    for (const body of [...cell.fixed, ...moving]) this.drawMesh(body.mesh, body.pose, COLORS[body.kind]);
     for (const arm of cell.arms) this.drawArm(arm, state.keys("arm").get(arm.name));
     for (const { key, mesh, pose } of state.keys("part").values()) {
       if (!this.colors.has(key)) this.colors.set(key, PARTS[this.colors.size % PARTS.length]);

@@ -27,8 +27,11 @@ class Checker:
         self.model, self._models, self._scene, self._arm = models[arm], models, scene, arm
         self._fixed, self.held = config.fixed_shapes() | config.jaw_shapes(scene) | scene.heaps, scene.held_by(arm)
         self._config = config
+        shut = (each for name, each in config.machines.items() if not scene.doors.get(name))
+        self._keep_out = {f"the inside of '{each.name}', whose door is not known to be open": each for each in shut}
+        self._fixed |= {label: each.interior for label, each in self._keep_out.items()}
         # A held part that may touch a clamped one may come up to the jaws too.
-        self._jaws_on = {e.part: list(config.vises[name].jaws()) for name, e in scene.fixtures.items() if e.width}
+        self._jaws_on = {e.part: list(config.vises[name].jaws()) for name, e in scene.clampings.items() if e.width}
         self._piece = None
         if self.held and self.held.part_in_tcp is not None:
             piece = self.model.held_piece(self.held.part, self.held.part_in_tcp)
@@ -113,7 +116,7 @@ class Checker:
     def _described(self, name: str) -> str:
         if (belief := self._scene.parts.get(name)) and belief.holder:
             return f"arm '{belief.holder}'"
-        return name if is_arm(name) else f"'{name}'"
+        return name if is_arm(name) or name in self._keep_out else f"'{name}'"
 
     def _rows(self, configurations: Array) -> Array:
         """The kernel checks no bounds, so a wrong number of joints must raise here."""

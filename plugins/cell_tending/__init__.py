@@ -1,0 +1,1 @@
+"""Trays and pallets, and tending a machine."""

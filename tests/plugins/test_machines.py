@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+import yaml
+
+from cell.files.storage import shipped
+from cell.model import make_pose, rotation_from_rpy
+from cell_motion import Motions
+from cell_sim.scene import joint_names
+from cell_sim.simulation import Simulation
+from support import at_home, problems_of, sample
+from support.rig import registry, rig_for
+
+INSIDE = "{xyz: [-0.6, -0.4, 0.25], rpy: [180 deg, 0, 0]}"
+
+
+def workshop_file(folder, change=lambda mill: None):
+    cell = yaml.safe_load(shipped("configs/cells")["workshop"].read_text()) | {"services": {}}
+    change(cell["machines"]["mill"])
+    (path := folder / "cell.yaml").write_text(yaml.safe_dump(cell, sort_keys=False))
+    return path
+
+
+@pytest.fixture(scope="module")
+def workshop():
+    return registry().load_cell(shipped("configs/cells")["workshop"])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda mill: mill["signals"].update(opened="door-opend"), "did you mean 'door-opened'"),
+        (lambda mill: mill["signals"].update(start="mill-running", running="start"), "needs an output"),
+        (lambda mill: mill["chuck"]["signals"].update(close="vise-close"), "that nothing else uses"),
+        (lambda mill: mill["chuck"].update(pose={"xyz": [1, 0, 0]}), "outside `interior`"),
+        (lambda mill: mill["door"].update(travel=[0, 0, 0]), "at least 20 mm"),
+        (lambda mill: mill.update(chuck="none"), "expected a mapping"),
+    ],
+)
+def test_mistakes_in_a_machine(tmp_path, change, message):
+    (problem,) = problems_of(registry().load_cell, workshop_file(tmp_path, change))
+    assert message in problem.message
+    assert problem.line
+
+
+def test_an_assembly_is_never_offered_the_chuck(workshop):
+    from cell_fixtures import find_seats
+
+    assert {seat.fixture for seat in find_seats(workshop, at_home(workshop), sample("square-peg"), "", None)} == {
+        "vise"
+    }
+
+
+@pytest.mark.slow
+def test_the_scorer_catches_an_arm_inside_while_the_door_is_not_fully_open(workshop):
+    from msgspec.structs import replace
+
+    world, arm = Simulation(workshop), workshop.arms["right"]
+    motions = Motions(workshop, replace(at_home(workshop), doors={"mill": True}), "right")
+    joints = motions.to_pose(make_pose((-0.6, -0.4, 0.25), rotation_from_rpy((np.pi, 0, 0)))).positions[-1]
+    mill = world.machines["mill"]
+    mill.set_output("open", True)
+    world.advance(2)
+    for name, value in zip(joint_names(workshop, arm), joints, strict=True):
+        world.data.joint(name).qpos, world.data.actuator(name).ctrl = value, value
+    world.advance(0.1)
+    assert (mill.opened, world.judge({}, {}).collisions) == (True, [])
+    mill.set_output("open", False)
+    world.advance(0.1)
+    assert world.judge({}, {}).collisions == ["arm 'right' was inside 'mill' while its door was not open"]
+    world.advance(2)  # the arm blocks the door
+    assert not mill.closed
+    assert any("cell/mill/door" in each for each in world.judge({}, {}).collisions)
+
+
+@pytest.mark.slow
+def test_the_door_and_the_arm_wait_for_each_other(tmp_path):
+    body = f"""
+    sequence:
+      - force-success: {{move: {{arm: right, to: {INSIDE}}}}}
+      - force-success: {{unload-machine: mill}}
+      - close-door: mill
+      - force-success: {{run-machine: mill}}
+      - open-door: mill
+      - force-success: {{run-machine: mill}}
+      - move: {{arm: right, to: {INSIDE}}}
+      - force-success: {{close-door: mill}}
+      - move: {{arm: right, to: machined}}
+      - close-door: mill
+    """
+    reasons = []
+    with rig_for(tmp_path, body, cell=workshop_file(tmp_path)) as rig:
+        rig.controller.listeners.append(
+            lambda event: event.kind == "node" and event.text == "failure" and reasons.append(event.node.failure.reason)
+        )
+        assert (rig.cycle().error, rig.controller.verdict().collisions) == (None, [])
+    expected = [
+        "inside of 'mill'",
+        "`open-door` must",
+        "did not start",
+        "`close-door` must",
+        "arm 'right' is in the way",
+    ]
+    assert [words in reason for words, reason in zip(expected, reasons, strict=True)] == [True] * 5, reasons
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_an_arm_on_its_way_in_stops_when_the_door_begins_to_close(tmp_path):
+    with rig_for(tmp_path, "machine-tending", cell=workshop_file(tmp_path), settings={"count": "1"}) as rig:
+
+        def close_it():
+            if rig.controller.world.held_by("right"):
+                rig.service("simulator").machines["mill"].set_output("open", False)
+
+        rig.on_tick = close_it
+        assert "the door of 'mill' is not open" in rig.cycle().cause
+        assert rig.controller.verdict().collisions == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [1, pytest.param(20, marks=pytest.mark.thorough)])
+def test_the_shipped_tree_takes_each_blank_through_one_cycle_into_the_other_tray(tmp_path, count):
+    with rig_for(tmp_path, "machine-tending", cell=workshop_file(tmp_path), settings={"count": str(count)}) as rig:
+        result, verdict, world = rig.cycle(), rig.controller.verdict(), rig.service("simulator")
+        truth = np.array([world.body_in_world(part.name)[:3, 3] for part in world.parts])
+    assert (result.error, result.outputs, verdict.reasons, verdict.collisions) == (None, {"made": count}, [], [])
+    assert [verdict.errors[part.name]["machine_cycles"] for part in world.parts] == [1] * count
+    slots = np.array([world.config.places["machined"].slot_in_world(slot)[:3, 3] for slot in range(count)])
+    assert np.linalg.norm(truth - slots, axis=1).max() < 1e-3
+    trays = rig.controller.store.read().trays
+    assert (trays["blanks"].full, trays["machined"].full) == ([], list(range(count)))
