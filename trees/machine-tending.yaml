@@ -8,7 +8,7 @@ params:
   machined: {type: tray, default: machined}
   made: {type: integer, default: 0, persistent: true, description: How many parts it has machined in all.}
 scenario:
-  parts: [{part: $part, count: $count, tray: $blanks, within: 0.5 mm, turn: 1 deg}]
+  parts: [{part: $part, count: "$(min($count, 60))", tray: $blanks, within: 0.5 mm, turn: 1 deg}]
   empty: [$machined]
 tree:
   sequence:

@@ -9,7 +9,7 @@ from cell.errors import Problem, TaskFailure, unknown
 from cell.files.readers import collecting, raise_any
 from cell.interfaces.nodes import Port
 from cell.interfaces.services import Layout, Offer, Rough
-from cell.model import Part, Place, Pose
+from cell.model import Part, Place
 from cell.model.instance import copy_name
 from cell.runtime.legacy_layout import guess_layout
 from cell.tree.expression import evaluate, variables_in
@@ -94,20 +94,18 @@ class _Stock:
         for part in parts:
             if self._types.setdefault(part.name, part).mesh.digest != part.mesh.digest:
                 raise source.error(f"two different parts are both named '{part.name}'; rename one")
+            place, slot = self.trays.get(values["tray"]), self.filled.get(values["tray"], 0)
+            if place and place.tray and slot == place.tray.slots:
+                return  # a run may take more parts than one tray holds, and ask for refills
             name = self._next_name(part.name)
             if self._numbers[part.name] > MOST_COPIES:
                 raise source.error(f"expected at most {MOST_COPIES} copies of '{part.name}' in all")
             (self.firsts if name == part.name else self.copies).append(replace(self._types[part.name], name=name))
-            pose = self._next_slot(entry, values, part) if values["tray"] in self.trays else values["near"]
+            pose = values["near"]
+            if place:
+                pose, self.filled[place.name] = place.part_in_slot(slot, part.mesh, values["orientation"]), slot + 1
             if pose is not None:
                 self.stated[name] = Rough(pose, values["within"], values["turn"], avoided=True)
-
-    def _next_slot(self, entry: Terms, values: dict[str, Any], part: Part) -> Pose:
-        place, slot = self.trays[values["tray"]], self.filled.get(values["tray"], 0)
-        if place.tray and slot >= place.tray.slots:
-            raise entry["tray"][1].error(f"'{place.name}' has {slot} slots, and more parts than that are to lie in it")
-        self.filled[place.name] = slot + 1
-        return place.part_in_slot(slot, part.mesh, values["orientation"])
 
     def _next_name(self, part_type: str) -> str:
         while True:

@@ -24,7 +24,7 @@ ENTRY_PORTS = (
     Port("part", "part", "A part, or a variable that holds a list of parts."),
     Port("count", "integer", "How many of each.", default=1, least=1, most=MOST_COPIES),
     Port("near", "pose", "Where it lies, instead of at random.", default=None),
-    Port("tray", "tray", "They lie in the first slots of this tray, and its record says so.", default=None),
+    Port("tray", "tray", "As many as fit lie in its first slots, and its record says so.", default=None),
     Port("orientation", "offset", "How they are rotated in the tray.", default=None),
     Port("within", "length", "How far from `near` or its slot it may be along x, and along y.", default=0.0, least=0),
     Port("turn", "angle", "And how far it may be rotated about the vertical.", default=0.0, least=0, most=pi),

@@ -11,7 +11,7 @@ from cell.tree.scenario import ENTRY_PORTS, PARTS_HELP, PORTS
 from cell.tree.types import Literals
 
 _NODE = {"$ref": "#/$defs/node"}
-_NODES = {"type": "array", "items": _NODE, "minItems": 1}
+_NODES = {"$ref": "#/$defs/nodes"}
 _ONE = {"anyOf": [_NODE, _NODES]}
 _BRANCHES: dict[str, dict[str, Any]] = {
     "one": _ONE,
@@ -33,7 +33,7 @@ def tree_schema(nodes: Mapping[str, NodeSpec], literals: Literals) -> dict[str, 
         "properties": {name: _body(spec, literals) | {"description": spec.help} for name, spec in nodes.items()},
         "additionalProperties": {"type": ["object", "null"], "description": "A call of another tree."},
     }
-    return schema | {"$defs": {"node": node}}
+    return schema | {"$defs": {"node": node, "nodes": {"type": "array", "items": _ONE, "minItems": 1}}}
 
 
 def _scenario(literals: Literals) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+import mujoco
 import numpy as np
 import pytest
 import trimesh
@@ -79,9 +80,8 @@ def test_the_viewer_gets_the_mesh_itself(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_an_arm_reaches_into_a_concave_mesh_that_the_physics_and_the_camera_also_have(tmp_path):
-    import mujoco
-
     body = f"""
     sequence:
       - move: {{arm: left, to: {{xyz: [0.3, 0.05, 0.06], {DOWN}}}}}

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import yaml
+from msgspec.structs import replace
 
 from cell.files.storage import shipped
 from cell.model import make_pose, rotation_from_rpy
+from cell_fixtures import find_seats
 from cell_motion import Motions
 from cell_sim.scene import joint_names
 from cell_sim.simulation import Simulation
@@ -43,8 +45,6 @@ def test_mistakes_in_a_machine(tmp_path, change, message):
 
 
 def test_an_assembly_is_never_offered_the_chuck(workshop):
-    from cell_fixtures import find_seats
-
     assert {seat.fixture for seat in find_seats(workshop, at_home(workshop), sample("square-peg"), "", None)} == {
         "vise"
     }
@@ -52,8 +52,6 @@ def test_an_assembly_is_never_offered_the_chuck(workshop):
 
 @pytest.mark.slow
 def test_the_scorer_catches_an_arm_inside_while_the_door_is_not_fully_open(workshop):
-    from msgspec.structs import replace
-
     world, arm = Simulation(workshop), workshop.arms["right"]
     motions = Motions(workshop, replace(at_home(workshop), doors={"mill": True}), "right")
     joints = motions.to_pose(make_pose((-0.6, -0.4, 0.25), rotation_from_rpy((np.pi, 0, 0)))).positions[-1]
@@ -129,3 +127,18 @@ def test_the_shipped_tree_takes_each_blank_through_one_cycle_into_the_other_tray
     assert np.linalg.norm(truth - slots, axis=1).max() < 1e-3
     trays = rig.controller.store.read().trays
     assert (trays["blanks"].full, trays["machined"].full) == ([], list(range(count)))
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_shipped_tree_asks_for_blanks_and_notices_that_none_came(tmp_path):
+    path = workshop_file(tmp_path)
+    cell = yaml.safe_load(path.read_text())
+    cell["places"]["blanks"]["grid"] = [1, 1]
+    path.write_text(yaml.safe_dump(cell, sort_keys=False))
+    with rig_for(tmp_path, "machine-tending", cell=path, settings={"count": "100"}) as rig:
+        rig.operator.always_yes = True
+        result = rig.cycle()
+    assert [each for each in rig.said() if "?" in each] == ["Has blanks been filled? yes (--yes)"]
+    assert result.outputs == {"made": 1}
+    assert "closed on nothing" in result.cause

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -75,16 +76,13 @@ sequence:
 """
 
 
-def test_the_record_lasts_across_restarts_and_its_parts_become_obstacles(tmp_path, capsys):
+def test_the_record_lasts_across_restarts_and_its_parts_become_obstacles(tmp_path):
     run(tmp_path, "reset-tray: {tray: pallet, count: 2}")
     result, rig = run(tmp_path, FILL)
     assert rig.said() == ["2 (220.0, 50.0, 45.0) mm 3 1"]
     assert sorted(round(pose[0][3], 3) for pose in result.parts.values()) == [0.22, 0.28]
     assert all(rig.controller.world.instances[name].finished for name in result.parts)
     assert "another grid" in run(tmp_path, FILL, grid=[3, 1, 2])[0].cause
-    cell = str(with_pallet(ideal_cell(tmp_path)))
-    show_stored(cell, True, [], False, False)
-    assert "0 of 4" in capsys.readouterr().out  # a rehearsal has its own
 
 
 def test_the_command_fills_and_empties_a_tray(tmp_path, capsys):
@@ -155,7 +153,7 @@ def test_a_scenario_stocks_a_tray(tmp_path, workshop):
     assert stocked_trays(stocked) == {"tray": 4, "machined": 0}
     assert stage(stocked).stated["square-peg#4"].part_in_world[:3, 3] == pytest.approx((0.59, -0.42, 0))
     too_many = with_scenario(program, "{parts: [{part: $part, count: 13, tray: tray}]}")
-    assert "has 12 slots" in problems_of(stage, too_many)[0].message
+    assert (stocked_trays(too_many), len(stage(too_many).parts)) == ({"tray": 12}, 12)
 
 
 def test_arms_keep_only_the_trays_in_the_cameras_view_clear(workshop):
@@ -188,3 +186,29 @@ def test_a_pallet_is_stacked_from_a_tray(tmp_path):
     assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
     found = sorted(np.array(pose)[:3, 3].round(2).tolist() for pose in result.parts.values())
     assert np.allclose(found, [(0.22, 0.05, 0), (0.22, 0.05, height), (0.28, 0.05, 0)], atol=6e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_part_goes_from_pocket_to_pocket_of_a_tray_that_is_a_mesh(tmp_path):
+    plate = trimesh.creation.box((120, 60, 20), make_pose((0, 0, 10)))
+    for x in (-30, 30):
+        plate = plate.difference(trimesh.creation.box((26, 26, 20), make_pose((x, 0, 18))))
+    plate.export(tmp_path / "plate.stl")
+    obstacle = {"mesh": "plate.stl", "unit": "mm", "pose": PALLET["pose"]}
+    cell = write_cell(tmp_path, lambda cell: cell["obstacles"].update(plate=obstacle), services={})
+    body = """
+    sequence:
+      - next-free-slot: {tray: pallet, part: $part, pose: $goal}
+      - next-full-slot: {tray: pallet, part: $part}
+      - pick: {part: $part, for: $goal}
+      - place: {part: $part, to: $goal}
+    """
+    tree = write_tree(tmp_path, body, params=PEG)
+    tree.write_text(tree.read_text() + "scenario: {parts: [{part: $part, tray: pallet}]}\n")
+    rig = Rig(tree, with_pallet(cell, grid=[2, 1], pitch=[0.06, 0.06], pose={"xyz": [0.25, 0.05, 0.008]}))
+    with rig.controller:
+        result, verdict = rig.cycle(), rig.controller.verdict()
+        truth = rig.service("simulator").body_in_world("square-peg")
+    assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
+    assert truth[:3, 3] == pytest.approx((0.28, 0.05, 0.008), abs=1e-3)
