@@ -51,6 +51,7 @@ def test_an_assembly_is_never_offered_the_chuck(workshop):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_scorer_catches_an_arm_inside_while_the_door_is_not_fully_open(workshop):
     world, arm = Simulation(workshop), workshop.arms["right"]
     motions = Motions(workshop, replace(at_home(workshop), doors={"mill": True}), "right")
