@@ -194,7 +194,8 @@ def _name_problems(
     problems += _tool_signal_problems(tools.values(), _entries(_at(root, "signals")))
     taken = {str(each.data) for tool in tools.values() for each in _entries(_at(tool, "signals")).values()}
     wiring = [e for each in _entries(_at(root, "fixtures")).values() for e in _entries(_at(each, "signals")).items()]
-    problems += signal_problems(wiring + machine_wiring(root), _entries(_at(root, "signals")), taken)
+    wiring += machine_wiring(root)
+    problems += signal_problems(wiring, _entries(_at(root, "signals")), taken)
     devices += [("camera", name, camera) for name, camera in cameras.items()]
     plcs = _entries(_at(root, "plcs"))
     devices += [("io", name, plc) for name, plc in plcs.items()]

@@ -44,6 +44,13 @@ def test_mistakes_in_a_machine(tmp_path, change, message):
     assert problem.line
 
 
+def test_a_machine_takes_no_register_as_a_signal(tmp_path):
+    cell = yaml.safe_load((path := workshop_file(tmp_path)).read_text())
+    cell["signals"]["door-opened"]["type"] = "int16"
+    path.write_text(yaml.safe_dump(cell, sort_keys=False))
+    assert any("door-opened" in each.message for each in problems_of(registry().load_cell, path))
+
+
 def test_an_assembly_is_never_offered_the_chuck(workshop):
     assert {seat.fixture for seat in find_seats(workshop, at_home(workshop), sample("square-peg"), "", None)} == {
         "vise"
