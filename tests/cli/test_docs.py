@@ -48,7 +48,8 @@ def with_parts(folder):
 
 def commands(page):
     """The words after `cell` of each command in a page's shell blocks."""
-    lines = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)).replace("&&", "\n").splitlines()
+    script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    lines = script.replace("\\\n", " ").replace("&&", "\n").splitlines()
     return [words[1:] for words in (shlex.split(line, comments=True) for line in lines) if words[:1] == ["cell"]]
 
 

@@ -79,6 +79,7 @@ def test_the_scorer_catches_an_arm_inside_while_the_door_is_not_fully_open(works
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_door_and_the_arm_wait_for_each_other(tmp_path):
     body = f"""
     sequence:
