@@ -12,16 +12,19 @@ from cell.model.covariance import Uncertainty
 from cell.model.end_effector import EndEffector
 from cell.model.fixture import Fixture, Vise
 from cell.model.image import Intrinsics
+from cell.model.machine import Machine
 from cell.model.obstacles import as_boxes, obstacle_of
 from cell.model.place import Place
 from cell.model.pose import Array, Pose, invert
 from cell.model.robot import Chain, Gripper, Shape, Source
 from cell.model.scene import Scene
 from cell.model.settings import Declared, Overrides
+from cell.model.signal import Signal
 from cell.model.tool import Driver, MountedTool, ToolModel
 
 FIRST_TOOL = "gripper"
 SIMULATOR = "simulator"
+LINE_PARAMETERS = 8
 
 
 class Arm(Struct, frozen=True, eq=False):
@@ -124,14 +127,6 @@ class Camera(Struct, frozen=True, eq=False):
         return config.arms[self.arm].tcp_in_world(scene.arms[self.arm].joints) @ self.camera_in_mount
 
 
-class Signal(Struct, frozen=True):
-    """A digital line of an arm or a PLC."""
-
-    device: str
-    number: int
-    output: bool
-
-
 class Hosting(Struct, frozen=True):
     """Where a service runs: `runtime`, `child` or a tcp:// address whose server has key `key`."""
 
@@ -172,6 +167,23 @@ class Records(Struct, frozen=True):
     serial_prefix: str = "SN"
 
 
+class NumberedJob(Struct, frozen=True):
+    """A tree with `settings` as for `--set`. A PLC's numbers fill its `parameters`. `line` is in the cell file."""
+
+    tree: str
+    settings: dict[str, str] = {}
+    parameters: list[str] = []
+    line: int = 0
+
+
+class LineInterface(Struct, frozen=True):
+    """How a PLC commands the cell. Its heartbeat may stand still for `watchdog` seconds, or with 0 for ever."""
+
+    servers: list[Driver] = []
+    jobs: dict[int, NumberedJob] = {}
+    watchdog: float = 2.0
+
+
 class CellConfig(Struct, frozen=True, eq=False):
     file: str
     arms: dict[str, Arm]
@@ -192,6 +204,8 @@ class CellConfig(Struct, frozen=True, eq=False):
     records: Records = Records()
     covers: dict[str, list[Shape]] = {}  # boxes around each mesh obstacle, in its own frame
     frames: dict[str, Pose] = {}  # in the world
+    line: LineInterface = LineInterface()
+    machines: dict[str, Machine] = {}
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""
@@ -204,6 +218,7 @@ class CellConfig(Struct, frozen=True, eq=False):
         shapes = as_boxes(self.obstacles, self.covers)
         for place in self.places.values():
             shapes |= place.walls()
+        shapes |= {each.chuck.bed: each.chuck.box for each in self.machines.values()}
         return shapes | {fixture.bed: fixture.box for fixture in self.fixtures.values()}
 
     def visible_shapes(self) -> dict[str, Shape]:
@@ -218,16 +233,19 @@ class CellConfig(Struct, frozen=True, eq=False):
 
     @property
     def vises(self) -> dict[str, Vise]:
-        return {name: each for name, each in self.fixtures.items() if isinstance(each, Vise)}
+        """With the machines' chucks, which are not among the `fixtures` that an assembly may choose from."""
+        vises = {name: each for name, each in self.fixtures.items() if isinstance(each, Vise)}
+        return vises | {each.chuck.name: each.chuck for each in self.machines.values()}
 
     def jaw_shapes(self, scene: Scene) -> dict[str, Shape]:
-        """The jaws of the vises, where they are in a scene."""
-        jaws = (vise.jaws(scene.fixtures.get(name)) for name, vise in self.vises.items())
-        return {name: shape for each in jaws for name, shape in each.items()}
+        """The jaws of the vises and the doors of the machines, where they are in a scene."""
+        jaws = (vise.jaws(scene.clampings.get(name)) for name, vise in self.vises.items())
+        doors = {each.door_name: each.door.shape(scene.doors.get(name)) for name, each in self.machines.items()}
+        return {name: shape for each in jaws for name, shape in each.items()} | doors
 
     def area(self, name: str | None = None) -> Place | None:
-        """The area of that name, or with no name the first in the file."""
-        areas = (place for place in self.places.values() if place.kind == "area")
+        """The area of that name, or with no name the first in the file. A tray comes last."""
+        areas = sorted((e for e in self.places.values() if e.kind == "area"), key=lambda e: e.tray is not None)
         return next((place for place in areas if name in (None, place.name)), None)
 
     def required_area(self, who_needs: str = "parts need") -> Place:

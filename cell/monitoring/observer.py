@@ -10,6 +10,7 @@ from typing import Any
 from msgspec.structs import asdict
 
 from cell.files.text import without_secrets
+from cell.interfaces.line import LineStatus
 from cell.model import Arm, ArmState, Belief, Detection, Frame, Mesh, Pose
 from cell.model.robot import Shape
 from cell.monitoring import scenery
@@ -38,11 +39,12 @@ class Observer:
         self._tally, self._recent = Tally(), deque[dict[str, Any]](maxlen=_RECENT_CYCLES)
         self._numbers, self._meshes = Counter[str](), set[str]()
         self._shown: dict[str, dict[str, Any]] = {
-            each: {} for each in ("node", "variables", "part", "path", "detection", "vise")
+            each: {} for each in ("node", "variables", "part", "path", "detection", "vise", "door")
         }
         self._sampled: dict[str, tuple[float, bool]] = {}
         self._view: tuple[str, Pose, Frame] | None = None
         self._imaged, self._looked = "", 0.0
+        self._line: dict[str, Any] = {}
         hub.before_batch = self._post_status
         hub.post("cell", "", scenery.describe_cell(self._config, catalogue.simulated, self._offer_shape))
 
@@ -56,6 +58,12 @@ class Observer:
         self._hub.now = lambda: before + controller.clock.now()
         controller.listeners.append(self)
         self.enter("starting")
+
+    def show_line(self, status: LineStatus) -> None:
+        fields = {"state": status.state_name, "alarm": status.alarm, "text": status.alarm_text, "job": status.job_name}
+        if fields != self._line:
+            self._line = fields
+            self._hub.post("line", "", fields)
 
     def enter(self, phase: str) -> None:
         self._phase = phase
@@ -163,6 +171,7 @@ class Observer:
         )
         self._update("part", dict(world.beliefs), self._describe_part)
         self._update("vise", {name: world.fixtures.get(name, "") for name in self._config.vises}, self._describe_vise)
+        self._update("door", {name: world.doors.get(name, "") for name in self._config.machines}, self._describe_door)
         self._update("detection", world.detections if self._view else {}, self._describe_detection)
 
     def _update(self, topic: str, present: dict[str, Any], describe: Callable[[str, Any], Any]) -> None:
@@ -183,6 +192,9 @@ class Observer:
 
     def _describe_vise(self, name: str, state: Any) -> dict[str, Any]:
         return scenery.describe_vise(self._config.vises[name], state or None, self._offer_shape)
+
+    def _describe_door(self, name: str, is_open: Any) -> dict[str, Any]:
+        return scenery.describe_door(self._config.machines[name], is_open, self._offer_shape)
 
     def _describe_detection(self, name: str, found: Detection) -> Callable[[], dict[str, Any]]:
         assert self._view

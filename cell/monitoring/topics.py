@@ -38,6 +38,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "arm": {"joints": _NUMBERS, "wrench": _NUMBERS, "width": _NUMBER, "moving": _FLAG, "tcp": _NUMBERS},
     "part": {"mesh": _TEXT, "pose": _NUMBERS, "holder": _TEXT},
     "vise": {"part": _TEXT, "width": _NUMBER, "bodies": _list(_BODY)},
+    "door": {"state": _TEXT, "bodies": _list(_BODY)},
     "path": {"points": _NUMBERS},
     "image": {
         "timestamp": _object(sec=_WHOLE, nsec=_WHOLE),
@@ -56,6 +57,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
         "recent": _list(_object(status=_TEXT, seconds=_NUMBER)),
         "failures": _list(_object(cause=_TEXT, count=_WHOLE)),
     },
+    "line": {"state": _TEXT, "alarm": _WHOLE, "text": _TEXT, "job": _TEXT},
     "products": {"good": _WHOLE, "bad": _WHOLE, "target": _WHOLE, "lot": _TEXT, "serial": _TEXT},
     "command": {"command": _TEXT, "by": _TEXT, "error": _TEXT},
     "heartbeat": {},

@@ -48,7 +48,8 @@ def with_parts(folder):
 
 def commands(page):
     """The words after `cell` of each command in a page's shell blocks."""
-    lines = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)).replace("&&", "\n").splitlines()
+    script = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL))
+    lines = script.replace("\\\n", " ").replace("&&", "\n").splitlines()
     return [words[1:] for words in (shlex.split(line, comments=True) for line in lines) if words[:1] == ["cell"]]
 
 
@@ -115,7 +116,9 @@ def test_the_example_node_runs(tmp_path, monkeypatch):
 
 
 def test_every_node_is_in_the_manual_and_every_link_leads_somewhere():
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("trees.md", "records.md"))
+    manual = "".join(
+        (ROOT / "docs" / page).read_text() for page in ("trees.md", "records.md", "plc.md", "operating.md")
+    )
     assert [name for name in Registry().nodes if f"`{name}" not in manual] == []
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
