@@ -7,8 +7,7 @@ params:
   attempts: {type: integer, default: 1, description: "After a failure, it detects the parts again and goes on."}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
-  fetch: {type: bool, default: false, description: Take each part that is not on the table from `bin`.}
-  bin: {type: bin, optional: true}
+  bin: {type: bin, optional: true, description: Where each part that is not on the table is taken from.}
 scenario: {parts: [$assembly.parts]}
 tree:
   sequence:
@@ -26,10 +25,12 @@ tree:
                   - is-assembled: $part
                   - is-clamped: $part
                   - if:
-                      condition: $fetch
+                      condition: given($bin)
                       then: {fallback: [detect: {part: $part, ambiguous: true}, forget: $part]}
                       else: {retry: {attempts: 3, do: {detect: {part: $part, ambiguous: true}}}}
-          - if: {condition: $fetch, then: {fallback: [is-located: $assembly.base, fetch-base: {assembly: $assembly, from: $bin}]}}
+          - if:
+              condition: given($bin)
+              then: {fallback: [is-located: $assembly.base, fetch-base: {assembly: $assembly, from: $bin}]}
           - for-each:
               items: $assembly.parts
               as: $part

@@ -18,10 +18,10 @@ tree:
         do:
           - fallback:
               - next-free-slot: $machined
-              - [park: {}, confirm: "Has $machined been emptied?", reset-tray: $machined]
+              - [park: {}, request-emptying: $machined]
           - fallback:
               - next-full-slot: $blanks
-              - [park: {}, confirm: "Has $blanks been filled?", reset-tray: {tray: $blanks, full: true}]
+              - [park: {}, request-refill: $blanks]
           - next-free-slot: {tray: $machined, part: $part, slot: $free, pose: $goal}
           - next-full-slot: {tray: $blanks, part: $part, slot: $full}
           - load-machine: {machine: $machine, part: $part, used: $arm}

@@ -2,6 +2,7 @@ from .appearance import dress, exposed, shade, through_lens, uneven_light
 from .assemblies import load_assembly
 from .bodies import Body
 from .fits import Fit
+from .footprints import squared
 from .pictures import Sketch, literal_text, new_figure, save_figure
 from .placements import Rest
 from .ray_caster import Rendering, render
@@ -40,6 +41,7 @@ __all__ = [
     "shared_edges",
     "solid_of",
     "spread_directions",
+    "squared",
     "subdivide",
     "through_lens",
     "uneven_light",

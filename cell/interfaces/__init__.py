@@ -9,6 +9,7 @@ from cell.interfaces.nodes import NodeSpec, Port, action
 from cell.interfaces.records import Counts, Job, OpenProduct, ProductRecords, Progress, Recording
 from cell.interfaces.routing import Line, RoomyPlanner, Router
 from cell.interfaces.services import (
+    Act,
     Detections,
     Detector,
     Layout,
@@ -32,6 +33,7 @@ __all__ = [
     "STANDOFF",
     "TOOL_CLEARANCE",
     "AccuracySettings",
+    "Act",
     "ArmDriver",
     "CameraDriver",
     "Counts",

@@ -7,7 +7,7 @@ unless `slow` gives that method longer.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from msgspec import Struct
 
@@ -173,6 +173,9 @@ class Rough(Struct, frozen=True, eq=False):
     avoided: bool = False  # by the parts that are laid out at random
 
 
+Act = Literal["refill", "empty"]
+
+
 class Layout(Struct, frozen=True, eq=False):
     """What a simulated run starts with. `faces` is `upright`, the way an assembly's parts end up, or `any`.
 
@@ -189,6 +192,8 @@ class Layout(Struct, frozen=True, eq=False):
     offer: Offer | None = None
     world: str = "typical"
     actual: dict[str, Mesh | None] = {}  # by name, the mesh that a part really has; None if it is missing
+    stock: int = 0  # if above 0, the most of each part that the bin holds; the attendant keeps the rest
+    output: str = ""  # if named, the products that are put there are scored, instead of one of each assembly
 
     @property
     def all_parts(self) -> list[Part]:
@@ -241,6 +246,9 @@ class Simulator(Service):
     def slip(self, arm: str) -> None:
         """A fault for tests: this arm's fingers lose their grip for a moment."""
 
+    def attend(self, act: Act, place: str, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> None:
+        """A person refills or empties a place. What is taken away is scored as it goes. It tells the cell nothing."""
+
     # The rest is for devices in the simulator's own process, and does not cross the bus.
 
     def now(self) -> float:
@@ -252,6 +260,9 @@ class Simulator(Service):
 
 class SealableSimulator(Simulator):
     """While it is sealed, it tells no truth and takes no new layout, whoever asks."""
+
+    @abstractmethod
+    def attend(self, act: Act, place: str, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> None: ...
 
     @abstractmethod
     def seal(self, key: str) -> None: ...

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from cell.bus.handle import Handle
 from cell.errors import Fault, LostGrip, TaskFailure
-from cell.interfaces.services import CameraService, IoService
+from cell.interfaces.services import Act, CameraService, IoService, SealableSimulator
 from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene, Step
 from cell.model.config import SIMULATOR
 from cell.model.settings import Settings
@@ -109,6 +109,21 @@ class Context:
         self._run.emit("ask", self.node, question)
         # A typed line is no yes.
         return await self._track(self._run.operator.ask(question)) in (True, "yes", "y")
+
+    async def request(self, act: Act, place: str) -> None:
+        """Ask a person to refill or empty a place, and wait until that is done. Fails if they decline.
+
+        A simulated cell has an attendant who does it: at once, or after the yes of a monitor that was asked for.
+        """
+        simulator, done = self._run.services.clients.get(SIMULATOR), "refilled" if act == "refill" else "emptied"
+        if simulator and not self._run.operator.remote:
+            self.say(f"the simulated attendant has {done} '{place}'")
+        elif not await self.ask(f"Please {act} '{place}'. Has it been {done}, and is the cell clear?"):
+            raise TaskFailure(f"'{place}' was not {done}")
+        self.node.acted = True
+        if simulator:
+            beliefs, promises = dict(self.world.beliefs), dict(self.world.promises)
+            await self._track(simulator.call(SealableSimulator.attend, act, place, beliefs, promises))
 
     async def prompt(self, text: str) -> str:
         """The next line that the operator types, in a run that takes dictation."""

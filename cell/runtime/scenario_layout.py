@@ -49,6 +49,7 @@ def _staged(program: Program) -> tuple[Layout, dict[str, int]]:
     loose = [part for part in stock.firsts if part.name not in {each.name for each in members}]
     parts = named if scenario.parts is None else loose + stock.copies
     layout = Layout(0, parts, assemblies, bin=given["bin"] or "", stated=stock.stated, offer=offer)
+    layout = replace(layout, stock=int(given["stock"]), output=given["output"] or "")
     return layout, {name: 0 for name in given["empty"] or () if name in stock.trays} | stock.filled
 
 

@@ -3,7 +3,7 @@
 from typing import NoReturn
 
 from cell.errors import TaskFailure
-from cell.interfaces.services import Layout, SealableSimulator, Simulator, Verdict
+from cell.interfaces.services import Act, Layout, SealableSimulator, Simulator, Verdict
 from cell.model import Array, Belief, Pose
 from cell.model.scene import Postcondition
 
@@ -44,6 +44,9 @@ class Sealable(SealableSimulator):
 
     def advance(self, seconds: float) -> None:
         self.simulator.advance(seconds)
+
+    def attend(self, act: Act, place: str, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> None:
+        self.simulator.attend(act, place, beliefs, promises)
 
     def slip(self, arm: str) -> None:
         self.simulator.slip(arm)

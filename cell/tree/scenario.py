@@ -18,6 +18,8 @@ PORTS = (
     Port("bin", "bin", "The parts are dropped into this bin, instead of lying on the first area.", default=None),
     Port("held_by", "text", "`person` or `stand`: holds out each object that has marks or a photo.", default=None),
     Port("grasp", "text", "With `held_by`, the name or purpose of the taught grasp that is left free.", default=None),
+    Port("stock", "integer", "The most of each part in the bin. The attendant keeps the rest.", default=0, least=0),
+    Port("output", "area", "Each product that is put there is scored, instead of one of each assembly.", default=None),
     Port("empty", "list of tray", "Trays whose record starts empty, as they do.", default=None),
 )
 ENTRY_PORTS = (
@@ -31,6 +33,7 @@ ENTRY_PORTS = (
 )
 PARTS_HELP = "The parts, besides those of the run's assemblies. By default, one of each that the run names."
 _NEEDS: dict[str, tuple[str, ...]] = {"held_by": ("grasp",), "grasp": ("held_by",), "orientation": ("tray",)}
+_NEEDS |= {"stock": ("bin",)}
 _NEEDS |= dict.fromkeys(("within", "turn"), ("near", "tray"))
 
 Terms = dict[str, tuple[Term, Value]]  # by key, each with its place in the file

@@ -1,5 +1,6 @@
 """Filling a bin by dropping parts into it, one after another."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import mujoco
@@ -17,9 +18,11 @@ _TRIES = 12
 _WAITING = 5.0  # metres from the cell, for parts whose turn has not come
 
 
-def fill(model: Any, data: Any, place: Place, parts: list[Part], random: np.random.Generator) -> None:
+def fill(
+    model: Any, data: Any, place: Place, parts: list[Part], random: np.random.Generator, present: Sequence[Part] = ()
+) -> None:
     order = [parts[index] for index in random.permutation(len(parts))]
-    dropped: list[Part] = []
+    dropped = list(present)
 
     def corners(part: Part) -> Array:
         body = data.body(part.name)

@@ -8,7 +8,7 @@ import mujoco
 import numpy as np
 
 from cell.geometry import shape_mesh
-from cell.model import Arm, Array, CellConfig, Part, transform_points
+from cell.model import Arm, Array, CellConfig, Part, Shape, transform_points
 from cell_sim.as_built import torso_owner
 from cell_sim.bodies import placed, set_inertia
 from cell_sim.builder import TIMESTEP, Builder, Visual
@@ -36,7 +36,11 @@ class Built:
 
 
 def build_scene(
-    config: CellConfig, parts: list[tuple[Part, list[Array]]], pairs: list[tuple[str, str]], holders: list[Holder]
+    config: CellConfig,
+    parts: list[tuple[Part, list[Array]]],
+    pairs: list[tuple[str, str]],
+    holders: list[Holder],
+    shelf: Shape | None = None,
 ) -> Built:
     """`parts` come with the corners of their convex pieces. Names of the cell's own bodies hold a slash.
 
@@ -53,6 +57,8 @@ def build_scene(
             builder.add_pieces(fixed, shape_mesh(shape), pieces, _OBSTACLE_COLOR)
         else:
             builder.add_shape(fixed, shape, _OBSTACLE_COLOR if name in config.obstacles else (70, 100, 140), name)
+    if shelf:
+        builder.add_shape(builder.spec.worldbody.add_body(name="cell/shelf"), shelf, _OBSTACLE_COLOR, "shelf")
     for arm in config.arms.values():
         _add_arm(builder, arm, torso_owner(config, arm))
     for vise in config.vises.values():

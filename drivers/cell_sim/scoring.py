@@ -45,12 +45,54 @@ _LARGEST_CLEARANCE = 5e-3  # allowed where nothing confines the part
 
 
 def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> Verdict:
-    """Every assembly of the run must be complete, every promise kept, and every other part where it is believed."""
+    """Every assembly of the run must be complete, every promise kept, and every other part where it is believed.
+
+    In a run with an `output`, the ledger judges the products instead.
+    """
+    reasons, errors = judge_parts(world, beliefs, promises)
+    parts = [part for part in parts_of(world.layout) if as_supplied(part, world.layout)]
+    truth = {part.name: world.body_in_world(part.name) for part in parts}
+    wanted = [] if world.layout.output else world.layout.assemblies
+    for assembly in (each for each in wanted if all(part.name in truth for part in each.parts)):
+        free = {beliefs[name].part.mesh.digest for name, each in promises.items() if each.any_turn and name in beliefs}
+        for name, (sideways, depth, at_walls, clearance) in _seating(assembly, parts, truth, free).items():
+            errors[name] |= {"sideways": sideways, "depth": depth, "play": clearance, "force": world.forces.peak(name)}
+            errors[name]["sideways_at_walls"] = at_walls
+            reasons += _unseated(name, sideways, depth, at_walls, clearance)
+    if names := {part.name for each in wanted for part in each.parts}:
+        reasons += _grippers_in_the_way(world, names & truth.keys())
+    return Verdict(not reasons, reasons, errors, list(world.collisions.found), _too_coarse(world))
+
+
+def product_faults(world: Truth, assembly: Assembly, parts: list[Part]) -> list[str]:
+    """Of the one product that these parts should make up."""
+    if missing := [step.part.name for step in assembly.steps if not _copies(step.part, parts)]:
+        return [f"'{name}' is missing" for name in missing]
+    truth = {part.name: world.body_in_world(part.name) for part in parts}
+    faults = [
+        each for name, found in _seating(assembly, parts, truth, set()).items() for each in _unseated(name, *found)
+    ]
+    return faults + _wrong_parts(world.layout, set(truth))
+
+
+def _unseated(name: str, sideways: float, depth: float, at_walls: float, clearance: float) -> list[str]:
+    if sideways <= clearance and depth <= DEPTH_TOLERANCE:
+        return []
+    off = f"{sideways * 1000:.2f} mm sideways (clearance {clearance * 1000:.2f} mm), {depth * 1000:.1f} mm in depth"
+    leans = at_walls <= clearance and depth <= DEPTH_TOLERANCE
+    return [f"'{name}' is not seated: {off}" + "; it is in its opening, but askew" * leans]
+
+
+def judge_parts(
+    world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcondition]
+) -> tuple[list[str], dict[str, dict[str, float]]]:
+    """What is wrong with these beliefs and promises, and their errors by part."""
     mujoco.mj_forward(world.model, world.data)
     parts = [part for part in parts_of(world.layout) if as_supplied(part, world.layout)]
     truth = {part.name: world.body_in_world(part.name) for part in parts}
     bodies, reasons = _match(beliefs, parts_of(world.layout), truth)
-    reasons += _wrong_parts(world.layout, set(bodies.values()))
+    wanted = {part.name for each in world.layout.assemblies for part in each.parts if not world.layout.output}
+    reasons += _wrong_parts(world.layout, wanted | {*bodies.values()})
     errors: dict[str, dict[str, float]] = {part.name: {} for part in parts}
     members = {part.mesh.digest for assembly in world.layout.assemblies for part in assembly.parts}
     # A part that was forgotten must still be where it was promised to be.
@@ -77,26 +119,12 @@ def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcond
             if position > POSITION_TOLERANCE or angle > ANGLE_TOLERANCE:
                 off = f"{position * 1000:.1f} mm and {np.degrees(angle):.1f} degrees"
                 reasons.append(f"'{name}' is {off} from its goal")
-    for assembly in (each for each in world.layout.assemblies if all(part.name in truth for part in each.parts)):
-        free = {beliefs[name].part.mesh.digest for name, each in promises.items() if each.any_turn and name in beliefs}
-        for name, (sideways, depth, at_walls, clearance) in _seating(assembly, parts, truth, free).items():
-            errors[name] |= {"sideways": sideways, "depth": depth, "play": clearance, "force": world.forces.peak(name)}
-            errors[name]["sideways_at_walls"] = at_walls
-            if sideways > clearance or depth > DEPTH_TOLERANCE:
-                off = f"{sideways * 1000:.2f} mm sideways (clearance {clearance * 1000:.2f} mm)"
-                off += f", {depth * 1000:.1f} mm in depth"
-                leans = at_walls <= clearance and depth <= DEPTH_TOLERANCE
-                reasons.append(f"'{name}' is not seated: {off}" + "; it is in its opening, but askew" * leans)
-    if members:
-        names = {part.name for each in world.layout.assemblies for part in each.parts}
-        reasons += _grippers_in_the_way(world, names & truth.keys())
-    return Verdict(not reasons, reasons, errors, list(world.collisions.found), _too_coarse(world))
+    return reasons, errors
 
 
-def _wrong_parts(layout: Layout, found: set[str]) -> list[str]:
-    """Of the members of assemblies, and of the bodies that the controller has `found`."""
-    reasons, members = [], {part.name for assembly in layout.assemblies for part in assembly.parts}
-    for part in (each for each in parts_of(layout) if each.name in members | found):
+def _wrong_parts(layout: Layout, names: set[str]) -> list[str]:
+    reasons = []
+    for part in (each for each in parts_of(layout) if each.name in names):
         if (actual := as_supplied(part, layout)) is None:
             reasons.append(f"'{part.name}' is missing")
         elif actual is not part and (off := _deviation(part.mesh, actual.mesh)) > part.tolerance:

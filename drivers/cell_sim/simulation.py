@@ -12,9 +12,9 @@ import mujoco
 import numpy as np
 from msgspec.structs import replace
 
-from cell import Fault, InputError
+from cell import Fault, InputError, TaskFailure
 from cell.geometry import Rendering, Surface, dress
-from cell.interfaces import Layout, Prop, Simulator, Verdict
+from cell.interfaces import Act, Layout, Prop, Simulator, Verdict
 from cell.model import (
     FIRST_TOOL,
     Array,
@@ -30,6 +30,7 @@ from cell.model import (
 )
 from cell_sim import picture, scoring
 from cell_sim.as_built import with_seeded_errors, with_stated_errors
+from cell_sim.attendant import Attendant, has_attendant, shelf_for
 from cell_sim.bin_fill import fill
 from cell_sim.bodies import quaternion
 from cell_sim.builder import TIMESTEP
@@ -38,6 +39,7 @@ from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose, obstacle_pieces
 from cell_sim.fixtures import SimVise
 from cell_sim.layout import lay_out, supplied_parts
+from cell_sim.ledger import Ledger
 from cell_sim.machines import SimMachine
 from cell_sim.mates import least_clearance, mating_points
 from cell_sim.object_holder import Holder, offer_poses
@@ -110,7 +112,11 @@ class Simulation(Simulator):
             data.joint(name).qpos = np.r_[pose[:3, 3], quaternion(pose)]
         for holder in self.holders:
             holder.take(self.model, data, poses[holder.name], self.now())
-        if layout.bin and (dropped := [part for part in parts if part.name not in poses]):
+        self.attendant, self._ledger = Attendant(self.model, data, layout, parts, self.random("attendant")), Ledger()
+        if layout.bin and layout.stock:
+            self.attendant.shelve([part for part in parts if part.name not in poses])
+            self.attendant.refill(self.config.places[layout.bin])
+        elif layout.bin and (dropped := [part for part in parts if part.name not in poses]):
             fill(self.model, data, self.config.places[layout.bin], dropped, self.random("layout"))
         mujoco.mj_step(self.model, data, round(_SETTLING_SECONDS / TIMESTEP) if parts else 1)
         self._check_physics()
@@ -152,7 +158,8 @@ class Simulation(Simulator):
             if (error := obstacle_pieces(self.config.obstacles[name]).error) > _COARSE_OBSTACLE:
                 self._warnings.append(f"the simulated shape of '{name}' is up to {error * 1000:.0f} mm off its mesh")
         self.parts = [part for part, _ in shaped]
-        self._built: Built = build_scene(self.config, shaped, pairs, self.holders)
+        shelf = shelf_for(self.parts) if self.parts and has_attendant(self.config, self.layout) else None
+        self._built: Built = build_scene(self.config, shaped, pairs, self.holders, shelf)
         self.model = self._built.model
         vary_friction(self.model, self.departures, self.random("friction"))
         self.__dict__.pop("_surfaces", None)
@@ -222,9 +229,22 @@ class Simulation(Simulator):
 
     def judge(self, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> Verdict:
         verdict = scoring.judge(self, beliefs, promises)
+        output = self.attendant.parts_in(self.config.places[self.layout.output]) if self.layout.output else []
+        verdict = self._ledger.added_to(verdict, self, output)
         for name, cycles in Counter(part for each in self.machines.values() for part in each.worked_on).items():
             verdict.errors.setdefault(name, {})["machine_cycles"] = cycles
         return verdict
+
+    def attend(self, act: Act, place: str, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> None:
+        where = self.config.places[place]
+        if not (self.parts and has_attendant(self.config, self.layout)):
+            raise TaskFailure(f"the simulation has no attendant to {act} '{place}'; give the scenario a `stock`")
+        if act == "refill":
+            self.attendant.refill(where)
+            return
+        taken = self.attendant.parts_in(where)
+        self._ledger.note(self, taken, beliefs, promises, as_products=place == self.layout.output)
+        self.attendant.shelve(taken)
 
     def export(self) -> dict[str, bytes]:
         model, state = np.empty(mujoco.mj_sizeModel(self.model), np.uint8), io.BytesIO()

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from itertools import product
 
-import cv2
 import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.geometry import mass_of, solid_of
+from cell.geometry import mass_of, solid_of, squared
 from cell.interfaces import LIFT, OVERSHOOT, Destination
 from cell.model import (
     Array,
@@ -65,7 +64,7 @@ def standing_size(config: CellConfig, assembly: Assembly) -> Array:
     poses = [opened_up(assembly, each.part_in_table) for each in placements]
     poses = [pose for pose in poses if not obstacle(config, assembly, pose)] or poses
     return np.max(
-        [np.ptp(transform_points(_squared(whole, pose), whole.mesh.vertices), axis=0) for pose in poses], axis=0
+        [np.ptp(transform_points(squared(whole.mesh, pose), whole.mesh.vertices), axis=0) for pose in poses], axis=0
     )
 
 
@@ -105,17 +104,11 @@ def plan_removal(
 def _centred(whole: Part, base: Belief, floor: Pose) -> list[Pose]:
     """Resting as it stands now, square to that frame and in its middle. The least rotated comes first."""
     solid, now = solid_of(base.part.mesh), invert(floor) @ base.part_in_world
-    squared, poses = _squared(whole, solid.laid_on(solid.nearest_rest(now)[0], now)), []
-    for turned in (spun(quarter * np.pi / 2) @ squared for quarter in range(4)):
+    square, poses = squared(whole.mesh, solid.laid_on(solid.nearest_rest(now)[0], now)), []
+    for turned in (spun(quarter * np.pi / 2) @ square for quarter in range(4)):
         points = transform_points(turned, whole.mesh.vertices)
         poses.append(floor @ shifted(turned, np.r_[-(points.min(axis=0) + points.max(axis=0))[:2] / 2, 0]))
     return sorted(poses, key=lambda pose: angle_between(pose, base.part_in_world))
-
-
-def _squared(part: Part, pose: Pose) -> Pose:
-    """Yawed so that the smallest rectangle around it lies along x and y."""
-    outline = transform_points(pose, solid_of(part.mesh).corners)[:, :2]
-    return spun(-np.radians(cv2.minAreaRect(1000 * outline.astype(np.float32))[2])) @ pose
 
 
 def _grasps(config: CellConfig, scene: Scene, arm: str, part: Part, base: Belief) -> Iterator[Grasp]:

@@ -1,14 +1,14 @@
 """The hooks of `cell_tending`."""
 
 from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
-from cell_tending import machine_nodes, tray_nodes
+from cell_tending import machine_nodes, request_nodes, tray_nodes
 from cell_tending.interface import MachinePlanner
 from cell_tending.settings import MachineSettings
 
 
 @hookimpl
 def register_nodes() -> list[NodeSpec]:
-    declared = (each for module in (tray_nodes, machine_nodes) for each in vars(module).values())
+    declared = (each for module in (tray_nodes, request_nodes, machine_nodes) for each in vars(module).values())
     return [each for each in declared if isinstance(each, NodeSpec)]
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
-from cell.model import CellConfig, Part, Place, Pose
+from cell.model import CellConfig, Part, Place, Pose, make_pose
 from cell_tending.slots import assume_filled, forget_emptied, occupants
 
 if TYPE_CHECKING:
@@ -82,6 +82,21 @@ async def slot_pose(cell: Cell, tray: str, slot: int, part: Part | None, orienta
     """Give the pose of a slot, full or not."""
     (record := cell.tray(tray)).require(slot)
     return {"pose": _pose(record.place, slot, part, orientation)}
+
+
+@action(
+    Port("part", "part"),
+    Port("placement", "integer", "A number from `cell placements`; 0 is the likeliest.", default=0, least=0),
+    Port("orientation", "offset", "With the part's length along x.", direction="out"),
+)
+async def resting_orientation(cell: Cell, part: Part, placement: int) -> dict[str, Any]:
+    """Give the rotation at which a part rests in one of its stable placements, for a tray's slots."""
+    from cell.geometry import solid_of, squared  # slow to import
+
+    if placement >= len(placements := solid_of(part.mesh).placements):
+        last = len(placements) - 1
+        raise TaskFailure(f"'{part.name}' has no placement {placement}: it has 0 to {last}; see `cell placements`")
+    return {"orientation": make_pose(rotation=squared(part.mesh, placements[int(placement)].part_in_table)[:3, :3])}
 
 
 @action(_TRAY, _SLOT, Port("full", "bool", "Whether it now holds a part."), check=_check)

@@ -1,0 +1,45 @@
+"""Nodes that ask a person for parts, or for room."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cell.interfaces import Port, action
+from cell.model import BIN_WALL, heap_name, invert, transform_points
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+
+@action(Port("place", "surface", "A bin, or a tray, whose slots then all count as full."), short="place")
+async def request_refill(cell: Cell, place: str) -> None:
+    """Ask a person to refill a place, and wait. Park the arms first. Fails if they decline."""
+    await cell.settle()
+    await cell.request("refill", place)
+    _forget_contents(cell, place)
+    if cell.config.places[place].tray:
+        (record := cell.tray(place)).reset(range(record.slots))
+
+
+@action(Port("place", "surface", "An area, a bin, or a tray, whose slots then all count as free."), short="place")
+async def request_emptying(cell: Cell, place: str) -> None:
+    """Ask a person to take away all that is in a place, and wait. Park the arms first. Fails if they decline."""
+    await cell.settle()
+    await cell.request("empty", place)
+    _forget_contents(cell, place)
+    for name in [
+        each for each in cell.world.heaps if each == heap_name(place) or each.startswith(heap_name(f"{place} slot "))
+    ]:
+        del cell.world.heaps[name]
+    if cell.config.places[place].tray:
+        cell.tray(place).reset()
+
+
+def _forget_contents(cell: Cell, name: str) -> None:
+    place = cell.config.places[name]
+    for each in [each for each in cell.world.beliefs.values() if not each.holder]:
+        middle = transform_points(invert(place.place_in_world) @ each.part_in_world, each.part.mesh.centroid)
+        if (np.abs(middle[:2]) < place.size[:2] / 2 + BIN_WALL).all():
+            cell.world.forget(each.part.name, "gone")

@@ -1,0 +1,35 @@
+format: 1
+description: Take copies of a part from a bin into a tray's slots, all the same way up. It needs a cell such as `workshop`.
+params:
+  part: {type: part, default: {mesh: square-peg, unit: mm}}
+  count: {type: integer, default: 6}
+  bin: {type: bin, default: bin}
+  tray: {type: tray, default: tray}
+  placement: {type: integer, default: 0, description: "The way up, as `cell placements` numbers them."}
+scenario:
+  bin: $bin
+  parts: [{part: $part, count: "$(min($count, 36))"}]
+  stock: $(min($count, 12))
+  empty: [$tray]
+tree:
+  sequence:
+    - resting-orientation: {part: $part, placement: $placement, orientation: $way_up}
+    - stay-near:
+        - repeat:
+            times: $count
+            do:
+              - fallback: [next-free-slot: $tray, [park: {}, request-emptying: $tray]]
+              - next-free-slot: {tray: $tray, part: $part, orientation: $way_up, slot: $slot, pose: $goal}
+              - next-instance: $part
+              - fallback:
+                  - pick-from-bin: {part: $part, from: $bin, for: $goal}
+                  - sequence:
+                      - invert: {is-located: $part}
+                      - invert: {is-stocked: $bin}
+                      - park: {}
+                      - request-refill: $bin
+                      - pick-from-bin: {part: $part, from: $bin, for: $goal}
+              # Marked first: after a kill, a slot that is wrongly taken for full costs less than one taken for free.
+              - mark-slot: {tray: $tray, slot: $slot, full: true}
+              - place: {part: $part, to: $goal}
+    - park: {}
