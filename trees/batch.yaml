@@ -1,10 +1,10 @@
 format: 1
-description: Make products from one stock of parts in a bin, and put them into a tray. It needs a cell such as `workshop`.
+description: Make products from one stock of parts in a bin, and put them into a tray or onto an area.
 params:
   assembly: {type: assembly, default: tight-square-peg}
   count: {type: integer, default: 3}
   bin: {type: bin, default: bin}
-  tray: {type: tray, default: tray}
+  done: {type: area, default: done}
   reject: {type: surface, default: aside, description: Where a bad product goes.}
   any_turn: {type: bool, default: false, description: Accept an orientation that the camera cannot resolve.}
   most_bad: {type: integer, default: 3, description: So many bad products in a row stop the batch.}
@@ -14,8 +14,7 @@ scenario:
   bin: $bin
   parts: [{part: $assembly.parts, count: "$(min($count + 2, 24))"}]
   stock: $(min($count, 8))
-  output: $tray
-  empty: [$tray]
+  output: $done
 tree:
   sequence:
     - set: {in_a_row: 0}
@@ -24,19 +23,18 @@ tree:
         good: $good
         bad: $bad
         do:
-          - fallback: [has-room: {assembly: $assembly, tray: $tray}, [park: {}, request-emptying: $tray]]
+          - fallback: [has-room: {assembly: $assembly, to: $done}, request-emptying: $done]
           - product:
               resumed: $resumed
               do:
                 - if: {condition: $resumed, then: [free-hands: {}, force-success: {detect-product: $assembly}]}
-                - park: {}
-                - for-each:
-                    items: $assembly.parts
-                    as: $part
-                    do: {fallback: [is-located: $part, is-stocked: {bin: $bin, part: $part}, request-refill: $bin]}
                 - stay-near:
+                    - for-each:
+                        items: $assembly.parts
+                        as: $part
+                        do: {fallback: [is-located: $part, is-stocked: {bin: $bin, part: $part}, request-refill: $bin]}
                     - assemble: {assembly: $assembly, attempts: 3, any_turn: $any_turn, bin: $bin}
-                    - put-in-tray: {assembly: $assembly, tray: $tray}
+                    - deliver: {assembly: $assembly, to: $done}
                 - set: {in_a_row: 0}
               reject:
                 - scrap: {assembly: $assembly, to: $reject}

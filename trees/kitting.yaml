@@ -18,17 +18,11 @@ tree:
         - repeat:
             times: $count
             do:
-              - fallback: [next-free-slot: $tray, [park: {}, request-emptying: $tray]]
+              - fallback: [next-free-slot: $tray, request-emptying: $tray]
               - next-free-slot: {tray: $tray, part: $part, orientation: $way_up, slot: $slot, pose: $goal}
               - next-instance: $part
-              - fallback:
-                  - pick-from-bin: {part: $part, from: $bin, for: $goal}
-                  - sequence:
-                      - invert: {is-located: $part}
-                      - invert: {is-stocked: $bin}
-                      - park: {}
-                      - request-refill: $bin
-                      - pick-from-bin: {part: $part, from: $bin, for: $goal}
+              - fallback: [is-stocked: $bin, request-refill: $bin]
+              - pick-from-bin: {part: $part, from: $bin, for: $goal}
               # Marked first: after a kill, a slot that is wrongly taken for full costs less than one taken for free.
               - mark-slot: {tray: $tray, slot: $slot, full: true}
               - place: {part: $part, to: $goal}

@@ -18,10 +18,10 @@ tree:
         do:
           - fallback:
               - next-free-slot: $machined
-              - [park: {}, request-emptying: $machined]
+              - request-emptying: $machined
           - fallback:
               - next-full-slot: $blanks
-              - [park: {}, request-refill: $blanks]
+              - request-refill: $blanks
           - next-free-slot: {tray: $machined, part: $part, slot: $free, pose: $goal}
           - next-full-slot: {tray: $blanks, part: $part, slot: $full}
           - load-machine: {machine: $machine, part: $part, used: $arm}

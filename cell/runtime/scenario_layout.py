@@ -50,7 +50,7 @@ def _staged(program: Program) -> tuple[Layout, dict[str, int]]:
     parts = named if scenario.parts is None else loose + stock.copies
     layout = Layout(0, parts, assemblies, bin=given["bin"] or "", stated=stock.stated, offer=offer)
     layout = replace(layout, stock=int(given["stock"]), output=given["output"] or "")
-    return layout, {name: 0 for name in given["empty"] or () if name in stock.trays} | stock.filled
+    return layout, {name: 0 for name in (*(given["empty"] or ()), layout.output) if name in stock.trays} | stock.filled
 
 
 def _values(program: Program, terms: Terms, ports: tuple[Port, ...], problems: list[Problem]) -> dict[str, Any]:

@@ -67,6 +67,11 @@ class World:
             waiting = (each for each in self.instances_of(part) if self.is_available(each.name))
             self.instances.work_on((next(waiting, None) or self.add_instance(part)).name)
 
+    def is_as_before(self, before: Belief) -> bool:
+        """Whether a part still lies where it did, or is still in the same grasp."""
+        now = self._beliefs.get(before.part.name)
+        return now is before or bool(now and before.holder and now.part_in_tcp is before.part_in_tcp)
+
     def is_available(self, name: str) -> bool:
         """Whether a known instance lies by itself, with its work still to be done."""
         return not (self.instances[name].finished or self._beliefs[name].holder or self.product_of(name) != [name])

@@ -34,6 +34,10 @@ cameras:
     pose: {xyz: [500 mm, 400 mm, 750 mm], rpy: [180 deg, 0, 0]}
     intrinsics: &vga {width: 640, height: 480, fx: 615, fy: 615, cx: 319.5, cy: 239.5, depth_scale: 1 mm}
     driver: sim
+  over-deep-bin:
+    pose: {xyz: [-240 mm, 790 mm, 800 mm], rpy: [180 deg, 0, 0]}
+    intrinsics: *vga
+    driver: sim
   left-wrist:
     arm: left
     pose: {xyz: [-80 mm, 0, -105 mm], rpy: [0, 0, 90 deg]}
@@ -48,8 +52,9 @@ cameras:
     driver: sim
 
 obstacles:
-  table: {box: [1.4 m, 1.8 m, 40 mm], pose: {xyz: [300 mm, 0, -20 mm]}}
+  table: {box: [1.4 m, 2 m, 40 mm], pose: {xyz: [300 mm, 100 mm, -20 mm]}}
   cameras: {box: [90 mm, 500 mm, 25 mm], pose: {xyz: [500 mm, 200 mm, 765 mm]}}
+  deep-bin-camera: {box: [90 mm, 25 mm, 25 mm], pose: {xyz: [-240 mm, 790 mm, 815 mm]}}
   pedestal: {box: [40 mm, 80 mm, 60 mm], pose: {xyz: [700 mm, 0, 30 mm]}}
   mill-base: {box: [480 mm, 640 mm, 100 mm], pose: {xyz: [-720 mm, -400 mm, -10 mm]}}
   mill-back: {box: [20 mm, 640 mm, 760 mm], pose: {xyz: [-950 mm, -400 mm, 420 mm]}}
@@ -94,8 +99,9 @@ places:
   table: {area: [400 mm, 500 mm], pose: {xyz: [430 mm, 0, 0]}}
   bin: {bin: [300 mm, 200 mm, 50 mm], pose: {xyz: [500 mm, 400 mm, 5 mm]}}
   aside: {bin: [300 mm, 200 mm, 50 mm], pose: {xyz: [430 mm, 630 mm, 5 mm]}}
-  done: {area: [280 mm, 260 mm], pose: {xyz: [400 mm, -390 mm, 0]}}
-  tray: {grid: [3, 4], pitch: [60 mm, 60 mm], pose: {xyz: [650 mm, -390 mm, 0]}}
+  deep-bin: {bin: [300 mm, 200 mm, 147 mm], pose: {xyz: [-240 mm, 790 mm, 5 mm]}}
+  done: {grid: [4, 3], pitch: [70 mm, 70 mm], pose: {xyz: [400 mm, -365 mm, 0]}}
+  tray: {grid: [3, 4], pitch: [108 mm, 75 mm], pose: {xyz: [130 mm, 870 mm, 0]}}
   blanks: {grid: [5, 4], pitch: [60 mm, 60 mm], pose: {xyz: [-150 mm, -770 mm, 0]}}
   machined: {grid: [5, 4], pitch: [60 mm, 60 mm], pose: {xyz: [-150 mm, -20 mm, 0]}}
 

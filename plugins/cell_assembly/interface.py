@@ -165,5 +165,9 @@ class AssemblyPlanner(Service):
         """The length, width and height of the product as it is built."""
 
     @abstractmethod
+    def require_room(self, scene: Scene, assembly: Assembly, area: str) -> None:
+        """Raises TaskFailure unless a product could be put down there."""
+
+    @abstractmethod
     def base_destination(self, scene: Scene, assembly: Assembly, area: str) -> Destination:
         """Free spots for a base that is not located yet, in the placements in which to build on it."""

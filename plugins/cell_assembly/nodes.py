@@ -51,7 +51,7 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: boo
         if faces:
             await cell_regrasp.regrasp(cell, assembly.base, Goal(faces), arm, area)
     except TaskFailure as failure:
-        moved = cell.world.beliefs.get(assembly.base.name) is not before or before.holder
+        moved = not cell.world.is_as_before(before) or before.holder
         if steady or moved:
             raise
         # Fingers are too wide to turn a small ring from its rim onto its face.
@@ -90,7 +90,7 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None, *
             return {"used": await _pick_for(cell, step.part, destination, arm, grasp)}
         except TaskFailure as failure:
             # Only a plan that was not found leaves another to try. What went wrong on the way is for the tree.
-            if cell.world.beliefs.get(step.part.name) is not before:
+            if not cell.world.is_as_before(before):
                 raise
             first = first or failure
     assert first

@@ -3,13 +3,13 @@
 from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_assembly import (
     air_nodes,
+    delivery,
     insert_node,
     nodes,
     product_inspection,
     product_nodes,
     recovery,
     supply_nodes,
-    tray_delivery,
 )
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
@@ -27,8 +27,8 @@ def register_nodes() -> list[NodeSpec]:
         air_nodes.lower,
         product_inspection.inspect_product,
         product_nodes.put_aside,
-        tray_delivery.has_room,
-        tray_delivery.put_in_tray,
+        delivery.has_room,
+        delivery.deliver,
         supply_nodes.fetch_base,
         supply_nodes.detect_product,
         recovery.free_hands,

@@ -27,7 +27,7 @@ from cell.model import (
     transform_points,
 )
 from cell_assembly.interface import Hold, Removal
-from cell_assembly.table_support import obstacle, opened_up
+from cell_assembly.table_support import building_faces, opened_up
 from cell_grasping import (
     Approach,
     PlacingSettings,
@@ -59,13 +59,18 @@ def product_of(assembly: Assembly, steps: int | None = None) -> Part:
 
 
 def standing_size(config: CellConfig, assembly: Assembly) -> Array:
-    """The product's length, width and height, at most, in any placement of its base in which it could be built."""
-    whole, placements = product_of(assembly), solid_of(assembly.base.mesh).placements
-    poses = [opened_up(assembly, each.part_in_table) for each in placements]
-    poses = [pose for pose in poses if not obstacle(config, assembly, pose)] or poses
-    return np.max(
-        [np.ptp(transform_points(squared(whole.mesh, pose), whole.mesh.vertices), axis=0) for pose in poses], axis=0
-    )
+    """The product's length, width and height, at most, in the placements of its base in which it is built."""
+    mesh, placements = product_of(assembly).mesh, solid_of(assembly.base.mesh).placements
+    poses = [opened_up(assembly, placements[face].part_in_table) for face in building_faces(config, assembly)]
+    return np.max([np.ptp(transform_points(squared(mesh, pose), mesh.vertices), axis=0) for pose in poses], axis=0)
+
+
+def require_room(config: CellConfig, scene: Scene, assembly: Assembly, area: str) -> None:
+    place, base, around = config.places[area], assembly.base, Surroundings(config, scene, "")
+    standing = solid_of(base.mesh).placements[building_faces(config, assembly)[0]].part_in_table
+    spacing = PlacingSettings.of(config, base).spacing
+    spots = free_spots(Belief(base, place.place_in_world @ standing), place, around.parts, spacing)
+    put_down_at(around, base, spots, f"on '{area}'")
 
 
 def plan_removal(
@@ -83,6 +88,9 @@ def plan_removal(
         goals = free_spots(base, config.places[area], around.parts, spacing)
     else:
         goals = _centred(whole, base, centred_on)
+        size = np.ptp(transform_points(invert(centred_on) @ goals[0], whole.mesh.vertices), axis=0)
+        if (np.r_[-np.sort(-size[:2]), size[2]] > standing_size(config, assembly) + OVERSHOOT).any():
+            raise TaskFailure(f"'{assembly.name}' was built another way up than its room on '{area}' allows for")
     spots = put_down_at(around, whole, goals, f"on '{area}'")
     arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].root_in_world - base.part_in_world)[:3, 3]))
     for gripped, arm in product(assembly.parts, arms):

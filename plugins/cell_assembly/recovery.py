@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING
 
 import cell_regrasp
 from cell import TaskFailure, skills
-from cell.interfaces import GAPS, GraspPlanner, Port, action
+from cell.interfaces import GAPS, Port, action
 from cell.model import Part
-from cell.skills import go_home, lingering, parked_scene, parking_of
-from cell_regrasp.interface import Goal, RegraspPlanner
+from cell.skills import go_home, lingering, parking_of
 from cell_vision import area_named, require_loose
 
 if TYPE_CHECKING:
@@ -29,20 +28,8 @@ async def free_hands(cell: Cell) -> None:
                 await cell.open_hand(arm, cell.config.arms[arm].tool.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
-            await put_down_anyhow(cell, arm, held.part, area_named(cell, None))
+            await cell_regrasp.put_down_anyhow(cell, held.part, area_named(cell, None))
             await go_home(cell, arm)
-
-
-async def put_down_anyhow(cell: Cell, arm: str, part: Part, area: str) -> None:
-    """A grasp that was chosen for an insertion may not serve on the table."""
-    try:
-        await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, await skills.resting_place(cell, part, area))
-    except TaskFailure as failure:
-        cell.say(str(failure))
-        faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, list(cell.config.arms), area)
-        await cell_regrasp.regrasp(cell, part, Goal(faces), None, area)
-    else:
-        await skills.put_down(cell, part, area)
 
 
 @action(Port("part", "part"), short="part", condition=True)

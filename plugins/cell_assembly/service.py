@@ -128,6 +128,9 @@ class InsertionPlanner(AssemblyPlanner):
     def standing_size(self, assembly: Assembly) -> Array:
         return product_transfer.standing_size(self._config, assembly)
 
+    def require_room(self, scene: Scene, assembly: Assembly, area: str) -> None:
+        product_transfer.require_room(self._config, scene, assembly, area)
+
     def base_destination(self, scene: Scene, assembly: Assembly, area: str) -> Destination:
         return table_support.base_destination(self._config, scene, assembly, self._config.places[area])
 

@@ -8,8 +8,8 @@ from cell import TaskFailure, skills
 from cell.interfaces import Port, action
 from cell.model import Assembly
 from cell_assembly.interface import AssemblyPlanner
-from cell_assembly.recovery import put_down_anyhow
 from cell_bin_picking import BIN_PICKING_SERVICES, take_from_bin
+from cell_regrasp import put_down_anyhow
 from cell_vision import area_named, look_for
 from cell_vision.interface import DETECTORS
 
@@ -29,7 +29,7 @@ async def fetch_base(cell: Cell, assembly: Assembly, **source: str) -> None:
     destination = await cell.call(AssemblyPlanner.base_destination, cell.scene(), assembly, area)
     arm = await take_from_bin(cell, base, source["from"], None, destination)
     if not await skills.grasp_serves(cell, base, destination):
-        await put_down_anyhow(cell, arm, base, area)
+        await put_down_anyhow(cell, base, area)
     else:
         plan = await skills.bring_near(cell, arm, destination)
         await skills.set_down(cell, arm, base, plan.tcp_in_world, destination, plan.opening)

@@ -60,14 +60,20 @@ def faces_to_turn_onto(config: CellConfig, assembly: Assembly, base_in_world: Po
     return [face for face, slant in slants.items() if slant < good]
 
 
+def building_faces(config: CellConfig, assembly: Assembly) -> list[int]:
+    """The base's placements to build in. If it needs a fixture, those with its openings most nearly up."""
+    placements = solid_of(assembly.base.mesh).placements
+    with suppress(TaskFailure):
+        return faces_to_turn_onto(config, assembly, placements[0].part_in_table, False) or [0]
+    slants = np.array([_slant(assembly, opened_up(assembly, each.part_in_table)) for each in placements])
+    return np.flatnonzero(slants < slants.min() + _AS_GOOD).tolist()
+
+
 def base_destination(config: CellConfig, scene: Scene, assembly: Assembly, area: Place) -> Destination:
-    """The spot nearest the area's middle, at every eighth of a turn. A base that needs a fixture may lie anyhow."""
+    """The spot nearest the area's middle, at every eighth of a turn."""
     base, around = assembly.base, Surroundings(config, scene, assembly.base.name)
     placements, poses = solid_of(base.mesh).placements, []
-    faces = [face for face, each in enumerate(placements) if not each.rolls] or [0]
-    with suppress(TaskFailure):
-        faces = faces_to_turn_onto(config, assembly, placements[0].part_in_table, False) or [0]
-    for face in faces[:_MOST_FACES]:
+    for face in building_faces(config, assembly)[:_MOST_FACES]:
         lying = Belief(base, area.place_in_world @ placements[face].part_in_table)
         spot = free_spots(lying, area, around.parts, 3 * PlacingSettings.of(config, base).spacing)[0]
         center = transform_points(spot, solid_of(base.mesh).center_of_mass)

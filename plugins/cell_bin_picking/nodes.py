@@ -13,13 +13,13 @@ from cell_bin_picking.extraction import drag, extract, put_back
 from cell_bin_picking.interface import BinPick, BinPicker
 from cell_clutter import ClutterSettings, look_at, view_of
 from cell_clutter.interface import BinCapture, ClutterPlanner
-from cell_regrasp.interface import Goal
 from cell_vision import area_named, examine_held
 
 if TYPE_CHECKING:
     from cell import Cell
 
 BIN_PICKING_SERVICES = (BinPicker, ClutterPlanner, *cell_regrasp.REGRASP_SERVICES)
+_EARLY_TRIES = 2
 _BLIND_DRAGS = 3  # after which a pile in which the part never shows is taken to have none
 
 
@@ -43,7 +43,7 @@ async def pick_from_bin(cell: Cell, part: Part, arm: str | None, **ports: Any) -
     await take_from_bin(cell, part, ports["from"], arm, destination)
     direct = destination is None or await skills.grasp_serves(cell, part, destination)
     if destination and not direct:
-        await cell_regrasp.regrasp(cell, part, Goal(destination=destination), arm, area_named(cell, None))
+        await cell_regrasp.regrasp_for(cell, part, destination, arm, area_named(cell, None))
     return {"used": skills.holder_of(cell, part), "direct": direct}
 
 
@@ -101,7 +101,10 @@ async def _plan(
     destination: Destination | None,
     failed: list[Pose],
 ) -> BinPick | None:
-    """It leaves the chosen tool in use. Any tool that can go straight to the destination beats one that cannot."""
+    """It leaves the chosen tool in use. Any tool that can go straight to the destination beats one that cannot.
+
+    A later tool that cannot would cost a change of tools on the table, so drags are tried before it.
+    """
 
     async def with_tools(goal: Destination | None, tools: skills.Tools) -> BinPick:
         scene = skills.scene_with(cell, tools)
@@ -111,9 +114,12 @@ async def _plan(
         return found[0].arm, Sweep(cell.scene().arms[found[0].arm].joints[None])
 
     choices = skills.tool_choices(cell, arms, mixed=False)
-    for goal in ([destination, None] if destination else [None]) if copies else []:
+    tries = [(destination, choices)] + [(None, choices[: 1 if len(failed) < _EARLY_TRIES else None])] * bool(
+        destination
+    )
+    for goal, some in tries if copies else []:
         try:
-            pick, tools = await cell.plan(partial(skills.with_any_tools, choices, partial(with_tools, goal)), standing)
+            pick, tools = await cell.plan(partial(skills.with_any_tools, some, partial(with_tools, goal)), standing)
         except Blocked:
             raise
         except TaskFailure:
@@ -127,7 +133,9 @@ async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture) -> 
     if not await extract(cell, part, pick, look.place, look.camera):
         return False
     lifted = cell.scene().arms[pick.arm].joints
-    if (pick.entangled or part.name in cell.world.doubts) and (fault := await examine_held(cell, part)):
+    # Fingers square a part up as they close, and a cup takes it as it comes.
+    unsure = pick.entangled or part.name in cell.world.doubts or not cell.config.arms[pick.arm].tool.mechanism.fingers
+    if unsure and (fault := await examine_held(cell, part)):
         cell.say(f"{fault}; putting it back")
         await put_back(cell, part, pick, look.place, lifted)
         return False

@@ -103,7 +103,7 @@ async def _take(cell: Cell, part: Part, seats: list[Seat], arm: str | None) -> S
                 await cell_regrasp.regrasp(cell, part, Goal(destination=seat.destination), arm, area_named(cell, None))
                 return seat
             except TaskFailure as failure:
-                if isinstance(failure, Blocked) or cell.world.beliefs.get(part.name) is not before:
+                if isinstance(failure, Blocked) or not cell.world.is_as_before(before):
                     raise
                 failures.append(failure)
     raise failures[0]

@@ -1,4 +1,5 @@
 from .handover import APART, SIDE_BY_SIDE, meeting_poses, meeting_seconds
+from .held_parts import put_down_anyhow, regrasp_for
 from .nodes import REGRASP_SERVICES, describe, meet, regrasp, reveal
 from .nudge_node import push_into
 from .service import CoarseRegraspPlanner
@@ -13,6 +14,8 @@ __all__ = [
     "meeting_poses",
     "meeting_seconds",
     "push_into",
+    "put_down_anyhow",
     "regrasp",
+    "regrasp_for",
     "reveal",
 ]

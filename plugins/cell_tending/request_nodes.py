@@ -8,25 +8,34 @@ import numpy as np
 
 from cell.interfaces import Port, action
 from cell.model import BIN_WALL, heap_name, invert, transform_points
+from cell.skills import MOTION_SERVICES, go_home
 
 if TYPE_CHECKING:
     from cell import Cell
 
 
-@action(Port("place", "surface", "A bin, or a tray, whose slots then all count as full."), short="place")
+@action(
+    Port("place", "surface", "A bin, or a tray, whose slots then all count as full."),
+    short="place",
+    uses=MOTION_SERVICES,
+)
 async def request_refill(cell: Cell, place: str) -> None:
-    """Ask a person to refill a place, and wait. Park the arms first. Fails if they decline."""
-    await cell.settle()
+    """Send the arms home, ask a person to refill a place, and wait. Fails if they decline."""
+    await _stand_back(cell)
     await cell.request("refill", place)
     _forget_contents(cell, place)
     if cell.config.places[place].tray:
         (record := cell.tray(place)).reset(range(record.slots))
 
 
-@action(Port("place", "surface", "An area, a bin, or a tray, whose slots then all count as free."), short="place")
+@action(
+    Port("place", "surface", "An area, a bin, or a tray, whose slots then all count as free."),
+    short="place",
+    uses=MOTION_SERVICES,
+)
 async def request_emptying(cell: Cell, place: str) -> None:
-    """Ask a person to take away all that is in a place, and wait. Park the arms first. Fails if they decline."""
-    await cell.settle()
+    """Send the arms home, ask a person to empty a place, and wait. Fails if they decline."""
+    await _stand_back(cell)
     await cell.request("empty", place)
     _forget_contents(cell, place)
     for name in [
@@ -35,6 +44,12 @@ async def request_emptying(cell: Cell, place: str) -> None:
         del cell.world.heaps[name]
     if cell.config.places[place].tray:
         cell.tray(place).reset()
+
+
+async def _stand_back(cell: Cell) -> None:
+    await cell.settle()
+    for arm in cell.config.arms:
+        await go_home(cell, arm)
 
 
 def _forget_contents(cell: Cell, name: str) -> None:

@@ -24,6 +24,7 @@ from cell.model import (
     Scene,
     invert,
     make_pose,
+    transform_points,
 )
 from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, travel
 from cell_vision.frame_capture import MANY, Exposure
@@ -37,6 +38,7 @@ CLOSE_UP_SERVICES = (CloseUpLocalizer, *MOTION_SERVICES)
 _REFINING_VIEWS = 2  # from opposite sides, after which the arm's own error is most of what is left
 _IN_VAIN = 2  # views that do not show the part, after which it is not there
 _ANOTHER_OBJECT = 50e-6  # square metres
+_CONFIRMS = 2e-3
 _SETTLE = 0.1  # seconds
 
 
@@ -67,14 +69,26 @@ async def resolve_pose(
 
 
 async def examine_held(cell: Cell, part: Part) -> str:
-    """Show a held part to a fixed camera, and refine its pose. Returns what is wrong with it, or nothing."""
+    """Show a held part to a fixed camera. Returns what is wrong with it, or nothing.
+
+    One view has all of the camera's mounting error. So it only confirms the belief, and a change takes a second.
+    """
     arms, prior = await _arms(cell, part, None), cell.world.covariance(part.name)
-    update, views = await _observe(cell, part, arms, cell.scene, prior, lambda _, update: update is None)
+
+    def differs(update: PoseUpdate) -> bool:
+        moved = transform_points(update.correction, part.mesh.vertices) - part.mesh.vertices
+        return part.name in cell.world.doubts or bool(np.linalg.norm(moved, axis=1).max() > _CONFIRMS)
+
+    def refine(views: int, update: PoseUpdate | None) -> bool:
+        return update is None or (views < _REFINING_VIEWS and update.foreign < _ANOTHER_OBJECT and differs(update))
+
+    update, views = await _observe(cell, part, arms, cell.scene, prior, refine)
     if update is None:
         return f"'{part.name}' does not sit in the tool as planned" if views else ""
     if update.foreign > _ANOTHER_OBJECT:
         return f"something else has come along with '{part.name}'"
-    _believe(cell, part, update, len(views))
+    if differs(update):
+        _believe(cell, part, update, len(views))
     return ""
 
 

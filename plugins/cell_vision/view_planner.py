@@ -7,6 +7,7 @@ from itertools import combinations
 import cv2
 import numpy as np
 
+from cell import Blocked, TaskFailure
 from cell.geometry import spread_directions
 from cell.model import Array, Camera, CellConfig, Pose, Scene, frame_with_z, invert, make_pose, spun, transform_points
 from cell_motion import Motions
@@ -24,7 +25,7 @@ _TILTS = {np.radians(20): 4, np.radians(45): 8, np.radians(68): 8}
 _ROLLS = np.arange(8) * np.pi / 4
 _AROUND = 36  # directions from which a held part may be shown
 _PAST_THE_TOOL = np.cos(np.radians(65))
-_MOST_RIVALS = 7
+_MOST_RIVALS, _MOST_TRIED = 7, 12
 _TELLING, _AMPLE = DECISIVE / 2, 5 * DECISIVE
 _NEARLY_BEST = 0.8
 _NEW = np.cos(np.radians(20))
@@ -58,9 +59,17 @@ class ViewPlanner:
                 if found and worth < _NEARLY_BEST * found[0][0]:
                     break
                 found += [(worth, *each) for each in self._reach(camera, way, further, earlier if refine else [])]
-            if found or not options:
-                return min(found, key=lambda each: each[1] / each[0])[2] if found else None
+            views = [view for _, _, view in sorted(found, key=lambda each: each[1] / each[0])]
+            if (view := next(filter(self._has_path, views[:_MOST_TRIED]), None)) or not options:
+                return view
         return None
+
+    def _has_path(self, view: Viewpoint) -> bool:
+        try:
+            self._motions[view.arm].to_any(view.joints[None], brief=True)
+        except TaskFailure as failure:
+            return isinstance(failure, Blocked)  # the other arm will make way
+        return True
 
     def _directions(self) -> Array:
         """From the part toward the camera, in the part's frame."""

@@ -1,4 +1,4 @@
-"""Nodes that put finished products into a tray, by its record of which slots are full."""
+"""Nodes that deliver product after product: into a tray by its record, or onto an area by what a camera sees."""
 
 from __future__ import annotations
 
@@ -12,34 +12,48 @@ from cell.interfaces import Port, action
 from cell.model import Array, Assembly, Place, Pose, Shape, make_pose
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.product_nodes import carry_product, require_complete
+from cell_clutter import look_at
+from cell_clutter.interface import ClutterPlanner
 
 if TYPE_CHECKING:
     from cell import Cell
 
 _ASSEMBLY = Port("assembly", "assembly")
-_TRAY = Port("tray", "tray", "A product that is wider than its pitch takes several slots.")
+_TO = Port("to", "area", "In a tray, a product that is wider than the pitch takes several slots.")
+_USES = (AssemblyPlanner, ClutterPlanner, *skills.GRASP_SERVICES)
 _GAP = 0.012  # between two products, for a finger
 _SEVERAL = 2  # things in a box, so that it is never taken for a detected part
 
 
-@action(_ASSEMBLY, _TRAY, uses=[AssemblyPlanner], condition=True)
-async def has_room(cell: Cell, assembly: Assembly, tray: str) -> None:
-    """Succeed if a tray's record has room for another product. Paths then keep clear of the products in it."""
-    await _free_block(cell, assembly, tray)
+@action(_ASSEMBLY, _TO, uses=_USES)
+async def has_room(cell: Cell, assembly: Assembly, to: str) -> None:
+    """Succeed if a tray or an area has room for another product. Paths then keep clear of those that are there."""
+    if cell.config.places[to].tray:
+        await _free_block(cell, assembly, to)
+    else:
+        await look_at(cell, to)
+        await cell.call(AssemblyPlanner.require_room, cell.scene(), assembly, to)
 
 
-@action(_ASSEMBLY, _TRAY, uses=(AssemblyPlanner, *skills.GRASP_SERVICES), feels=True)
-async def put_in_tray(cell: Cell, assembly: Assembly, tray: str) -> None:
-    """Carry a finished assembly upright into a tray's next free slot, and record that as full.
+@action(_ASSEMBLY, _TO, uses=_USES, feels=True)
+async def deliver(cell: Cell, assembly: Assembly, to: str) -> None:
+    """Carry a finished assembly upright into a tray's next free slot, or to a free spot of an area.
 
-    Its parts are then no longer located, and their names mean the next copies.
+    The names of its parts then mean the next copies.
     """
     await require_complete(cell, assembly)
-    record, size = cell.tray(tray), await cell.call(AssemblyPlanner.standing_size, assembly)
-    block = await _free_block(cell, assembly, tray)
+    if not cell.config.places[to].tray:
+        await look_at(cell, to)
+        await carry_product(cell, assembly, to)
+        for part in assembly.parts:
+            cell.world.next_instance(part)
+        return
+    record, size = cell.tray(to), await cell.call(AssemblyPlanner.standing_size, assembly)
+    block = await _free_block(cell, assembly, to)
     # After a kill, a slot that is wrongly taken for full costs less than one that is taken for free.
-    middle = _middle(record.place, block)
-    await carry_product(cell, assembly, tray, middle, lambda: record.reset(record.full() | {*block}))
+    await carry_product(
+        cell, assembly, to, _middle(record.place, block), lambda: record.reset(record.full() | {*block})
+    )
     for part in assembly.parts:
         cell.world.forget(part.name, "gone")
     _keep_clear(cell, record.place, size, record.full())

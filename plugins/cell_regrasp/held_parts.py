@@ -1,0 +1,45 @@
+"""What to do with a held part whose grasp does not serve."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from cell import Blocked, TaskFailure, skills
+from cell.interfaces import Destination, GraspPlanner
+from cell.model import Part
+from cell_regrasp.interface import Goal, RegraspPlanner
+from cell_regrasp.nodes import regrasp
+from cell_vision import look_for
+
+if TYPE_CHECKING:
+    from cell import Cell
+
+
+async def put_down_anyhow(cell: Cell, part: Part, area: str) -> None:
+    """A grasp that was chosen for something else may not serve on the table."""
+    try:
+        spots = await skills.resting_place(cell, part, area)
+        await cell.call(GraspPlanner.plan_put, skills.parked_scene(cell), skills.holder_of(cell, part), spots)
+    except TaskFailure as failure:
+        cell.say(str(failure))
+        faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, list(cell.config.arms), area)
+        await regrasp(cell, part, Goal(faces), None, area)
+    else:
+        await skills.put_down(cell, part, area)
+
+
+async def regrasp_for(cell: Cell, part: Part, destination: Destination, arm: str | None, area: str) -> None:
+    """An arm keeps its tool throughout a route. Where no route has that tool, the part is put down first."""
+    before = skills.located(cell, part)
+    assert before.holder
+    try:
+        await regrasp(cell, part, Goal(destination=destination), arm, area)
+    except TaskFailure as failure:
+        one_tool = len(cell.config.arms[before.holder].tools) < 2
+        if one_tool or isinstance(failure, Blocked) or not cell.world.is_as_before(before):
+            raise
+        cell.say(f"{failure}; putting it down to change tools")
+        await put_down_anyhow(cell, part, area)
+        await skills.park_arm(cell, before.holder, views=skills.area_views(cell))
+        await look_for(cell, part, None, area, ambiguous=True, closer=True)
+        await regrasp(cell, part, Goal(destination=destination), arm, area)
