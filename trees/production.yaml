@@ -7,7 +7,7 @@ scenario: {bin: $bin}
 tree:
   sequence:
     - set-signal: {signal: busy, to: false}
-    - await-signal: start
+    - resumable: {await-signal: start}
     - set: {made: false}
     - finally:
         do:
@@ -16,8 +16,7 @@ tree:
           - set-signal: busy
           # A start that stays on would order product after product.
           - timeout: {seconds: 5, do: {await-signal: {signal: start, value: false}}}
-          - product:
-              bin-to-assembly: {assembly: $assembly, bin: $bin, others: []}
+          - one-product: {assembly: $assembly, bin: $bin}
           - set: {made: true}
         cleanup:
           - if: {condition: $made, then: {set-signal: done}, else: {set-signal: fault}}

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 import zmq
 
-from cell.errors import Absent, Blocked, CellError, Fault, InputError, TaskFailure
+from cell.errors import Absent, Blocked, CellError, Fault, InputError, ProtectiveStop, SafeguardStop, TaskFailure
 from cell.files import legacy_names, limits
 
 WIRE_FORMAT = 1
@@ -23,6 +23,8 @@ ERRORS: dict[str, type[CellError]] = {
     "blocked": Blocked,
     "failure": TaskFailure,
     "input": InputError,
+    "safeguard": SafeguardStop,
+    "protective": ProtectiveStop,
     "fault": Fault,
 }
 

@@ -1,4 +1,4 @@
-"""`cell recover`: the only way in which Cellwright clears a robot's stop."""
+"""`cell recover`: clearing a robot's stop between runs, for a person who has looked."""
 
 import sys
 from contextlib import ExitStack, closing

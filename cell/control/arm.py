@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from cell.control.admittance import Admittance, Zero, flaw
 from cell.control.follower import Follower
 from cell.control.guard import ForceGuard
-from cell.errors import CellError, Fault
+from cell.errors import CellError, Fault, ProtectiveStop, SafeguardStop
 from cell.interfaces.devices import ArmDriver
 from cell.interfaces.services import ArmCommand, ArmService
 from cell.interfaces.settings import MotionSettings, ServoSettings
@@ -40,6 +40,7 @@ class ArmController(ArmService):
         self._target: Array | None = None
         self._settling = self._lingering = self._peak_force = self._progress = 0.0
         self._fault = ""
+        self._safety_stop: Fault | None = None  # the driver may no longer show it by the next poll
         self._guided, self._trailing = False, 0.0
         self._limits: list[tuple[float, float]] = []
 
@@ -51,6 +52,7 @@ class ArmController(ArmService):
         if self.moving or (self._session and self._clock() - self._heard < LEASE):
             raise Fault(f"arm '{self.arm.name}' is commanded by another runtime; stop that one first")
         self._session, self._fault, self._outcome, self._target = session, "", "idle", None
+        self._safety_stop = None
         self.driver.disconnect()
         warnings = self.driver.connect()
         self._heard = self._clock()
@@ -58,6 +60,8 @@ class ArmController(ArmService):
 
     def poll(self, session: str, speed: float) -> ArmStatus:
         self._admit(session)
+        if stop := self._safety_stop:
+            raise type(stop)(str(stop))
         self._speed = min(speed, 1.0) if speed > 0 else 0.0
         guarding = self._guard is not None
         progress = self._number, self._outcome, self._progress
@@ -108,6 +112,11 @@ class ArmController(ArmService):
         self._session = ""
         if not self.moving:
             self.driver.disconnect()
+
+    def unlock(self) -> str:
+        if self._session:
+            raise Fault(f"arm '{self.arm.name}' is being commanded, so its stop is not cleared")
+        return self.driver.unlock()
 
     def carry(self, session: str, mass: float, center_in_tcp: Array) -> None:
         self._admit(session)
@@ -234,6 +243,8 @@ class ArmController(ArmService):
             self._note_driver_error(error)
 
     def _note_driver_error(self, error: Exception) -> None:
+        if isinstance(error, SafeguardStop | ProtectiveStop) and not self._fault:
+            self._safety_stop = error
         text = f"stopped: {error}" if isinstance(error, CellError) else f"has a driver that failed: {error!r}"
         self._fault = self._fault or text
 

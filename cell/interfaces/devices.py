@@ -1,4 +1,7 @@
-"""What a driver implements. A method raises Fault when its device cannot be trusted."""
+"""What a driver implements. A method raises Fault when its device cannot be trusted.
+
+An arm's `read` and `connect` raise SafeguardStop or ProtectiveStop for a stop that a tree may wait out.
+"""
 
 from abc import ABC, abstractmethod
 

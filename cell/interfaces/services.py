@@ -100,7 +100,7 @@ class ArmService(IoService):
     """`session` names one runtime. Each `poll` renews its lease, without which the arm brakes."""
 
     deadline = 1.0
-    slow: ClassVar[dict[str, float]] = {"acquire": 25.0, "release": 5.0}
+    slow: ClassVar[dict[str, float]] = {"acquire": 25.0, "release": 5.0, "unlock": 15.0}
 
     @abstractmethod
     def acquire(self, session: str) -> ArmStatus: ...
@@ -120,6 +120,10 @@ class ArmService(IoService):
 
     @abstractmethod
     def release(self, session: str) -> None: ...
+
+    @abstractmethod
+    def unlock(self) -> str:
+        """Clear a protective stop of an arm that nobody commands, for a person who has looked."""
 
 
 class GripperService(Service):

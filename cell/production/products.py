@@ -119,6 +119,7 @@ async def product(node: Node, do: Node, reject: Node | None = None) -> None:
         if cause and reject:
             await _stored(_call(node, ProductRecords.advance, opened.id, making.progress()))
             await making.play(reject)
+    await run.scene_saved()
     counts = await _stored(_call(node, ProductRecords.close_product, opened.id, making.progress()))
     run.say(node, f"product {opened.serial} is {f'bad: {cause}' if cause else 'good'}")
     run.emit("counts", node, opened.serial, counts)
@@ -139,6 +140,7 @@ async def stage(node: Node, name: str, do: Node) -> None:
         return
     await do.play()
     if making:
+        await _run(node).scene_saved()
         making.stages.append(name)
         await _stored(_call(node, ProductRecords.advance, making.id, making.progress()))
 

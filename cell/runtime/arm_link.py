@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from cell.bus.client import Client
 from cell.bus.handle import Handle
 from cell.control.arm import LEASE
-from cell.errors import CellError, Fault, TaskFailure
+from cell.errors import CellError, Fault, ProtectiveStop, SafeguardStop, TaskFailure
 from cell.geometry.solid import mass_of, solid_of
 from cell.interfaces.services import ArmCommand, ArmService
 from cell.model import Arm, Array, Belief, Pose, Trajectory, invert
@@ -42,6 +42,7 @@ class ArmLink:
         self.owner: object | None = None
         self.sweep: Sweep | None = None
         self.lost = False
+        self.trouble: CellError | None = None  # the first, until the arm is acquired again
         self.peak_force = 0.0  # of its owner's compliant moves
         self.motion: Motion | None = None
         self._number = self._stopped = 0
@@ -67,6 +68,17 @@ class ArmLink:
 
     def begin(self, status: ArmStatus) -> None:
         self.status, self._number, self._stopped = status, status.command, status.command
+        self.lost, self.trouble, self.motion, self._carrying, self._poll, self._commands = (
+            False,
+            None,
+            None,
+            None,
+            None,
+            [],
+        )
+
+    def unlock(self) -> Handle[str]:
+        return self._client.call(ArmService.unlock)
 
     def release(self) -> Handle[None]:
         return self._client.call(ArmService.release, self._session)
@@ -146,8 +158,11 @@ class ArmLink:
                 raise Fault(f"no answer for {LEASE * 1000:.0f} ms; it stops by itself")
         except CellError as error:
             self.lost, self._poll, self._commands = True, None, []
-            raise Fault(f"arm '{self.arm.name}': {error}") from None
+            self.trouble = self.trouble or error
+            kind = type(error) if isinstance(error, SafeguardStop | ProtectiveStop) else Fault
+            raise kind(f"arm '{self.arm.name}': {error}") from None
         if self.status.fault:
+            self.trouble = self.trouble or Fault(self.status.fault)
             raise Fault(f"arm '{self.arm.name}' {self.status.fault}")
         if self.motion and self.started and self.status.load is not None:
             self.peak_force = max(self.peak_force, self.status.peak_force)

@@ -24,6 +24,7 @@ from cell.runtime.memory import release_free_memory
 from cell.runtime.operator import Operator
 from cell.runtime.run import Run
 from cell.runtime.scenario_layout import stage, stocked_trays
+from cell.runtime.scene_journal import SceneJournal
 from cell.runtime.services import Services
 from cell.runtime.trays import TrayRecord
 from cell.runtime.world import World
@@ -65,6 +66,7 @@ class Controller:
         self.layout = stage(program)
         self.store = StateStore()  # `cell run` puts the cell's own in its place, which outlasts the process
         self._journal: Journal | None = None
+        self._scene_journal: SceneJournal | None = None
         self._resuming = False
         self._warned: set[str] = set()
         self._exit = ExitStack()
@@ -78,6 +80,9 @@ class Controller:
             if journal:
                 stack.callback(journal.unlock)
                 journal.lock()
+                if any(node.spec.name == "resumable" for node in self.program.nodes()):
+                    self._scene_journal = SceneJournal(self.catalogue.config, self._part_types)
+                    stack.callback(self._scene_journal.close)
             stack.callback(self.services.close)
             self.services.start([*(self.catalogue.devices if self.has_devices else []), *self._names], self._check)
             stack.callback(self.devices.release, self._wait)
@@ -103,15 +108,20 @@ class Controller:
                 self._warned.add(warning)
             for tray, count in stocked_trays(self.program).items():
                 TrayRecord(self.catalogue.config.places[tray], self.store).reset(range(count))
+        restored = bool(self._scene_journal and self._scene_journal.restore(None if new_world else self.world))
+        interrupted = not new_world and (self._resuming or restored or self.run.interrupted)
         self._resuming = False
         self.devices.connect(self._wait)
         self.run = self._new_run(seed)
         self.run.new_world, self.run.recording = new_world, self.recording
+        self.run.interrupted, self.run.scene_journal = interrupted, self._scene_journal
         self._write_journal(running=True)
         with self._truth_sealed():
             result = self.run.execute()
         if result.status in ("success", "failure"):
             self._write_journal(running=False)
+            if self._scene_journal and not self.run.interrupted:
+                self._scene_journal.note(self.world, running=False)
         release_free_memory()
         return result
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from cell.bus.handle import Handle
-from cell.errors import CellError, Fault
+from cell.errors import CellError, Fault, ProtectiveStop, SafeguardStop
 from cell.model import Arm, Posture, Scene
 from cell.model.config import FIRST_TOOL
 from cell.runtime.arm_link import ArmLink
@@ -88,17 +88,17 @@ class Devices:
         """The slowest robot's share of full speed. All go by it, so that they stay in step."""
         return min((link.status.state.scaling for link in self.arms.values()), default=1.0)
 
-    def ask(self, speed: float, resting_too: bool = True) -> None:
+    def ask(self, speed: float, resting_too: bool = True, tools_too: bool = True) -> None:
         speed *= self.scaling
         for name, link in self.arms.items():
             link.carry(self._world.held_by(name))
             if resting_too or not link.resting:
                 link.ask(speed)
-            if resting_too or not self.hands[name].resting:
+            if tools_too and (resting_too or not self.hands[name].resting):
                 self.hands[name].ask()
 
     def update(self) -> None:
-        """Raises the first Fault, but only after every device has been heard."""
+        """Raises a Fault once every device has been heard: the first, but a stop that can be waited out last."""
         faults = [self._services.fault] if self._services.fault else []
         links: list[ArmLink | ToolLink] = [*self.arms.values(), *self.hands.values()]
         for each in links:
@@ -108,7 +108,7 @@ class Devices:
                 faults.append(fault)
         self.unreserve_all(None)
         if faults:
-            raise faults[0]
+            raise min(faults, key=lambda fault: isinstance(fault, SafeguardStop | ProtectiveStop))
 
     def unreserve_all(self, owner: object) -> None:
         """Of its arms that stand still."""

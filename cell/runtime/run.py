@@ -4,7 +4,8 @@ import logging
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,12 @@ from cell.runtime.events import Event, Listener, Result
 from cell.runtime.idle_time import Waiting
 from cell.runtime.mocks import apply_mocks
 from cell.runtime.operator import Operator
+from cell.runtime.safety_stop import RESUMABLE, Resumable, regain_arms
+from cell.runtime.scene_journal import SceneJournal
 from cell.runtime.services import Services
 from cell.runtime.traffic import Traffic
 from cell.runtime.world import World
-from cell.tree.behaviour import INVALID, RUNNING, Crashed, Node
+from cell.tree.behaviour import INVALID, RUNNING, Crashed, NextTick, Node
 from cell.tree.persistent import Persistent
 from cell.tree.program import Program
 from cell.tree.types import to_json
@@ -60,6 +63,8 @@ class Run:
         self.id, self.new_world = uuid.uuid4().hex, False  # whether a simulator has laid out its parts for this run
         self.recording: Callable[[], Recording | None] = lambda: None
         self.safety_stop: Fault | None = None  # one that the run waits out
+        self.interrupted = False  # by a stop or a crash, after which the tree has not yet looked at the cell
+        self.scene_journal: SceneJournal | None = None
         self._scopes: dict[Node, object] = {}
         self.jobs: dict[Cell, int] = {}  # how many each has side by side
         patience = MotionSettings.of(services.catalogue.config).blocked_timeout
@@ -107,6 +112,14 @@ class Run:
             yield
         finally:
             self._listeners.remove(listener)
+
+    async def scene_saved(self) -> None:
+        """So that no product's record is ahead of what a restart would know of its parts."""
+        while self.scene_journal:
+            self.scene_journal.note(self.world, running=True)
+            if self.scene_journal.written:
+                return
+            await NextTick()
 
     def context(self, node: Node) -> Cell:
         return Cell(self, node)
@@ -164,7 +177,12 @@ class Run:
     def _tick_to_the_end(self) -> None:
         running = True
         while True:
-            self.devices.update()  # first, so that no reply is left over to pass for a fresh one later
+            try:
+                self.devices.update()  # first, so that no reply is left over to pass for a fresh one later
+            except RESUMABLE as stop:
+                if not (resumable := self._resumable()):
+                    raise
+                self._wait_out(stop, resumable)
             if self.operator.aborts:
                 raise Aborted(self.operator.aborts[0])
             self.emit("tick", None, "")
@@ -173,6 +191,8 @@ class Run:
                 self.ticks += 1
                 running = self.root.step() is RUNNING
                 self.holding, self._stepped = self.holding - self._stepped, False
+            if self.scene_journal:
+                self.scene_journal.note(self.world, running=True)
             if not running and self.devices.still:  # a halted arm may still be braking
                 return
             paced = paused or self.operator.question is not None
@@ -182,6 +202,37 @@ class Run:
             moving = not all(link.still for link in self.devices.arms.values())
             pace = 0.0 if paused else self.devices.scaling if moving else 1.0
             self._paused_seconds += (self.clock.now() - before) * (1 - pace)
+
+    def _resumable(self) -> Resumable | None:
+        """The innermost that has every running leaf below it."""
+        scopes = [each for each in self._scopes.values() if isinstance(each, Resumable)]
+        around = [each for each in scopes if all(each in self.scopes_above(leaf) for leaf in self._leaves)]
+        return max(around, key=lambda each: each.node.path.count("/"), default=None)
+
+    def _wait_out(self, stop: Fault, resumable: Resumable) -> None:
+        """Stop as for any fault, but only what is below the node. The tree and its timers stand still meanwhile."""
+        began, self.safety_stop, self.stopped, self.interrupted = self.clock.now(), stop, True, True
+        self.devices.stop()
+        resumable.halted = True
+        self._come_to_rest([cleanup for child in resumable.node.children for cleanup in child.halt()])
+        arms = self.devices.arms.values()
+        try:
+            with closing(regain_arms(self, resumable.node).__await__()) as steps:
+                for _ in steps:
+                    if self.operator.aborts:
+                        raise Aborted(self.operator.aborts[0])
+                    if self.services.fault:
+                        raise self.services.fault
+                    # A tool may be wired to the lines of an arm that is disconnected.
+                    ask = partial(self.devices.ask, 0.0, tools_too=not any(link.lost for link in arms))
+                    self.clock.tick(ask, lambda: bool(self.operator.aborts), True)
+                    with suppress(Fault):  # each link keeps its own
+                        self.devices.update()
+                    self.emit("rest", None, "")
+        finally:
+            self.safety_stop = None
+        self.world.spreads, self.world.doors = {}, {}  # any part or door may have been moved
+        self.stopped, self._paused_seconds = False, self._paused_seconds + self.clock.now() - began
 
     def _ask_devices(self) -> None:
         self._asked += 1

@@ -12,6 +12,7 @@ from cell.interfaces import ArmDriver, DeviceContext
 from cell.model import ArmState, Array, Pose, angle_between, invert, make_pose, rotation_about, transform_points
 from cell_ur.dashboard import Dashboard
 from cell_ur.messages import Payload, Reading, Setup
+from cell_ur.modes import fault_for
 from cell_ur.process import WorkerProcess
 from cell_ur.worker import PERIOD
 
@@ -74,7 +75,7 @@ class UrArm(ArmDriver):
     def read(self) -> ArmState:
         reading = self._worker.read()
         if reading.trouble:
-            raise Fault(reading.trouble)
+            raise fault_for(reading.trouble)
         keeping_up = time.monotonic() - reading.heard < _HESITATION and reading.stops == self._stops
         measuring = self._streaming and reading.payload.measuring  # an idle arm must not hold up the other
         scaling = min(max(reading.scaling, 0.0), 1.0) * (keeping_up and not measuring)

@@ -1,5 +1,7 @@
 """The controller's modes, as what the operator should do."""
 
+from cell import Fault, ProtectiveStop, SafeguardStop
+
 PLAYING, STOPPED = 2, 1
 _RUNNING = 7
 _SAFETY = {
@@ -12,6 +14,13 @@ _SAFETY = {
     9: "a safety fault; read the pendant's log, and restart the robot",
 }
 _SAFETY[7] = _SAFETY[6]
+
+
+def fault_for(text: str) -> Fault:
+    """Of the kind that a `trouble` is. Only its words come from the worker."""
+    if text.startswith("the robot is in a safeguard stop"):
+        return SafeguardStop(text)
+    return ProtectiveStop(text) if text.startswith("the robot is in a protective stop") else Fault(text)
 
 
 def trouble(arm: str, safety_mode: int, robot_mode: int) -> str:

@@ -13,6 +13,7 @@ import msgspec
 
 from cell import Fault
 from cell_ur.messages import PAGE, Command, Reading, Setup, awaited, newest
+from cell_ur.modes import fault_for
 from cell_ur.worker import LINK_LOST
 
 STALE = 0.2  # seconds without a new timestamp, after which the link counts as lost
@@ -82,4 +83,4 @@ class WorkerProcess:
                 while words := self._link.recv(PAGE):
                     self._last_words = words.decode()
         self._fault = self._fault or self._last_words or otherwise
-        return Fault(self._fault)
+        return fault_for(self._fault)

@@ -154,6 +154,7 @@ def test_a_command_that_a_plc_writes_in_every_scan_is_obeyed_once(idle):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_jobs_are_listed_with_their_parameters(line):
     jobs = {each["name"]: each["params"] for each in cell_json("ctl", "jobs", "--address", line.port)["jobs"]}
     assert [jobs["pegs"]["each"][key] for key in ("type", "default", "required")] == ["duration", 0.02, False]
