@@ -40,6 +40,7 @@ class RunState(Protocol):
     traffic: Traffic
     random: np.random.Generator
     stopped: bool
+    safety_stop: Fault | None
     jobs: dict[Any, int]
 
     def now(self) -> float: ...

@@ -1,14 +1,18 @@
 """Waiting out a robot's safeguard or protective stop, and taking control of its arm again."""
 
+from __future__ import annotations
+
 import logging
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from cell.errors import Aborted, CellError, Fault, ProtectiveStop, SafeguardStop, TaskFailure
-from cell.runtime.arm_link import ArmLink
-from cell.runtime.context import RunState
 from cell.tree.behaviour import NextTick, Node
+
+if TYPE_CHECKING:
+    from cell.runtime.arm_link import ArmLink
+    from cell.runtime.context import RunState
 
 RESUMABLE = (SafeguardStop, ProtectiveStop)
 _RETRY_SECONDS = 2.0
@@ -26,11 +30,7 @@ class Resumable:
     halted: bool = False
 
 
-class _Waiting(RunState, Protocol):
-    safety_stop: Fault | None
-
-
-async def regain_arms(run: _Waiting, node: Node) -> None:
+async def regain_arms(run: RunState, node: Node) -> None:
     """Ends with every arm at rest under this runtime's control, and each gripper as the world model has it.
 
     A guard that closes is enough only if nothing else has happened. For any other trouble a person must say yes.
@@ -81,7 +81,7 @@ async def _reacquire(link: ArmLink) -> None:
         link.begin(status)
 
 
-async def _unlock(run: _Waiting, link: ArmLink) -> None:
+async def _unlock(run: RunState, link: ArmLink) -> None:
     """If the robot still refuses, it is found in its stop again."""
     for left in reversed(range(_UNLOCK_TRIES)):
         try:
@@ -93,7 +93,7 @@ async def _unlock(run: _Waiting, link: ArmLink) -> None:
         await _sleep(run, _RETRY_SECONDS)
 
 
-async def _require_yes(run: _Waiting, node: Node, question: str) -> None:
+async def _require_yes(run: RunState, node: Node, question: str) -> None:
     """--yes does not answer this."""
     run.emit("ask", node, question)
     answer = run.operator.ask(question)
@@ -106,7 +106,7 @@ async def _require_yes(run: _Waiting, node: Node, question: str) -> None:
         answer.cancel()
 
 
-def _check_grippers(run: _Waiting) -> None:
+def _check_grippers(run: RunState) -> None:
     for name, hand in run.devices.hands.items():
         if hand.lost:
             raise Fault(f"the link to the gripper of arm '{name}' was lost during the stop; start the cell again")
@@ -116,7 +116,7 @@ def _check_grippers(run: _Waiting) -> None:
             raise Fault(f"arm '{name}' grips something that the cell does not know; take it out and start again")
 
 
-async def _sleep(run: _Waiting, seconds: float) -> None:
+async def _sleep(run: RunState, seconds: float) -> None:
     end = run.clock.now() + seconds
     while run.clock.now() < end:
         await NextTick()
