@@ -18,26 +18,21 @@ scenario:
 tree:
   sequence:
     - set: {in_a_row: 0}
-    - lot:
-        count: $count
-        good: $good
-        bad: $bad
+    - resumable:
+        recover: {look-again: {assembly: $assembly, bin: $bin}}
         do:
-          - fallback: [has-room: {assembly: $assembly, to: $done}, request-emptying: $done]
-          - product:
-              resumed: $resumed
+          stay-near:
+            lot:
+              count: $count
+              good: $good
+              bad: $bad
               do:
-                - if: {condition: $resumed, then: [free-hands: {}, force-success: {detect-product: $assembly}]}
-                - stay-near:
-                    - for-each:
-                        items: $assembly.parts
-                        as: $part
-                        do: {fallback: [is-located: $part, is-stocked: {bin: $bin, part: $part}, request-refill: $bin]}
-                    - assemble: {assembly: $assembly, attempts: 3, any_turn: $any_turn, bin: $bin}
-                    - deliver: {assembly: $assembly, to: $done}
-                - set: {in_a_row: 0}
-              reject:
-                - scrap: {assembly: $assembly, to: $reject}
-                - set: {in_a_row: $in_a_row + 1}
-          - if: {condition: $in_a_row >= $most_bad, then: {fail: $in_a_row products in a row were bad}}
+                - product:
+                    do:
+                      - stage: {name: begun, do: {get-ready: {assembly: $assembly, bin: $bin, done: $done}}}
+                      - stage: {name: built, do: {assemble: {assembly: $assembly, bin: $bin, attempts: 3, any_turn: $any_turn}}}
+                      - deliver: {assembly: $assembly, to: $done}
+                      - set: {in_a_row: 0}
+                    reject: [scrap: {assembly: $assembly, to: $reject}, set: {in_a_row: $in_a_row + 1}]
+                - if: {condition: $in_a_row >= $most_bad, then: {fail: $in_a_row products in a row were bad}}
     - park: {}

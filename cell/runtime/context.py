@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.bus.handle import Handle
-from cell.errors import Fault, LostGrip, TaskFailure
+from cell.errors import Aborted, Fault, LostGrip, TaskFailure
 from cell.interfaces.services import Act, CameraService, IoService, SealableSimulator
 from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene, Step
 from cell.model.config import SIMULATOR
@@ -112,7 +112,7 @@ class Context:
         return await self._track(self._run.operator.ask(question)) in (True, "yes", "y")
 
     async def request(self, act: Act, place: str) -> None:
-        """Ask a person to refill or empty a place, and wait until that is done. Fails if they decline.
+        """Ask a person to refill or empty a place, and wait until that is done. A no ends the run.
 
         A simulated cell has an attendant who does it: at once, or after the yes of a monitor that was asked for.
         """
@@ -120,7 +120,7 @@ class Context:
         if simulator and not self._run.operator.remote:
             self.say(f"the simulated attendant has {done} '{place}'")
         elif not await self.ask(f"Please {act} '{place}'. Has it been {done}, and is the cell clear?"):
-            raise TaskFailure(f"'{place}' was not {done}")
+            raise Aborted(f"'{place}' was not {done}")
         self.node.acted = True
         if simulator:
             beliefs, promises = dict(self.world.beliefs), dict(self.world.promises)

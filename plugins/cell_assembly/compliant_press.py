@@ -37,6 +37,7 @@ class CompliantPress:
     touching: list[str]
     settings: InsertionSettings
     drag: float = 0.0  # the share of the push that opposed the last slide, at the median of its way
+    deepest: float = 0.0  # that the part has gone past the rim
     _zeroed: bool = False
 
     @property
@@ -85,6 +86,7 @@ class CompliantPress:
         law = replace(self._law(force, speed, sliding), travel=distance + 2e-3, seconds=seconds + 1)
         await cell.comply(self.arm, law, settings.force_limit, watch)
         self._zeroed, self.drag = True, _median_drag(np.array(way_in))
+        self.deepest = max(self.deepest, self.way.catch - min(short for short, _ in way_in))
         return touch
 
     def _tcp_at(self, tip_in_seat: Pose) -> Pose:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cell import TaskFailure, skills
 from cell.interfaces import Port, action
-from cell.model import Array, Assembly, Place, Pose, Shape, make_pose
+from cell.model import Array, Assembly, Belief, Place, Pose, Shape, invert, make_pose, transform_points
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.product_nodes import carry_product, require_complete
 from cell_clutter import look_at
@@ -22,6 +22,7 @@ _ASSEMBLY = Port("assembly", "assembly")
 _TO = Port("to", "area", "In a tray, a product that is wider than the pitch takes several slots.")
 _USES = (AssemblyPlanner, ClutterPlanner, *skills.GRASP_SERVICES)
 _GAP = 0.012  # between two products, for a finger
+_ARRIVED = 0.01
 _SEVERAL = 2  # things in a box, so that it is never taken for a detected part
 
 
@@ -39,24 +40,46 @@ async def has_room(cell: Cell, assembly: Assembly, to: str) -> None:
 async def deliver(cell: Cell, assembly: Assembly, to: str) -> None:
     """Carry a finished assembly upright into a tray's next free slot, or to a free spot of an area.
 
-    The names of its parts then mean the next copies.
+    One that stands there already stays. Its parts are then finished.
     """
     await require_complete(cell, assembly)
-    if not cell.config.places[to].tray:
-        await look_at(cell, to)
-        await carry_product(cell, assembly, to)
-        for part in assembly.parts:
-            cell.world.next_instance(part)
+    place, names = cell.config.places[to], [part.name for part in assembly.parts]
+    standing = _foot_in(place, base := skills.located(cell, assembly.base))
+    if not place.tray:
+        if not (_is_in(place, base) and cell.world.instances[base.part.name].finished):
+            await look_at(cell, to)
+            await carry_product(cell, assembly, to)
         return
     record, size = cell.tray(to), await cell.call(AssemblyPlanner.standing_size, assembly)
-    block = await _free_block(cell, assembly, to)
-    # After a kill, a slot that is wrongly taken for full costs less than one that is taken for free.
-    await carry_product(
-        cell, assembly, to, _middle(record.place, block), lambda: record.reset(record.full() | {*block})
-    )
-    for part in assembly.parts:
-        cell.world.forget(part.name, "gone")
-    _keep_clear(cell, record.place, size, record.full())
+    for name, belief in list(cell.world.beliefs.items()):  # the boxes stand for earlier products
+        if cell.world.instances[name].product and name not in names and _is_in(place, belief):
+            cell.world.forget(name, "gone")
+    # A stop may have left it anywhere on its way.
+    here = [e for e in _blocks(place, size) if np.linalg.norm(_in(place, _middle(place, e)) - standing) < _ARRIVED]
+    block = here[0] if here else await _free_block(cell, assembly, to)
+
+    def mark() -> None:
+        record.reset(record.full() | {*block})
+
+    if not here:
+        # After a kill, a slot that is wrongly taken for full costs less than one that is taken for free.
+        await carry_product(cell, assembly, to, _middle(place, block), mark)
+    mark()
+    cell.world.finish(names, product=True)
+
+
+def _in(place: Place, pose: Pose) -> Array:
+    return (invert(place.place_in_world) @ pose)[:3, 3]
+
+
+def _foot_in(place: Place, belief: Belief) -> Array:
+    """The middle of the bottom of its bounding box."""
+    points = transform_points(invert(place.place_in_world) @ belief.part_in_world, belief.part.mesh.vertices)
+    return np.r_[(points.min(axis=0) + points.max(axis=0))[:2] / 2, points[:, 2].min()]
+
+
+def _is_in(place: Place, belief: Belief) -> bool:
+    return bool((np.abs(_foot_in(place, belief)[:2]) < place.size / 2).all())
 
 
 async def _free_block(cell: Cell, assembly: Assembly, tray: str) -> list[int]:

@@ -94,6 +94,8 @@ async def _fit(
     except TaskFailure:
         cell.world.instances[name].failed_grasps.append(invert(part_in_tcp))
         raise
+    finally:
+        cell.measure(step.part, depth=presser.deepest, peak_force=cell.peak_force(arm))
     # The depth of the seat is known better than where the part sits in the gripper.
     found = shifted(cell.tcp_in_world(arm) @ part_in_tcp, (presser.short - gap) * seat.direction)
     share = 1.0 if name in cell.world.spreads else 0.5  # of the offset, that was the base's error and not the part's

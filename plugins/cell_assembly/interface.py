@@ -157,10 +157,6 @@ class AssemblyPlanner(Service):
         """To a free spot of the area, or to the middle of that frame on it."""
 
     @abstractmethod
-    def product(self, assembly: Assembly, steps: int) -> Part:
-        """As one part, in the base's frame, after so many steps."""
-
-    @abstractmethod
     def standing_size(self, assembly: Assembly) -> Array:
         """The length, width and height of the product as it is built."""
 

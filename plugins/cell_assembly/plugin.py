@@ -4,12 +4,12 @@ from cell.interfaces import NodeSpec, ServiceSpec, Settings, hookimpl
 from cell_assembly import (
     air_nodes,
     delivery,
+    fetch_node,
     insert_node,
     nodes,
     product_inspection,
     product_nodes,
     recovery,
-    supply_nodes,
 )
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
@@ -29,8 +29,7 @@ def register_nodes() -> list[NodeSpec]:
         product_nodes.put_aside,
         delivery.has_room,
         delivery.deliver,
-        supply_nodes.fetch_base,
-        supply_nodes.detect_product,
+        fetch_node.fetch_base,
         recovery.free_hands,
         recovery.is_located,
         recovery.is_refined,

@@ -50,17 +50,14 @@ _OFF_ITS_SEAT = 1.5e-3  # else the part that leads would grind the base over the
 _UNTURNED = 0.02  # a round part that is slid would rotate without its base
 
 
-def product_of(assembly: Assembly, steps: int | None = None) -> Part:
-    """As one part, in the base's frame, after all its steps or so many."""
-    done = assembly.steps[:steps]
-    meshes = [assembly.base.mesh, *(step.part.mesh.moved(step.part_in_base) for step in done)]
-    mass = sum(map(mass_of, (assembly.base, *(step.part for step in done))))
-    return Part(assembly.name + " product", Mesh.joined(meshes), mass=mass)
+def _as_one_part(assembly: Assembly) -> Part:
+    meshes = [assembly.base.mesh, *(step.part.mesh.moved(step.part_in_base) for step in assembly.steps)]
+    return Part(assembly.name + " product", Mesh.joined(meshes), mass=sum(map(mass_of, assembly.parts)))
 
 
 def standing_size(config: CellConfig, assembly: Assembly) -> Array:
     """The product's length, width and height, at most, in the placements of its base in which it is built."""
-    mesh, placements = product_of(assembly).mesh, solid_of(assembly.base.mesh).placements
+    mesh, placements = _as_one_part(assembly).mesh, solid_of(assembly.base.mesh).placements
     poses = [opened_up(assembly, placements[face].part_in_table) for face in building_faces(config, assembly)]
     return np.max([np.ptp(transform_points(squared(mesh, pose), mesh.vertices), axis=0) for pose in poses], axis=0)
 
@@ -77,7 +74,7 @@ def plan_removal(
     config: CellConfig, scene: Scene, assembly: Assembly, arms: list[str], area: str, centred_on: Pose | None
 ) -> Removal:
     """Lifted by its base. If that is too wide or too hemmed in for the gripper, slid along by a part in it."""
-    whole = product_of(assembly)
+    whole = _as_one_part(assembly)
     base, names = scene.parts[assembly.base.name], [part.name for part in assembly.parts]
     others = {name: each for name, each in scene.parts.items() if name not in names}
     closed = {name: state for name, state in scene.fixtures.items() if state.part not in names}  # its own vise opens

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.geometry import solid_of
 from cell.interfaces import Destination
-from cell.model import Array, Assembly, Belief, CellConfig, Gauging, Part, Pose, Scene, Step, transform_points
+from cell.model import Array, Assembly, Belief, CellConfig, Gauging, Pose, Scene, Step, transform_points
 from cell_assembly import (
     air_hold,
     base_hold,
@@ -121,9 +121,6 @@ class InsertionPlanner(AssemblyPlanner):
         self, scene: Scene, assembly: Assembly, arms: list[str], area: str, centred_on: Pose | None
     ) -> Removal:
         return product_transfer.plan_removal(self._config, scene, assembly, arms, area, centred_on)
-
-    def product(self, assembly: Assembly, steps: int) -> Part:
-        return product_transfer.product_of(assembly, steps)
 
     def standing_size(self, assembly: Assembly) -> Array:
         return product_transfer.standing_size(self._config, assembly)

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 import cell_regrasp
 from cell import Blocked, TaskFailure, skills
 from cell.interfaces import GAPS, OVERSHOOT, GraspPlanner, PutPlan
-from cell.model import Assembly, Clamping, Compliance, Part, Pose, frame_with_z, invert, make_pose, shifted
+from cell.model import HELD, Assembly, Clamping, Compliance, Part, Pose, frame_with_z, invert, make_pose, shifted
 from cell_fixtures.interface import FixturePlanner, Seat
 from cell_fixtures.settings import FixtureSettings
 from cell_regrasp.interface import Goal
@@ -25,6 +25,7 @@ CLAMP_SERVICES = (FixturePlanner, *cell_regrasp.REGRASP_SERVICES)
 _MOST_REGRASP_SEATS = 2
 _AT_SEAT, _TURNED = 3e-3, np.radians(5)
 _SETTLING = 0.3
+_OFF_THE_BED = 0.4e-3
 _DAMPING = [600.0, 600, 1500, 6, 6, 6]
 _PATIENCE = 60.0  # the vise's own time limit ends the compliant move before this
 
@@ -116,7 +117,11 @@ async def _set_down(cell: Cell, part: Part, seat: Seat) -> PutPlan:
     motion, way, start = skills.motion_settings(cell, arm), destination.direction, cell.tcp_in_world(arm)
     beyond = shifted(plan.tcp_in_world, OVERSHOOT * way)
     force = max(skills.bearable(cell, arm, motion.contact_force), motion.force_resolution)
-    if seat.fixture in cell.config.vises:
+    if _hovers(seat):
+        just_above = shifted(plan.tcp_in_world, -_OFF_THE_BED / 2 * way)
+        await skills.guarded_move(cell, arm, just_above, motion.contact_speed, force, destination.touching, way)
+        touched = True
+    elif seat.fixture in cell.config.vises:
         touched = await skills.guarded_move(cell, arm, beyond, motion.contact_speed, force, destination.touching, way)
     else:
         touched = await _slide_in(cell, arm, part, seat, beyond, force)
@@ -126,6 +131,11 @@ async def _set_down(cell: Cell, part: Part, seat: Seat) -> PutPlan:
         found = f"touched something {short * 1000:.1f} mm early" if touched else "found nothing to rest on"
         raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
     return plan
+
+
+def _hovers(seat: Seat) -> bool:
+    """A bed under one end would tilt such a part in the gripper, and the jaws would not level it again."""
+    return not seat.stands and not any(seat.locates[3:5])
 
 
 async def _slide_in(cell: Cell, arm: str, part: Part, seat: Seat, beyond: Pose, force: float) -> bool:
@@ -191,11 +201,17 @@ async def _close_on_held(cell: Cell, arm: str, part: Part, seat: Seat) -> None:
         await cell.take(arm)
         await cell.release_fixture(part)  # an attempt that was cut short may have left it closed
         # The sensor is zeroed out of contact.
-        speed, raised = skills.motion_settings(cell, arm).contact_speed, shifted(cell.tcp_in_world(arm), -0.4e-3 * way)
+        speed, raised = (
+            skills.motion_settings(cell, arm).contact_speed,
+            shifted(cell.tcp_in_world(arm), -_OFF_THE_BED * (not _hovers(seat)) * way),
+        )
         await skills.straight_move(cell, arm, raised, speed, seat.destination.touching)
         await skills.plan_line(cell, arm, shifted(raised, OVERSHOOT * way), speed, seat.destination.touching)
         force = skills.bearable(cell, arm, settings.seating_force)
-        await cell.comply(arm, _law(cell, arm, part, seat.pivot, way, force), settings.compliance_force, close)
+        law = _law(cell, arm, part, seat.pivot, way, force * (not _hovers(seat)))
+        if _hovers(seat):
+            law.damping[2:5] = HELD
+        await cell.comply(arm, law, settings.compliance_force, close)
     except TaskFailure:
         await cell.release_fixture(part)
         if cell.holding(arm):

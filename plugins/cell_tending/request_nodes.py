@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     uses=MOTION_SERVICES,
 )
 async def request_refill(cell: Cell, place: str) -> None:
-    """Send the arms home, ask a person to refill a place, and wait. Fails if they decline."""
+    """Send the arms home, ask a person to refill a place, and wait. A no ends the run."""
     await _stand_back(cell)
     await cell.request("refill", place)
     _forget_contents(cell, place)
@@ -34,7 +34,7 @@ async def request_refill(cell: Cell, place: str) -> None:
     uses=MOTION_SERVICES,
 )
 async def request_emptying(cell: Cell, place: str) -> None:
-    """Send the arms home, ask a person to empty a place, and wait. Fails if they decline."""
+    """Send the arms home, ask a person to empty a place, and wait. A no ends the run."""
     await _stand_back(cell)
     await cell.request("empty", place)
     _forget_contents(cell, place)
