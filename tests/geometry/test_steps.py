@@ -6,11 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from cell.geometry import shape_mesh, solid_of, squared
 from cell.geometry.assemblies import load_assembly, make_step
 from cell.geometry.bounding_boxes import BoxPair
 from cell.geometry.fits import Fit
 from cell.geometry.steps import examine_step
-from cell.model import Part, invert, make_pose
+from cell.model import Mesh, Part, Shape, invert, make_pose, spun, transform_points
 from support import ROOT, problems_of, sample
 
 
@@ -82,3 +83,23 @@ def test_bounding_boxes_never_part_meshes_that_meet(seed):
     boxes = BoxPair(peg, socket, make_pose(place, rotation))
     assert boxes.gap <= distance + 1e-9
     assert boxes.meet_along(way, 1e-9)
+
+
+@pytest.mark.parametrize(("ledges", "tips"), [((-1,), True), ((-1, 1), False)], ids=["one ledge", "two"])
+def test_a_board_tips_off_a_seat_that_is_all_to_one_side(ledges, tips):
+    def box(size, at):
+        return shape_mesh(Shape("box", np.array(size) / 1000, make_pose(np.array(at) / 1000)))
+
+    case = Mesh.joined([box((80, 40, 2), (0, 0, 1)), *(box((10, 40, 10), (35 * side, 0, 7)) for side in ledges)])
+    board, down = Part("board", box((76, 36, 2), (0, 0, 13))), np.array([0, 0, -1.0])
+    step = make_step(board, np.eye(4), down, [(Part("case", case), np.eye(4))])
+    assert (step.has_seat, step.tips, step.rests_on_seat(-down)) == (True, tips, not tips)
+    assert step.rests_on_seat(np.array([0, 1.0, 0]))
+
+
+@given(st.floats(-4, 4))
+@settings(max_examples=10)
+def test_a_resting_part_is_squared_with_its_length_along_x(yaw):
+    mesh = sample("square-peg").mesh
+    pose = squared(mesh, spun(yaw) @ solid_of(mesh).placements[0].part_in_table)
+    assert np.ptp(transform_points(pose, mesh.vertices), axis=0) == pytest.approx((0.055, 0.02, 0.02), abs=1e-5)

@@ -17,6 +17,7 @@ from cell.model import (
     Mesh,
     Part,
     PoseAmbiguity,
+    PoseCovariance,
     Shape,
     angle_between,
     invert,
@@ -32,7 +33,7 @@ from cell_vision.close_up_service import RenderedCloseUps
 from cell_vision.frame_average import Average
 from cell_vision.interface import CloseUp
 from cell_vision.part_model import shape_of
-from cell_vision.pose_fusion import Gaussian, intersection, least_squares
+from cell_vision.pose_fusion import Gaussian, error_of, error_transport, intersection, least_squares
 from cell_vision.ripple import flattened, is_rippled
 from cell_vision.table import Tiles, find_table
 from cell_vision.view import View
@@ -80,14 +81,13 @@ def believing(config, part, pose, *turns):
     return replace(at_home(config, {part.name: Belief(part, pose)}), doubts=doubts)
 
 
-def close_up(config, scene, view, part, part_in_world):
+def close_up(config, scene, view, part, part_in_world, *others):
     scene = replace(scene, arms=scene.arms | {view.arm: replace(scene.arms[view.arm], joints=view.joints)})
     camera, random = config.cameras[view.camera], np.random.default_rng(0)
     lens, world_in_camera = camera.intrinsics, invert(camera.pose_in(config, scene))
     table = Surface(shape_mesh(config.obstacles["table"]))
-    depth, _, normals = render(
-        [(table, world_in_camera), (solid_of(part.mesh).surface, world_in_camera @ part_in_world)], lens
-    )
+    bodies = [(solid_of(each.mesh).surface, world_in_camera @ pose) for each, pose in ((part, part_in_world), *others)]
+    depth, _, normals = render([(table, world_in_camera), *bodies], lens)
     facing = np.abs((normals * unit(lens.rays())).sum(axis=-1))
     counts = [np.round(degrade(depth, facing, random) / lens.depth_scale).astype(np.uint16) for _ in range(8)]
     first, *rest = (Frame(each, np.zeros((1, 1, 3), np.uint8), lens) for each in counts)
@@ -121,6 +121,34 @@ def test_a_view_that_cannot_tell_keeps_the_rival_and_one_of_nothing_gives_nothin
     assert len(localizer.localize("blind", [close_up(workshop, scene, view, blind, upright)], None).rivals.turns) == 1
     elsewhere = close_up(workshop, scene, view, blind, shifted(upright, (0.04, 0.04, 0)))
     assert localizer.localize("blind", [elsewhere], None) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("proud", [0.0, 1.2e-3])
+def test_a_seated_part_is_measured_against_its_base_whatever_error_they_share(workshop, localizer, proud):
+    socket, peg, base = sample("square-socket"), sample("square-peg"), spun(0.4, (0.45, 0.05))
+    seated, shared = shifted(base, (0, 0, 0.01)), (1e-3, -0.8e-3, 0.7e-3)
+    beliefs = {
+        "socket": Belief(socket, shifted(base, shared)),
+        "peg": Belief(peg, shifted(seated, shared), seated_in="socket"),
+    }
+    scene = at_home(
+        workshop, {name: replace(each, part=replace(each.part, name=name)) for name, each in beliefs.items()}
+    )
+    view = localizer.next_view(scene, "peg", ["left"], [], True)
+    seen = localizer.localize_in_base(
+        "peg", [close_up(workshop, scene, view, peg, shifted(seated, (0, 0, proud)), (socket, base))]
+    )
+    assert seen.correction[2, 3] == pytest.approx(proud, abs=0.25e-3)
+
+
+@given(st.integers(0, 1000))
+def test_an_error_of_a_base_carries_over_to_its_part(seed):
+    random = np.random.default_rng(seed)
+    part_in_base = make_pose(random.normal(size=3) / 10, rotation_about(random.normal(size=3), 1.0))
+    centers, error = random.normal(size=(2, 3)) / 10, random.normal(size=6) * 1e-6
+    moved = invert(part_in_base) @ PoseCovariance(centers[0], np.eye(6)).motion(error) @ part_in_base
+    assert error_transport(part_in_base, *centers) @ error == pytest.approx(error_of(moved, centers[1]), abs=1e-10)
 
 
 @pytest.mark.slow

@@ -54,6 +54,12 @@ def test_a_pin_of_4_mm_is_picked_from_its_side(config):
     assert plan_pick(config, scene, "part", ["left", "right"], None).grasp.width == pytest.approx(4e-3, abs=1e-4)
 
 
+def test_a_hexagonal_bar_on_a_flat_is_picked_across_its_edges(config):
+    part = part_of(cylinder(16, 55, sections=6))
+    scene = at_home(config, {"part": Belief(part, lying(part, ON_ITS_SIDE))})
+    assert plan_pick(config, scene, "part", ["left", "right"], None).grasp.width == pytest.approx(0.016, abs=1e-4)
+
+
 def nudge_of(config, **parts):
     scene = at_home(config, {name: Belief(part_of(mesh, name), pose) for name, (mesh, pose) in parts.items()})
     return plan_nudge(config, scene, "part", list(config.arms), config.area(), [])

@@ -151,14 +151,14 @@ def test_a_scenario_stocks_a_tray(tmp_path, workshop):
     program = load_program(write_tree(tmp_path, "succeed: {}", params=PEG), registry().nodes, workshop, {})
     stocked = with_scenario(program, "{parts: [{part: $part, count: 4, tray: tray}], empty: [machined]}")
     assert stocked_trays(stocked) == {"tray": 4, "machined": 0}
-    assert stage(stocked).stated["square-peg#4"].part_in_world[:3, 3] == pytest.approx((0.59, -0.42, 0))
+    assert stage(stocked).stated["square-peg#4"].part_in_world[:3, 3] == pytest.approx((0.022, 0.8325, 0))
     too_many = with_scenario(program, "{parts: [{part: $part, count: 13, tray: tray}]}")
     assert (stocked_trays(too_many), len(stage(too_many).parts)) == ({"tray": 12}, 12)
 
 
 def test_arms_keep_only_the_trays_in_the_cameras_view_clear(workshop):
     cell = type("Cell", (), {"config": workshop})
-    assert area_views(cell) == [("overhead", name) for name in ("table", "done", "tray")]
+    assert area_views(cell) == [("overhead", name) for name in ("table", "done")]
 
 
 @pytest.mark.slow
