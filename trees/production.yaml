@@ -15,7 +15,7 @@ tree:
           - set-signal: {signal: fault, to: false}
           - set-signal: busy
           # A start that stays on would order product after product.
-          - timeout: {seconds: 5, do: {await-signal: {signal: start, value: false}}}
+          - timeout: {seconds: 5, do: {resumable: {await-signal: {signal: start, value: false}}}}
           - one-product: {assembly: $assembly, bin: $bin}
           - set: {made: true}
         cleanup:
