@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.bus.handle import Handle
-from cell.errors import Aborted, Fault, LostGrip, TaskFailure
+from cell.errors import Fault, LostGrip, TaskFailure
 from cell.interfaces.services import Act, CameraService, IoService, SealableSimulator
 from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene, Step
 from cell.model.config import SIMULATOR
@@ -120,7 +120,9 @@ class Context:
         if simulator and not self._run.operator.remote:
             self.say(f"the simulated attendant has {done} '{place}'")
         elif not await self.ask(f"Please {act} '{place}'. Has it been {done}, and is the cell clear?"):
-            raise Aborted(f"'{place}' was not {done}")
+            self._run.operator.abort(f"'{place}' was not {done}")
+            await NextTick()
+            raise TaskFailure(f"'{place}' was not {done}")  # in a cleanup, which an abort does not halt
         self.node.acted = True
         if simulator:
             beliefs, promises = dict(self.world.beliefs), dict(self.world.promises)

@@ -33,7 +33,9 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     near_arm = cv2.dilate(arms.view(np.uint8), square(11)).view(bool)
     loose, fixed = np.zeros(shape, np.float32), ~inside & (place.kind == "bin")
     raised = np.where(view.relief > 3, view.smooth, 0)
-    top = _project(raised, arms | parts, near_arm, view.lens, camera_in_place, reach, loose, fixed)
+    # What stands beside an area, such as a vise, does not make the space above its far edge unknown.
+    around = reach if place.kind == "area" else np.full(2, np.inf)
+    top = _project(raised, arms | parts, near_arm, view.lens, camera_in_place, reach, around, loose, fixed)
 
     loose = np.where(loose > 0, loose, cv2.morphologyEx(loose, cv2.MORPH_CLOSE, square(3)))
     distance = view.typical_depth
@@ -54,9 +56,17 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
 
 @njit(cache=True, fastmath=True, nogil=True)
 def _project(
-    depth: Array, known: Array, near_arm: Array, lens: Array, pose: Array, reach: Array, loose: Array, fixed: Array
+    depth: Array,
+    known: Array,
+    near_arm: Array,
+    lens: Array,
+    pose: Array,
+    reach: Array,
+    around: Array,
+    loose: Array,
+    fixed: Array,
 ) -> float:
-    """Raise `loose` to each unknown point and mark each known one in `fixed`. Returns the top of all but arms."""
+    """Raise `loose` to each unknown point and mark each known one in `fixed`. Returns the top within `around`."""
     top, half_x, half_y = 0.0, (loose.shape[1] - 1) / 2 * CELL, (loose.shape[0] - 1) / 2 * CELL
     for v in range(depth.shape[0]):
         for u in range(depth.shape[1]):
@@ -70,7 +80,7 @@ def _project(
             if abs(x) >= half_x or abs(y) >= half_y:
                 continue
             row, column = int((y + half_y) / CELL + 0.5), int((x + half_x) / CELL + 0.5)
-            if z < TALLEST and not near_arm[v, u]:
+            if z < TALLEST and not near_arm[v, u] and abs(x) < around[0] and abs(y) < around[1]:
                 top = max(top, z)
             if known[v, u]:
                 fixed[row, column] = True

@@ -27,7 +27,10 @@ for arguments in (["--help"], ["check", "assemble"], ["nodes"]):
 
 def test_everything_shipped_passes_the_check():
     folders = ("trees", "configs/cells", "configs/assemblies", "configs/grippers")
-    assert cell_json("check", *(path for folder in folders for path in shipped(folder).values())) == {"errors": []}
+    paths = [path for folder in folders for path in shipped(folder).values()]
+    larger = [path for path in paths if "a cell such as `workshop`" in path.read_text()]
+    assert cell_json("check", *(path for path in paths if path not in larger)) == {"errors": []}
+    assert cell_json("check", *larger, "--config", "workshop") == {"errors": []}
 
 
 def test_check_gives_file_line_and_message(tmp_path):

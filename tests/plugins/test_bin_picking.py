@@ -131,7 +131,7 @@ def test_a_part_in_a_corner_is_dragged_with_the_tool_clear_of_the_walls(deep):
 def test_a_second_part_in_the_hand_shows(deep, second, noticed):
     shown = make_pose((0.48, 0.32, 0.5)) @ spun(0.4) @ LYING
     scene = at_home(deep, {PEG.name: Belief(PEG, shown, "robot", np.eye(4))})
-    frame = frame_of(deep, [shown] + [shown @ second] if noticed else [shown], scene)
+    frame = frame_of(deep, [shown, shown @ second] if noticed else [shown], scene)
     update = RenderedCloseUps(deep).localize(PEG.name, [CloseUp("over-bin", frame, scene)], None)
     assert (update.foreign > 300e-6) if noticed else (update.foreign == 0)
 
