@@ -113,7 +113,7 @@ class PickPlanner:
             opened = _opened(grasps[order], gap)
             free = ~tool.meets(around.mesh, opened.moved(pose_in_bin), _ROOM)
             free[free] = room_to_pick(self._around, tool, opened[free], pose, tight=fallback)
-            for index in np.flatnonzero(free):
+            for index in np.flatnonzero(free).tolist():
                 if len(taken) < len(failed) + _MOST_PER_COPY and not is_among(tcp := pose @ opened.poses[index], taken):
                     taken.append(tcp)
                     cost = costs[order[index]] + extra + _NARROW * rank

@@ -79,7 +79,7 @@ def _extent(part: Part, pose: Pose, origin: Array, shape: tuple[int, ...]) -> tu
     """For each cell, the height of the part's top and bottom. Both are infinite beside it."""
     solid, back = solid_of(part.mesh), invert(pose)
     corners = transform_points(pose, solid.corners)
-    points = origin + CELL * np.stack(np.indices(shape)[::-1], axis=-1)
+    points = origin + CELL * np.moveaxis(np.indices(shape)[::-1], 0, -1)
     over = ((points >= corners[:, :2].min(axis=0)) & (points <= corners[:, :2].max(axis=0))).all(axis=2)
     found = np.full((2, *shape), np.inf, np.float32)
     for side, start, way in ((0, corners[:, 2].max() + CELL, _DOWN), (1, corners[:, 2].min() - CELL, -_DOWN)):
