@@ -56,4 +56,5 @@ tree:
                   - is-assembled: $step.part
                   - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin}
     # Not retried: a check that is repeated until it passes would pass on noise.
-    - inspect-product: $assembly
+    - check-seats: {assembly: $assembly, unseen: $unseen}
+    - inspect: {parts: $unseen}

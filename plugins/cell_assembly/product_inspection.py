@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cell import TaskFailure, skills
-from cell.interfaces import Detector, Port, action
+from cell.interfaces import Port, action
 from cell.model import SIGMAS, Assembly, Step, angle_between, transform_points
 from cell_assembly.settings import InsertionSettings
-from cell_vision import CLOSE_UP_SERVICES, measure_in_base, require_agreement
+from cell_vision import CLOSE_UP_SERVICES, measure_in_base
 from cell_vision.interface import SeatedPose
 
 if TYPE_CHECKING:
@@ -21,22 +21,28 @@ _OTHER_WAY = np.radians(25)  # more than a seated part leans
 _SURE = 2 / SIGMAS
 
 
-@action(Port("assembly", "assembly", "One that is complete."), short="assembly", uses=(Detector, *CLOSE_UP_SERVICES))
-async def inspect_product(cell: Cell, assembly: Assembly) -> None:
-    """Measure the depth of each part with a wrist camera. What no close view shows is checked as by `inspect`."""
-    unseen = list(assembly.parts)
+@action(
+    Port("assembly", "assembly", "One that is complete."),
+    Port(
+        "unseen", "list of part", "What is left for `inspect`: all parts, if no close view showed any.", direction="out"
+    ),
+    uses=CLOSE_UP_SERVICES,
+)
+async def check_seats(cell: Cell, assembly: Assembly) -> dict[str, Any]:
+    """Measure the depth of each part in its base with a wrist camera, and fail if one is not seated."""
+    unseen = []
     for step in assembly.steps:
         if not skills.located(cell, step.part).seated_in:
             raise TaskFailure(f"'{step.part.name}' is not in '{assembly.base.name}' yet")
         allowed = step.part.tolerance + InsertionSettings.for_step(cell.config, step).seat_tolerance
         if seen := await measure_in_base(cell, step.part, partial(_is_surely_seated, step, allowed)):
             _require_seated(cell, step, allowed, seen)
-            unseen = [part for part in unseen if part.name not in (step.part.name, assembly.base.name)]
-    if unseen:
-        await require_agreement(cell, unseen, hidden_passes=len(unseen) < len(assembly.parts))
+        else:
+            unseen.append(step.part)
+    return {"unseen": [assembly.base, *unseen] if unseen else []}
 
 
-def depth_error(step: Step, seen: SeatedPose) -> tuple[float, float]:
+def _depth_error(step: Step, seen: SeatedPose) -> tuple[float, float]:
     """How far the part's centre is short of its pose or past its seat, and how far that may be off."""
     center, axis = step.part.mesh.centroid, step.direction @ step.part_in_base[:3, :3]
     short = (center - transform_points(seen.correction, center)) @ axis
@@ -45,7 +51,7 @@ def depth_error(step: Step, seen: SeatedPose) -> tuple[float, float]:
 
 
 def _is_surely_seated(step: Step, allowed: float, seen: SeatedPose) -> bool:
-    short, doubt = depth_error(step, seen)
+    short, doubt = _depth_error(step, seen)
     return abs(short) + doubt < allowed and angle_between(seen.correction, np.eye(4)) < _OTHER_WAY
 
 
@@ -54,7 +60,7 @@ def _require_seated(cell: Cell, step: Step, allowed: float, seen: SeatedPose) ->
     promise, turned = cell.world.promises.get(name), angle_between(seen.correction, np.eye(4))
     if turned > _OTHER_WAY and not (promise and promise.any_turn):
         raise TaskFailure(f"the image check failed: '{name}' sits {where} turned by {np.degrees(turned):.0f} degrees")
-    short, doubt = depth_error(step, seen)
+    short, doubt = _depth_error(step, seen)
     off = f"{abs(short) * 1000:.1f} mm {'short of' if short > 0 else 'past'} full depth {where}"
     if abs(short) > max(allowed, 2 * doubt):
         raise TaskFailure(f"the image check failed: '{name}' is {off}, and {allowed * 1000:.1f} mm is allowed")

@@ -2,7 +2,7 @@ from .cell_view import CellView
 from .close_up import CLOSE_UP_SERVICES, examine_held, measure_in_base, require_resolved, resolve_pose
 from .frame_capture import MANY, SOME, Exposure, expose
 from .images import camera_matrix, undistorted
-from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_agreement, require_loose
+from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
 from .pile_search import find_in_pile
 from .presence import drop_gone, vacated
 from .table import Tiles, find_table
@@ -28,7 +28,6 @@ __all__ = [
     "find_table",
     "look_for",
     "measure_in_base",
-    "require_agreement",
     "require_loose",
     "require_resolved",
     "resolve_pose",

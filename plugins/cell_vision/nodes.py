@@ -262,19 +262,12 @@ async def by_appearance(cell: Cell, part: Part, camera: str, frame: Frame) -> De
 @action(Port("parts", "list of part", "Parts whose poses are known."), CAMERA, uses=[Detector])
 async def inspect(cell: Cell, parts: list[Part], camera: str | None) -> None:
     """Check by camera that parts are where the cell believes. One that other parts hide is passed over."""
-    await require_agreement(cell, parts, camera)
-
-
-async def require_agreement(
-    cell: Cell, parts: list[Part], camera: str | None = None, hidden_passes: bool = False
-) -> None:
-    """It fails if the camera sees none of the parts, unless `hidden_passes`."""
     camera, names = camera_named(cell, camera), [part.name for part in parts]
     if missing := [name for name in names if name not in cell.world.beliefs]:
         raise TaskFailure(f"the cell does not know where '{missing[0]}' is")
     frame = await expose(cell, camera, object()).mean(cell, SOME)
     shares = await cell.call(Detector.agreement, cell.scene(), camera, frame, names)
-    if names and not shares and not hidden_passes:
+    if names and not shares:
         raise TaskFailure(f"camera '{camera}' can see none of {', '.join(names)}")
     for name, share in shares.items():
         if share < cell.settings(VisionSettings, parts[names.index(name)]).min_agreement:

@@ -117,7 +117,8 @@ def test_the_example_node_runs(tmp_path, monkeypatch):
 
 def test_every_node_is_in_the_manual_and_every_link_leads_somewhere():
     manual = "".join(
-        (ROOT / "docs" / page).read_text() for page in ("trees.md", "records.md", "plc.md", "operating.md")
+        (ROOT / "docs" / page).read_text()
+        for page in ("trees.md", "tending.md", "records.md", "plc.md", "operating.md")
     )
     assert [name for name in Registry().nodes if f"`{name}" not in manual] == []
     for page in PAGES:

@@ -33,6 +33,7 @@ def results_of(*arguments, **options):
 def test_a_run_succeeds_only_if_it_is_correct_clean_and_scored(verdict, succeeded, false_success, cause):
     services = SimpleNamespace(fault=None)
     controller = SimpleNamespace(cycle=lambda *_: Result("success"), verdict=lambda: verdict, services=services)
+    controller.program, controller.store = SimpleNamespace(store_given=lambda _: None), None
     run = scored_run(controller, 0, "any")
     assert (run.succeeded, run.false_success, run.cause) == (succeeded, false_success, cause)
 

@@ -21,12 +21,17 @@ PLATE = box(40, 40, 10).difference(cylinder(9, 30, -10))
         (PLATE, cylinder(8, 30, -5).union(cylinder(14, 4, 10)), "reach 5.0 mm into the table"),
         (PLATE, cylinder(8, 30, 4), "nothing would stop 'pin'"),
         (
-            box(14, 14, 10).difference(cylinder(9, 30, 3)),
+            box(14, 14, 10).difference(cylinder(8.05, 30, 3)),
             cylinder(8, 20, 3).union(box(80, 20, 20, 20).apply_translation((30, 0, 0))),
             "fall over",
         ),
+        (
+            box(14, 14, 10).difference(cylinder(9, 30, 3)),
+            cylinder(8, 20, 3).union(box(80, 20, 20, 20).apply_translation((30, 0, 0))),
+            "would tip off its seat",
+        ),
     ],
-    ids=["on the table", "sticks out below", "no seat", "top-heavy"],
+    ids=["on the table", "sticks out below", "no seat", "top-heavy", "loose and overhanging"],
 )
 def test_the_table_serves_only_where_the_product_fits_and_stays(tmp_path, config, base, pin, found):
     cause = obstacle(config, load_assembly(write_assembly(tmp_path, base, pin)), np.eye(4))

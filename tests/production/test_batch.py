@@ -20,9 +20,7 @@ def test_a_batch_goes_on_through_a_refill():
 
 
 def test_a_bad_product_is_rejected_and_the_batch_goes_on():
-    rig = Rig(
-        shipped("trees")["batch"], shipped("configs/cells")["workshop"], {"count": "2"}, {"inspect-product": False}
-    )
+    rig = Rig(shipped("trees")["batch"], shipped("configs/cells")["workshop"], {"count": "2"}, {"check-seats": False})
     with rig.controller:
         assert rig.cycle().outputs == {"good": 0, "bad": 2}
         verdict = rig.controller.verdict()
