@@ -10,7 +10,7 @@ arms:
     tools:
       cup:
         model: cup-30
-        mount: &sideways {xyz: [0, 0, 25 mm], rpy: [0, 90 deg, 0]}
+        mount: {xyz: [0, 0, 8 mm], rpy: [0, 90 deg, 0]}   # so near the flange that it stays above the deep bin's rim
         signals: {grip: left-vacuum, held: left-sealed, release: left-blow-off}
     driver: sim
   right:
@@ -21,7 +21,7 @@ arms:
     tools:
       cup:
         model: cup-15
-        mount: *sideways
+        mount: {xyz: [0, 0, 25 mm], rpy: [0, 90 deg, 0]}
         signals: {grip: right-vacuum, held: right-sealed, release: right-blow-off}
     driver: sim
 

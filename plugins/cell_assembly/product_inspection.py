@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cell import TaskFailure, skills
+from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import SIGMAS, Assembly, Step, angle_between, transform_points
 from cell_assembly.settings import InsertionSettings
@@ -32,10 +32,9 @@ async def check_seats(cell: Cell, assembly: Assembly) -> dict[str, Any]:
     """Measure the depth of each part in its base with a wrist camera, and fail if one is not seated."""
     unseen = []
     for step in assembly.steps:
-        if not skills.located(cell, step.part).seated_in:
-            raise TaskFailure(f"'{step.part.name}' is not in '{assembly.base.name}' yet")
+        seated = (belief := cell.world.beliefs.get(step.part.name)) and belief.seated_in
         allowed = step.part.tolerance + InsertionSettings.for_step(cell.config, step).seat_tolerance
-        if seen := await measure_in_base(cell, step.part, partial(_is_surely_seated, step, allowed)):
+        if seated and (seen := await measure_in_base(cell, step.part, partial(_is_surely_seated, step, allowed))):
             _require_seated(cell, step, allowed, seen)
         else:
             unseen.append(step.part)

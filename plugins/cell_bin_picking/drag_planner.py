@@ -26,7 +26,7 @@ from cell.model import (
 )
 from cell_bin_picking.interface import HOVER, Drag
 from cell_bin_picking.pile import Pile
-from cell_bin_picking.reaching import is_among, ways_in
+from cell_bin_picking.reaching import idle_tools_fit, is_among, ways_in
 from cell_grasping import Rejections, Surroundings, with_arm
 from cell_motion import Motions
 
@@ -52,7 +52,8 @@ def plan_drag(
         # What lies by a wall is likeliest to be why nothing can be grasped.
         walls = (place.size[:2] / 2 - np.abs(spots[:, :2])).min(axis=1)
         costs = (np.minimum(walls / _BY_A_WALL, 1) + random.random(len(spots)))[index] - presses.qualities
-        free = around.has_room(tool, presses, place.place_in_world)
+        free = idle_tools_fit(config.arms[arm], place, place.place_in_world @ presses.poses)
+        free[free] = around.has_room(tool, presses[free], place.place_in_world)
         free[free] = ~tool.meets(pile.mesh, presses[free], 0.0)
         for each in np.flatnonzero(free)[np.argsort(costs[free], kind="stable")]:
             hover, opening = place.place_in_world @ presses.poses[each], float(presses.openings[each])

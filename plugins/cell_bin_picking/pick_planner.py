@@ -28,7 +28,7 @@ from cell.model import (
 )
 from cell_bin_picking.interface import BinPick
 from cell_bin_picking.pile import Neighbourhood, Pile
-from cell_bin_picking.reaching import is_among, ways_in
+from cell_bin_picking.reaching import idle_tools_fit, is_among, ways_in
 from cell_grasping import (
     Rejections,
     Surroundings,
@@ -98,6 +98,7 @@ class PickPlanner:
         if fallback and not copy.leaning:
             grasps += low_grasps(part, tool, pose)
         grasps = grasps[-grasps.poses[:, :3, 2] @ pose[2, :3] > _STEEPEST]
+        grasps = grasps[idle_tools_fit(self._config.arms[arm], self._pile.place, pose @ grasps.poses)]
         grasps = grasps[room_to_pick(self._around, tool, _opened(grasps, LEAST_GAP), pose, tight=fallback)]
         grasps = self._serving(tool, grasps)
         costs = _UPRIGHT * grasps.poses[:, :3, 2] @ pose[2, :3] - grasps.qualities
