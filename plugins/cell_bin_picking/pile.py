@@ -21,7 +21,8 @@ class Pile:
 
     def __init__(self, heights: HeightMap) -> None:
         self.place, self._origin = heights.place, heights.origin
-        filled = np.where(heights.inside & (heights.at_most > _FLOOR), heights.at_most, 0)
+        clear_of_walls = cv2.erode(heights.inside.astype(np.uint8), _square(3)) > 0
+        filled = np.where(clear_of_walls & (heights.at_most > _FLOOR), heights.at_most, 0)
         self.heights, self.seen = filled.astype(np.float32), heights.loose
 
     @cached_property
@@ -55,8 +56,9 @@ class Neighbourhood:
     def mesh(self) -> Mesh:
         blurred = (self._highest > 0) & (self._heights < self._highest + _OWN)
         beside = cv2.erode(np.where(blurred, np.float32(1), self._heights), _square(4))
-        under = np.where(self._own, self._bottom, np.minimum(beside, self._heights))
-        return _surface(np.where(blurred, np.minimum(under, beside), self._heights).astype(np.float32), self._origin)
+        # What it rests on is no higher than its own underside nearby.
+        under = np.minimum(cv2.erode(np.minimum(self._bottom, 1), _square(12)), np.minimum(beside, self._heights))
+        return _surface(np.where(blurred, under * (under > _FLOOR), self._heights).astype(np.float32), self._origin)
 
     @property
     def buried(self) -> float:

@@ -90,6 +90,8 @@ def _project(
 
 
 def _at_most(depth: Array, lens: Array, place_in_camera: Pose, place: Place, x: Array, y: Array, top: float) -> Array:
+    if place.kind == "bin":
+        depth = _with_walls(depth, lens, invert(place_in_camera), place)
     # A hole in the image is as near as the nearest surface beside it, and a large one is as near as can be.
     for _ in range(4):
         depth = np.where(np.isfinite(depth), depth, cv2.erode(depth, square(3)))
@@ -100,6 +102,22 @@ def _at_most(depth: Array, lens: Array, place_in_camera: Pose, place: Place, x: 
         walls = (beyond >= 0) & (beyond < BIN_WALL)
         at_most[walls] = np.maximum(at_most[walls], place.size[2])
     return at_most
+
+
+def _with_walls(depth: Array, lens: Array, camera_in_place: Pose, place: Place) -> Array:
+    """A wall that the camera only grazes gives no depth. What stood before it would."""
+    rows, columns = np.nonzero(~np.isfinite(depth))
+    rays = (
+        np.column_stack([(np.c_[columns, rows] - lens[2:]) / lens[:2], np.ones(len(rows))]) @ camera_in_place[:3, :3].T
+    )
+    eye, half = camera_in_place[:3, 3], place.size[:2] / 2
+    lengths = ((np.copysign(half, rays[:, :2]) - eye[:2]) / np.where(rays[:, :2], rays[:, :2], 1e-9)).min(axis=1)
+    points = eye + lengths[:, None] * rays
+    on_wall = (lengths > 0) & (points[:, 2] > 0) & (points[:, 2] < place.size[2])
+    on_wall &= (np.abs(points[:, :2]) < half + CELL).all(axis=1)
+    depth = depth.copy()
+    depth[rows[on_wall], columns[on_wall]] = lengths[on_wall]
+    return depth
 
 
 def _nearest_about(depth: Array, lens: Array, place_in_camera: Pose, x: Array, y: Array, top: float) -> Array:
