@@ -25,5 +25,8 @@ tree:
               - pick-from-bin: {part: $part, from: $bin, for: $goal}
               # Marked first: after a kill, a slot that is wrongly taken for full costs less than one taken for free.
               - mark-slot: {tray: $tray, slot: $slot, full: true}
-              - place: {part: $part, to: $goal}
+              # A part that meets the tray at the wrong height has shifted in the tool.
+              - fallback:
+                  - place: {part: $part, to: $goal}
+                  - [look-closer: {part: $part, within: 1 mm}, place: {part: $part, to: $goal}]
     - park: {}

@@ -12,7 +12,7 @@ from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
 from cell.model.machine import Machine
 from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
-from cell.model.part import DEFAULT_DENSITY, LOOSE, Assembly, Grasp, Mesh, Part, Placement, Step
+from cell.model.part import DEFAULT_DENSITY, LOOSE, MOST_SLANT, Assembly, Grasp, Mesh, Part, Placement, Step
 from cell.model.place import BIN_WALL, Place
 from cell.model.pose import (
     Array,
@@ -48,6 +48,7 @@ __all__ = [
     "HELD",
     "LINE_PARAMETERS",
     "LOOSE",
+    "MOST_SLANT",
     "REGISTER_FORMATS",
     "SHUT",
     "SIGMAS",

@@ -2,8 +2,7 @@ from .arm import SimArm
 from .builder import TIMESTEP
 from .camera import SimCamera
 from .gripper import SimGripper
-from .layout import parts_of
 from .scene import joint_names
 from .simulation import Simulation
 
-__all__ = ["TIMESTEP", "SimArm", "SimCamera", "SimGripper", "Simulation", "joint_names", "parts_of"]
+__all__ = ["TIMESTEP", "SimArm", "SimCamera", "SimGripper", "Simulation", "joint_names"]

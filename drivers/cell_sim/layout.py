@@ -22,13 +22,9 @@ from cell_sim.specimens import as_supplied
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
 
 
-def parts_of(layout: Layout) -> list[Part]:
-    return layout.all_parts
-
-
 def supplied_parts(layout: Layout) -> list[Part]:
     """Those that are really there, with the meshes that they really have."""
-    return [found for part in parts_of(layout) if (found := as_supplied(part, layout))]
+    return [found for part in layout.all_parts if (found := as_supplied(part, layout))]
 
 
 def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> dict[str, Pose]:

@@ -28,7 +28,6 @@ from cell.model import (
     turn_about,
 )
 from cell_sim.fit_walls import guided_points
-from cell_sim.layout import parts_of
 from cell_sim.mates import least_clearance
 from cell_sim.specimens import as_supplied
 from cell_sim.tools import cup_names, finger_names
@@ -50,7 +49,7 @@ def judge(world: Truth, beliefs: dict[str, Belief], promises: dict[str, Postcond
     In a run with an `output`, the ledger judges the products instead.
     """
     reasons, errors = judge_parts(world, beliefs, promises)
-    parts = [part for part in parts_of(world.layout) if as_supplied(part, world.layout)]
+    parts = _present(world.layout)
     truth = {part.name: world.body_in_world(part.name) for part in parts}
     wanted = [] if world.layout.output else world.layout.assemblies
     for assembly in (each for each in wanted if all(part.name in truth for part in each.parts)):
@@ -88,9 +87,9 @@ def judge_parts(
 ) -> tuple[list[str], dict[str, dict[str, float]]]:
     """What is wrong with these beliefs and promises, and their errors by part."""
     mujoco.mj_forward(world.model, world.data)
-    parts = [part for part in parts_of(world.layout) if as_supplied(part, world.layout)]
+    parts = _present(world.layout)
     truth = {part.name: world.body_in_world(part.name) for part in parts}
-    bodies, reasons = _match(beliefs, parts_of(world.layout), truth)
+    bodies, reasons = _match(beliefs(world.layout), truth)
     wanted = {part.name for each in world.layout.assemblies for part in each.parts if not world.layout.output}
     reasons += _wrong_parts(world.layout, wanted | {*bodies.values()})
     errors: dict[str, dict[str, float]] = {part.name: {} for part in parts}
@@ -122,9 +121,14 @@ def judge_parts(
     return reasons, errors
 
 
+def _present(layout: Layout) -> list[Part]:
+    """With their stated meshes."""
+    return [part for part in layout.all_parts if as_supplied(part, layout)]
+
+
 def _wrong_parts(layout: Layout, names: set[str]) -> list[str]:
     reasons = []
-    for part in (each for each in parts_of(layout) if each.name in names):
+    for part in (each for each in layout.all_parts if each.name in names):
         if (actual := as_supplied(part, layout)) is None:
             reasons.append(f"'{part.name}' is missing")
         elif actual is not part and (off := _deviation(part.mesh, actual.mesh)) > part.tolerance:

@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from cell import Fault, InputError, unknown
 from cell.interfaces import Layout
 from cell.model import CellConfig
-from cell_sim import TIMESTEP, Simulation, parts_of
+from cell_sim import TIMESTEP, Simulation
 from cell_standin import plc
 from cell_standin.rendering import serve_cameras
 from cell_standin.robot import Robot
@@ -143,7 +143,7 @@ class Plant:
             "seconds": world.now(),
             "arms": {name: station.report() for name, station in self._stations.items()},
             "signals": signals,
-            "parts": {part.name: world.body_in_world(part.name).tolist() for part in parts_of(world.layout)},
+            "parts": {part.name: world.body_in_world(part.name).tolist() for part in world.layout.all_parts},
             "collisions": list(world.collisions.found),
         }
 

@@ -12,10 +12,25 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.geometry import Fit, mass_of, solid_of
 from cell.interfaces import STANDOFF, Destination
-from cell.model import Array, Belief, CellConfig, Grasp, Grasps, Mesh, Part, Pose, Scene, Step, invert, shifted, spun
+from cell.model import (
+    MOST_SLANT,
+    Array,
+    Belief,
+    CellConfig,
+    Grasp,
+    Grasps,
+    Mesh,
+    Part,
+    Pose,
+    Scene,
+    Step,
+    invert,
+    shifted,
+    spun,
+)
 from cell_assembly.interface import AirHold, Pick
 from cell_assembly.settings import InsertionSettings
-from cell_assembly.table_support import FROM_THE_SIDE, slides_down
+from cell_assembly.table_support import slides_down
 from cell_grasping import (
     PlacingSettings,
     Rejections,
@@ -87,7 +102,7 @@ def _rests(config: CellConfig, step: Step, whole: Part) -> list[Pose]:
     """The product's stable placements in which the part stays in, with gravity on its side first."""
     settings, found = InsertionSettings.for_step(config, step), []
     for pose in (each.part_in_table for each in solid_of(whole.mesh).placements):
-        if -pose[2, :3] @ step.direction > np.cos(FROM_THE_SIDE) and (
+        if -pose[2, :3] @ step.direction > np.cos(MOST_SLANT) and (
             step.rests_on_seat(pose[2, :3]) or not slides_down(step, pose, settings)
         ):
             found.append(pose)

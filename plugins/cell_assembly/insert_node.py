@@ -10,8 +10,8 @@ from cell import LostGrip, TaskFailure, skills
 from cell.interfaces import OVERSHOOT, Destination, MotionSettings, Port, action
 from cell.model import HAND, Array, Part, Pose, Postcondition, Step, Sweep, invert, shifted
 from cell.skills import area_views, guarded_move, park_arm, parked_scene
+from cell_assembly.base_hold_moves import hold_base, hover, lift_fingertips, release_base
 from cell_assembly.compliant_press import CompliantPress
-from cell_assembly.holding import hold_base, hover, lift_fingertips, release_base
 from cell_assembly.insertion import DEPTH_CHECK, insert_by_force
 from cell_assembly.interface import AssemblyPlanner, Hold, InsertionAxis, short_of
 from cell_assembly.nodes import STEP_PORT, seat_of

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.geometry import solid_of
 from cell.interfaces import Destination
-from cell.model import Array, Assembly, Belief, CellConfig, Gauging, Pose, Scene, Step, transform_points
+from cell.model import MOST_SLANT, Array, Assembly, Belief, CellConfig, Gauging, Pose, Scene, Step, transform_points
 from cell_assembly import (
     air_hold,
     base_hold,
@@ -58,7 +58,7 @@ class InsertionPlanner(AssemblyPlanner):
             key=lambda pose: round(pose[2, :3] @ step.direction, 4),
         )
         direction = base_in_world[:3, :3] @ step.direction
-        if (tilt := np.arccos(np.clip(-direction[2], -1, 1))) > table_support.FROM_THE_SIDE:
+        if (tilt := np.arccos(np.clip(-direction[2], -1, 1))) > MOST_SLANT:
             raise TaskFailure(
                 f"a regrasp is needed: '{step.base.name}' must be reoriented by `turn-base`, because as it lies "
                 f"'{step.part.name}' would go in {np.degrees(tilt):.0f} degrees from straight down"

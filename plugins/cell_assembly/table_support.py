@@ -8,6 +8,7 @@ from cell import TaskFailure
 from cell.geometry import Recent, mass_of, solid_of
 from cell.interfaces import Destination
 from cell.model import (
+    MOST_SLANT,
     Assembly,
     Belief,
     CellConfig,
@@ -26,7 +27,6 @@ from cell_assembly.interface import InsertionAxis
 from cell_assembly.settings import InsertionSettings
 from cell_grasping import PlacingSettings, Surroundings, free_spots, put_down_at
 
-FROM_THE_SIDE = np.radians(95)  # beyond this, the part would fall out again
 _AS_GOOD = np.radians(5)
 _MOST_FACES = 4
 _ASKEW = np.radians(7)  # an edge along a row of pixels is located poorly
@@ -95,7 +95,7 @@ def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str
     for step in assembly.steps:
         name, pose = step.part.name, base_in_world @ step.part_in_base
         corners = transform_points(pose, solid_of(step.part.mesh).corners)
-        if base_in_world[2, :3] @ step.direction > -np.cos(FROM_THE_SIDE):
+        if base_in_world[2, :3] @ step.direction > -np.cos(MOST_SLANT):
             return f"'{name}' would go in from below"
         if (sunk := floor - corners[:, 2].min()) > _AT_THE_TABLE:
             return f"'{name}' would have to reach {sunk * 1000:.1f} mm into the table"

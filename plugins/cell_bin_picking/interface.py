@@ -15,6 +15,7 @@ class BinPick(Struct, frozen=True, eq=False):
     """From the joints `before`, a straight line leads into the grasp. The part is then raised by `lift`.
 
     A part that is `entangled` lies so close to others that one may come along.
+    A `direct` grasp serves at the destination.
     """
 
     arm: str
@@ -23,6 +24,7 @@ class BinPick(Struct, frozen=True, eq=False):
     before: Array
     lift: float
     entangled: bool
+    direct: bool
 
 
 class Drag(Struct, frozen=True, eq=False):

@@ -133,9 +133,9 @@ async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture) -> 
     if not await extract(cell, part, pick, look.place, look.camera):
         return False
     lifted = cell.scene().arms[pick.arm].joints
-    # Fingers square a part up as they close, and a cup takes it as it comes.
-    unsure = pick.entangled or part.name in cell.world.doubts or not cell.config.arms[pick.arm].tool.mechanism.fingers
-    if unsure and (fault := await examine_held(cell, part)):
+    # Fingers square a part up as they close, and a cup takes it as it comes. A regrasp would add to any error.
+    sure = pick.direct and not pick.entangled and cell.config.arms[pick.arm].tool.mechanism.fingers
+    if (not sure or part.name in cell.world.doubts) and (fault := await examine_held(cell, part)):
         cell.say(f"{fault}; putting it back")
         await put_back(cell, part, pick, look.place, lifted)
         return False

@@ -144,7 +144,9 @@ class PickPlanner:
                 if not self._destination or plan_put(config, lifted, arm, self._destination, rejections):
                     rejections.transit(reaching, before)
                     grasp = replace(grasp, tcp_in_part=invert(pose) @ tcp_in_world)
-                    return BinPick(arm, candidate.copy, grasp, before, lift, candidate.entangled)
+                    return BinPick(
+                        arm, candidate.copy, grasp, before, lift, candidate.entangled, bool(self._destination)
+                    )
         return None
 
     def _lift(self, scene: Scene, arm: str, tcp_in_world: Pose) -> tuple[float, Scene]:

@@ -7,6 +7,7 @@ from cell import TaskFailure, unknown
 from cell.geometry import Body, Recent, solid_of
 from cell.interfaces import Destination
 from cell.model import (
+    MOST_SLANT,
     Array,
     Assembly,
     CellConfig,
@@ -26,7 +27,6 @@ from cell_fixtures.vise_seats import ViseSeat, ViseSeats
 from cell_grasping import Surroundings, fallback_grasps, find_grasps, room_to_put
 
 _DOWN = np.array([0, 0, -1.0])
-_FROM_THE_SIDE = np.radians(95)
 _found: Recent[tuple[list[ViseSeat], ViseSeats]] = Recent(32)
 
 
@@ -106,7 +106,7 @@ def _in_nest(config: CellConfig, scene: Scene, part: Part, steps: list[Step], ne
 
     solid = solid_of(part.mesh)
     pose = min((nest.part_in_world @ turn for turn in solid.symmetry.poses()), key=lambda each: round(slant(each), 3))
-    if slant(pose) > _FROM_THE_SIDE:
+    if slant(pose) > MOST_SLANT:
         raise TaskFailure(f"in the nest '{nest.name}', some part would go into '{part.name}' from below")
     corners = transform_points(pose, solid.corners)
     depth = max(nest.top - float(corners[:, 2].min()), 0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from cell import TaskFailure
 from cell.geometry import Body, solid_of
 from cell.model import (
+    MOST_SLANT,
     SHUT,
     Array,
     Clamping,
@@ -31,7 +32,6 @@ from cell_fixtures.settings import FixtureSettings
 _MOST_SEATS, _MOST_RATED, _MOST_SIDES, _MOST_PLACEMENTS = 6, 24, 6, 8
 _YAWS = np.radians(np.arange(0, 180, 15))
 _SAME_TURN, _SAME_PLACE = np.radians(2), 1e-3
-_FROM_THE_SIDE = np.radians(95)
 _ALONG, _LEVEL = 0.9, 0.2  # a cosine; and the sine of a slope on which friction holds a part
 _SQUARE = np.radians(0.3)
 _LEANING = np.radians(10)
@@ -76,7 +76,7 @@ class ViseSeats:
         level = [unit(up - (up @ way) * way) for up in ups for way in self._unseated_ways() if abs(up @ way) < _ALONG]
         for up in [*ups, *against, unit(against.sum(axis=0)), *level]:
             slant = float(np.arccos(np.clip((against @ up).min(), -1, 1)))
-            if up.any() and slant < _FROM_THE_SIDE and all(up @ other < np.cos(_SQUARE) for other, _ in found):
+            if up.any() and slant < MOST_SLANT and all(up @ other < np.cos(_SQUARE) for other, _ in found):
                 found.append((up, slant))
         if not found:
             raise TaskFailure(f"however '{self._part.name}' is held, some part would go in from below")

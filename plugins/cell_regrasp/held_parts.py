@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from cell import Blocked, TaskFailure, skills
 from cell.interfaces import Destination, GraspPlanner
 from cell.model import Part
-from cell_regrasp.interface import Goal, RegraspPlanner
+from cell_regrasp.interface import Goal
 from cell_regrasp.nodes import regrasp
 from cell_vision import look_for
 
@@ -22,8 +22,9 @@ async def put_down_anyhow(cell: Cell, part: Part, area: str) -> None:
         await cell.call(GraspPlanner.plan_put, skills.parked_scene(cell), skills.holder_of(cell, part), spots)
     except TaskFailure as failure:
         cell.say(str(failure))
-        faces = await cell.call(RegraspPlanner.other_faces, cell.scene(), part.name, list(cell.config.arms), area)
-        await regrasp(cell, part, Goal(faces), None, area)
+        from cell.geometry import solid_of  # slow to import
+
+        await regrasp(cell, part, Goal(list(range(len(solid_of(part.mesh).placements)))), None, area)
     else:
         await skills.put_down(cell, part, area)
 
