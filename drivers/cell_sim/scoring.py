@@ -89,7 +89,7 @@ def judge_parts(
     mujoco.mj_forward(world.model, world.data)
     parts = _present(world.layout)
     truth = {part.name: world.body_in_world(part.name) for part in parts}
-    bodies, reasons = _match(beliefs(world.layout), truth)
+    bodies, reasons = _match(beliefs, world.layout.all_parts, truth)
     wanted = {part.name for each in world.layout.assemblies for part in each.parts if not world.layout.output}
     reasons += _wrong_parts(world.layout, wanted | {*bodies.values()})
     errors: dict[str, dict[str, float]] = {part.name: {} for part in parts}
