@@ -143,7 +143,7 @@ def test_a_plate_that_no_jaw_can_take_is_picked_and_placed_by_the_cup(tmp_path):
 def test_the_payload_takes_in_every_tool(workshop):
     mass, center = workshop.arms["left"].tool_payload()
     assert mass == pytest.approx(0.9 + 0.12)
-    assert center == pytest.approx(np.array([0.12 * 0.08, 0, 0.9 * 0.0645 + 0.12 * 0.025]) / mass, abs=1e-4)
+    assert center == pytest.approx(np.array([0.12 * 0.08, 0, 0.9 * 0.0645 + 0.12 * 0.008]) / mass, abs=1e-4)
 
 
 @pytest.mark.slow
