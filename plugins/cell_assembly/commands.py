@@ -30,13 +30,14 @@ def plan(
 
         with Work(f"planning '{assembly.name}'"):
             verdict = plan_assembly(cell, assembly)
-        if plot and verdict.steps:
+        if plot:
             from cell_assembly.feasibility.drawing import draw_steps
 
-            draw_steps(plot, cell, assembly.name, verdict.steps)
+            draw_steps(plot, cell, assembly, verdict.steps)
         print_lines(*_lines(assembly, verdict), aside=as_json)
         if as_json:
-            print_json(_report(verdict) | {"seconds": time.perf_counter() - began})
+            order = [part.name for part in assembly.parts]
+            print_json(_report(verdict) | {"order": order, "seconds": time.perf_counter() - began})
         if verdict.problems:
             leave(1)
 
@@ -54,7 +55,9 @@ def _read(file: str, unit: str | None, as_json: bool) -> "Assembly":  # noqa: RE
     print_lines("this cell cannot build it", *(f"problem: {each}" for each in steps), aside=as_json)
     if as_json:
         problems = [{"part": each.part, "message": each.message} for each in steps]
-        print_json({"feasible": False, "steps": [], "base_route": "", "problems": problems, "warnings": []})
+        print_json(
+            {"feasible": False, "steps": [], "base_route": "", "order": [], "problems": problems, "warnings": []}
+        )
     leave(1)
 
 
@@ -91,6 +94,7 @@ def _row(plan: "StepPlan") -> dict[str, Any]:
     taking = plan.taking
     return {
         "part": plan.step.part.name,
+        "direction": plan.step.direction.tolist(),
         "arm": taking.arm,
         "tool": taking.tool,
         "grasp": {"tcp_in_part": taking.grasp.tcp_in_part.tolist(), "width": taking.grasp.width},
