@@ -16,7 +16,7 @@ from .errors import (
     TaskFailure,
     unknown,
 )
-from .progress import Work
+from .progress import Work, counted
 from .registry import Registry
 from .runtime.cell import Cell
 from .runtime.cluster import dask_client
@@ -50,6 +50,7 @@ __all__ = [
     "StepProblem",
     "TaskFailure",
     "Work",
+    "counted",
     "dask_client",
     "load_program",
     "pack",

@@ -8,7 +8,7 @@ from cell.files.document import Value
 from cell.files.mesh import read_mesh_and_unit
 from cell.files.readers import file_or_shipped
 from cell.interfaces.services import Layout
-from cell.model import Mesh
+from cell.model import Mesh, invert
 
 
 def read_actual(entries: list[str], layout: Layout, unit: str | None) -> dict[str, Mesh | None]:
@@ -25,4 +25,6 @@ def read_actual(entries: list[str], layout: Layout, unit: str | None) -> dict[st
             raise InputError(f"--actual {name}: expected a mesh file or none, found nothing")
         path: Path = file_or_shipped("part", "configs/parts").read(Value(text, f"--actual {name}"))
         actual[name] = read_mesh_and_unit(path, None, parts[name].unit or unit or "")[0]
+        if (mesh := actual[name]) and (mesh_in_file := parts[name].mesh_in_file) is not None:
+            actual[name] = mesh.moved(invert(mesh_in_file))
     return actual

@@ -4,6 +4,7 @@ from .calibration import check_replaceable, write_calibration
 from .camera import ANY_SIZE, read_lens
 from .cell import is_loopback
 from .cloud import read_cloud
+from .components import Occurrence, read_occurrences
 from .database_url import parse_url
 from .document import Value, load_document, parse_document
 from .grasps import grasp_file_beside
@@ -23,8 +24,11 @@ from .legacy_names import for_opencv
 from .lens import Lens
 from .limits import MESSAGE_BYTES
 from .markers import DICTIONARIES, MARKER_FILE_FIELDS, SQUARE, Marked, Marker, MarkerSet, load_markers
+from .mesh import MESH_UNITS, infer_unit, read_mesh, read_mesh_and_unit
 from .objects import chroma, colors_flaw
+from .product import read_product
 from .readers import BOOLS, quantity, raise_any, resolve
+from .stl import stl_bytes
 from .storage import (
     SHIPPED,
     bad_file,
@@ -54,7 +58,17 @@ from .urdf.joints import (
     stated_speed,
 )
 from .urdf.srdf import with_srdf
-from .yaml_writer import check_new, millimetres, path_text, pose_text, put_entry, quoted, vector_text
+from .yaml_writer import (
+    check_new,
+    millimetres,
+    path_text,
+    pose_text,
+    put_entry,
+    quoted,
+    read_text,
+    rewrite_text,
+    vector_text,
+)
 
 __all__ = [
     "ANY_SIZE",
@@ -64,6 +78,7 @@ __all__ = [
     "DICTIONARIES",
     "FURTHEST",
     "MARKER_FILE_FIELDS",
+    "MESH_UNITS",
     "MESSAGE_BYTES",
     "MODEL_NAMES",
     "NEAREST",
@@ -78,6 +93,7 @@ __all__ = [
     "Marked",
     "Marker",
     "MarkerSet",
+    "Occurrence",
     "Value",
     "axis_of",
     "bad_file",
@@ -93,6 +109,7 @@ __all__ = [
     "for_opencv",
     "grasp_file_beside",
     "identify",
+    "infer_unit",
     "is_driven",
     "is_loopback",
     "is_writable",
@@ -119,8 +136,14 @@ __all__ = [
     "read_depth_counts",
     "read_image",
     "read_lens",
+    "read_mesh",
+    "read_mesh_and_unit",
+    "read_occurrences",
+    "read_product",
+    "read_text",
     "require_size",
     "resolve",
+    "rewrite_text",
     "scale_of_floats",
     "shipped",
     "size_of",
@@ -129,6 +152,7 @@ __all__ = [
     "state_folder",
     "stated_range",
     "stated_speed",
+    "stl_bytes",
     "vector_text",
     "with_srdf",
     "write_atomically",

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from dataclasses import replace as replace_field
 from pathlib import Path
 from typing import Any
 
@@ -63,13 +64,35 @@ _STEP = {
     ),
     "settings": settings_field("step"),
 }
+COMPONENT = r.text_or(
+    "mesh",
+    r.record(
+        PART_FIELDS
+        | {
+            "pose": Field(r.POSE, "Without `steps`: where its mesh is in the product's frame.", None),
+            "direction": replace_field(
+                _STEP["direction"], help="Without `steps`: the way it travels going in, in the product's frame."
+            ),
+            "clearance": replace_field(_STEP["clearance"], help="Without `steps`: as a step's `clearance`."),
+            "copy_of": Field(r.TEXT, "Without `steps`: a part of the same shape, saved in another pose.", None),
+            "fitted_to": Field(r.TEXT, "Without `steps`: the part in which it arrives already fitted.", None),
+            "omit": Field(r.BOOL, "Without `steps`: leave it out of the product.", False),
+        }
+    ),
+)
 FIELDS = {
     "format": r.FORMAT,
     "description": r.DESCRIPTION,
-    "parts": Field(r.named(PART), "The parts, by name."),
-    "base": Field(r.TEXT, "The part that the others go into."),
-    "steps": Field(r.list_of(r.record(_STEP)), "The order of assembly."),
+    "parts": Field(r.named(COMPONENT), "The parts, by name."),
+    "base": Field(r.TEXT, "The part that the others go into. Without `steps`, the planner may choose it.", None),
+    "steps": Field(r.list_of(r.record(_STEP)), "The order of assembly. By default it is planned.", None),
+    "order": Field(r.list_of(r.TEXT), "Without `steps`: some or all parts, which must go in in this order.", ()),
 }
+_WITH_STEPS = {key: field for key, field in FIELDS.items() if key != "order"} | {
+    "parts": Field(r.named(r.RAW), FIELDS["parts"].help),
+    "base": Field(r.TEXT, "The part that the others go into."),
+}
+MakeStep = Callable[[Part, Pose, Array | None, list[tuple[Part, Pose]], float | None], Step]
 
 
 def load_part(
@@ -101,40 +124,43 @@ def load_part(
     return part
 
 
-def read_assembly(
-    path: Path,
-    unit: str | None,
-    make_step: Callable[[Part, Pose, Array | None, list[tuple[Part, Pose]], float | None], Step],
-    declared: Declared | None = None,
-) -> Assembly:
-    """`make_step` judges a step among the earlier parts, and raises ValueError to refuse it."""
+def read_assembly(path: Path, unit: str | None, make_step: MakeStep, declared: Declared | None = None) -> Assembly:
+    """A file with `steps`. `make_step` judges a step among the earlier parts, and raises ValueError to refuse it."""
     problems: list[Problem] = []
-    found, root = r.read_file(path, FIELDS | {"parts": Field(r.named(r.RAW), FIELDS["parts"].help)}, problems)
+    found, root = r.read_file(path, _WITH_STEPS, problems)
     parts = {}
     for name, value in found.get("parts", {}).items():
         with r.collecting(problems):
             parts[name] = load_part(PART.read(value), value, name, unit, declared)
-    for step in found.get("steps", ()):
+    for step in found.get("steps") or ():
         with r.collecting(problems):
             step["settings"] = read_settings(step["settings"], "step", declared)
     if "parts" in found:
         problems += _order_problems(root, list(found["parts"]))
     r.raise_any(problems)
-    placed, steps = [(parts[found["base"]], np.eye(4))], []
-    for step, value in zip(found["steps"], root.data["steps"].data, strict=True):
+    steps = [step | {"part": parts[step["part"]]} for step in found["steps"]]
+    return checked_assembly(name_of(path), parts[found["base"]], steps, root.data["steps"].data, make_step)
+
+
+def checked_assembly(
+    name: str, base: Part, entries: list[dict[str, Any]], sources: list[Value], make_step: MakeStep
+) -> Assembly:
+    """Each entry has the keys of a step, and what is wrong with it is reported at its source."""
+    placed, steps, problems = [(base, np.eye(4))], [], list[Problem]()
+    for step, value in zip(entries, sources, strict=True):
         pose = step["pose"]
         try:
-            made = make_step(parts[step["part"]], pose, step["direction"], placed, step["clearance"])
+            made = make_step(step["part"], pose, step["direction"], placed, step["clearance"])
             for assumption in _assumptions(made, pose, step["clearance"]):
                 log.warning("%s", value.problem(assumption))
             pose = made.part_in_base
             steps.append(replace(made, settings=step["settings"]))
         except ValueError as error:
             problems.append(problem := StepProblem(*value.problem(str(error))))
-            problem.part = step["part"]
-        placed = [*placed, (parts[step["part"]], pose)]
+            problem.part = step["part"].name
+        placed = [*placed, (step["part"], pose)]
     r.raise_any(problems)
-    return Assembly(name_of(path), placed[0][0], steps)
+    return Assembly(name, base, steps)
 
 
 def _assumptions(step: Step, pose: Pose, clearance: float | None) -> Iterator[str]:

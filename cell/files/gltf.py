@@ -14,7 +14,7 @@ import numpy as np
 from cell.errors import InputError, shorten
 from cell.files import limits
 from cell.files.instancing import check_body_count
-from cell.files.polygons import checked_indices, fan, placed, strip
+from cell.files.polygons import PlacedBody, checked_indices, fan, placed, strip
 from cell.files.stl import check_triangle_count
 from cell.files.storage import read_bytes
 from cell.files.text import decode, unfenced
@@ -33,13 +33,19 @@ _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
 def read_gltf(data: bytes, folder: Path) -> Array:
     """The triangles, (n, 3, 3). Buffers in other files are looked for from `folder`."""
+    found = [placed(each, body.transform) for body in read_gltf_bodies(data, folder) for each in body.pieces]
+    return np.vstack([np.zeros((0, 3, 3)), *found])
+
+
+def read_gltf_bodies(data: bytes, folder: Path, by_mesh: bool = False) -> list[PlacedBody]:
+    """Each is named after its node, or with `by_mesh` after its mesh. Failing both, the nearest node above names it."""
     root, binary = _unpack(data) if data[:4] == b"glTF" else (_json(data), b"")
     if not str(version := root["asset"]["version"]).startswith("2"):
         raise ValueError(f"this is glTF {version}, and only 2.0 is read; export it again")
     for name in root.get("extensionsRequired", []):
         if name not in _READABLE and not _SHAPELESS.fullmatch(name):
             raise ValueError(f"it requires the glTF extension {name}, which is not supported; export without it")
-    return _Asset(root, binary, folder).triangles()
+    return _Asset(root, binary, folder).bodies(by_mesh)
 
 
 def _json(data: bytes) -> Entry:
@@ -88,36 +94,40 @@ class _Asset:
         self._nodes: list[Entry] = root.get("nodes", [])
         self._parents = {child: index for index, node in enumerate(self._nodes) for child in node.get("children", [])}
 
-    def triangles(self) -> Array:
-        bodies = []
-        for node, transform in self._scene():
+    def bodies(self, by_mesh: bool) -> list[PlacedBody]:
+        uses = []
+        for node, transform, inherited in self._scene():
             if "mesh" in node:
                 mesh, copies = self._root["meshes"][node["mesh"]], transform @ self._instances(node)
                 solid = [each for each in mesh["primitives"] if each.get("mode", _TRIANGLES) >= _TRIANGLES]
-                bodies += [(mesh | node, each, copies) for each in solid if "POSITION" in each["attributes"]]
-        check_triangle_count(sum(self._count(primitive) * len(copies) for _, primitive, copies in bodies))
-        found = [np.zeros((0, 3, 3))]
-        for node, primitive, copies in bodies:
-            triangles = self._primitive(primitive, node)
-            # Joints place a skinned mesh, and its own node does not.
-            found += [triangles] if "skin" in node else [placed(triangles, each) for each in copies]
-        return np.vstack(found)
+                names = [node.get("name"), mesh.get("name")][:: -1 if by_mesh else 1]
+                name = str(next(filter(None, names), inherited))
+                uses.append((name, mesh | node, [each for each in solid if "POSITION" in each["attributes"]], copies))
+        check_triangle_count(sum(self._count(each) * len(copies) for _, _, solid, copies in uses for each in solid))
+        found = []
+        for name, node, solid, copies in uses:
+            if pieces := [self._primitive(each, node) for each in solid]:
+                # Joints place a skinned mesh, and its own node does not.
+                found += [PlacedBody(name, pieces, each) for each in ([np.eye(4)] if "skin" in node else copies)]
+        return found
 
-    def _scene(self) -> Iterator[tuple[Entry, Array]]:
-        """Each visible node, and its transform. A file without nodes is a library of meshes."""
-        if not self._nodes:
-            yield from (({"mesh": index}, np.eye(4)) for index in range(len(self._root.get("meshes", []))))
+    def _scene(self) -> Iterator[tuple[Entry, Array, str]]:
+        """Each visible node, its transform, and the nearest name above it."""
+        if not self._nodes:  # a library of meshes
+            yield from (({"mesh": index}, np.eye(4), "") for index in range(len(self._root.get("meshes", []))))
         tops = [index for index in range(len(self._nodes)) if index not in self._parents]
         if scenes := self._root.get("scenes"):
             tops = scenes[self._root.get("scene", 0)].get("nodes", [])
-        pending, count = [(index, np.eye(4)) for index in reversed(tops)], 0
+        pending, count = [(index, np.eye(4), "") for index in reversed(tops)], 0
         while pending:
-            index, above = pending.pop()
+            index, above, name = pending.pop()
             check_body_count(count := count + 1)
             node = self._nodes[index]
             if node.get("extensions", {}).get(_VISIBILITY, {}).get("visible", True):
-                yield node, (transform := above @ _transform(node))
-                pending += [(child, transform) for child in reversed(node.get("children", []))]
+                yield node, (transform := above @ _transform(node)), name
+                pending += [
+                    (child, transform, node.get("name") or name) for child in reversed(node.get("children", []))
+                ]
 
     def _instances(self, node: Entry) -> Array:
         attributes = node.get("extensions", {}).get(_INSTANCING, {}).get("attributes", {})

@@ -21,9 +21,7 @@ log = logging.getLogger("cell")
 
 def read_mesh(path: Path) -> tuple[Mesh, float]:
     """The mesh in the file's numbers, and the metres per unit that the file declares, or 0."""
-    suffix = path.suffix.lower()
-    if suffix not in SUFFIXES:
-        raise bad_file(path, f"not a mesh file: '{suffix}' is none of {', '.join(SUFFIXES)}")
+    suffix = require_mesh_suffix(path)
     data = read_bytes(path, limits.MESH_BYTES)
 
     def convert() -> dict[str, Array]:
@@ -32,12 +30,19 @@ def read_mesh(path: Path) -> tuple[Mesh, float]:
 
     try:
         if suffix == ".stl":
-            return _weld(read_stl(data)), 0.0
+            return weld(read_stl(data)), 0.0
         # glTF is quick to read, and its buffers may be other files, which the key would miss.
         found = convert() if suffix in GLTF_SUFFIXES else cached_arrays(_CACHE, [suffix, data], convert)
-        return _weld(found["triangles"]), float(found["scale"])
+        return weld(found["triangles"]), float(found["scale"])
     except ValueError as error:
         raise bad_file(path, str(error)) from None
+
+
+def require_mesh_suffix(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise bad_file(path, f"not a mesh file: '{suffix}' is none of {', '.join(SUFFIXES)}")
+    return suffix
 
 
 def read_part_mesh(path: Path, unit: str | None = None) -> Mesh:
@@ -70,7 +75,7 @@ def infer_unit(path: Path, extent: float) -> str:
     return unit
 
 
-def _weld(triangles: Array) -> Mesh:
+def weld(triangles: Array) -> Mesh:
     """Join equal corners, and drop triangles that are repeated or have no area."""
     if not len(triangles):
         raise ValueError("the file holds no triangles")

@@ -5,21 +5,20 @@ import logging
 import os
 import re
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from cell.files import instancing, limits
 from cell.files.collada import read_collada
-from cell.files.gltf import read_gltf
+from cell.files.gltf import read_gltf, read_gltf_bodies
 from cell.files.obj import read_obj
 from cell.files.ply import read_ply
-from cell.files.polygons import placed
-from cell.files.stl import check_triangle_count
+from cell.files.polygons import PlacedBody, placed
+from cell.files.stl import check_triangle_count, read_stl
 from cell.files.text import decode, encoding_of
+from cell.files.three_mf import models_of, read_3mf_bodies
 from cell.model import Array
 
 _3MF_UNITS = {
@@ -35,9 +34,28 @@ _STEP_TOLERANCE_MM = 0.02
 
 def read_triangles(data: bytes, suffix: str, folder: Path) -> tuple[Array, float]:
     """The triangles, (n, 3, 3), and the metres per unit that the file declares, or 0."""
+    with _parsing(suffix):
+        return (read_gltf(data, folder), 0) if suffix in GLTF_SUFFIXES else _READERS[suffix](data)
+
+
+def read_bodies(data: bytes, suffix: str, folder: Path) -> tuple[list[PlacedBody], float]:
+    """As `read_triangles`, but each component by itself. A format that has none gives one body."""
+    with _parsing(suffix):
+        if suffix in GLTF_SUFFIXES:
+            return read_gltf_bodies(data, folder), 0
+        if suffix in STEP_SUFFIXES:
+            return read_gltf_bodies(_step_as_glb(data), folder, by_mesh=True), 1
+        if suffix == ".3mf":
+            return read_3mf_bodies(data), _3mf_unit(data)
+        triangles, scale = (read_stl(data), 0) if suffix == ".stl" else _READERS[suffix](data)
+        return [PlacedBody("", [triangles], np.eye(4))], scale
+
+
+@contextmanager
+def _parsing(suffix: str) -> Iterator[None]:
     try:
         with np.errstate(all="ignore"):  # numbers that are not finite are refused later
-            return (read_gltf(data, folder), 0) if suffix in GLTF_SUFFIXES else _READERS[suffix](data)
+            yield
     except ValueError:
         raise
     except Exception as error:  # a damaged file can trip a parser anywhere
@@ -71,18 +89,20 @@ def _dae(data: bytes) -> tuple[Array, float]:
 
 
 def _3mf(data: bytes) -> tuple[Array, float]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > limits.MESH_BYTES:
-            raise ValueError(f"too large once unpacked; the limit is {limits.MESH_BYTES >> 20} MB")
-        models = [archive.read(name) for name in archive.namelist() if name.lower().endswith(".model")]
-    check_triangle_count(sum(model.count(b"<triangle ") for model in models))
-    for model in models:
-        instancing.check_3mf(model)
-    declared = re.search(rb"<model[^>]*\sunit=[\"'](\w+)", models[0])
-    return _load(data, "3mf"), _3MF_UNITS[declared[1].decode() if declared else "millimeter"]
+    scale = _3mf_unit(data)
+    return _load(data, "3mf"), scale
+
+
+def _3mf_unit(data: bytes) -> float:
+    declared = re.search(rb"<model[^>]*\sunit=[\"'](\w+)", next(iter(models_of(data).values())))
+    return _3MF_UNITS[declared[1].decode() if declared else "millimeter"]
 
 
 def _step(data: bytes) -> tuple[Array, float]:
+    return _load(_step_as_glb(data), "glb"), 1
+
+
+def _step_as_glb(data: bytes) -> bytes:
     import cascadio
 
     data = decode(data).encode()
@@ -94,7 +114,7 @@ def _step(data: bytes) -> tuple[Array, float]:
         glb = cascadio.to_glb_bytes(data, tol_linear=_STEP_TOLERANCE_MM, tol_angular=0.3)
     if not glb:
         raise ValueError("the STEP file is damaged, or holds no solid")
-    return _load(glb, "glb"), 1
+    return glb
 
 
 @contextmanager
@@ -122,5 +142,6 @@ _READERS: dict[str, Callable[[bytes], tuple[Array, float]]] = {
     ".step": _step,
     ".stp": _step,
 }
+STEP_SUFFIXES = (".step", ".stp")
 GLTF_SUFFIXES = (".glb", ".gltf")
 SUFFIXES = (".stl", *_READERS, *GLTF_SUFFIXES)

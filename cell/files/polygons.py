@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,14 @@ def strip(indices: Array) -> Array:
 
 def fan(indices: Array) -> Array:
     return np.column_stack([np.repeat(indices[:1], len(indices[2:])), indices[1:-1], indices[2:]])
+
+
+class PlacedBody(NamedTuple):
+    """One use of a shape in a file. Its `pieces` are triangles, and its `transform` may scale and mirror them."""
+
+    name: str
+    pieces: list[Array]
+    transform: Array
 
 
 def placed(triangles: Array, transform: Array) -> Array:

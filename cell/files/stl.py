@@ -6,7 +6,7 @@ import numpy as np
 
 from cell.files import limits
 from cell.files.text import decode, encoding_of
-from cell.model import Array
+from cell.model import Array, unit
 
 DECIMAL_COMMAS = "its numbers have decimal commas; export with decimal points"
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
@@ -33,6 +33,14 @@ def read_stl(data: bytes) -> Array:
         found = (len(data) - 84) // _RECORD.itemsize
         raise ValueError(f"the file is truncated: it announces {count:,} triangles and holds {found:,}")
     return np.frombuffer(data, _RECORD, count, offset=84)["corners"].astype(float)
+
+
+def stl_bytes(triangles: Array) -> bytes:
+    """Binary STL of triangles (n, 3, 3)."""
+    records = np.zeros(len(triangles), _RECORD)
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    records["normal"], records["corners"] = unit(normals), triangles
+    return b"Cellwright".ljust(80, b"\0") + len(records).to_bytes(4, "little") + records.tobytes()
 
 
 def _read_text(data: bytes) -> Array:

@@ -75,9 +75,21 @@ def put_entry(path: Path, section: str, name: str, entry: str, force: bool, rehe
         how = f"save it as UTF-8, with each entry under '{section}:' on lines of its own"
         raise bad_file(path, f"cannot add '{name}' without rewriting the file; {how}")
     if not rehearse:
-        changed = changed.replace("\n", "\r\n") if b"\r" in data else changed
-        mode = path.stat().st_mode & 0o777 if path.exists() else 0o644
-        write_atomically(path.resolve(), changed.encode(encoding_of(data)), mode)
+        rewrite_text(path, changed)
+
+
+def read_text(path: Path) -> str:
+    """Of a file that is to be changed and written back, so nothing in it may be lost."""
+    if UNDECODABLE in (text := decode(read_bytes(path, limits.TEXT_BYTES))):
+        raise bad_file(path, "cannot be changed without losing characters; save it as UTF-8")
+    return text
+
+
+def rewrite_text(path: Path, text: str) -> None:
+    """A file that exists keeps its encoding, its line ends and its permissions."""
+    data, mode = (path.read_bytes(), path.stat().st_mode & 0o777) if path.exists() else (b"format: 1\n", 0o644)
+    text = text.replace("\n", "\r\n") if b"\r" in data else text
+    write_atomically(path.resolve(), text.encode(encoding_of(data)), mode)
 
 
 def _with_line(text: str, root: Value, section: str, name: str, line: str) -> str:

@@ -1,7 +1,8 @@
 from .appearance import dress, exposed, shade, through_lens, uneven_light
-from .assemblies import load_assembly
+from .assemblies import load_assembly, make_step
 from .bodies import Body
-from .fits import Fit
+from .congruence import congruence, shape_difference
+from .fits import SKIN, Fit
 from .footprints import squared
 from .pictures import Sketch, literal_text, new_figure, save_figure
 from .placements import Rest
@@ -15,6 +16,7 @@ from .symmetry import find_symmetry
 from .winding import outward_surface, shared_edges
 
 __all__ = [
+    "SKIN",
     "Body",
     "Fit",
     "Recent",
@@ -23,6 +25,7 @@ __all__ = [
     "Sketch",
     "Solid",
     "Surface",
+    "congruence",
     "dress",
     "examine_step",
     "exposed",
@@ -31,12 +34,14 @@ __all__ = [
     "hull_mesh",
     "literal_text",
     "load_assembly",
+    "make_step",
     "mass_of",
     "new_figure",
     "outward_surface",
     "render",
     "save_figure",
     "shade",
+    "shape_difference",
     "shape_mesh",
     "shared_edges",
     "solid_of",

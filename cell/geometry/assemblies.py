@@ -6,13 +6,19 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.files.assembly import read_assembly
+from cell.files.product import has_steps, read_product
 from cell.files.storage import cached_arrays
 from cell.model import Array, Assembly, Mesh, Part, Pose, Step
 from cell.model.settings import Declared
 
 
 def load_assembly(path: Path, unit: str | None = None, declared: Declared | None = None) -> Assembly:
-    return with_clearances(read_assembly(path, unit, make_step, declared))
+    """With the steps that the file gives, or else with planned ones."""
+    if has_steps(path):
+        return with_clearances(read_assembly(path, unit, make_step, declared))
+    from cell.geometry.products import sequenced
+
+    return with_clearances(sequenced(read_product(path, unit, declared), make_step))
 
 
 def make_step(

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cell.geometry.bounding_boxes import BoxPair
+from cell.geometry.recent import Recent
 from cell.geometry.solid import Solid, solid_of
 from cell.model import Array, Mesh, Pose, invert, make_pose
 from cell.model.pose import frame_with_z, transform_points
@@ -15,6 +16,8 @@ _FEW = 2  # samples; one alone may lie at a flaw of the mesh
 _TOUCHING = 0.5e-3
 _LIFT = 0.3e-3
 _MOST_NORMALS = 12
+
+_core_points: Recent[Array] = Recent(128)
 
 
 class Fit:
@@ -107,11 +110,22 @@ class Fit:
     @cached_property
     def _cores(self) -> list[Array]:
         """Points just under each part's surface, in the frame of the opposite one."""
-        cores = []
-        for solid, pose in ((self._part, self._pose), (self._other, invert(self._pose))):
-            points, faces = solid.surface.sample(_SAMPLES)
-            points = points - self._skin * solid.surface.normals[faces]
-            if self._eroded:
-                points = points[solid.surface.distance(points) > 0.9 * self._skin]
-            cores.append(transform_points(pose, points[solid.surface.contains(points)]))
-        return cores
+        poses = self._pose, invert(self._pose)
+        return [
+            transform_points(pose, core_points(mesh, self._skin, self._eroded))
+            for mesh, pose in zip(self._meshes, poses, strict=True)
+        ]
+
+
+def core_points(mesh: Mesh, skin: float, eroded: bool) -> Array:
+    """Points a `skin` under the surface. Those that are `eroded` keep that far from every other face too."""
+
+    def sample() -> Array:
+        surface = solid_of(mesh).surface
+        points, faces = surface.sample(_SAMPLES)
+        points = points - skin * surface.normals[faces]
+        if eroded:
+            points = points[surface.distance(points) > 0.9 * skin]
+        return points[surface.contains(points)]
+
+    return _core_points.get((mesh.digest, skin, eroded), sample)

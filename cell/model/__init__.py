@@ -31,6 +31,7 @@ from cell.model.pose import (
     turn_about_z,
     unit,
 )
+from cell.model.product import MOST_COMPONENTS, Component, Product, Sequence
 from cell.model.robot import Chain, Gripper, Link, Shape, Source
 from cell.model.scene import HAND, Belief, PoseAmbiguity, Postcondition, Posture, Scene, Sweep, heap_name
 from cell.model.signal import REGISTER_FORMATS, Signal
@@ -48,6 +49,7 @@ __all__ = [
     "HELD",
     "LINE_PARAMETERS",
     "LOOSE",
+    "MOST_COMPONENTS",
     "MOST_SLANT",
     "REGISTER_FORMATS",
     "SHUT",
@@ -63,6 +65,7 @@ __all__ = [
     "Chain",
     "Clamping",
     "Compliance",
+    "Component",
     "Cup",
     "Detection",
     "Driver",
@@ -94,8 +97,10 @@ __all__ = [
     "PoseCovariance",
     "Postcondition",
     "Posture",
+    "Product",
     "Route",
     "Scene",
+    "Sequence",
     "Shape",
     "Signal",
     "Source",

@@ -78,6 +78,7 @@ class Part(Struct, frozen=True, eq=False):
     settings: Overrides = {}
     tolerance: float = DEFAULT_TOLERANCE  # how far any of its sizes may be off the mesh's
     unit: str = ""  # of its mesh file
+    mesh_in_file: Pose | None = None  # of a copy that has a file of its own, and shares its original's mesh
 
     def friction_with(self, surface: float) -> float:
         """The coefficient against a surface that has one of its own, such as a pad: the lower counts."""

@@ -37,6 +37,7 @@ from cell_sim.builder import TIMESTEP
 from cell_sim.centripetal_friction import CentripetalFriction
 from cell_sim.collisions import CollisionLog, ForceLog, touching
 from cell_sim.convex import TOLERANCE, decompose, obstacle_pieces
+from cell_sim.file_frames import in_file_frames
 from cell_sim.fixtures import SimVise
 from cell_sim.layout import lay_out, supplied_parts
 from cell_sim.ledger import Ledger
@@ -247,9 +248,10 @@ class Simulation(Simulator):
         self.attendant.shelve(taken)
 
     def export(self) -> dict[str, bytes]:
-        model, state = np.empty(mujoco.mj_sizeModel(self.model), np.uint8), io.BytesIO()
-        mujoco.mj_saveModel(self.model, None, model)
-        np.save(state, self.data.qpos)
+        saved, qpos = in_file_frames(self.model, self.data.qpos, supplied_parts(self.layout))
+        model, state = np.empty(mujoco.mj_sizeModel(saved), np.uint8), io.BytesIO()
+        mujoco.mj_saveModel(saved, None, model)
+        np.save(state, qpos)
         return {"scene.mjb": model.tobytes(), "qpos.npy": state.getvalue()}
 
     def picture(self) -> Array:

@@ -32,10 +32,10 @@ def threaded(diameter, pitch, z, hand=1):
 
 def meshed(table):
     """With meshes for its solids, which would be reported as leaks if a module held them at exit."""
-    return {name: tuple(map(_mesh, row)) for name, row in table.items()}
+    return {name: tuple(map(to_trimesh, row)) for name, row in table.items()}
 
 
-def _mesh(solid):
+def to_trimesh(solid):
     if not isinstance(solid, Manifold):
         return solid
     mesh = solid.to_mesh()
@@ -86,7 +86,7 @@ def write_assembly(folder, solids, steps, seed=None):
         frames[name] = np.eye(4)
         if seed is not None:
             frames[name] = make_pose(random.uniform(-0.1, 0.1, 3), Rotation.random(rng=random).as_matrix())
-        _mesh(solid).copy().apply_transform(frames[name]).apply_scale(1000).export(folder / f"{name}.stl")
+        to_trimesh(solid).copy().apply_transform(frames[name]).apply_scale(1000).export(folder / f"{name}.stl")
     base, lines = next(iter(solids)), []
     for name, origin, keys in steps:
         pose = frames[base] @ make_pose(np.array(origin) / 1000) @ invert(frames[name])

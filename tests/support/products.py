@@ -1,0 +1,54 @@
+"""Small products as CAD has them: solids in mm that share a frame, and no order."""
+
+import yaml
+
+from support.fits import block, rod, to_trimesh
+
+
+def write_meshes(folder, solids):
+    folder.mkdir(exist_ok=True)
+    for name, solid in solids.items():
+        to_trimesh(solid).apply_scale(1000).export(folder / f"{name}.stl")
+    return [folder / f"{name}.stl" for name in solids]
+
+
+def write_product(folder, solids, parts=None, **keys):
+    """`parts` has further keys for some of them."""
+    write_meshes(folder, solids)
+    entries = {name: {"mesh": f"{name}.stl", "unit": "mm"} | (parts or {}).get(name, {}) for name in solids}
+    (path := folder / "product.yaml").write_text(
+        yaml.safe_dump({"format": 1, "parts": entries} | keys, sort_keys=False)
+    )
+    return path
+
+
+def bolt(x, y=0, z=4, length=18):
+    return rod(8, length, 24, (x, y, z)) + rod(14, 10, 6, (x, y, z + length))
+
+
+def gearbox():
+    """An insert lies in a housing under a lid, which two bolts locate."""
+    holes = rod(9, 30, 24, (-24, 0, 2)) + rod(9, 30, 24, (24, 0, 2))
+    return {
+        "bolt-a": bolt(-24),
+        "lid": block(70, 40, 6, (0, 0, 16)) - holes,
+        "insert": block(20, 16, 10, (0, 0, 4)),
+        "housing": block(70, 44, 16) - block(21, 17, 20, (0, 0, 4)) - holes,
+        "bolt-b": bolt(24),
+    }
+
+
+def stack(count):
+    """A board, and towers on it of a socket, a spacer and a pin that goes through both: `count` parts in all."""
+    towers = -(-(count - 1) // 3)
+    columns = int(towers**0.5 + 0.999)
+    rows = -(-towers // columns)
+    board, solids = block(45 * columns, 45 * rows, 12), {}
+    for index in range(towers):
+        x, y = 45 * (index % columns - (columns - 1) / 2), 45 * (index // columns - (rows - 1) / 2)
+        board -= block(21, 21, 10, (x, y, 6))
+        hole = rod(9, 40, 24, (x, y, 10))
+        solids[f"socket-{index}"] = block(20, 20, 22, (x, y, 6)) - hole
+        solids[f"spacer-{index}"] = rod(18, 10, 24, (x, y, 28)) - hole
+        solids[f"pin-{index}"] = bolt(x, y, 14, 24)
+    return {"board": board} | dict(list(solids.items())[: count - 1])
