@@ -12,7 +12,7 @@ log = logging.getLogger("cell")
 
 
 def open_unit(stack: ExitStack, catalogue: Catalogue, operator: Operator, observer: Observer) -> Unit:
-    unit = stack.enter_context(closing(Unit(catalogue, operator)))
+    unit = stack.enter_context(closing(Unit(catalogue, operator, observer.alarms)))
     unit.on_change = observer.show_line
     unit.on_command = lambda command, by, error: observer.note(
         "command", {"command": command, "by": by, "error": error}

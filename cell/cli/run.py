@@ -15,6 +15,7 @@ from cell.cli.session import Session, open_session
 from cell.cli.standby import Standby
 from cell.cli.status_line import muted
 from cell.errors import CellError, InputError
+from cell.production.job_queue import Order
 from cell.runtime.controller import Controller
 from cell.runtime.events import EXIT_CODES, Result
 from cell.runtime.tally import Tally
@@ -27,14 +28,17 @@ def run_tree(options: RunOptions, loop: str | None, as_json: bool) -> None:
     if loop not in (None, "forever") and not (loop and loop.isdecimal() and int(loop) > 0):
         raise InputError(f"--loop: expected a number of cycles from 1 up, or none for no end; found '{loop}'")
     with open_session(options) as session, ExitStack() as servers:
-        assert session.unit
+        assert session.unit and session.station
         if options.standby:
-            standby = Standby(session)
+            standby = Standby(session, _cycles(loop))
             serve_line(servers, session.catalogue, session.unit)
             with muted():
                 report, code = _stand_by(session, standby, loop, as_json), 0
         else:
-            session.unit.begin(session.program.tree.name, session.settings)
+            order = Order(session.program.tree.name, session.program.tree.path, session.settings, "terminal")
+            session.operator.run, session.operator.in_run = 1, True
+            session.station.observer.begin_job(order.described(), _cycles(loop))
+            session.unit.begin(order.name, order.settings)
             serve_line(servers, session.catalogue, session.unit)
             report, result = _run(session, session.program, loop, as_json)
             session.unit.end(result)
@@ -44,13 +48,23 @@ def run_tree(options: RunOptions, loop: str | None, as_json: bool) -> None:
     leave(code)
 
 
-def _run(session: Session, program: Program, loop: str | None, as_json: bool) -> tuple[dict[str, Any], Result]:
+def _cycles(loop: str | None) -> float:
+    return float("inf") if loop == "forever" else int(loop or 1)
+
+
+def _run(
+    session: Session, program: Program, loop: str | None, as_json: bool, standby: Standby | None = None
+) -> tuple[dict[str, Any], Result]:
     began, tally, options = time.monotonic(), None, session.options
     with session.running(program) as controller:
         if loop is None:
             result = controller.cycle(options.seed, options.layout)
         else:
-            result = _loop(controller, options, float("inf") if loop == "forever" else int(loop), tally := Tally())
+            result = _loop(controller, options, _cycles(loop), tally := Tally())
+        if standby:
+            standby.ending(result.status == "success")
+        if session.station:
+            session.station.observer.end_job(result)
     result.wall_seconds = time.monotonic() - began
     print_lines(*_summary(result, tally, controller.catalogue.simulated), aside=as_json)
     report = asdict(result) | {"instances": _instances(controller.world)}
@@ -75,7 +89,7 @@ def _stand_by(session: Session, standby: Standby, loop: str | None, as_json: boo
     report = asdict(Result("aborted", "no tree was started"))
     for program in standby.orders():
         try:
-            report, result = _run(session, program, loop, as_json)
+            report, result = _run(session, program, loop, as_json, standby)
             standby.finish(result)
         except CellError as error:
             log.error("error: %s", error)
@@ -102,12 +116,8 @@ def _loop(controller: Controller, options: RunOptions, cycles: float, tally: Tal
         if not result.cell_seconds and not controller.catalogue.simulated:
             time.sleep(0.01)  # a tree that ends at once must not spin
     if result.status == "success" and (failure := tally.last_failure):
-        result.status, result.error, result.node, result.cause = (
-            "failure",
-            failure.error,
-            failure.node,
-            failure.cause,
-        )
+        result.status, result.alarm = "failure", failure.alarm
+        result.error, result.node, result.cause = failure.error, failure.node, failure.cause
     result.cell_seconds, result.planning_seconds = round(tally.cell_seconds, 6), tally.planning_seconds
     result.waiting_seconds = tally.waiting_seconds
     return result

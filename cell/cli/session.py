@@ -21,6 +21,7 @@ from cell.cli.viewer_process import viewing
 from cell.errors import CellError, InputError
 from cell.files.storage import check_writable, write_atomically
 from cell.files.stored_state import StateStore
+from cell.interfaces.records import ProductRecords
 from cell.interfaces.services import Simulator
 from cell.monitoring.station import Station
 from cell.production.unit import Unit
@@ -56,6 +57,8 @@ class Session:
         try:
             if options.scenario and program is not self.program and program.tree.path == self.program.tree.path:
                 program = with_scenario(program, options.scenario)  # on standby, each order loads the tree anew
+            if observer:
+                observer.show(program)
             controller = Controller(
                 self.catalogue, program, self.operator, _mocks(options), with_devices=needs_simulator
             )
@@ -69,7 +72,6 @@ class Session:
             if self.station:
                 controller.recording = self.station.recording
             if observer:
-                observer.show(program)
                 observer.follow(controller)
             with showing(controller, quiet=self.scoring and not options.verbose, verbose=options.verbose), controller:
                 yield controller
@@ -131,6 +133,9 @@ def _watch(stack: ExitStack, session: Session) -> Station:
         station.serve_groot2(options.groot2)
     if options.record or config.recordings.megabytes:
         station.record(options.record)
+    # A run that nobody attends and that makes no product leaves no history, and so needs no database.
+    attended = session.operator.remote or config.line.servers or ProductRecords in session.program.services()
+    station.keep_history(bool(attended) and not session.scoring)
     if options.view:
         stack.enter_context(viewing(address, config.monitor))
     station.observer.show(session.program)

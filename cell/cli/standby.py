@@ -1,105 +1,137 @@
-"""`cell run --standby`: waiting for a monitor or a PLC to start a tree."""
+"""`cell run --standby`: running the jobs that a monitor or a PLC starts or queues, one after another."""
 
-import re
 import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from cell.cli.inputs import tree_path
+from cell.cli.job_loader import JobLoader
 from cell.cli.output import log
 from cell.cli.session import Session
-from cell.errors import CellError, InputError, Problem, shorten
+from cell.errors import CellError, InputError
 from cell.files.readers import raise_any
-from cell.files.text import name_of
-from cell.production.jobs import describe_jobs, job_problems, tree_files
+from cell.monitoring.jobs import Jobs
+from cell.production.job_queue import JobQueue, Order
+from cell.production.jobs import describe_offer, job_problems, tree_files
 from cell.runtime.events import Result
-from cell.runtime.scenario_layout import stage
-from cell.tree.program import Program, load_program
-
-_FROM_FILES = ("part", "assembly")  # alone, or in a list
-_WHERE_TO_LOOK = "the cell's own log says why, as a monitor is not told what files hold"
-_MOST_LOGGED = 20
+from cell.tree.program import Program
 
 
-class Standby:
-    def __init__(self, session: Session) -> None:
+class Standby(Jobs):
+    """After a job that did not succeed, an abort or a pause, the queue waits for a person."""
+
+    def __init__(self, session: Session, cycles: float) -> None:
+        """Each job runs its tree `cycles` times."""
         assert session.station and session.unit
         self._session, self._observer, self._unit = session, session.station.observer, session.unit
-        self._ordered: Program | None = None
-        self._ordering = threading.Lock()
+        self._operator, self._loader, self._cycles = session.operator, JobLoader(session), cycles
+        self._queue, self._lock = JobQueue(self._observer.show_queue), threading.RLock()
+        self._current: Order | None = None
+        self._ending = False
+        self._aborts = 0  # as many as the queue has been held for
         raise_any(job_problems(session.catalogue.config, session.catalogue.registry.nodes, self._trees()))
-        session.station.commands.start = self._unit.start = self._order
-        session.station.commands.jobs = lambda: describe_jobs(self._trees())
-        self._unit.trees = self._trees
+        session.station.commands.jobs = self
+        self._unit.start, self._unit.trees = self._start_for_plc, self._trees
 
     def orders(self) -> Iterator[Program]:
-        operator = self._session.operator
+        """Each is to be followed by `finish`."""
         self._observer.enter("idle")
         log.info("standing by; `cell ctl start` runs a tree")
-        while not operator.dismissed:
-            if program := self._ordered:
-                yield program
+        while not self._operator.dismissed:
+            with self._lock:
+                self._hold_after_abort()
+                if not self._current and (next_up := self._queue.take()):
+                    self._begin(next_up)
+            if order := self._current:
+                try:
+                    program = order.program or self._loader.load(order)
+                except InputError as error:
+                    self._observer.end(Result.of(error))
+                    self.finish(error)
+                else:
+                    yield program
             time.sleep(0.02)
 
+    def ending(self, succeeded: bool) -> None:
+        """Before the job's services are taken down. What a person adds from now on, they add knowing how it went."""
+        with self._lock:
+            if not self._ending and (not succeeded or self._operator.paused):
+                self._queue.hold()
+            self._ending = True
+
     def finish(self, result: Result | CellError) -> None:
-        """After each order. A pause ends with its job."""
-        with self._ordering:
-            self._session.operator.resume()
-            self._ordered = None
+        with self._lock:
+            self.ending(isinstance(result, Result) and result.status == "success")
+            if self._operator.paused and isinstance(result, Result) and result.status == "success":
+                self._queue.hold()
+            self._current = None
             self._unit.end(result)
+            self._operator.end_run()
+
+    def offer(self) -> dict[str, Any]:
+        own = self._session.program.tree.name
+        return describe_offer(self._trees(), self._session.catalogue.config, own, self._session.settings)
+
+    def start(self, tree: str, settings: dict[str, str], by: str, confined: bool, aborts: int) -> None:
+        self._start(tree, settings, by, confined or bool(self._session.catalogue.config.part_path), aborts)
+
+    def add(self, tree: str, settings: dict[str, str], by: str, aborts: int) -> None:
+        order = self._loader.order(tree, settings, by, confined=True)
+        # Reading meshes beside a running job could keep its ticks waiting, and the arms would brake.
+        program = None if self._current and not self._ending else self._loader.load(order)
+        with self._lock:
+            self._require_no_abort(aborts)
+            self._hold_after_abort()
+            order.program = None if len(self._queue) else program
+            self._queue.add(order)
+
+    def move(self, job: int, before: int | None) -> None:
+        with self._lock:
+            self._queue.move(job, before)
+
+    def cancel(self, job: int) -> None:
+        with self._lock:
+            self._queue.cancel(job)
+
+    def proceed(self, job: int) -> None:
+        with self._lock:
+            self._hold_after_abort()
+            self._queue.release(job)
 
     def _trees(self) -> dict[str, Path]:
         own = self._session.program.tree
         return tree_files(self._session.catalogue.config) | {own.name: own.path}
 
-    def _order(self, tree: str, settings: dict[str, str]) -> None:
-        with self._ordering:
-            program, settings = self._accept(tree, settings)
-            self._session.operator.aborts.clear()
-            self._unit.begin(program.tree.name, settings)
-            self._ordered = program
+    def _start_for_plc(self, tree: str, settings: dict[str, str], by: str) -> None:
+        self._start(tree, settings, by, False, self._operator.abort_count)
 
-    def _accept(self, tree: str, settings: dict[str, str]) -> tuple[Program, dict[str, str]]:
-        """A tree is taken only by name, so that a monitor cannot run any file as one."""
-        own, catalogue = self._session.program, self._session.catalogue
-        if self._ordered:
-            raise InputError(f"'{self._ordered.tree.name}' is running; abort it first")
-        if tree not in ("", own.tree.name) and not re.fullmatch(r"\w[\w -]*", tree):
-            raise InputError(f"expected the name of a shipped tree or of one on `tree_path`, found '{shorten(tree)}'")
-        if tree in ("", own.tree.name):
-            path, settings = own.tree.path, self._session.settings | settings
-        else:
-            path = tree_path(tree, catalogue.config, files=False)
-        try:
-            stage(program := self._load(path, settings))
-        except (CellError, ValueError) as error:
-            raise self._refusal(path, settings, error) from None
-        return program, settings
+    def _start(self, tree: str, settings: dict[str, str], by: str, confined: bool, aborts: int) -> None:
+        self._require_free()
+        order = self._loader.order(tree, settings, by, confined)
+        order.program = self._loader.load(order)
+        with self._lock, self._operator.between_runs:
+            self._require_free()
+            self._require_no_abort(aborts)
+            self._hold_after_abort()
+            self._begin(order)
 
-    def _load(self, path: Path, settings: dict[str, str] | None) -> Program:
-        catalogue = self._session.catalogue
-        return load_program(path, catalogue.registry.nodes, catalogue.config, settings, self._session.options.unit)
+    def _require_free(self) -> None:
+        if order := self._current:
+            raise InputError(f"'{order.name}' is running; abort it first")
 
-    def _refusal(self, path: Path, settings: dict[str, str], error: Exception) -> InputError:
-        """Without a word from any file that the monitor named, or that such a file names. It is also recorded."""
-        problems = error.problems if isinstance(error, InputError) else [Problem("", 0, str(error))]
-        for problem in problems[:_MOST_LOGGED]:
-            log.warning("%s", problem)
-        try:
-            tree = self._load(path, None).tree
-        except (CellError, ValueError):
-            return InputError(f"the tree '{name_of(path)}' has a mistake; {_WHERE_TO_LOOK}")
-        files = [name for name in settings if name in tree.params and tree.params[name].type.endswith(_FROM_FILES)]
-        sources = {str(each.path) for each in tree.with_callees()}
-        sources |= {f"--set {name}" for name in settings if name not in files}
-        told = [each for each in problems if not files or each.file in sources or _is_misspelt_name(each)]
-        if len(told) < len(problems):
-            given = " or ".join(f"--set {name}={shorten(settings[name], 200)}" for name in files)
-            told.append(Problem("", 0, f"{given} cannot be used; {_WHERE_TO_LOOK}"))
-        return InputError(*told)
+    def _require_no_abort(self, aborts: int) -> None:
+        if self._operator.abort_count != aborts:
+            raise InputError("an abort came while the job was being loaded")
 
+    def _hold_after_abort(self) -> None:
+        if self._aborts != (count := self._operator.abort_count):
+            self._aborts = count
+            self._queue.hold()
 
-def _is_misspelt_name(problem: Problem) -> bool:
-    """Such a message lists only what Cellwright ships."""
-    return problem.file.startswith("--set ") and problem.message.startswith("no such file, and unknown shipped")
+    def _begin(self, order: Order) -> None:
+        self._operator.begin_run(self._aborts)
+        self._operator.confirms_restart = bool(order.queued)
+        self._observer.begin_job(order.described(), self._cycles)
+        self._unit.begin(order.name, order.settings)
+        self._current, self._ending = order, False

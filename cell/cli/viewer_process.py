@@ -1,5 +1,6 @@
 """`cell run --view`: the viewer is a process of its own, and only a client like any other."""
 
+import select
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -27,8 +28,8 @@ def viewing(address: str, monitor: Monitoring) -> Iterator[None]:
         yield
     finally:
         viewer.stdin.close()
-        with suppress(subprocess.TimeoutExpired):
-            viewer.wait(2.0)
-        viewer.kill()
-        viewer.wait()
+        if not select.select([viewer.stdout], [], [], 2.0)[0]:
+            viewer.kill()
+        with suppress(subprocess.TimeoutExpired):  # it has let go of its output, and stays while its page is open
+            viewer.wait(0.3)
         viewer.stdout.close()

@@ -122,6 +122,9 @@ FIELDS = {
     "line": LINE,
     "calibration": Field(r.RAW.then(lambda value, _: r.resolve(value)), "A file from `cell calibrate`.", None),
     "tree_path": Field(r.list_of(r.RAW.then(lambda value, _: r.resolve(value))), "Folders of trees.", []),
+    "part_path": Field(
+        r.list_of(r.RAW.then(lambda value, _: r.resolve(value))), "Folders of parts and assemblies for jobs.", []
+    ),
     "settings": settings_field("cell"),
 }
 
@@ -148,9 +151,8 @@ def load_cell(
             if arm in found.get("arms", {}):
                 with r.collecting(problems):
                     check_joints(found["arms"][arm].chain, joints, _at(root, "places", name, "joints", arm))
-    for folder in found.get("tree_path", []):
-        if not folder.is_dir():
-            problems.append(root.data["tree_path"].problem(f"no such folder: {folder}"))
+    for key in ("tree_path", "part_path"):
+        problems += [root.data[key].problem(f"no such folder: {e}") for e in found.get(key, []) if not e.is_dir()]
     r.raise_any(problems)
     for name, arm in found["arms"].items() if drivers else ():
         spec = (drivers or {})["arm"][arm.driver.use]
@@ -302,4 +304,5 @@ def _assemble(path: Path, found: dict[str, Any]) -> CellConfig:
         covers=covers_of(found["obstacles"]),
         machines=found["machines"],
         frames=found["frames"],
+        part_path=[str(folder.resolve()) for folder in found["part_path"]],
     )

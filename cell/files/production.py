@@ -27,10 +27,27 @@ def _database(text: str, value: Value) -> str:
     return str(r.resolve(Value(str(url.database), value.file, value.line)).absolute()) if text else ""
 
 
+def _time_of_day(text: str, value: Value) -> int:
+    if not (found := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])", text)):
+        raise value.expected("a time of day from 00:00 to 23:59")
+    return int(found[1]) * 60 + int(found[2])
+
+
+def _shifts(starts: list[int], value: Value) -> tuple[int, ...]:
+    if not starts:
+        raise value.expected("the start of at least one shift, such as ['06:00']")
+    return tuple(sorted(set(starts)))
+
+
 _RECORDS = {
     "database": Field(r.TEXT.then(_database), "A SQLite file or postgresql://...; by default in the state folder.", ""),
     "station": Field(r.TEXT, "This cell's name in it; by default the cell file's, or its folder's for cell.yaml.", ""),
     "serial_prefix": Field(r.TEXT, "What each serial number begins with.", Records().serial_prefix),
+    "shifts": Field(
+        r.list_of(r.TEXT.then(_time_of_day)).then(_shifts),
+        "When each begins, in local time; by default 06:00, 14:00 and 22:00.",
+        Records().shifts,
+    ),
 }
 RECORDS = Field(r.record(_RECORDS).then(lambda found, _: Records(**found)), "Of every product.", Records())
 

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces.services import Service
+from cell.interfaces.shift import Activity, AlarmRecord, Recording, Shift
 
 
 class Job(Struct, frozen=True):
@@ -45,13 +46,6 @@ class OpenProduct(Struct, frozen=True):
     counts: Counts
 
 
-class Recording(Struct, frozen=True):
-    """A file, and a time on its clock."""
-
-    file: str
-    time: float
-
-
 class ProductRecords(Service):
     """`node` is the path of a node in the job's tree. Each has at most one lot or product open."""
 
@@ -81,3 +75,25 @@ class ProductRecords(Service):
     @abstractmethod
     def close_product(self, product: int, progress: Progress) -> Counts:
         """It is good, unless it has a cause."""
+
+    @abstractmethod
+    def keep_history(self, alarms: list[AlarmRecord], session: str, minutes: dict[int, Activity]) -> None:
+        """Each replaces the alarm with its id, or that session's activity in that minute since 1970."""
+
+    @abstractmethod
+    def acknowledge(self, alarm: str, by: str) -> bool:
+        """False if there is no alarm with that id."""
+
+    @abstractmethod
+    def alarms(self, before: float | None, most: int) -> list[AlarmRecord]:
+        """Newest first, and without their images."""
+
+    @abstractmethod
+    def alarm(self, id: str) -> AlarmRecord | None: ...
+
+    @abstractmethod
+    def moment(self, alarm: str, serial: str) -> tuple[float, Recording] | None:
+        """When an alarm was raised, or else a product finished, and where it is recorded."""
+
+    @abstractmethod
+    def shift(self, since: float, until: float) -> Shift: ...

@@ -165,6 +165,7 @@ class Records(Struct, frozen=True):
     database: str = ""
     station: str = ""
     serial_prefix: str = "SN"
+    shifts: tuple[int, ...] = (6 * 60, 14 * 60, 22 * 60)  # when each begins, in minutes after midnight
 
 
 class NumberedJob(Struct, frozen=True):
@@ -206,6 +207,7 @@ class CellConfig(Struct, frozen=True, eq=False):
     frames: dict[str, Pose] = {}  # in the world
     line: LineInterface = LineInterface()
     machines: dict[str, Machine] = {}
+    part_path: list[str] = []  # folders whose parts and assemblies an operator may choose
 
     def using(self, tools: Mapping[str, str]) -> "CellConfig":
         """The same cell with other tools in use, by arm. The same choice gives the same object, for caches' sake."""

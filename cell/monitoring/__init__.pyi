@@ -1,4 +1,13 @@
-from .recorder import recordings_in
-from .topics import DEFAULT_ADDRESS, FORMAT, HEARTBEAT_SECONDS, Message, State
+from .recorder import last_session_in, recordings_in
+from .topics import DEFAULT_ADDRESS, FORMAT, HEARTBEAT_SECONDS, QUERIES, Message, State
 
-__all__ = ["DEFAULT_ADDRESS", "FORMAT", "HEARTBEAT_SECONDS", "Message", "State", "recordings_in"]
+__all__ = [
+    "DEFAULT_ADDRESS",
+    "FORMAT",
+    "HEARTBEAT_SECONDS",
+    "QUERIES",
+    "Message",
+    "State",
+    "last_session_in",
+    "recordings_in",
+]

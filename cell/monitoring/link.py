@@ -1,9 +1,14 @@
 """The monitor's two sockets: requests on a port, and the stream of messages on the next."""
 
 import logging
+import queue
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from socket import socketpair
+from typing import Any, TypeVar
 
 import zmq
 
@@ -11,13 +16,17 @@ from cell.bus.security import Credentials
 from cell.errors import Fault, InputError
 from cell.files.cell import is_loopback
 from cell.model.config import Monitoring
-from cell.monitoring.commands import Commands
+from cell.monitoring.commands import LOCAL, Commands, Later, Reply
 from cell.monitoring.hub import encoded
 from cell.monitoring.topics import DEFAULT_ADDRESS, FORMAT, Message
 
 _BACKLOG = 1000  # messages for each subscriber; one that falls further behind sees a gap
 _REQUEST_BYTES = 2**16
 _OTHER_PORTS = 50
+_MOST_WAITING = 100  # requests in one lane
+
+T = TypeVar("T")
+_Lane = queue.Queue[tuple[list[Any], Callable[[], Reply]]]
 
 log = logging.getLogger("cell")
 
@@ -39,6 +48,8 @@ class MonitorLink:
         for socket in (self._requests, self._stream):
             socket.linger, socket.maxmsgsize = 200, _REQUEST_BYTES
             socket.tcp_keepalive = 1
+        self._lanes, self._finished = dict[str, _Lane](), queue.SimpleQueue[list[Any]]()
+        self._wake, self._waker = socketpair()
         self._closing, self._thread = threading.Event(), threading.Thread(target=self._serve, daemon=True)
         try:
             self.address = self._bind(wanted, 1 if settings.address else _OTHER_PORTS)
@@ -54,6 +65,8 @@ class MonitorLink:
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join()
+        self._wake.close()
+        self._waker.close()
         self._requests.close()
         self._stream.close()
         if self._authenticator:
@@ -77,13 +90,46 @@ class MonitorLink:
         raise Fault(f"the monitor cannot listen on {wanted} and the next port ({why}); choose another with --monitor")
 
     def _serve(self) -> None:
+        poller = zmq.Poller()
+        poller.register(self._requests, zmq.POLLIN)
+        poller.register(self._wake.fileno(), zmq.POLLIN)
         while not self._closing.is_set():
-            if self._requests.poll(50):
-                *envelope, body = self._requests.recv_multipart(copy=False)
-                by = self._names[str(body.get("User-Id"))] if self._names else "local"
-                try:
-                    reply = self._commands.answer(body.bytes, by, not self._names or by in self._may_command)
-                except Exception as error:  # the next request may be an abort
-                    log.debug("a monitor's request raised", exc_info=True)
-                    reply = {"protocol": FORMAT, "error": f"internal error, {type(error).__name__}"}
-                self._requests.send_multipart([*envelope, encoded(reply)[1]])
+            ready = dict(poller.poll(50))
+            if self._wake.fileno() in ready:
+                self._wake.recv(1)
+                self._requests.send_multipart(self._finished.get())
+            if self._requests in ready:
+                self._take_request()
+
+    def _take_request(self) -> None:
+        *envelope, body = self._requests.recv_multipart(copy=False)
+        by = self._names[str(body.get("User-Id"))] if self._names else LOCAL
+        reply = _guarded(partial(self._commands.answer, body.bytes, by, not self._names or by in self._may_command))
+        if isinstance(reply, Later):
+            with suppress(queue.Full):
+                self._lane(reply.lane).put_nowait((envelope, reply.work))
+                return
+            reply = self._commands.reply("the cell has too many requests waiting; try again")
+        self._requests.send_multipart([*envelope, encoded(reply)[1]])
+
+    def _lane(self, name: str) -> _Lane:
+        if name not in self._lanes:
+            self._lanes[name] = lane = _Lane(_MOST_WAITING)
+            threading.Thread(target=self._work, args=(lane,), name=name, daemon=True).start()
+        return self._lanes[name]
+
+    def _work(self, lane: _Lane) -> None:
+        with suppress(OSError):  # the link has closed
+            while not self._closing.is_set():
+                with suppress(queue.Empty):
+                    envelope, work = lane.get(timeout=0.5)
+                    self._finished.put([*envelope, encoded(_guarded(work))[1]])
+                    self._waker.send(b"!")
+
+
+def _guarded(work: Callable[[], T]) -> T | Reply:
+    try:
+        return work()
+    except Exception as error:  # the next request may be an abort
+        log.debug("a monitor's request raised", exc_info=True)
+        return {"protocol": FORMAT, "error": f"internal error, {type(error).__name__}"}

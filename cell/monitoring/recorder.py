@@ -20,7 +20,7 @@ from cell.monitoring.topics import Message, State
 _FLUSH_SECONDS, _RETRY_SECONDS = 0.8, 60.0
 _BACKLOG = 50_000
 _LARGEST_FILE = 16e6
-_OURS = re.compile(r"\d{4}-\d\d-\d\dT\d{6}Z-[0-9a-f]{12}-\d+\.mcap")
+_OURS = re.compile(r"\d{4}-\d\d-\d\dT\d{6}Z-(?P<session>[0-9a-f]{12})-(?P<number>\d+)\.mcap")
 
 log = logging.getLogger("cell")
 
@@ -31,6 +31,13 @@ def recordings_in(folder: str) -> list[Path]:
         found = [path for path in _folder(folder).iterdir() if _OURS.fullmatch(path.name)]
         return sorted(found, key=lambda path: (path.stat().st_mtime, path.name))
     return []
+
+
+def last_session_in(folder: str) -> list[Path]:
+    """In their order, the files of the controller that wrote last."""
+    names = {path: found for path in recordings_in(folder) if (found := _OURS.fullmatch(path.name))}
+    session = [found["session"] for found in names.values()][-1:]
+    return sorted((e for e in names if names[e]["session"] in session), key=lambda each: int(names[each]["number"]))
 
 
 def _folder(named: str) -> Path:

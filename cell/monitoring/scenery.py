@@ -12,12 +12,14 @@ from msgspec.structs import replace
 
 from cell.model import Arm, Array, CellConfig, Clamping, Frame, Intrinsics, Mesh, Pose, Vise, invert, make_pose
 from cell.model.machine import Machine
+from cell.model.place import Place
 from cell.model.pose import spun, transform_points
 from cell.model.robot import Shape
 
 _MOST_FACES = 20_000
 _THUMBNAIL = 400
 _PATH_POINTS = 40
+_ABOVE = 1e-3  # so that a line is not lost in the surface that it lies on
 
 
 def numbers(values: Array, digits: int = 5) -> list[float]:
@@ -57,8 +59,17 @@ def describe_cell(config: CellConfig, simulated: bool, offer: Callable[[Shape], 
         "fixed": [
             body(e, "obstacle" if name in config.obstacles else "bin") for name, e in config.visible_shapes().items()
         ],
+        "areas": [_describe_area(each) for each in config.places.values() if each.kind == "area"],
         "focus": numbers(np.r_[(low + high) / 2, np.linalg.norm(high - low)]),
     }
+
+
+def _describe_area(place: Place) -> dict[str, Any]:
+    """Its border, and a tray's slots, as lines from one point to the next."""
+    (x, y), (columns, rows) = place.size[:2] / 2, place.tray.grid[:2] if place.tray else (1, 1)
+    ends = [(at, side * y, _ABOVE) for at in np.linspace(-x, x, columns + 1) for side in (-1, 1)]
+    ends += [(side * x, at, _ABOVE) for at in np.linspace(-y, y, rows + 1) for side in (-1, 1)]
+    return {"name": place.name, "lines": numbers(transform_points(place.place_in_world, np.array(ends)), 4)}
 
 
 def describe_vise(vise: Vise, state: Clamping | None, offer: Callable[[Shape], str]) -> dict[str, Any]:
@@ -99,6 +110,18 @@ def describe_image(camera: str, frame: Frame) -> dict[str, Any]:
     image.save(jpeg := io.BytesIO(), "jpeg", quality=70)
     stamp = dict(zip(("sec", "nsec"), divmod(time.time_ns(), 10**9), strict=True))
     return {"timestamp": stamp, "frame_id": camera, "format": "jpeg", "data": _base64(jpeg.getvalue())}
+
+
+def with_image(fields: dict[str, Any], camera: str, frame: Frame) -> Callable[[], dict[str, Any]]:
+    """Encodes the frame at the first call, and then lets go of it."""
+    frames = [frame]
+
+    def described() -> dict[str, Any]:
+        if frames:
+            fields.update(camera=camera, image=describe_image(camera, frames.pop())["data"])
+        return fields
+
+    return described
 
 
 def outline(mesh: Mesh, part_in_world: Pose, camera_in_world: Pose, lens: Intrinsics) -> list[float]:

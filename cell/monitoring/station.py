@@ -6,12 +6,14 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from cell.files.text import legible
-from cell.interfaces.records import Recording
+from cell.interfaces.shift import Recording
 from cell.monitoring.commands import Commands
 from cell.monitoring.groot2 import Groot2
 from cell.monitoring.hub import Hub
 from cell.monitoring.link import MonitorLink
+from cell.monitoring.logbook import Logbook
 from cell.monitoring.observer import Observer
+from cell.monitoring.queries import Queries
 from cell.monitoring.recorder import Recorder
 from cell.runtime.hosting import Catalogue
 from cell.runtime.operator import Operator
@@ -22,8 +24,11 @@ class Station:
         """`stack` takes it all down again."""
         self._stack, self._config, self._hub = stack, catalogue.config, Hub()
         self.observer = Observer(self._hub, catalogue, operator)
-        self.commands = Commands(self._hub, self.observer, operator)
         self._recorder: Recorder | None = None
+        self._logbook = stack.enter_context(closing(Logbook(catalogue, self._hub.session, self.recording)))
+        self._hub.outlets.append(self._logbook.take)
+        queries = Queries(self._logbook, list(self._config.records.shifts))
+        self.commands = Commands(self._hub, self.observer, operator, self._logbook, queries)
 
     def listen(self, address: str) -> str:
         settings = replace(self._config.monitor, address=address or self._config.monitor.address)
@@ -35,6 +40,9 @@ class Station:
         recorder = self._stack.enter_context(closing(Recorder(self._hub, self._config.recordings, path)))
         self._hub.outlets.append(recorder.take)
         self._recorder = recorder
+
+    def keep_history(self, kept: bool) -> None:
+        self._logbook.kept = kept
 
     def recording(self) -> Recording | None:
         """Where this moment is recorded."""

@@ -9,6 +9,7 @@ from typing import Any
 FORMAT = 1
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5570"
 HEARTBEAT_SECONDS = 0.5
+QUERIES = ("snapshot", "jobs", "shift", "history", "alarm", "recording")  # requests that change nothing
 
 Message = dict[str, Any]
 
@@ -28,11 +29,44 @@ _ARM = _object(name=_TEXT, pose=_NUMBERS, joints=_list(_object(pose=_NUMBERS, sl
 _NODE = _object(
     path=_TEXT, name=_TEXT, label=_TEXT, kind=_TEXT, parent=_WHOLE, ports=_list(_object(name=_TEXT, value=_TEXT))
 )
+_ORDER = {"name": _TEXT, "set": {"type": "object"}, "by": _TEXT}
+_TALLY = {
+    "cycles": _WHOLE,
+    "succeeded": _WHOLE,
+    "cell_seconds": _NUMBER,
+    "planning_seconds": _NUMBER,
+    "recent": _list(_object(status=_TEXT, seconds=_NUMBER)),
+    "failures": _list(_object(cause=_TEXT, count=_WHOLE)),
+}
 _FIELDS: dict[str, dict[str, Any]] = {
-    "cell": {"name": _TEXT, "simulated": _FLAG, "arms": _list(_ARM), "fixed": _list(_BODY), "focus": _NUMBERS},
+    "cell": {
+        "name": _TEXT,
+        "simulated": _FLAG,
+        "arms": _list(_ARM),
+        "fixed": _list(_BODY),
+        "areas": _list(_object(name=_TEXT, lines=_NUMBERS)),
+        "focus": _NUMBERS,
+    },
     "mesh": {"vertices": _TEXT, "faces": _TEXT},
     "tree": {"name": _TEXT, "nodes": _list(_NODE)},
-    "status": {"state": _TEXT, "speed": _NUMBER, "question": _TEXT, "question_id": _WHOLE, "closed": _FLAG},
+    "status": {
+        "state": _TEXT,
+        "speed": _NUMBER,
+        "question": _TEXT,
+        "question_id": _WHOLE,
+        "closed": _FLAG,
+        "run": _WHOLE,
+        "paused": _FLAG,
+    },
+    "job": _ORDER | {"run": _WHOLE, "done": _WHOLE, "total": _WHOLE, "seconds_left": _NUMBER},
+    "queue": {"held": _FLAG, "jobs": _list(_object(job=_WHOLE, **_ORDER))},
+    "alarm": {
+        **dict.fromkeys(("title", "cause", "remedy", "job", "node", "place", "camera", "image"), _TEXT),
+        **dict.fromkeys(("acknowledged_by", "answer"), _TEXT),
+        **dict.fromkeys(("raised", "seconds", "acknowledged"), _NUMBER),
+        **{"code": _WHOLE, "held": _FLAG, "active": _FLAG, "point": _NUMBERS},
+    },
+    "reject": {"serial": _TEXT, "node": _TEXT, "cause": _TEXT},
     "node": {"status": _TEXT, "doing": _TEXT, "reason": _TEXT, "condition": _FLAG, "recovered": _list(_TEXT)},
     "variables": {"values": {"type": "object"}},
     "arm": {"joints": _NUMBERS, "wrench": _NUMBERS, "width": _NUMBER, "moving": _FLAG, "tcp": _NUMBERS},
@@ -49,14 +83,7 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "detection": {"camera": _TEXT, "outline": _NUMBERS, "score": _NUMBER},
     "log": {"node": _TEXT, "text": _TEXT},
     "fault": {"status": _TEXT, "node": _TEXT, "cause": _TEXT},
-    "cycles": {
-        "cycles": _WHOLE,
-        "succeeded": _WHOLE,
-        "cell_seconds": _NUMBER,
-        "planning_seconds": _NUMBER,
-        "recent": _list(_object(status=_TEXT, seconds=_NUMBER)),
-        "failures": _list(_object(cause=_TEXT, count=_WHOLE)),
-    },
+    "cycles": _TALLY | {"job": _object(**_TALLY)},
     "line": {"state": _TEXT, "alarm": _WHOLE, "text": _TEXT, "job": _TEXT},
     "products": {"good": _WHOLE, "bad": _WHOLE, "target": _WHOLE, "lot": _TEXT, "serial": _TEXT},
     "command": {"command": _TEXT, "by": _TEXT, "error": _TEXT},

@@ -7,16 +7,20 @@ from typing import Any
 
 from cell.errors import InputError, Problem, shorten, unknown
 from cell.files.document import Value, load_document
+from cell.files.mesh import MESH_UNITS
+from cell.files.readers import collecting
 from cell.files.storage import SHIPPED
-from cell.files.text import name_of
+from cell.files.text import name_of, without_secrets
+from cell.files.units import UNITS
 from cell.interfaces.nodes import NodeSpec
 from cell.model import CellConfig
 from cell.model.config import NumberedJob
+from cell.production.job_files import file_choices, require_offered
 from cell.tree.loader import PARAM
-from cell.tree.program import load_program
-from cell.tree.types import NUMBERS, Literals, to_json
+from cell.tree.program import load_program, setting_value
+from cell.tree.types import LIST, NUMBERS, Literals, names_in, to_json
 
-_FROM_FILES = ("part", "assembly")  # alone, or in a list
+FROM_FILES = ("part", "assembly")  # alone, or in a list
 
 
 def tree_files(config: CellConfig | None) -> dict[str, Path]:
@@ -25,14 +29,55 @@ def tree_files(config: CellConfig | None) -> dict[str, Path]:
     return {name_of(path): path for folder in folders for path in sorted(folder.glob("*.y*ml"))}
 
 
-def describe_jobs(trees: Mapping[str, Path]) -> list[dict[str, Any]]:
+def describe_offer(
+    trees: Mapping[str, Path], config: CellConfig, own: str, preset: Mapping[str, str]
+) -> dict[str, Any]:
+    """All that a form needs. The cell's `own` tree has the `preset` values of its command line."""
+    jobs = describe_jobs(trees, config)
+    for job in jobs:
+        job |= {"own": job["name"] == own, "shipped": trees[job["name"]].parent == SHIPPED / "trees"}
+        for name in preset.keys() & job["params"].keys() if job["own"] else ():
+            job["params"][name] |= {"preset": without_secrets(preset[name]), "required": False}
+    names = {kind: [{"value": e, "label": e} for e in known] for kind, known in names_in(config).items()}
+    choices = names | file_choices(config.part_path)
+    return {"jobs": jobs, "choices": choices, "units": UNITS, "mesh_units": list(MESH_UNITS)}
+
+
+def value_problems(
+    path: Path, settings: Mapping[str, str], preset: Mapping[str, str], config: CellConfig
+) -> dict[str, str]:
+    """By parameter, as far as it shows without reading a mesh. Files must be among those on offer."""
+    params, literals = inputs_of(path), Literals(names_in(config), config=config)
+    missing = [name for name, each in params.items() if each["required"] and name not in (*settings, *preset)]
+    found = dict.fromkeys(missing, "this needs a value")
+    for name, text in settings.items():
+        problems: list[Problem] = []
+        with collecting(problems):
+            if name not in params:
+                raise InputError(unknown(f"parameter of {name_of(path)}", name, params))
+            value = setting_value(kind := params[name]["type"], text, f"--set {name}", problems)
+            if kind.endswith(FROM_FILES):
+                require_offered(kind.removeprefix(LIST), value, config.part_path)
+            else:
+                literals.reader(kind).read(value)
+        if problems:
+            found[name if name in params else ""] = problems[0].message
+    return found
+
+
+def inputs_of(path: Path) -> dict[str, dict[str, Any]]:
+    keys = load_document(path, []).data
+    return _inputs(keys, None) if isinstance(keys, dict) else {}
+
+
+def describe_jobs(trees: Mapping[str, Path], config: CellConfig | None = None) -> list[dict[str, Any]]:
     """Only the head of each file is read. One that is no tree, or that only another tree can call, is left out."""
     jobs = []
     for name, path in sorted(trees.items()):
         with suppress(InputError):
             keys = load_document(path, []).data
             if isinstance(keys, dict) and "tree" in keys:
-                params = _inputs(keys)
+                params = _inputs(keys, config)
                 if not any(each["required"] and each["type"].endswith("step") for each in params.values()):
                     description = _plain(keys["description"]) if "description" in keys else ""
                     jobs.append({"name": name, "description": description or "", "params": params})
@@ -41,9 +86,7 @@ def describe_jobs(trees: Mapping[str, Path]) -> list[dict[str, Any]]:
 
 def settings_for(job: NumberedJob, path: Path, numbers: Sequence[float]) -> dict[str, str]:
     """As for `--set`, with a PLC's numbers as the job's `parameters`."""
-    keys = load_document(path, []).data
-    params = _inputs(keys) if isinstance(keys, dict) else {}
-    settings = dict(job.settings)
+    params, settings = inputs_of(path), dict(job.settings)
     for name, number in zip(job.parameters, numbers, strict=False):
         if name not in params:
             raise InputError(unknown(f"parameter of {job.tree}", name, params))
@@ -73,13 +116,13 @@ def job_problems(config: CellConfig, nodes: Mapping[str, NodeSpec], trees: Mappi
     return problems
 
 
-def _inputs(keys: dict[str, Value]) -> dict[str, dict[str, Any]]:
+def _inputs(keys: dict[str, Value], config: CellConfig | None) -> dict[str, dict[str, Any]]:
     written = keys["params"].data if "params" in keys else None
     entries = {name: PARAM.read(value) for name, value in written.items()} if isinstance(written, dict) else {}
     return {
         name: {
             "type": entry["type"],
-            "default": entry["default"] and _default(entry["type"], entry["default"]),
+            "default": entry["default"] and _default(entry["type"], entry["default"], config),
             "required": entry["default"] is None and not entry["optional"],
             "persistent": entry["persistent"],
             "description": entry["description"],
@@ -89,9 +132,9 @@ def _inputs(keys: dict[str, Value]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _default(kind: str, value: Value) -> Any:
+def _default(kind: str, value: Value, config: CellConfig | None) -> Any:
     """A part or an assembly stays as it is written, for loading it takes seconds."""
-    return _plain(value) if kind.endswith(_FROM_FILES) else to_json(Literals().reader(kind).read(value))
+    return _plain(value) if kind.endswith(FROM_FILES) else to_json(Literals(config=config).reader(kind).read(value))
 
 
 def _plain(value: Value) -> Any:

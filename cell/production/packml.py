@@ -1,4 +1,4 @@
-"""PackML's states with their standard numbers, which commands each takes, and the cell's own codes."""
+"""PackML's states with their standard numbers, which commands each takes, and why one is refused."""
 
 from enum import IntEnum
 
@@ -20,20 +20,6 @@ class State(IntEnum):
     HELD = 11
     SUSPENDING = 13
     COMPLETE = 17
-
-
-class Alarm(IntEnum):
-    """PLC programs hold these numbers, so none ever changes."""
-
-    NONE = 0
-    TASK_FAILED = 100
-    BAD_INPUT = 110
-    FAULT = 200
-    SAFEGUARD_STOP = 210
-    PROTECTIVE_STOP = 220
-    LINK_LOST = 300
-    QUESTION = 400
-    ABORTED = 500
 
 
 class Refusal(IntEnum):

@@ -81,7 +81,8 @@ async def lot(node: Node, count: int, name: str | None, only_good: bool, do: Nod
             _run(node).emit("counts", node, "", counts)
             node.write("good", counts.good)
             node.write("bad", counts.bad)
-            if counts.good + (0 if only_good else counts.bad) >= count:
+            node.rounds = min(done := counts.good + (0 if only_good else counts.bad), count), count
+            if done >= count:
                 break
             await do.play()
     await _stored(_call(node, ProductRecords.close_lot, number))
@@ -116,6 +117,7 @@ async def product(node: Node, do: Node, reject: Node | None = None) -> None:
             if failure := do.failure:
                 making.cause = cause = legible(without_secrets(f"{failure.node.name}: {failure.reason}"))
                 node.write("cause", cause)
+                run.emit("reject", failure.node, cause, opened.serial)
         if cause and reject:
             await _stored(_call(node, ProductRecords.advance, opened.id, making.progress()))
             await making.play(reject)

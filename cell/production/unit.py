@@ -5,6 +5,7 @@ the terminal.
 """
 
 import logging
+import math
 import queue
 import threading
 import time
@@ -13,25 +14,25 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 from msgspec.structs import asdict
 
-from cell.errors import CellError, InputError, SafeguardStop, shorten, unknown
-from cell.files.text import legible, printable, without_secrets
+from cell.errors import CellError, InputError, shorten, unknown
+from cell.interfaces.alarms import Alarm
 from cell.interfaces.line import LineControl, LineStatus, LineUnit
 from cell.interfaces.line import PackMlCommand as Command
 from cell.interfaces.records import Counts
+from cell.monitoring.alarms import Alarms, safe_text
+from cell.monitoring.hub import Hub
 from cell.production.jobs import settings_for, tree_files
-from cell.production.packml import ALLOWED_IN, Alarm, Refusal, State
+from cell.production.packml import ALLOWED_IN, Refusal, State
 from cell.runtime.controller import Controller
 from cell.runtime.events import Event, Result
 from cell.runtime.hosting import Catalogue
 from cell.runtime.operator import Operator
 
 _POLL_SECONDS = 0.05
-_STANDSTILL, _STILL_TICKS = 0.01, 5
+_STILL_TICKS = 5
 _MOVING_OFF = (Command.START, Command.UNHOLD, Command.UNSUSPEND)
-_LONGEST_TEXT = 500
 
 log = logging.getLogger("cell")
 
@@ -51,28 +52,29 @@ class _Refused(Exception):
         self.code = code
 
 
-def _no_standby(tree: str, settings: dict[str, str]) -> None:
+def _no_standby(tree: str, settings: dict[str, str], by: str) -> None:
     raise InputError("this cell runs one tree and ends; start it with --standby")
 
 
 class Unit(LineUnit):
-    def __init__(self, catalogue: Catalogue, operator: Operator) -> None:
+    def __init__(self, catalogue: Catalogue, operator: Operator, alarms: Alarms | None = None) -> None:
+        """`alarms` are those that monitors see, if there are any."""
         self._catalogue, self._line, self._operator = catalogue, catalogue.config.line, operator
-        self.start: Callable[[str, dict[str, str]], None] = _no_standby
+        self._alarms = alarms or Alarms(Hub(), operator)
+        self.start: Callable[[str, dict[str, str], str], None] = _no_standby
         self.trees: Callable[[], Mapping[str, Path]] = lambda: tree_files(catalogue.config)
         self.on_change: Callable[[LineStatus], None] = lambda status: None
         self.on_command: Callable[[str, str, str], None] = lambda command, by, refusal: None
         self._lock = threading.RLock()
         # Not Idle: a Start that a PLC has left standing must not set a restarted cell going.
         self._rest: State | None = State.STOPPED  # None while there is a job
-        self._alarm = Alarm.NONE, ""
         self._controller: Controller | None = None
         self._job, self._job_name, self._settings = 0, "", tuple[str, ...]()
         self._counts, self._serial = Counts(), ""
-        self._executing = self._suspended = self._stopping = False
+        self._executing = self._suspended = False
         self._still_ticks = _STILL_TICKS
         self._links: dict[str, _Link] = {}
-        self._heard = -np.inf
+        self._heard = -math.inf
         self._supervising = False  # from a heartbeat until its loss has been acted on
         self._requests: queue.SimpleQueue[tuple[LineControl, str, Future[tuple[int, str]] | None]] = queue.SimpleQueue()
         self._closing, self._thread = threading.Event(), threading.Thread(target=self._serve, name="line", daemon=True)
@@ -85,34 +87,24 @@ class Unit(LineUnit):
     def begin(self, name: str, settings: Mapping[str, str]) -> None:
         """A job has been accepted."""
         with self._lock:
-            self._rest, self._alarm, self._controller = None, (Alarm.NONE, ""), None
+            self._rest, self._controller = None, None
             self._job, self._job_name = 0, name
-            self._settings = tuple(_safe(f"{key}={value}") for key, value in settings.items())
+            self._settings = tuple(safe_text(f"{key}={value}") for key, value in settings.items())
             self._counts, self._serial = Counts(), ""
-            self._executing = self._suspended = self._stopping = False
+            self._executing = self._suspended = False
             self._still_ticks = _STILL_TICKS
 
     def follow(self, controller: Controller) -> None:
-        self._controller = controller
+        self._controller = self._alarms.controller = controller
         controller.listeners.append(self._hear)
 
     def end(self, result: Result | CellError) -> None:
         """The job is over, and its services are down."""
-        if isinstance(result, CellError):
-            code, result = Alarm.BAD_INPUT if isinstance(result, InputError) else Alarm.FAULT, Result.of(result)
-        else:
-            code = Alarm.FAULT
-        cause = _safe(result.cause or "")
+        status = (Result.of(result) if isinstance(result, CellError) else result).status
+        stopped = status == "failure" or (status == "aborted" and self._operator.planned_stop)
         with self._lock:
             self._controller = None
-            self._rest, self._alarm = {
-                "success": (State.COMPLETE, (Alarm.NONE, "")),
-                "failure": (State.STOPPED, (Alarm.TASK_FAILED, cause)),
-                "fault": (State.ABORTED, (code, cause)),
-                "aborted": (State.STOPPED, (Alarm.NONE, ""))
-                if self._stopping
-                else (State.ABORTED, (Alarm.ABORTED, cause)),
-            }[result.status]
+            self._rest = State.COMPLETE if status == "success" else State.STOPPED if stopped else State.ABORTED
 
     def status(self, by: str = "") -> LineStatus:
         with self._lock:
@@ -155,7 +147,7 @@ class Unit(LineUnit):
         if self._rest:
             return self._rest
         if operator.aborts:
-            return State.STOPPING if self._stopping else State.ABORTING
+            return State.STOPPING if operator.planned_stop else State.ABORTING
         if run and run.stopped and not run.safety_stop:
             return State.ABORTING
         still = self._still_ticks >= _STILL_TICKS
@@ -166,23 +158,15 @@ class Unit(LineUnit):
         return State.EXECUTE if self._executing else State.STARTING
 
     def _present_alarm(self) -> tuple[Alarm, str]:
-        if stop := self._controller and self._controller.run.safety_stop:
-            return Alarm.SAFEGUARD_STOP if isinstance(stop, SafeguardStop) else Alarm.PROTECTIVE_STOP, _safe(str(stop))
-        if not self._rest and (question := self._operator.question):
-            return Alarm.QUESTION, _safe(question.text)
-        return self._alarm
+        return (alarm.code, alarm.cause) if (alarm := self._alarms.present()) else (Alarm.NONE, "")
 
     def _hear(self, event: Event) -> None:
         """On the runtime's thread."""
         if event.kind in ("tick", "rest") and (controller := self._controller):
             devices, operator = controller.devices, self._operator
-            waiting = operator.paused or operator.question or controller.run.safety_stop
+            held = bool(operator.paused or operator.question or controller.run.safety_stop)
             # An arm that has just been sent off has no speed yet, so it must stay still for some ticks.
-            still = devices.still or (
-                waiting
-                and all(hand.still for hand in devices.hands.values())
-                and all(e.lost or np.abs(e.status.state.speeds).max() < _STANDSTILL for e in devices.arms.values())
-            )
+            still = not any(devices.is_moving(arm, held) for arm in devices.arms)
             self._still_ticks = self._still_ticks + 1 if still else 0
         elif event.kind == "begin":
             self._executing = True
@@ -217,14 +201,12 @@ class Unit(LineUnit):
         with self._lock:
             if not self._operator.paused:
                 self._suspended = False
-                if self._alarm[0] is Alarm.LINK_LOST:
-                    self._alarm = Alarm.NONE, ""
             if self._supervising and not self._link_is_up:
                 self._supervising = False
                 if not self._rest:
-                    self._operator.pause()
                     text = f"the PLC's heartbeat has stood still for {self._line.watchdog:g} s, so the cell is held"
-                    self._suspended, self._alarm = False, (Alarm.LINK_LOST, text)
+                    self._operator.pause((Alarm.LINK_LOST, text))
+                    self._suspended = False
                     log.warning("%s", text)
 
     def _answer(self, control: LineControl, by: str) -> tuple[int, str]:
@@ -233,7 +215,7 @@ class Unit(LineUnit):
         try:
             self._obey(control, by)
         except _Refused as error:
-            code, refusal = error.code, _safe(str(error))
+            code, refusal = error.code, safe_text(str(error))
         except Exception as error:  # the next command may be an abort, and the heartbeat must stay watched
             log.debug("a PLC's command raised", exc_info=True)
             code, refusal = Refusal.BAD_JOB, f"internal error, {type(error).__name__}"
@@ -255,24 +237,26 @@ class Unit(LineUnit):
             if command is not Command.START:
                 (self._change_rest if self._rest else self._steer)(command, by)
                 return
-        self._start_job(control)  # loading takes seconds, in which the status must be readable
+        self._start_job(control, by)  # loading takes seconds, in which the status must be readable
 
     def _change_rest(self, command: Command, by: str) -> None:
         if command is Command.ABORT:
             if self._rest is not State.ABORTED:
-                self._rest, self._alarm = State.ABORTED, (Alarm.ABORTED, f"aborted by the PLC, through '{by}'")
+                self._rest = State.ABORTED
+                self._alarms.stop(Alarm.ABORTED, f"aborted by the PLC, through '{by}'")
         elif command is Command.STOP:
             self._rest = State.STOPPED
         else:
-            self._rest, self._alarm = State.IDLE if command is Command.RESET else State.STOPPED, (Alarm.NONE, "")
+            self._rest = State.IDLE if command is Command.RESET else State.STOPPED
+            self._alarms.clear(by)
 
     def _steer(self, command: Command, by: str) -> None:
         operator = self._operator
         if command in (Command.STOP, Command.ABORT):
             first = not operator.aborts  # a second would skip the cleanups
-            self._stopping = command is Command.STOP
+            operator.planned_stop = command is Command.STOP
             if first:
-                operator.abort(f"{'stopped' if self._stopping else 'aborted'} by the PLC, through '{by}'")
+                operator.abort(f"{'stopped' if operator.planned_stop else 'aborted'} by the PLC, through '{by}'")
         elif command in (Command.HOLD, Command.SUSPEND):
             operator.pause()
             self._suspended = command is Command.SUSPEND
@@ -282,7 +266,7 @@ class Unit(LineUnit):
             operator.resume()
             self._supervise()
 
-    def _start_job(self, control: LineControl) -> None:
+    def _start_job(self, control: LineControl, by: str) -> None:
         try:
             tree, settings = control.job_name, dict[str, str]()
             if control.job:
@@ -297,11 +281,7 @@ class Unit(LineUnit):
                 if not (name and equals):
                     raise InputError(f"Settings: expected NAME=VALUE, found '{shorten(entry)}'")
                 settings[name] = value
-            self.start(tree, settings)
+            self.start(tree, settings, by)
         except CellError as error:
             raise _Refused(Refusal.BAD_JOB, str(error)) from None
         self._job = control.job
-
-
-def _safe(text: str) -> str:
-    return shorten(printable(legible(without_secrets(text))), _LONGEST_TEXT)

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from cell.bus.handle import Handle
 from cell.errors import Fault, LostGrip, TaskFailure
+from cell.interfaces.alarms import Alarm
 from cell.interfaces.services import Act, CameraService, IoService, SealableSimulator
 from cell.model import Array, Belief, CellConfig, Frame, Part, Pose, Scene, Step
 from cell.model.config import SIMULATOR
@@ -18,6 +19,7 @@ from cell.runtime.clock import Clock
 from cell.runtime.devices import Devices
 from cell.runtime.operator import Operator
 from cell.runtime.services import Services
+from cell.runtime.sight import fixed_camera_on
 from cell.runtime.traffic import Traffic
 from cell.runtime.trays import TrayRecord
 from cell.runtime.world import World
@@ -104,22 +106,30 @@ class Context:
             await NextTick()
 
     async def ask(self, question: str) -> bool:
+        return await self._ask(question, Alarm.QUESTION)
+
+    async def _ask(self, question: str, alarm: Alarm, place: str = "") -> bool:
         if self._run.operator.always_yes:
             self.say(f"{question} yes (--yes)")
             return True
+        if place and self._run.operator.remote:  # whoever is called sees the place before they walk over
+            camera = fixed_camera_on(self.config, self.config.places[place].place_in_world[:3, 3])
+            if camera and camera in self._run.services.clients:
+                await self.capture(camera)
         self._run.emit("ask", self.node, question)
         # A typed line is no yes.
-        return await self._track(self._run.operator.ask(question)) in (True, "yes", "y")
+        return await self._track(self._run.operator.ask(question, alarm, place)) in (True, "yes", "y")
 
     async def request(self, act: Act, place: str) -> None:
         """Ask a person to refill or empty a place, and wait until that is done. A no ends the run.
 
         A simulated cell has an attendant who does it: at once, or after the yes of a monitor that was asked for.
         """
-        simulator, done = self._run.services.clients.get(SIMULATOR), "refilled" if act == "refill" else "emptied"
+        simulator = self._run.services.clients.get(SIMULATOR)
+        done, alarm = ("refilled", Alarm.REFILL) if act == "refill" else ("emptied", Alarm.EMPTYING)
         if simulator and not self._run.operator.remote:
             self.say(f"the simulated attendant has {done} '{place}'")
-        elif not await self.ask(f"Please {act} '{place}'. Has it been {done}, and is the cell clear?"):
+        elif not await self._ask(f"Please {act} '{place}'. Has it been {done}, and is the cell clear?", alarm, place):
             self._run.operator.abort(f"'{place}' was not {done}")
             await NextTick()
             raise TaskFailure(f"'{place}' was not {done}")  # in a cleanup, which an abort does not halt

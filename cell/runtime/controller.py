@@ -12,8 +12,10 @@ from msgspec.structs import replace
 from cell.bus.handle import Handle
 from cell.errors import Aborted, CellError, TaskFailure
 from cell.files.stored_state import StateStore
-from cell.interfaces.records import ProductRecords, Recording
+from cell.interfaces.alarms import Alarm
+from cell.interfaces.records import ProductRecords
 from cell.interfaces.services import IoService, Layout, SealableSimulator, Simulator, Verdict
+from cell.interfaces.shift import Recording
 from cell.model.config import SIMULATOR
 from cell.runtime.clock import Clock, SimulatedClock, WallClock
 from cell.runtime.devices import Devices
@@ -168,7 +170,7 @@ class Controller:
     def _require_yes(self, question: str) -> None:
         for listener in self.listeners:
             listener(Event("ask", 0.0, None, question))
-        answer = self.operator.ask(question)
+        answer = self.operator.ask(question, Alarm.CLEAR_TO_MOVE)
         while not answer.done:
             self._check()
             self.clock.tick(lambda: self.devices.ask(0.0), lambda: False, True)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from cell.bus.handle import Handle
 from cell.errors import CellError, Fault, ProtectiveStop, SafeguardStop
 from cell.model import Arm, Posture, Scene
@@ -14,6 +16,8 @@ from cell.runtime.services import Services
 from cell.runtime.tool_channels import DriverChannel, SignalChannel
 from cell.runtime.tool_link import ToolLink
 from cell.runtime.world import World
+
+_STANDSTILL = 0.01  # rad/s
 
 log = logging.getLogger("cell")
 
@@ -82,6 +86,12 @@ class Devices:
     def still(self) -> bool:
         links: list[ArmLink | ToolLink] = [*self.arms.values(), *self.hands.values()]
         return all(link.still or link.lost for link in links)
+
+    def is_moving(self, arm: str, held: bool) -> bool:
+        """While the cell is `held`, an arm stands still in the middle of its move."""
+        link, hand = self.arms[arm], self.hands[arm]
+        braked = held and np.abs(link.status.state.speeds).max() < _STANDSTILL
+        return not link.lost and not ((link.still or braked) and (hand.still or hand.lost))
 
     @property
     def scaling(self) -> float:

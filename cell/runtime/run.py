@@ -12,8 +12,9 @@ import numpy as np
 
 from cell.errors import Aborted, CellError, Fault
 from cell.files.stored_state import StateStore
-from cell.interfaces.records import Recording
+from cell.interfaces.alarms import Alarm
 from cell.interfaces.settings import MotionSettings
+from cell.interfaces.shift import Recording
 from cell.runtime.cell import Cell
 from cell.runtime.clock import Clock
 from cell.runtime.devices import Devices
@@ -156,7 +157,8 @@ class Run:
             self._tick_to_the_end()
             result = Result("success")
             if failure := self.root.failure:
-                result = Result("failure", str(failure), failure.node.path, failure.reason)
+                alarm = Alarm.of(failure.node.failed_with)
+                result = Result("failure", str(failure), failure.node.path, failure.reason, alarm=alarm)
         except BaseException as error:
             result = self._stop(error)
         result.cell_seconds = round(self.clock.now() - self._began, 6)
@@ -249,8 +251,10 @@ class Run:
             cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"{type(error).__name__}: {error}"
         self._come_to_rest(self.root.halt())
         message = f"{culprit.where}: {cause}" if culprit else cause
-        aborted = isinstance(error, Aborted | KeyboardInterrupt)
-        return Result("aborted" if aborted else "fault", message, culprit.path if culprit else None, cause)
+        path = culprit.path if culprit else None
+        if isinstance(error, Aborted | KeyboardInterrupt):
+            return Result("aborted", message, path, cause, alarm=Alarm.ABORTED)
+        return Result("fault", message, path, cause, alarm=Alarm.FAULT)
 
     def _blamed(self, error: BaseException) -> Node | None:
         """The node that owns the arm in trouble, or else one that was running."""

@@ -33,16 +33,16 @@ class Resumable:
 async def regain_arms(run: RunState, node: Node) -> None:
     """Ends with every arm at rest under this runtime's control, and each gripper as the world model has it.
 
-    A guard that closes is enough only if nothing else has happened. For any other trouble a person must say yes.
+    A guard that closes is enough only if nothing else has happened, and the operator does not confirm restarts.
     """
-    unexplained, said = "", ""
+    unexplained, said, unconfirmed = "", "", False
     while True:
         while troubled := [link for link in run.devices.arms.values() if link.trouble]:
             for link in troubled:
                 assert link.trouble
-                link.lost, waiting_for = True, _described(link)
+                link.lost, waiting_for = True, _described(link, run.operator.confirms_restart)
                 if isinstance(waiting_for, RESUMABLE):
-                    run.safety_stop = waiting_for
+                    run.safety_stop, unconfirmed = waiting_for, run.operator.confirms_restart
                 else:
                     unexplained = str(waiting_for)
                 if link is troubled[0] and said != (said := str(waiting_for)):
@@ -55,18 +55,22 @@ async def regain_arms(run: RunState, node: Node) -> None:
                     await _unlock(run, link)
                 await _reacquire(link)
             await _sleep(run, _RETRY_SECONDS if any(link.trouble for link in troubled) else _READING_SECONDS)
-        if not unexplained:
+        if unexplained:
+            await _require_yes(run, node, f"Meanwhile, {unexplained}. That has ended. Is the cell clear to move?")
+        elif unconfirmed and isinstance(run.safety_stop, SafeguardStop):
+            await _require_yes(run, node, "The guard is closed again. Is the cell clear to move?")
+        else:
             break
-        await _require_yes(run, node, f"Meanwhile, {unexplained}. That has ended. Is the cell clear to move?")
-        unexplained = ""
+        unexplained, unconfirmed = "", False
     _check_grippers(run)
     run.say(node, "the arms may move again")
 
 
-def _described(link: ArmLink) -> Fault:
+def _described(link: ArmLink, confirms_restart: bool) -> Fault:
     name = f"arm '{link.arm.name}'"
     if isinstance(link.trouble, SafeguardStop):
-        return SafeguardStop(f"{name} is in a safeguard stop; the cell goes on when the guard is closed")
+        then = "asks whether to go on" if confirms_restart else "goes on"
+        return SafeguardStop(f"{name} is in a safeguard stop; the cell {then} when the guard is closed")
     if isinstance(link.trouble, ProtectiveStop):
         return ProtectiveStop(f"{name} is in a protective stop; clear its cause, and answer the cell's question")
     return Fault(f"{name}: {link.trouble}")

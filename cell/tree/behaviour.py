@@ -85,6 +85,8 @@ class Node(Behaviour):
         self.scope, self.persistent = scope, persistent
         self.definition, self.host, self.variables, self.path = definition, host, variables, path
         self.failure: Failed | None = None
+        self.failed_with: type[TaskFailure] = TaskFailure  # the kind of the last failure that began here
+        self.rounds: tuple[int, int] | None = None  # of a loop that knows its length: those done, and all
         self.acted = False  # whether this run of it has taken an arm, set a signal or slept
         self.is_false = False  # whether its failure is only a condition that came out false
         self.recovered: list[Node] = []  # after a success: the nodes below it that failed on the way
@@ -139,7 +141,7 @@ class Node(Behaviour):
                 if self.takes_time and self.host.holding:
                     return RUNNING
                 self.active, self.status, self.failure, self.feedback_message = True, RUNNING, None, ""
-                self.acted, self.is_false, self.recovered = False, False, []
+                self.acted, self.is_false, self.recovered, self.rounds = False, False, [], None
                 self._start()
             assert self._coroutine is not None
             try:
@@ -150,6 +152,8 @@ class Node(Behaviour):
         except TaskFailure as failure:
             self.failure = failure if isinstance(failure, Failed) else Failed(self, str(failure))
             origin = self.failure.node
+            if origin is self:
+                self.failed_with = type(failure)
             self.is_false = is_false_condition(self, failure) if origin is self else origin.is_false
             if origin is self and not self.is_false:
                 self._setbacks[self] = None

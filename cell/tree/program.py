@@ -118,6 +118,13 @@ def with_scenario(program: Program, scenario: str) -> Program:
     return replace(program, tree=replace(program.tree, scenario=declared))
 
 
+def setting_value(kind: str, text: str, source: str, problems: list[Problem]) -> Value:
+    """The text after `--set NAME=`, which only for some types is YAML."""
+    if kind == "pose" or kind.startswith(LIST) or (kind.endswith(("part", "pose")) and text.startswith("{")):
+        return document.parse_document(text, source, problems)
+    return Value(text, source)
+
+
 def _arguments(
     tree: TreeDef, settings: Mapping[str, str] | None, literals: Literals, problems: list[Problem]
 ) -> dict[str, Any]:
@@ -130,11 +137,9 @@ def _arguments(
         if name not in inputs:
             problems.append(Problem(source, 0, unknown(f"parameter of {tree.name}", name, inputs)))
             continue
-        kind, value = inputs[name].type, Value(text, source)
+        kind = inputs[name].type
         with collecting(problems):
-            if kind == "pose" or kind.startswith(LIST) or (kind.endswith(("part", "pose")) and text.startswith("{")):
-                value = document.parse_document(text, source, problems)
-            arguments[name] = literals.reader(kind).read(value)
+            arguments[name] = literals.reader(kind).read(setting_value(kind, text, source, problems))
     for name, port in inputs.items():
         if port.required and name not in settings:
             message = f"the parameter '{name}' has no value; add --set {name}={port.type.upper()}"

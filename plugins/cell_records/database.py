@@ -40,8 +40,9 @@ class Database:
             if not self._has_tables(connection):
                 if taken := sorted(schema.tables.tables.keys() & inspect(connection).get_table_names()):
                     raise InputError(f"{self.name} has another program's table '{taken[0]}'; name another database")
-                schema.tables.create_all(connection)
+                schema.formats.create(connection)
                 connection.execute(schema.formats.insert().values(format=schema.FORMAT))
+            schema.tables.create_all(connection)  # those that it lacks, as a format may gain tables
             connection.execute(schema.formats.update().values(format=schema.FORMAT))
         if self._sqlite:
             # The mode is kept in the file. SQLite does not wait for this change, so a cell that finds another

@@ -56,3 +56,26 @@ measurements = Table(
     Column("quantity", Text, nullable=False),
     Column("value", Double, nullable=False),
 )
+alarms = Table(
+    "station_alarms",
+    tables,
+    *(Column(name, Text, primary_key=True) for name in ("station", "id")),
+    Column("code", Integer, nullable=False),
+    *(Column(name, Double, nullable=False) for name in ("raised", "seconds")),
+    # `kind` is the cause without its numbers.
+    *(Column(name, Text, nullable=False) for name in ("title", "cause", "kind", "job", "node", "place", "answer")),
+    Column("acknowledged", Double),
+    Column("acknowledged_by", Text, nullable=False, default=""),
+    Column("point", JSON, nullable=False),
+    Column("recording", JSON),
+    *(Column(name, Text, nullable=False) for name in ("camera", "image")),
+    Index("station_alarms_by_time", "station", "raised"),
+)
+activity = Table(  # a row for each minute in which a controller had a job or an alarm
+    "station_activity",
+    tables,
+    Column("station", Text, primary_key=True),
+    Column("started", Double, primary_key=True),
+    Column("session", Text, primary_key=True),
+    *(Column(name, Double, nullable=False) for name in ("running", "paused", "stopped")),
+)

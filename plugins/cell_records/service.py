@@ -6,10 +6,12 @@ from typing import Any
 import msgspec
 from sqlalchemy import ColumnElement, Connection, Table, and_, func, not_, select, true
 
-from cell.interfaces import Counts, Job, OpenProduct, ProductRecords, Progress, Recording
+from cell.interfaces import Activity, AlarmRecord, Counts, Job, OpenProduct, ProductRecords, Progress, Recording, Shift
 from cell.model import CellConfig
+from cell_records import history
 from cell_records.database import Database
 from cell_records.schema import ABANDONED, BAD, GOOD, OPEN, lots, measurements, products, stations
+from cell_records.shift import read_shift
 
 _DIGITS = 6
 
@@ -74,6 +76,30 @@ class SqlRecords(ProductRecords):
         with self._database.writing() as connection:
             job, lot = connection.execute(update.returning(products.c.job, products.c.lot_id)).one()
             return self._counts(connection, job, lot)
+
+    def keep_history(self, alarms: list[AlarmRecord], session: str, minutes: dict[int, Activity]) -> None:
+        with self._database.writing() as connection:
+            history.keep(connection, self._station, alarms, session, minutes)
+
+    def acknowledge(self, alarm: str, by: str) -> bool:
+        with self._database.writing() as connection:
+            return history.acknowledge(connection, self._station, alarm, by)
+
+    def alarms(self, before: float | None, most: int) -> list[AlarmRecord]:
+        with self._database.reading() as connection:
+            return history.latest_alarms(connection, self._station, before, most)
+
+    def alarm(self, id: str) -> AlarmRecord | None:
+        with self._database.reading() as connection:
+            return history.find_alarm(connection, self._station, id)
+
+    def moment(self, alarm: str, serial: str) -> tuple[float, Recording] | None:
+        with self._database.reading() as connection:
+            return history.find_moment(connection, self._station, alarm, serial)
+
+    def shift(self, since: float, until: float) -> Shift:
+        with self._database.reading() as connection:
+            return read_shift(connection, self._station, since, until)
 
     def give_up(self) -> tuple[int, int]:
         """End the station's open products and unfinished lots, and say how many of each there were."""

@@ -132,6 +132,20 @@ def test_a_stop_while_the_cell_only_waits_shows_as_held_and_is_followed_by_a_loo
     assert rig.said()[-3:] == ["looking", "working", "working"]
 
 
+def test_a_job_from_the_page_waits_for_a_yes_once_the_guard_is_closed(tmp_path):
+    def waiting(rig, system):
+        close_guard(rig, system)
+        if question := rig.operator.question:
+            asked.append((question.text, "looking" in rig.said()))
+            rig.operator.answer(True)
+
+    asked = []
+    with stopped(tmp_path, RESUMABLE, SafeguardStop, waiting) as (rig, _):
+        rig.operator.confirms_restart = True
+        assert rig.cycle().status == "success"
+    assert asked == [("The guard is closed again. Is the cell clear to move?", False)]
+
+
 def test_a_gripper_that_holds_something_unknown_after_the_stop_is_a_fault(tmp_path, monkeypatch):
     def meddle(rig, system):
         driver = rig.service("left-gripper")._driver

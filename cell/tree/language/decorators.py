@@ -26,9 +26,11 @@ class _Rounds:
 async def repeat(node: Node, times: int | None, do: Node) -> None:
     """Run a child again and again, and fail as soon as it does."""
     rounds = _Rounds(node)
-    for _ in count() if times is None else range(times):
+    for done in count() if times is None else range(times):
+        node.rounds = None if times is None else (done, times)
         await rounds.next()
         await do.play()
+    node.rounds = times or 0, times or 0
 
 
 @control(Port("attempts", "integer", "How many tries in all.", least=1), BODY)
