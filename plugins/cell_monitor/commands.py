@@ -12,9 +12,10 @@ from cell.cli import Config, Json, Settings, leave, mute, print_json, reporting
 from cell.files import printable
 
 if TYPE_CHECKING:
-    from cell_monitor.web import Viewer
+    from cell_monitor.web.server import Viewer
 
 _WHERE = "PORT or HOST:PORT; by default 5570 on this machine."
+_RELOAD_SECONDS = 5.0
 _CELL_KEY = "The cell's public key."
 Key = Annotated[Path | None, Option(metavar="FILE.key_secret", help="Your secret key, for a cell with keys.")]
 CellKey = Annotated[Path | None, Option(metavar="FILE.key", help=_CELL_KEY)]
@@ -22,7 +23,9 @@ WebPort = Annotated[
     int | None, Option(min=0, max=65535, metavar="N", help="The page's port; by default 8570, if free.")
 ]
 NoBrowser = Annotated[bool, Option("--no-browser", help="Only print the page's address.")]
-File = Annotated[Path | None, Argument(metavar="[FILE]", help="A recording; by default the cell's last.")]
+File = Annotated[
+    Path | None, Argument(metavar="[FILE]", help="A recording; by default the cell's last run, in all its files.")
+]
 
 
 class Order(StrEnum):
@@ -91,7 +94,12 @@ def ctl(
         name, title, detail = headline(state := State(snapshot["messages"]))
         said = f"{title}: {detail}" if detail else title
         if order is not Order.status:
-            request |= {"session": snapshot["session"], "question_id": state.one("status").get("question_id")}
+            request |= {
+                "session": snapshot["session"],
+                "question_id": (status := state.one("status")).get("question_id"),
+            }
+            if order in (Order.resume, Order.step) and name == "paused" and status.get("run"):
+                request["run"] = status["run"]
             if refusal := remote.ask(request, 30.0)["error"]:
                 raise TaskFailure(f"the cell refused: {printable(refusal)}")
             said = f"answered {value} to: {detail}" if order is Order.confirm else f"the cell took '{order}'"
@@ -103,7 +111,7 @@ def _print_jobs(reply: dict[str, Any], as_json: bool) -> None:
     if reply["error"] or not reply["jobs"]:
         raise TaskFailure(f"the cell offers no jobs: {printable(reply['error']) or 'start it with --standby'}")
     if as_json:
-        print_json({"status": "success", "jobs": reply["jobs"]})
+        print_json({"status": "success", "jobs": reply["jobs"], "choices": reply.get("choices", {})})
         return
     for job in reply["jobs"]:
         print(printable(f"{job['name']}  {job['description']}"))
@@ -137,28 +145,37 @@ def view(
     key: Key = None,
     cell_key: Annotated[list[Path] | None, Option(metavar="FILE.key", help=f"{_CELL_KEY} One, or one each.")] = None,
     port: WebPort = None,
+    host: Annotated[
+        str, Option(metavar="IP", help="Where to listen. Off loopback it needs TLS and tokens.")
+    ] = "127.0.0.1",
+    tls_cert: Annotated[Path | None, Option(metavar="FILE.pem", help="Serve HTTPS with this certificate.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE.pem", help="Its private key.")] = None,
+    tokens: Annotated[Path | None, Option(metavar="FILE", help="Let in only these; see `cell token`.")] = None,
     no_browser: NoBrowser = False,
     with_stdin: Annotated[bool, Option("--with-stdin", hidden=True)] = False,
 ) -> None:
     """Watch and steer running cells in a browser."""
     with reporting(False):
         from cell_monitor.remote import Remote
-        from cell_monitor.web import Viewer
+        from cell_monitor.web.listener import listen
+        from cell_monitor.web.server import Viewer
 
         cells, keys = addresses or [""], [*(cell_key or ())] or [None]
         if len(keys) not in (1, len(cells)):
             raise InputError(f"--cell-key: expected one, or one for each of {len(cells)} addresses; found {len(keys)}")
         remotes = [Remote(each, key, keys[index % len(keys)]) for index, each in enumerate(cells)]
-        _serve(Viewer(port, remotes), no_browser, with_stdin)
+        _serve(Viewer(listen(port, host, tls_cert, tls_key, tokens), remotes), no_browser, with_stdin)
 
 
 def replay(file: File = None, config: Config = None, port: WebPort = None, no_browser: NoBrowser = False) -> None:
     """Open a recording in a browser, with a time slider."""
     with reporting(False):
         from cell_monitor.recording import Recording
-        from cell_monitor.web import Viewer
+        from cell_monitor.web.listener import listen
+        from cell_monitor.web.server import Viewer
 
-        _serve(Viewer(port, [], Recording(file or _last(config))), no_browser)
+        recording = Recording(*_files(file, config))
+        _serve(Viewer(listen(port), [], recording), no_browser)
 
 
 def report(
@@ -172,21 +189,24 @@ def report(
         from cell_monitor.recording import Recording
         from cell_monitor.report import report_html
 
-        file = file or _last(config)
-        if (out := out or Path(f"{file.stem}.html")).suffix.lower() not in (".html", ".htm"):
+        files = _files(file, config)
+        if (out := out or Path(f"{files[-1].stem}.html")).suffix.lower() not in (".html", ".htm"):
             raise bad_file(out, "expected a name that ends in .html")
         check_writable(out)
-        write_atomically(out, report_html(Recording(file)).encode())
+        write_atomically(out, report_html(Recording(*files)).encode())
         print(printable(str(out)))
 
 
-def _last(config: str | None) -> Path:
+def _files(file: Path | None, config: str | None) -> list[Path]:
+    """By default, all that are left of the last session."""
     from cell.cli import read_cell
-    from cell.monitoring import recordings_in
+    from cell.monitoring import last_session_in
 
-    if not (found := recordings_in(read_cell(config).recordings.folder)):
+    if file:
+        return [file]
+    if not (found := last_session_in(read_cell(config).recordings.folder)):
         raise InputError("no run has been recorded yet; name a file, or the cell with --config")
-    return found[-1]
+    return found
 
 
 def _serve(viewer: "Viewer", no_browser: bool, with_stdin: bool = False) -> None:
@@ -207,4 +227,9 @@ def _serve(viewer: "Viewer", no_browser: bool, with_stdin: bool = False) -> None
     except KeyboardInterrupt:
         leave(130)
     time.sleep(0.5)  # for the run's last messages
+    # A page that is open goes on showing how the run ended, also after a reload. The command does not wait for that.
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    while viewer.unwatched_seconds < _RELOAD_SECONDS:
+        time.sleep(0.5)
     leave(0)

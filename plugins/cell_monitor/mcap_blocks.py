@@ -14,6 +14,10 @@ from mcap.stream_reader import get_chunk_data_stream
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<6xQ8x")  # of a message's header, only the log time
+_RECORD_AND_ID = struct.Struct("<BQH")  # a message and a channel both begin with the channel's id
+_BEFORE_TOPIC = 8  # in a channel: its id, its schema's, and the length of its topic
+_MESSAGE_OPCODE = int(Opcode.MESSAGE)
+_READ = frozenset(map(int, (Opcode.CHUNK, Opcode.METADATA, Opcode.CHANNEL, Opcode.MESSAGE)))
 _MOST_UNPACKED = 2**30
 
 
@@ -37,29 +41,55 @@ class Block(NamedTuple):
             raise Damaged from None
         return record.metadata if record.name == name else {}
 
-    def messages(self) -> Iterator[tuple[int, bytes]]:
+    def messages(self) -> list[tuple[int, bytes]]:
         """The log time and the data of each."""
+        return Skimmer(()).skim(self, keep_all=True)[1]
+
+    def records(self) -> bytes:
+        """Those in a chunk, or else itself."""
+        if self.opcode != Opcode.CHUNK:
+            return _RECORD.pack(self.opcode, len(self.body)) + self.body
         try:
-            for opcode, body in self._unpacked() if self.opcode == Opcode.CHUNK else [(self.opcode, self.body)]:
-                if opcode == Opcode.MESSAGE:
-                    yield _MESSAGE.unpack_from(body)[0], body[_MESSAGE.size :]
+            chunk = Chunk.read(ReadDataStream(io.BytesIO(self.body)))
+            if chunk.uncompressed_size > _MOST_UNPACKED:
+                raise Damaged
+            stream, size = get_chunk_data_stream(chunk, validate_crc=True)
+            return stream.read(size)
         except MemoryError:
             raise
         except Exception:  # a torn chunk fails in many ways, in the library and in zstd
             raise Damaged from None
 
-    def _unpacked(self) -> Iterator[tuple[int, bytes]]:
-        chunk = Chunk.read(ReadDataStream(io.BytesIO(self.body)))
-        if chunk.uncompressed_size > _MOST_UNPACKED:
-            raise Damaged
-        stream, size = get_chunk_data_stream(chunk, validate_crc=True)
-        while stream.count < size:
-            opcode, length = _RECORD.unpack(stream.read(_RECORD.size))
-            yield opcode, stream.read(length)
+
+class Skimmer:
+    """Of the channels whose names begin in some way, it keeps only a block's last message. Most are of that kind."""
+
+    def __init__(self, prefixes: tuple[str, ...]) -> None:
+        self._prefixes, self._skimmed = tuple(each.encode() for each in prefixes), set[int]()
+
+    def skim(self, block: Block, keep_all: bool) -> tuple[int, list[tuple[int, bytes]]]:
+        """Its unpacked size, and the log time and the data of each message that is kept. Blocks must come in order."""
+        data, at, spans, last = block.records(), 0, [], {}
+        skimmed, size, unpack = () if keep_all else self._skimmed, len(data), _RECORD_AND_ID.unpack_from
+        try:
+            while at < size:
+                opcode, length, channel = unpack(data, at)
+                start, at = at + _RECORD.size, at + _RECORD.size + length
+                if opcode == _MESSAGE_OPCODE:
+                    if channel in skimmed:
+                        last[channel] = start, at
+                    else:
+                        spans.append((start, at))
+                elif opcode == Opcode.CHANNEL and data.startswith(self._prefixes, start + _BEFORE_TOPIC):
+                    self._skimmed.add(channel)
+            kept = sorted([*spans, *last.values()])
+            return size, [(_MESSAGE.unpack_from(data, a)[0], data[a + _MESSAGE.size : b]) for a, b in kept]
+        except struct.error:
+            raise Damaged from None
 
 
 def blocks(file: BinaryIO, offset: int = len(MAGIC), end: int | None = None) -> Iterator[Block]:
-    """Up to `end`, or to the end of the data. Threads may share the file, as its position is not used."""
+    """But for indexes, up to `end` or that of the data. Threads may share the file, as its position is not used."""
     size = os.fstat(file.fileno()).st_size
     while end is None or offset < end:
         if len(head := os.pread(file.fileno(), _RECORD.size, offset)) < _RECORD.size:
@@ -69,4 +99,5 @@ def blocks(file: BinaryIO, offset: int = len(MAGIC), end: int | None = None) -> 
             return
         if (offset := offset + _RECORD.size + length) > size or length > _MOST_UNPACKED or not opcode:
             raise Damaged
-        yield Block(opcode, os.pread(file.fileno(), length, offset - length), offset)
+        if opcode in _READ:
+            yield Block(opcode, os.pread(file.fileno(), length, offset - length), offset)

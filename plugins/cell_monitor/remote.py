@@ -1,6 +1,5 @@
 """A cell at the far end of the monitor's two sockets."""
 
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -87,18 +86,26 @@ class Mirror:
     """What a followed cell last said, and whether it still answers."""
 
     def __init__(self) -> None:
-        self.state, self.linked, self.lock = State(), False, threading.Lock()
+        self.state, self.linked, self._head = State(), False, dict[str, Any]()
+
+    def apply(self, message: Message) -> None:
+        """One that `Remote.follow` gave."""
+        self.linked = message["topic"] != "lost"
+        if message["topic"] == "snapshot":
+            self.state, self._head = State(message["messages"]), message | {"messages": [], "missed": 0}
+        elif self.linked:
+            self.state.apply(message)
+            self._head["seq"] = message["seq"]
+
+    def snapshot(self) -> Message | None:
+        """As the cell would give it, when it was last heard."""
+        return self._head | {"messages": list(self.state)} if self._head else None
 
     def following(self, remote: Remote) -> Iterator[Message]:
         """Each message, once it is applied. A loss comes only once."""
         last = ""
         for message in remote.follow():
-            with self.lock:
-                self.linked = message["topic"] != "lost"
-                if message["topic"] == "snapshot":
-                    self.state = State(message["messages"])
-                elif self.linked:
-                    self.state.apply(message)
+            self.apply(message)
             if self.linked or last != "lost":
                 yield message
             last = message["topic"]

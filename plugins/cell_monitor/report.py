@@ -3,11 +3,11 @@
 import base64
 import math
 from html import escape
+from typing import Any
 
 from cell.files import printable
-from cell.monitoring import Message
 from cell_monitor.recording import Recording
-from cell_monitor.summary import clock, headline
+from cell_monitor.summary import clock, newest_first, summarize
 from cell_monitor.timeline import Timeline
 
 _LEFT, _WIDTH, _ROW = 150, 850, 20
@@ -26,13 +26,14 @@ section { border-left: 5px solid #c93434; padding-left: 14px; margin: 16px 0 }
 
 def report_html(recording: Recording) -> str:
     state, timeline = recording.state(recording.end), Timeline(recording, _WIDTH)
-    cycles, status, (_, title, detail) = state.one("cycles"), state.one("status"), headline(state)
+    summary, status = summarize(state), state.one("status")
+    title, detail = summary["title"], summary["detail"]
     total, stops = timeline.total, recording.stop_count
     name = f"{state.one('tree')['name']} on {state.one('cell')['name']}"
     facts = [f"{total:.1f} s of {'simulated ' * state.one('cell')['simulated']}cell time"]
     facts.append(f"until {clock(state.one('heartbeat') or status, '%Y-%m-%d %H:%M:%S %Z')}")
-    if cycles:
-        facts += ["{succeeded} of {cycles} cycles succeeded; {planning_seconds:.1f} s planning".format(**cycles)]
+    if summary["counts"]:
+        facts.append(f"{summary['counts']}; {summary['cycles'].get('planning_seconds', 0):.1f} s planning")
     if not status["closed"]:
         title = f"The recording ends while the cell was still up. {title}"
     rows = [
@@ -83,11 +84,14 @@ def _timeline(timeline: Timeline) -> str:
     return f'<svg viewBox="0 0 {_LEFT + _WIDTH + 2} {_ROW * len(lanes) + 20}">{"".join(shapes)}</svg>'
 
 
-def _stop(recording: Recording, stop: Message) -> str:
-    images = sorted(recording.state(stop["time"])["image"].values(), key=lambda each: -each["seq"])
+def _stop(recording: Recording, stop: dict[str, Any]) -> str:
+    state = recording.state(stop["time"], stop["seq"])
+    images, alarm = newest_first(state["image"].values()), state["alarm"].get(stop.get("alarm", ""))
     parts = [
-        f"<section><h2>{_shown(stop['status'].title())} at {clock(stop)}: {_shown(stop['cause'])}</h2>",
-        f"<p>In <code>{_shown(stop['node'] or 'no node')}</code>, {stop['time']:.1f} s into the run",
+        f"<section><h2>{_shown(stop['title'])} at {clock(stop)}: {_shown(stop['cause'])}</h2>",
+        f"<p>In <code>{_shown(stop['node'] or state.one('tree').get('name', ''))}</code>, ",
+        f"{stop['time']:.1f} s into the run",
+        "<p>" + _shown("Alarm {code}: {title}".format(**alarm)) if alarm else "",
     ]
     for image in images[:1]:
         parts.append(

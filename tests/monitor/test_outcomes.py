@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from cell_monitor.recording import Recording
-from cell_monitor.summary import outcome
+from cell_monitor.summary import outcomes
 from cell_monitor.timeline import Timeline
 from support import cell_command, write_tree
 from support.browser import CHROMIUM, chromium_page, page_address
@@ -36,7 +36,7 @@ def recorded(tmp_path_factory):
 
 def test_the_status_keeps_its_meaning_and_the_terminal_refines_it(recorded):
     state = (recording := Recording(recorded)).state(recording.end)
-    assert {path: outcome(state, path) for path in OUTCOMES} == OUTCOMES
+    assert {path: outcomes(state)[path] for path in OUTCOMES} == OUTCOMES
     assert [state["node"][path]["status"] for path in OUTCOMES] == ["failure"] * 2 + ["success"] + ["failure"] * 2
     assert state["node"]["main/1-fallback"]["recovered"] == ["main/1-fallback/2-fail"]
 

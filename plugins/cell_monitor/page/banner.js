@@ -1,35 +1,31 @@
-// What the cell is doing or why it stopped, in the largest letters on the page.
-import { byId, clock } from "./state.js";
+// Whether the cell needs a person, and for what, in the largest letters on the page.
+import { byId, setText } from "./dom.js";
+import { clock } from "./format.js";
 
-const TITLES = {
-  starting: "Starting", idle: "Standing by", running: "Running", paused: "Paused", asking: "Waiting for an answer",
-  stopping: "Stopping", success: "Finished", failure: "Failed", fault: "Stopped by a fault", aborted: "Aborted",
-};
+const MARKS = { working: "▶", paused: "❚❚", waiting: "!", stopped: "✕", done: "✓", ready: "●", down: "?" };
+const CALM = { working: "Working", paused: "Wait", done: "Done", ready: "Idle", down: "Down" };
 
-function setText(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
-}
+export const badge = ({ tone, needs_you: needsYou }) => [MARKS[tone], needsYou ? "Needs you" : CALM[tone]];
 
-export function drawBanner({ state, linked, replaying }) {
-  const status = state.one("status"), cell = state.one("cell");
-  const lost = linked === false && !status?.closed;
-  const leaves = [...state.keys("node").values()].filter((node) => node.status === "running" && node.doing);
-  let title = TITLES[status?.state] ?? "Connecting";
-  let detail = status?.question || leaves.map((node) => node.doing).join("; ");
-  if (state.stop) detail = state.stop.cause;
-  if (lost) {
-    title = "No link to the cell";
-    detail = state.wall ? `Last heard at ${clock(state.wall)}. It may still be moving.` : "Waiting for it to answer.";
-  }
+export function drawBanner({ state, summary, replaying }) {
+  const { alarm, tone } = summary, cell = state.one("cell"), lost = summary.state === "lost";
+  const [mark, call] = badge(summary), title = lost ? "No link to the cell" : summary.title;
   const where = [
     cell && `${state.one("tree")?.name ?? ""} on ${cell.name}`,
     cell?.simulated && "simulated",
-    replaying ? "recording" : status?.closed && "the controller has exited",
+    replaying ? "recording, not live" : state.one("status")?.closed && "the controller has exited",
   ];
-  byId("banner").dataset.state = lost ? "lost" : status?.state ?? "starting";
+  const heard = lost && state.wall ? `Last heard at ${clock(state.wall)}. ` : "";
+  const named = alarm && !alarm.held ? `${alarm.title}. ` : "";
+  Object.assign(byId("banner").dataset, { state: summary.state, tone });
   document.body.classList.toggle("stale", lost);
+  setText("mark", replaying ? "↺" : mark);
+  setText("call", replaying ? "Replay" : call);
   setText("title", title);
-  setText("detail", detail);
   setText("where", where.filter(Boolean).join(" · "));
-  if (document.title !== `${title} · Cellwright`) document.title = `${title} · Cellwright`;
+  setText("detail", summary.detail);
+  setText("code", alarm ? `Alarm ${alarm.code}` : "");
+  setText("advice", `${heard}${named}${summary.advice}${alarm?.acknowledged_by ? ` Acknowledged by ${alarm.acknowledged_by}.` : ""}`);
+  const tab = `${summary.needs_you && !replaying ? "(!) " : ""}${title} · Cellwright`;
+  if (document.title !== tab) document.title = tab;
 }

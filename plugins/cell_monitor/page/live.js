@@ -1,91 +1,74 @@
-// Following a running cell, and the buttons that steer it.
-import { State, byId, element } from "./state.js";
+// Following a running cell, and setting up all that steers it.
+import { drawCells } from "./cells.js";
+import { setUpControls } from "./controls.js";
+import { byId, setText } from "./dom.js";
+import { setUpHistory } from "./history.js";
+import { setUpJobForm } from "./job-form.js";
+import { Link } from "./link.js";
+import { setUpQueue } from "./queue.js";
+import { setUpShift } from "./shift.js";
+import { setUpSpeed } from "./speed.js";
+import { State } from "./state.js";
+import { setUpTabs } from "./tabs.js";
+import { CONNECTING } from "./view.js";
 
-const SILENCE_MS = 3000, FORCE_SECONDS = 20;
+const VIEWER_LOST = {
+  ...CONNECTING, state: "lost", title: "No link", detail: "the viewer does not answer", tone: "down", needs_you: true,
+  advice: "The cell may still be moving.",
+};
+const NOTICE_MS = 8000;
 
-export function followLive(view, cells) {
-  const chosen = Number(new URLSearchParams(location.search).get("cell") ?? 0);
-  let session = "", mayCommand = false, heard = performance.now();
+export function followLive(view, index) {
+  let visitor = {}, keyMayCommand = false, cells = [], fading;
 
-  async function send(command, more = {}) {
-    const options = { method: "POST", headers: { "X-Cellwright": "command" } };
-    const body = JSON.stringify({ command, session, ...more });
-    byId("notice").textContent = await fetch(`command?cell=${chosen}`, { ...options, body })
-      .then(async (reply) => (await reply.json()).error)
-      .catch(() => "The viewer has ended, so nothing was sent.");
+  function takeSnapshot({ session, may_command: mayCommand, messages }) {
+    Object.assign(view, { state: new State(), session });
+    keyMayCommand = mayCommand;
+    messages.forEach((message) => view.state.follow(message));
   }
 
-  function showControls() {
-    const status = view.state.one("status"), state = status?.state;
-    const able = view.linked && mayCommand && !status?.closed;
-    const busy = ["starting", "running", "paused", "asking", "stopping"].includes(state);
-    const allowed = {
-      pause: state === "running", resume: state === "paused", step: state === "paused", abort: busy,
-      speed: true, start: !busy, yes: true, no: true,
-    };
-    for (const [id, now] of Object.entries(allowed)) byId(id).disabled = !(able && now);
-    byId("answers").hidden = !(view.linked && status?.question);
-    byId("starter").hidden = busy || !able;
-    byId("tree-name").placeholder = view.state.one("tree")?.name ?? "";
-    if (view.linked && !mayCommand) byId("notice").textContent = "This key may only watch.";
-    if (status && !byId("speed").matches(":active")) byId("speed").value = status.speed * 100;
-    byId("percent").value = `${byId("speed").value}%`;
-  }
-
-  function take(message) {
-    if (message.topic === "snapshot") {
-      view.state = new State();
-      ({ session, may_command: mayCommand } = message);
-      message.messages.forEach(take);
-      return;
+  function takeNews(news) {
+    const before = view.state;
+    if (news.visitor) ({ visitor, cells } = news);
+    for (const message of news.messages ?? []) {
+      if (message.topic === "snapshot") takeSnapshot(message);
+      else if (message.topic !== "lost") view.state.follow(message);
     }
-    const { state } = view;
-    state.apply(message);
-    ({ time: state.time, wall: state.wall } = message);
-    if (message.topic === "arm") {
-      if (!state.forces.has(message.key)) state.forces.set(message.key, []);
-      const points = state.forces.get(message.key);
-      points.push([message.time, Math.hypot(...message.wrench.slice(0, 3))]);
-      while (points[0][0] < message.time - FORCE_SECONDS) points.shift();
-    }
+    view.mayCommand = Boolean(visitor.may_command && keyMayCommand);
+    view.update(news.summary);
+    if (view.state !== before) view.changed();
+    if (news.visitor) drawCells(cells, index);
+    drawVisitor(visitor, view);
   }
 
-  new EventSource(`stream?cell=${chosen}`).onmessage = ({ data }) => {
-    const message = JSON.parse(data);
-    heard = performance.now();
-    view.linked = message.topic !== "lost";
-    if (view.linked) take(message);
-    if (["snapshot", "status", "lost"].includes(message.topic)) showControls();
+  function lose() {
+    // A viewer may end with its run, and how that went is still true.
+    if (!view.state.one("status")?.closed) view.update({ ...view.summary, ...VIEWER_LOST });
+    drawCells(cells.map((cell) => ({ ...cell, ...VIEWER_LOST })), index);
+  }
+
+  const link = new Link(index, takeNews, lose);
+  const cell = {
+    index,
+    ask: (command, fields) => link.ask({ command, ...fields }),
+    send: (command, fields) => link.ask({ command, session: view.session, ...fields }),
+    // Also shows a refusal.
+    async order(command, fields) {
+      const reply = await cell.send(command, fields);
+      setText("notice", reply.error && `Not done: ${reply.error}`);
+      clearTimeout(fading);
+      fading = setTimeout(() => setText("notice", ""), NOTICE_MS);
+      return reply;
+    },
   };
-  // The viewer itself may be gone.
-  setInterval(() => {
-    if (performance.now() - heard > SILENCE_MS) view.linked = false;
-    showControls();
-  }, 300);
-
-  for (const id of ["pause", "resume", "step", "abort"]) byId(id).onclick = () => send(id);
-  for (const id of ["yes", "no"]) {
-    byId(id).onclick = () => send("confirm", { answer: id === "yes", question_id: view.state.one("status").question_id });
-  }
-  byId("speed").onchange = () => send("speed", { speed: byId("speed").value / 100 });
-  byId("start").onclick = () => send("start", { tree: byId("tree-name").value });
-  byId("controls").hidden = false;
-  if (cells.length > 1) listCells(cells, chosen);
+  for (const setUp of [setUpTabs, setUpControls, setUpSpeed, setUpQueue, setUpJobForm, setUpShift, setUpHistory]) setUp(view, cell);
+  byId("sign-out").onclick = async () => {
+    await fetch("sign-out", { method: "POST", headers: { "X-Cellwright": "command" } });
+    location.reload();
+  };
 }
 
-function listCells(cells, chosen) {
-  const links = cells.map((_, index) => element("a", { href: `?cell=${index}`, className: index === chosen ? "chosen" : "" }));
-  byId("cells").replaceChildren(...links);
-  byId("cells").hidden = false;
-  const show = () => cells.forEach((cell, index) => {
-    const words = [cell.title, cell.detail].filter(Boolean).join(": ");
-    links[index].dataset.state = cell.state;
-    links[index].replaceChildren(element("b", {}, `${cell.name} ${cell.address.slice(6)}`), element("span", { title: words }, words));
-  });
-  show();
-  setInterval(async () => {
-    cells = await fetch("overview").then(async (reply) => (await reply.json()).cells)
-      .catch(() => cells.map((cell) => ({ ...cell, state: "lost", title: "No link", detail: "" })));
-    show();
-  }, 500);
+function drawVisitor({ name }, { session, mayCommand }) {
+  setText("visitor", [name, session && !mayCommand && "may only watch"].filter(Boolean).join(" · "));
+  byId("sign-out").hidden = !name;
 }

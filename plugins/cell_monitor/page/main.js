@@ -1,37 +1,32 @@
 import { drawBanner } from "./banner.js";
+import { drawCamera } from "./camera.js";
+import { drawForces } from "./forces.js";
+import { drawJob } from "./job.js";
 import { followLive } from "./live.js";
-import { drawArms, drawCamera, drawCycles, drawForces, drawLog } from "./panels.js";
+import { drawMarker } from "./marker.js";
+import { paced } from "./pacing.js";
+import { drawArms, drawCycles, drawLog } from "./panels.js";
 import { followRecording } from "./replay.js";
 import { Scene } from "./scene.js";
-import { State } from "./state.js";
 import { drawTree } from "./tree.js";
+import { CONNECTING, View } from "./view.js";
 
-const view = { state: new State(), linked: undefined, replaying: false };
-const scene = new Scene(document.querySelector("#scene canvas"));
-const panels = [
-  [drawTree, "tree", "node", "status"],
-  [(state) => scene.draw(state), "cell", "mesh", "arm", "part", "vise", "door", "path"],
-  [drawArms, "arm", "part"],
-  [drawCamera, "image", "detection"],
-  [drawForces, "arm"],
-  [drawCycles, "cycles"],
-  [drawLog, "log", "fault", "command"],
-];
-let drawn;
+const view = new View(), scene = new Scene(document.querySelector("#scene canvas"), () => view.changed("cell"));
+view.panel(drawBanner, ["summary", "status", "cell", "tree"], true);
+view.panel(drawJob, ["summary", "job", "products"]);
+view.panel(drawTree, ["summary", "tree", "node"]);
+view.panel(paced(() => { scene.draw(view.state); drawMarker(view, scene); }), ["cell", "mesh", "arm", "part", "vise", "door", "path"]);
+view.panel(() => drawMarker(view, scene), ["summary", "alarm", "inspected"]);
+view.panel(drawArms, ["summary", "arm", "part"]);
+view.panel(drawCamera, ["summary", "image", "detection", "alarm", "inspected"]);
+view.panel(drawForces, ["arm"]);
+view.panel(drawCycles, ["summary"]);
+view.panel(drawLog, ["log", "fault", "command"]);
+new ResizeObserver(() => view.changed("cell", "image", "arm")).observe(document.querySelector("main"));
 
-function frame() {
-  requestAnimationFrame(frame);
-  const { state } = view;
-  drawBanner(view);
-  for (const [draw, ...topics] of panels) {
-    if (state !== drawn || topics.some((topic) => state.changed.has(topic))) draw(state);
-  }
-  state.changed.clear();
-  drawn = state;
-}
-
-addEventListener("resize", () => { drawn = undefined; });
-const overview = await (await fetch("overview")).json();
-if (overview.recording) followRecording(view, overview.recording);
-else followLive(view, overview.cells);
-frame();
+const { recording, error } = await (await fetch(`overview${location.search}`)).json();
+const cell = new URLSearchParams(location.search).get("cell");
+if (cell && (error || recording)) Object.assign(document.getElementById("back"), { href: `?cell=${Number(cell)}`, hidden: false });
+if (error) view.update({ ...CONNECTING, title: "No replay", detail: error, tone: "down" });
+else if (recording) followRecording(view, recording);
+else followLive(view, Number(cell));

@@ -1,5 +1,6 @@
 // The cell in 3D. Matrices are 16 numbers, row by row, as the messages have them.
-import { fitted } from "./state.js";
+import { fitted } from "./dom.js";
+import { Orbit } from "./orbit.js";
 
 const VERTEX = `#version 300 es
 uniform mat4 projection, pose; in vec3 corner; out vec3 place;
@@ -24,9 +25,8 @@ const decoded = (text) => Uint8Array.from(atob(text), (letter) => letter.charCod
 export class Scene {
   meshes = new Map();
   colors = new Map();
-  orbit = { turn: -1.15, tilt: -1.0, zoom: 1, pan: [0, 0] };
 
-  constructor(canvas) {
+  constructor(canvas, onChange) {
     const gl = canvas.getContext("webgl2", { preserveDrawingBuffer: true });
     Object.assign(this, { canvas, gl });
     if (!gl) {
@@ -47,36 +47,28 @@ export class Scene {
     this.uniforms = Object.fromEntries(["projection", "pose", "color"].map((name) => [name, gl.getUniformLocation(program, name)]));
     this.line = gl.createBuffer();
     canvas.addEventListener("webglcontextlost", () => canvas.replaceWith("The 3D view was lost; reload the page."));
-    this.listen();
+    this.orbit = new Orbit(canvas, onChange);
   }
 
-  listen() {
-    const { canvas, orbit } = this, redraw = () => this.state?.changed.add("cell");
-    canvas.title = "Drag to turn, with Shift to slide; scroll to zoom";
-    canvas.onpointermove = ({ buttons, shiftKey, movementX: x, movementY: y }) => {
-      if (!buttons) return;
-      if (shiftKey) orbit.pan = [orbit.pan[0] + (x * orbit.zoom) / 600, orbit.pan[1] - (y * orbit.zoom) / 600];
-      else Object.assign(orbit, { turn: orbit.turn + x / 150, tilt: Math.min(Math.max(orbit.tilt + y / 150, -1.6), 0) });
-      redraw();
-    };
-    canvas.onwheel = (event) => {
-      event.preventDefault();
-      orbit.zoom = Math.min(Math.max(orbit.zoom * 1.001 ** event.deltaY, 0.1), 5);
-      redraw();
-    };
+  // Where a point of the world is in the last picture, as shares of its width and height.
+  project(point) {
+    if (!this.view) return null;
+    const [x, y, , w] = product(this.projection, this.view, shift(...point)).filter((_, n) => n % 4 === 3);
+    return w > 0 ? [(1 + x / w) / 2, (1 - y / w) / 2] : null;
   }
 
   draw(state) {
     const { gl, canvas, orbit } = this, cell = state.one("cell");
     this.state = state;
-    if (!gl || !cell) return;
+    if (!gl || !cell || !canvas.clientWidth) return;
     const [width, height] = fitted(canvas), [x, y, z, size] = cell.focus, away = (0.4 + size) * orbit.zoom;
     const [near, far, focal] = [away / 50, away * 20, 3 * Math.min(1, width / height / 1.5)];
     const depth = [(far + near) / (near - far), (2 * far * near) / (near - far)];
     gl.viewport(0, 0, canvas.width, canvas.height);
     gl.clearColor(1, 1, 1, 1);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
-    gl.uniformMatrix4fv(this.uniforms.projection, false, [(focal * height) / width, 0, 0, 0, 0, focal, 0, 0, 0, 0, ...depth, 0, 0, -1, 0]);
+    this.projection = [(focal * height) / width, 0, 0, 0, 0, focal, 0, 0, 0, 0, ...depth, 0, 0, -1, 0];
+    gl.uniformMatrix4fv(this.uniforms.projection, false, this.projection);
     this.view = product(shift(...orbit.pan, -away), aboutX(orbit.tilt), aboutZ(orbit.turn), shift(-x, -y, -z - 0.02));
     const moving = [...state.keys("vise").values(), ...state.keys("door").values()].flatMap((each) => each.bodies);
     for (const body of [...cell.fixed, ...moving]) this.drawMesh(body.mesh, body.pose, COLORS[body.kind]);
@@ -85,12 +77,16 @@ export class Scene {
       if (!this.colors.has(key)) this.colors.set(key, PARTS[this.colors.size % PARTS.length]);
       this.drawMesh(mesh, pose, this.colors.get(key));
     }
-    for (const { points } of state.keys("path").values()) {
-      gl.bindBuffer(gl.ARRAY_BUFFER, this.line);
-      gl.bufferData(gl.ARRAY_BUFFER, new Float32Array(points), gl.STREAM_DRAW);
-      this.prepare(shift(0, 0, 0), [.85, .1, .55, 0]);
-      for (const mode of [gl.LINE_STRIP, gl.POINTS]) gl.drawArrays(mode, 0, points.length / 3);
-    }
+    for (const { lines } of cell.areas ?? []) this.drawLines(lines, [.35, .4, .48], gl.LINES);
+    for (const { points } of state.keys("path").values()) this.drawLines(points, [.85, .1, .55], gl.LINE_STRIP, gl.POINTS);
+  }
+
+  drawLines(points, color, ...modes) {
+    const { gl } = this;
+    gl.bindBuffer(gl.ARRAY_BUFFER, this.line);
+    gl.bufferData(gl.ARRAY_BUFFER, new Float32Array(points), gl.STREAM_DRAW);
+    this.prepare(shift(0, 0, 0), [...color, 0]);
+    for (const mode of modes) gl.drawArrays(mode, 0, points.length / 3);
   }
 
   drawArm(arm, reading) {

@@ -1,4 +1,6 @@
-// The last message of each key, and helpers that keep users' names as text.
+// The last message of each key. What they amount to is the viewer's `summary`, which the page only shows.
+
+export const FORCE_SECONDS = 20;
 
 export class State {
   topics = new Map();
@@ -24,24 +26,14 @@ export class State {
     this.changed.add(message.topic);
   }
 
-  // The fault that the cell now stands still for, if any.
-  get stop() {
-    return ["failure", "fault", "aborted"].includes(this.one("status")?.state) ? this.newestFirst("fault")[0] : undefined;
+  // Also moves the clock on, and keeps the forces.
+  follow(message) {
+    this.apply(message);
+    ({ time: this.time, wall: this.wall } = message);
+    if (message.topic !== "arm" || message.gone) return;
+    if (!this.forces.has(message.key)) this.forces.set(message.key, []);
+    const points = this.forces.get(message.key);
+    points.push([message.time, Math.hypot(...message.wrench.slice(0, 3))]);
+    while (points[0][0] < message.time - FORCE_SECONDS) points.shift();
   }
-}
-
-export const byId = (id) => document.getElementById(id);
-export const clock = (wall) => new Date(wall * 1000).toLocaleTimeString([], { hour12: false });
-
-export function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
-
-// Sizes a canvas to its box, in device pixels.
-export function fitted(canvas) {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
-  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
-  return [canvas.clientWidth, canvas.clientHeight];
 }

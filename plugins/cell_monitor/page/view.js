@@ -1,0 +1,59 @@
+// All that the page shows, and the panels that are drawn when their part of it changes.
+import { State } from "./state.js";
+
+export const CONNECTING = {
+  state: "connecting", title: "Connecting", detail: "", advice: "", tone: "ready", up: false, busy: false, needs_you: false,
+  alarm: null, node: "", outcomes: {}, counts: "", cycles: { recent: [], failures: [] }, can: [],
+};
+
+export class View {
+  state = new State();
+  summary = CONNECTING;
+  replaying = false;
+  mayCommand = false;
+  session = "";
+  inspected = null; // an alarm of the history, whose place and image are shown
+  #panels = [];
+  #frame = 0;
+
+  // A panel that is `urgent` is also drawn in a tab that gets no frames.
+  panel(draw, topics, urgent = false) {
+    this.#panels.push({ draw, topics, urgent, due: true });
+  }
+
+  // With no topics, everything has changed.
+  changed(...topics) {
+    for (const panel of this.#panels) {
+      panel.due ||= !topics.length || panel.topics.some((topic) => topics.includes(topic));
+    }
+    this.#draw((panel) => panel.urgent);
+    this.#frame ||= requestAnimationFrame(() => {
+      this.#frame = 0;
+      this.#draw(() => true);
+    });
+  }
+
+  // After messages were applied to the state.
+  update(summary) {
+    const topics = [...this.state.changed];
+    this.state.changed.clear();
+    if (summary) this.summary = summary;
+    if (summary || topics.length) this.changed(...topics, summary ? "summary" : "");
+  }
+
+  get inCharge() { return this.mayCommand && this.summary.up; }
+
+  can(command) { return this.mayCommand && this.summary.can.includes(command); }
+
+  // The alarm whose place and image are shown.
+  get alarm() {
+    return this.inspected ?? this.state.keys("alarm").get(this.summary.alarm?.id);
+  }
+
+  #draw(chosen) {
+    for (const panel of this.#panels.filter((each) => each.due && chosen(each))) {
+      panel.due = false;
+      panel.draw(this);
+    }
+  }
+}

@@ -1,0 +1,1 @@
+"""The web server behind `cell view` and `cell replay`."""
