@@ -177,7 +177,7 @@ class Rough(Struct, frozen=True, eq=False):
     avoided: bool = False  # by the parts that are laid out at random
 
 
-Act = Literal["refill", "empty"]
+Act = Literal["refill", "empty", "turn"]
 
 
 class Layout(Struct, frozen=True, eq=False):
@@ -251,7 +251,10 @@ class Simulator(Service):
         """A fault for tests: this arm's fingers lose their grip for a moment."""
 
     def attend(self, act: Act, place: str, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> None:
-        """A person refills or empties a place. What is taken away is scored as it goes. It tells the cell nothing."""
+        """A person refills or empties a place, or turns over what lies there. It tells the cell nothing.
+
+        What is taken away is scored as it goes.
+        """
 
     # The rest is for devices in the simulator's own process, and does not cross the bus.
 

@@ -29,6 +29,11 @@ P = ParamSpec("P")
 T = TypeVar("T")
 S = TypeVar("S", bound=Settings)
 _READ_BACK_SECONDS = 1.0
+_REQUESTS = {
+    "refill": ("refilled", Alarm.REFILL),
+    "empty": ("emptied", Alarm.EMPTYING),
+    "turn": ("turned", Alarm.QUESTION),
+}
 
 
 class RunState(Protocol):
@@ -121,18 +126,19 @@ class Context:
         return await self._track(self._run.operator.ask(question, alarm, place)) in (True, "yes", "y")
 
     async def request(self, act: Act, place: str) -> None:
-        """Ask a person to refill or empty a place, and wait until that is done. A no ends the run.
+        """Ask a person to refill or empty a place, or to turn the part on it, and wait. A no ends the run.
 
         A simulated cell has an attendant who does it: at once, or after the yes of a monitor that was asked for.
         """
-        simulator = self._run.services.clients.get(SIMULATOR)
-        done, alarm = ("refilled", Alarm.REFILL) if act == "refill" else ("emptied", Alarm.EMPTYING)
+        simulator, (done, alarm) = self._run.services.clients.get(SIMULATOR), _REQUESTS[act]
+        what, how = (f"the part on '{place}'", " onto another side") if act == "turn" else (f"'{place}'", "")
+        question = f"Please {act} {what}{how}. Has it been {done}, and is the cell clear?"
         if simulator and not self._run.operator.remote:
-            self.say(f"the simulated attendant has {done} '{place}'")
-        elif not await self._ask(f"Please {act} '{place}'. Has it been {done}, and is the cell clear?", alarm, place):
-            self._run.operator.abort(f"'{place}' was not {done}")
+            self.say(f"the simulated attendant has {done} {what}")
+        elif not await self._ask(question, alarm, place):
+            self._run.operator.abort(f"{what} was not {done}")
             await NextTick()
-            raise TaskFailure(f"'{place}' was not {done}")  # in a cleanup, which an abort does not halt
+            raise TaskFailure(f"{what} was not {done}")  # in a cleanup, which an abort does not halt
         self.node.acted = True
         if simulator:
             beliefs, promises = dict(self.world.beliefs), dict(self.world.promises)

@@ -1,4 +1,4 @@
-"""The person who refills a bin or a tray and takes products away. Nobody else puts parts in or takes them out."""
+"""The person who refills a bin or a tray, takes products away and turns parts over. Nobody else does."""
 
 from collections import Counter
 from typing import Any
@@ -19,6 +19,7 @@ from cell.model import (
     invert,
     make_pose,
     shifted,
+    spun,
     transform_points,
     type_name,
 )
@@ -48,6 +49,7 @@ class Attendant:
     def __init__(self, model: Any, data: Any, layout: Layout, parts: list[Part], random: np.random.Generator) -> None:
         self._model, self._data, self._layout, self._parts, self._random = model, data, layout, parts, random
         self.shelved: list[Part] = []
+        self._ups: dict[str, list[Array]] = {}  # in each part's frame, the ways that were up when it was turned
 
     def shelve(self, parts: list[Part]) -> None:
         columns, pitch = _columns(self._parts), _pitch(self._parts)
@@ -69,6 +71,21 @@ class Attendant:
                 if all(np.linalg.norm(self._center(e) - at) > place.tray.pitch[:2].min() / 2 for e in self._parts):
                     self.shelved.remove(part)
                     self._put(part, pose)
+        mujoco.mj_step(self._model, self._data, round(_SETTLING / TIMESTEP))
+
+    def turn_over(self, place: Place) -> None:
+        """Each part goes onto the firm side that is most nearly at right angles to all that it was found on."""
+        for part in self.parts_in(place):
+            solid, earlier = solid_of(part.mesh), self._ups.setdefault(part.name, [])
+            earlier.append(self._data.body(part.name).xmat.reshape(3, 3)[2].copy())
+            poses = np.array(
+                [rest.part_in_table @ each for rest in solid.firm_rests for each in solid.symmetry.poses()]
+            )
+            cosines = poses[:, 2, :3] @ np.transpose(earlier)
+            pose = poses[np.maximum(cosines, -cosines / 2).max(axis=1).round(1).argmin()]
+            spot = transform_points(invert(place.place_in_world), self._center(part))[:2]
+            spot = np.clip(spot, *np.outer((-1, 1), np.maximum(place.size[:2] / 2 - solid.radius, 0)))
+            self._put(part, place.place_in_world @ spun(self._random.uniform(-np.pi, np.pi), spot) @ pose)
         mujoco.mj_step(self._model, self._data, round(_SETTLING / TIMESTEP))
 
     def _refill_bin(self, place: Place) -> None:

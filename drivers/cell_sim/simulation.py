@@ -238,6 +238,9 @@ class Simulation(Simulator):
 
     def attend(self, act: Act, place: str, beliefs: dict[str, Belief], promises: dict[str, Postcondition]) -> None:
         where = self.config.places[place]
+        if act == "turn":
+            self.attendant.turn_over(where)
+            return
         if not (self.parts and has_attendant(self.config, self.layout)):
             raise TaskFailure(f"the simulation has no attendant to {act} '{place}'; give the scenario a `stock`")
         if act == "refill":
