@@ -1,6 +1,6 @@
 from .handover import APART, SIDE_BY_SIDE, meeting_poses, meeting_seconds
 from .held_parts import put_down_anyhow, regrasp_for
-from .nodes import REGRASP_SERVICES, describe, meet, regrasp, reveal
+from .nodes import REGRASP_SERVICES, describe, meet, regrasp, regrasp_blindly, reveal
 from .nudge_node import push_into
 from .service import CoarseRegraspPlanner
 
@@ -16,6 +16,7 @@ __all__ = [
     "push_into",
     "put_down_anyhow",
     "regrasp",
+    "regrasp_blindly",
     "regrasp_for",
     "reveal",
 ]

@@ -94,6 +94,14 @@ async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str
     raise TaskFailure(f"'{part.name}' does not stay where it is put: it moved in each of {most} tries")
 
 
+async def regrasp_blindly(cell: Cell, part: Part, goal: Goal, area: str) -> None:
+    """Only as far as the first put-down on the way to a goal. For a part that could not be detected there."""
+    route = await _plan(cell, part, goal, None, area)
+    for leg in route.legs[:1]:
+        cell.say(describe(Route([leg])))
+        await _carry_out(cell, part, leg, show=False)
+
+
 async def _looked_over(cell: Cell, part: Part, arm: str | None) -> bool:
     tolerance = cell.settings(RegraspSettings, part).angle_tolerance
     return not skills.located(cell, part).holder and await resolve_pose(cell, part, arm, turn=tolerance)

@@ -1,0 +1,1 @@
+"""Scanning a part that has no CAD file."""
