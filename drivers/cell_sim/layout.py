@@ -13,6 +13,7 @@ from cell.model import (
     invert,
     make_pose,
     rotation_about,
+    spun,
     transform_points,
     turn_about,
     unit,
@@ -20,6 +21,7 @@ from cell.model import (
 from cell_sim.specimens import as_supplied
 
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
+_SIDES, _SPOTS, _PACKINGS = 48, 2000, 300
 
 
 def supplied_parts(layout: Layout) -> list[Part]:
@@ -58,8 +60,42 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
             poses[part.name] = area.place_in_world @ make_pose((*spot, 0)) @ pose
         else:
             return poses | stated
+    if packed := _packed(area.size, parts, resting, avoided, random):
+        return {name: area.place_in_world @ pose for name, pose in packed.items()} | stated
     size = " x ".join(f"{side * 1000:.0f}" for side in area.size)
     raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
+
+
+def _packed(
+    size: Array,
+    parts: list[Part],
+    resting: dict[str, Pose],
+    avoided: list[tuple[Array, float]],
+    random: np.random.Generator,
+) -> dict[str, Pose] | None:
+    """With the same gap, but between the parts' outlines and not the circles around them. The largest goes first."""
+    angles = np.arange(_SIDES) * 2 * np.pi / _SIDES
+    sides, quarter = np.column_stack([np.cos(angles), np.sin(angles)]), _SIDES // 4
+    outlines = {e.name: transform_points(resting[e.name], solid_of(e.mesh).corners)[:, :2] for e in parts}
+    for _ in range(_PACKINGS):
+        # An outline is its reach toward each side, so a yaw of whole sides only rolls those.
+        poses, taken = {}, [sides @ center + radius for center, radius in avoided]
+        for name in sorted(outlines, key=lambda name: -_circle(outlines[name])[1]):
+            offset, yaws = random.uniform(0, angles[1]), random.integers(_SIDES, size=_SPOTS)
+            own = (outlines[name] @ spun(offset)[:2, :2].T @ sides.T).max(axis=0)
+            reaches = own[(np.arange(_SIDES) - yaws[:, None]) % _SIDES]
+            low, high = reaches[:, [2 * quarter, 3 * quarter]] - size / 2, size / 2 - reaches[:, [0, quarter]]
+            spots = low + random.random((_SPOTS, 2)) * (high - low)
+            reaches, free = reaches + spots @ sides.T, (low <= high).all(axis=1)
+            for other in taken:
+                free &= (-np.roll(other, 2 * quarter) - reaches).max(axis=1) >= _GAP
+            if not free.any():
+                break
+            taken.append(reaches[first := free.argmax()])
+            poses[name] = spun(offset + angles[yaws[first]], spots[first]) @ resting[name]
+        else:
+            return poses
+    return None
 
 
 def _circle(outline: Array) -> tuple[Array, float]:
