@@ -234,6 +234,7 @@ class ViseSeats:
                 return f"'{step.part.name}' would not stay at its pose, where it has no seat to rest on"
             if (
                 len(lowest)
+                and not step.rests_on_seat(contacts.part_in_vise[2, :3])
                 and lowest[:, 2].min() > -_ON_THE_BED
                 and abs(lowest[:, 1].mean()) > vise.body[1] / 2 - _SAME_PLACE
             ):
