@@ -11,7 +11,7 @@ import cell_regrasp
 from cell import TaskFailure
 from cell.geometry import solid_of
 from cell.interfaces import Destination
-from cell.model import Belief, CellConfig, Part, Pose, Posture, Scene, spun
+from cell.model import Assembly, Belief, CellConfig, Part, Pose, Posture, Scene, spun, transform_points
 from cell_assembly.feasibility.results import Taking
 from cell_grasping import PlacingSettings, distances_to_parts, footprint, plan_pick
 from cell_regrasp.interface import Goal, Route
@@ -19,7 +19,7 @@ from cell_regrasp.interface import Goal, Route
 T = TypeVar("T")
 
 _MOST_FACES, _ENOUGH = 4, 0.9  # the likeliest placements are tried, until they make up this share of drops
-_YAW = 0.4  # square to nothing
+_YAW, _SLIGHT_YAW = 0.4, 0.1  # square to nothing
 
 
 class Rehearsal:
@@ -46,6 +46,23 @@ class Rehearsal:
         spots = spots[room >= min(3 * spacing, room.max())]
         pose = self.area.place_in_world @ spun(_YAW, spots[np.linalg.norm(spots, axis=1).argmin()]) @ lying
         return with_part(scene, part, pose)
+
+    def laid_base(self, assembly: Assembly, face: int) -> Scene:
+        """In the middle, or else at one end of the area if only that leaves room for the other parts."""
+        scene = self.laid(self.empty_scene(), base := assembly.base, face)
+        try:
+            for step in assembly.steps:
+                self.laid(scene, step.part, 0)
+        except TaskFailure:
+            lying, along = (
+                spun(_SLIGHT_YAW) @ solid_of(base.mesh).placements[face].part_in_table,
+                self.area.size.argmax(),
+            )
+            lying[along, 3] += (
+                self.area.size[along] / 2 - transform_points(lying, solid_of(base.mesh).corners)[:, along].max()
+            )
+            return with_part(scene, base, self.area.place_in_world @ lying)
+        return scene
 
     def take(self, scene: Scene, part: Part, destination: Destination) -> Taking:
         """As `pick-for` does: by one grasp if any serves, and else by a regrasp."""

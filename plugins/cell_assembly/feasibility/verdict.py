@@ -1,6 +1,6 @@
 """Planning a whole assembly as the `assemble` tree would, from each likely placement of each part."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
@@ -37,8 +37,10 @@ def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
             continue
         for step in assembly.steps[len(verdict.steps) :]:
             try:
-                plan = _from_likely_faces(step.part, partial(_plan_step, rehearsal, scene, step), verdict)
-                verdict.steps.append(plan)
+                # A copy has the placements of its original, so it tries the one that served, and no more than it must.
+                served = [e.taking.face for e in verdict.steps if e.step.part.mesh.digest == step.part.mesh.digest]
+                plan = partial(_plan_step, rehearsal, scene, step)
+                verdict.steps.append(_from_likely_faces(step.part, plan, verdict, served[-1:]))
             except TaskFailure as failure:
                 verdict.problems.append(Finding(step.part, str(failure)))
             seated = scene.parts[step.base.name].part_in_world @ step.part_in_base
@@ -50,11 +52,11 @@ def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
     return max(tried, key=lambda each: len(each.steps), default=unheld)
 
 
-def _from_likely_faces(part: Part, plan: Callable[[int], T], verdict: Verdict) -> T:
+def _from_likely_faces(part: Part, plan: Callable[[int], T], verdict: Verdict, served: Sequence[int] = ()) -> T:
     """The plan from the likeliest placement that has one. Those that have none become warnings."""
     placements, found, failures = solid_of(part.mesh).placements, list[T](), {}
-    likely = likely_faces(part)
-    for face in range(len(placements)):
+    likely = served or likely_faces(part)
+    for face in dict.fromkeys([*served, *range(len(placements))]):
         if found and face not in likely:
             break
         try:
@@ -73,7 +75,7 @@ def _ways_to_hold(rehearsal: Rehearsal, assembly: Assembly) -> Iterator[Callable
     config, base, empty = rehearsal.config, assembly.base, rehearsal.empty_scene()
 
     def on_table(steady: bool, face: int) -> SetUp:
-        scene = rehearsal.laid(empty, base, face)
+        scene = rehearsal.laid_base(assembly, face)
         route, pose = "it stays as it lies", scene.parts[base.name].part_in_world
         if faces := table_support.faces_to_turn_onto(config, assembly, pose, steady):
             try:
