@@ -4,57 +4,64 @@ params:
   assembly: {type: assembly, default: square-peg}
   tight: {type: length, default: 1 mm, description: "With less clearance than this, grasps first refine the poses."}
   search: {type: length, default: 3 mm, description: How far aside to search for an opening.}
-  attempts: {type: integer, default: 1, description: "After a failure, it detects the parts again and goes on."}
+  attempts: {type: integer, default: 1, description: "For each step. After a failure, it detects the parts again and goes on."}
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
   bin: {type: bin, optional: true, description: Where each part that is not on the table is taken from.}
 scenario: {parts: [$assembly.parts]}
 tree:
   sequence:
-    - retry:
-        attempts: $attempts
+    - for-each: {items: $assembly.steps, as: $step, do: [slides-in: $step, knows-grasp: {part: $step.part, grasp: $grasp}]}
+    - set: {ready: false}
+    - for-each:
+        items: $assembly.steps
+        as: $step
         do:
-          - for-each: {items: $assembly.steps, as: $step, do: [slides-in: $step, knows-grasp: {part: $step.part, grasp: $grasp}]}
-          - free-hands: {}
-          - park: {}
-          - for-each:
-              items: $assembly.parts
-              as: $part
-              do:
-                fallback:
-                  - is-assembled: $part
-                  - is-clamped: $part
-                  - if:
-                      condition: given($bin)
-                      then: {fallback: [detect: {part: $part, ambiguous: true}, forget: $part]}
-                      else: {retry: {attempts: 3, do: {detect: {part: $part, ambiguous: true}}}}
-          - if:
-              condition: given($bin)
-              then: {fallback: [is-located: $assembly.base, fetch-base: {assembly: $assembly, from: $bin}]}
-          - for-each:
-              items: $assembly.parts
-              as: $part
-              do: {fallback: [is-assembled: $part, invert: {is-located: $part}, look-closer: $part]}
-          # The table alone, else a vise or a nest, else the air or the table with the other arm.
-          - fallback:
-              - is-assembled: $assembly.base
-              - is-clamped: $assembly.base
-              - turn-base: {assembly: $assembly, steady: true}
-              - clamp: {part: $assembly.base, for: $assembly}
-              - sequence:
-                  - invert: {fits-table: $assembly}
-                  - hold-up: {assembly: $assembly, step: $first}
-                  - insert: {step: $first, search: $search, any_turn: $any_turn}
-                  - lower: {assembly: $assembly}
-                  - park: {}
-              - turn-base: {assembly: $assembly}
-          - for-each:
-              items: $assembly.steps
-              as: $step
-              do:
-                fallback:
+          retry:
+            attempts: $attempts
+            do:
+              # Before the first step, and after a failure. What is assembled stays.
+              - if:
+                  condition: not $ready
+                  then:
+                    - free-hands: {}
+                    - park: {}
+                    - for-each:
+                        items: $assembly.parts
+                        as: $part
+                        do:
+                          fallback:
+                            - is-assembled: $part
+                            - is-clamped: $part
+                            - if:
+                                condition: given($bin)
+                                then: {fallback: [detect: {part: $part, ambiguous: true}, forget: $part]}
+                                else: {retry: {attempts: 3, do: {detect: {part: $part, ambiguous: true}}}}
+                    - if:
+                        condition: given($bin)
+                        then: {fallback: [is-located: $assembly.base, fetch-base: {assembly: $assembly, from: $bin}]}
+                    - for-each:
+                        items: $assembly.parts
+                        as: $part
+                        do: {fallback: [is-assembled: $part, invert: {is-located: $part}, look-closer: $part]}
+                    # The table alone, else a vise or a nest, else the air or the table with the other arm.
+                    - fallback:
+                        - is-assembled: $assembly.base
+                        - is-clamped: $assembly.base
+                        - turn-base: {assembly: $assembly, steady: true}
+                        - clamp: {part: $assembly.base, for: $assembly}
+                        - sequence:
+                            - invert: {fits-table: $assembly}
+                            - hold-up: {assembly: $assembly, step: $first}
+                            - insert: {step: $first, search: $search, any_turn: $any_turn}
+                            - lower: {assembly: $assembly}
+                            - park: {}
+                        - turn-base: {assembly: $assembly}
+              - set: {ready: false}
+              - fallback:
                   - is-assembled: $step.part
                   - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin}
+              - set: {ready: true}
     # Not retried: a check that is repeated until it passes would pass on noise.
     - check-seats: {assembly: $assembly, unseen: $unseen}
     - inspect: {parts: $unseen}

@@ -53,6 +53,7 @@ async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
     try:
         await _fit(cell, arm, step, way, seat, gap, search)
     except TaskFailure:
+        _doubt_product(cell, step.base)
         if hold:
             await release_base(cell, step, hold)
         raise
@@ -61,6 +62,13 @@ async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
     if hold:
         await park_arm(cell, arm, views=area_views(cell))
         await release_base(cell, step, hold)
+
+
+def _doubt_product(cell: Cell, base: Part) -> None:
+    """A failed push may have shifted it, so the next attempt refines its pose again. A bare base is detected anew."""
+    world = cell.world
+    if len(world.product_of(base.name)) > 1 and not world.fixture_of(base.name) and base.name in world.beliefs:
+        world.correct(base.name, world.beliefs[base.name].part_in_world, None)
 
 
 async def require_right_widths(cell: Cell, part: Part) -> None:

@@ -1,5 +1,6 @@
 """Changing the entries under `parts` in the text of an assembly file. Every other character stays."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -82,8 +83,10 @@ class PartsText:
         return self._splice(start.index, entry.value[1][0].start_mark.index, "")
 
     def _parts(self) -> Any:
+        # What the reader of files forgives is masked, with each character left in its place.
+        masked = re.sub(r"(?m)^( *)`(?=``)", r"\1#", self.text.replace("\xa0", " "))
         try:
-            return _item(yaml.compose(self.text, Loader=yaml.BaseLoader), "parts")[1]
+            return _item(yaml.compose(masked, Loader=yaml.BaseLoader), "parts")[1]
         except yaml.YAMLError:
             raise self._refusal() from None
 

@@ -85,7 +85,10 @@ def test_an_endless_loop_ends_on_abort(tmp_path):
 def test_show_draws_called_trees_in_each_form(tmp_path):
     tree = write_tree(tmp_path, 'sequence: [{log: "<b> & \\"c\\""}, {assemble: {}}]')
     assert "└─ insert" in cell_command("show", tree).stdout.replace("├", "└")
-    assert "main/2-assemble/sequence/1-retry/sequence/2-free-hands\n" in cell_command("show", tree, "--paths").stdout
+    assert (
+        "main/2-assemble/sequence/3-for-each/retry/sequence/1-if/sequence/1-free-hands\n"
+        in cell_command("show", tree, "--paths").stdout
+    )
     assert "<b>" not in cell_command("show", tree, "--format", "mermaid").stdout
     svg = ElementTree.fromstring(cell_command("show", tree, "--format", "svg").stdout)
     assert 'log (message: <b> & "c")' in svg.itertext()

@@ -166,6 +166,7 @@ def test_a_second_import_keeps_edits_and_follows_the_cad(tmp_path, encoding, end
     text = text.replace(
         "{mesh: cad/lid.stl, unit: mm}", "\n    mesh: cad/lid.stl   # new\n    unit: mm\n    mass: 20 g"
     )
+    text = "```yaml\n" + text.replace("format: 1", "format:\xa01") + "```\n" if encoding == "utf-16" else text
     out.write_bytes(text.replace("\n", end).encode(encoding))
     assert imported(tmp_path, gearbox()).warnings == []
     assert out.read_bytes() == text.replace("copy_of: bolt-a", "copy_of: left").replace("\n", end).encode(encoding)
