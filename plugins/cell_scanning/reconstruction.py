@@ -91,13 +91,17 @@ def reconstruct(scans: list[PlacementScan], settings: ScanSettings) -> Reconstru
 
 
 def _meshed(field: Field, measured: Array, settings: ScanSettings) -> tuple[Mesh, str]:
+    symmetric = None
     if tolerance := settings.symmetry_tolerance:
         shape = shape_of(field, field.surface(), measured)
-        if mesh := round_mesh(field, shape, tolerance):
-            return with_flat_supports(mesh), "round"
-        field = symmetrized(field, shape, tolerance)
-    mesh = with_flat_supports(decimated(field.surface(), settings.triangles))
-    kept = len(solid_of(mesh).symmetry.rotations)  # as planners will find it; decimation can hide it again
+        if revolved := round_mesh(field, shape, tolerance):
+            return with_flat_supports(revolved), "round"
+        symmetric = symmetrized(field, shape, tolerance)
+    # Coarse triangles can hide the symmetry from planners again.
+    for more in (1, 2) if symmetric else (1,):
+        mesh = with_flat_supports(decimated((symmetric or field).surface(), more * settings.triangles))
+        if (kept := len(solid_of(mesh).symmetry.rotations)) > 1:
+            break
     return mesh, f"{kept}-fold" if kept > 1 else "none"
 
 

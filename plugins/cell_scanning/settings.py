@@ -14,7 +14,7 @@ class ScanSettings(Settings, group="scan"):
         "length", 0.5e-3, "The finest grid that depth is fused on. A large part gets a coarser.", least=1e-4, most=0.01
     )
     triangles: int = setting(
-        "integer", 4000, "Of the mesh. A round or thin-walled one may get more.", least=200, most=200_000
+        "integer", 4000, "Of the mesh. A symmetric or thin-walled one may get more.", least=200, most=200_000
     )
     max_unseen: float = setting(
         "number", 0.02, "The share of the surface that may stay unseen without another placement.", least=0, most=1

@@ -38,7 +38,8 @@ def with_flat_supports(mesh: Mesh) -> Mesh:
         if all(normal @ each < _SAME_PLANE for each in done) and (plane := _support(samples, normal)) is not None:
             heights = vertices @ plane[:3] - plane[3]
             if heights.max() < 2 * _TOUCHES:
-                vertices -= np.outer(np.where(heights > -0.8 * _TOUCHES, heights, 0), plane[:3])
+                # Fading out, for a step would round a symmetric part's like edges differently.
+                vertices -= np.outer(heights * np.clip(2 + 2 * heights / _TOUCHES, 0, 1), plane[:3])
                 done.append(plane[:3])
     return Mesh(vertices, mesh.faces)
 

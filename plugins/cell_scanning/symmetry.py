@@ -41,8 +41,8 @@ def round_mesh(field: Field, shape: SeenShape, tolerance: float) -> Mesh | None:
     return _revolved(max(outlines, key=len), _CHORD * field.voxel).moved(axis) if outlines else None
 
 
-def symmetrized(field: Field, shape: SeenShape, tolerance: float) -> Field:
-    """The mean over the rotations that leave the part as it is."""
+def symmetrized(field: Field, shape: SeenShape, tolerance: float) -> Field | None:
+    """The mean over the rotations that leave the part as it is, or None if none does."""
     union, rotations = Union([(shape, np.eye(4))]), [np.eye(4)]
     poses = union.refined(shape, union.candidates(shape), 2000)
     for pose in poses[_are_symmetries(shape, poses, tolerance)]:
@@ -50,7 +50,7 @@ def symmetrized(field: Field, shape: SeenShape, tolerance: float) -> Field:
             rotations.append(pose)
     closed = all(any(angle_between(a @ b, c) < _SAME for c in rotations) for a in rotations for b in rotations)
     if not closed or not 1 < len(rotations) <= _MOST_ROTATIONS:
-        return field
+        return None
     near, values = shape.solid.values < 2 * tolerance + 2 * field.voxel, field.values.copy()
     centers = field.centers()[near]
     values[near] = _mean_of_observed(np.stack([field.at(transform_points(e, centers)) for e in rotations], -1), field)

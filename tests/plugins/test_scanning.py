@@ -79,6 +79,14 @@ def test_a_round_part_gets_a_round_mesh(tmp_path):
     assert solid_of(mesh).volume == pytest.approx(solid_of(cup).volume, rel=0.04)
 
 
+@pytest.mark.thorough
+def test_planners_find_the_symmetry_of_a_part_that_is_not_round(tmp_path):
+    channel = cut(box((44, 30, 20)), box((16, 40, 12), (0, 0, 10)))
+    record(tmp_path, channel, UPRIGHT)
+    record(tmp_path, channel, ON_SIDE, seed=1)
+    assert len(solid_of(reconstruction_of(tmp_path, ScanSettings()).mesh).symmetry.rotations) == 2
+
+
 def test_a_disc_with_a_pocket_in_each_face_is_ambiguous_until_it_stands_on_its_edge(tmp_path):
     disc = cut(cylinder(20, 18), box((10, 10, 10), (9, 0, 9)), box((8, 18, 10), (-4, 6, -9)))
     record(tmp_path, disc, UPRIGHT)
