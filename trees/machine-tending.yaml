@@ -12,25 +12,14 @@ scenario:
   empty: [$machined]
 tree:
   sequence:
-    - open-door: $machine
     - repeat:
         times: $count
         do:
           - fallback:
               - next-free-slot: $machined
               - request-emptying: $machined
-          - fallback:
-              - next-full-slot: $blanks
-              - request-refill: $blanks
           - next-free-slot: {tray: $machined, part: $part, slot: $free, pose: $goal}
-          - next-full-slot: {tray: $blanks, part: $part, slot: $full}
-          - load-machine: {machine: $machine, part: $part, used: $arm}
-          - mark-slot: {tray: $blanks, slot: $full, full: false}
-          - move: {arm: $arm, to: $machined}
-          - close-door: $machine
-          - run-machine: $machine
-          - open-door: $machine
-          - unload-machine: {machine: $machine, for: $goal}
+          - machine-one: {part: $part, machine: $machine, blanks: $blanks, aside: $machined, goal: $goal}
           # Marked first: after a kill, a slot that is wrongly taken for full costs less than one taken for free.
           - mark-slot: {tray: $machined, slot: $free, full: true}
           - place: {part: $part, to: $goal}

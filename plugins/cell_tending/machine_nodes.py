@@ -47,6 +47,16 @@ async def run_machine(cell: Cell, machine: str) -> None:
     await becomes(cell, signals.running, False)
 
 
+@action(_MACHINE, short="machine", condition=True)
+async def is_loaded(cell: Cell, machine: str) -> None:
+    """Succeed if a machine's chuck holds a part that the cell knows, as after a restart. It is put in work."""
+    chuck = cell.config.machines[machine].chuck
+    state = cell.world.fixtures.get(chuck.name)
+    if not (state and state.part in cell.world.beliefs and await cell.signal(chuck.clamped)):
+        raise TaskFailure(f"the cell knows of no part in the chuck of '{machine}'")
+    cell.world.instances.work_on(state.part)
+
+
 @action(
     _MACHINE,
     Port("part", "part", "A part that is located, or that an arm holds."),

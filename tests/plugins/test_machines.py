@@ -1,16 +1,22 @@
+import threading
+from functools import partial
+
 import numpy as np
 import pytest
 import yaml
 from msgspec.structs import replace
 
+from cell.bus.server import Server
 from cell.files.storage import shipped
+from cell.files.stored_state import StateStore
 from cell.model import make_pose, rotation_from_rpy
+from cell.runtime.hosting import Catalogue, fingerprint
 from cell_fixtures import find_seats
 from cell_motion import Motions
 from cell_sim.scene import joint_names
 from cell_sim.simulation import Simulation
-from support import at_home, problems_of, sample
-from support.rig import registry, rig_for
+from support import at_home, free_address, problems_of, sample
+from support.rig import Rig, registry, rig_for
 
 INSIDE = "{xyz: [-0.6, -0.4, 0.25], rpy: [180 deg, 0, 0]}"
 
@@ -151,3 +157,49 @@ def test_the_shipped_tree_asks_for_blanks_and_notices_that_none_came(tmp_path):
     assert [each for each in rig.said() if "?" in each] == ["Has blanks been filled? yes (--yes)"]
     assert result.outputs == {"made": 1}
     assert "closed on nothing" in result.cause
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_shipped_tree_goes_on_with_the_part_in_the_chuck_after_each_restart(tmp_path):
+    """It is cut off with the arm still inside, during the machine's cycle, and before the unloading."""
+    cell = yaml.safe_load((path := workshop_file(tmp_path)).read_text())
+    cell["services"] = {"simulator": {"runs": (address := free_address())}}
+    path.write_text(yaml.safe_dump(cell, sort_keys=False))
+    catalogue, store, asked = Catalogue(config := registry().load_cell(path), registry()), StateStore(), []
+    server = Server(address, partial(catalogue.build, catalogue.members(["simulator"])), fingerprint(config), True)
+
+    def run_until(name, seconds):
+        def hear(event):
+            if question := rig.operator.question:
+                asked.append(question.text[:12])
+                rig.operator.answer(True)
+            since = next((time for time, at, text, _ in rig.events if at and at.endswith(name)), None)
+            if name and since is not None and event.time > since + seconds and not rig.operator.aborts:
+                rig.operator.abort()
+
+        rig = Rig(shipped("trees")["machine-tending"], path, {"count": "2"})
+        rig.operator.present, rig.controller.store = True, store
+        rig.controller.listeners.append(hear)
+        with rig.controller:
+            if name:
+                return rig.cycle().status
+            rig.controller.program.arguments["count"] = 1
+            return rig.cycle().error
+
+    (thread := threading.Thread(target=server.serve, daemon=True)).start()
+    try:
+        cuts = [("-move", 0.1), ("-run-machine", 1.0), ("-unload-machine", 0.1), ("", 0)]
+        assert [run_until(*each) for each in cuts] == ["aborted"] * 3 + [None]
+    finally:
+        server.stopping.set()
+        thread.join()
+    world = server._group.services["simulator"].service.simulator
+    assert asked == ["The last run"] * 2 + ["Has mill fin", "The last run"]
+    worked = world.machines["mill"].worked_on
+    assert (len(worked), list(world.collisions.found)) == (1, [])
+    (part,) = (each for each in world.parts if worked[0].endswith(each.name))
+    assert world.body_in_world(part.name)[:3, 3] == pytest.approx(
+        config.places["machined"].slot_in_world(0)[:3, 3], abs=2e-3
+    )
+    assert (len(store.read().trays["blanks"].full), store.read().trays["machined"].full) == (1, [0])
