@@ -45,6 +45,10 @@ class ProtectiveStop(Fault):
     """A robot has stopped itself, as after a collision, and a person must release it."""
 
 
+class LinkLost(Fault):
+    """A PLC cannot be reached. The cell is held until it can, if anyone is there to resume it."""
+
+
 class Aborted(CellError):
     """A person or a signal ended the run."""
 

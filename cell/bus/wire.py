@@ -12,7 +12,17 @@ import msgspec
 import numpy as np
 import zmq
 
-from cell.errors import Absent, Blocked, CellError, Fault, InputError, ProtectiveStop, SafeguardStop, TaskFailure
+from cell.errors import (
+    Absent,
+    Blocked,
+    CellError,
+    Fault,
+    InputError,
+    LinkLost,
+    ProtectiveStop,
+    SafeguardStop,
+    TaskFailure,
+)
 from cell.files import legacy_names, limits
 
 WIRE_FORMAT = 1
@@ -25,6 +35,7 @@ ERRORS: dict[str, type[CellError]] = {
     "input": InputError,
     "safeguard": SafeguardStop,
     "protective": ProtectiveStop,
+    "link": LinkLost,
     "fault": Fault,
 }
 

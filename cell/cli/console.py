@@ -107,7 +107,7 @@ def _obey(operator: Operator, line: str, answers: deque[bool | str]) -> None:
             log.info("paused; type resume to go on")
         case "resume":
             operator.resume()
-            log.info("resumed")
+            log.info("%s", f"still held: {operator.hindrance}" if operator.hindrance else "resumed")
         case "abort":
             operator.abort()
         case "speed":

@@ -148,6 +148,8 @@ class Commands:
         with operator.between_runs:
             if request.run is not None and (request.run != operator.run or not operator.in_run):
                 raise InputError("that run is over; look at what the cell does now")
+            if operator.hindrance and request.command not in _ALWAYS_SAFE:
+                raise InputError(operator.hindrance)
             if request.command != "abort":
                 getattr(operator, request.command)()
             elif request.run is None or not operator.aborts:  # a run is aborted once, however many people ask

@@ -260,6 +260,8 @@ class Unit(LineUnit):
         elif command in (Command.HOLD, Command.SUSPEND):
             operator.pause()
             self._suspended = command is Command.SUSPEND
+        elif operator.hindrance:
+            raise _Refused(Refusal.NO_HEARTBEAT, operator.hindrance)
         elif not operator.paused:
             raise _Refused(Refusal.NEEDS_A_PERSON, f"the cell waits for a person: {self._present_alarm()[1]}")
         else:

@@ -18,6 +18,7 @@ from cell.runtime.arm_link import ArmLink
 from cell.runtime.clock import Clock
 from cell.runtime.devices import Devices
 from cell.runtime.operator import Operator
+from cell.runtime.plc_links import PlcLinks
 from cell.runtime.services import Services
 from cell.runtime.sight import fixed_camera_on
 from cell.runtime.traffic import Traffic
@@ -45,6 +46,7 @@ class RunState(Protocol):
     clock: Clock
     operator: Operator
     traffic: Traffic
+    plcs: PlcLinks
     random: np.random.Generator
     stopped: bool
     safety_stop: Fault | None
@@ -193,21 +195,30 @@ class Context:
             raise TaskFailure(f"the signal '{name}' takes {error}, not {value:.10g}") from None
         await self._write_line(name, content)
 
+    async def _exchange(self, device: str, method: Callable[..., T], *arguments: Any) -> T:
+        """It is made again after a hold for a lost link. A write sets a level, so that is harmless."""
+        while True:
+            losses = self._run.plcs.losses[device]
+            try:
+                return await self._track(self._run.services.clients[device].call(method, *arguments))
+            except Fault as fault:
+                if self._run.stopped or not self._run.plcs.holds_for(device, fault, losses):
+                    raise
+            await NextTick()
+
     async def _read_line(self, name: str) -> float:
         line = self.config.signals[name]
-        device = self._run.services.clients[line.device]
         if line.is_register:
-            return await self._track(device.call(IoService.read_register, line.number, line.output, line.type))
-        return float(await self._track(device.call(IoService.read_signal, line.number, line.output)))
+            return await self._exchange(line.device, IoService.read_register, line.number, line.output, line.type)
+        return float(await self._exchange(line.device, IoService.read_signal, line.number, line.output))
 
     async def _write_line(self, name: str, content: float) -> None:
-        self.node.acted = True
-        line, began = self.config.signals[name], self._run.now()
-        device = self._run.services.clients[line.device]
+        self.node.acted, line = True, self.config.signals[name]
         if line.is_register:
-            await self._track(device.call(IoService.write_register, line.number, content, line.type))
+            await self._exchange(line.device, IoService.write_register, line.number, content, line.type)
         else:
-            await self._track(device.call(IoService.write_signal, line.number, bool(content)))
+            await self._exchange(line.device, IoService.write_signal, line.number, bool(content))
+        began = self._run.now()
         while await self._read_line(name) != content:
             if self._run.now() - began > _READ_BACK_SECONDS:
                 output = f"output {line.address or line.number} of '{line.device}'"

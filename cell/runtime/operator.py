@@ -33,6 +33,7 @@ class Operator:
         self.speed, self.always_yes, self.asks_first = speed, always_yes, asks_first
         self.paused = self.stepping = False
         self.hold: tuple[Alarm, str] | None = None  # why it is paused, if no person asked for that
+        self.hindrance = ""  # why it cannot be resumed for now
         self.dismissed = False  # by a signal, which ends the process and not only its run
         self.remote = False  # whether a monitor may come to answer
         self.confirms_restart = False  # whether a closed guard is not enough to go on after a safeguard stop
@@ -55,6 +56,7 @@ class Operator:
     def begin_run(self, abort_count: int = 0) -> None:
         """What was said before is not meant for this run, except for aborts beyond that count."""
         with self.between_runs:
+            self.hindrance = ""
             self.resume()
             del self.aborts[: abort_count - self._forgotten]
             self._forgotten = abort_count
@@ -62,18 +64,20 @@ class Operator:
 
     def end_run(self) -> None:
         with self.between_runs:
+            self.hindrance, self.in_run = "", False
             self.resume()
-            self.in_run = False
 
     def pause(self, hold: tuple[Alarm, str] | None = None) -> None:
         self.paused, self.stepping, self.hold = True, False, hold or self.hold
 
     def resume(self) -> None:
-        self.stepping, self.paused, self.hold = False, False, None
+        if not self.hindrance:
+            self.stepping, self.paused, self.hold = False, False, None
 
     def step(self) -> None:
         """Run until a node that takes time has ended, then pause."""
-        self.stepping, self.paused, self.hold = True, False, None
+        if not self.hindrance:
+            self.stepping, self.paused, self.hold = True, False, None
 
     def abort(self, cause: str = "aborted by the operator") -> None:
         """A second abort also skips the cleanups."""

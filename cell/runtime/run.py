@@ -22,6 +22,7 @@ from cell.runtime.events import Event, Listener, Result
 from cell.runtime.idle_time import Waiting
 from cell.runtime.mocks import apply_mocks
 from cell.runtime.operator import Operator
+from cell.runtime.plc_links import PlcLinks
 from cell.runtime.safety_stop import RESUMABLE, Resumable, regain_arms
 from cell.runtime.scene_journal import SceneJournal
 from cell.runtime.services import Services
@@ -72,6 +73,7 @@ class Run:
         self.traffic = Traffic(
             devices, self.now, lambda: len(self._leaves) + sum(self.jobs.values()) - len(self.jobs), patience
         )
+        self.plcs = PlcLinks(services, operator)
         self._waiting, self._asked = Waiting(services, devices), 0
         self.store = store or StateStore()
         persistent = Persistent.of(program.tree, self.store)
@@ -187,6 +189,7 @@ class Run:
                 self._wait_out(stop, resumable)
             if self.operator.aborts:
                 raise Aborted(self.operator.aborts[0])
+            self.plcs.update()
             self.emit("tick", None, "")
             paused, before = self.operator.paused, self.clock.now()
             if running and not paused:

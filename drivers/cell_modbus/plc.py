@@ -11,7 +11,7 @@ from typing import Any
 from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 
-from cell import Fault, InputError
+from cell import Fault, InputError, LinkLost
 from cell.interfaces import DeviceContext, IoDriver
 from cell.model import Signal
 from cell_modbus.checks import register_problems
@@ -91,11 +91,11 @@ class ModbusPlc(IoDriver):
 
     def _exchange(self, request: Callable[..., Any], number: int, *values: Any) -> Any:
         if not self._client.connect():
-            raise Fault(f"cannot reach {self._label} any more; check the link, and that its Modbus server is on")
+            raise LinkLost(f"cannot reach {self._label} any more; check the link, and that its Modbus server is on")
         try:
             return request(number, *values, device_id=self._settings["unit"])
         except (ModbusException, OSError) as error:
             self._client.close()  # a late reply must not pass for the next one's
             if isinstance(error, ConnectionException | ConnectionError):
-                raise Fault(f"{self._label} closed the connection; does it allow another client?") from None
-            raise Fault(f"{self._label} gave no answer within {_SECONDS:g} s; check the link") from None
+                raise LinkLost(f"{self._label} closed the connection; does it allow another client?") from None
+            raise LinkLost(f"{self._label} gave no answer within {_SECONDS:g} s; check the link") from None

@@ -7,7 +7,7 @@ from typing import Any
 from asyncua import Client, Node, ua
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 
-from cell import Fault, InputError
+from cell import Fault, InputError, LinkLost
 from cell.interfaces import DeviceContext, IoDriver
 from cell.model import Signal
 from cell_opcua.event_loop import EventLoop, cancel_other_tasks
@@ -91,7 +91,7 @@ class OpcUaPlc(IoDriver):
                 if (why := _named(error)) in _REFUSALS:
                     raise Fault(f"{self._label} refused '{name}' ({signal.address}), with {why}") from None
                 self._loop.run(self._drop())
-        raise Fault(f"{self._label} gave no value for '{name}' ({why}); check the link")
+        raise LinkLost(f"{self._label} gave no value for '{name}' ({why}); check the link")
 
     async def _connect(self) -> Client:
         self._client = client = Client(self._url, timeout=_FIRST_SECONDS, watchdog_intervall=5.0)
