@@ -10,6 +10,7 @@ import os
 import random
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -43,10 +44,15 @@ NOTE_TEXT = """([id, text]) => new Promise((resolve) => {
 
 
 def abort(browser, folder):
-    """From the click to the cell's own note of the command, while it makes 50 products a second."""
+    """From the click to the cell's own note of the command, while it makes products as fast as it can record them.
+
+    A headless browser draws all tabs, and a real one only the tab in front.
+    """
     delays = []
     with Standing(station_cell(folder), "pegs", "--realtime").up() as cell, viewing(cell.port) as address:  # noqa: SIM117
         with page_in(browser) as first:
+            threading.Thread(target=cell.process.stderr.read, daemon=True).start()  # or its log would fill the pipe
+            first.context.set_default_timeout(120_000)
             first.context.add_init_script(NOTE_CLICKS)
             tabs = [first, *(first.context.new_page() for _ in range(TABS - 1))]
             for tab in tabs:

@@ -28,7 +28,7 @@ class Standby(Jobs):
         self._operator, self._loader, self._cycles = session.operator, JobLoader(session), cycles
         self._queue, self._lock = JobQueue(self._observer.show_queue), threading.RLock()
         self._current: Order | None = None
-        self._ending = False
+        self._ending = self._failed = False
         self._aborts = 0  # as many as the queue has been held for
         raise_any(job_problems(session.catalogue.config, session.catalogue.registry.nodes, self._trees()))
         session.station.commands.jobs = self
@@ -56,15 +56,13 @@ class Standby(Jobs):
     def ending(self, succeeded: bool) -> None:
         """Before the job's services are taken down. What a person adds from now on, they add knowing how it went."""
         with self._lock:
-            if not self._ending and (not succeeded or self._operator.paused):
+            if not self._failed and (not succeeded or self._operator.paused):
                 self._queue.hold()
-            self._ending = True
+            self._ending, self._failed = True, self._failed or not succeeded
 
     def finish(self, result: Result | CellError) -> None:
         with self._lock:
             self.ending(isinstance(result, Result) and result.status == "success")
-            if self._operator.paused and isinstance(result, Result) and result.status == "success":
-                self._queue.hold()
             self._current = None
             self._unit.end(result)
             self._operator.end_run()
@@ -134,4 +132,4 @@ class Standby(Jobs):
         self._operator.confirms_restart = bool(order.queued)
         self._observer.begin_job(order.described(), self._cycles)
         self._unit.begin(order.name, order.settings)
-        self._current, self._ending = order, False
+        self._current, self._ending, self._failed = order, False, False

@@ -7,7 +7,7 @@ import logging
 import queue
 import threading
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import closing, suppress
@@ -39,7 +39,7 @@ class Logbook:
         self._unwritten: dict[str, AlarmRecord] = {}
         self._moments: dict[str, Recording | None] = {}  # of the alarms that monitors still see
         self._standing: AlarmRecord | None = None
-        self._minutes: dict[int, Counter[str]] = {}
+        self._minutes: dict[int, defaultdict[str, float]] = {}
         self._state, self._counted = "", time.time()
         self._requests: queue.SimpleQueue[tuple[Callable[..., Any], tuple[Any, ...], Future[Any]]] = queue.SimpleQueue()
         self._closing, self._thread = threading.Event(), threading.Thread(target=self._serve, daemon=True)
@@ -51,7 +51,7 @@ class Logbook:
             with self._lock:
                 self._count(message["wall"])
                 if message["topic"] == "status":
-                    self._state = message["state"]
+                    self._state = message["state"] if message["run"] else ""
                 elif message["topic"] == "alarm":
                     self._note(message)
 
@@ -67,7 +67,7 @@ class Logbook:
     def _count(self, now: float) -> None:
         seconds, self._counted = max(now - self._counted, 0.0), now
         if activity := "stopped" if self._standing else _ACTIVITY.get(self._state):
-            self._minutes.setdefault(int(now // 60), Counter())[activity] += seconds  # type: ignore[assignment]
+            self._minutes.setdefault(int(now // 60), defaultdict(float))[activity] += seconds
         if self._standing:
             self._standing = replace(self._standing, seconds=max(now - self._standing.raised, 0.0))
 
@@ -84,8 +84,8 @@ class Logbook:
             self._unwritten[key] = record
 
     def _serve(self) -> None:
-        while not (self._closing.is_set() and not self._has_news()):
-            if not (self.kept and self._has_news()) and self._requests.empty():
+        while self._unwritten or self._minutes or not self._closing.is_set():
+            if not self.kept and self._requests.empty():
                 self._closing.wait(0.05)
                 continue
             try:
@@ -97,9 +97,6 @@ class Logbook:
                 log.warning("the history of alarms cannot be kept for now: %s", error)
                 if not self._refuse_for(_RETRY_SECONDS, error):
                     return
-
-    def _has_news(self) -> bool:
-        return bool(self._unwritten or self._minutes)
 
     def _keep(self, services: Services) -> None:
         written, last = 0.0, False

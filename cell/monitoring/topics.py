@@ -9,6 +9,7 @@ from typing import Any
 FORMAT = 1
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5570"
 HEARTBEAT_SECONDS = 0.5
+SAVED_STATE = "cellwright-state-1.jsonl.zst"  # the name of an attachment in a recording, with its format
 QUERIES = ("snapshot", "jobs", "shift", "history", "alarm", "recording")  # requests that change nothing
 
 Message = dict[str, Any]

@@ -84,14 +84,15 @@ def ctl(
     with reporting(as_json):
         from cell.monitoring import State
         from cell_monitor.remote import Remote
-        from cell_monitor.summary import headline
+        from cell_monitor.summary import summarize
 
         request, remote = _request(order, value, settings or []), Remote(address, key, cell_key)
         if order is Order.jobs:
             _print_jobs(remote.ask(request, 30.0), as_json)
             return
         snapshot = remote.ask({"command": "snapshot"})
-        name, title, detail = headline(state := State(snapshot["messages"]))
+        summary = summarize(state := State(snapshot["messages"]))
+        name, title, detail = summary["state"], summary["title"], summary["detail"]
         said = f"{title}: {detail}" if detail else title
         if order is not Order.status:
             request |= {
@@ -104,7 +105,8 @@ def ctl(
                 raise TaskFailure(f"the cell refused: {printable(refusal)}")
             said = f"answered {value} to: {detail}" if order is Order.confirm else f"the cell took '{order}'"
             said += f" {request['speed'] * 100:g}%" if order is Order.speed else ""
-        print_json({"status": "success", "state": name, "detail": detail}) if as_json else print(printable(said))
+        found = {"state": name, "detail": detail, "alarm": summary["alarm"]["code"] if summary["alarm"] else 0}
+        print_json({"status": "success"} | found) if as_json else print(printable(said))
 
 
 def _print_jobs(reply: dict[str, Any], as_json: bool) -> None:

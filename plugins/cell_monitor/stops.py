@@ -29,7 +29,7 @@ class StopList:
                 self._alarm = message["key"]
                 stop = self._add(message, "held", message["title"]) if message["held"] else self._unsettled
                 stop.update(alarm=message["key"], code=message["code"])
-            case "status" if message["state"] == self._unsettled.get("status"):
+            case "status" if self._unsettled and message["state"] == self._unsettled["status"]:
                 self._unsettled.update(seq=message["seq"], time=message["time"])
                 self._unsettled = {}
 

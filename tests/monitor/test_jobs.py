@@ -128,6 +128,7 @@ def test_a_job_whose_file_breaks_in_the_queue_raises_an_alarm_at_its_turn(cell):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_an_abort_does_not_wait_for_a_job_that_loads_and_wins_over_it(cell):
     many = ", ".join(["{succeed: {}}"] * 3000)
     (tree := cell.config.parent / "jobs" / "large.yaml").write_text(f"format: 1\ntree: {{sequence: [{many}]}}")

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cell.errors import InputError
+from cell.monitoring import mcap_file
 from cell.monitoring.mcap_file import McapFile
 from cell.monitoring.topics import State
 from cell_monitor import recording as reading
@@ -33,20 +34,21 @@ def write(path, events, chunk=20):
     return messages
 
 
-@pytest.fixture(scope="module")
-def segmented(tmp_path_factory):
+@pytest.fixture(scope="module", params=[2**30, 5000], ids=["one stretch", "saved states"])
+def segmented(tmp_path_factory, request):
     """Several messages share each time, also across the ends of segments."""
     draw, path = random.Random(0), tmp_path_factory.mktemp("long") / "r.mcap"
     events = [
         (index // 7, draw.choice(["log", "part"]), str(draw.randrange(40)), {"gone": True} if index % 3 else {})
         for index in range(700)
     ]
-    messages = write(path, events)
+    events[::90] = [(time, "mesh", str(time), {}) for time, *_ in events[::90]]
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(mcap_file, "_BYTES_BETWEEN_STATES", request.param)
         patch.setattr(reading, "_SEGMENT_BYTES", 2000)
-        recording = Recording(path)
-    assert len(recording._segments) > 10
-    return recording, messages
+        messages, recording = write(path, events), Recording(path)
+        assert len(recording._segments) > 8
+        yield recording, messages
 
 
 @given(st.integers(-2, 204), st.integers(-2, 204))
@@ -91,3 +93,24 @@ def test_a_file_that_is_written_over_is_not_mixed_with_the_old_one(tmp_path):
     write(tmp_path / "r.mcap", [(2.0, "log", "1", {})])
     with pytest.raises(InputError, match="written over"):
         list(recording.messages("log"))
+
+
+def test_the_files_of_a_session_are_one_recording_and_a_stop_is_told_from_what_follows_at_its_time(tmp_path):
+    running = OPENING[2][3]
+    fault = {"status": "failure", "node": "loop", "cause": "jam"}
+    events = [
+        (1.0, "arm", "left", {"n": 1}),
+        (2.0, "fault", "1", fault),
+        (2.0, "status", "", running | {"state": "failure"}),
+    ]
+    earlier = write(tmp_path / "1.mcap", [*events, (2.0, "status", "", running)])
+    second = McapFile(tmp_path / "2.mcap", 0.0)
+    later = {"seq": len(earlier) + 1, "time": 3.0, "wall": 3.0, "topic": "arm", "key": "left", "n": 2}
+    for message in [*State(earlier), later]:
+        second.add(message | {"time": max(message["time"], 2.0)}, msgspec.json.encode(message))
+    second.finish()
+    recording = Recording(tmp_path / "1.mcap", tmp_path / "2.mcap")
+    (stop,) = recording.stops()
+    assert (recording.start, recording.end, [each["n"] for each in recording.messages("arm")]) == (0, 3, [1, 2])
+    assert [recording.state(2.0, seq).one("status")["state"] for seq in (stop["seq"], 99)] == ["failure", "running"]
+    assert list(recording.state(3.0)) == list(State([*earlier, later]))

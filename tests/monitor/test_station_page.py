@@ -77,7 +77,7 @@ def test_the_form_follows_the_types_and_shows_errors_beside_their_fields(page, c
     assert (cell.state().one("status")["run"], cell.queued()) == (run + 1, [])
 
 
-@pytest.mark.parametrize("gap", [0, 250])
+@pytest.mark.parametrize("gap", [pytest.param(0, marks=pytest.mark.thorough), 250])
 def test_a_double_tap_answers_only_one_question(page, cell, gap):
     cell.run("twice", "asking")
     expect(page.locator("#yes")).to_be_enabled()
@@ -105,6 +105,7 @@ def test_a_double_click_on_abort_skips_no_cleanup_and_the_queue_is_worked_by_key
     expect(page.locator("#detail")).to_have_text("First?")
 
 
+@pytest.mark.thorough
 def test_the_speed_stays_where_keys_or_a_finger_put_it(page, cell):
     def speed():
         return round(100 * cell.state().one("status")["speed"])
@@ -125,7 +126,9 @@ def test_the_speed_stays_where_keys_or_a_finger_put_it(page, cell):
     eventually(lambda: speed() == held)
 
 
-@pytest.mark.parametrize("size", [TABLET, (1024, 600), (390, 700)])
+@pytest.mark.parametrize(
+    "size", [TABLET, *(pytest.param(e, marks=pytest.mark.thorough) for e in [(1024, 600), (390, 700)])]
+)
 def test_abort_and_the_answers_stay_in_view_and_controls_suit_a_finger(page, cell, size):
     cell.run("twice", "asking")
     page.set_viewport_size({"width": size[0], "height": size[1]})
@@ -140,6 +143,7 @@ def test_abort_and_the_answers_stay_in_view_and_controls_suit_a_finger(page, cel
     page.set_viewport_size({"width": TABLET[0], "height": TABLET[1]})
 
 
+@pytest.mark.thorough
 def test_abort_gets_through_with_more_tabs_than_the_browser_has_connections(page, cell):
     cell.run("tidy", "running")
     others = [page.context.new_page() for _ in range(6)]
@@ -152,6 +156,7 @@ def test_abort_gets_through_with_more_tabs_than_the_browser_has_connections(page
         each.close()
 
 
+@pytest.mark.thorough
 def test_live_replay_and_report_name_the_same_node_and_cause(page, cell, tmp_path):
     cell.run("jam", "failure")
     expect(page.locator("#detail")).to_have_text("the feeder is jammed")

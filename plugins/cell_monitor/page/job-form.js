@@ -67,7 +67,7 @@ export function setUpJobForm(view, cell) {
     sending = false;
     drawButton();
   };
-  view.panel(() => { fetchOffer(); drawButton(); }, ["summary", "queue"]);
+  view.panel(() => { fetchOffer(); drawButton(); }, ["summary", "queue"], true);
 }
 
 // Only what differs from the first value is sent, so the tree's own defaults apply exactly.

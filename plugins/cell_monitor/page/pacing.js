@@ -1,22 +1,26 @@
-// Keeps costly drawing from taking up a slow tablet, whose buttons must answer at once.
+// Keeps drawing from taking up a slow tablet, whose buttons must answer at once.
 
-const SMOOTH_MS = 50, REST = 4, LONGEST_REST_MS = 2000;
+const SMOOTH_MS = 50, REST = 4;
 const nextFrame = () => new Promise(requestAnimationFrame);
 
-// Where a picture holds up the frames after it, the next one waits several times as long. The last call is always drawn.
-export function paced(draw) {
+// Draws in the next frame. Where that is late, or holds up the one after it, the next drawing waits several times as long.
+export function paced(draw, longestRestMs) {
   let busy = false, again = false;
   return async function drawSoon() {
     again = busy;
     if (busy) return;
     busy = true;
     const began = performance.now();
-    draw();
     await nextFrame();
-    await nextFrame();
-    const took = performance.now() - began;
-    if (took > SMOOTH_MS) await new Promise((resolve) => setTimeout(resolve, Math.min(REST * took, LONGEST_REST_MS)));
-    busy = false;
-    if (again) drawSoon();
+    again = false;
+    try {
+      draw();
+    } finally {
+      await nextFrame();
+      const took = performance.now() - began;
+      if (took > SMOOTH_MS) await new Promise((resolve) => setTimeout(resolve, Math.min(REST * took, longestRestMs)));
+      busy = false;
+      if (again) drawSoon();
+    }
   };
 }

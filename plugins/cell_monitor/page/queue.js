@@ -23,5 +23,5 @@ export function setUpQueue(view, cell) {
     drawn = now;
     setText("queue-state", !queue ? "only on standby" : queue.held ? "held" : queue.jobs.length ? "" : "empty");
     refill(byId("queue"), ...(queue?.jobs ?? []).map(row));
-  }, ["queue", "summary"]);
+  }, ["queue", "summary"], true);
 }

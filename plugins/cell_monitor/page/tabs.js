@@ -16,7 +16,7 @@ export function setUpTabs(view) {
   }
 
   addEventListener("hashchange", show);
-  view.panel(show, ["queue", "cell"]);
+  view.panel(show, ["queue", "cell"], true);
   byId("tabs").hidden = false;
 }
 

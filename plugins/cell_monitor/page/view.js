@@ -1,5 +1,8 @@
 // All that the page shows, and the panels that are drawn when their part of it changes.
+import { paced } from "./pacing.js";
 import { State } from "./state.js";
+
+const PRESSING = ["status", "alarm", "queue"], LONGEST_REST_MS = 700;
 
 export const CONNECTING = {
   state: "connecting", title: "Connecting", detail: "", advice: "", tone: "ready", up: false, busy: false, needs_you: false,
@@ -14,9 +17,9 @@ export class View {
   session = "";
   inspected = null; // an alarm of the history, whose place and image are shown
   #panels = [];
-  #frame = 0;
+  #drawSoon = paced(() => this.#draw(() => true), LONGEST_REST_MS);
 
-  // A panel that is `urgent` is also drawn in a tab that gets no frames.
+  // A panel that is `urgent` is drawn at once when the cell's state changes, also in a tab that gets no frames.
   panel(draw, topics, urgent = false) {
     this.#panels.push({ draw, topics, urgent, due: true });
   }
@@ -26,17 +29,15 @@ export class View {
     for (const panel of this.#panels) {
       panel.due ||= !topics.length || panel.topics.some((topic) => topics.includes(topic));
     }
-    this.#draw((panel) => panel.urgent);
-    this.#frame ||= requestAnimationFrame(() => {
-      this.#frame = 0;
-      this.#draw(() => true);
-    });
+    if (!topics.length || topics.some((topic) => PRESSING.includes(topic))) this.#draw((panel) => panel.urgent);
+    this.#drawSoon();
   }
 
   // After messages were applied to the state.
   update(summary) {
     const topics = [...this.state.changed];
     this.state.changed.clear();
+    if (summary && summary.state !== this.summary.state) topics.push("status");
     if (summary) this.summary = summary;
     if (summary || topics.length) this.changed(...topics, summary ? "summary" : "");
   }
