@@ -1,6 +1,6 @@
 // The WebSocket to the viewer: news of a cell come in, and requests go out.
 
-const SILENCE_MS = 4000, RETRY_MS = 500, REVOKED = 4401;
+const SILENCE_MS = 4000, RETRY_MS = 500;
 
 export class Link {
   #socket;
@@ -23,7 +23,7 @@ export class Link {
   #connect() {
     const socket = new WebSocket(new URL(`live?cell=${this.cell}`, location.href).href.replace(/^http/, "ws"));
     socket.onmessage = ({ data }) => this.#take(JSON.parse(data));
-    socket.onclose = ({ code }) => (code === REVOKED ? location.reload() : this.#lose());
+    socket.onclose = () => this.#lose();
     this.#socket = socket;
     this.#awaitNews();
   }
@@ -47,7 +47,7 @@ export class Link {
     this.#waiting.forEach((resolve) => resolve({ error: "The link broke before the cell had answered." }));
     this.#waiting.clear();
     this.onLoss();
-    // A socket is not told why it was refused.
+    // A socket is not told that its token is no longer valid.
     const reply = await fetch("overview", { signal: AbortSignal.timeout(SILENCE_MS) }).catch(() => null);
     if (reply?.status === 401) location.reload();
     else setTimeout(() => this.#connect(), RETRY_MS);

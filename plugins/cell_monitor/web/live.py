@@ -25,7 +25,6 @@ REQUEST_BYTES = 2**15
 _CHECK_SECONDS = 0.25  # at the longest, between two looks at an open stream's token
 _ANSWER_SECONDS, _LOADING_SECONDS = 15.0, 120.0
 _MOST_OPEN = 64  # requests that wait for cells, besides those that stop one
-_REVOKED = 4401
 
 log = logging.getLogger("cell")
 
@@ -132,7 +131,7 @@ class LiveRoutes:
                         await socket.send_str(msgspec.json.encode(news).decode())
                     if batch:
                         await socket.send_str(batch.text)
-            await socket.close(code=_REVOKED)
+            await socket.close()
 
     async def _answer(self, request: web.Request, feed: Feed, socket: web.WebSocketResponse, text: str) -> None:
         with suppress(ConnectionError, msgspec.MsgspecError, RecursionError):
