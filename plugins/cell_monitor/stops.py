@@ -27,8 +27,8 @@ class StopList:
                 self._add(message, "reject", f"{message['serial']} rejected").update(serial=message["serial"])
             case "alarm" if message["active"] and message["key"] != self._alarm:
                 self._alarm = message["key"]
-                stop = self._add(message, "held", message["title"]) if message["held"] else self._unsettled
-                stop.update(alarm=message["key"], code=message["code"])
+                if stop := self._add(message, "held", message["title"]) if message["held"] else self._unsettled:
+                    stop.update(alarm=message["key"], code=message["code"])
             case "status" if self._unsettled and message["state"] == self._unsettled["status"]:
                 self._unsettled.update(seq=message["seq"], time=message["time"])
                 self._unsettled = {}

@@ -101,7 +101,7 @@ def test_a_double_click_on_abort_skips_no_cleanup_and_the_queue_is_worked_by_key
     page.dblclick("#abort", delay=60)
     expect(page.locator("#title")).to_have_text("Aborted")
     assert logged(cell)[-1] == "cleaned"
-    page.locator("#proceed").press("Enter")
+    page.tap("#proceed")
     expect(page.locator("#detail")).to_have_text("First?")
 
 
@@ -172,7 +172,6 @@ def test_live_replay_and_report_name_the_same_node_and_cause(page, cell, tmp_pat
     assert "the feeder is jammed</h2><p>In <code>jam/2-fail</code>" in report.read_text()
 
 
-@pytest.mark.thorough
 def test_each_failed_cycle_of_a_loop_is_found_in_the_replay(browser, tmp_path):
     body = "sequence: [set: {n: $n + 1}, wait: 0.1, if: {condition: $n == 2 or $n == 4, then: {fail: jam $n}}]"
     tree = write_tree(tmp_path, body, params="n: {type: integer, default: 0, persistent: true}")

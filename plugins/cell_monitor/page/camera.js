@@ -11,7 +11,7 @@ export function drawCamera(view) {
   if (data && picture.data !== data) {
     picture = { data, image: element("img", { src: `data:image/jpeg;base64,${data}`, onload: () => view.changed("image") }) };
   }
-  const when = alarm?.image ? `last image before alarm ${alarm.code}` : latest && clock(latest.wall);
+  const when = alarm?.image ? `before alarm ${alarm.code}` : latest && clock(latest.wall);
   setText("camera-name", data ? `${camera}, ${when}` : view.inspected ? "has no image of this alarm" : "has taken no image yet");
   if (data && !picture.image.naturalWidth) return;
   const [pen, width, height] = cleared(byId("camera"));

@@ -1,7 +1,7 @@
 // The buttons that steer a cell. Each command names the run, question or alarm that was on show when it was pressed.
 import { byId, onPress } from "./dom.js";
 
-// A new question cannot be answered for this long, so that a second tap meant for the last one does not count.
+// What sets a cell going cannot be pressed for this long after the banner's buttons change, so no second tap lands on it.
 const READING_MS = 700;
 
 export function setUpControls(view, cell) {
@@ -9,19 +9,20 @@ export function setUpControls(view, cell) {
   const ofRun = () => ({ session: view.session, run: status().run || undefined });
   const ofQuestion = () => ({ session: view.session, question_id: status().question_id });
   const nextJob = () => ({ session: view.session, job: view.state.one("queue")?.jobs[0]?.job });
-  let asked, readable = false, reading;
+  let offered, readable = false, reading;
 
   function draw() {
     const question = view.summary.can.includes("confirm") && JSON.stringify(ofQuestion());
-    if (question !== asked) {
-      [asked, readable] = [question, false];
+    const offer = [question, view.can("acknowledge"), view.can("proceed")].join();
+    if (offer !== offered) {
+      [offered, readable] = [offer, false];
       clearTimeout(reading);
       reading = setTimeout(() => { readable = true; draw(); }, READING_MS);
     }
     for (const id of ["pause", "resume", "step", "abort"]) byId(id).disabled = !view.can(id);
     for (const id of ["yes", "no"]) Object.assign(byId(id), { hidden: !question, disabled: !(readable && view.can("confirm")) });
     byId("acknowledge").hidden = !view.can("acknowledge");
-    byId("proceed").hidden = !view.can("proceed");
+    Object.assign(byId("proceed"), { hidden: !view.can("proceed"), disabled: !readable });
     byId("choose").hidden = view.summary.busy || view.summary.needs_you || !(view.inCharge && view.state.one("queue"));
   }
 
