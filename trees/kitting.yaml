@@ -6,6 +6,7 @@ params:
   bin: {type: bin, default: bin}
   tray: {type: tray, default: tray}
   placement: {type: integer, default: 0, description: "The way up, as `cell placements` numbers them."}
+  within: {type: length, default: 1 mm, description: How well a part's place in the tool is to be known.}
 scenario:
   bin: $bin
   parts: [{part: $part, count: "$(min($count, 36))"}]
@@ -22,11 +23,11 @@ tree:
               - next-free-slot: {tray: $tray, part: $part, orientation: $way_up, slot: $slot, pose: $goal}
               - next-instance: $part
               - fallback: [is-stocked: $bin, request-refill: $bin]
-              - pick-from-bin: {part: $part, from: $bin, for: $goal}
+              - pick-from-bin: {part: $part, from: $bin, for: $goal, within: $within}
               # Marked first: after a kill, a slot that is wrongly taken for full costs less than one taken for free.
               - mark-slot: {tray: $tray, slot: $slot, full: true}
               # A part that meets the tray at the wrong height has shifted in the tool.
               - fallback:
                   - place: {part: $part, to: $goal}
-                  - [look-closer: {part: $part, within: 1 mm}, place: {part: $part, to: $goal}]
+                  - [look-closer: {part: $part, within: $within}, place: {part: $part, to: $goal}]
     - park: {}

@@ -9,9 +9,10 @@ from msgspec.structs import replace
 
 from cell import LostGrip, TaskFailure, skills
 from cell.interfaces import SEEKING, Line, MotionSettings
-from cell.model import HAND, Array, Part, Pose, heap_name, invert, make_pose, shifted
+from cell.model import HAND, Array, Part, Pose, heap_name, invert, make_pose, shifted, transform_points
 from cell_bin_picking.interface import HOVER, BinPick, Drag
 from cell_clutter import ClutterSettings
+from cell_vision import glance
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -20,16 +21,28 @@ _OFF = 5e-3  # over which leaving a contact may change the force
 _ABOVE = 0.012  # from here a drag slows down
 
 
-async def extract(cell: Cell, part: Part, pick: BinPick, source: str, camera: str) -> bool:
-    """Says whether the arm now holds the part above the bin. If not, the tool is open and out of the pile."""
-    arm, pose = pick.arm, pick.detection.part_in_world
-    errors = skills.camera_errors(cell.config, cell.scene(), camera, pose @ make_pose(part.mesh.centroid))
+def choose(cell: Cell, part: Part, pick: BinPick, camera: str) -> None:
+    """The picked copy becomes the part's instance."""
+    centroid = pick.detection.part_in_world @ make_pose(part.mesh.centroid)
     heaps = cell.world.heaps
-    cell.world.see(part, pick.detection, errors)
+    cell.world.see(part, pick.detection, skills.camera_errors(cell.config, cell.scene(), camera, centroid))
     cell.world.heaps = heaps  # the box stays, even around a lone part, for the lift is planned with it
+
+
+async def look_on_the_way(cell: Cell, part: Part, pick: BinPick) -> bool:
+    """Says whether a wrist camera has refined the chosen copy's pose."""
+    if pick.view is None:
+        return False
+    await skills.travel(cell, pick.arm, pick.view.joints, opening=pick.grasp.opening)
+    return await glance(cell, part, pick.view)
+
+
+async def extract(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
+    """Says whether the arm now holds the chosen copy above the bin. If not, the tool is open and out of the pile."""
+    arm = pick.arm
     try:
         await _grip(cell, part, pick, source)
-        if not await _rise(cell, arm, source, pick.lift, cell.settings(ClutterSettings).resistance_force):
+        if not await _rise(cell, part, pick, source):
             return True
         cell.say(f"'{part.name}' is caught under something")
     except _Missed as miss:
@@ -73,7 +86,8 @@ class _Missed(TaskFailure):
 async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
     arm, grasp, settings = pick.arm, pick.grasp, cell.settings(ClutterSettings)
     tool, motion, pile = cell.config.arms[arm].tool, cell.settings(MotionSettings, part), [heap_name(source)]
-    short, goal = motion.approach_gap * bool(tool.contact_force), pick.detection.part_in_world @ grasp.tcp_in_part
+    short = motion.approach_gap * bool(tool.contact_force)
+    goal = skills.located(cell, part).part_in_world @ grasp.tcp_in_part
     into = skills.approach(cell, arm, part, grasp, short)
     into = replace(into, force=2 * settings.contact_force, touching=pile)
     if await skills.travel(cell, arm, pick.before, into=into, opening=grasp.opening, feeling=True):
@@ -111,10 +125,17 @@ async def _withdraw(cell: Cell, arm: str, source: str, before: Array) -> None:
     )
 
 
-async def _rise(cell: Cell, arm: str, source: str, height: float, force: float) -> bool:
-    """Says whether that force stopped it."""
-    goal, speed = shifted(cell.tcp_in_world(arm), (0, 0, height)), cell.settings(ClutterSettings).lift_speed
-    return await skills.travel(cell, arm, into=Line(goal, speed, force, _grazed(cell, source)), feeling=True)
+async def _rise(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
+    """Slowly until the part is out of the pile. Says whether it met resistance."""
+    settings, start = cell.settings(ClutterSettings), cell.tcp_in_world(pick.arm)
+    bottom = transform_points(skills.located(cell, part).part_in_world, part.mesh.vertices)[:, 2].min()
+    stages = [(_depth_in(cell, source, make_pose((0, 0, bottom))), settings.lift_speed)]
+    stages.append((pick.lift, cell.settings(MotionSettings, part).linear_speed))
+    for height, speed in stages if stages[0][0] < pick.lift / 2 else [(pick.lift, settings.lift_speed)]:
+        up = Line(shifted(start, (0, 0, height)), speed, settings.resistance_force, _grazed(cell, source))
+        if await skills.travel(cell, pick.arm, into=up, feeling=True):
+            return True
+    return False
 
 
 def _depth_in(cell: Cell, source: str, tcp_in_world: Pose) -> float:

@@ -7,6 +7,7 @@ from msgspec import Struct
 from cell.interfaces import Destination, Service
 from cell.model import Array, Detection, Grasp, Part, Pose, Scene
 from cell_clutter.interface import BinCapture
+from cell_vision.interface import Viewpoint
 
 HOVER = 5e-3  # of a fingertip over what it is to drag
 
@@ -15,7 +16,7 @@ class BinPick(Struct, frozen=True, eq=False):
     """From the joints `before`, a straight line leads into the grasp. The part is then raised by `lift`.
 
     A part that is `entangled` lies so close to others that one may come along.
-    A `direct` grasp serves at the destination.
+    A `direct` grasp serves at the destination. From the `view`, if any, a wrist camera sees the part on the way.
     """
 
     arm: str
@@ -25,6 +26,7 @@ class BinPick(Struct, frozen=True, eq=False):
     lift: float
     entangled: bool
     direct: bool
+    view: Viewpoint | None = None
 
 
 class Drag(Struct, frozen=True, eq=False):

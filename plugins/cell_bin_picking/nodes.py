@@ -9,11 +9,11 @@ import cell_regrasp
 from cell import Absent, Blocked, TaskFailure, skills
 from cell.interfaces import Destination, Port, action
 from cell.model import Detection, Part, Pose, Sweep
-from cell_bin_picking.extraction import drag, extract, put_back
+from cell_bin_picking.extraction import choose, drag, extract, look_on_the_way, put_back
 from cell_bin_picking.interface import BinPick, BinPicker
 from cell_clutter import ClutterSettings, look_at, view_of
 from cell_clutter.interface import BinCapture, ClutterPlanner
-from cell_vision import area_named, examine_held
+from cell_vision import area_named, examine_held, resolve_pose
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -27,23 +27,24 @@ _BLIND_DRAGS = 3  # after which a pile in which the part never shows is taken to
     Port("part", "part", "The part to take. Its instance in work must not be located yet."),
     Port("from", "bin", "The bin to take it from."),
     Port("for", "pose", "Where it is to be placed. It ends in a grasp that serves there.", default=None),
+    Port("within", "length", "Look closer at it, to know its place in the tool this well.", default=None, least=0),
     skills.ARM_PORT,
     skills.USED_PORT,
     Port("direct", "bool", "Whether the grasp in the bin served, with no regrasp.", direction="out"),
     uses=BIN_PICKING_SERVICES,
     feels=True,
 )
-async def pick_from_bin(cell: Cell, part: Part, arm: str | None, **ports: Any) -> dict[str, Any]:
+async def pick_from_bin(cell: Cell, part: Part, within: float | None, arm: str | None, **ports: Any) -> dict[str, Any]:
     """Find a part's copies in a bin's pile and take one, dragging it from a wall if need be.
 
     Two that come out as one go back. It fails if the bin is empty, or if no copy shows in it.
     """
     goal: Pose | None = ports["for"]
     destination = None if goal is None else await cell.call(BinPicker.resting_place, cell.scene(), part, goal)
-    await take_from_bin(cell, part, ports["from"], arm, destination)
-    direct = destination is None or await skills.grasp_serves(cell, part, destination)
-    if destination and not direct:
-        await cell_regrasp.regrasp_for(cell, part, destination, arm, area_named(cell, None))
+    await take_from_bin(cell, part, ports["from"], arm, destination, within)
+    direct = not await _regrasp_if_needed(cell, part, destination, arm)
+    if not direct and await resolve_pose(cell, part, within=within):
+        await _regrasp_if_needed(cell, part, destination, arm)  # a grasp that only just served may no longer
     return {"used": skills.holder_of(cell, part), "direct": direct}
 
 
@@ -63,7 +64,9 @@ async def is_stocked(cell: Cell, bin: str, part: Part | None) -> None:
         raise Absent(f"no '{part.name}' shows among what lies in '{bin}'")
 
 
-async def take_from_bin(cell: Cell, part: Part, source: str, only: str | None, destination: Destination | None) -> str:
+async def take_from_bin(
+    cell: Cell, part: Part, source: str, only: str | None, destination: Destination | None, within: float | None = None
+) -> str:
     """By a grasp that serves at the destination, if any copy has one. Returns the arm, which is above the bin.
 
     The node must list `BIN_PICKING_SERVICES` in its `uses`.
@@ -82,7 +85,7 @@ async def take_from_bin(cell: Cell, part: Part, source: str, only: str | None, d
         if (blind := 0 if copies else blind + 1) > _BLIND_DRAGS:
             raise Absent(f"no '{part.name}' shows among what lies in '{source}'")
         if pick := await _plan(cell, look, part, copies, arms, destination, failed):
-            if await _take_one(cell, part, pick, look):
+            if await _take_one(cell, part, pick, look, within):
                 return pick.arm
             arm, tcp_in_world = pick.arm, pick.detection.part_in_world @ pick.grasp.tcp_in_part
         else:
@@ -90,6 +93,13 @@ async def take_from_bin(cell: Cell, part: Part, source: str, only: str | None, d
         failed.append(tcp_in_world)
         await skills.park_arm(cell, arm, views=[view_of(cell, source)])
     raise TaskFailure(f"{len(failed)} grasps and drags in '{source}' did not bring out a '{part.name}'")
+
+
+async def _regrasp_if_needed(cell: Cell, part: Part, destination: Destination | None, arm: str | None) -> bool:
+    if destination is None or await skills.grasp_serves(cell, part, destination):
+        return False
+    await cell_regrasp.regrasp_for(cell, part, destination, arm, area_named(cell, None))
+    return True
 
 
 async def _plan(
@@ -129,8 +139,10 @@ async def _plan(
     return None
 
 
-async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture) -> bool:
-    if not await extract(cell, part, pick, look.place, look.camera):
+async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None) -> bool:
+    choose(cell, part, pick, look.camera)
+    refined = within is None or await look_on_the_way(cell, part, pick)
+    if not await extract(cell, part, pick, look.place):
         return False
     lifted = cell.scene().arms[pick.arm].joints
     # Fingers square a part up as they close, and a cup takes it as it comes. A regrasp would add to any error.
@@ -139,6 +151,8 @@ async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture) -> 
         cell.say(f"{fault}; putting it back")
         await put_back(cell, part, pick, look.place, lifted)
         return False
+    if pick.direct and not refined:
+        await resolve_pose(cell, part, within=within)
     return True
 
 

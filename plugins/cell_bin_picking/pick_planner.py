@@ -43,12 +43,13 @@ from cell_grasping import (
     with_arm,
 )
 from cell_motion import Motions
+from cell_vision import passing_view
 
 _STEEPEST = np.cos(np.radians(55))
 _GAPS = 4e-3, LEAST_GAP  # beside each finger
 _ROOM = 0.5e-3  # beyond the width that the pile's surface adds to each object
 _MOST_CHECKED, _MOST_PER_COPY, _MOST_TRIED = 400, 6, 30
-_LIFTS = 0.05, 0.09, 0.14, 0.2, 0.3
+_LEAST_LIFT, _FURTHER_LIFTS = 0.05, (0.005, 0.015, 0.04, 0.09, 0.15)
 _UPRIGHT, _BURIED, _ENTANGLED, _DOUBTED, _NARROW = 0.6, 4.0, 0.25, 0.4, 0.15  # costs, against a grasp's quality
 
 
@@ -144,9 +145,9 @@ class PickPlanner:
                 if not self._destination or plan_put(config, lifted, arm, self._destination, rejections):
                     rejections.transit(reaching, before)
                     grasp = replace(grasp, tcp_in_part=invert(pose) @ tcp_in_world)
-                    return BinPick(
-                        arm, candidate.copy, grasp, before, lift, candidate.entangled, bool(self._destination)
-                    )
+                    view = passing_view(config, reaching, lying, tcp_in_world, before)
+                    direct = bool(self._destination)
+                    return BinPick(arm, candidate.copy, grasp, before, lift, candidate.entangled, direct, view)
         return None
 
     def _lift(self, scene: Scene, arm: str, tcp_in_world: Pose) -> tuple[float, Scene]:
@@ -154,11 +155,11 @@ class PickPlanner:
         lifting, held, place = Motions(self._config, scene, arm), scene.held_by(arm), self._pile.place
         assert held
         bottom = transform_points(held.part_in_world, solid_of(held.part.mesh).corners)[:, 2].min()
-        rim = place.place_in_world[2, 3] + place.size[2]
-        for lift in _LIFTS:
+        # What came along with it must drop back into the bin, so it leaves by the top.
+        least = max(float(place.place_in_world[2, 3] + place.size[2] - bottom), _LEAST_LIFT)
+        for lift in (least + each for each in _FURTHER_LIFTS):
             joints = lifting.line(lifting.start, shifted(tcp_in_world, (0, 0, lift)), [self._heap, *place.walls()])[-1]
-            # What came along with it must drop back into the bin, so it leaves by the top.
-            if bottom + lift > rim and not lifting.checker.too_close(joints)[0]:
+            if not lifting.checker.too_close(joints)[0]:
                 raised = replace(held, part_in_world=shifted(held.part_in_world, (0, 0, lift)))
                 return lift, with_arm(scene, arm, joints, scene.arms[arm].width, raised)
         raise TaskFailure(f"'{held.part.name}' cannot be lifted clear of '{place.name}'")

@@ -27,7 +27,7 @@ from cell.model import (
     transform_points,
 )
 from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, travel
-from cell_vision.frame_capture import MANY, Exposure
+from cell_vision.frame_capture import MANY, SOME, Exposure
 from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, SeatedPose, Viewpoint
 from cell_vision.settings import VisionSettings
 
@@ -65,6 +65,14 @@ async def resolve_pose(
     elif views:
         cell.say(f"no close view shows '{name}' where it is believed to be")
     await _park(cell, views)
+    return update is not None
+
+
+async def glance(cell: Cell, part: Part, view: Viewpoint) -> bool:
+    """Refine a part's pose from one brief view. Says whether it showed there. The arm stays at the viewpoint."""
+    close_up = await _visit(cell, view, cell.scene, SOME)
+    if update := await cell.call(CloseUpLocalizer.localize, part.name, [close_up], cell.world.covariance(part.name)):
+        _believe(cell, part, update, 1)
     return update is not None
 
 
@@ -157,10 +165,10 @@ async def _observe(
     return update, views
 
 
-async def _visit(cell: Cell, view: Viewpoint, believed: Callable[[], Scene]) -> CloseUp:
+async def _visit(cell: Cell, view: Viewpoint, believed: Callable[[], Scene], frames: int = MANY) -> CloseUp:
     await travel(cell, view.arm, view.joints)
     await cell.sleep(_SETTLE)
-    frame = await Exposure(cell, view.camera).mean(cell, MANY)
+    frame = await Exposure(cell, view.camera).mean(cell, frames)
     return CloseUp(view.camera, replace(frame, color=frame.color[:1, :1].copy()), believed())
 
 
