@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from msgspec.structs import replace
 
-from cell import LostGrip, TaskFailure, skills
-from cell.interfaces import SEEKING, Line, MotionSettings
+from cell import Blocked, LostGrip, TaskFailure, skills
+from cell.interfaces import SEEKING, Line, MotionSettings, Router
 from cell.model import HAND, Array, Part, Pose, heap_name, invert, make_pose, shifted, transform_points
 from cell_bin_picking.interface import HOVER, BinPick, Drag
 from cell_clutter import ClutterSettings
@@ -90,6 +90,8 @@ async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
     goal = skills.located(cell, part).part_in_world @ grasp.tcp_in_part
     into = skills.approach(cell, arm, part, grasp, short)
     into = replace(into, force=2 * settings.contact_force, touching=pile)
+    if not np.array_equal(goal, pick.detection.part_in_world @ grasp.tcp_in_part):
+        await _require_way_in(cell, part, pick, into)
     if await skills.travel(cell, arm, pick.before, into=into, opening=grasp.opening, feeling=True):
         raise _Missed("the tool touched something on its way in")
     seeking = shifted(goal, SEEKING * goal[:3, 2])
@@ -99,6 +101,16 @@ async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
         await cell.close_gripper(arm, part, invert(grasp.tcp_in_part), grasp.width)
     except TaskFailure as failure:
         raise _Missed(str(failure)) from None
+
+
+async def _require_way_in(cell: Cell, part: Part, pick: BinPick, into: Line) -> None:
+    """A close view may show the part nearer to a wall than the plan had it."""
+    try:
+        await cell.call(Router.route, cell.scene(), pick.arm, None, pick.before, into, pick.grasp.opening)
+    except Blocked:
+        pass  # the other arm will make way
+    except TaskFailure:
+        raise _Missed(f"seen closer, '{part.name}' leaves no room for that grasp") from None
 
 
 async def _let_go(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
