@@ -141,7 +141,7 @@ async def _plan(
 
 async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None) -> bool:
     choose(cell, part, pick, look.camera)
-    refined = within is None or await look_on_the_way(cell, part, pick)
+    refined = not _is_coarse(cell, part, within) or await look_on_the_way(cell, part, pick)
     if not await extract(cell, part, pick, look.place):
         return False
     lifted = cell.scene().arms[pick.arm].joints
@@ -154,6 +154,11 @@ async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture, wit
     if pick.direct and not refined:
         await resolve_pose(cell, part, within=within)
     return True
+
+
+def _is_coarse(cell: Cell, part: Part, within: float | None) -> bool:
+    spread = cell.world.covariance(part.name)
+    return within is not None and (spread is None or bool(spread.shifts()[1][-1] > within))
 
 
 async def _drag_one(

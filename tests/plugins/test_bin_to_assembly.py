@@ -17,6 +17,7 @@ def outcome(rig, seed, layout="any"):
     return verdict
 
 
+@pytest.mark.thorough
 def test_a_tight_pair_goes_from_the_bin_to_the_done_area(tmp_path):
     with rig_for(tmp_path, "bin-to-assembly") as rig:
         assert 0 < outcome(rig, 0).errors["peg"]["force"] < 30

@@ -66,6 +66,7 @@ def test_a_part_that_is_gone_after_clearing_is_forgotten_and_another_is_fetched(
         assert len(rig.times("forget", "success")) == 1
 
 
+@pytest.mark.thorough
 def test_a_part_in_a_corner_is_pushed_free_and_then_the_bin_is_known_to_be_empty(tmp_path):
     tree = "sequence: [{pick-any: {from: $bin, to: table}}, {pick-any: {from: $bin}}]"
     with rig_for(tmp_path, tree, PARAMS, settings={"parts": "[square-peg]"}) as rig:
@@ -105,6 +106,7 @@ def test_an_empty_grasp_is_tried_again_and_what_is_laid_down_can_be_picked_as_a_
         assert inside(rig, "table") == ["round-peg"]
 
 
+@pytest.mark.thorough
 def test_a_part_that_lies_on_another_thing_is_lifted_off_before_that_is_cleared_away(tmp_path):
     tree = """
     sequence:

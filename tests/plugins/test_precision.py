@@ -124,6 +124,7 @@ def test_an_abort_while_a_hand_conforms_leaves_no_arm_giving_way(rig):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_of_a_round_part_the_turn_about_its_axis_is_not_asked_for(tmp_path):
     with rig_for(tmp_path, "eliminate-uncertainty", settings={"part": "{mesh: round-peg, unit: mm}"}) as rig:
         result, verdict = rig.cycle(1), rig.controller.verdict()

@@ -98,6 +98,7 @@ def test_an_obstacle_and_a_neighbour_are_kept_clear_of(config):
     assert np.hypot(x - 0.23, y - 0.09) > 0.06
 
 
+@pytest.mark.thorough
 def test_arms_with_different_grippers_hand_over(config):
     wide = config.arms["left"].with_tool(registry().load_tool(shipped("configs/grippers")["2f-85"]))
     cell, bar = replace(config, arms=config.arms | {"left": wide}), sample("l-bar")

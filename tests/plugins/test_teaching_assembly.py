@@ -161,6 +161,7 @@ def test_the_markers_in_real_photos_are_found():
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_shipped_demonstration_gives_a_file_that_runs_unedited(tmp_path):
     arguments = ["teach", "assembly", "--markers", SHOWN / "markers.yaml", "--camera", SHOWN / "camera.json"]
     arguments += ["--video", SHOWN / "video.mp4", "--out", out := tmp_path / "job.yaml"]
