@@ -42,7 +42,7 @@ def served_workshop(folder):
 
 
 def run_for(arguments, seconds, now):
-    """For that much cell time from its first message, answering yes. Returns the exit code, or None if it was killed."""
+    """For that much cell time from its first message, answering yes. Returns the exit code, or None for a kill."""
     (keyboard, terminal), due = pty.openpty(), math.inf
     with subprocess.Popen([*CELL, *arguments], stdin=terminal, stdout=terminal, stderr=terminal) as process:
         while process.poll() is None and now() < due:
