@@ -5,7 +5,9 @@ python benchmarks/production.py kitting --count 12    five of the shared parts, 
 """
 
 import argparse
+import os
 import statistics
+import tempfile
 import time
 
 import psutil
@@ -90,10 +92,12 @@ def main():
     parser.add_argument("--count", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    if options.tree == "batch":
-        batch(options.count, options.seed)
-    else:
-        kitting(options.count, options.seed, options.names)
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["CELL_STATE_DIR"] = folder  # an unfinished lot in the cell's own records would be taken up
+        if options.tree == "batch":
+            batch(options.count, options.seed)
+        else:
+            kitting(options.count, options.seed, options.names)
 
 
 if __name__ == "__main__":
