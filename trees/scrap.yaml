@@ -7,7 +7,7 @@ params:
 scenario: {parts: [$assembly.parts]}
 tree:
   sequence:
-    - free-hands: {}
+    - fallback: [free-hands: {}, [is-holding: {arm: $arm}, lay-down: {arm: $arm, to: $to}, free-hands: {}]]
     - fallback:
         - invert: {is-clamped: $assembly.base}
         - put-aside: {assembly: $assembly, to: $table}

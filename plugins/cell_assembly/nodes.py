@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import cell_regrasp
@@ -78,16 +79,22 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None, *
     A grasp with which this part has failed to go in is the last choice.
     """
     skills.require_taught(step.part, grasp)
-    seat, first = await seat_of(cell, step), None
+    seat = await seat_of(cell, step)
+    pick = partial(_pick_by_any_choice, cell, step, seat, arm, grasp)
     if source["from"] and step.part.name not in cell.world.beliefs:
-        await take_from_bin(cell, step.part, source["from"], arm, seat)
+        return {"used": await take_from_bin(cell, step.part, source["from"], arm, seat, pick)}
+    return {"used": await pick()}
+
+
+async def _pick_by_any_choice(cell: Cell, step: Step, seat: Destination, arm: str | None, grasp: str | None) -> str:
+    first = None
     failed = list(cell.world.instances[step.part.name].failed_grasps)
     for destination, lesser in await cell.call(AssemblyPlanner.grasp_choices, cell.scene(), step, seat, failed):
         if first:
             cell.say(f"{first}; trying {lesser}")
         before = skills.located(cell, step.part)
         try:
-            return {"used": await _pick_for(cell, step.part, destination, arm, grasp)}
+            return await _pick_for(cell, step.part, destination, arm, grasp)
         except TaskFailure as failure:
             # Only a plan that was not found leaves another to try. What went wrong on the way is for the tree.
             if not cell.world.is_as_before(before):

@@ -54,8 +54,9 @@ async def extract(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
     return False
 
 
-async def put_back(cell: Cell, part: Part, pick: BinPick, source: str, lifted: Array) -> None:
+async def put_back(cell: Cell, part: Part, pick: BinPick, source: str, lifted: Array, why: str) -> None:
     """From the joints `lifted`, down to where it lay or until it touches."""
+    cell.say(f"{why}; putting it back")
     settings, goal = cell.settings(ClutterSettings), pick.detection.part_in_world @ pick.grasp.tcp_in_part
     down = Line(goal, settings.descent_speed, settings.contact_force, _grazed(cell, source))
     try:

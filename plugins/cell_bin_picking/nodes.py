@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import cell_regrasp
 from cell import Absent, Blocked, TaskFailure, skills
 from cell.interfaces import Destination, Port, action
-from cell.model import Detection, Part, Pose, Sweep
+from cell.model import Array, Detection, Part, Pose, Sweep
 from cell_bin_picking.extraction import choose, drag, extract, look_on_the_way, put_back
 from cell_bin_picking.interface import BinPick, BinPicker
 from cell_clutter import ClutterSettings, look_at, view_of
@@ -19,7 +20,10 @@ if TYPE_CHECKING:
     from cell import Cell
 
 BIN_PICKING_SERVICES = (BinPicker, ClutterPlanner, *cell_regrasp.REGRASP_SERVICES)
+T = TypeVar("T")
+
 _EARLY_TRIES = 2
+_DEAD_ENDS = 2  # grasps that led nowhere, after which the fault is taken to lie with the goal
 _BLIND_DRAGS = 3  # after which a pile in which the part never shows is taken to have none
 
 
@@ -41,10 +45,14 @@ async def pick_from_bin(cell: Cell, part: Part, within: float | None, arm: str |
     """
     goal: Pose | None = ports["for"]
     destination = None if goal is None else await cell.call(BinPicker.resting_place, cell.scene(), part, goal)
-    await take_from_bin(cell, part, ports["from"], arm, destination, within)
-    direct = not await _regrasp_if_needed(cell, part, destination, arm)
-    if not direct and await resolve_pose(cell, part, within=within):
-        await _regrasp_if_needed(cell, part, destination, arm)  # a grasp that only just served may no longer
+
+    async def onward() -> bool:
+        direct = not await _regrasp_if_needed(cell, part, destination, arm)
+        if not direct and await resolve_pose(cell, part, within=within):
+            await _regrasp_if_needed(cell, part, destination, arm)  # a grasp that only just served may no longer
+        return direct
+
+    direct = await take_from_bin(cell, part, ports["from"], arm, destination, onward, within)
     return {"used": skills.holder_of(cell, part), "direct": direct}
 
 
@@ -65,16 +73,23 @@ async def is_stocked(cell: Cell, bin: str, part: Part | None) -> None:
 
 
 async def take_from_bin(
-    cell: Cell, part: Part, source: str, only: str | None, destination: Destination | None, within: float | None = None
-) -> str:
-    """By a grasp that serves at the destination, if any copy has one. Returns the arm, which is above the bin.
+    cell: Cell,
+    part: Part,
+    source: str,
+    only: str | None,
+    destination: Destination | None,
+    onward: Callable[[], Awaitable[T]],
+    within: float | None = None,
+) -> T:
+    """By a grasp that serves at the destination, if any copy has one. It returns what `onward` does with the part.
 
+    If that fails with the part still in the same grasp, the part goes back and another grasp is tried.
     The node must list `BIN_PICKING_SERVICES` in its `uses`.
     """
     if part.name in cell.world.beliefs:
         raise TaskFailure(f"'{part.name}' is located already; `next-instance` brings another copy into work")
     await (cell.take(only) if only else cell.settle())
-    failed, blind = list[Pose](), 0
+    failed, blind, dead_ends = list[Pose](), 0, 0
     while len(failed) < cell.settings(ClutterSettings).max_tries:
         look, heap = await look_at(cell, source)
         if not heap.things:
@@ -85,8 +100,14 @@ async def take_from_bin(
         if (blind := 0 if copies else blind + 1) > _BLIND_DRAGS:
             raise Absent(f"no '{part.name}' shows among what lies in '{source}'")
         if pick := await _plan(cell, look, part, copies, arms, destination, failed):
-            if await _take_one(cell, part, pick, look, within):
-                return pick.arm
+            if (lifted := await _take_one(cell, part, pick, look, within)) is not None:
+                held = skills.located(cell, part)
+                try:
+                    return await onward()
+                except TaskFailure as failure:
+                    if (dead_ends := dead_ends + 1) > _DEAD_ENDS or not cell.world.is_as_before(held):
+                        raise
+                    await put_back(cell, part, pick, source, lifted, str(failure))
             arm, tcp_in_world = pick.arm, pick.detection.part_in_world @ pick.grasp.tcp_in_part
         else:
             arm, tcp_in_world = await _drag_one(cell, look, part, arms, failed, bool(copies))
@@ -139,21 +160,21 @@ async def _plan(
     return None
 
 
-async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None) -> bool:
+async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None) -> Array | None:
+    """Returns the joints at which the part was clear of the bin, if the arm now holds it."""
     choose(cell, part, pick, look.camera)
     refined = not _is_coarse(cell, part, within) or await look_on_the_way(cell, part, pick)
     if not await extract(cell, part, pick, look.place):
-        return False
+        return None
     lifted = cell.scene().arms[pick.arm].joints
     # Fingers square a part up as they close, and a cup takes it as it comes. A regrasp would add to any error.
     sure = pick.direct and not pick.entangled and cell.config.arms[pick.arm].tool.mechanism.fingers
     if (not sure or part.name in cell.world.doubts) and (fault := await examine_held(cell, part)):
-        cell.say(f"{fault}; putting it back")
-        await put_back(cell, part, pick, look.place, lifted)
-        return False
+        await put_back(cell, part, pick, look.place, lifted, fault)
+        return None
     if pick.direct and not refined:
         await resolve_pose(cell, part, within=within)
-    return True
+    return lifted
 
 
 def _is_coarse(cell: Cell, part: Part, within: float | None) -> bool:

@@ -50,7 +50,9 @@ _GAPS = 4e-3, LEAST_GAP  # beside each finger
 _ROOM = 0.5e-3  # beyond the width that the pile's surface adds to each object
 _MOST_CHECKED, _MOST_PER_COPY, _MOST_TRIED = 400, 6, 30
 _LEAST_LIFT, _FURTHER_LIFTS = 0.05, (0.005, 0.015, 0.04, 0.09, 0.15)
-_UPRIGHT, _BURIED, _ENTANGLED, _DOUBTED, _NARROW = 0.6, 4.0, 0.25, 0.4, 0.15  # costs, against a grasp's quality
+# Costs, against a grasp's quality.
+_UPRIGHT, _BURIED, _ENTANGLED, _DOUBTED, _NARROW, _TIGHT = 0.6, 4.0, 0.25, 0.4, 0.15, 0.5
+_DOWN = np.array([0, 0, -1.0])
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,8 @@ class PickPlanner:
         costs = _UPRIGHT * grasps.poses[:, :3, 2] @ pose[2, :3] - grasps.qualities
         if self._destination and len(grasps):
             costs += np.min([pivot_risks(tool, goal @ grasps.poses, self._destination) for goal in self._goals], axis=0)
+        elif len(grasps):  # one that only just clears the floor may not let the part be laid down
+            costs += _TIGHT * ~room_to_put(self._around, tool, _opened(grasps, LEAST_GAP), pose, _DOWN)
         order = np.argsort(costs, kind="stable")[:_MOST_CHECKED]
         if not len(order):
             return
