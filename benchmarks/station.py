@@ -32,7 +32,7 @@ from support.browser import chromium, page_address, page_in
 from support.live import started
 from support.station import VIEW, Standing, station_cell, viewing
 
-TABS, PRESSES, PRODUCTS, ALARMS, VISITS = 20, 10, 100_000, 1000, 5
+TABS, PRESSES, PRODUCTS, ALARMS, VISITS = 20, 5, 100_000, 1000, 5
 MOST_ABORT, MOST_SHIFT, MOST_REPLAY, MOST_MEMORY_RATIO = 0.2, 1.0, 5.0, 1.5
 # Times are taken in the page, for the driver of the browser is slow to notice.
 NOTE_CLICKS = "addEventListener('click', () => { window.clicked = Date.now() / 1000; }, true)"

@@ -4,7 +4,7 @@ const SMOOTH_MS = 50, REST = 4;
 const nextFrame = () => new Promise(requestAnimationFrame);
 
 // Draws in the next frame. Where that is late, or holds up the one after it, the next drawing waits several times as long.
-export function paced(draw, longestRestMs) {
+export function paced(draw, [leastRestMs, longestRestMs]) {
   let busy = false, again = false;
   return async function drawSoon() {
     again = busy;
@@ -18,7 +18,8 @@ export function paced(draw, longestRestMs) {
     } finally {
       await nextFrame();
       const took = performance.now() - began;
-      if (took > SMOOTH_MS) await new Promise((resolve) => setTimeout(resolve, Math.min(REST * took, longestRestMs)));
+      const rest = Math.max(took > SMOOTH_MS ? Math.min(REST * took, longestRestMs) : 0, leastRestMs);
+      if (rest) await new Promise((resolve) => setTimeout(resolve, rest));
       busy = false;
       if (again) drawSoon();
     }

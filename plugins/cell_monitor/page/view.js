@@ -2,7 +2,9 @@
 import { paced } from "./pacing.js";
 import { State } from "./state.js";
 
-const PRESSING = ["status", "alarm", "queue"], LONGEST_REST_MS = 700;
+const PRESSING = ["status", "alarm", "queue"];
+// Text that changes faster cannot be read.
+const TEXT_REST_MS = [200, 1000], MOTION_REST_MS = [0, 3000];
 
 export const CONNECTING = {
   state: "connecting", title: "Connecting", detail: "", advice: "", tone: "ready", up: false, busy: false, needs_you: false,
@@ -17,19 +19,25 @@ export class View {
   session = "";
   inspected = null; // an alarm of the history, whose place and image are shown
   #panels = [];
-  #drawSoon = paced(() => this.#draw(() => true), LONGEST_REST_MS);
+  #animations = [];
+  #drawSoon = paced(() => this.#draw(() => true), TEXT_REST_MS);
 
   // A panel that is `urgent` is drawn at once when the cell's state changes, also in a tab that gets no frames.
   panel(draw, topics, urgent = false) {
     this.#panels.push({ draw, topics, urgent, due: true });
   }
 
+  // It is drawn in every frame in which it has changed, as far as the device keeps up.
+  animation(draw, topics) {
+    this.#animations.push({ drawSoon: paced(draw, MOTION_REST_MS), topics });
+  }
+
   // With no topics, everything has changed.
   changed(...topics) {
-    for (const panel of this.#panels) {
-      panel.due ||= !topics.length || panel.topics.some((topic) => topics.includes(topic));
-    }
-    if (!topics.length || topics.some((topic) => PRESSING.includes(topic))) this.#draw((panel) => panel.urgent);
+    const concern = (own) => !topics.length || own.some((topic) => topics.includes(topic));
+    for (const panel of this.#panels) panel.due ||= concern(panel.topics);
+    for (const each of this.#animations) if (concern(each.topics)) each.drawSoon();
+    if (concern(PRESSING)) this.#draw((panel) => panel.urgent);
     this.#drawSoon();
   }
 
