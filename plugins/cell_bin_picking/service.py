@@ -18,6 +18,7 @@ from cell_motion import arm_models
 from cell_vision import CellView, find_in_pile
 
 _piles: Recent[Pile] = Recent(2)  # shared between choices of tools
+_copies: Recent[list[Detection]] = Recent(4)  # `is-stocked` and the pick after it see the same frames
 
 
 class PilePicker(BinPicker):
@@ -26,8 +27,11 @@ class PilePicker(BinPicker):
         arm_models(config)
 
     def find(self, look: BinCapture, part: Part) -> list[Detection]:
-        place = self._config.places[look.place]
-        return find_in_pile(*self._sight.bin_view(look.scene, look.camera, look.frame, place), place, part)
+        def search() -> list[Detection]:
+            place = self._config.places[look.place]
+            return find_in_pile(*self._sight.bin_view(look.scene, look.camera, look.frame, place), place, part)
+
+        return _copies.get((look.place, _checksum(look), part.mesh.digest), search)
 
     def resting_place(self, scene: Scene, part: Part, part_in_world: Pose) -> Destination:
         return put_down_at(Surroundings(self._config, scene, part.name), part, [part_in_world], "at that pose")

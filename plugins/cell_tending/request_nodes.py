@@ -8,7 +8,7 @@ import numpy as np
 
 from cell.interfaces import Port, action
 from cell.model import BIN_WALL, heap_name, invert, transform_points
-from cell.skills import MOTION_SERVICES, go_home
+from cell.skills import MOTION_SERVICES, go_home, parking_of
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -53,6 +53,8 @@ async def _stand_back(cell: Cell) -> None:
 
 
 def _forget_contents(cell: Cell, name: str) -> None:
+    if stay := parking_of(cell):
+        stay.seen.clear()  # no arm has moved, so the last frames would pass for fresh
     place = cell.config.places[name]
     for each in [each for each in cell.world.beliefs.values() if not each.holder]:
         middle = transform_points(invert(place.place_in_world) @ each.part_in_world, each.part.mesh.centroid)

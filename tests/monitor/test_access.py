@@ -112,16 +112,18 @@ def test_a_command_is_logged_under_its_token_and_a_revocation_ends_open_streams(
     async def command(client):
         session = (await post(client, command="snapshot"))[1]["session"]
         async with client.ws_connect("/live?cell=0") as socket, client.get("/stream?cell=0") as stream:
-            assert (await over_socket(socket, command="speed", speed=0.5, session=session, user="bob"))["error"] == ""
-            revoke_token(tokens, "ann")
+            assert (await over_socket(socket, command="speed", speed=0.5, session=session, user="late-shift"))[
+                "error"
+            ] == ""
+            revoke_token(tokens, "early-shift")
             await socket.send_json({"id": 2, "request": {"command": "abort"}})
             async for _ in socket:
                 pass
             assert socket.closed
             await stream.read()
 
-    talk(command, add_token(tokens, "ann", True))
-    eventually(lambda: [each["by"] for each in cell.state()["command"].values()][-1] == "ann")
+    talk(command, add_token(tokens, "early-shift", True))
+    eventually(lambda: [each["by"] for each in cell.state()["command"].values()][-1] == "early-shift")
     assert cell.status() == "asking"
 
 
@@ -160,7 +162,7 @@ def test_a_token_starts_a_job_only_with_files_on_offer(secured):
 def test_off_loopback_needs_both_tls_and_tokens(tmp_path, monkeypatch):
     monkeypatch.setattr(listener, "_bind", lambda *_: pytest.fail("it went on to listen"))
     (certificate, key), tokens = write_certificate(tmp_path), tmp_path / "tokens.json"
-    add_token(tokens, "ann", True)
+    add_token(tokens, "early-shift", True)
     for given in ((None, None, None), (None, None, tokens), (certificate, key, None)):
         with pytest.raises(InputError, match="needs --tls-cert, --tls-key and --tokens"):
             listener.listen(0, "0.0.0.0", *given)
@@ -169,14 +171,18 @@ def test_off_loopback_needs_both_tls_and_tokens(tmp_path, monkeypatch):
 
 
 def test_the_file_holds_no_secret_and_lets_nobody_in_while_it_is_damaged(tmp_path):
-    secret = add_token(path := tmp_path / "tokens.json", "ann", True)
+    secret = add_token(path := tmp_path / "tokens.json", "early-shift", True)
     tokens, whole = TokenFile(path), path.read_text()
-    assert (secret in whole, stat.S_IMODE(path.stat().st_mode), tokens.find(secret).name) == (False, 0o600, "ann")
+    assert (secret in whole, stat.S_IMODE(path.stat().st_mode), tokens.find(secret).name) == (
+        False,
+        0o600,
+        "early-shift",
+    )
     for text in (whole[:40], whole.replace('"format": 1', '"format": 22')):
         path.write_text(text)
         assert tokens.find(secret) is None
         with pytest.raises(InputError, match=r"tokens\.json"):
-            add_token(path, "bob", False)
+            add_token(path, "late-shift", False)
         assert path.read_text() == text
 
 
@@ -184,9 +190,9 @@ def test_the_file_holds_no_secret_and_lets_nobody_in_while_it_is_damaged(tmp_pat
 @pytest.mark.thorough
 def test_tokens_are_made_listed_and_revoked(tmp_path):
     file = "--tokens", tmp_path / "tokens.json"
-    secret = cell_command("token", "add", "ann", "--command", *file).stdout.strip()
+    secret = cell_command("token", "add", "early-shift", "--command", *file).stdout.strip()
     assert TokenFile(file[1]).find(secret).may_command
-    assert cell_command("token", "add", "ann", *file).returncode == 2
-    assert "did you mean 'ann'" in cell_command("token", "revoke", "anne", *file).stderr
-    assert cell_command("token", "revoke", "ann", *file).returncode == 0
+    assert cell_command("token", "add", "early-shift", *file).returncode == 2
+    assert "did you mean 'early-shift'" in cell_command("token", "revoke", "earlyshift", *file).stderr
+    assert cell_command("token", "revoke", "early-shift", *file).returncode == 0
     assert cell_json("token", "list", *file) == {"tokens": []}

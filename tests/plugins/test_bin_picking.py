@@ -6,6 +6,7 @@ import yaml
 from msgspec.structs import replace
 
 from cell import TaskFailure
+from cell.files.storage import shipped
 from cell.geometry import Surface, render, shape_mesh, solid_of
 from cell.model import BIN_WALL, Belief, Detection, Frame, Shape, invert, make_pose, spun, transform_points
 from cell_bin_picking.pile import Pile
@@ -61,8 +62,8 @@ def deep(cell_file):
     return registry().load_cell(cell_file)
 
 
-def frame_of(config, poses, scene=None):
-    camera = config.cameras["over-bin"]
+def frame_of(config, poses, scene=None, name="over-bin"):
+    camera = config.cameras[name]
     back = invert(camera.pose_in(config, scene or at_home(config)))
     bodies = [(Surface(shape_mesh(shape)), back) for shape in config.visible_shapes().values()]
     depth = render(bodies + [(solid_of(PEG.mesh).surface, back @ pose) for pose in poses], camera.intrinsics)[0]
@@ -153,13 +154,43 @@ def test_a_deep_bin_is_emptied_to_its_corner(tmp_path, cell_file):
             - place: {part: $part, to: $goal}
       - invert: {is-stocked: bin}
     """
-    tree = write_tree(tmp_path, body, params="part: {type: part, default: {mesh: square-peg, unit: mm}}")
     scenario = {"parts": [near(in_bin(0, 0)), near(in_bin(0.139, 0.0715))], "empty": ["tray"]}
-    tree.write_text(tree.read_text() + yaml.safe_dump({"scenario": scenario}))
-    rig = Rig(tree, cell_file)
-    with rig.controller:
-        assert rig.cycle().error is None
-        verdict = rig.controller.verdict()
+    rig, result, verdict = run_with(tmp_path, cell_file, body, scenario)
+    assert result.error is None
     assert (verdict.reasons, verdict.collisions) == ([], [])
     assert [each["goal_position"] < 1.5e-3 for each in verdict.errors.values()] == [True, True]
     assert any("dragging" in text for text in rig.said())
+
+
+def run_with(tmp_path, cell_file, body, scenario):
+    tree = write_tree(tmp_path, body, params="part: {type: part, default: {mesh: square-peg, unit: mm}}")
+    tree.write_text(tree.read_text() + yaml.safe_dump({"scenario": scenario}))
+    rig = Rig(tree, cell_file)
+    with rig.controller:
+        return rig, rig.cycle(), rig.controller.verdict()
+
+
+def test_a_refill_shows_although_no_arm_has_moved(tmp_path, cell_file):
+    body = "stay-near: [request-emptying: bin, invert: {is-stocked: bin}, request-refill: bin, is-stocked: bin]"
+    _, result, _ = run_with(tmp_path, cell_file, body, {"bin": "bin", "parts": ["$part"], "stock": 1})
+    assert result.error is None
+
+
+def test_the_wrist_camera_has_all_of_the_part_in_view_on_the_way_in():
+    config = registry().load_cell(shipped("configs/cells")["workshop"])
+    camera, pose = config.cameras["left-wrist"], config.places["deep-bin"].place_in_world @ LYING
+    look = BinCapture("deep-bin", "over-deep-bin", frame_of(config, [pose], name="over-deep-bin"), at_home(config))
+    copies = [Detection(pose, 1.0, 0.0, 1e-4, 1e-3)]
+    view = PilePicker(config).plan_pick(look.scene, look, PEG, copies, ["left"], None, []).view
+    camera_in_world = config.arms["left"].tcp_in_world(view.joints) @ camera.camera_in_mount
+    points, lens = transform_points(invert(camera_in_world) @ pose, PEG.mesh.vertices), camera.intrinsics
+    assert 0.2 < points[:, 2].min() < 0.32
+    assert (np.abs(points[:, :2] / points[:, 2:]) * (lens.fx, lens.fy) < (lens.cx, lens.cy)).all()
+
+
+@pytest.mark.thorough
+def test_a_part_whose_grasp_leads_nowhere_goes_back_twice(tmp_path, cell_file):
+    body = "pick-from-bin: {part: $part, from: bin, for: {xyz: [1150 mm, 650 mm, 0]}}"
+    rig, result, verdict = run_with(tmp_path, cell_file, body, {"bin": "bin", "parts": ["$part"]})
+    assert (result.status, verdict.collisions) == ("failure", [])
+    assert sum(text.endswith("putting it back") for text in rig.said()) == 2
