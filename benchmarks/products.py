@@ -59,10 +59,17 @@ def build(options, folder):
     print(f"false successes: {false}; collisions: {kinds['collision']}")
 
 
+def timed_cell(*arguments, **environment):
+    """The command's time, as text, and its report."""
+    before = sum(os.times()[2:4])
+    seconds, report = common.timed(lambda: cell(*arguments, **environment))
+    return f"{seconds:.1f} s ({sum(os.times()[2:4]) - before:.1f} s of CPU)", report
+
+
 def show_plan(name, path, config, **environment):
-    seconds, report = common.timed(lambda: cell("plan", path, "--config", config, **environment))
+    took, report = timed_cell("plan", path, "--config", config, **environment)
     verdict = "; ".join(each["message"] for each in report["problems"][:2]) or "feasible"
-    print(f"{name}: planned in {seconds:.1f} s: {' '.join(report['order']) or 'no order'}: {verdict}", flush=True)
+    print(f"{name}: planned in {took}: {' '.join(report['order']) or 'no order'}: {verdict}", flush=True)
 
 
 def plan(options, folder):
@@ -73,10 +80,11 @@ def plan(options, folder):
 
 def step(options, folder):
     os.environ["CELL_CACHE_DIR"] = str(folder)
+    cell("plan", "square-peg", "--config", options.config)  # the cell's own models
     for source in sorted((ASSEMBLIES / "step").glob("*/*")):
         name, path = source.parent.name, folder / f"{source.parent.name}.yaml"
-        seconds, report = common.timed(cell, "import", source, "--out", path)
-        print(f"{name}: {len(report['parts'])} parts and {len(report['joints'])} refused joints in {seconds:.1f} s")
+        took, report = timed_cell("import", source, "--out", path)
+        print(f"{name}: {len(report['parts'])} parts and {len(report['joints'])} refused joints in {took}")
         show_plan(name, path, options.config)
 
 
@@ -91,6 +99,7 @@ def growth(options, folder):
         load_assembly(own / "stack.yaml")
         print(f"{count} parts: {time.process_time() - began:.1f} s of CPU", flush=True)
         if count == 9:
+            cell("plan", "square-peg", "--config", options.config)  # the cell's own models
             show_plan("    with the cell's tools and arms", own / "stack.yaml", options.config)
 
 

@@ -110,6 +110,7 @@ def test_parts_that_must_go_in_together_are_named_as_a_subassembly(tmp_path):
     assert mass_of(assembly.steps[0].part) * 1000 == pytest.approx(grams, rel=0.01)
 
 
+@pytest.mark.thorough
 def test_a_trapped_part_and_a_stray_one_are_named_and_can_be_omitted(tmp_path):
     solids = gearbox() | {"stray": block(5, 5, 5, (200, 0, 0))}
     (problem,) = refusal(write_product(tmp_path, solids))
