@@ -31,6 +31,7 @@ from cell_grasping import Rejections, Surroundings, with_arm
 from cell_motion import Motions
 
 _PULL = 0.04
+_VEER, _MOST_VEER = np.radians(40), np.radians(85)
 _SPOTS, _MOST_TRIED = 40, 25
 _TILTS = np.radians([0, 8, 16, 25, 35, 45])
 _YAWS = np.arange(8) * np.pi / 4
@@ -60,7 +61,7 @@ def plan_drag(
             if len(tried) > len(failed) + _MOST_TRIED or is_among(hover, tried):
                 continue
             tried.append(hover)
-            pull = place.place_in_world[:3, :2] @ _pull(spots[index[each], :2], random)
+            pull = place.place_in_world[:3, :2] @ _pull(spots[index[each], :2], len(failed), random)
             motions = Motions(config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
             for before, tcp in ways_in(motions, hover, rejections):
                 with rejections.noting():
@@ -104,6 +105,7 @@ def _presses(tool: EndEffector, spots: Array, half: Array) -> tuple[Grasps, Arra
     return Grasps(np.array(poses), openings, openings.copy(), qualities), index.astype(int)
 
 
-def _pull(spot: Array, random: np.random.Generator) -> Array:
-    """Toward the middle, or from there in any direction."""
-    return _PULL * unit(-spot if np.linalg.norm(spot) > _PULL else random.normal(size=2))
+def _pull(spot: Array, failures: int, random: np.random.Generator) -> Array:
+    """Toward the middle, or from there in any direction. What jams one way may roll another, so failures veer it."""
+    veer = rotation_about((0, 0, 1), random.uniform(-1, 1) * min(failures * _VEER, _MOST_VEER))[:2, :2]
+    return _PULL * veer @ unit(-spot if np.linalg.norm(spot) > _PULL else random.normal(size=2))

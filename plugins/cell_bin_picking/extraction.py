@@ -37,6 +37,16 @@ async def look_on_the_way(cell: Cell, part: Part, pick: BinPick) -> bool:
     return await glance(cell, part, pick.view)
 
 
+async def has_way_in(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
+    """A close view may show the part nearer to a wall than the plan had it, or rolled."""
+    into = _way_in(cell, part, pick, source, 0.0)
+    try:
+        await cell.call(Router.route, cell.scene(), pick.arm, None, pick.before, into, pick.grasp.opening)
+    except TaskFailure as failure:
+        return isinstance(failure, Blocked)  # the other arm will make way
+    return True
+
+
 async def extract(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
     """Says whether the arm now holds the chosen copy above the bin. If not, the tool is open and out of the pile."""
     arm = pick.arm
@@ -85,14 +95,11 @@ class _Missed(TaskFailure):
 
 
 async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
-    arm, grasp, settings = pick.arm, pick.grasp, cell.settings(ClutterSettings)
+    arm, grasp = pick.arm, pick.grasp
     tool, motion, pile = cell.config.arms[arm].tool, cell.settings(MotionSettings, part), [heap_name(source)]
     short = motion.approach_gap * bool(tool.contact_force)
     goal = skills.located(cell, part).part_in_world @ grasp.tcp_in_part
-    into = skills.approach(cell, arm, part, grasp, short)
-    into = replace(into, force=2 * settings.contact_force, touching=pile)
-    if not np.array_equal(goal, pick.detection.part_in_world @ grasp.tcp_in_part):
-        await _require_way_in(cell, part, pick, into)
+    into = _way_in(cell, part, pick, source, short)
     if await skills.travel(cell, arm, pick.before, into=into, opening=grasp.opening, feeling=True):
         raise _Missed("the tool touched something on its way in")
     seeking = shifted(goal, SEEKING * goal[:3, 2])
@@ -104,14 +111,9 @@ async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
         raise _Missed(str(failure)) from None
 
 
-async def _require_way_in(cell: Cell, part: Part, pick: BinPick, into: Line) -> None:
-    """A close view may show the part nearer to a wall than the plan had it."""
-    try:
-        await cell.call(Router.route, cell.scene(), pick.arm, None, pick.before, into, pick.grasp.opening)
-    except Blocked:
-        pass  # the other arm will make way
-    except TaskFailure:
-        raise _Missed(f"seen closer, '{part.name}' leaves no room for that grasp") from None
+def _way_in(cell: Cell, part: Part, pick: BinPick, source: str, short: float) -> Line:
+    into = skills.approach(cell, pick.arm, part, pick.grasp, short)
+    return replace(into, force=2 * cell.settings(ClutterSettings).contact_force, touching=[heap_name(source)])
 
 
 async def _let_go(cell: Cell, part: Part, pick: BinPick, source: str) -> None:

@@ -10,7 +10,7 @@ import cell_regrasp
 from cell import Absent, Blocked, TaskFailure, skills
 from cell.interfaces import Destination, Port, action
 from cell.model import Array, Detection, Part, Pose, Sweep
-from cell_bin_picking.extraction import choose, drag, extract, look_on_the_way, put_back
+from cell_bin_picking.extraction import choose, drag, extract, has_way_in, look_on_the_way, put_back
 from cell_bin_picking.interface import BinPick, BinPicker
 from cell_clutter import ClutterSettings, look_at, view_of
 from cell_clutter.interface import BinCapture, ClutterPlanner
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 BIN_PICKING_SERVICES = (BinPicker, ClutterPlanner, *cell_regrasp.REGRASP_SERVICES)
 T = TypeVar("T")
+PickAmong = Callable[[list[Detection]], Awaitable[BinPick | None]]
 
 _EARLY_TRIES = 2
 _DEAD_ENDS = 2  # grasps that led nowhere, after which the fault is taken to lie with the goal
@@ -99,8 +100,10 @@ async def take_from_bin(
         copies = await cell.call(BinPicker.find, look, part)
         if (blind := 0 if copies else blind + 1) > _BLIND_DRAGS:
             raise Absent(f"no '{part.name}' shows among what lies in '{source}'")
-        if pick := await _plan(cell, look, part, copies, arms, destination, failed):
-            if (lifted := await _take_one(cell, part, pick, look, within)) is not None:
+        plan = partial(_plan, cell, look, part, arms, destination, failed)
+        if pick := await plan(copies):
+            pick, lifted = await _take_one(cell, part, pick, look, within, plan)
+            if lifted is not None:
                 held = skills.located(cell, part)
                 try:
                     return await onward()
@@ -127,10 +130,10 @@ async def _plan(
     cell: Cell,
     look: BinCapture,
     part: Part,
-    copies: list[Detection],
     arms: list[str],
     destination: Destination | None,
     failed: list[Pose],
+    copies: list[Detection],
 ) -> BinPick | None:
     """It leaves the chosen tool in use. Any tool that can go straight to the destination beats one that cannot.
 
@@ -160,21 +163,31 @@ async def _plan(
     return None
 
 
-async def _take_one(cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None) -> Array | None:
-    """Returns the joints at which the part was clear of the bin, if the arm now holds it."""
+async def _take_one(
+    cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None, plan: PickAmong
+) -> tuple[BinPick, Array | None]:
+    """Returns the pick that was tried. If the arm now holds the part, also the joints at which it cleared the bin."""
     choose(cell, part, pick, look.camera)
-    refined = not _is_coarse(cell, part, within) or await look_on_the_way(cell, part, pick)
+    coarse = _is_coarse(cell, part, within)
+    refined = coarse and await look_on_the_way(cell, part, pick)
+    if refined and not await has_way_in(cell, part, pick, look.place):
+        seen = cell.world.detections[part.name]
+        cell.world.forget(part.name)
+        if (other := await plan([seen])) is None:
+            cell.say(f"seen closer, that '{part.name}' leaves no room for a grasp")
+            return pick, None
+        choose(cell, part, pick := other, look.camera)
     if not await extract(cell, part, pick, look.place):
-        return None
+        return pick, None
     lifted = cell.scene().arms[pick.arm].joints
     # Fingers square a part up as they close, and a cup takes it as it comes. A regrasp would add to any error.
     sure = pick.direct and not pick.entangled and cell.config.arms[pick.arm].tool.mechanism.fingers
     if (not sure or part.name in cell.world.doubts) and (fault := await examine_held(cell, part)):
         await put_back(cell, part, pick, look.place, lifted, fault)
-        return None
-    if pick.direct and not refined:
+        return pick, None
+    if pick.direct and coarse and not refined:
         await resolve_pose(cell, part, within=within)
-    return lifted
+    return pick, lifted
 
 
 def _is_coarse(cell: Cell, part: Part, within: float | None) -> bool:
