@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import cell_regrasp
-from cell import Absent, Blocked, TaskFailure, skills
+from cell import Absent, TaskFailure, skills
 from cell.interfaces import Destination, Port, action
 from cell.model import Array, Detection, Part, Pose, Sweep
 from cell_bin_picking.extraction import choose, drag, extract, has_way_in, look_on_the_way, put_back
@@ -154,9 +154,7 @@ async def _plan(
     for goal, some in tries if copies else []:
         try:
             pick, tools = await cell.plan(partial(skills.with_any_tools, some, partial(with_tools, goal)), standing)
-        except Blocked:
-            raise
-        except TaskFailure:
+        except TaskFailure:  # also where an arm that cannot make way blocks one grasp: another may do, or a drag
             continue
         await cell.use_tool(pick.arm, tools[pick.arm])
         return pick
