@@ -1,5 +1,5 @@
 format: 1
-description: Take a blank through a machine, and end with it in a gripper. After a restart, go on with the part in the chuck.
+description: Take a blank through a machine into a gripper, or go on with the part in the chuck. It needs a cell such as `workshop`.
 params:
   part: {type: part, default: {mesh: square-peg, unit: mm}}
   machine: {type: machine, default: mill}

@@ -93,6 +93,7 @@ def test_a_double_tap_answers_only_one_question(page, cell, gap):
 def test_a_double_click_on_abort_skips_no_cleanup_and_the_queue_is_worked_by_keyboard(page, cell):
     cell.run("tidy", "running")
     assert [cell.send("queue", tree=name) for name in ("jam", "twice", "pegs")] == [""] * 3
+    expect(page.locator("#queue b")).to_have_count(3)
     page.locator("#queue li:has-text('jam') button:has-text('↓')").press("Enter")
     expect(page.locator("#queue b")).to_have_text(["1. twice", "2. jam", "3. pegs"])
     page.keyboard.press("Tab")

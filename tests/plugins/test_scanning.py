@@ -87,6 +87,7 @@ def test_planners_find_the_symmetry_of_a_part_that_is_not_round(tmp_path):
     assert len(solid_of(reconstruction_of(tmp_path, ScanSettings()).mesh).symmetry.rotations) == 2
 
 
+@pytest.mark.thorough
 def test_a_disc_with_a_pocket_in_each_face_is_ambiguous_until_it_stands_on_its_edge(tmp_path):
     disc = cut(cylinder(20, 18), box((10, 10, 10), (9, 0, 9)), box((8, 18, 10), (-4, 6, -9)))
     record(tmp_path, disc, UPRIGHT)

@@ -68,10 +68,18 @@ def cell_json(*arguments, code=0, **options):
     return json.loads(done.stdout)
 
 
+_given_ports = set()
+
+
 def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    """Never near one that was given before, which may not be bound yet, and may be the first of two."""
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        if _given_ports.isdisjoint((port - 1, port, port + 1)):
+            _given_ports.add(port)
+            return f"tcp://127.0.0.1:{port}"
 
 
 def children():
