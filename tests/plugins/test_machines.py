@@ -146,14 +146,15 @@ def test_the_shipped_tree_takes_each_blank_through_one_cycle_into_the_other_tray
 
 @pytest.mark.slow
 @pytest.mark.thorough
-def test_the_shipped_tree_asks_for_blanks_when_the_tray_is_empty(tmp_path):
+def test_the_shipped_tree_asks_for_blanks_and_notices_that_none_came(tmp_path):
     path = workshop_file(tmp_path)
     cell = yaml.safe_load(path.read_text())
     cell["places"]["blanks"]["grid"] = [1, 1]
     path.write_text(yaml.safe_dump(cell, sort_keys=False))
     with rig_for(tmp_path, "machine-tending", cell=path, settings={"count": "2"}) as rig:
         result = rig.cycle()
-    assert (result.error, result.outputs) == (None, {"made": 2})
+    assert result.outputs == {"made": 1}  # the scenario has one blank for each slot, and none to spare
+    assert "closed on nothing" in result.cause
     assert [each for each in rig.said() if "attendant" in each] == ["the simulated attendant has refilled 'blanks'"]
 
 
