@@ -11,14 +11,15 @@ demo: .venv/installed
 test: .venv/installed
 	$(MAKE) -j2 lint kernels
 	$(BIN)/pytest -n 2 --dist loadfile -m "not realtime and not thorough"
-	$(BIN)/pytest tests/hardware
+	$(BIN)/pytest tests/hardware -m "not thorough"
 
 # Compiled beside the linters, so that the test workers do not each do it.
 kernels: .venv/installed
 	$(BIN)/cell trial detect --runs 1 </dev/null
 
 thorough: .venv/installed
-	$(BIN)/pytest -n 2 -m thorough
+	$(BIN)/pytest -n 2 -m "thorough and not realtime"
+	$(BIN)/pytest -m "thorough and realtime"
 
 quick: .venv/installed
 	$(BIN)/pytest -m "not slow and not thorough"

@@ -20,6 +20,7 @@ from scenes import Scenes
 from support import ROOT, cell_command, cell_json, rig, sample
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+LONG_PAGES = "assembly.md", "teaching.md", "clutter.md"
 DEMO = (ROOT / "trees" / "bin-to-assembly.yaml").read_text()
 MESHES = {
     "housing": "round-socket",
@@ -62,7 +63,11 @@ def test_each_command_has_the_options_that_it_is_given(words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(e, marks=[pytest.mark.thorough] * (e.name in LONG_PAGES)) for e in PAGES if commands(e)],
+    ids=lambda page: page.name,
+)
 def test_the_commands_of_each_page_run(tmp_path, config, page):
     shutil.copytree(ROOT / "examples" / "demonstration", with_parts(tmp_path), dirs_exist_ok=True)
     if page.name == "vision.md":

@@ -8,7 +8,7 @@ import pytest
 from support import cell_command, cell_json
 from support.standin import Standin
 
-pytestmark = [pytest.mark.slow, pytest.mark.realtime]
+pytestmark = [pytest.mark.slow, pytest.mark.realtime, pytest.mark.thorough]
 
 
 def test_assemble_runs_with_only_the_cell_file_changed_and_a_restart_keeps_a_grip(tmp_path):
