@@ -72,6 +72,12 @@ class StepProblem(Problem):
 
     part: str
 
+    @classmethod
+    def of(cls, part: str, problem: Problem) -> "StepProblem":
+        found = cls(*problem)
+        found.part = part
+        return found
+
 
 class InputError(CellError):
     """Files or options are wrong. Nothing has moved."""

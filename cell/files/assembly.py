@@ -156,8 +156,7 @@ def checked_assembly(
             pose = made.part_in_base
             steps.append(replace(made, settings=step["settings"]))
         except ValueError as error:
-            problems.append(problem := StepProblem(*value.problem(str(error))))
-            problem.part = step["part"].name
+            problems.append(StepProblem.of(step["part"].name, value.problem(str(error))))
         placed = [*placed, (step["part"], pose)]
     r.raise_any(problems)
     return Assembly(name, base, steps)

@@ -40,6 +40,12 @@ class Value:
             return "{" + ", ".join(f"{key}: {each.written()}" for key, each in self.data.items()) + "}"
         return str(self.data)
 
+    def plain(self) -> Any:
+        """Lists, dicts and text, without their places in the file."""
+        if isinstance(self.data, dict):
+            return {key: each.plain() for key, each in self.data.items()}
+        return [each.plain() for each in self.data] if isinstance(self.data, list) else self.data
+
     def problem(self, message: str) -> Problem:
         return Problem(self.file, self.line, message)
 

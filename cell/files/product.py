@@ -34,9 +34,7 @@ class ProductFile:
         return _end_of(part, self.copy_of)
 
     def step_problem(self, part: str, message: str) -> StepProblem:
-        problem = StepProblem(*self.sources[part].problem(message))
-        problem.part = part
-        return problem
+        return StepProblem.of(part, self.sources[part].problem(message))
 
 
 def _end_of(name: str, links: dict[str, str]) -> str:
@@ -69,9 +67,7 @@ def read_product(path: Path, unit: str | None = None, declared: Declared | None 
     if count > MOST_COMPONENTS:
         remedy = "mark some with `omit` or `fitted_to`, or give `steps`"
         message = f"it has {count} parts, and an order is planned for at most {MOST_COMPONENTS}; {remedy}"
-        problem = StepProblem(*root.key_problem("parts", message))
-        problem.part = list(entries)[MOST_COMPONENTS]
-        r.raise_any([problem])
+        r.raise_any([StepProblem.of(list(entries)[MOST_COMPONENTS], root.key_problem("parts", message))])
     components = []
     for name in sorted(entries):
         with r.collecting(problems):

@@ -4,7 +4,6 @@ import json
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -60,15 +59,15 @@ def put_entry(path: Path, section: str, name: str, entry: str, force: bool, rehe
     check_writable(path)
     data = read_bytes(path, limits.TEXT_BYTES) if path.exists() else b"format: 1\n"
     text, line = decode(data).rstrip("\n") + "\n", f"{quoted(name)}: {entry}"
-    before = _plain(_parsed(text, path))
+    before = _parsed(text, path).plain()
     if not isinstance(before, dict) or not isinstance(entries := before.get(section) or {}, dict):
         raise bad_file(path, f"expected a mapping under '{section}'")
     if name in entries and not force:
         raise bad_file(path, f"'{name}' is already under '{section}'; choose another name, or add --force")
-    wanted = before | {section: entries | _plain(_parsed(line, path))}
+    wanted = before | {section: entries | _parsed(line, path).plain()}
     try:
         changed = _with_line(text, _parsed(text, path), section, name, line)
-        safe = UNDECODABLE not in text and _plain(_parsed(changed, path)) == wanted
+        safe = UNDECODABLE not in text and _parsed(changed, path).plain() == wanted
     except InputError:
         safe = False
     if not safe:
@@ -121,9 +120,3 @@ def _parsed(text: str, path: Path) -> Value:
     if problems:
         raise InputError(*problems)
     return root
-
-
-def _plain(value: Value) -> Any:
-    if isinstance(value.data, dict):
-        return {key: _plain(each) for key, each in value.data.items()}
-    return [_plain(each) for each in value.data] if isinstance(value.data, list) else value.data

@@ -5,12 +5,12 @@ import struct
 from pathlib import Path
 
 import zstandard
-from mcap.writer import IndexType, Writer
+from mcap.writer import MCAP0_MAGIC, IndexType, Writer
 
 from cell.monitoring.topics import FORMAT, SAVED_STATE, SCHEMAS, Message
 
 # A DataEnd record, a Footer that points to no summary, and the magic. The next flush writes over them.
-_ENDING = struct.pack("<BQI", 0x0F, 4, 0) + struct.pack("<BQQQI", 0x02, 20, 0, 0, 0) + b"\x89MCAP0\r\n"
+_ENDING = struct.pack("<BQI", 0x0F, 4, 0) + struct.pack("<BQQQI", 0x02, 20, 0, 0, 0) + MCAP0_MAGIC
 _CHANNEL_FOR_EACH_KEY = ("arm", "image")
 _BYTES_BETWEEN_STATES = 2**23  # of messages, which a replay reads in a fraction of a second
 

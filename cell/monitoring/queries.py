@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from mcap.writer import MCAP0_MAGIC
 
 from cell.errors import InputError
 from cell.files.storage import open_regular
@@ -15,7 +16,6 @@ from cell.monitoring.logbook import Logbook
 
 _PAGE = 50
 _PIECE_BYTES = 2**20
-_MCAP = b"\x89MCAP0\r\n"
 
 
 def shift_around(when: float, starts: list[int]) -> tuple[float, float]:
@@ -55,7 +55,7 @@ class Queries:
         wall, (path, when) = found[0], (Path(found[1].file), found[1].time)
         try:
             with open_regular(path) as file:
-                is_recording = file.read(len(_MCAP)) == _MCAP
+                is_recording = file.read(len(MCAP0_MAGIC)) == MCAP0_MAGIC
                 size = file.seek(0, 2)
                 file.seek(min(max(offset, 0), size))
                 piece = file.read(_PIECE_BYTES)

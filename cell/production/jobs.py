@@ -79,7 +79,7 @@ def describe_jobs(trees: Mapping[str, Path], config: CellConfig | None = None) -
             if isinstance(keys, dict) and "tree" in keys:
                 params = _inputs(keys, config)
                 if not any(each["required"] and each["type"].endswith("step") for each in params.values()):
-                    description = _plain(keys["description"]) if "description" in keys else ""
+                    description = keys["description"].plain() if "description" in keys else ""
                     jobs.append({"name": name, "description": description or "", "params": params})
     return jobs
 
@@ -134,10 +134,4 @@ def _inputs(keys: dict[str, Value], config: CellConfig | None) -> dict[str, dict
 
 def _default(kind: str, value: Value, config: CellConfig | None) -> Any:
     """A part or an assembly stays as it is written, for loading it takes seconds."""
-    return _plain(value) if kind.endswith(FROM_FILES) else to_json(Literals(config=config).reader(kind).read(value))
-
-
-def _plain(value: Value) -> Any:
-    if isinstance(value.data, dict):
-        return {key: _plain(each) for key, each in value.data.items()}
-    return [_plain(each) for each in value.data] if isinstance(value.data, list) else value.data
+    return value.plain() if kind.endswith(FROM_FILES) else to_json(Literals(config=config).reader(kind).read(value))

@@ -7,6 +7,7 @@ import mujoco
 import numpy as np
 
 from cell.model import Array, Part, invert
+from cell_sim.bodies import quaternion
 
 
 def in_file_frames(model: Any, qpos: Array, parts: list[Part]) -> tuple[Any, Array]:
@@ -29,5 +30,4 @@ def in_file_frames(model: Any, qpos: Array, parts: list[Part]) -> tuple[Any, Arr
 
 
 def _split(pose: Array) -> tuple[Array, Array]:
-    mujoco.mju_mat2Quat(quaternion := np.empty(4), pose[:3, :3].ravel())
-    return pose[:3, 3].copy(), quaternion
+    return pose[:3, 3].copy(), quaternion(pose)

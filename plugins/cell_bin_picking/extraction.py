@@ -144,9 +144,11 @@ async def _rise(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
     """Slowly until the part is out of the pile. Says whether it met resistance."""
     settings, start = cell.settings(ClutterSettings), cell.tcp_in_world(pick.arm)
     bottom = transform_points(skills.located(cell, part).part_in_world, part.mesh.vertices)[:, 2].min()
-    stages = [(_depth_in(cell, source, make_pose((0, 0, bottom))), settings.lift_speed)]
-    stages.append((pick.lift, cell.settings(MotionSettings, part).linear_speed))
-    for height, speed in stages if stages[0][0] < pick.lift / 2 else [(pick.lift, settings.lift_speed)]:
+    stages = [(pick.lift, settings.lift_speed)]
+    # The stop between two speeds pays only where most of the way is free.
+    if (in_pile := _depth_in(cell, source, make_pose((0, 0, bottom)))) < pick.lift / 2:
+        stages = [(in_pile, settings.lift_speed), (pick.lift, cell.settings(MotionSettings, part).linear_speed)]
+    for height, speed in stages:
         up = Line(shifted(start, (0, 0, height)), speed, settings.resistance_force, _grazed(cell, source))
         if await skills.travel(cell, pick.arm, into=up, feeling=True):
             return True

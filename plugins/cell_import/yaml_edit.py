@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from cell import InputError, Problem
-from cell.files import Value, bad_file, parse_document, quoted, raise_any
+from cell.files import bad_file, parse_document, quoted, raise_any
 
 
 def entry_text(keys: dict[str, str]) -> str:
@@ -16,13 +16,7 @@ def entry_text(keys: dict[str, str]) -> str:
 
 def plain(text: str) -> Any:
     """Lists, dicts and text, to compare values however they are laid out."""
-    return _plain(parse_document(text, "", []))
-
-
-def _plain(value: Value) -> Any:
-    if isinstance(value.data, dict):
-        return {key: _plain(each) for key, each in value.data.items()}
-    return [_plain(each) for each in value.data] if isinstance(value.data, list) else value.data
+    return parse_document(text, "", []).plain()
 
 
 class PartsText:
@@ -31,7 +25,7 @@ class PartsText:
     def __init__(self, text: str, path: Path) -> None:
         self.text, self._path = text.rstrip("\n") + "\n", path
         problems: list[Problem] = []
-        self.content = _plain(parse_document(self.text, str(path), problems))
+        self.content = parse_document(self.text, str(path), problems).plain()
         raise_any(problems)
         if not isinstance(self.content, dict) or not isinstance(self.content.get("parts"), dict):
             raise bad_file(path, "this is no assembly file; choose another name, or add --force to replace it")

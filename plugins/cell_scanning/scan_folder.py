@@ -4,11 +4,10 @@ import json
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from cell import TaskFailure, Work
-from cell.files import bad_file, write_atomically
-from cell.geometry import Recent, Surface
+from cell.files import bad_file, stl_bytes, write_atomically
+from cell.geometry import Recent
 from cell.model import Mesh
 from cell_scanning.interface import ScanReport
 from cell_scanning.placement_scan import PlacementScan, scan_placement
@@ -17,7 +16,6 @@ from cell_scanning.recording import MOST_PLACEMENTS, POSES, fingerprint, placeme
 from cell_scanning.settings import ScanSettings
 
 REPORT_FORMAT = 1
-_STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 
 _scans: Recent[PlacementScan] = Recent(MOST_PLACEMENTS)
 _reconstructions: Recent[Reconstruction] = Recent(1)
@@ -61,6 +59,4 @@ def report_beside(mesh_file: Path) -> Path:
 
 def write_stl(path: Path, mesh: Mesh) -> None:
     """Binary, in millimetres."""
-    facets = np.zeros(len(mesh.faces), _STL_FACET)
-    facets["normal"], facets["corners"] = Surface(mesh).normals, mesh.triangles * 1000
-    write_atomically(path, b"Cellwright scan, mm".ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes())
+    write_atomically(path, stl_bytes(mesh.triangles * 1000))
