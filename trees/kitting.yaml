@@ -5,7 +5,7 @@ params:
   count: {type: integer, default: 6}
   bin: {type: bin, default: bin}
   tray: {type: tray, default: tray}
-  placement: {type: integer, default: 0, description: "The way up, as `cell placements` numbers them."}
+  placement: {type: integer, optional: true, description: "The way up, from `cell placements`; by default the likeliest that stays put."}
   within: {type: length, default: 1 mm, description: How well a part's place in the tool is to be known.}
 scenario:
   bin: $bin

@@ -11,7 +11,7 @@ from .recent import Recent
 from .shapes import hull_mesh, shape_mesh
 from .solid import Solid, mass_of, solid_of
 from .steps import examine_step
-from .surface import Surface, far_apart, spread_directions, subdivide
+from .surface import Surface, edge_points, far_apart, spread_directions, subdivide
 from .symmetry import find_symmetry
 from .winding import outward_surface, shared_edges
 
@@ -27,6 +27,7 @@ __all__ = [
     "Surface",
     "congruence",
     "dress",
+    "edge_points",
     "examine_step",
     "exposed",
     "far_apart",

@@ -39,7 +39,7 @@ def make_step(
         return {name: np.array(value) for name, value in (vars(found) | {"tips": tips}).items()}
 
     key = [item for each, pose in (*earlier, (part, part_in_base)) for item in (each.mesh.digest, pose.tobytes())]
-    found = cached_arrays("steps-8", [*key, b"" if direction is None else direction.tobytes(), clearance], build)
+    found = cached_arrays("steps-9", [*key, b"" if direction is None else direction.tobytes(), clearance], build)
     return Step(
         part,
         earlier[0][0],

@@ -8,6 +8,7 @@ import numpy as np
 
 from cell.geometry import joints
 from cell.geometry.fits import SKIN, Fit
+from cell.geometry.necks import neck_overlap
 from cell.geometry.solid import solid_of
 from cell.geometry.steps import Trapped, examine_step, overtravel
 from cell.geometry.wall_gaps import REACH, WallGaps, signed_gaps, wall_gaps
@@ -24,6 +25,7 @@ _SAMPLES = 6000
 _LEDGE = 0.1e-3
 _LEAST_TAPER = 0.005
 _FEW = 3
+_OTHER_WAY = 0.9
 
 Placed = list[tuple[Part, Pose]]
 
@@ -43,7 +45,7 @@ class Seating:
 def seat(part: Part, pose: Pose, direction: Array | None, earlier: Placed, stated: float | None) -> Seating:
     """How the part goes in among the `earlier` ones, given any `stated` clearance. Raises ValueError with the cause."""
     near = [(each, at) for each, at in earlier if Fit(part.mesh, each.mesh, invert(at) @ pose).near]
-    overlapping = False
+    overlapping, any_direction = False, direction is None
     try:
         direction, clearance = examine_step(part, pose, direction, earlier)
     except ValueError as error:
@@ -66,12 +68,24 @@ def seat(part: Part, pose: Pose, direction: Array | None, earlier: Placed, state
         if beyond > _LEDGE and _is_taper(gaps):  # it is its own seat, and has room until it is home
             return Seating(pose, direction, clearance if clearance > TOUCHING else real, 0.0)
         return Seating(pose, direction, real, beyond, nominal=True)
+    if not stated and (neck := max(neck_overlap(part.mesh, pose, e.mesh, at, direction) for e, at in near)):
+        others = _other_ways(part, pose, direction, earlier, near) if any_direction else iter(())
+        necked = Seating(pose, direction, clearance, overtravel(part, pose, direction, earlier, None), False, neck)
+        return next(others, necked)
     if clearance < TOUCHING:  # against a wall, from which no ray tells the way out
         clear = shifted(pose, gaps.centred(direction, enough=DEFAULT_CLEARANCE)[1])
         plays = [Fit(part.mesh, each.mesh, invert(at) @ clear).play(direction @ at[:3, :3]) for each, at in near]
         # If it still touches all round, it lies in a seat of its own shape, such as a cup.
         clearance = min(*plays, LOOSE) if min(plays) > TOUCHING else stated or DEFAULT_CLEARANCE
     return Seating(pose, direction, clearance, overtravel(part, pose, direction, earlier, None))
+
+
+def _other_ways(part: Part, pose: Pose, necked: Array, earlier: Placed, near: Placed) -> Iterator[Seating]:
+    """Such as along a cradle whose lips are too close together to let the part in from above."""
+    for way in (sign * axis for axis in _likely_axes(part, pose, near) for sign in (1, -1)):
+        with suppress(ValueError):
+            if way @ necked < _OTHER_WAY and not (found := seat(part, pose, way, earlier, None)).interference:
+                yield found
 
 
 def _is_taper(gaps: WallGaps) -> bool:

@@ -120,3 +120,13 @@ class Surface:
 
     def exact_distance(self, point: Array) -> float:
         return float(distance_to_triangles(point, self.triangles).min())
+
+
+def edge_points(mesh: Mesh, count: int) -> Array:
+    """Up to so many of its vertices, and as many points along its edges. The same each time."""
+    random, triangles = np.random.default_rng(0), mesh.triangles
+    starts, ends = triangles.reshape(-1, 3), np.roll(triangles, 1, axis=1).reshape(-1, 3)
+    chances = np.sqrt(np.linalg.norm(ends - starts, axis=1))
+    edges = random.choice(len(starts), count, p=chances / chances.sum())
+    along = starts[edges] + random.random((count, 1)) * (ends - starts)[edges]
+    return np.vstack([random.permutation(mesh.vertices)[:count], along])

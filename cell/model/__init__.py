@@ -12,7 +12,18 @@ from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
 from cell.model.machine import Machine
 from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
-from cell.model.part import DEFAULT_DENSITY, LOOSE, MOST_SLANT, Assembly, Grasp, Mesh, Part, Placement, Step
+from cell.model.part import (
+    DEFAULT_DENSITY,
+    LOOSE,
+    MOST_OVERRULED,
+    MOST_SLANT,
+    Assembly,
+    Grasp,
+    Mesh,
+    Part,
+    Placement,
+    Step,
+)
 from cell.model.place import BIN_WALL, Place
 from cell.model.pose import (
     Array,
@@ -50,6 +61,7 @@ __all__ = [
     "LINE_PARAMETERS",
     "LOOSE",
     "MOST_COMPONENTS",
+    "MOST_OVERRULED",
     "MOST_SLANT",
     "REGISTER_FORMATS",
     "SHUT",

@@ -11,7 +11,7 @@ import zlib
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from cell.geometry import Surface, far_apart, mass_of, solid_of
+from cell.geometry import Surface, edge_points, far_apart, mass_of, solid_of
 from cell.model import Array, Belief, Mesh, Pose, Step, frame_with_z, invert, make_pose, transform_points
 from cell_assembly.interface import HoleSearchUpdate, InsertionAxis, Touch
 
@@ -30,7 +30,7 @@ def insertion_axis(step: Step, members: list[Belief]) -> InsertionAxis:
     """`members` are the base and the parts seated in it."""
     mesh, solid = step.fitting_mesh(step.part), solid_of(step.part.mesh)
     frame = make_pose(rotation=frame_with_z(step.direction @ step.part_in_base[:3, :3]))
-    walls, points = _Walls(step, members, frame), transform_points(invert(frame), _edge_points(mesh))
+    walls, points = _Walls(step, members, frame), transform_points(invert(frame), edge_points(mesh, _EDGE_POINTS))
     rim, catches = [], []
     for miss in _MISSES:
         shorts = walls.shorts(points, np.column_stack([(step.play / 2 + miss) * _AROUND, np.zeros(len(_AROUND))]))
@@ -91,12 +91,3 @@ class _Walls:
         moved = [cos * x - sin * y + offsets[:, :1], sin * x + cos * y + offsets[:, 1:2], self._before + 0 * cos * z]
         lengths = self._surface.cast(np.stack(moved, axis=-1), np.array([0, 0, 1.0]))[0]
         return np.maximum(z - self._before - lengths, -1.0)
-
-
-def _edge_points(mesh: Mesh) -> Array:
-    random, triangles = np.random.default_rng(0), mesh.triangles
-    starts, ends = triangles.reshape(-1, 3), np.roll(triangles, 1, axis=1).reshape(-1, 3)
-    chances = np.sqrt(np.linalg.norm(ends - starts, axis=1))
-    edges = random.choice(len(starts), _EDGE_POINTS, p=chances / chances.sum())
-    along = starts[edges] + random.random((_EDGE_POINTS, 1)) * (ends - starts)[edges]
-    return np.vstack([random.permutation(mesh.vertices)[:_EDGE_POINTS], along])

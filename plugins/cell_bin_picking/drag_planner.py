@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.geometry import far_apart
+from cell.geometry import Body, far_apart
 from cell.interfaces import LEAST_GAP
 from cell.model import (
     Array,
@@ -30,9 +30,11 @@ from cell_bin_picking.reaching import idle_tools_fit, is_among, ways_in
 from cell_grasping import Rejections, Surroundings, with_arm
 from cell_motion import Motions
 
-_PULL = 0.04
-_VEER, _MOST_VEER = np.radians(40), np.radians(85)
-_SPOTS, _MOST_TRIED = 40, 25
+_PULLS = 0.04, 0.08  # the shortest and the longest
+_ROOM = 0.1  # from a wall, for a wide gripper with a camera
+_VEER, _MOST_VEER = np.radians(20), np.radians(70)
+_PULL_STEPS, _BODY_CLEARANCE = 9, 4e-3
+_SPOTS, _MOST_TRIED = 40, 40
 _TILTS = np.radians([0, 8, 16, 25, 35, 45])
 _YAWS = np.arange(8) * np.pi / 4
 _BY_A_WALL = 0.05
@@ -61,9 +63,14 @@ def plan_drag(
             if len(tried) > len(failed) + _MOST_TRIED or is_among(hover, tried):
                 continue
             tried.append(hover)
-            pull = place.place_in_world[:3, :2] @ _pull(spots[index[each], :2], len(failed), random)
+            way = _pull(spots[index[each], :2], place.size[:2] / 2, len(failed), random)
+            if (length := _clear_length(tool, pile, presses.poses[each], way)) < _PULLS[0] / 2:
+                continue
             motions = Motions(config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
-            for before, tcp in ways_in(motions, hover, rejections):
+            pulls = np.outer(sorted({length, min(length, _PULLS[0])}, reverse=True), unit(way))
+            for pull, (before, tcp) in product(
+                pulls @ place.place_in_world[:3, :2].T, ways_in(motions, hover, rejections)
+            ):
                 with rejections.noting():
                     joints = before
                     for shift in ((0, 0, 0), (0, 0, -2 * HOVER), pull - (0, 0, 2 * HOVER)):
@@ -75,6 +82,17 @@ def plan_drag(
         if any(config.arms[arm].tool.jaws for arm in arms)
         else TaskFailure(f"dragging what lies in '{place.name}' needs a parallel gripper")
     )
+
+
+def _clear_length(tool: EndEffector, pile: Pile, hover: Pose, pull: Array) -> float:
+    """How much of a pull keeps the gripper's body above the pile. Only its fingers may touch that."""
+    surface = Body.of_mesh("", pile.mesh)
+    bodies = [Body.of_shape("", shape, _BODY_CLEARANCE) for shape in tool.mechanism.body]
+    lengths = np.linspace(0, np.linalg.norm(pull), _PULL_STEPS)
+    for index, length in enumerate(lengths):
+        if any(e.move(shifted(hover, np.r_[length * unit(pull), -HOVER])).meets(surface) for e in bodies):
+            return float(lengths[max(index - 1, 0)])
+    return float(lengths[-1])
 
 
 def _tops(pile: Pile) -> Array:
@@ -105,7 +123,12 @@ def _presses(tool: EndEffector, spots: Array, half: Array) -> tuple[Grasps, Arra
     return Grasps(np.array(poses), openings, openings.copy(), qualities), index.astype(int)
 
 
-def _pull(spot: Array, failures: int, random: np.random.Generator) -> Array:
-    """Toward the middle, or from there in any direction. What jams one way may roll another, so failures veer it."""
+def _pull(spot: Array, half: Array, failures: int, random: np.random.Generator) -> Array:
+    """To where a tool is clear of the walls, or from there in any direction.
+
+    What jams one way may roll another, so failures veer it.
+    """
+    way = np.clip(spot, *np.outer((-1, 1), np.maximum(half - _ROOM, 0))) - spot
+    length = float(np.clip(np.linalg.norm(way), *_PULLS))
     veer = rotation_about((0, 0, 1), random.uniform(-1, 1) * min(failures * _VEER, _MOST_VEER))[:2, :2]
-    return _PULL * veer @ unit(-spot if np.linalg.norm(spot) > _PULL else random.normal(size=2))
+    return length * veer @ unit(way if np.linalg.norm(way) > _PULLS[0] / 2 else random.normal(size=2))

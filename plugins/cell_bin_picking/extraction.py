@@ -83,10 +83,13 @@ async def drag(cell: Cell, plan: Drag, source: str) -> None:
     if not await skills.travel(cell, arm, plan.before, into=into, opening=plan.opening, feeling=True):
         down = shifted(plan.hover, (0, 0, -2 * HOVER))
         if await skills.guarded_move(cell, arm, down, settings.contact_speed / 2, force, pile):
-            path = await skills.plan_line(
-                cell, arm, shifted(cell.tcp_in_world(arm), plan.pull), settings.push_speed, pile
-            )
-            await cell.follow_until_contact(arm, path, settings.resistance_force)
+            end = shifted(cell.tcp_in_world(arm), plan.pull)
+            try:
+                path = await skills.plan_line(cell, arm, end, settings.push_speed, pile)
+            except TaskFailure as failure:  # the fingertip has come to rest at another height than was planned
+                cell.say(str(failure))
+            else:
+                await cell.follow_until_contact(arm, path, settings.resistance_force)
     await _withdraw(cell, arm, source, plan.before)
 
 

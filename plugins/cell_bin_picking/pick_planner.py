@@ -89,7 +89,7 @@ class PickPlanner:
                 if pick := self._try(candidate):
                     return pick
         where = f" that also serves {self._destination.description}" if self._destination else ""
-        why = "none is in reach" if self._rejections["out of reach"] else "the tool has no room"
+        why = "none is in reach" if set(self._rejections) == {"out of reach"} else "the tool has no room"
         raise self._rejections.failure(f"no '{self._part.name}' in '{self._pile.place.name}' has a grasp{where}: {why}")
 
     def _candidates(

@@ -15,10 +15,11 @@ from cell_clutter import heights_in
 from cell_clutter.interface import BinCapture
 from cell_grasping import Surroundings, put_down_at
 from cell_motion import arm_models
-from cell_vision import CellView, find_in_pile
+from cell_vision import CellView, PileSearch, find_in_pile
 
 _piles: Recent[Pile] = Recent(2)  # shared between choices of tools
 _copies: Recent[list[Detection]] = Recent(4)  # `is-stocked` and the pick after it see the same frames
+_searches: Recent[list[PileSearch]] = Recent(4)  # the last for each bin and part
 
 
 class PilePicker(BinPicker):
@@ -29,7 +30,10 @@ class PilePicker(BinPicker):
     def find(self, look: BinCapture, part: Part) -> list[Detection]:
         def search() -> list[Detection]:
             place = self._config.places[look.place]
-            return find_in_pile(*self._sight.bin_view(look.scene, look.camera, look.frame, place), place, part)
+            seen = self._sight.bin_view(look.scene, look.camera, look.frame, place)
+            last = _searches.get((look.place, look.camera, part.mesh.digest), list)
+            last[:] = [find_in_pile(*seen, place, part, *last)]
+            return last[0].detections
 
         return _copies.get((look.place, _checksum(look), part.mesh.digest), search)
 

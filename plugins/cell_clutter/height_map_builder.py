@@ -14,6 +14,7 @@ from cell_vision import CellView, View
 
 _RIM = 0.055  # beyond the place, where the gripper may reach
 _LOW = 3.5e-3  # anything lower is taken for the floor
+_SPECKS = 5e-3
 _SMALLEST = 40e-6  # square metres
 
 
@@ -38,6 +39,9 @@ def measure(view: View, arms: Array, parts: Array, camera_in_world: Pose, place:
     top = _project(raised, arms | parts, near_arm, view.lens, camera_in_place, reach, around, loose, fixed)
 
     loose = np.where(loose > 0, loose, cv2.morphologyEx(loose, cv2.MORPH_CLOSE, square(3)))
+    if place.kind == "bin":  # a wall that the camera grazes leaves specks beside it, as high as itself
+        by_a_wall = (np.abs(x) > reach[0] - _SPECKS) | (np.abs(y)[:, None] > reach[1] - _SPECKS)
+        loose = np.where(by_a_wall, cv2.morphologyEx(loose, cv2.MORPH_OPEN, square(3)), loose)
     distance = view.typical_depth
     waviness = view.waviness_at(distance) if view.table else 0.0
     loose[loose < max(_LOW, 2.5 * view.noise_at(distance), 6 * waviness)] = 0

@@ -23,7 +23,7 @@ _LINE_TURN = np.radians(1)
 _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity is near
 _DEXTERITY = 0.04
 _SURE_TURN = np.radians(175)  # any nearer to 180 degrees, and the real line may go the other way round
-_ESCAPES = (0.02, 0.04, 0.08, 0.14)
+_ESCAPES = (0.02, 0.04, 0.08, 0.14, 0.22)
 _TRIES, _BRIEF_TRIES, _FEW_TRIES = 6000, 256, 64
 _LONGEST_LINE = 20.0
 _MOST_TURNS = 100 * np.pi
@@ -90,6 +90,8 @@ class Motions:
         goals = np.array([self.arm.with_torso(self._plausible(goal), start) for goal in goals])
         if np.abs(goals[0] - start).max() < 1e-4:
             return [start[None], np.array([start, goals[0]]), goals[:1]]
+        if self._passing and is_arm(hit := self.checker.obstruction(start)):  # no straight line would leave it either
+            raise self._failure("cannot leave its position", hit)
         leaving, arrivals = self._escape(start), []
         if leaving is None:
             raise self._failure("cannot leave its position", self.checker.obstruction(start))
@@ -156,7 +158,8 @@ class Motions:
             return joints[None]
         tcp_in_world = self.arm.tcp_in_world(joints)
         touching = [] if arriving else self.checker.touched_by_part(tcp_in_world, TOUCHING)
-        # A part that touches something goes straight up, which cannot push it further in.
+        touching += [] if arriving else self.checker.heaps_entered(tcp_in_world)
+        # What touches something goes straight up, which cannot push it further in.
         up, back = np.array([0, 0, 1.0]), -tcp_in_world[:3, 2]
         for distance in _ESCAPES:
             for direction in (up,) if touching else (back, up):

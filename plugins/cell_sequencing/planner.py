@@ -5,14 +5,14 @@ import numpy as np
 from cell import Work
 from cell.files import cached_arrays
 from cell.geometry import make_step, mass_of
-from cell.model import Array, Product, Sequence, invert, shifted
+from cell.model import MOST_OVERRULED, Array, Product, Sequence, invert, shifted
 from cell_sequencing.blocking import Blocking
 from cell_sequencing.interlock import interlock_problems
 from cell_sequencing.search import Order, best_order
 from cell_sequencing.stances import Stance, find_stances
 from cell_sequencing.step_rules import MOST_SETTLING, Mechanics, StepRules
 
-_CACHE = "sequence-1"  # a new number whenever the same product gets another plan
+_CACHE = "sequence-2"  # a new number whenever the same product gets another plan
 _MOST_REFUSALS = 24
 _MOST_DIAGNOSED = 8
 
@@ -111,6 +111,8 @@ def _checked(blocking: Blocking, rules: StepRules, order: Order) -> Sequence | N
         needs_seat = rules.slides(move.axis) and not rules.ends_on_floor(move.part, move.axis)
         try:
             step = make_step(own.part, pose, direction, placed, own.clearance)
+            if step.interference > MOST_OVERRULED:
+                raise ValueError(f"'{own.part.name}' is {step.interference * 1000:.2f} mm too wide for that way in")
             if needs_seat and not step.has_seat and step.overtravel < MOST_SETTLING:
                 gap = round(step.overtravel, 5)
                 step = make_step(own.part, shifted(pose, gap * direction), direction, placed, own.clearance)

@@ -12,6 +12,7 @@ from cell_tending.slots import assume_filled, forget_emptied, occupants
 if TYPE_CHECKING:
     from cell import Cell
 
+_STEADY = 0.3  # a placement's stability
 _TRAY = Port("tray", "tray", "A place with a `grid`.")
 _SLOT = Port("slot", "integer", "From 0: along x, then y, then upward.", least=0)
 _CONTENT = (
@@ -86,14 +87,23 @@ async def slot_pose(cell: Cell, tray: str, slot: int, part: Part | None, orienta
 
 @action(
     Port("part", "part"),
-    Port("placement", "integer", "A number from `cell placements`; 0 is the likeliest.", default=0, least=0),
+    Port(
+        "placement",
+        "integer",
+        "From `cell placements`. By default the likeliest that stays put.",
+        default=None,
+        least=0,
+    ),
     Port("orientation", "offset", "With the part's length along x.", direction="out"),
 )
-async def resting_orientation(cell: Cell, part: Part, placement: int) -> dict[str, Any]:
+async def resting_orientation(cell: Cell, part: Part, placement: int | None) -> dict[str, Any]:
     """Give the rotation at which a part rests in one of its stable placements, for a tray's slots."""
     from cell.geometry import solid_of, squared  # slow to import
 
-    if placement >= len(placements := solid_of(part.mesh).placements):
+    placements = solid_of(part.mesh).placements
+    if placement is None:
+        placement = next((face for face, e in enumerate(placements) if not e.rolls and e.stability > _STEADY), 0)
+    if placement >= len(placements):
         last = len(placements) - 1
         raise TaskFailure(f"'{part.name}' has no placement {placement}: it has 0 to {last}; see `cell placements`")
     return {"orientation": make_pose(rotation=squared(part.mesh, placements[int(placement)].part_in_table)[:3, :3])}

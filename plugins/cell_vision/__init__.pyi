@@ -4,7 +4,7 @@ from .frame_capture import MANY, SOME, Exposure, expose
 from .images import camera_matrix, undistorted
 from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
 from .passing_view import passing_view
-from .pile_search import find_in_pile
+from .pile_search import PileSearch, find_in_pile
 from .presence import drop_gone, vacated
 from .table import Tiles, find_table
 from .view import View
@@ -16,6 +16,7 @@ __all__ = [
     "SOME",
     "CellView",
     "Exposure",
+    "PileSearch",
     "Tiles",
     "View",
     "area_named",

@@ -26,7 +26,7 @@ from cell.model import (
     make_pose,
     transform_points,
 )
-from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, travel
+from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, parking_of, travel
 from cell_vision.frame_capture import MANY, SOME, Exposure
 from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, SeatedPose, Viewpoint
 from cell_vision.settings import VisionSettings
@@ -69,10 +69,19 @@ async def resolve_pose(
 
 
 async def glance(cell: Cell, part: Part, view: Viewpoint) -> bool:
-    """Refine a part's pose from one brief view. Says whether it showed there. The arm stays at the viewpoint."""
-    close_up = await _visit(cell, view, cell.scene, SOME)
-    if update := await cell.call(CloseUpLocalizer.localize, part.name, [close_up], cell.world.covariance(part.name)):
-        _believe(cell, part, update, 1)
+    """Refine a part's pose from one brief view. Says whether it showed there. The arm stays near the viewpoint.
+
+    Within `stay-near` the first glance is repeated with the camera turned half round. That gives the error of its
+    mount, which is taken out of the later ones.
+    """
+    close_ups, stay, key = [await _visit(cell, view, cell.scene, SOME)], parking_of(cell), (glance, view.camera)
+    if stay and stay.seen.get(key) is not None:
+        close_ups = [replace(close_ups[0], bias=stay.seen[key])]
+    elif stay and (other := await cell.call(CloseUpLocalizer.reversed_view, cell.scene(), part.name, view)):
+        close_ups.append(await _visit(cell, other, cell.scene, SOME))
+        stay.seen[key] = await cell.call(CloseUpLocalizer.bias, part.name, close_ups[0], close_ups[1])
+    if update := await cell.call(CloseUpLocalizer.localize, part.name, close_ups, cell.world.covariance(part.name)):
+        _believe(cell, part, update, len(close_ups))
     return update is not None
 
 

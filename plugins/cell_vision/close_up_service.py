@@ -14,6 +14,7 @@ from cell.model import (
     Scene,
     invert,
     make_pose,
+    transform_points,
 )
 from cell.skills import arm_errors, camera_errors
 from cell_vision.candidates import likely_poses, object_boxes
@@ -22,6 +23,7 @@ from cell_vision.close_up_fit import CloseFitter
 from cell_vision.interface import Candidates, CloseUp, CloseUpLocalizer, PoseUpdate, SeatedPose, Viewpoint
 from cell_vision.multi_view import MultiView, Outcome
 from cell_vision.part_model import PartModel, shape_of
+from cell_vision.passing_view import reversed_view
 from cell_vision.pose_ambiguity import has_same_outside, other_shapes
 from cell_vision.pose_fusion import Gaussian, error_of, error_transport, intersection, least_squares, on_table
 from cell_vision.ripple import flattened, is_rippled
@@ -29,6 +31,7 @@ from cell_vision.view_planner import ViewPlanner
 
 _DEPTH_SCALE = 1e-3  # one sigma, as a share of the range
 _LEAST_SPIN = 0.05e-3  # at the rim
+_MOST_BIAS = 2e-3  # more than this is a bad fit, or a part that has moved
 
 
 class RenderedCloseUps(CloseUpLocalizer):
@@ -77,6 +80,19 @@ class RenderedCloseUps(CloseUpLocalizer):
         foreign = max(fitters[i].foreign_area(outcome.best.poses[i]) for i in outcome.views) if belief.holder else 0.0
         return PoseUpdate(turn @ spread.motion(estimate.mean), spread, doubt, score, same_hull, foreign)
 
+    def reversed_view(self, scene: Scene, part: str, view: Viewpoint) -> Viewpoint | None:
+        return reversed_view(self._config, scene, scene.parts[part], view)
+
+    def bias(self, part: str, close_up: CloseUp, reversed_one: CloseUp) -> Array | None:
+        belief, seen = close_up.scene.parts[part], []
+        for each in (close_up, reversed_one):
+            if (update := self.localize(part, [each], None)) is None:
+                return None
+            seen.append(transform_points(belief.part_in_world @ update.correction, belief.part.mesh.centroid))
+        camera_in_world = self._config.cameras[close_up.camera].pose_in(self._config, close_up.scene)
+        bias = (seen[0] - seen[1]) / 2 @ camera_in_world[:3, :3] * (1, 1, 0)
+        return bias if np.linalg.norm(bias) < _MOST_BIAS else None
+
     def localize_in_base(self, part: str, close_ups: list[CloseUp]) -> SeatedPose | None:
         belief = close_ups[-1].scene.parts[part]
         assert belief.seated_in
@@ -117,6 +133,8 @@ class RenderedCloseUps(CloseUpLocalizer):
         shape, doubt = shape_of(scene.parts[part].part.mesh), scene.doubts.get(part)
         for each in close_ups:
             view, camera_in_world = self._sight.close_view(each.scene, each.camera, each.frame, part)
+            if each.bias is not None:
+                camera_in_world = camera_in_world @ make_pose(-each.bias)
             believed.append(invert(camera_in_world) @ each.scene.parts[part].part_in_world)
             fitters.append(CloseFitter(view, shape, believed[-1]))
         rivals = doubt.turns if doubt else np.zeros((0, 4, 4))

@@ -36,11 +36,12 @@ class Viewpoint(Struct, frozen=True, eq=False):
 
 
 class CloseUp(Struct, frozen=True, eq=False):
-    """A frame, and what the cell believed when it was taken."""
+    """A frame, and what the cell believed when it was taken. Any `bias` is that of the camera, in its own frame."""
 
     camera: str
     frame: Frame
     scene: Scene
+    bias: Array | None = None
 
 
 class PoseUpdate(Struct, frozen=True, eq=False):
@@ -88,6 +89,14 @@ class CloseUpLocalizer(Service):
     @abstractmethod
     def localize(self, part: str, close_ups: list[CloseUp], prior: PoseCovariance | None) -> PoseUpdate | None:
         """From all the frames, and what was known before the first. None if no frame shows the part there."""
+
+    @abstractmethod
+    def reversed_view(self, scene: Scene, part: str, view: Viewpoint) -> Viewpoint | None:
+        """With a wrist camera turned half round about the part. None if the arm cannot do that."""
+
+    @abstractmethod
+    def bias(self, part: str, close_up: CloseUp, reversed_one: CloseUp) -> Array | None:
+        """How far aside of its place a wrist camera sees a part, from such a pair of frames."""
 
     @abstractmethod
     def localize_in_base(self, part: str, close_ups: list[CloseUp]) -> SeatedPose | None:

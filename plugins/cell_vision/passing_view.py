@@ -1,10 +1,23 @@
 """A wrist camera's view of a part from near the tool's way into a grasp, which costs the arm little time."""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
 
-from cell.model import Array, Belief, CellConfig, Pose, invert, shifted, transform_points
+from cell import TaskFailure
+from cell.model import (
+    Array,
+    Belief,
+    CellConfig,
+    Pose,
+    Scene,
+    invert,
+    rotation_about,
+    shifted,
+    transform_points,
+    turn_about,
+)
 from cell_motion import Motions
 from cell_vision.interface import Viewpoint
 from cell_vision.settings import VisionSettings
@@ -35,4 +48,17 @@ def passing_view(
             goals = motions.kinematics.solve(shifted(tcp_in_world, camera_in_world[:3, :3] @ shift), before)[:1]
             if len(goals) and np.abs(goals[0] - before).max() < _DETOUR and not motions.checker.too_close(goals)[0]:
                 return Viewpoint(camera.name, arm, goals[0])
+    return None
+
+
+def reversed_view(config: CellConfig, scene: Scene, lying: Belief, view: Viewpoint) -> Viewpoint | None:
+    motions = Motions(config, scene, view.arm)
+    tcp_in_world = motions.arm.tcp_in_world(view.joints)
+    axis = (tcp_in_world @ config.cameras[view.camera].camera_in_mount)[:3, 2]
+    turn = turn_about(transform_points(lying.part_in_world, lying.part.mesh.centroid), rotation_about(axis, np.pi))
+    goals = motions.kinematics.solve(turn @ tcp_in_world, view.joints)[:1]
+    if len(goals) and not motions.checker.too_close(goals)[0]:
+        with suppress(TaskFailure):
+            motions.to_any(goals, brief=True)
+            return Viewpoint(view.camera, view.arm, goals[0])
     return None

@@ -1,5 +1,6 @@
 """Finding a part in one view: hypothesize, refine, snap to a placement, compare near symmetries, and verify."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import cv2
@@ -42,16 +43,23 @@ class Finder:
         self.near_misses: list[SearchResult] = []
 
     def find(
-        self, where: Array | None = None, everywhere: bool = True, expected: Pose | None = None
+        self,
+        where: Array | None = None,
+        everywhere: bool = True,
+        expected: Pose | None = None,
+        known: Iterable[SearchResult] = (),
     ) -> list[SearchResult]:
         """Best first. Unless `everywhere`, the clutter is searched only if the part lies nowhere apart from it.
 
-        With an `expected` pose, copies that lie elsewhere do not end the search.
+        With an `expected` pose, copies that lie elsewhere do not end the search. Those `known` are not fitted again.
         """
-        view, found = self.view, []
+        view, found = self.view, list(known)
         unexplained = view.raised.copy() if where is None else view.raised & where
+        for each in found:
+            _explain(each.verdict, unexplained)
+        explained = view.raised & ~unexplained
         for rows, columns in view.segments() if view.table else ():
-            if where is None or where[rows, columns].mean() > 0.5:
+            if (where is None or where[rows, columns].mean() > 0.5) and explained[rows, columns].mean() < 0.5:
                 hypotheses = placement_hypotheses(view, self.shape, rows, columns)
                 found += self._accept(self._lying_fits(hypotheses), unexplained)
         if expected is not None and not self._includes(found, expected) and view.table:
@@ -95,7 +103,9 @@ class Finder:
         fitter, failures = self.fitter, 0
         guesses = guesses[fitter.distinct(guesses, 80, 0.15 * self.shape.radius, np.radians(15))]
         centers = guesses[:, :3, :3] @ self.shape.center + guesses[:, :3, 3]
-        left = np.ones(len(guesses), bool)
+        pixels = (centers[:, :2] / centers[:, 2:] * self.view.lens[:2] + self.view.lens[2:]).round().astype(int)
+        middles = tuple(np.clip(pixels[:, ::-1], 0, np.array(unexplained.shape) - 1).T)
+        left, open_before = np.ones(len(guesses), bool), unexplained[middles]
         while left.any() and failures < _MOST_TRIED:
             here = left & (np.linalg.norm(centers - centers[left.argmax()], axis=1) < 0.5 * self.shape.radius)
             left &= ~here
@@ -104,6 +114,7 @@ class Finder:
             fits.sort(key=lambda fit: -fit.gain)
             accepted = self._accept(fits, unexplained, [*known, *found])
             found, failures = found + accepted, failures + (not accepted)
+            left &= unexplained[middles] | ~open_before  # the others are guesses at a copy that has now been found
         return found
 
     def _free_or_lying(self, pose: Pose) -> PoseHypothesis:
@@ -137,7 +148,7 @@ class Finder:
             self.rejected.append(verdict)
             self.near_misses.append(SearchResult(seen, verdict, rivals))
             return []
-        unexplained[verdict.window] &= cv2.dilate(verdict.covered.astype(np.uint8), np.ones((7, 7), np.uint8)) == 0
+        _explain(verdict, unexplained)
         if best is not seen:
             rivals = [best.pose @ invert(seen.pose) @ pose for pose in rivals]
         if best.rest and not self._snap:
@@ -244,6 +255,10 @@ class Finder:
             return rolled
         snapped = self.fitter.refine(self.fitter.fit(laid, rest), 0.15, 2, 12, _FINE)
         return snapped if snapped.gain > rolled.gain - 2 * ALIKE_PIXELS else rolled
+
+
+def _explain(verdict: Verification, unexplained: Array) -> None:
+    unexplained[verdict.window] &= cv2.dilate(verdict.covered.astype(np.uint8), np.ones((7, 7), np.uint8)) == 0
 
 
 def overlap(one: Verification, other: Verification) -> float:

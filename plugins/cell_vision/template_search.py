@@ -22,6 +22,8 @@ _FACING = np.cos(np.radians(38))
 _PER_SPOT = 4
 _ALIGNED = 500
 _THREADS = 2
+_SUNK = 0.45  # of the radius: how far into the table the coarse steps of the search may put a part
+_MOST_CORNERS = 100
 
 
 def template_hypotheses(view: View, shape: PartModel, where: Array) -> Array:
@@ -45,7 +47,12 @@ def template_hypotheses(view: View, shape: PartModel, where: Array) -> Array:
             spins = view.table.table_in_camera @ np.array([spun(yaw) for yaw in np.arange(30) * np.pi / 15])
             rotations = np.vstack([rotations, (spins[:, None] @ shape.faces)[..., :3, :3].reshape(-1, 3, 3)])
         views = (look @ rotations @ templates.directions.T).argmax(axis=1)
-        return _search(templates, rotations, views, spots[here], normals[here], depth, view.lens, tolerance)
+        up, floors = np.zeros(3), np.full(len(rotations), -1.0)
+        if view.table:  # else a long part would pass for standing in the table, with only its end above it
+            up, corners = view.table.up, shape.solid.corners[:: len(shape.solid.corners) // _MOST_CORNERS + 1]
+            floors = -(up @ rotations @ corners.T).min(axis=1) - view.table.camera_in_table[2, 3] - _SUNK * shape.radius
+        found = spots[here], normals[here]
+        return _search(templates, rotations, views, up, floors, *found, depth, view.lens, tolerance)
 
     def align(poses: Array) -> Array:
         looks = np.einsum("ni,nij->nj", unit(poses[:, :3, :3] @ shape.center + poses[:, :3, 3]), poses[:, :3, :3])
@@ -116,13 +123,15 @@ def _search(
     templates: Templates,
     rotations: Array,
     views: Array,
+    up: Array,
+    floors: Array,
     spots: Array,
     normals: Array,
     depth: Array,
     lens: Array,
     tolerance: float,
 ) -> tuple[Array, Array]:
-    """The best few poses for each spot, and their scores."""
+    """The best few poses for each spot, and their scores. Along `up`, each rotation's origin is above its floor."""
     scores, poses = np.zeros(len(spots) * _PER_SPOT), np.zeros((len(spots) * _PER_SPOT, 4, 4))
     turned, facing = np.empty((ON + BESIDE, 3)), np.empty(3)
     points, own_normals = templates.points, templates.normals
@@ -138,6 +147,8 @@ def _search(
             if alike < _FACING and normals[spot, 2] != 0:
                 continue
             x, y, z = spots[spot, 0] - turned[0, 0], spots[spot, 1] - turned[0, 1], spots[spot, 2] - turned[0, 2]
+            if up[0] * x + up[1] * y + up[2] * z < floors[index]:
+                continue
             total, step = 0.0, 0
             # Points on the part and beside it take turns, so that a bare wall is dropped as early as thin air.
             while step < 3 * BESIDE and total > 0.32 * step - 2.6:

@@ -69,9 +69,8 @@ class Checker:
         close = self._rows(configurations)[self.too_close(configurations)]
         if not len(close):
             return None
-        for name, swept in self._swept_by_arm.items():
-            alone = only_watching(self.robot, self.robot.watches[:, 3] < 0)
-            if kernel.which_collide(kernel.plain(alone, obstacles_of(box_rows([]), swept)), MARGIN, close).any():
+        for name, setting in self._sweeps_only.items():
+            if kernel.which_collide(setting, MARGIN, close).any():
                 return f"arm '{name}'"
         links_close = kernel.which_collide(self._links_only, MARGIN, close)
         for joints, with_links in zip(close, links_close, strict=True):
@@ -100,6 +99,11 @@ class Checker:
     def touched_by_part(self, tcp_in_world: Pose, within: float) -> list[str]:
         part = self._tool_bodies[-1].move(tcp_in_world)
         return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
+
+    def heaps_entered(self, tcp_in_world: Pose) -> list[str]:
+        """A heap's box is mostly air, and a new capture may draw it around a tool that stands over the heap."""
+        heaps = [each for each in self._surroundings if each.name in self._scene.heaps]
+        return [each.name for each in heaps if any(body.move(tcp_in_world).meets(each) for body in self._tool_bodies)]
 
     def _shared(self, other: str) -> int:
         """Up to which link another arm's base and torso are this arm's too."""
@@ -147,6 +151,11 @@ class Checker:
             if not low - _SETTLING <= joints[joint] <= high + _SETTLING:
                 return f"itself, or nearly: {self.model.why_narrowed(joint)}"
         return None
+
+    @cached_property
+    def _sweeps_only(self) -> dict[str, kernel.Plain]:
+        alone = only_watching(self.robot, self.robot.watches[:, 3] < 0)
+        return {name: kernel.plain(alone, obstacles_of(box_rows([]), e)) for name, e in self._swept_by_arm.items()}
 
     @cached_property
     def _links_only(self) -> kernel.Plain:
