@@ -62,6 +62,8 @@ tree:
                   - is-assembled: $step.part
                   - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin}
               - set: {ready: true}
+    - shifted-parts: {assembly: $assembly, parts: $shifted}
+    - for-each: {items: $shifted, as: $part, do: {force-success: {square-up: {part: $part}}}}
     # Not retried: a check that is repeated until it passes would pass on noise.
     - check-seats: {assembly: $assembly, unseen: $unseen}
     - inspect: {parts: $unseen}

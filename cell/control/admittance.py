@@ -7,11 +7,10 @@ import numpy as np
 from cell.control.chatter import ChatterDamper
 from cell.control.frame_kinematics import FrameKinematics
 from cell.errors import Fault
-from cell.model import Arm, Array, invert, make_pose
+from cell.model import GRAVITY, Arm, Array, invert, make_pose
 from cell.model.motion import Compliance
 from cell.model.pose import rotation_about
 
-_GRAVITY = 9.81
 _ZERO_SECONDS = 0.2
 _FILTER_SECONDS = 0.008
 _LOAD_SECONDS = 0.06  # for the reading that nodes get, which must show a hundredth of a newton metre
@@ -52,7 +51,7 @@ class Admittance:
         tcp_in_frame = invert(law.frame_in_tcp)
         turn, arm_of = tcp_in_frame[:3, :3], _crossing(tcp_in_frame[:3, 3])
         self._into_frame = np.block([[turn, np.zeros((3, 3))], [arm_of @ turn, turn]])
-        self._weight = _GRAVITY * law.payload * np.vstack([np.eye(3), _crossing(law.payload_in_tcp)])
+        self._weight = GRAVITY * law.payload * np.vstack([np.eye(3), _crossing(law.payload_in_tcp)])
         self.offset, self._velocity = np.zeros(6), np.zeros(6)
         self._wrench, self.load, self.peak = np.zeros(6), np.zeros(6), 0.0
         self._change = np.zeros(len(joints))  # of the joints, from the planned ones

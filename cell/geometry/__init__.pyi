@@ -13,6 +13,7 @@ from .solid import Solid, mass_of, solid_of
 from .steps import examine_step
 from .surface import Surface, edge_points, far_apart, spread_directions, subdivide
 from .symmetry import find_symmetry
+from .wall_gaps import wall_gaps
 from .winding import outward_surface, shared_edges
 
 __all__ = [
@@ -51,4 +52,5 @@ __all__ = [
     "subdivide",
     "through_lens",
     "uneven_light",
+    "wall_gaps",
 ]

@@ -26,6 +26,7 @@ from cell.model.part import (
 )
 from cell.model.place import BIN_WALL, Place
 from cell.model.pose import (
+    GRAVITY,
     Array,
     Pose,
     angle_between,
@@ -55,6 +56,7 @@ __all__ = [
     "FINE_SHIFT",
     "FINE_TURN",
     "FIRST_TOOL",
+    "GRAVITY",
     "HALF_TURN",
     "HAND",
     "HELD",

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 Array: TypeAlias = np.ndarray
 Pose: TypeAlias = np.ndarray
+GRAVITY = 9.81  # along the world's -z
 _NO_MOVE = np.eye(4)
 
 

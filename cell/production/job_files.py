@@ -70,5 +70,11 @@ def _kind_of(path: Path, modified: int) -> str:
         return "part"
     with suppress(InputError):
         if isinstance(keys := load_document(path, []).data, dict):
-            return "assembly" if "steps" in keys else "part" if keys.keys() & {"flat", "tool"} else ""
+            return (
+                "assembly"
+                if keys.keys() & {"steps", "parts"} and "tree" not in keys
+                else "part"
+                if keys.keys() & {"flat", "tool"}
+                else ""
+            )
     return ""

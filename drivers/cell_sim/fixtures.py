@@ -41,6 +41,7 @@ def add_jaws(builder: Builder, vise: Vise) -> None:
     spec, names, pieces = builder.spec, jaw_names(vise), _jaw_pieces(vise)
     for side, name in enumerate(names):
         body = spec.worldbody.add_body(name=name, gravcomp=1, **placed(vise.fixture_in_world @ spun(side * np.pi)))
+        body.sleep = mujoco.mjtSleepPolicy.mjSLEEP_ALLOWED  # else all that it holds would be computed at every step
         set_inertia(body, _JAW_MASS, vise.jaw * (0.5, 0, 0.5), 1e-5 * np.eye(3))
         slide = body.add_joint(name=name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=(1, 0, 0))
         slide.range, slide.limited, slide.armature = (0, vise.stroke / 2), True, _DRIVEN_MASS
@@ -76,6 +77,7 @@ class SimVise:
         self._controls = data.ctrl[model.actuator(first).id :][:2]
         self._limits = model.actuator_forcerange[model.actuator(first).id :][:2]
         self._drag = model.dof_damping[model.joint(first).dofadr[0] :][:2]
+        self._speeds = data.qvel[model.joint(first).dofadr[0] :][:2]
         self._positions[:] = self._open
         self.set_valve(False)
 
@@ -94,6 +96,7 @@ class SimVise:
     def _drive(self, share: float) -> None:
         self._share, force = share, share * self._vise.force
         self._limits[:], self._drag[:] = (-force, force), force / (self._vise.speed / 2)
+        self._speeds[self._speeds == 0] = -0.0  # which wakes jaws that sleep
 
     @property
     def clamped(self) -> bool:

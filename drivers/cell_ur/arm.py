@@ -9,14 +9,23 @@ import numpy as np
 from cell import Fault, InputError
 from cell.files import MODEL_NAMES, identify
 from cell.interfaces import ArmDriver, DeviceContext
-from cell.model import ArmState, Array, Pose, angle_between, invert, make_pose, rotation_about, transform_points
+from cell.model import (
+    GRAVITY,
+    ArmState,
+    Array,
+    Pose,
+    angle_between,
+    invert,
+    make_pose,
+    rotation_about,
+    transform_points,
+)
 from cell_ur.dashboard import Dashboard
 from cell_ur.messages import Payload, Reading, Setup
 from cell_ur.modes import fault_for
 from cell_ur.process import WorkerProcess
 from cell_ur.worker import PERIOD
 
-_GRAVITY = 9.81
 _LINES = 18  # standard, configurable and tool lines, in the order of their bits
 _HESITATION = 0.04  # with a reading this old, the path waits for the next
 _CALIBRATED, _NOMINAL = (1e-4, np.radians(0.05)), (0.01, np.radians(2))
@@ -141,7 +150,7 @@ class UrArm(ArmDriver):
         force, torque = base_in_tcp @ wrench[:3], base_in_tcp @ wrench[3:]
         torque += _cross(self._torque_point, force)
         if mass := held[0]:
-            weight = _GRAVITY * mass * (base_in_tcp @ self._down)
+            weight = GRAVITY * mass * (base_in_tcp @ self._down)
             force, torque = force + weight, torque + _cross(held[1:] - self._tcp_in_flange[:3, 3], weight)
         return np.concatenate([force, torque])
 

@@ -4,12 +4,11 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from cell.geometry import mass_of, solid_of
-from cell.model import Array, Belief, Step, shifted, transform_points
+from cell.model import GRAVITY, Array, Belief, Step, shifted, transform_points
 from cell_assembly.interface import InsertionAxis
 from cell_assembly.settings import InsertionSettings
 
 _FOOT = 0.5e-3
-_GRAVITY = 9.81
 
 
 def unsteadiness(
@@ -20,7 +19,7 @@ def unsteadiness(
     `side_share` of the push may also act across it, in any direction.
     """
     base = members[0].part_in_world
-    tip, weights = base @ step.part_in_base @ way.tip_in_part, [_GRAVITY * mass_of(each.part) for each in members]
+    tip, weights = base @ step.part_in_base @ way.tip_in_part, [GRAVITY * mass_of(each.part) for each in members]
     push = settings.push_force * tip[:3, 2]
     if np.hypot(*push[:2]) > step.base.friction_with(settings.table_friction) * (down := sum(weights) - push[2]):
         return "slide"

@@ -48,11 +48,11 @@ class CompliantPress:
     def short(self) -> float:
         return -float(self.tip_in_seat[2, 3])
 
-    async def go(self, tip_in_seat: Pose, extracting: bool = False) -> None:
-        """A short move. With `extracting` it is compliant, for coming out of a hole."""
+    async def go(self, tip_in_seat: Pose, compliant: bool = False) -> None:
+        """A short move. A `compliant` one is for a part that is in a hole."""
         speed, limit = self.settings.hover_speed, self.settings.force_limit
         goal, law = self._tcp_at(tip_in_seat), self._law(0.0, speed, sliding=True)
-        if not extracting:
+        if not compliant:
             await straight_move(self.cell, self.arm, goal, speed, self.touching)
         elif await compliant_move(self.cell, self.arm, goal, speed, law, limit, self.touching):
             raise TaskFailure(f"the part held by arm '{self.arm}' is stuck, and does not come out")

@@ -7,8 +7,10 @@ spiral in contact drags a loose base along.
 """
 
 import zlib
+from collections.abc import Collection
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.spatial.distance import cdist
 
 from cell.geometry import Surface, edge_points, far_apart, mass_of, solid_of
@@ -46,10 +48,23 @@ def insertion_axis(step: Step, members: list[Belief]) -> InsertionAxis:
     )
 
 
+def way_on(step: Step, members: list[Belief], way: InsertionAxis, short: float) -> InsertionAxis | None:
+    misses = np.column_stack([(step.play / 2 + _MISSES[1]) * _AROUND, np.zeros(len(_AROUND))])
+    catches = {}
+    for each in (each for each in members if each.part.name not in way.past):
+        others = [other.part.name for other in members if other is not each]
+        catches[each.part.name] = float(_Walls(step, members, way.tip_in_part, others).shorts(way.rim, misses).max())
+    past = [name for name, catch in catches.items() if catch > short + _DEPTH_ERROR]
+    catch = max((each for name, each in catches.items() if name not in past), default=-np.inf)
+    if not past or step.base.name in past or catch < max(short - _DEPTH_ERROR, _EARLY):
+        return None
+    return replace(way, catch=catch, past=[*way.past, *past])
+
+
 def narrow(
     step: Step, members: list[Belief], way: InsertionAxis, particles: Array, touch: Touch, reach: float
 ) -> HoleSearchUpdate:
-    shorts = _Walls(step, members, way.tip_in_part).shorts(way.rim, touch.offset - particles)
+    shorts = _Walls(step, members, way.tip_in_part, way.past).shorts(way.rim, touch.offset - particles)
     firsts = shorts.max(axis=1, keepdims=True)
     stopped = (firsts[:, 0] > _EARLY) & (np.abs(firsts[:, 0] - touch.short) < _DEPTH_ERROR)
     # The pressure lies within the hull of what bears, so no direction has it beyond them all.
@@ -77,11 +92,10 @@ def narrow(
 class _Walls:
     """What is already assembled, in a frame of the seated part whose z is the insertion axis."""
 
-    def __init__(self, step: Step, members: list[Belief], frame_in_part: Pose) -> None:
+    def __init__(self, step: Step, members: list[Belief], frame_in_part: Pose, without: Collection[str] = ()) -> None:
         world_in_frame = invert(members[0].part_in_world @ step.part_in_base @ frame_in_part)
-        mesh = Mesh.joined(
-            [step.fitting_mesh(each.part).moved(world_in_frame @ each.part_in_world) for each in members]
-        )
+        kept = [each for each in members if each.part.name not in without]
+        mesh = Mesh.joined([step.fitting_mesh(each.part).moved(world_in_frame @ each.part_in_world) for each in kept])
         self._surface, self._before = Surface(mesh), mesh.vertices[:, 2].min() - 1e-3
 
     def shorts(self, points: Array, offsets: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cell import LostGrip, TaskFailure, skills
 from cell.interfaces import OVERSHOOT, Destination, MotionSettings, Port, action
-from cell.model import HAND, Array, Part, Pose, Postcondition, Step, Sweep, invert, shifted
+from cell.model import HAND, Array, Part, Pose, Postcondition, Step, Sweep, invert, shifted, unit
 from cell.skills import area_views, guarded_move, park_arm, parked_scene
 from cell_assembly.base_hold_moves import hold_base, hover, lift_fingertips, release_base
 from cell_assembly.compliant_press import CompliantPress
@@ -19,6 +19,8 @@ from cell_assembly.settings import InsertionSettings
 
 if TYPE_CHECKING:
     from cell import Cell
+
+_CLAMPED_SHARE = 0.25  # a base that was measured in its fixture is known better than a part in the fingers
 
 
 @action(
@@ -106,10 +108,9 @@ async def _fit(
         cell.measure(step.part, depth=presser.deepest, peak_force=cell.peak_force(arm))
     # The depth of the seat is known better than where the part sits in the gripper.
     found = shifted(cell.tcp_in_world(arm) @ part_in_tcp, (presser.short - gap) * seat.direction)
-    share = 1.0 if name in cell.world.spreads else 0.5  # of the offset, that was the base's error and not the part's
+    aside = _base_error(cell, step, presser)
     skills.holder_of(cell, step.part)
     cell.world.correct(name, found, None)
-    aside = share * presser.seat[:3, :2] @ presser.tip_in_seat[:2, 3]
     await skills.release(cell, arm, plan.opening, seated_in=None if gap else step.base.name)
     if gap:
         cell.say(f"the tool has no room at the seat, so it let go of '{name}' {gap * 1000:.0f} mm early")
@@ -118,6 +119,15 @@ async def _fit(
     for other, belief in list(cell.world.beliefs.items()):
         if step.base.name in (other, belief.seated_in) and not skills.located(cell, step.base).holder:
             cell.world.correct(other, shifted(belief.part_in_world, aside), cell.world.spreads.get(other))
+
+
+def _base_error(cell: Cell, step: Step, presser: CompliantPress) -> Array:
+    """What the seated part's offset tells of it. The clearance explains some, and so does the part's own error."""
+    offset = presser.seat[:3, :2] @ presser.tip_in_seat[:2, 3]
+    beyond = max(float(np.linalg.norm(offset)) - step.clearance / 2, 0.0) * unit(offset)
+    if cell.world.fixture_of(step.base.name) and step.base.name in cell.world.spreads:
+        return _CLAMPED_SHARE * beyond
+    return beyond if step.part.name in cell.world.spreads else beyond / 2
 
 
 async def _push_home(

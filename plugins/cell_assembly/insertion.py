@@ -20,18 +20,34 @@ async def insert_by_force(
     presser: CompliantPress, step: Step, reach: float, tolerance: float, until: float | None = None
 ) -> None:
     """Ends with the part pressed on its seat, or `until` short of it. Else it fails, with the part drawn clear."""
+    clear = presser.way.catch + presser.settings.hover_height
+    try:
+        await _search_and_slide(presser, step, reach, tolerance, until)
+    except TaskFailure:
+        if presser.way.past and presser.cell.holding(presser.arm):
+            await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - clear)), compliant=True)
+        raise
+
+
+async def _search_and_slide(
+    presser: CompliantPress, step: Step, reach: float, tolerance: float, until: float | None
+) -> None:
     cell, way, name, where = presser.cell, presser.way, step.part.name, f"in '{step.base.name}'"
     particles, offset, jams, closest = _prior_particles(presser, step, reach), np.zeros(3), 0, np.inf
     for touches in range(presser.settings.max_probes):
-        touch = await _stroke(presser, -OVERSHOOT if until is None else until)
-        seated = until is not None if touch is None else not until and abs(touch.short) <= tolerance
+        touch = await _stroke(presser, -OVERSHOOT - way.give if until is None else until)
+        seated = until is not None if touch is None else not until and -tolerance - way.give <= touch.short <= tolerance
         if seated and (drag := presser.drag) <= presser.settings.drag_share:
             if touches:
                 cell.say(f"'{name}' went in at try {touches + 1}, {np.hypot(*offset[:2]) * 1000:.2f} mm aside")
             return
-        height = max(presser.short, way.catch) + presser.settings.hover_height
         inside = presser.short < way.catch - ENTERED
-        await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), extracting=inside)
+        stuck = touch and reach and inside and not seated
+        if stuck and (on := await cell.call(AssemblyPlanner.way_on, cell.scene(), step, way, presser.short)):
+            # Holes in loose parts need not line up. The search begins again, and takes the upper part along.
+            presser.way, way, inside, particles = on, on, False, _prior_particles(presser, step, reach)
+        height = max(presser.short, way.catch) + presser.settings.hover_height
+        await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), inside or bool(way.past))
         if seated:
             allowed = f"{drag:.0%} of the push opposed it, and {presser.settings.drag_share:.0%} is allowed"
             raise TaskFailure(f"the insertion force check failed: '{name}' binds {where}: {allowed}")
@@ -49,7 +65,7 @@ async def insert_by_force(
             cell.say(f"'{name}' jammed {touch.short * 1000:.1f} mm short; backing off")
             # The hole has shown where it is. What stops the part further in, such as a tooth, may need another yaw.
             offset = touch.offset + np.array([0, 0, (-1) ** jams * jams * _TWIST])
-        await presser.go(shifted(spun(offset[2], offset[:2]), (0, 0, -height)))
+        await presser.go(shifted(spun(offset[2], offset[:2]), (0, 0, -height)), bool(way.past))
     raise TaskFailure(f"{DEPTH_CHECK}: '{name}' stuck {closest * 1000:.1f} mm short of full depth {where}")
 
 

@@ -18,6 +18,8 @@ class InsertionAxis(Struct, frozen=True, eq=False):
     A part that misses the opening is stopped `catch` before its seat. `unsteady` says how the push would
     move a loose base, if it would. `unsure` says how the part may end in a wrong orientation, if it may.
     A part that is not `stopped` has no seat, and is taken to its depth by position.
+    A loose earlier part that `yields` to the push lets it go further by its `give`.
+    It is `past` the loose parts whose holes it has entered, and moves those with it.
     """
 
     tip_in_part: Pose
@@ -28,6 +30,9 @@ class InsertionAxis(Struct, frozen=True, eq=False):
     center_of_mass: Array
     unsure: str = ""
     stopped: bool = True
+    yields: str = ""
+    give: float = 0.0
+    past: list[str] = []
 
 
 class Touch(Struct, frozen=True, eq=False):
@@ -116,6 +121,14 @@ class AssemblyPlanner(Service):
 
     @abstractmethod
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis: ...
+
+    @abstractmethod
+    def way_on(self, scene: Scene, step: Step, way: InsertionAxis, short: float) -> InsertionAxis | None:
+        """For a part that has gone through loose ones, and stopped on another's rim so far `short` of its seat."""
+
+    @abstractmethod
+    def shifted_parts(self, scene: Scene, assembly: Assembly) -> list[str]:
+        """Those of a complete product that later pushes may have moved by more than their clearance."""
 
     @abstractmethod
     def narrow(

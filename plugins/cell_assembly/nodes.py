@@ -114,7 +114,11 @@ async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str |
         except TaskFailure as failure:
             cell.say(str(failure))
         else:
-            return await skills.pick_up(cell, part, plan)
+            try:
+                return await skills.pick_up(cell, part, plan)
+            except TaskFailure:
+                cell.world.instances[part.name].failed_grasps.append(plan.grasp.tcp_in_part)
+                raise
     await cell_regrasp.regrasp(
         cell, part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None)
     )

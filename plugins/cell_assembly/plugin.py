@@ -25,6 +25,7 @@ def register_nodes() -> list[NodeSpec]:
         insert_node.insert,
         air_nodes.hold_up,
         air_nodes.lower,
+        product_inspection.shifted_parts,
         product_inspection.check_seats,
         product_nodes.put_aside,
         delivery.has_room,

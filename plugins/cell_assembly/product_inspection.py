@@ -1,4 +1,4 @@
-"""The node that checks a finished product, at close range where the cell has a wrist camera."""
+"""Nodes that check a finished product, at close range where the cell has a wrist camera."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import SIGMAS, Assembly, Step, angle_between, transform_points
+from cell_assembly.interface import AssemblyPlanner
+from cell_assembly.product_nodes import require_complete
 from cell_assembly.settings import InsertionSettings
 from cell_vision import CLOSE_UP_SERVICES, measure_in_base
 from cell_vision.interface import SeatedPose
@@ -39,6 +41,18 @@ async def check_seats(cell: Cell, assembly: Assembly) -> dict[str, Any]:
         else:
             unseen.append(step.part)
     return {"unseen": [assembly.base, *unseen] if unseen else []}
+
+
+@action(
+    Port("assembly", "assembly", "One that is complete."),
+    Port("parts", "list of part", direction="out"),
+    uses=[AssemblyPlanner],
+)
+async def shifted_parts(cell: Cell, assembly: Assembly) -> dict[str, Any]:
+    """Give the parts that a later push from the side may have turned within their fit, for `square-up`."""
+    await require_complete(cell, assembly)
+    names = await cell.call(AssemblyPlanner.shifted_parts, cell.scene(), assembly)
+    return {"parts": [part for part in assembly.parts if part.name in names]}
 
 
 def _depth_error(step: Step, seen: SeatedPose) -> tuple[float, float]:

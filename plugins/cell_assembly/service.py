@@ -13,6 +13,7 @@ from cell_assembly import (
     base_stability,
     early_release,
     hole_search,
+    loose_mates,
     product_transfer,
     table_support,
     width_check,
@@ -86,7 +87,22 @@ class InsertionPlanner(AssemblyPlanner):
         unsteady = base_stability.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
         unsteady = "" if scene.fixture_of(step.base.name) or members[0].holder else unsteady
         stopped = table_support.is_stopped(step, members[0].part_in_world, in_the_air=bool(members[0].holder))
-        return replace(way, unsteady=unsteady, unsure=orientation_ambiguity(scene, step), stopped=stopped)
+        way = replace(way, unsteady=unsteady, unsure=orientation_ambiguity(scene, step), stopped=stopped)
+        yields, give = self._yielding(step, members)
+        return replace(way, yields=yields, give=give)
+
+    def way_on(self, scene: Scene, step: Step, way: InsertionAxis, short: float) -> InsertionAxis | None:
+        return hole_search.way_on(step, _members(scene, step), way, short)
+
+    def shifted_parts(self, scene: Scene, assembly: Assembly) -> list[str]:
+        members = [scene.parts[part.name] for part in assembly.parts]
+        clearances = {step.part.name: step.clearance for step in assembly.steps}
+        found = [self._yielding(step, members[: index + 1]) for index, step in enumerate(assembly.steps)]
+        return list(dict.fromkeys(name for name, give in found if name and give > clearances[name]))
+
+    def _yielding(self, step: Step, members: list[Belief]) -> tuple[str, float]:
+        tip = (members[0].part_in_world @ step.part_in_base @ way_into(step, members).tip_in_part)[:3, 3]
+        return loose_mates.yielding_mate(step, members, tip, InsertionSettings.for_step(self._config, step))
 
     def narrow(
         self, scene: Scene, step: Step, way: InsertionAxis, guesses: Array, touch: Touch, reach: float

@@ -20,6 +20,7 @@ from cell.model import (
     Pose,
     Scene,
     heap_name,
+    make_pose,
     rotation_about,
     shifted,
     unit,
@@ -30,7 +31,7 @@ from cell_bin_picking.reaching import idle_tools_fit, is_among, ways_in
 from cell_grasping import Rejections, Surroundings, with_arm
 from cell_motion import Motions
 
-_PULLS = 0.04, 0.08  # the shortest and the longest
+_PULLS = 0.025, 0.08  # the shortest and the longest
 _ROOM = 0.1  # from a wall, for a wide gripper with a camera
 _VEER, _MOST_VEER = np.radians(20), np.radians(70)
 _PULL_STEPS, _BODY_CLEARANCE = 9, 4e-3
@@ -48,33 +49,30 @@ def plan_drag(
 ) -> Drag:
     place, heap, rejections = pile.place, heap_name(pile.place.name), Rejections()
     around = Surroundings(config, replace(scene, heaps={}), "")
-    spots = _tops(pile)
+    spots, half, to_world = _tops(pile), place.size[:2] / 2, place.place_in_world
+    pulls = np.array([_pull(spot[:2], half, len(failed), random) for spot in spots])
     for arm in (each for each in arms if config.arms[each].tool.jaws and len(spots)):
         tool, tried = config.arms[arm].tool, list(failed)
-        presses, index = _presses(tool, spots, place.size[:2] / 2)
+        presses, index = _presses(tool, spots, half)
         # What lies by a wall is likeliest to be why nothing can be grasped.
-        walls = (place.size[:2] / 2 - np.abs(spots[:, :2])).min(axis=1)
+        walls = (half - np.abs(spots[:, :2])).min(axis=1)
         costs = (np.minimum(walls / _BY_A_WALL, 1) + random.random(len(spots)))[index] - presses.qualities
-        free = idle_tools_fit(config.arms[arm], place, place.place_in_world @ presses.poses)
-        free[free] = around.has_room(tool, presses[free], place.place_in_world)
+        pressed, pulled = presses.moved(make_pose((0, 0, -2 * HOVER))).poses, presses.poses.copy()
+        pulled[:, :3, 3] += np.column_stack([_PULLS[0] * unit(pulls)[index], np.full(len(index), -2 * HOVER)])
+        free = around.has_room(tool, presses, to_world)
+        free[free] = idle_tools_fit(config.arms[arm], place, to_world @ pressed[free], to_world @ pulled[free])
         free[free] = ~tool.meets(pile.mesh, presses[free], 0.0)
         for each in np.flatnonzero(free)[np.argsort(costs[free], kind="stable")]:
-            hover, opening = place.place_in_world @ presses.poses[each], float(presses.openings[each])
+            hover, opening, way = to_world @ presses.poses[each], float(presses.openings[each]), pulls[index[each]]
             if len(tried) > len(failed) + _MOST_TRIED or is_among(hover, tried):
                 continue
-            tried.append(hover)
-            way = _pull(spots[index[each], :2], place.size[:2] / 2, len(failed), random)
-            if (length := _clear_length(tool, pile, presses.poses[each], way)) < _PULLS[0] / 2:
+            if (length := _clear_length(tool, pile, presses.poses[each], way)) < _PULLS[0]:
                 continue
+            tried.append(hover)
             motions = Motions(config, with_arm(scene, arm, scene.arms[arm].joints, opening), arm)
-            pulls = np.outer(sorted({length, min(length, _PULLS[0])}, reverse=True), unit(way))
-            for pull, (before, tcp) in product(
-                pulls @ place.place_in_world[:3, :2].T, ways_in(motions, hover, rejections)
-            ):
+            for before, tcp in ways_in(motions, hover, rejections, from_above=True):
                 with rejections.noting():
-                    joints = before
-                    for shift in ((0, 0, 0), (0, 0, -2 * HOVER), pull - (0, 0, 2 * HOVER)):
-                        joints = motions.line(joints, shifted(tcp, shift), [heap])[-1]
+                    pull = _longest_pull(motions, before, tcp, length * to_world[:3, :2] @ unit(way), heap)
                     rejections.transit(motions, before)
                     return Drag(arm, before, tcp, opening, pull)
     raise (
@@ -82,6 +80,17 @@ def plan_drag(
         if any(config.arms[arm].tool.jaws for arm in arms)
         else TaskFailure(f"dragging what lies in '{place.name}' needs a parallel gripper")
     )
+
+
+def _longest_pull(motions: Motions, before: Array, hover: Pose, pull: Array, heap: str) -> Array:
+    """All of it, or else the shortest. Raises TaskFailure if the arm cannot do even that."""
+    pressed, short = shifted(hover, (0, 0, -2 * HOVER)), _PULLS[0] * unit(pull)
+    joints = motions.line(motions.line(before, pressed, [heap])[-1], shifted(pressed, short), [heap])[-1]
+    try:
+        motions.line(joints, shifted(pressed, pull), [heap])
+    except TaskFailure:
+        return short
+    return pull
 
 
 def _clear_length(tool: EndEffector, pile: Pile, hover: Pose, pull: Array) -> float:
@@ -129,6 +138,6 @@ def _pull(spot: Array, half: Array, failures: int, random: np.random.Generator) 
     What jams one way may roll another, so failures veer it.
     """
     way = np.clip(spot, *np.outer((-1, 1), np.maximum(half - _ROOM, 0))) - spot
-    length = float(np.clip(np.linalg.norm(way), *_PULLS))
+    length = float(np.clip(np.linalg.norm(way), 2 * _PULLS[0], _PULLS[1]))
     veer = rotation_about((0, 0, 1), random.uniform(-1, 1) * min(failures * _VEER, _MOST_VEER))[:2, :2]
-    return length * veer @ unit(way if np.linalg.norm(way) > _PULLS[0] / 2 else random.normal(size=2))
+    return length * veer @ unit(way if np.linalg.norm(way) > _PULLS[0] else random.normal(size=2))

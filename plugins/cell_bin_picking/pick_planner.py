@@ -101,8 +101,8 @@ class PickPlanner:
         if fallback and not copy.leaning:
             grasps += low_grasps(part, tool, pose)
         grasps = grasps[-grasps.poses[:, :3, 2] @ pose[2, :3] > _STEEPEST]
-        grasps = grasps[idle_tools_fit(self._config.arms[arm], self._pile.place, pose @ grasps.poses)]
         grasps = grasps[room_to_pick(self._around, tool, _opened(grasps, LEAST_GAP), pose, tight=fallback)]
+        grasps = grasps[idle_tools_fit(self._config.arms[arm], self._pile.place, pose @ grasps.poses)]
         grasps = self._serving(tool, grasps)
         costs = _UPRIGHT * grasps.poses[:, :3, 2] @ pose[2, :3] - grasps.qualities
         if self._destination and len(grasps):

@@ -1,5 +1,5 @@
 from .clearance import Surroundings
-from .constraints import in_every_form, is_among, keeps_off, pivot_risks, suit, taught_grasps
+from .constraints import in_every_form, is_among, keeps_off, pivot_risks, stays_when_pressed, suit, taught_grasps
 from .pick_planner import (
     Approach,
     approaches,
@@ -42,6 +42,7 @@ __all__ = [
     "room_to_pick",
     "room_to_put",
     "sent_home",
+    "stays_when_pressed",
     "suit",
     "taught_grasps",
     "with_arm",

@@ -5,11 +5,12 @@ from itertools import product
 import numpy as np
 
 from cell import TaskFailure
-from cell.geometry import shape_mesh, solid_of
+from cell.geometry import mass_of, shape_mesh, solid_of
 from cell.interfaces import GAPS, LEAST_GAP, Destination, grasps_named
-from cell.model import Array, EndEffector, Grasps, Part, Shape
+from cell.model import GRAVITY, Array, EndEffector, Grasps, Part, Pose, Shape
 
 _ROOM = 1.5e-3  # for error in the part's pose
+_TABLE_FRICTION = 0.3
 _LIKE_SHIFT, _LIKE_APPROACH = 6e-3, np.cos(np.radians(15))
 
 
@@ -61,6 +62,13 @@ def suit(part: Part, tool: EndEffector, grasps: Grasps, destination: Destination
         near = np.linalg.norm((grasps.poses - turn @ avoided)[:, :3, 3], axis=1) < _LIKE_SHIFT
         suits &= ~(near & (grasps.poses[:, :3, 2] @ (turn @ avoided)[:3, 2] > _LIKE_APPROACH))
     return suits
+
+
+def stays_when_pressed(part: Part, tool: EndEffector, grasps: Grasps, part_in_world: Pose) -> Array:
+    """For each grasp of a part that lies loose. A tool that presses on at a slant would push a light one away."""
+    down = -grasps.poses[:, :3, 2] @ part_in_world[2, :3]
+    aside, bearing = np.sqrt(np.maximum(1 - down**2, 0)), tool.contact_force * down + GRAVITY * mass_of(part)
+    return tool.contact_force * aside <= part.friction_with(_TABLE_FRICTION) * bearing
 
 
 def pivot_risks(tool: EndEffector, tcps_in_world: Array, destination: Destination) -> Array:

@@ -11,7 +11,7 @@ from cell import TaskFailure
 from cell.interfaces import LIFT, OVERSHOOT, RETREAT, SEEKING, Destination, PickPlan
 from cell.model import Array, Belief, CellConfig, EndEffector, Grasp, Grasps, Part, Pose, Scene, invert, shifted
 from cell_grasping.clearance import Surroundings
-from cell_grasping.constraints import in_every_form, pivot_risks, suit, taught_grasps
+from cell_grasping.constraints import in_every_form, pivot_risks, stays_when_pressed, suit, taught_grasps
 from cell_grasping.place_planner import Rejections, equal_poses, plan_put, with_arm
 from cell_grasping.synthesis import fallback_grasps, find_grasps, low_grasps
 from cell_motion import TOUCHING, Motions
@@ -131,6 +131,8 @@ class _Picker:
                 grasps[:0] if self._usual_here else fallback_grasps(part, tool) + low_grasps(part, tool, part_in_world)
             )
         self._fitting += len(grasps)
+        if not self._scene.fixture_of(part.name):
+            grasps = grasps[stays_when_pressed(part, tool, grasps, part_in_world)]
         grasps = grasps[room_to_pick(self._around, tool, grasps, part_in_world, tight=fallback)]
         self._free_here += len(grasps)
         self._usual_here += 0 if fallback else len(grasps)

@@ -115,13 +115,13 @@ async def square_up(cell: Cell, part: Part) -> None:
     plan = await _plan(
         cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, parked_scene(cell), part.name, arms)
     )
-    out = None
+    out, seated_in = None, skills.located(cell, part).seated_in
     with _stating(cell, part) as share:
         for clamp, following in zip_longest(plan.clamps, plan.clamps[1:]):
             await _close_on_loose(cell, part, clamp, share, out)
             spread = cell.world.spreads[part.name]
             share.left_to(None)
-            await cell.open_hand(clamp.arm, clamp.grasp.opening)
+            await cell.open_hand(clamp.arm, clamp.grasp.opening, seated_in)
             cell.world.spreads[part.name] = spread
             out = skills.retreat(cell, clamp.arm)
             if following is None or following.arm != clamp.arm:

@@ -40,6 +40,7 @@ from cell_grasping import (
     pivot_risks,
     room_to_pick,
     room_to_put,
+    stays_when_pressed,
     suit,
     taught_grasps,
 )
@@ -194,7 +195,9 @@ class Query:
         return worker.reachable(poses, np.full(len(free), START), free)
 
     def _room_at_start(self, worker: ArmGrasps, grasps: Grasps, pose: Pose) -> Array:
-        return room_to_pick(self.around, worker.tool, grasps, pose, self.with_fallbacks)
+        part = self.belief.part
+        stays = stays_when_pressed(part, worker.tool, grasps, pose) | bool(self.scene.fixture_of(part.name))
+        return stays & room_to_pick(self.around, worker.tool, grasps, pose, self.with_fallbacks)
 
     def _at_goal(self, worker: ArmGrasps, poses: Array, goal: int) -> Nodes:
         poses[goal] = self._in_phase(poses[goal]) if self.way_in and not self.way_in.depth else poses[goal]

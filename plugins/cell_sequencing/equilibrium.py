@@ -10,10 +10,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cell.geometry import mass_of, solid_of
-from cell.model import Array, transform_points
+from cell.model import GRAVITY, Array, transform_points
 from cell_sequencing.blocking import Blocking, members
 
-GRAVITY = 9.81
 FRICTION = 0.25  # the least to count on
 _TORQUE_WEIGHT = 10.0  # so a centre of mass may overhang by 2.5% of the part's radius
 _SQUEEZE_COST = 0.004  # keeps walls that are parallel but for rounding from passing for a wedge
