@@ -8,6 +8,7 @@ from .pictures import Sketch, literal_text, new_figure, save_figure
 from .placements import Rest
 from .ray_caster import Rendering, render
 from .recent import Recent
+from .seat_balance import falls_from_opening
 from .shapes import hull_mesh, shape_mesh
 from .solid import Solid, mass_of, solid_of
 from .steps import examine_step
@@ -31,6 +32,7 @@ __all__ = [
     "edge_points",
     "examine_step",
     "exposed",
+    "falls_from_opening",
     "far_apart",
     "find_symmetry",
     "hull_mesh",

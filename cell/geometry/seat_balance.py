@@ -1,11 +1,22 @@
-"""Whether a part that goes in from above stays on its seat once it is let go."""
+"""Whether a part stays at its pose once it is let go: on its seat, or in a level opening."""
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from cell.geometry.fits import SKIN, Fit
 from cell.geometry.solid import solid_of
-from cell.model import Array, Part, Pose, frame_with_z, invert, rotation_about, shifted, transform_points, turn_about
+from cell.model import (
+    LOOSE,
+    Array,
+    Part,
+    Pose,
+    frame_with_z,
+    invert,
+    rotation_about,
+    shifted,
+    transform_points,
+    turn_about,
+)
 
 _SAMPLES = 3000, 60_000  # the second finds narrow shoulders
 _BEARING = 0.8e-3
@@ -30,6 +41,12 @@ def tips_off_seat(part: Part, pose: Pose, direction: Array, earlier: list[tuple[
     tilt = rotation_about(np.cross(outward, direction), _DROP / levers.max())
     tipped = shifted(turn_about(points[(points @ outward).argmax()], tilt) @ pose, -SKIN * direction)
     return not any(Fit(part.mesh, each.mesh, invert(at) @ tipped).overlap() for each, at in near)
+
+
+def falls_from_opening(part: Part, pose: Pose, down: Array, earlier: list[tuple[Part, Pose]]) -> bool:
+    """For one that went in from the side. It sinks onto the lower wall, and must not tip out from there."""
+    sinking = min(Fit(part.mesh, e.mesh, invert(at) @ pose).travel(down @ at[:3, :3]) for e, at in earlier) - SKIN
+    return sinking > LOOSE or tips_off_seat(part, shifted(pose, max(sinking, 0.0) * down), down, earlier)
 
 
 def _contacts(part: Part, pose: Pose, direction: Array, other: Part, at: Pose, count: int) -> Array:

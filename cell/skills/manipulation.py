@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
 
 from cell.errors import Blocked, TaskFailure
 from cell.interfaces import Port
@@ -219,8 +222,8 @@ async def grasp_serves(cell: Cell, part: Part, destination: Destination) -> bool
     return True
 
 
-async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
-    """Carry the held part to just before it can touch its destination."""
+async def bring_near(cell: Cell, arm: str, destination: Destination, depth: float = math.inf) -> PutPlan:
+    """Carry the held part to just before it can touch its destination, which a lesser `depth` may state."""
 
     async def request() -> PutPlan:
         if not cell.holding(arm):
@@ -228,7 +231,8 @@ async def bring_near(cell: Cell, arm: str, destination: Destination) -> PutPlan:
         return await cell.call(GraspPlanner.plan_put, parked_scene(cell), arm, destination)
 
     plan = await cell.plan(request, lambda plan: (arm, cell.sweep(arm, plan.transit)), aside=arm)
-    into = closing_in(plan.tcp_in_world, destination, motion_settings(cell, arm))
+    nearer = replace(destination, depth=min(depth, destination.depth))
+    into = closing_in(plan.tcp_in_world, nearer, motion_settings(cell, arm))
     await travel(cell, arm, plan.transit.positions[-1], into=into)
     return plan
 

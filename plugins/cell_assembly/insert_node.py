@@ -92,7 +92,8 @@ async def _fit(
     cell: Cell, arm: str, step: Step, way: InsertionAxis, seat: Destination, gap: float, search: float
 ) -> None:
     let_go, name = short_of(seat, gap), step.part.name
-    plan, settings = await skills.bring_near(cell, arm, let_go), InsertionSettings.for_step(cell.config, step)
+    plan = await skills.bring_near(cell, arm, let_go, max(way.catch - gap, 0.0))
+    settings = InsertionSettings.for_step(cell.config, step)
     tolerance = _seat_tolerance(cell, step.part, plan.tcp_in_world, seat.direction, settings)
     # Of a symmetric part's equal poses, go by the one that the assembly file names.
     part_in_tcp = invert(plan.tcp_in_world) @ let_go.poses[0]

@@ -12,7 +12,8 @@ _PARTICLES = 1500
 _YAW_SIGMA = np.radians(0.4)
 _TWIST = np.radians(1.5)
 _FINE_SIGMA = 0.15e-3
-_USUAL_SHARE = 0.4  # most cells are far better calibrated than their stated bounds, and both parts share some error
+_SQUARED = 0.6  # of the error in yaw, what level fingers take out
+_USUAL_SHARE = 0.5  # most cells are far better calibrated than their stated bounds, and both parts share some error
 DEPTH_CHECK = "the seating depth check failed"
 
 
@@ -77,15 +78,25 @@ async def _stroke(presser: CompliantPress, until: float) -> Touch | None:
 
 
 def _prior_particles(presser: CompliantPress, step: Step, reach: float) -> Array:
-    """Anywhere within reach; and for half of them much nearer, along the axes on which grasps have fixed both parts."""
-    world, particles = presser.cell.world, presser.cell.random().normal(size=(_PARTICLES, 3))
+    """Anywhere within reach. But most are much nearer, along the axes on which both parts are known well."""
+    cell, particles = presser.cell, presser.cell.random().normal(size=(_PARTICLES, 3))
     sigmas = np.tile([reach / 3, reach / 3, _YAW_SIGMA], (_PARTICLES, 1))
-    if {step.part.name, step.base.name} <= world.spreads.keys():
-        covariance = _FINE_SIGMA**2 * np.eye(2)
-        for name in (step.part.name, step.base.name):
-            axes = presser.seat[:3, :2].T @ world.beliefs[name].part_in_world[:3, :3]
-            covariance += axes @ world.spreads[name].covariance[:3, :3] @ axes.T
-        particles[::2, :2] = particles[::2, :2] @ np.linalg.cholesky(covariance).T
-        sigmas[::2, :2] = 1
-        sigmas[::4, :2] = _USUAL_SHARE
+    if step.base.name in cell.world.spreads:
+
+        def across(name: str) -> Array:
+            if (spread := cell.world.spreads.get(name)) is None:
+                return (reach / 3) ** 2 * np.eye(2)
+            axes = presser.seat[:3, :2].T @ cell.world.beliefs[name].part_in_world[:3, :3]
+            return axes @ spread.covariance[:3, :3] @ axes.T
+
+        held, near = across(step.part.name), np.arange(_PARTICLES) % 4 > 0
+        if cell.config.arms[presser.arm].tool.jaws:  # closing, the fingers have centred the part and squared it
+            closing = presser.seat[:3, :2].T @ cell.tcp_in_world(presser.arm)[:3, 0]
+            along_pads = np.eye(2) - np.outer(closing, closing)
+            held = along_pads @ held @ along_pads
+            sigmas[near, 2] *= 1 - _SQUARED * np.linalg.norm(closing)
+        covariance = _FINE_SIGMA**2 * np.eye(2) + held + across(step.base.name)
+        particles[near, :2] = particles[near, :2] @ np.linalg.cholesky(covariance).T
+        sigmas[near, :2] = _USUAL_SHARE
+        sigmas[1::4, :2] = 1
     return particles * sigmas

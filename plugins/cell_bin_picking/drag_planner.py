@@ -3,14 +3,14 @@
 A gripper's body is wider than its fingers. So by a tall wall it opens, leans inward, and uses its outer finger.
 """
 
-from itertools import product
+from itertools import product, takewhile
 
 import cv2
 import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.geometry import Body, far_apart
+from cell.geometry import far_apart
 from cell.interfaces import LEAST_GAP
 from cell.model import (
     Array,
@@ -27,14 +27,14 @@ from cell.model import (
 )
 from cell_bin_picking.interface import HOVER, Drag
 from cell_bin_picking.pile import Pile
-from cell_bin_picking.reaching import idle_tools_fit, is_among, ways_in
+from cell_bin_picking.reaching import body_meets, idle_tools_fit, is_among, ways_in
 from cell_grasping import Rejections, Surroundings, with_arm
 from cell_motion import Motions
 
 _PULLS = 0.025, 0.08  # the shortest and the longest
 _ROOM = 0.1  # from a wall, for a wide gripper with a camera
 _VEER, _MOST_VEER = np.radians(20), np.radians(70)
-_PULL_STEPS, _BODY_CLEARANCE = 9, 4e-3
+_PULL_STEPS = 9
 _SPOTS, _MOST_TRIED = 40, 40
 _TILTS = np.radians([0, 8, 16, 25, 35, 45])
 _YAWS = np.arange(8) * np.pi / 4
@@ -94,14 +94,12 @@ def _longest_pull(motions: Motions, before: Array, hover: Pose, pull: Array, hea
 
 
 def _clear_length(tool: EndEffector, pile: Pile, hover: Pose, pull: Array) -> float:
-    """How much of a pull keeps the gripper's body above the pile. Only its fingers may touch that."""
-    surface = Body.of_mesh("", pile.mesh)
-    bodies = [Body.of_shape("", shape, _BODY_CLEARANCE) for shape in tool.mechanism.body]
+    """How much of a pull keeps the gripper's body above the pile."""
     lengths = np.linspace(0, np.linalg.norm(pull), _PULL_STEPS)
-    for index, length in enumerate(lengths):
-        if any(e.move(shifted(hover, np.r_[length * unit(pull), -HOVER])).meets(surface) for e in bodies):
-            return float(lengths[max(index - 1, 0)])
-    return float(lengths[-1])
+    meets = body_meets(tool, pile.mesh, (shifted(hover, np.r_[each * unit(pull), -HOVER]) for each in lengths))
+    return float(
+        max((length for length, _ in takewhile(lambda e: not e[1], zip(lengths, meets, strict=True))), default=0)
+    )
 
 
 def _tops(pile: Pile) -> Array:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.geometry import solid_of
-from cell.interfaces import LEAST_GAP, SEEKING, Destination
+from cell.interfaces import LEAST_GAP, RETREAT, SEEKING, Destination
 from cell.model import (
     Array,
     Belief,
@@ -28,7 +28,7 @@ from cell.model import (
 )
 from cell_bin_picking.interface import BinPick
 from cell_bin_picking.pile import Neighbourhood, Pile
-from cell_bin_picking.reaching import idle_tools_fit, is_among, ways_in
+from cell_bin_picking.reaching import body_meets, idle_tools_fit, is_among, ways_in
 from cell_grasping import (
     Rejections,
     Surroundings,
@@ -61,7 +61,7 @@ class _Candidate:
     arm: str
     copy: Detection
     grasp: Grasp
-    entangled: bool
+    around: Neighbourhood
 
 
 class PickPlanner:
@@ -123,7 +123,7 @@ class PickPlanner:
                 if len(taken) < len(failed) + _MOST_PER_COPY and not is_among(tcp := pose @ opened.poses[index], taken):
                     taken.append(tcp)
                     cost = costs[order[index]] + extra + _NARROW * rank
-                    yield _Candidate(float(cost), arm, copy, opened.one(index), around.entangled)
+                    yield _Candidate(float(cost), arm, copy, opened.one(index), around)
 
     def _serving(self, tool: EndEffector, grasps: Grasps) -> Grasps:
         if not (destination := self._destination) or not len(grasps):
@@ -137,6 +137,10 @@ class PickPlanner:
     def _try(self, candidate: _Candidate) -> BinPick | None:
         config, arm, grasp, pose = self._config, candidate.arm, candidate.grasp, candidate.copy.part_in_world
         lying, rejections = Belief(self._part, pose), self._rejections
+        tcp = invert(self._pile.place.place_in_world) @ pose @ grasp.tcp_in_part
+        way_in = (shifted(tcp, -back * tcp[:3, 2]) for back in (0, RETREAT))
+        if any(body_meets(config.arms[arm].tool, candidate.around.mesh, way_in)):
+            return None
         scene = with_arm(self._scene, arm, self._scene.arms[arm].joints, grasp.opening, lying)
         reaching = Motions(config, scene, arm)
         for before, tcp_in_world in ways_in(reaching, pose @ grasp.tcp_in_part, rejections):
@@ -151,7 +155,7 @@ class PickPlanner:
                     grasp = replace(grasp, tcp_in_part=invert(pose) @ tcp_in_world)
                     view = passing_view(config, reaching, lying, tcp_in_world, before)
                     direct = bool(self._destination)
-                    return BinPick(arm, candidate.copy, grasp, before, lift, candidate.entangled, direct, view)
+                    return BinPick(arm, candidate.copy, grasp, before, lift, candidate.around.entangled, direct, view)
         return None
 
     def _lift(self, scene: Scene, arm: str, tcp_in_world: Pose) -> tuple[float, Scene]:

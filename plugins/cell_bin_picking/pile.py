@@ -65,7 +65,7 @@ class Neighbourhood:
         """The share of it on which something else lies."""
         return float((self._seen > self._highest + _OWN)[self._own].mean()) if self._own.any() else 1.0
 
-    @property
+    @cached_property
     def entangled(self) -> bool:
         """Whether another object lies on it, or reaches into the space that it spans."""
         if not self._own.any():

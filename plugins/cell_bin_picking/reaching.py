@@ -1,19 +1,21 @@
 """Straight ways into a bin."""
 
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from cell.geometry import edge_points, far_apart, shape_mesh
+from cell.geometry import Body, edge_points, far_apart, shape_mesh
 from cell.interfaces import RETREAT
-from cell.model import Arm, Array, Mesh, Place, Pose, invert, shifted, transform_points
+from cell.model import Arm, Array, EndEffector, Mesh, Place, Pose, invert, shifted, transform_points
 from cell_grasping import Rejections
 from cell_motion import Motions
 
 _LENGTHS = RETREAT, 0.1, 0.15, 0.22
 _BRANCHES = 2
 _POINTS, _CLEARANCE = 160, 3e-3
+_BODY_CLEARANCE = 3.5e-3  # more than a height map is off at an object's edge
 _LIKE_SHIFT, _LIKE_AXES = 8e-3, 0.95
 
 
@@ -56,6 +58,13 @@ def _idle_points(arm: Arm) -> Array:
         return np.zeros((0, 3))
     points = edge_points(Mesh.joined([shape_mesh(each) for each in shapes]), 10 * _POINTS)
     return transform_points(invert(arm.tools[arm.in_use].tcp_in_last), points[far_apart(points, _POINTS)])
+
+
+def body_meets(tool: EndEffector, pile: Mesh, tcps: Iterable[Pose]) -> Iterator[bool]:
+    """For each pose. Fingers may graze a pile, and the tool's body may not, so it keeps further off."""
+    surface = Body.of_mesh("", pile)
+    bodies = [Body.of_shape("", shape, _BODY_CLEARANCE) for shape in tool.mechanism.body]
+    return (any(body.move(tcp).meets(surface) for body in bodies) for tcp in tcps)
 
 
 def is_among(tcp: Pose, others: list[Pose]) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cell import TaskFailure
-from cell.geometry import Body, solid_of
+from cell.geometry import Body, falls_from_opening, solid_of
 from cell.model import (
     MOST_SLANT,
     SHUT,
@@ -60,6 +60,7 @@ class ViseSeats:
         self._openings: list[float] = []  # of the poses that were refused, for each cause
         self._factors: list[float] = []
         self._blocked: list[str] = []
+        self._falls: dict[tuple[Step, bytes], bool] = {}
 
     def uprights(self, present: Array | None) -> list[tuple[Array, float]]:
         """The directions in the part that might point up, best first, each with the steps' greatest slant."""
@@ -232,6 +233,8 @@ class ViseSeats:
             lowest = corners[corners[:, 2] < _ON_THE_BED]
             if not (len(lowest) or step.rests_on_seat(contacts.part_in_vise[2, :3]) or -way[2] < _LEVEL):
                 return f"'{step.part.name}' would not stay at its pose, where it has no seat to rest on"
+            if not len(lowest) and -way[2] < _LEVEL and self._falls_out(step, contacts.part_in_vise[2, :3]):
+                return f"'{step.part.name}' would go in from the side, and tip out again"
             if (
                 len(lowest)
                 and not step.rests_on_seat(contacts.part_in_vise[2, :3])
@@ -248,3 +251,10 @@ class ViseSeats:
                 if any(body.meets(jaw, _JAW_CLEARANCE) for jaw in jaws):
                     return f"the jaws would be in the way of '{step.part.name}'; that takes lower jaws, or a nest"
         return ""
+
+    def _falls_out(self, step: Step, up: Array) -> bool:
+        if (key := (step, (up.round(4) + 0.0).tobytes())) not in self._falls:
+            before = self._steps[: self._steps.index(step)]
+            earlier = [(self._part, np.eye(4)), *((each.part, each.part_in_base) for each in before)]
+            self._falls[key] = falls_from_opening(step.part, step.part_in_base, -up, earlier)
+        return self._falls[key]
