@@ -1,6 +1,6 @@
 from .appearance import dress, exposed, shade, through_lens, uneven_light
 from .assemblies import load_assembly, make_step
-from .bodies import Body
+from .bodies import Bodies, Body
 from .congruence import congruence, shape_difference
 from .fits import SKIN, Fit
 from .footprints import squared
@@ -19,6 +19,7 @@ from .winding import outward_surface, shared_edges
 
 __all__ = [
     "SKIN",
+    "Bodies",
     "Body",
     "Fit",
     "Recent",

@@ -30,15 +30,8 @@ class Body:
 
     @classmethod
     def of_mesh(cls, name: str, mesh: Mesh, offset: Pose | None = None) -> "Body":
-        low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
-        offset = np.eye(4) if offset is None else offset
-        return cls(
-            name,
-            fcl.CollisionObject(_models.get(mesh.digest, lambda: _model(mesh))),
-            offset,
-            (low + high) / 2,
-            (high - low) / 2,
-        )
+        model, center, half = _models.get(mesh.digest, lambda: _model(mesh))
+        return cls(name, fcl.CollisionObject(model), np.eye(4) if offset is None else offset, center, half)
 
     @classmethod
     def of_convex(cls, mesh: Mesh) -> "Body":
@@ -81,9 +74,25 @@ class Body:
         return clearance > 0 and fcl.distance(self.object, other.object) < clearance
 
 
-def _model(mesh: Mesh) -> Any:
+class Bodies:
+    """Some that stand still, of which those near another body are found at once."""
+
+    def __init__(self, bodies: list[Body]) -> None:
+        self.all = bodies
+        bounds = np.reshape([each._bounds for each in bodies], (-1, 6))
+        self._centers, self._halves = bounds[:, :3], bounds[:, 3:] + np.reshape([e.padding for e in bodies], (-1, 1))
+
+    def near(self, body: Body, clearance: float = 0.0) -> list[Body]:
+        bounds = np.array(body._bounds)
+        gaps = np.abs(self._centers - bounds[:3]) - self._halves - bounds[3:]
+        return [self.all[each] for each in np.flatnonzero(gaps.max(axis=1) <= clearance + body.padding).tolist()]
+
+
+def _model(mesh: Mesh) -> tuple[Any, Array, Array]:
+    """Also the centre and the half sizes of a box around it."""
+    low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
     model = fcl.BVHModel()
     model.beginModel(len(mesh.vertices), len(mesh.faces))
     model.addSubModel(mesh.vertices, mesh.faces)
     model.endModel()
-    return model
+    return model, (low + high) / 2, (high - low) / 2

@@ -45,7 +45,7 @@ from cell.model.pose import (
 )
 from cell.model.product import MOST_COMPONENTS, Component, Product, Sequence
 from cell.model.robot import Chain, Gripper, Link, Shape, Source
-from cell.model.scene import HAND, Belief, PoseAmbiguity, Postcondition, Posture, Scene, Sweep, heap_name
+from cell.model.scene import FINGERS, HAND, Belief, PoseAmbiguity, Postcondition, Posture, Scene, Sweep, heap_name
 from cell.model.signal import REGISTER_FORMATS, Signal
 from cell.model.taught import Marks, Picture
 from cell.model.tool import Driver, MountedTool, ToolModel
@@ -55,6 +55,7 @@ __all__ = [
     "DEFAULT_DENSITY",
     "FINE_SHIFT",
     "FINE_TURN",
+    "FINGERS",
     "FIRST_TOOL",
     "GRAVITY",
     "HALF_TURN",

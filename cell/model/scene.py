@@ -9,6 +9,7 @@ from cell.model.pose import Array, Pose
 from cell.model.robot import Shape
 
 HAND = "the hand"  # among what may be touched, it lets the tool touch the rest too, and not only its part
+FINGERS = "the fingers"  # likewise, but not the tool's body
 
 
 def heap_name(place: str) -> str:

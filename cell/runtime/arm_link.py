@@ -50,6 +50,7 @@ class ArmLink:
         self._asked = 0.0
         self._commands: list[Handle[None]] = []
         self._carrying: Belief | None = None
+        self.payload = 0.0  # the mass of the part that it holds
         self._following: Trajectory | None = None
         self.waits_at: float | None = None  # a time along its path, at which it pauses for its fingers
 
@@ -133,6 +134,7 @@ class ArmLink:
                 mass_of(held.part),
                 transform_points(self._tcp_in_own @ held.part_in_tcp, solid_of(held.part.mesh).center_of_mass),
             )
+        self.payload = mass
         self._commands.append(self._client.call(ArmService.carry, self._session, mass, center))
 
     def stop(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from cell.errors import Blocked, TaskFailure
 from cell.interfaces.services import MotionPlanner
 from cell.interfaces.settings import MotionSettings
-from cell.model import Array, Trajectory
+from cell.model import GRAVITY, Array, Trajectory
 from cell.model.motion import FREE_FORCE, Compliance
 from cell.model.scene import Sweep
 from cell.runtime.arm_link import ArmLink, Motion
@@ -17,6 +17,7 @@ from cell.runtime.context import Context
 from cell.tree.behaviour import NextTick
 
 T = TypeVar("T")
+_LIGHT, _SWUNG = 0.5, 2.5  # the kg that the collision force allows for, and the g that each further one adds
 
 
 class MotionContext(Context):
@@ -136,6 +137,10 @@ class MotionContext(Context):
             raise TaskFailure(f"two arms hold '{held.part.name}', so neither may move; `reorient` ends the handover")
         if held and (vise := self.world.fixture_of(held.part.name)) in self.config.vises:
             raise TaskFailure(f"the vise '{vise}' holds '{held.part.name}', so arm '{arm}' may not move it")
+        if held and not law and how.get("along") is None and (extra := _SWUNG * GRAVITY * (link.payload - _LIGHT)) > 0:
+            # The sensor also shows the part's weight as it turns, and its inertia.
+            force += extra * (force >= self._collision_force)
+            how["limits"] = [(at, e + extra * (e >= self._collision_force)) for at, e in how.get("limits", ())]
         self._track(motion := link.follow(path, force, law, **how))
         return motion
 

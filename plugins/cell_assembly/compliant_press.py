@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import TaskFailure
-from cell.model import HELD, Array, Compliance, Pose, invert, shifted, transform_points, turn_about_z
+from cell.model import HELD, Array, Compliance, Pose, invert, shifted, transform_points, turn_about_z, unit
 from cell.skills import admittance_law, bearable, compliant_move, plan_line, straight_move
 from cell_assembly.interface import InsertionAxis, Touch
 from cell_assembly.settings import InsertionSettings
@@ -23,6 +23,7 @@ _STANDING = 0.04e-3
 _SLOWEST = 0.15  # of the speed; a part that creeps in more slowly is jammed
 _SLOWEST_SHARE = 0.4
 _SHORTEST_SLIDE = 2e-3
+_SLANTED, _SAG_SHARE = 0.25, 0.25  # a sine; and of the push, the most that leads a part aside
 
 
 @dataclass
@@ -36,6 +37,7 @@ class CompliantPress:
     seat: Pose
     touching: list[str]
     settings: InsertionSettings
+    sag: float = 0.0  # in a slanted hole it is led this far to the lower wall, for else it would roll there when let go
     drag: float = 0.0  # the share of the push that opposed the last slide, at the median of its way
     deepest: float = 0.0  # that the part has gone past the rim
     _zeroed: bool = False
@@ -83,7 +85,9 @@ class CompliantPress:
             tip = self.tip_in_seat
             touch = Touch(np.r_[tip[:2, 3], turn_about_z(tip[:3, :3])], shorts[-1], _pressure(cell.load(self.arm)))
 
-        law = replace(self._law(force, speed, sliding), travel=distance + 2e-3, seconds=seconds + 1)
+        law = replace(self._law(force, speed, sliding), travel=distance + 2e-3 + self.sag, seconds=seconds + 1)
+        if sliding and np.linalg.norm(downhill := -self.seat[2, :2]) > _SLANTED:
+            law.target[:2] = min(settings.lateral_stiffness * self.sag, _SAG_SHARE * force) * unit(downhill)
         await cell.comply(self.arm, law, settings.force_limit, watch)
         self._zeroed, self.drag = True, _median_drag(np.array(way_in))
         self.deepest = max(self.deepest, self.way.catch - min(short for short, _ in way_in))

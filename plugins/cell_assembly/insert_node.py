@@ -8,7 +8,7 @@ import numpy as np
 
 from cell import LostGrip, TaskFailure, skills
 from cell.interfaces import OVERSHOOT, Destination, MotionSettings, Port, action
-from cell.model import HAND, Array, Part, Pose, Postcondition, Step, Sweep, invert, shifted, unit
+from cell.model import FINGERS, HAND, Array, Part, Pose, Postcondition, Step, Sweep, invert, shifted, unit
 from cell.skills import area_views, guarded_move, park_arm, parked_scene
 from cell_assembly.base_hold_moves import hold_base, hover, lift_fingertips, release_base
 from cell_assembly.compliant_press import CompliantPress
@@ -99,7 +99,9 @@ async def _fit(
     part_in_tcp = invert(plan.tcp_in_world) @ let_go.poses[0]
     skills.holder_of(cell, step.part)
     cell.world.rename(name, cell.tcp_in_world(arm) @ part_in_tcp)
-    presser = CompliantPress(cell, arm, way, part_in_tcp, seat.poses[0] @ way.tip_in_part, seat.touching, settings)
+    # The way in was planned clear. The search goes aside of it, slowly and under force control.
+    tip, touching = seat.poses[0] @ way.tip_in_part, [FINGERS, *seat.touching]
+    presser = CompliantPress(cell, arm, way, part_in_tcp, tip, touching, settings, step.clearance / 2)
     try:
         await insert_by_force(presser, step, search, tolerance, gap if gap or not way.stopped else None)
     except TaskFailure:

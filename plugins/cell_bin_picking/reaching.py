@@ -48,7 +48,7 @@ def idle_tools_fit(arm: Arm, place: Place, *tcps_in_world: Array) -> Array:
         x, y, z = np.moveaxis(poses[:, :3, :3] @ points.T + poses[:, :3, 3:], 1, 0)
         half = place.size[:2] / 2 - _CLEARANCE
         free[free] = ((np.abs(x) < half[0]) & (np.abs(y) < half[1]) | (z > place.size[2] + _CLEARANCE)).all(axis=1)
-    return fits.any(axis=0)
+    return np.asarray(fits.any(axis=0))
 
 
 @lru_cache(maxsize=8)

@@ -5,9 +5,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from cell.geometry import Body, shape_mesh
+from cell.geometry import Bodies, Body, shape_mesh
 from cell.interfaces import TOOL_CLEARANCE
-from cell.model import HAND, Array, CellConfig, Part, Pose, Scene, Shape, Sweep
+from cell.model import FINGERS, HAND, Array, CellConfig, Part, Pose, Scene, Shape, Sweep
 from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import PART_BULGE, ArmModel, only_watching, reach_of
 from cell_motion.collision.kernel import Obstacles
@@ -62,7 +62,7 @@ class Checker:
         return found
 
     def obstruction(self, configurations: Array, touching: Collection[str] = ()) -> str | None:
-        """The first object that the arm hits, exactly. The held part may touch what `touching` names.
+        """An object that the arm hits, exactly. The held part may touch what `touching` names.
 
         So may the tool, if that is a heap: its box is mostly air, and the caller has looked closer.
         """
@@ -73,7 +73,8 @@ class Checker:
             if kernel.which_collide(setting, MARGIN, close).any():
                 return f"arm '{name}'"
         links_close = kernel.which_collide(self._links_only, MARGIN, close)
-        for joints, with_links in zip(close, links_close, strict=True):
+        # A line that hits something most often does so at its end.
+        for joints, with_links in zip(np.roll(close, 1, axis=0), np.roll(links_close, 1), strict=True):
             poses = self.model.link_poses(joints)
             hit = self.tool_obstruction(poses[-1] @ self.model.tcp_in_last, touching)
             if hit := hit or (self._link_obstruction(poses) if with_links else None) or self._out_of_range(joints):
@@ -86,11 +87,15 @@ class Checker:
             touching = set(map(self._config.whole_of, touching))
         if self._jaws_on and HAND not in touching:
             touching = [*touching, *(jaw for name in touching for jaw in self._jaws_on.get(name, ()))]
-        for body in self._tool_bodies:
+        fingers = sum(len(each.shapes) for each in self.model.arm.tool.mechanism.fingers) * (FINGERS in touching)
+        for index, body in enumerate(self._tool_bodies):
             body.move(tcp_in_world)
-            for other in self._surroundings:
+            for other in self._surroundings.near(body):
                 may_touch = other.name in touching and (
-                    body.name or other.name in self._scene.heaps or HAND in touching
+                    body.name
+                    or other.name in self._scene.heaps
+                    or HAND in touching
+                    or (index < fingers and other.name in self._scene.parts)
                 )
                 if not may_touch and body.meets(other):
                     return self._described(other.name)
@@ -98,11 +103,11 @@ class Checker:
 
     def touched_by_part(self, tcp_in_world: Pose, within: float) -> list[str]:
         part = self._tool_bodies[-1].move(tcp_in_world)
-        return [other.name for other in self._surroundings if self.held and part.meets(other, within)]
+        return [other.name for other in self._surroundings.all if self.held and part.meets(other, within)]
 
     def heaps_entered(self, tcp_in_world: Pose) -> list[str]:
         """A heap's box is mostly air, and a new capture may draw it around a tool that stands over the heap."""
-        heaps = [each for each in self._surroundings if each.name in self._scene.heaps]
+        heaps = [each for each in self._surroundings.all if each.name in self._scene.heaps]
         return [each.name for each in heaps if any(body.move(tcp_in_world).meets(each) for body in self._tool_bodies)]
 
     def _shared(self, other: str) -> int:
@@ -131,7 +136,7 @@ class Checker:
         pieces = self.model.pieces
         own = [body.move(poses[piece.frame]) for body, piece in zip(self._links, pieces, strict=True)]
         for body, piece in zip(own[:-1], pieces, strict=False):
-            for other in self._surroundings if piece.frame > self._resting else ():
+            for other in self._surroundings.near(body, LINK_CLEARANCE) if piece.frame > self._resting else ():
                 if body.meets(other, LINK_CLEARANCE):
                     return f"{self._described(other.name)} with link '{self._link_name(piece, poses, other)}'"
             if self.held and piece.frame < self.model.last and body.meets(self._tool_bodies[-1], LINK_CLEARANCE):
@@ -168,7 +173,7 @@ class Checker:
 
     @cached_property
     def _tool_bodies(self) -> list[Body]:
-        """In the TCP frame. Only the held part has a name, and it comes last."""
+        """In the TCP frame. The fingers come first. Only the held part has a name, and it comes last."""
         shapes = self.model.arm.tool.mechanism.shapes(self._scene.arms[self._arm].width)
         bodies = [Body.of_shape("", shape, TOOL_CLEARANCE) for shape in shapes]
         if self.held:
@@ -176,7 +181,7 @@ class Checker:
         return bodies
 
     @cached_property
-    def _surroundings(self) -> list[Body]:
+    def _surroundings(self) -> Bodies:
         """A mesh obstacle is exact here, so that a straight line can go into a recess that its boxes fill."""
         whole_of, covers = self._config.whole_of, self._config.covers
         bodies = [Body.of_shape(name, shape) for name, shape in self._fixed.items() if whole_of(name) not in covers]
@@ -189,7 +194,7 @@ class Checker:
             # Its fingers as they are, so that two grippers can hold one part.
             hand = model.arm.tool.mechanism.shapes(posture.width)
             bodies += [Body.of_shape(label, shape).move(poses[-1] @ model.tcp_in_last) for shape in hand]
-        return bodies
+        return Bodies(bodies)
 
     @cached_property
     def _swept_by_arm(self) -> dict[str, list[Tree]]:
