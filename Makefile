@@ -6,7 +6,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test thorough quick lint kernels bench
 
 demo: .venv/installed
-	$(BIN)/cell run bin-to-assembly
+	$(BIN)/cell import examples/console.3mf --out demo/console.yaml
+	$(BIN)/cell run assemble --config workshop --set assembly=demo/console.yaml --set attempts=3 $(FLAGS)
 
 test: .venv/installed
 	$(MAKE) -j2 lint kernels

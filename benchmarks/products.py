@@ -1,6 +1,7 @@
 """Whole products from their CAD alone: no given order is read.
 
 python benchmarks/products.py build --runs 5      import the fabrica and fmb meshes, and build each in the workshop
+python benchmarks/products.py build console       the same for the demo's product
 python benchmarks/products.py plan beam duct      `cell plan` on them instead
 python benchmarks/products.py step                import and plan the STEP assemblies, with nothing cached
 python benchmarks/products.py growth              the sequence planner's time, from 3 to 40 parts
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import common
@@ -20,11 +22,15 @@ from assemblies import cell, kind_of
 from cell.geometry import load_assembly
 
 ASSEMBLIES = common.DATA / "assemblies"
+DEMO = Path(__file__).resolve().parents[1] / "examples" / "console.3mf"
 SETS = {"fabrica": ("*.obj", "cm"), "fmb": ("*.stl", "m")}
 
 
 def imported(names, folder):
     """The name, the assembly file and the count of steps of each product."""
+    if "console" in names:
+        path = folder / "console.yaml"
+        yield "console", path, len(cell("import", DEMO, "--out", path)["parts"]) - 1
     for group, (pattern, unit) in SETS.items():
         for source in sorted((ASSEMBLIES / group).iterdir()):
             if not names or source.name in names:
@@ -43,15 +49,16 @@ def build(options, folder):
     kinds, steps = Counter(), Counter()
     for name, path, count in imported(options.names, folder):
         flags = ["--config", options.config, "--runs", options.runs, "--seed", options.seed, "--jobs", options.jobs]
-        report = cell("trial", "assemble", *flags, f"--set=assembly={path}", "--set=attempts=3")
+        seconds, report = common.timed(
+            partial(cell, "trial", "assemble", *flags, f"--set=assembly={path}", "--set=attempts=3")
+        )
         if options.keep:
             (options.keep / f"{name}.json").write_text(json.dumps(report))
         runs = report.get("results", [])
         kinds.update([*map(kind_of, runs), *["not run"] * (options.runs - len(runs))])
         steps.update(seated=(done := sum(map(seated, runs))), wanted=count * options.runs)
-        print(
-            f"{name}: {sum(run['succeeded'] for run in runs)} of {options.runs}; {done} of {count * options.runs} steps"
-        )
+        good, pace = sum(run["succeeded"] for run in runs), f"{seconds * options.jobs / options.runs:.0f} s a run"
+        print(f"{name}: {good} of {options.runs}; {done} of {count * options.runs} steps; {pace}")
         causes = [f"{run['seed']}: {kind_of(run)}: {run['cause']}" for run in runs if not run["succeeded"]]
         print("".join(f"    {each}\n" for each in [*causes, report.get("error")] if each), end="", flush=True)
     false = sum(count for kind, count in kinds.items() if kind.startswith("false success"))

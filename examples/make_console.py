@@ -58,6 +58,7 @@ def main():
         mesh = solid.to_mesh()
         scene.geometry[name] = trimesh.Trimesh(mesh.vert_properties[:, :3], mesh.tri_verts)
         for number, pose in enumerate(poses):
+            # A node may not have its geometry's name, and an import drops the space.
             scene.graph.update(f"{name}-{number + 1}" if len(poses) > 1 else f"{name} ", matrix=pose, geometry=name)
     write_atomically(Path(__file__).with_name("console.3mf"), scene.export(file_type="3mf"))
 

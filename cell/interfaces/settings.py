@@ -55,7 +55,7 @@ class MotionSettings(Settings, group="motion"):
     collision_force: float = setting(
         "force",
         FREE_FORCE,
-        "Stops any other motion. It must exceed what accelerating the tool and its part takes.",
+        "Stops any other motion. It must exceed what accelerating the tool takes. Each kg held over 0.5 adds 25 N.",
         least=10,
         most=250,
     )

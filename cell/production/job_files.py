@@ -70,11 +70,7 @@ def _kind_of(path: Path, modified: int) -> str:
         return "part"
     with suppress(InputError):
         if isinstance(keys := load_document(path, []).data, dict):
-            return (
-                "assembly"
-                if keys.keys() & {"steps", "parts"} and "tree" not in keys
-                else "part"
-                if keys.keys() & {"flat", "tool"}
-                else ""
-            )
+            if keys.keys() & {"steps", "parts"} and "tree" not in keys:
+                return "assembly"
+            return "part" if keys.keys() & {"flat", "tool"} else ""
     return ""

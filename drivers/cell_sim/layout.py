@@ -21,6 +21,7 @@ from cell.model import (
 from cell_sim.specimens import as_supplied
 
 _GAP = 0.04  # between parts: room for a finger, and for the camera to tell them apart
+_TIGHT_GAP = 0.025  # where the table would not hold them otherwise
 _SIDES, _SPOTS, _PACKINGS = 48, 2000, 300
 
 
@@ -60,8 +61,9 @@ def lay_out(config: CellConfig, layout: Layout, random: np.random.Generator) -> 
             poses[part.name] = area.place_in_world @ make_pose((*spot, 0)) @ pose
         else:
             return poses | stated
-    if packed := _packed(area.size, parts, resting, avoided, random):
-        return {name: area.place_in_world @ pose for name, pose in packed.items()} | stated
+    for gap in (_GAP, _TIGHT_GAP):
+        if packed := _packed(area.size, parts, resting, avoided, gap, random):
+            return {name: area.place_in_world @ pose for name, pose in packed.items()} | stated
     size = " x ".join(f"{side * 1000:.0f}" for side in area.size)
     raise InputError(f"no room for {', '.join(resting)} on '{area.name}' ({size} mm); check the units, or enlarge it")
 
@@ -71,9 +73,10 @@ def _packed(
     parts: list[Part],
     resting: dict[str, Pose],
     avoided: list[tuple[Array, float]],
+    gap: float,
     random: np.random.Generator,
 ) -> dict[str, Pose] | None:
-    """With the same gap, but between the parts' outlines and not the circles around them. The largest goes first."""
+    """With the gap between the parts' outlines and not the circles around them. The largest goes first."""
     angles = np.arange(_SIDES) * 2 * np.pi / _SIDES
     sides, quarter = np.column_stack([np.cos(angles), np.sin(angles)]), _SIDES // 4
     outlines = {e.name: transform_points(resting[e.name], solid_of(e.mesh).corners)[:, :2] for e in parts}
@@ -88,7 +91,7 @@ def _packed(
             spots = low + random.random((_SPOTS, 2)) * (high - low)
             reaches, free = reaches + spots @ sides.T, (low <= high).all(axis=1)
             for other in taken:
-                free &= (-np.roll(other, 2 * quarter) - reaches).max(axis=1) >= _GAP
+                free &= (-np.roll(other, 2 * quarter) - reaches).max(axis=1) >= gap
             if not free.any():
                 break
             taken.append(reaches[first := free.argmax()])

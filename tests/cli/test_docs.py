@@ -21,7 +21,7 @@ from support import ROOT, cell_command, cell_json, rig, sample
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LONG_PAGES = "assembly.md", "teaching.md", "clutter.md"
-DEMO = (ROOT / "trees" / "bin-to-assembly.yaml").read_text()
+FIRST_TREE = (ROOT / "trees" / "bin-to-assembly.yaml").read_text()
 MESHES = {
     "housing": "round-socket",
     "shaft": "round-peg",
@@ -92,7 +92,7 @@ def test_the_reference_pages_are_as_the_code_would_write_them():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "text", [each for each in blocks("yaml", "\ntree:") if each != DEMO], ids=lambda text: str(len(text))
+    "text", [each for each in blocks("yaml", "\ntree:") if each != FIRST_TREE], ids=lambda text: str(len(text))
 )
 def test_each_tree_runs(tmp_path, text):
     (tmp_path / "example.yaml").write_text(text)
@@ -101,8 +101,10 @@ def test_each_tree_runs(tmp_path, text):
         assert example.cycle().error is None
 
 
-def test_the_readme_shows_the_demo_as_it_is_shipped():
-    assert DEMO in PAGES[0].read_text()
+def test_the_readme_shows_the_demo_and_the_first_tree_as_they_are_shipped():
+    recipe = re.findall(r"\t\$\(BIN\)/(cell (?:import|run) .*?)(?: \$\(FLAGS\))?\n", (ROOT / "Makefile").read_text())
+    assert len(recipe) == 2
+    assert all(each in PAGES[0].read_text() for each in (FIRST_TREE, "\n".join(recipe)))
 
 
 @pytest.mark.parametrize("key", ["steps", "dictionary", "keep_off", "tool"])

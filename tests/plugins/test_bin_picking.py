@@ -13,9 +13,11 @@ from cell_bin_picking.pile import Pile
 from cell_bin_picking.service import PilePicker
 from cell_clutter import heights_in
 from cell_clutter.interface import BinCapture
+from cell_grasping import with_arm
+from cell_motion import Motions
 from cell_vision import CellView
 from cell_vision.close_up_service import RenderedCloseUps
-from cell_vision.interface import CloseUp
+from cell_vision.interface import CloseUp, Viewpoint
 from support import at_home, sample, write_tree
 from support.rig import Rig, registry
 
@@ -88,6 +90,17 @@ def test_copies_are_found_on_the_floor_and_on_each_other(deep):
     errors = [[solid_of(PEG.mesh).symmetry.difference(e.part_in_world, pose)[0] for e in found] for pose in poses]
     assert max(min(errors[0]), min(errors[2])) < 1e-3
     assert np.min(errors, axis=0).max() < 1.5e-3
+
+
+def test_only_the_copies_that_have_moved_are_fitted_again(deep):
+    still, picker = in_bin(-0.08, 0.02, 0.5), PilePicker(deep)
+    for other in (in_bin(0.05, 0, 0.2), in_bin(0.054, 0.003, 0.3)):
+        found = sorted(picker.find(capture_of(deep, still, other), PEG), key=lambda each: each.part_in_world[0, 3])
+        errors = [
+            solid_of(PEG.mesh).symmetry.difference(e.part_in_world, p)[0]
+            for e, p in zip(found, (still, other), strict=True)
+        ]
+        assert max(errors) < 1e-3
 
 
 def test_the_copy_on_top_is_taken_first(deep):
@@ -186,6 +199,22 @@ def test_the_wrist_camera_has_all_of_the_part_in_view_on_the_way_in():
     points, lens = transform_points(invert(camera_in_world) @ pose, PEG.mesh.vertices), camera.intrinsics
     assert 0.2 < points[:, 2].min() < 0.32
     assert (np.abs(points[:, :2] / points[:, 2:]) * (lens.fx, lens.fy) < (lens.cx, lens.cy)).all()
+
+
+def test_a_view_with_the_wrist_turned_half_round_gives_the_error_of_the_cameras_mount():
+    config = registry().load_cell(shipped("configs/cells")["workshop"])
+    pose, localizer, off = make_pose((0.43, 0.05, 0)) @ LYING, RenderedCloseUps(config), np.array([8e-4, -5e-4, 0])
+    camera, scene = config.cameras["left-wrist"], at_home(config, {PEG.name: Belief(PEG, pose)})
+    moved = replace(camera, camera_in_mount=camera.camera_in_mount @ make_pose(off))
+    built = replace(config, cameras=config.cameras | {camera.name: moved})
+    down = make_pose((0.43, 0.05, 0.25), np.diag([1.0, -1, -1])) @ invert(camera.camera_in_mount)
+    motions = Motions(config, scene, "left")
+    view = Viewpoint(camera.name, "left", motions.kinematics.solve(down, motions.start)[0])
+    close_ups = []
+    for each in (view, localizer.reversed_view(scene, PEG.name, view)):
+        there = with_arm(scene, "left", each.joints, 0.05)
+        close_ups.append(CloseUp(camera.name, frame_of(built, [pose], there, camera.name), there))
+    assert localizer.bias(PEG.name, *close_ups) == pytest.approx(-off, abs=2e-4)
 
 
 @pytest.mark.thorough

@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 
 from cell.cli import read_cell
-from cell.geometry import Body, load_assembly
+from cell.geometry import Body, falls_from_opening, load_assembly
 from cell.interfaces import Layout
-from cell.model import Mesh, Part, Scene, invert
+from cell.model import Belief, Mesh, Part, Scene, invert
+from cell.production.job_files import file_choices
+from cell_assembly.hole_search import insertion_axis, way_on
+from cell_assembly.service import InsertionPlanner
 from cell_fixtures import find_seats
 from cell_sim.layout import lay_out
-from support.fits import block, to_trimesh
-from support.products import write_product
+from support import ROOT, cell_json
+from support.fits import block, rod, to_trimesh, write_assembly, write_pair
+from support.products import gearbox, write_product
 from support.rig import rig_for
 
 
@@ -60,3 +64,77 @@ def test_each_step_has_its_own_attempts(tmp_path):
         rig.on_tick = drop_each_part_once
         result, verdict = rig.cycle(1, "upright"), rig.controller.verdict()
     assert (result.error, verdict.reasons, dropped) == (None, [], {0, 1})
+
+
+def test_parts_lie_closer_together_where_the_table_would_not_hold_them_otherwise():
+    config, mesh = read_cell("workshop"), to_trimesh(block(170, 200, 10))
+    parts = [Part(name, Mesh(np.array(mesh.vertices), np.array(mesh.faces, np.int32))) for name in "abc"]
+    poses = lay_out(config, Layout(0, parts), np.random.default_rng(0))
+    bodies = [Body.of_mesh(part.name, part.mesh).move(poses[part.name]) for part in parts]
+    assert not any(one.meets(other, 0.0249) for one, other in combinations(bodies, 2))
+
+
+@pytest.mark.parametrize(("lips", "from_above"), [(12.3, True), (11.85, False)])
+def test_a_shaft_goes_along_its_cradle_if_the_lips_are_too_close_together(tmp_path, lips, from_above):
+    bore = rod(12.4, 60, at=(0, 0, -30)).rotate([0, 90, 0]).translate([0, 0, 12])
+    cradle = block(40, 30, 12 + (6.2**2 - (lips / 2) ** 2) ** 0.5) - bore
+    shaft = rod(12, 60, at=(0, 0, -30)).rotate([0, 90, 0]).translate([0, 0, 12])
+    (step,) = load_assembly(write_pair(tmp_path, cradle, shaft, origin=(0, 0, 0), direction=[0, 0, -1])[0]).steps
+    assert (step.interference == 0) == from_above
+    (step,) = load_assembly(write_pair(tmp_path, cradle, shaft, origin=(0, 0, 0))[0]).steps
+    assert step.interference == 0
+    assert from_above or abs(step.direction[0]) > 0.99
+
+
+def seated(assembly, count):
+    steps, base = assembly.steps[:count], assembly.base
+    return [Belief(base, np.eye(4)), *(Belief(each.part, each.part_in_base, seated_in=base.name) for each in steps)]
+
+
+def test_a_bolt_that_is_through_a_loose_lid_searches_on_for_the_hole_below(tmp_path):
+    assembly = load_assembly(write_product(tmp_path, gearbox()))
+    step, members = assembly.steps[2], seated(assembly, 2)
+    way = insertion_axis(step, members)
+    assert way.catch == pytest.approx(0.018, abs=5e-4)
+    on = way_on(step, members, way, 0.012)
+    assert (on.past, on.catch) == (["lid"], pytest.approx(0.012, abs=5e-4))
+    assert way_on(step, members, way, 0.005) is None  # that is a jam in the housing
+
+
+@pytest.mark.parametrize(("height", "shifted"), [(4, []), (34, ["post"])], ids=["at the tenon", "far from it"])
+def test_a_push_from_the_side_turns_a_loose_part_more_the_further_from_its_fit(tmp_path, height, shifted):
+    post = block(12, 12, 8, (0, 0, 6)) + block(14, 84, 14, (0, 0, 14)) - block(20, 6.4, 6.4, (-6, height, 17.8))
+    solids = {"board": block(60, 100, 14) - block(12.5, 12.5, 20, (0, 0, 6)), "post": post}
+    solids["pin"] = block(24, 6, 6, (-8, height, 18))
+    steps = [("post", (0, 0, 0), {}), ("pin", (0, 0, 0), {"direction": [1, 0, 0]})]
+    assembly = load_assembly(write_assembly(tmp_path, solids, steps)[0])
+    scene = Scene({}, {each.part.name: each for each in seated(assembly, 2)})
+    assert InsertionPlanner(read_cell("workshop")).shifted_parts(scene, assembly) == shifted
+
+
+@pytest.mark.parametrize(("inside", "falls"), [(20, False), (2, True)])
+def test_a_level_peg_stays_in_only_if_its_opening_is_deep_enough(tmp_path, inside, falls):
+    hole = block(inside + 10, 10.8, 10.8, (25 - inside / 2 + 5, 0, 9.6))
+    peg = block(40, 10, 10, (45 - inside, 0, 10))
+    path, _ = write_pair(tmp_path, block(50, 40, 30) - hole, peg, origin=(0, 0, 0), direction=[-1, 0, 0])
+    (step,) = load_assembly(path).steps
+    assert falls_from_opening(step.part, step.part_in_base, np.array([0, 0, -1.0]), [(step.base, np.eye(4))]) == falls
+
+
+def test_an_imported_file_is_offered_as_an_assembly(tmp_path):
+    write_product(tmp_path, gearbox())
+    assert [e["label"] for e in file_choices([str(tmp_path)])["assembly"] if e["group"] != "Shipped"] == [
+        "product.yaml"
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_demo_has_a_step_from_the_side_one_by_suction_and_one_that_the_other_arm_holds(tmp_path):
+    cell_json("import", ROOT / "examples" / "console.3mf", "--out", tmp_path / "console.yaml")
+    plan = cell_json("plan", tmp_path / "console.yaml", "--config", "workshop")
+    assert (plan["feasible"], len(plan["order"])) == (True, 6)
+    steps = {each["part"]: each for each in plan["steps"]}
+    assert steps["plug"]["slant"] == pytest.approx(np.pi / 2, abs=0.01)
+    assert steps["plug"]["held_by"] not in (None, "", steps["plug"]["arm"])
+    assert steps["panel"]["tool"] == "cup"

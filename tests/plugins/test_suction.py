@@ -11,9 +11,10 @@ from cell import Fault
 from cell.files.storage import shipped
 from cell.interfaces import DeviceContext
 from cell.interfaces.services import Layout, Prop, Simulator
-from cell.model import Mesh, Part, make_pose
+from cell.model import Grasps, Mesh, Part, make_pose, rotation_about
 from cell.runtime.journal import Journal
 from cell.runtime.world import World
+from cell_grasping import stays_when_pressed
 from cell_motion.motions import arm_models
 from cell_sim.digital_io import SimIo
 from cell_sim.simulation import Simulation
@@ -163,3 +164,10 @@ def test_the_journal_gives_a_part_back_to_the_cup_that_holds_it(tmp_path):
         devices.arms[arm].use("")
         assert f"arm '{arm}' holds 'plate'" in journal.recover(devices, world, [])
         assert devices.scene().arms[arm].tool == "cup"
+
+
+@pytest.mark.parametrize(("degrees", "stays"), [(0, True), (10, True), (45, False)])
+def test_a_cup_does_not_press_a_light_part_at_a_slant(cup, degrees, stays):
+    tcp = make_pose(rotation=rotation_about((1, 0, 0), np.radians(degrees)) @ DOWN)
+    grasps = Grasps(tcp[None], np.zeros(1), np.zeros(1), np.ones(1))
+    assert stays_when_pressed(plate(), cup, grasps, np.eye(4)).tolist() == [stays]
