@@ -1,6 +1,7 @@
 """The rotations that leave a part as it was."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -21,6 +22,8 @@ from cell.model.pose import (
 TOLERANCE = 0.25e-3  # above the error of a usual tessellation, and below any feature that matters
 _SURELY = 3
 _MOST_CANDIDATES = 400
+_LIKE_SPREAD = 0.02
+_ORDERS = 3, 4, 5, 7, 8
 
 
 @dataclass(frozen=True)
@@ -104,11 +107,25 @@ def find_symmetry(surface: Surface, corners: Array, tolerance: float = TOLERANCE
             flip = rotation_about(frame_with_z(axis)[:, 0], np.pi)
             return Symmetry(center, [np.eye(3), flip] if keeps_shape(flip) else [np.eye(3)], axis)
 
+    def is_new(rotation: Array) -> bool:
+        return all(angle_between(rotation, known) > 0.1 for known in found)
+
     found = [np.eye(3)]
     for rotation in _candidates(corners - center, spread, tolerance):
-        if all(angle_between(rotation, known) > 0.1 for known in found) and keeps_shape(rotation):
+        if is_new(rotation) and keeps_shape(rotation):
             found.append(rotation)
+    # The facets of a round end need not repeat as a hexagon does, and then the far corners suggest too few.
+    for axis, order in product(np.linalg.eigh(spread)[1].T, _ORDERS):
+        turn = rotation_about(axis, 2 * np.pi / order)
+        if _spread_change(turn, spread) < _LIKE_SPREAD and is_new(turn) and keeps_shape(turn):
+            for known, power in product(list(found), range(1, order)):
+                if is_new(rotation := known @ np.linalg.matrix_power(turn, power)) and keeps_shape(rotation):
+                    found.append(rotation)
     return Symmetry(center, found)
+
+
+def _spread_change(rotations: Array, spread: Array) -> Array:
+    return np.linalg.norm(rotations @ spread @ rotations.mT - spread, axis=(-2, -1)) / np.linalg.norm(spread)
 
 
 def _candidates(corners: Array, spread: Array, tolerance: float) -> list[Array]:
@@ -129,6 +146,6 @@ def _candidates(corners: Array, spread: Array, tolerance: float) -> list[Array]:
     rows, slots = np.nonzero(np.take_along_axis(misfits, best, axis=1) < tolerance)
     matched = frames(firsts[rows], seconds[best[rows, slots]]) @ frames(corners[first], corners[second]).T
     rotations = np.concatenate([[rotation_about(axis, np.pi) for axis in np.linalg.eigh(spread)[1].T], matched])
-    changes = np.linalg.norm(rotations @ spread @ rotations.mT - spread, axis=(1, 2)) / np.linalg.norm(spread)
+    changes = _spread_change(rotations, spread)
     order = np.argsort(np.round(changes, 6), kind="stable")[:_MOST_CANDIDATES]
-    return [rotations[index] for index in order if changes[index] < 0.02]
+    return [rotations[index] for index in order if changes[index] < _LIKE_SPREAD]

@@ -75,6 +75,7 @@ class Scene(Struct, frozen=True, eq=False):
     fixtures: dict[str, Clamping] = {}  # of those that are not open and empty
     chucks: dict[str, Clamping] = {}  # likewise, for the machines
     doors: dict[str, bool] = {}  # whether each machine's is open or closed, where that is known
+    other_types: list[Part] = []  # for a detector: what else may lie there, and pass for the part that it seeks
 
     @property
     def clampings(self) -> dict[str, Clamping]:

@@ -57,7 +57,7 @@ class Controller:
         self.world = World(self.clock.now)
         loose, self._assemblies = program.workpieces()
         self._part_types = loose + [part for assembly in self._assemblies for part in assembly.parts]
-        self.world.instances.reserved = {part.name for part in self._part_types}
+        self.world.instances.types = {part.name: part for part in self._part_types}
         self.devices = Devices(self.services, self.world, self.clock.now)
         self._names = sorted({service.role for service in program.services()})
         names_device = any(

@@ -41,7 +41,7 @@ class Instances:
         self._now = now
         self._records: dict[str, Record] = {}
         self._in_work: dict[str, str] = {}
-        self.reserved: set[str] = set()  # the names of part types, which may themselves end in `#2`
+        self.types: dict[str, Part] = {}  # that the run names; those names may themselves end in `#2`
 
     def __getitem__(self, name: str) -> Record:
         return self._records.setdefault(name, Record(name))
@@ -58,7 +58,7 @@ class Instances:
     def add(self, part_type: str, taken: Collection[str]) -> str:
         """A new instance with no history. Its name is none of `taken`."""
         names = (copy_name(part_type, number) for number in count(1))
-        name = next(e for e in names if e not in taken and (e == part_type or e not in self.reserved))
+        name = next(e for e in names if e not in taken and (e == part_type or e not in self.types))
         self._records[name] = Record(part_type)
         return name
 

@@ -206,7 +206,8 @@ async def _detect(cell: Cell, part: Part, camera: str, area: str, exposure: Expo
 
     async def in_mean_of(frames: int) -> Detections:
         frame = await exposure.mean(cell, frames)
-        return await cell.call(Detector.detect, _without(cell, hidden), camera, frame, part, area)
+        scene = replace(_without(cell, hidden), other_types=list(cell.world.instances.types.values()))
+        return await cell.call(Detector.detect, scene, camera, frame, part, area)
 
     first = None
     if exposure.frames < MANY:

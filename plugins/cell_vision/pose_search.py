@@ -71,6 +71,11 @@ class Finder:
             found += self._in_clutter(template_hypotheses(view, self.shape, unexplained), unexplained, found)
         return sorted(found, key=lambda each: -each.verdict.score)
 
+    def lying_on(self, rows: Array, columns: Array) -> list[SearchResult]:
+        """The part in a stable placement, if it convinces as the object with these pixels."""
+        fits = self._lying_fits(placement_hypotheses(self.view, self.shape, rows, columns))
+        return self._accept(fits, self.view.raised.copy())
+
     def _includes(self, found: list[SearchResult], expected: Pose | None) -> bool:
         if expected is None:
             return bool(found)

@@ -24,6 +24,7 @@ from cell.model import (
     unit,
 )
 from cell_vision.cell_view import CellView
+from cell_vision.look_alikes import better_type
 from cell_vision.part_model import shape_of
 from cell_vision.pose_ambiguity import has_same_outside, largest_rotation, narrowed, other_shapes, rotations_to
 from cell_vision.pose_refinement import ALIKE_PIXELS
@@ -46,15 +47,20 @@ class DepthDetector(Detector):
         view, camera_in_world = self._sight.view(scene, camera, frame, place, leave=[part.name])
         solid, belief = shape.solid, scene.parts.get(part.name)
         name_like = invert(camera_in_world) @ (belief.part_in_world if belief else np.eye(4))
-        near = False
+        near, mistaken = False, ""
         for each_view in _attempts(view):
             finder, where = Finder(each_view, shape), self._sight.over(each_view, camera_in_world, place)
             found = finder.find(where, everywhere=False, expected=name_like if belief else None)
             near = near or bool(found) or not all(verdict.hopeless for verdict in finder.rejected)
             # A part that leans has three more freedoms with which to fit something else, so it must fit better.
-            if found := [each for each in found if each.fit.rest or each.verdict.close]:
+            found = [each for each in found if each.fit.rest or each.verdict.close]
+            better = [better_type(each_view, part, each, scene.other_types) for each in found]
+            mistaken = mistaken or next(filter(None, better), "")
+            if found := [each for each, other in zip(found, better, strict=True) if not other]:
                 break
         else:
+            if mistaken:
+                raise TaskFailure(f"'{part.name}' was not found on '{area}': what fits it is more like '{mistaken}'")
             share = max((verdict.agreement for verdict in finder.rejected), default=0.0)
             seen = (
                 f"the best fit agrees in {share:.0%} of its pixels"

@@ -93,3 +93,9 @@ def test_a_face_that_would_not_survive_being_put_down_is_no_placement():
     box = trimesh.creation.box((0.004, 0.03, 0.08))
     solid = Solid(Mesh(np.array(box.vertices), np.array(box.faces, np.int32)))
     assert ([each.face for each in solid.rests], len(solid.placements)) == ([0, 1, None], 2)
+
+
+def test_a_hexagon_keeps_its_symmetry_on_a_shank_whose_facets_repeat_otherwise():
+    shank = trimesh.creation.cylinder(0.0075, 0.05, 28).apply_translation((0, 0, -0.045))
+    peg = trimesh.creation.cylinder(0.0115, 0.05, 6).union(shank)
+    assert len(Solid(scrambled(peg, 0)[0]).symmetry.rotations) == 6

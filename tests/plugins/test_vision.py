@@ -12,7 +12,7 @@ from cell.geometry.ray_caster import render
 from cell.geometry.solid import solid_of
 from cell.interfaces import DeviceContext
 from cell.interfaces.services import Layout, Prop
-from cell.model import Belief, Part, make_pose
+from cell.model import Belief, Mesh, Part, make_pose
 from cell.model.pose import rotation_about, shifted, spun, turn_about
 from cell_motion.ik.kinematics import Kinematics
 from cell_sim.camera import SimCamera
@@ -24,6 +24,7 @@ from cell_vision.raster import rendered
 from cell_vision.service import DepthDetector
 from scenes import Scenes
 from support import DATA, at_home, needs_data, sample
+from support.fits import block, to_trimesh
 from support.rig import rig_for
 
 pytestmark = pytest.mark.slow
@@ -192,3 +193,18 @@ def test_the_leg_of_another_thing_does_not_pass_for_a_leaning_pin(tmp_path):
                 seed, props=[Prop(offcut, spun(seed * np.pi / 2, (0.23, 0)) @ rest.part_in_table)], world="ideal"
             )
             assert "was not found" in rig.cycle(seed, "any", layout).cause
+
+
+def test_an_object_that_passes_for_a_part_is_left_to_the_part_that_it_is(config):
+    def part_of(name, solid):
+        mesh = to_trimesh(solid)
+        return Part(name, Mesh(np.array(mesh.vertices), np.array(mesh.faces, np.int32)))
+
+    plain = part_of("plain", block(60, 12, 12))
+    lugged = part_of("lugged", block(60, 12, 12) + block(24, 10, 12, (0, 11, 0)))
+    frame, _ = Scenes(config).frame([(lugged, spun(0.4, (0.25, 0)))], np.random.default_rng(0))
+    alone, both = at_home(config), replace(at_home(config), other_types=[plain, lugged])
+    assert DepthDetector(config).detect(alone, "overhead", frame, plain, "table").score > 0.75
+    assert DepthDetector(config).detect(both, "overhead", frame, lugged, "table").score > 0.9
+    with pytest.raises(TaskFailure, match="more like 'lugged'"):
+        DepthDetector(config).detect(both, "overhead", frame, plain, "table")

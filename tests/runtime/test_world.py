@@ -68,7 +68,7 @@ def test_a_history_is_bounded_and_captures_do_not_crowd_it():
 
 def test_a_type_means_the_instance_in_work_and_an_instance_means_itself():
     world, peg = World(), sample("square-peg")
-    world.instances.reserved = {"square-peg", "square-peg#2"}  # another part's own name
+    world.instances.types = dict.fromkeys(("square-peg", "square-peg#2"))  # another part's own name
     world.see(peg, seen_at(0.1))
     (first,) = world.instances_of(peg)
     world.next_instance(peg)
