@@ -1,6 +1,7 @@
 from .appearance import dress, exposed, shade, through_lens, uneven_light
 from .assemblies import load_assembly, make_step
 from .bodies import Bodies, Body
+from .bounding_boxes import box_gap
 from .congruence import congruence, shape_difference
 from .fits import SKIN, Fit
 from .footprints import squared
@@ -28,6 +29,7 @@ __all__ = [
     "Sketch",
     "Solid",
     "Surface",
+    "box_gap",
     "congruence",
     "dress",
     "edge_points",

@@ -35,3 +35,8 @@ def _box(mesh: Mesh) -> tuple[Array, Array]:
         return (low + high) / 2, (high - low) / 2
 
     return _boxes.get(mesh.digest, measure)
+
+
+def box_gap(points: Array, others: Array) -> float:
+    """Between the axis-aligned boxes around two sets of points, along the axis on which it is widest."""
+    return float(np.maximum(points.min(axis=0) - others.max(axis=0), others.min(axis=0) - points.max(axis=0)).max())

@@ -10,9 +10,9 @@ import msgspec
 from cell.errors import CellError, InputError, shorten, unknown
 from cell.files.text import printable, without_secrets
 from cell.interfaces.records import ProductRecords
+from cell.monitoring.history_writer import HistoryWriter
 from cell.monitoring.hub import Hub
 from cell.monitoring.jobs import Jobs, RefusedValues
-from cell.monitoring.logbook import Logbook
 from cell.monitoring.observer import Observer
 from cell.monitoring.queries import Queries
 from cell.monitoring.topics import FORMAT, QUERIES
@@ -56,9 +56,11 @@ class Later(NamedTuple):
 
 
 class Commands:
-    def __init__(self, hub: Hub, observer: Observer, operator: Operator, logbook: Logbook, queries: Queries) -> None:
+    def __init__(
+        self, hub: Hub, observer: Observer, operator: Operator, history_writer: HistoryWriter, queries: Queries
+    ) -> None:
         self._hub, self._observer, self._operator = hub, observer, operator
-        self._logbook, self._queries = logbook, queries
+        self._history_writer, self._queries = history_writer, queries
         self.jobs = Jobs()
 
     def reply(self, error: str = "", **fields: Any) -> Reply:
@@ -157,7 +159,7 @@ class Commands:
 
     def _acknowledge(self, alarm: str, by: str) -> None:
         recent = self._observer.alarms.acknowledge(alarm, by)
-        if not (recent or self._logbook.ask(ProductRecords.acknowledge, alarm, by)):
+        if not (recent or self._history_writer.ask(ProductRecords.acknowledge, alarm, by)):
             raise InputError("the history has no such alarm")
 
 

@@ -16,11 +16,11 @@ from cell.interfaces.line import LineStatus
 from cell.model import Arm, ArmState, Belief, Detection, Frame, Mesh
 from cell.model.robot import Shape
 from cell.monitoring import scenery
+from cell.monitoring.alarm_location import View, best_view, locate, node_at
 from cell.monitoring.alarms import Alarms, Condition
 from cell.monitoring.cycle_log import CycleLog
 from cell.monitoring.hub import Hub
 from cell.monitoring.job_progress import JobProgress
-from cell.monitoring.whereabouts import View, best_view, locate, node_at
 from cell.runtime.controller import Controller
 from cell.runtime.events import Event, Result
 from cell.runtime.hosting import Catalogue

@@ -12,7 +12,7 @@ from mcap.writer import MCAP0_MAGIC
 from cell.errors import InputError
 from cell.files.storage import open_regular
 from cell.interfaces.records import ProductRecords
-from cell.monitoring.logbook import Logbook
+from cell.monitoring.history_writer import HistoryWriter
 
 _PAGE = 50
 _PIECE_BYTES = 2**20
@@ -31,26 +31,26 @@ def shift_around(when: float, starts: list[int]) -> tuple[float, float]:
 class Queries:
     """Each may take a while."""
 
-    def __init__(self, logbook: Logbook, shift_starts: list[int]) -> None:
-        self._logbook, self._starts = logbook, shift_starts
+    def __init__(self, history_writer: HistoryWriter, shift_starts: list[int]) -> None:
+        self._history_writer, self._starts = history_writer, shift_starts
 
     def shift(self, at: float | None) -> dict[str, Any]:
         since, until = shift_around(time.time() if at is None else at, self._starts)
-        found = self._logbook.ask(ProductRecords.shift, since, until)
+        found = self._history_writer.ask(ProductRecords.shift, since, until)
         return {"shift": msgspec.to_builtins(found) | {"current": since <= time.time() < until}}
 
     def history(self, before: float | None) -> dict[str, Any]:
-        found = self._logbook.ask(ProductRecords.alarms, before, _PAGE + 1)
+        found = self._history_writer.ask(ProductRecords.alarms, before, _PAGE + 1)
         return {"alarms": msgspec.to_builtins(found[:_PAGE]), "more": len(found) > _PAGE}
 
     def alarm(self, id: str) -> dict[str, Any]:
-        if not (found := self._logbook.ask(ProductRecords.alarm, id)):
+        if not (found := self._history_writer.ask(ProductRecords.alarm, id)):
             raise InputError("the history has no such alarm")
         return {"alarm": msgspec.to_builtins(found)}
 
     def recording(self, alarm: str, serial: str, offset: int) -> dict[str, Any]:
         """A piece of the file. The records name it, so a monitor can ask for no other."""
-        if not (found := self._logbook.ask(ProductRecords.moment, alarm, serial)):
+        if not (found := self._history_writer.ask(ProductRecords.moment, alarm, serial)):
             raise InputError("that moment was not recorded")
         wall, (path, when) = found[0], (Path(found[1].file), found[1].time)
         try:

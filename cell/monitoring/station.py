@@ -9,9 +9,9 @@ from cell.files.text import legible
 from cell.interfaces.shift import Recording
 from cell.monitoring.commands import Commands
 from cell.monitoring.groot2 import Groot2
+from cell.monitoring.history_writer import HistoryWriter
 from cell.monitoring.hub import Hub
 from cell.monitoring.link import MonitorLink
-from cell.monitoring.logbook import Logbook
 from cell.monitoring.observer import Observer
 from cell.monitoring.queries import Queries
 from cell.monitoring.recorder import Recorder
@@ -25,10 +25,10 @@ class Station:
         self._stack, self._config, self._hub = stack, catalogue.config, Hub()
         self.observer = Observer(self._hub, catalogue, operator)
         self._recorder: Recorder | None = None
-        self._logbook = stack.enter_context(closing(Logbook(catalogue, self._hub.session, self.recording)))
-        self._hub.outlets.append(self._logbook.take)
-        queries = Queries(self._logbook, list(self._config.records.shifts))
-        self.commands = Commands(self._hub, self.observer, operator, self._logbook, queries)
+        self._history_writer = stack.enter_context(closing(HistoryWriter(catalogue, self._hub.session, self.recording)))
+        self._hub.outlets.append(self._history_writer.take)
+        queries = Queries(self._history_writer, list(self._config.records.shifts))
+        self.commands = Commands(self._hub, self.observer, operator, self._history_writer, queries)
 
     def listen(self, address: str) -> str:
         settings = replace(self._config.monitor, address=address or self._config.monitor.address)
@@ -42,7 +42,7 @@ class Station:
         self._recorder = recorder
 
     def keep_history(self, kept: bool) -> None:
-        self._logbook.kept = kept
+        self._history_writer.kept = kept
 
     def recording(self) -> Recording | None:
         """Where this moment is recorded."""

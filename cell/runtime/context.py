@@ -17,10 +17,10 @@ from cell.model.settings import Settings
 from cell.runtime.arm_link import ArmLink
 from cell.runtime.clock import Clock
 from cell.runtime.devices import Devices
+from cell.runtime.field_of_view import fixed_camera_on
 from cell.runtime.operator import Operator
 from cell.runtime.plc_links import PlcLinks
 from cell.runtime.services import Services
-from cell.runtime.sight import fixed_camera_on
 from cell.runtime.traffic import Traffic
 from cell.runtime.trays import TrayRecord
 from cell.runtime.world import World

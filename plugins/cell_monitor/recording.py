@@ -1,8 +1,8 @@
 """A recording, read by time in bounded memory.
 
-A survey finds its stops, and the stretches that begin with the whole state. When a stretch is first needed, one pass
-cuts it into segments, and saves the state before each as a checkpoint in a temporary file. The state at any time is
-then a checkpoint and a part of one segment.
+A scan of its index finds its stops, and the stretches that begin with the whole state. When a stretch is first needed,
+one pass cuts it into segments, and saves the state before each as a checkpoint in a temporary file. The state at any
+time is then a checkpoint and a part of one segment.
 """
 
 import logging
@@ -27,7 +27,7 @@ from cell.files import bad_file, open_regular
 from cell.monitoring import FORMAT, Message, State
 from cell_monitor import stops
 from cell_monitor.mcap_blocks import MAGIC, MESSAGE_OPCODES, Damaged, Skimmer, blocks
-from cell_monitor.survey import Boundary, survey
+from cell_monitor.mcap_index import Boundary, scan_index
 
 _SEGMENT_BYTES = 2**20  # of messages, at least; a segment ends where a chunk does
 _CACHED_SEGMENTS = 3
@@ -162,7 +162,7 @@ class Recording:
             self.start, self.began = _opening(file)
         meshes: _Latest = {}
         stretch, earlier = _Stretch(file, len(MAGIC), None, self.end, self._seq, {}), self._seq
-        for found in survey(file, tuple(f"/{topic}" for topic in ("mesh", *stops.TOPICS))):
+        for found in scan_index(file, tuple(f"/{topic}" for topic in ("mesh", *stops.TOPICS))):
             if isinstance(found, Boundary):
                 last = _read_head(found.last)
                 self.end, self._seq = max(self.end, last.time), max(self._seq, last.seq)

@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from cell import counted
-from cell.geometry import SKIN, Fit, make_step, solid_of
+from cell.geometry import SKIN, Fit, box_gap, make_step, solid_of
 from cell.model import Array, Component, Pose, invert, transform_points, unit
 from cell_sequencing.contacts import REACH, Contact, find_contact, flat_normals
 
@@ -40,7 +40,8 @@ class Blocking:
         self._fits: dict[tuple[int, int], Fit] = {}
         self._travels: dict[tuple[int, int, int], float] = {}
         self._blockers: dict[tuple[int, int], int] = {}
-        near = [pair for pair in combinations(range(len(components)), 2) if self._boxes_meet(*pair)]
+        pairs = combinations(range(len(components)), 2)
+        near = [(one, other) for one, other in pairs if box_gap(self.corners[one], self.corners[other]) < REACH]
         for pair in counted("finding the parts' contacts", near):
             self._examine(*pair)
         # A part may drop into a round cradle along an axis that only the rest of the product shows.
@@ -95,10 +96,6 @@ class Blocking:
             else:
                 judged.add(key)
         return found
-
-    def _boxes_meet(self, part: int, other: int) -> bool:
-        one, two = self.corners[part], self.corners[other]
-        return bool((np.maximum(one.min(axis=0) - two.max(axis=0), two.min(axis=0) - one.max(axis=0)) < REACH).all())
 
     def _examine(self, part: int, other: int) -> None:
         own, mate = self.components[part], self.components[other]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cell.geometry import solid_of
+from cell.geometry import box_gap, solid_of
 from cell.model import Array, Assembly, transform_points
 
 _GAP = 0.08  # of the product's size
@@ -16,12 +16,8 @@ def exploded_offsets(assembly: Assembly) -> Array:
     gap, offsets = _GAP * np.linalg.norm(np.ptp(np.vstack(corners), axis=0)), np.zeros((len(poses), 3))
     for index, step in enumerate(assembly.steps, 1):
         own = corners[index]
-        mates = [each for each in range(index) if _boxes_meet(own, corners[each])] or [0]
+        mates = [each for each in range(index) if box_gap(own, corners[each]) < _NEAR] or [0]
         start = offsets[mates[-1]]
         mouth = min(((corners[each] + offsets[each]) @ step.direction).min() for each in mates)
         offsets[index] = start - step.direction * (max(((own + start) @ step.direction).max() - mouth, 0) + gap)
     return offsets
-
-
-def _boxes_meet(one: Array, other: Array) -> bool:
-    return bool((np.maximum(one.min(axis=0) - other.max(axis=0), other.min(axis=0) - one.max(axis=0)) < _NEAR).all())

@@ -22,7 +22,7 @@ class Boundary(NamedTuple):
     last: bytes
 
 
-def survey(file: BinaryIO, channels: tuple[str, ...]) -> Iterator[bytes | Boundary]:
+def scan_index(file: BinaryIO, channels: tuple[str, ...]) -> Iterator[bytes | Boundary]:
     """In their order, the messages of some channels and the boundaries, as far as the file is whole."""
     skimmer, latest = Skimmer(only=channels), None
     with suppress(Damaged, struct.error):

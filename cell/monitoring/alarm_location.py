@@ -6,7 +6,7 @@ import numpy as np
 
 from cell.model import Array, Frame, Part, Pose, Step, transform_points
 from cell.runtime.controller import Controller
-from cell.runtime.sight import sees
+from cell.runtime.field_of_view import sees
 from cell.tree.behaviour import Node
 
 View = tuple[str, Pose, Frame]  # a camera, where it was, and what it took

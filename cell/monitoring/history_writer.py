@@ -31,7 +31,7 @@ _ACTIVITY = {"starting": "running", "running": "running", "stopping": "running",
 log = logging.getLogger("cell")
 
 
-class Logbook:
+class HistoryWriter:
     def __init__(self, catalogue: Catalogue, session: str, recording: Callable[[], Recording | None]) -> None:
         """It writes only once it is `kept`."""
         self.kept, self._catalogue, self._session, self._recording = False, catalogue, session, recording
@@ -130,7 +130,7 @@ class Logbook:
                     del self._minutes[minute]
 
     def _refuse_for(self, seconds: float, error: CellError) -> bool:
-        """False if the logbook is closed meanwhile."""
+        """False if it is closed meanwhile."""
         end = time.monotonic() + seconds
         while time.monotonic() < end and not self._closing.is_set():
             with suppress(queue.Empty):
