@@ -20,8 +20,16 @@ tree:
             do:
               fallback:
                 - is-located: $part
+                # What shows in the bin goes straight to its goal: the base now, and the rest when it is needed.
+                - sequence:
+                    - fits-table: $assembly
+                    - is-stocked: {bin: $bin, part: $part}
+                    - if:
+                        condition: $part.name == $assembly.base.name
+                        then: {fetch-base: {assembly: $assembly, from: $bin}}
+                - [free-hands: {}, is-located: $part]
                 - pick-from-clutter: {part: $part, also: $assembly.parts, bin: $bin, others: $others}
-        - assemble: {assembly: $assembly, attempts: 3, any_turn: $any_turn}
+        - assemble: {assembly: $assembly, bin: $bin, attempts: 3, any_turn: $any_turn}
         - put-aside: {assembly: $assembly, to: $done}
     - parallel:
         - inspect: {parts: $assembly.parts}

@@ -6,7 +6,6 @@ import numpy as np
 
 from cell.control.chatter import ChatterDamper
 from cell.control.frame_kinematics import FrameKinematics
-from cell.errors import Fault
 from cell.model import GRAVITY, Arm, Array, invert, make_pose
 from cell.model.motion import Compliance
 from cell.model.pose import rotation_about
@@ -56,7 +55,7 @@ class Admittance:
         self._wrench, self.load, self.peak = np.zeros(6), np.zeros(6), 0.0
         self._change = np.zeros(len(joints))  # of the joints, from the planned ones
         self._planned, self._planned_pose = joints, self._kinematics.pose(joints)
-        self._pose = self._planned_pose
+        self._pose, self._at_joint_limit = self._planned_pose, False
 
     @property
     def zeroing(self) -> bool:
@@ -64,7 +63,8 @@ class Admittance:
 
     @property
     def out_of_travel(self) -> bool:
-        return _length(self.offset[:3]) > self.law.travel or _length(self.offset[3:]) > self.law.turn
+        shift, turn = _length(self.offset[:3]), _length(self.offset[3:])
+        return self._at_joint_limit or shift > self.law.travel or turn > self.law.turn
 
     def exceeded(self, wrench: Array) -> bool:
         wrench = wrench - self._weight @ (self.law.frame_in_tcp[:3, :3] @ (self._down @ self._pose[:3, :3]))
@@ -103,7 +103,8 @@ class Admittance:
         self._pose, step = self._kinematics.toward(wanted, joints := planned + self._change)
         joints = joints + step
         if not self._kinematics.allows(joints, step, _FASTEST_JOINT * self._period):
-            raise Fault("compliant motion took it to a joint limit or a singularity")
+            self._at_joint_limit = True  # or near a singularity; either ends its travel
+            return planned + self._change
         self._change += step
         return joints + step * (self._lag / max(period, 0.1 * self._period))
 

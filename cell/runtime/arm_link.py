@@ -175,7 +175,9 @@ class ArmLink:
                 force = f"{self.status.peak_force:.0f} N"
                 self.motion.fail(TaskFailure(f"arm '{self.arm.name}' met {force} from another side, and stopped"))
             if self.status.outcome == "travel":
-                self.motion.fail(TaskFailure(f"arm '{self.arm.name}' stopped at its compliance travel limit"))
+                self.motion.fail(
+                    TaskFailure(f"arm '{self.arm.name}' stopped at its compliance travel limit, or at a joint's")
+                )
             self.motion.finish(self.status.outcome == "contact")
             self.motion = None
 

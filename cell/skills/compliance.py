@@ -57,11 +57,12 @@ async def compliant_move(
     return await cell.follow_until_contact(arm, await plan_line(cell, arm, tcp_in_world, speed, touching), force, law)
 
 
-async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool = False) -> None:
+async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool = False, twist: float = 0.0) -> None:
     """Close gently until both pads lie flat and the wrist measures no load, then grip in full.
 
     Friction can wedge the pads a little askew, with no load on the wrist. `rocking` undoes that as a
-    ratchet would: the gripper rotates freely toward flat, and not at all away from it.
+    ratchet would: the gripper rotates freely toward flat, and not at all away from it. A wide part needs a
+    further `twist`, a torque about the approach.
     """
     settings, allowed = cell.settings(GripperSettings, part), 1.0 if rocking else _HARMLESS
 
@@ -79,7 +80,8 @@ async def conform(cell: Cell, arm: str, part: Part, grasp: Grasp, rocking: bool 
     await cell.comply(arm, law, settings.compliance_force, close)
     law = replace(law, rezero=False)
     for sign in (1, -1) if rocking else ():
-        await cell.comply(arm, replace(law, target=sign * _ROCK, seconds=_ROCK_SECONDS), settings.compliance_force)
+        target = sign * (_ROCK + twist * np.eye(6)[5])
+        await cell.comply(arm, replace(law, target=target, seconds=_ROCK_SECONDS), settings.compliance_force)
     await cell.comply(arm, law, settings.compliance_force, tighten)
 
 

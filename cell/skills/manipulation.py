@@ -192,14 +192,16 @@ def retreat(cell: Cell, arm: str) -> Line:
     return Line(shifted(here, -RETREAT * here[:3, 2]), settings.linear_speed, settings.approach_force)
 
 
-async def close_on(cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False) -> None:
+async def close_on(
+    cell: Cell, arm: str, part: Part, grasp: Grasp, conforming: bool, gentle: bool = False, twist: float = 0.0
+) -> None:
     """A `conforming` gripper complies with the part, which another holds still. A stiff one moves the part.
 
-    A `gentle` grasp takes longer, and is for measuring.
+    A `gentle` grasp takes longer, and is for measuring. With both, it rocks, by a further `twist` if that is given.
     """
     try:
         if conforming:
-            await conform(cell, arm, part, grasp, rocking=gentle)
+            await conform(cell, arm, part, grasp, gentle, twist)
         else:
             await cell.close_hand(arm, part, invert(grasp.tcp_in_part), grasp.width, gentle)
             if gentle:

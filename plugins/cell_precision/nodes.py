@@ -12,8 +12,21 @@ from msgspec.structs import replace
 
 import cell_regrasp
 from cell import TaskFailure, skills
-from cell.interfaces import Line, Port, action
-from cell.model import FINE_SHIFT, FINE_TURN, Part, Pose, PoseCovariance, Postcondition, Step, Sweep, invert, shifted
+from cell.interfaces import GripperSettings, Line, Port, action
+from cell.model import (
+    FINE_SHIFT,
+    FINE_TURN,
+    HELD,
+    Part,
+    Pose,
+    PoseCovariance,
+    Postcondition,
+    Step,
+    Sweep,
+    invert,
+    make_pose,
+    shifted,
+)
 from cell.skills import MOTION_SERVICES, park_arm, parked_scene, travel
 from cell_precision import pose_estimate
 from cell_precision.calibration_share import CalibrationShare
@@ -26,6 +39,8 @@ if TYPE_CHECKING:
     from cell import Cell
 
 USES = (PrecisionPlanner, *MOTION_SERVICES)
+_SETTLING = 0.4  # seconds
+_TWIST = 1.0  # newton metres, which would turn a loose base along
 
 
 @action(
@@ -186,7 +201,10 @@ async def _close_on_loose(
 ) -> None:
     await enter(cell, part, clamp, out)
     spread = cell.world.spreads[part.name]
-    await skills.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
+    if skills.located(cell, part).seated_in:
+        await _turn_into_line(cell, part, clamp)
+    else:
+        await skills.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
     friction = part.friction_with(cell.config.arms[clamp.arm].gripper.friction)
     cell.world.spreads[part.name] = pose_estimate.pushed(spread, clamp.marks, clamp.grasp, friction)
     measurement = pose_estimate.before_push(spread, clamp.marks, clamp.grasp, friction)
@@ -195,6 +213,20 @@ async def _close_on_loose(
         await skills.release(cell, clamp.arm, clamp.grasp.opening)
         cell.world.forget(part.name)
         raise misfit
+
+
+async def _turn_into_line(cell: Cell, part: Part, clamp: MeasuringGrasp) -> None:
+    """Friction would wedge a wide part askew between stiff pads. So they first lie flat on it, and then turn back."""
+    arm, planned, others = clamp.arm, cell.tcp_in_world(clamp.arm), list(cell.world.beliefs)
+    clamped = cell.world.fixture_of(skills.located(cell, part).seated_in or "")
+    await skills.close_on(cell, arm, part, clamp.grasp, conforming=True, gentle=True, twist=_TWIST if clamped else 0.0)
+    # Its fit limits its shift, and a push against that would turn it again.
+    law = replace(skills.admittance_law([600, 600, 1500, HELD, HELD, HELD]), rezero=False, seconds=_SETTLING)
+    goal, force = (
+        make_pose(cell.tcp_in_world(arm)[:3, 3], planned[:3, :3]),
+        cell.settings(GripperSettings, part).compliance_force,
+    )
+    await skills.compliant_move(cell, arm, goal, skills.motion_settings(cell, arm).contact_speed, law, force, others)
 
 
 async def _close_on_held(

@@ -18,6 +18,7 @@ _MORE_GRASPS = ((0, False), (60, False), (400, False), (100, True))  # how many,
 _FEW_GRASPS = 2  # a route with more is kept only if a wider choice of grasps gives none that is quicker
 _TRIES = 30  # routes for each of those
 _FAILURES_OF_A_GRASP = 3
+_MOST_WITHOUT_PATH = 300  # motions; so many mean that an arm is shut in, and more would take minutes
 
 
 @dataclass
@@ -46,7 +47,11 @@ def search(query: Query, stops_short: bool = False) -> Found:
                 graph.drop_kind_at_goal(last)
                 quickest, unserving = graph.quickest(), unserving + 1
             graph_seconds += time.perf_counter() - began
-            if quickest is None or (best and quickest[1] >= best.route.seconds):
+            if (
+                quickest is None
+                or rejections["no path"] > _MOST_WITHOUT_PATH
+                or (best and quickest[1] >= best.route.seconds)
+            ):
                 break
             routes, outcome = routes + 1, rehearsal.play(quickest[0])
             if isinstance(outcome, list):

@@ -65,6 +65,14 @@ def test_a_stated_payload_is_not_felt_when_the_hand_tilts(bench, payload, least,
     assert least <= np.linalg.norm(status.load[:3]) < most
 
 
+def test_a_joint_limit_ends_its_travel_and_is_no_fault(bench, monkeypatch):
+    bench.give_way(SPRING)
+    monkeypatch.setattr("cell.control.frame_kinematics.FrameKinematics.allows", lambda *_: False)
+    status = bench.push(np.array([5.0, 0, 0, 0, 0, 0]), 1.0)
+    assert (status.outcome, bool(status.fault)) == ("travel", False)
+    assert np.linalg.norm(bench.offset()[:3, 3]) < 1e-5
+
+
 @pytest.mark.parametrize(
     ("wrench", "outcome"),
     [([30, 0, 0, 0, 0, 0], "contact"), ([0, 0, 0, 4, 0, 0], "contact"), ([24, 0, 0, 0, 0, 0], "travel")],

@@ -22,7 +22,7 @@ def test_a_tight_pair_goes_from_the_bin_to_the_done_area(tmp_path):
     with rig_for(tmp_path, "bin-to-assembly") as rig:
         assert 0 < outcome(rig, 0).errors["peg"]["force"] < 30
         assert rig.service("simulator").body_in_world("socket")[0, 3] == pytest.approx(0.415, abs=0.045)
-        assert rig.times("fix-pose", "success")
+        assert rig.times("fetch-base", "success")
 
 
 @pytest.fixture(scope="module")

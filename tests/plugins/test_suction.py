@@ -15,10 +15,10 @@ from cell.model import Grasps, Mesh, Part, make_pose, rotation_about
 from cell.runtime.journal import Journal
 from cell.runtime.world import World
 from cell_grasping import stays_when_pressed
-from cell_motion.motions import arm_models
+from cell_motion.motions import Motions, arm_models
 from cell_sim.digital_io import SimIo
 from cell_sim.simulation import Simulation
-from support import problems_of
+from support import at_home, problems_of
 from support.rig import registry, rig_for
 
 WORKSHOP = shipped("configs/cells")["workshop"]
@@ -171,3 +171,10 @@ def test_a_cup_does_not_press_a_light_part_at_a_slant(cup, degrees, stays):
     tcp = make_pose(rotation=rotation_about((1, 0, 0), np.radians(degrees)) @ DOWN)
     grasps = Grasps(tcp[None], np.zeros(1), np.zeros(1), np.ones(1))
     assert stays_when_pressed(plate(), cup, grasps, np.eye(4)).tolist() == [stays]
+
+
+@pytest.mark.parametrize(("height", "hit"), [(0.1255, "'vise jaw 1'"), (0.13, None)])
+def test_the_lip_of_a_cup_does_not_pass_through_a_jaw(workshop, height, hit):
+    config = workshop.using({"left": "cup"})
+    tcp = make_pose((0.7, 0.058, height), rotation_about((1, 0, 0), np.pi / 2))
+    assert Motions(config, at_home(config), "left").checker.tool_obstruction(tcp) == hit

@@ -7,7 +7,7 @@ import numpy as np
 
 from cell.geometry import Bodies, Body, shape_mesh
 from cell.interfaces import TOOL_CLEARANCE
-from cell.model import FINGERS, HAND, Array, CellConfig, Part, Pose, Scene, Shape, Sweep
+from cell.model import FINGERS, HAND, Array, CellConfig, Part, Pose, Scene, Shape, Sweep, make_pose
 from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import PART_BULGE, ArmModel, only_watching, reach_of
 from cell_motion.collision.kernel import Obstacles
@@ -99,6 +99,10 @@ class Checker:
                 )
                 if not may_touch and body.meets(other):
                     return self._described(other.name)
+        for lip in self._lips:
+            for other in self._surroundings.near(lip.move(tcp_in_world)):
+                if other.name not in self._scene.parts and other.name not in self._scene.heaps and lip.meets(other):
+                    return self._described(other.name)
         return None
 
     def touched_by_part(self, tcp_in_world: Pose, within: float) -> list[str]:
@@ -179,6 +183,16 @@ class Checker:
         if self.held:
             bodies.append(Body.of_mesh(self.held.part.name, self.held.part.mesh, self.held.part_in_tcp))
         return bodies
+
+    @cached_property
+    def _lips(self) -> list[Body]:
+        """The back half of each cup's, which is wider than its stem. It may touch parts, and nothing else."""
+        cups = self.model.arm.tool.mechanism.cups
+        sizes = [(each, np.array([each.diameter, each.diameter, each.height / 2])) for each in cups]
+        return [
+            Body.of_shape("", Shape("cylinder", size, e.pose @ make_pose((0, 0, -0.75 * e.height))), TOOL_CLEARANCE)
+            for e, size in sizes
+        ]
 
     @cached_property
     def _surroundings(self) -> Bodies:
