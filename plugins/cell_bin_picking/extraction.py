@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from cell import Blocked, LostGrip, TaskFailure, skills
 from cell.interfaces import SEEKING, Line, MotionSettings, Router
-from cell.model import HAND, Array, Part, Pose, heap_name, invert, make_pose, shifted, transform_points
+from cell.model import HAND, Array, Part, Pose, Trajectory, heap_name, invert, make_pose, shifted, transform_points
 from cell_bin_picking.interface import HOVER, BinPick, Drag
 from cell_clutter import ClutterSettings
 from cell_vision import glance
@@ -81,16 +81,23 @@ async def drag(cell: Cell, plan: Drag, source: str) -> None:
     quick, force = cell.settings(MotionSettings).linear_speed, settings.contact_force
     into = Line(plan.hover, quick, 2 * force, pile, _depth_in(cell, source, plan.hover), settings.descent_speed)
     if not await skills.travel(cell, arm, plan.before, into=into, opening=plan.opening, feeling=True):
-        down = shifted(plan.hover, (0, 0, -2 * HOVER))
-        if await skills.guarded_move(cell, arm, down, settings.contact_speed / 2, force, pile):
+        down, speed = shifted(plan.hover, (0, 0, -2 * HOVER)), settings.contact_speed / 2
+        if await _line_to(cell, arm, down, speed, pile) and await skills.guarded_move(
+            cell, arm, down, speed, force, pile
+        ):
             end = shifted(cell.tcp_in_world(arm), plan.pull)
-            try:
-                path = await skills.plan_line(cell, arm, end, settings.push_speed, pile)
-            except TaskFailure as failure:  # the fingertip has come to rest at another height than was planned
-                cell.say(str(failure))
-            else:
+            if path := await _line_to(cell, arm, end, settings.push_speed, pile):
                 await cell.follow_until_contact(arm, path, settings.resistance_force)
     await _withdraw(cell, arm, source, plan.before)
+
+
+async def _line_to(cell: Cell, arm: str, goal: Pose, speed: float, touching: list[str]) -> Trajectory | None:
+    """None if it is not clear. By a wall that can be so although it was planned, for the tool is never just there."""
+    try:
+        return await skills.plan_line(cell, arm, goal, speed, touching)
+    except TaskFailure as failure:
+        cell.say(str(failure))
+        return None
 
 
 class _Missed(TaskFailure):
@@ -106,6 +113,8 @@ async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
     if await skills.travel(cell, arm, pick.before, into=into, opening=grasp.opening, feeling=True):
         raise _Missed("the tool touched something on its way in")
     seeking = shifted(goal, SEEKING * goal[:3, 2])
+    if short and not await _line_to(cell, arm, seeking, motion.contact_speed, pile):
+        raise _Missed("the tool has no room to go on")
     if short and not await skills.guarded_move(cell, arm, seeking, motion.contact_speed, tool.contact_force, pile):
         raise _Missed(f"the tool met nothing where '{part.name}' should be")
     try:
