@@ -11,12 +11,6 @@ from cell_sim.machines import SimMachine
 from cell_sim.tools import is_gripping_body
 
 
-def touching(model: Any, data: Any, name: str) -> list[str]:
-    """The bodies in contact with one."""
-    pairs, own = model.geom_bodyid[data.contact.geom], model.body(name).id
-    return [model.body(other).name for other in set(pairs[(pairs == own).any(axis=1)].ravel().tolist()) - {own}]
-
-
 class CollisionLog:
     """A collision is any contact of an arm or tool, but for fingers and cups on a part and a base on its mount."""
 

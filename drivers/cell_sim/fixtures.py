@@ -10,6 +10,7 @@ from cell.geometry import hull_mesh, shape_mesh
 from cell.model import SHUT, Array, Fixture, Mesh, Vise, spun
 from cell_sim.bodies import SOFT, placed, set_inertia
 from cell_sim.builder import Builder
+from cell_sim.contacts import touching
 from cell_sim.convex import decompose
 
 _BODY_COLOR, _JAW_COLOR = (88, 110, 96), (150, 154, 160)
@@ -78,6 +79,8 @@ class SimVise:
         self._limits = model.actuator_forcerange[model.actuator(first).id :][:2]
         self._drag = model.dof_damping[model.joint(first).dofadr[0] :][:2]
         self._speeds = data.qvel[model.joint(first).dofadr[0] :][:2]
+        self._model, self._jaw = model, first
+        self.gripped: list[str] = []  # as the force built up; later they sleep, and have no contacts
         self._positions[:] = self._open
         self.set_valve(False)
 
@@ -92,6 +95,7 @@ class SimVise:
             self._position, self._watched = self._positions.item(0), self._data.time
             if way < _STALLED * seconds * self._vise.speed / 2:
                 self._drive(min(self._share + seconds / _BUILD_UP_SECONDS, 1.0))
+                self.gripped = touching(self._model, self._data, self._jaw)
 
     def _drive(self, share: float) -> None:
         self._share, force = share, share * self._vise.force

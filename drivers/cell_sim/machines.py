@@ -8,7 +8,7 @@ import numpy as np
 from cell.model import Machine, Shape
 from cell_sim.bodies import placed, set_inertia
 from cell_sim.builder import Builder
-from cell_sim.fixtures import SimVise, jaw_names
+from cell_sim.fixtures import SimVise
 
 _DOOR_COLOR = (120, 160, 190)
 _DOOR_MASS = 10.0
@@ -67,9 +67,7 @@ class SimMachine:
         rises, self.outputs[key] = value and not self.outputs[key], value
         if key == "start" and rises and self.closed and self._chuck.clamped and not self.running:
             self._busy_until = self._data.time + self._machine.simulated_cycle
-            pairs, jaw = self._model.geom_bodyid[self._data.contact.geom], jaw_names(self._machine.chuck)[0]
-            held = set(pairs[(pairs == self._model.body(jaw).id).any(axis=1)].ravel().tolist())
-            self.worked_on += {self._model.body(each).name for each in held} - {jaw}
+            self.worked_on += self._chuck.gripped
 
     def drive(self) -> None:
         step, self._watched = (self._data.time - self._watched) * self._machine.door.speed, self._data.time

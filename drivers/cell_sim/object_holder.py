@@ -10,7 +10,7 @@ from cell.interfaces import Layout
 from cell.model import CellConfig, Part, Pose, Shape, frame_with_z, make_pose, rotation_about, transform_points, unit
 from cell_sim.bodies import SOFT, quaternion, set_inertia
 from cell_sim.builder import Builder
-from cell_sim.collisions import touching
+from cell_sim.contacts import touching
 
 _PAD = np.array([0.008, 0.036, 0.036])
 _GRIPS = {"stand": 12.0, "person": 20.0}  # newtons; a stand never lets go, so the object is drawn out of it

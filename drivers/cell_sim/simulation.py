@@ -35,7 +35,8 @@ from cell_sim.bin_fill import fill
 from cell_sim.bodies import quaternion
 from cell_sim.builder import TIMESTEP
 from cell_sim.centripetal_friction import CentripetalFriction
-from cell_sim.collisions import CollisionLog, ForceLog, touching
+from cell_sim.collisions import CollisionLog, ForceLog
+from cell_sim.contacts import touching
 from cell_sim.convex import TOLERANCE, decompose, obstacle_pieces
 from cell_sim.file_frames import in_file_frames
 from cell_sim.fixtures import SimVise

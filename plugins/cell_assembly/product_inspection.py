@@ -11,7 +11,6 @@ from cell import TaskFailure
 from cell.interfaces import Port, action
 from cell.model import SIGMAS, Assembly, Step, angle_between, transform_points
 from cell_assembly.interface import AssemblyPlanner
-from cell_assembly.product_nodes import require_complete
 from cell_assembly.settings import InsertionSettings
 from cell_vision import CLOSE_UP_SERVICES, measure_in_base
 from cell_vision.interface import SeatedPose
@@ -44,13 +43,15 @@ async def check_seats(cell: Cell, assembly: Assembly) -> dict[str, Any]:
 
 
 @action(
-    Port("assembly", "assembly", "One that is complete."),
+    Port("assembly", "assembly"),
     Port("parts", "list of part", direction="out"),
     uses=[AssemblyPlanner],
 )
 async def shifted_parts(cell: Cell, assembly: Assembly) -> dict[str, Any]:
     """Give the parts that a later push from the side may have turned within their fit, for `square-up`."""
-    await require_complete(cell, assembly)
+    await cell.settle()
+    if any(part.name not in cell.world.beliefs for part in assembly.parts):
+        return {"parts": []}
     names = await cell.call(AssemblyPlanner.shifted_parts, cell.scene(), assembly)
     return {"parts": [part for part in assembly.parts if part.name in names]}
 

@@ -96,6 +96,8 @@ class InsertionPlanner(AssemblyPlanner):
 
     def shifted_parts(self, scene: Scene, assembly: Assembly) -> list[str]:
         members = [scene.parts[part.name] for part in assembly.parts]
+        if not all(each.seated_in for each in members[1:]):
+            return []
         clearances = {step.part.name: step.clearance for step in assembly.steps}
         found = [self._yielding(step, members[: index + 1]) for index, step in enumerate(assembly.steps)]
         return list(dict.fromkeys(name for name, give in found if name and give > clearances[name]))

@@ -9,6 +9,7 @@ from support.standin import require_ur_rtde
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.thorough
 def test_a_new_cell_has_no_address_and_can_be_rehearsed(tmp_path):
     assert cell_command("new", "cell", tmp_path / "line 3").returncode == 0
     cell = "--config", tmp_path / "line 3" / "cell.yaml"
@@ -19,6 +20,7 @@ def test_a_new_cell_has_no_address_and_can_be_rehearsed(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["driver", "node"])
+@pytest.mark.thorough
 def test_a_new_plugins_tests_pass_as_generated(tmp_path, kind):
     assert cell_command("new", kind, "Acme_2", cwd=tmp_path).returncode == 0
     done = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path / "Acme_2", capture_output=True, text=True)
@@ -31,6 +33,7 @@ def test_a_bad_name_writes_nothing(tmp_path, kind, name):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.thorough
 def test_the_doctor_names_each_device_that_is_missing(tmp_path):
     require_ur_rtde()
     cell_command("new", "cell", tmp_path)

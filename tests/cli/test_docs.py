@@ -20,7 +20,7 @@ from scenes import Scenes
 from support import ROOT, cell_command, cell_json, rig, sample
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-LONG_PAGES = "assembly.md", "teaching.md", "clutter.md"
+LONG_PAGES = "first-part.md", "vision.md", "assembly.md", "teaching.md", "clutter.md"
 FIRST_TREE = (ROOT / "trees" / "bin-to-assembly.yaml").read_text()
 MESHES = {
     "housing": "round-socket",

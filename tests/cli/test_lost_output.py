@@ -48,6 +48,7 @@ def test_the_exit_code_outlasts_the_reader(closed_pipe, arguments, code):
 
 
 @needs_full_device
+@pytest.mark.thorough
 def test_a_run_prints_its_json_while_stderr_is_full(full_disk):
     done = cell("run", CASE / "move.yaml", "--monitor", "off", "--json", stderr=full_disk)
     assert (done.returncode, json.loads(done.stdout)["status"]) == (0, "success")

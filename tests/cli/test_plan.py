@@ -18,6 +18,7 @@ def test_a_feasible_plan_gives_each_steps_tool_grasp_and_holding(tmp_path):
     assert len(Image.open(tmp_path / "steps.png").getcolors(2**16)) > 20
 
 
+@pytest.mark.thorough
 def test_a_part_too_wide_names_the_stroke_that_it_needs(tmp_path):
     path = write_assembly(tmp_path, box(70, 80, 10).difference(box(59, 71, 10, 6)), box(58, 70, 58, 6))
     report = cell_json("plan", path, code=1)

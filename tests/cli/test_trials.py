@@ -54,6 +54,7 @@ def test_wrong_options_are_named_before_anything_starts(tmp_path, options, messa
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_processes_give_what_one_does_and_the_last_seed_is_saved(tmp_path):
     options = "detect", "--runs", 3, "--seed", 4, "--actual", "l-bar=l-bar", "--set", "part={mesh: l-bar, unit: mm}"
     assert results_of(*options, "--jobs", 2, "--save-sim", "spread", cwd=tmp_path) == results_of(

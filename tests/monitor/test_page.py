@@ -81,6 +81,7 @@ def test_a_live_run_is_steered_and_then_replayed(page, tmp_path):
         expect(page.locator("#detail")).to_have_text(f"the {NAME} jammed")
 
 
+@pytest.mark.thorough
 def test_several_cells_are_listed_and_a_lost_link_is_shown(page, tmp_path):
     ports, tree = [free_ports(), free_ports()], write_tree(tmp_path, "confirm: Go on?")
     run = "run", tree, "--config", write_cell(tmp_path), "--monitor", ports[1]

@@ -132,6 +132,7 @@ def test_a_watching_key_cannot_command_and_a_stranger_hears_nothing(tmp_path):
         assert lead.status() == "asking"
 
 
+@pytest.mark.thorough
 def test_watch_survives_a_restart_and_serves_metrics(tmp_path):
     port, metrics, tree = (
         free_ports(),

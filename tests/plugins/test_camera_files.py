@@ -130,6 +130,7 @@ def test_bad_images_are_given_their_likely_cause(shot, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_command_finds_draws_and_says_when_it_does_not(shot, tmp_path):
     folder, _, truth = shot
     files = "--depth", folder / "1-depth.png", "--camera", folder / "camera.json"
@@ -141,6 +142,7 @@ def test_the_command_finds_draws_and_says_when_it_does_not(shot, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_replayed_frame_serves_a_tree_until_the_frames_run_out(shot, tmp_path):
     def replaying(cell):
         cell["cameras"]["overhead"]["driver"] = {"use": "replay", "folder": str(shot[0])}

@@ -73,6 +73,7 @@ def test_what_is_no_arm_is_refused(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_shipped_trees_load_and_run_in_the_designed_cell(tmp_path):
     urdf = write_arm(tmp_path, (LIMIT, '<limit lower="0" upper="0" effort="0" velocity="0"/>'), name="my arm.urdf")
     done = cell_command("new", "cell", tmp_path / "new", "--robot", urdf)

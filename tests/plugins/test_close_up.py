@@ -186,6 +186,7 @@ def written(folder, part):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_wrist_camera_resolves_and_refines_and_then_stays_home(tmp_path):
     tree = """
     sequence:

@@ -104,6 +104,7 @@ def test_clipping_agrees_with_fcl_and_with_samples(seed):
     assert (points[(np.abs(points) < size / 2).all(axis=1), 0] < found[3] + 2e-5).all()
 
 
+@pytest.mark.thorough
 def test_the_commands_report_and_draw(tmp_path):
     grasps = cell_json("grasps", "plate", "--gripper", "2f-85", "--plot", tmp_path / "grasps.png")["grasps"]
     assert max(each["width"] for each in grasps) == pytest.approx(0.07, abs=1e-4)

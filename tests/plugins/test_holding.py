@@ -55,6 +55,7 @@ def built(folder, pair, seed, faces, direction=(0, 0, -1), **settings):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_a_flush_pin_is_let_go_early_and_pushed_home(tmp_path):
     said = built(tmp_path, pairs.flush_pin(), 0, "upright")
     assert "let go of 'pin'" in said and "cannot reach" not in said

@@ -152,6 +152,7 @@ def test_case_compiled_cache_damaged(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_case_read_only_install(tmp_path, monkeypatch):
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     for path in copy_compiled(kept := tmp_path / "cache" / "kernels"):

@@ -82,6 +82,7 @@ def rig(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_with_no_camera_the_l_bar_ends_held_and_known(rig):
     ideal = replace(rig.controller.layout, seed=1, world="ideal")
     result, verdict = rig.cycle(1, "upright", ideal), rig.controller.verdict()
@@ -93,6 +94,7 @@ def test_with_no_camera_the_l_bar_ends_held_and_known(rig):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_the_stated_covariance_covers_an_arm_that_is_mounted_off(tmp_path):
     def misalign(cell):
         for arm in cell["arms"].values():

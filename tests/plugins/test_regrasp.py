@@ -113,6 +113,7 @@ def test_a_pose_that_the_part_would_not_stay_in_is_refused(config, planner):
         planner.plan(lying(config, peg, 0), peg.name, BOTH, "table", Goal(part_in_world=tipped))
 
 
+@pytest.mark.thorough
 def test_the_command_plans_and_draws_the_route(tmp_path):
     report = cell_json("regrasp", "l-bar", "--start", 0, "--goal", 1, "--plot", tmp_path / "route.png")
     assert [sorted(leg["arms"]) for leg in report["legs"]] == [BOTH]

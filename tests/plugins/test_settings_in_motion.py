@@ -12,6 +12,7 @@ from support.rig import rig_for, simulated_cell
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.thorough
 def test_each_part_is_pressed_and_lifted_as_its_most_specific_setting_says(tmp_path):
     job = yaml.safe_load(shipped("configs/assemblies")["three-parts"].read_text())
     job["parts"] = {name: {"mesh": name, "unit": "mm"} for name in job["parts"]}

@@ -110,6 +110,7 @@ def test_a_tool_that_is_waved_about_moves_no_arm(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_two_objects_are_taken_by_both_arms_at_once(tmp_path):
     with rig_for(tmp_path, "task-grasp", settings={"also": "wrench", "grasp": "side"}) as rig:
         assert sorted(succeeded(rig, 1).holders.values()) == ["left", "right"]

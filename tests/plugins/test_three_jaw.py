@@ -108,6 +108,7 @@ def test_measures_that_make_no_gripper_are_refused(tmp_path, old, new):
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_it_picks_and_places_with_no_collision():
     result = run_tree(EXAMPLE / "pick-and-place.yaml", cell=EXAMPLE / "cell.yaml", seed=1, plugin=plugin, judge=True)
     assert result["status"] == "success", result["error"]
