@@ -53,8 +53,11 @@ _ARM = {
     "wrench": Field(r.BOOL, "False if it has no wrench sensor.", True),
     "speed": Field(r.quantity("number", 0.01, 1), "The share of the URDF's speed limits to use.", 0.5),
     "acceleration": Field(r.quantity("acceleration", 0.01), "The limit for each joint.", 4.0),
+    "jerk": Field(r.quantity("jerk", 1.0), "The limit for each joint; by default its acceleration in 10 ms.", None),
     "braking": Field(r.quantity("acceleration", 0.01), "The deceleration of a stop.", 10.0),
 }
+_RISE_TIME = 0.01
+_MOST_CUT = 0.5e-3  # radians off the path that was checked for collisions
 URDF_FILE = r.file_or_shipped("robot", "configs/robots")
 
 
@@ -119,10 +122,18 @@ def _arm(name: str, entries: dict[str, dict[str, Any]], value: Value, kinds: Map
             tools[tool] = mounted(found, value.data["tools"].data[tool], flange @ found["mount"], kinds)
     r.raise_any(problems)
     gripper, drivers = tools[FIRST_TOOL].tool.as_gripper, (entry["driver"], tools[FIRST_TOOL].driver or Driver(""))
-    pace = entry["speed"], entry["acceleration"], entry["braking"]
-    arm = Arm(name, chain, entry["pose"], entry["home"], gripper, *drivers, *pace)
+    acceleration, jerk = _acceleration_and_jerk(entry)
+    pace = entry["speed"], acceleration, entry["braking"]
+    arm = Arm(name, chain, entry["pose"], entry["home"], gripper, *drivers, *pace, jerk=jerk)
     source = Source(name, value.file, value.data["home"].line)
     return replace(arm, feels=entry["wrench"], nominal=nominal, mates=mates, source=source, tools=tools)
+
+
+def _acceleration_and_jerk(entry: dict[str, Any]) -> tuple[float, float]:
+    """Smoothing cuts a bend by acceleration^3 / (5 jerk^2), so a low jerk also lowers the acceleration."""
+    if entry["jerk"] is None:
+        return entry["acceleration"], entry["acceleration"] / _RISE_TIME
+    return min(entry["acceleration"], (5 * _MOST_CUT * entry["jerk"] ** 2) ** (1 / 3)), entry["jerk"]
 
 
 def _chain(entry: dict[str, Any], mates: list[dict[str, Any]], value: Value) -> Chain:

@@ -19,6 +19,7 @@ UNITS: dict[str, dict[str, float]] = {
     "speed": {"m/s": 1, "mm/s": 1e-3},
     "angular speed": {"rad/s": 1, "deg/s": math.pi / 180},
     "acceleration": {"rad/s2": 1, "deg/s2": math.pi / 180},
+    "jerk": {"rad/s3": 1, "deg/s3": math.pi / 180},
 }
 DIMENSION_OF = {name: dimension for dimension, names in UNITS.items() for name in names}
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"

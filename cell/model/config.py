@@ -51,6 +51,7 @@ class Arm(Struct, frozen=True, eq=False):
     settings: Overrides = {}  # the cell's, for its control loop and its tools, which see no more of the cell
     base_uncertainty: Uncertainty | None = None  # where a calibration gives it
     tcp_uncertainty: Uncertainty | None = None  # at the flange
+    jerk: float = 0.0  # 0 is no limit
 
     @property
     def tool(self) -> EndEffector:

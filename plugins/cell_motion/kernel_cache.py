@@ -23,6 +23,7 @@ from numba.core.compiler import CompileResult
 from cell import Work
 from cell.files import cache_folder, is_writable, write_atomically
 from cell_motion.kernel_digest import source_digest, variant_digest
+from cell_motion.kernel_linking import Kernel
 
 _CHECKSUM_BYTES = 32
 
@@ -31,8 +32,10 @@ log = logging.getLogger("cell")
 
 def njit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
     def decorate(function: Any) -> Any:
-        kernel = numba.njit(**options)(function)
-        if cache and kernel is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+        if numba.config.DISABLE_JIT:
+            return function
+        kernel = Kernel(function, targetoptions={"nopython": True, "no_cfunc_wrapper": True, **options})
+        if cache:
             kernel._cache = _KernelCache(kernel)
         return kernel
 

@@ -15,7 +15,7 @@ from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import ArmModel
 from cell_motion.collision.checker import MARGIN, Checker, is_arm
 from cell_motion.paths import rrt_connect
-from cell_motion.paths.time_parameterization import blended, joined, timed
+from cell_motion.paths.time_parameterization import blended, jerk_limited, joined, timed
 
 TOUCHING = 2e-3
 _LINE_STEP = 2e-3
@@ -80,7 +80,7 @@ class Motions:
 
     def to_any(self, goals: Array, brief: bool = False) -> Trajectory:
         """To whichever of these joint positions is easiest, preferring the first. A `brief` search gives up early."""
-        return joined(self.legs(self.start, goals, brief=brief))
+        return jerk_limited(self.arm, joined(self.legs(self.start, goals, brief=brief)))
 
     def legs(self, start: Array, goals: Array, can_wait: bool = False, brief: bool = False) -> list[Array]:
         """The first and the last lead out of and into near contact, and are one point where there is none.

@@ -6,9 +6,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.interfaces import Line, MotionSettings
-from cell.model import Array, CellConfig, Route, Scene, Trajectory
+from cell.model import Array, CellConfig, Route, Scene
 from cell_motion.motions import Motions
-from cell_motion.paths.time_parameterization import PERIOD, joined, overlap, spliced, timed
+from cell_motion.paths.time_parameterization import (
+    PERIOD,
+    jerk_limited,
+    joined,
+    overlap,
+    smoothing_periods,
+    spliced,
+    timed,
+)
 
 _EFFORTS = 1.0, 0.7, 0.45  # a gentler line leaves more of the acceleration to the motion that it overlaps
 _GRIPPER_DELAY = 0.15
@@ -31,7 +39,8 @@ def plan_route(
     way_out = _Straight(motions, motions.start, out, leaving=True) if out else None
     start = way_out.points[-1] if way_out else motions.start
     legs = motions.legs(start, (start if joints is None else joints)[None], can_wait=True)
-    path, limits = joined(legs).positions, [(0.0, force)]
+    path, limits = joined(legs), [(0.0, force)]
+    lag = smoothing_periods(motions.arm) * PERIOD  # at most, of the smoothed path behind this one
     # The spheres cover the fingers at every width, so they may move wherever the spheres are clear.
     clear = len(legs[0]) - 1 if len(legs[-1]) == 1 else len(path) - 1
     if way_out:
@@ -40,9 +49,9 @@ def plan_route(
         limits = [*way_out.limits(line), ((len(line) - 1 - periods) * PERIOD, force)]
     window = None
     if opening is not None and abs(opening - posture.width) > _SAME_WIDTH:
-        needed = abs(opening - posture.width) / motions.arm.tool.speed + _GRIPPER_DELAY + _BRAKING
+        needed = abs(opening - posture.width) / motions.arm.tool.speed + _GRIPPER_DELAY + _BRAKING + lag
         path = np.vstack([path, np.tile(path[-1], (max(clear + math.ceil(needed / PERIOD) - len(path), 0), 1))])
-        window = opening, clear * PERIOD, (len(path) - 1) * PERIOD - _BRAKING
+        window = opening, clear * PERIOD + lag, (len(path) - 1) * PERIOD - _BRAKING
         motions = Motions(config, replace(scene, arms=scene.arms | {arm: replace(posture, width=opening)}), arm)
     entering = (len(path) - 1) * PERIOD
     if into:
@@ -50,7 +59,8 @@ def plan_route(
         path, moved = spliced(path, line, periods), len(path) > 2
         limits = [*limits, (entering + _CALM, into.force)] if moved else [(0.0, into.force)]
         entering *= moved
-    return Route(Trajectory(path, PERIOD), limits, entering, window)
+    limits = [(time and time + lag, limit) for time, limit in limits]
+    return Route(jerk_limited(motions.arm, path), limits, entering and entering + lag, window)
 
 
 class _Straight:

@@ -10,7 +10,7 @@ from cell_motion import occlusion
 from cell_motion.collision.checker import Checker, is_arm
 from cell_motion.motions import Motions, arm_models
 from cell_motion.paths import transition_rrt
-from cell_motion.paths.time_parameterization import joined, timed
+from cell_motion.paths.time_parameterization import jerk_limited, timed
 from cell_motion.routes import plan_route
 from cell_motion.torso import TorsoPlanner
 
@@ -28,7 +28,8 @@ class RrtConnectPlanner(MotionPlanner):
 
     def line(self, scene: Scene, arm: str, tcp_in_world: Pose, speed: float, touching: list[str]) -> Trajectory:
         motions = Motions(self._config, scene, arm)
-        return joined([motions.timed_line(motions.line(motions.start, tcp_in_world, touching, now=True), speed)])
+        line = motions.line(motions.start, tcp_in_world, touching, now=True)
+        return jerk_limited(motions.arm, motions.timed_line(line, speed))
 
 
 class TransitionPlanner(RoomyPlanner):
@@ -82,5 +83,5 @@ class Torso(TorsoPlanner):
                 raise (Blocked if is_arm(hit) else TaskFailure)(
                     f"the torso cannot move there: arm '{name}' would hit {hit}"
                 )
-            paths[name] = joined([path])
+            paths[name] = jerk_limited(config, path)
         return paths

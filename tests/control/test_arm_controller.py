@@ -46,7 +46,7 @@ def test_an_arm_that_hears_nothing_brakes_by_itself_and_stays_stopped(bench):
 
 
 def test_a_command_never_runs_twice_or_after_its_own_stop(bench):
-    there_and_back = joined([bench.path.positions, bench.path.positions[::-1]])
+    there_and_back = Trajectory(joined([bench.path.positions, bench.path.positions[::-1]]), bench.path.period)
     bench.send(path=there_and_back)
     bench.run(4)
     sent = len(bench.driver.targets)

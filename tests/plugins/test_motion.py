@@ -20,6 +20,7 @@ from cell.interfaces import MotionPlanner
 from cell.model import Belief, Posture, Scene, make_pose
 from cell.model.pose import shifted
 from cell.model.robot import Shape
+from cell.registry import Registry
 from cell_motion.collision import kernel
 from cell_motion.collision.checker import MARGIN, Checker
 from cell_motion.collision.spheres import fit_spheres
@@ -27,7 +28,7 @@ from cell_motion.ik.kinematics import Kinematics
 from cell_motion.motions import Motions, arm_models
 from cell_motion.reach import ALL, BACK, REACHES, Reach
 from cell_motion.service import RrtConnectPlanner, TransitionPlanner
-from support import at_home, sample
+from support import at_home, sample, write_cell
 
 pytestmark = pytest.mark.slow
 seeds = st.integers(0, 2**31)
@@ -161,6 +162,19 @@ def test_a_path_goes_round_a_wall_within_the_limits(config, y):
     speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints])
     assert (np.abs(np.diff(path.positions, axis=0)) / path.period <= 1.001 * speeds).all()
     assert np.abs(np.diff(path.positions, 2, axis=0)).max() / path.period**2 <= 1.01 * arm.acceleration
+
+
+@pytest.mark.parametrize(("written", "jerk", "acceleration"), [({}, 400, 4), ({"jerk": "40 rad/s3"}, 40, 1.587)])
+def test_a_path_keeps_the_cell_files_limit_on_jerk_from_rest_to_rest(tmp_path, written, jerk, acceleration):
+    config = Registry().load_cell(write_cell(tmp_path, lambda cell: cell["arms"]["left"].update(written)))
+    arm = config.arms["left"]
+    assert (arm.jerk, arm.acceleration) == pytest.approx((jerk, acceleration), rel=1e-3)
+    target = make_pose((0.28, 0.1, 0.08), DOWN)
+    moved = Motions(config, at_home(config), "left").to_pose(target)
+    at_rest = np.pad(moved.positions, ((3, 3), (0, 0)), "edge")
+    assert 0.3 * jerk < np.abs(np.diff(at_rest, 3, axis=0)).max() / moved.period**3 <= jerk
+    assert np.array_equal(moved.positions[0], arm.home)
+    assert np.allclose(arm.tcp_in_world(moved.positions[-1]), target)
 
 
 def test_a_line_is_straight_and_stops_short_of_the_table(config):

@@ -49,6 +49,7 @@ def test_a_route_is_quicker_than_its_parts_and_keeps_every_limit(config, seed):
         )
     assert route.path.duration < apart - 0.1
     assert np.abs(np.diff(path, 2, axis=0)).max() / PERIOD**2 < 1.1 * arm.acceleration
+    assert np.abs(np.diff(path, 3, axis=0)).max() / PERIOD**3 <= arm.jerk
     tcps = np.array([arm.tcp_in_world(joints)[:3, 3] for joints in path])
     last = tcps[round(route.entering / PERIOD) :]
     assert np.abs(last[:, :2] - above[:2]).max() < 1e-4

@@ -5,7 +5,7 @@ import numpy as np
 from cell.control.arm import ArmController
 from cell.interfaces import DeviceContext
 from cell.interfaces.services import ArmCommand
-from cell_motion.paths.time_parameterization import joined, timed
+from cell_motion.paths.time_parameterization import jerk_limited, timed
 from support.plugin import IdealArm
 
 WAY = np.array([2.0, 0.5, 0, 0, 0, -1.0])
@@ -17,7 +17,7 @@ class Bench:
         self.driver = IdealArm(DeviceContext(config, "left", {}))
         self.controller = ArmController(self.arm, self.driver, lambda: self.time)
         self.controller.acquire("a")
-        self.path = joined([timed(self.arm, np.array([self.arm.home, self.arm.home + WAY]))])
+        self.path = jerk_limited(self.arm, timed(self.arm, np.array([self.arm.home, self.arm.home + WAY])))
 
     def send(self, number=1, stamp=None, path=None):
         self.controller.follow("a", ArmCommand(number, self.time if stamp is None else stamp, path or self.path, 10.0))

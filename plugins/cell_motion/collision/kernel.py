@@ -43,6 +43,7 @@ class Space(NamedTuple):
     lanes: Array
     stack: Array
     progress: Array  # for each watch on an edge: its sweep, and from and up to which share it is still unproven
+    order: Array  # the watches, and then how many of the first a guess looks at
 
 
 Plain = tuple[tuple[Array, ...], tuple[Array, ...]]
@@ -53,13 +54,26 @@ def plain(robot: Robot, obstacles: Obstacles) -> Plain:
     return tuple(robot), tuple(obstacles)
 
 
+@inline
+def _wake(order: Array, place: int) -> None:
+    """An arm seldom meets itself, so guesses leave out a pair of its pieces until a proof has failed on it."""
+    awake = np.int64(order[len(order) - 1])
+    if place >= awake:
+        order[place], order[awake], order[len(order) - 1] = order[awake], order[place], awake + 1
+
+
 @njit(cache=True)
 def space_of(setting: Plain, margin: float) -> Space:
     robot = Robot(*setting[0])
     poses, lanes = np.zeros((len(robot.joints) + 2, 12), np.float32), np.zeros((3, LANES), np.float32)
     poses[0, 0] = poses[0, 5] = poses[0, 10] = 1
     scratch = poses, lanes, np.empty(_STACK, np.int64), np.empty((3, len(robot.watches)))
-    return Space(robot, Obstacles(*setting[1]), margin, *scratch)
+    order = np.zeros(len(robot.watches) + 1, np.uint64)
+    for watch in range(len(robot.watches)):
+        order[watch] = watch
+        if robot.watches[watch, 3] < 0:
+            _wake(order, watch)
+    return Space(robot, Obstacles(*setting[1]), margin, *scratch, order)
 
 
 @inline
@@ -131,22 +145,24 @@ def _distance(space: Space, watch: int, enough: float) -> float:
 
 
 @inline
-def _advance(space: Space, start: Array, end: Array, share: float, horizon: float, boldness: float) -> bool:
+def _advance(space: Space, count: int, start: Array, end: Array, share: float, horizon: float, boldness: float) -> bool:
     """Measure the watches that are unproven before `horizon`, and note how much of the edge that proves."""
     progress, margin, slack = space.progress, np.float32(space.margin), 0.9 * space.margin
     _forward(space, start, end, share)
-    for watch in range(progress.shape[1]):
-        sweep, since, until = progress[0, watch], progress[1, watch], progress[2, watch]
+    for place in range(count):
+        sweep, since, until = progress[0, place], progress[1, place], progress[2, place]
         if since <= horizon and since < until:
-            found = _distance(space, watch, sweep * (until - share if share < 1 else 1.0) / boldness + margin)
+            enough = sweep * (until - share if share < 1 else 1.0) / boldness + margin
+            found = _distance(space, space.order[place], enough)
             if not found >= margin:
+                _wake(space.order, place)
                 return False
             # The next look finds at least the margin, so it may lie nearly that much further on.
             way = found * boldness + (boldness - 1) * _BOLD_STEP
             if share < 1:
-                progress[1, watch] = max(since, share + (way + slack) / sweep)
+                progress[1, place] = max(since, share + (way + slack) / sweep)
             else:
-                progress[2, watch] = 1 - (way - slack) / sweep
+                progress[2, place] = 1 - (way - slack) / sweep
     return True
 
 
@@ -156,20 +172,21 @@ def edge_is_free(space: Space, start: Array, end: Array, boldness: float) -> boo
 
     With a `boldness` of 1, that is a proof. More takes longer steps, and is a guess. The start must be clear.
     """
-    reach, progress = space.robot.reach, space.progress
-    for watch in range(len(reach)):
+    reach, progress, order = space.robot.reach, space.progress, space.order
+    count = np.int64(order[len(reach)]) if boldness > 1 else len(reach)
+    for place in range(count):
         travel = 1e-9
         for joint in range(len(start)):
-            travel += abs(end[joint] - start[joint]) * reach[watch, joint]
+            travel += abs(end[joint] - start[joint]) * reach[order[place], joint]
         if not travel < 1e6:
             return False
-        progress[0, watch], progress[1, watch], progress[2, watch] = travel, 0.0, 1.0
+        progress[0, place], progress[1, place], progress[2, place] = travel, 0.0, 1.0
     share, last, step = 1.0, 0.0, 0.0  # most edges that fail do so at their end
-    while _advance(space, start, end, share, share + step, boldness):
+    while _advance(space, count, start, end, share, share + step, boldness):
         share = 1.0
-        for watch in range(len(reach)):
-            if progress[1, watch] < progress[2, watch]:
-                share = min(share, progress[1, watch])
+        for place in range(count):
+            if progress[1, place] < progress[2, place]:
+                share = min(share, progress[1, place])
         if share >= 1:
             return True
         step, last = max(share - last, step / 2), share
@@ -183,7 +200,7 @@ def nearness(space: Space, joints: Array, far: float) -> float:
     total = 0.0
     for watch in range(len(space.robot.watches)):
         if space.robot.watches[watch, 3] < 0:
-            total += far / min(max(_distance(space, watch, far), space.margin), far) - 1
+            total += far / min(max(_distance(space, np.uint64(watch), far), space.margin), far) - 1
     return total
 
 
@@ -197,11 +214,7 @@ def which_collide(setting: Plain, margin: float, configurations: Array) -> Array
 
 @njit(cache=True, nogil=True)
 def path_is_free(setting: Plain, margin: float, path: Array) -> bool:
-    return is_proven(space_of(setting, margin), path)
-
-
-@lean
-def is_proven(space: Space, path: Array) -> bool:
+    space = space_of(setting, margin)
     for index in range(len(path) - 1):  # noqa: SIM110
         if not edge_is_free(space, path[index], path[index + 1], 1.0):
             return False

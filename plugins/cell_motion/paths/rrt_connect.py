@@ -4,15 +4,17 @@ import numpy as np
 
 from cell.model import Array
 from cell_motion.collision.clearance import lean
-from cell_motion.collision.kernel import Plain, Space, edge_is_free, is_proven, space_of
+from cell_motion.collision.kernel import Plain, Space, edge_is_free, space_of
 from cell_motion.ik.vectors import blend, copy, distance, draw
 from cell_motion.kernel_cache import njit
-from cell_motion.paths.shortcut import shorten
+from cell_motion.paths.shortcut import proven, shorten
 
 _STEP = 1.0
 _BOLDNESS = 3.0
-_AROUND, _GROWTH = 0.5, 0.015
-_FIRST_ROOM = 256  # nodes in each tree; most searches need no more, and memory takes time
+_AROUND, _GROWTH = 0.6, 0.015
+_MOST_LOCAL, _HALF_LOCAL = 0.9, 50  # the share of samples near a tree's own nodes, and the attempt that has half of it
+_LOCAL_REACH = 1.2
+_FIRST_ROOM = 1024  # nodes in each tree; few searches need more, and memory takes time
 
 
 @njit(cache=True, nogil=True)
@@ -33,13 +35,11 @@ def plan(setting: Plain, margin: float, start: Array, goals: Array, limits: Arra
             room = min(8 * room, tries)
             continue
         # Both go by guesses, which are quicker and nearly always right. Only what is left must be proven.
-        short = shorten(space, path, random, boldness)
-        if is_proven(space, short):
-            return short
-        short = shorten(space, path, random, 1.0)
-        if is_proven(space, short):
-            return short
-        boldness = 1.0
+        for care in (boldness, 1.0):
+            short = proven(space, shorten(space, path, random, care), limits, random)
+            if len(short):
+                return short
+        boldness = max(boldness / 2, 1.0)
 
 
 @njit(cache=True, fastmath=True, _nrt=False)
@@ -83,10 +83,14 @@ def _connect(
         if counts[other] >= room - 1:
             break
         # Samples near the ends give short paths, so the box around those grows only as the search goes on.
-        around, goal = _AROUND + _GROWTH * attempt, int(draw(random) * len(goals))
+        one, another, around = start, goals[int(draw(random) * len(goals))], _AROUND + _GROWTH * attempt
+        if draw(random) < _MOST_LOCAL * attempt / (attempt + _HALF_LOCAL):
+            # A long search has a tree in a narrow place, which it leaves sooner by samples around its newer nodes.
+            one = another = nodes[grown, int(counts[grown] * draw(random) ** 0.5)]
+            around = _LOCAL_REACH
         for joint in range(size):
-            low = max(min(start[joint], goals[goal, joint]) - around, limits[0, joint])
-            high = min(max(start[joint], goals[goal, joint]) + around, limits[1, joint])
+            low = max(min(one[joint], another[joint]) - around, limits[0, joint])
+            high = min(max(one[joint], another[joint]) + around, limits[1, joint])
             target[joint] = low + draw(random) * (high - low)
         near = nearest(columns[grown], counts[grown], target, squares)
         # Short steps get out of tight spots, and long ones cross open space.

@@ -1,4 +1,4 @@
-"""Pulling a path tight."""
+"""Pulling a path tight, and proving what is left."""
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from cell_motion.collision.kernel import Space, edge_is_free
 from cell_motion.ik.vectors import blend, copy, distance, draw
 from cell_motion.kernel_cache import njit
 
-_ROUNDS, _PULLS = 2, 7
+_ROUNDS, _PULLS = 2, 5
 _WORTHWHILE = 0.015  # of the distance between the ends
 _ROOM = 8  # for waypoints that are added
+_DETOURS, _ASIDE, _WIDENING = 12, 0.3, 0.15
 
 
 @njit(cache=True, error_model="numpy")
@@ -33,6 +34,36 @@ def shorten(space: Space, found: Array, random: Array, boldness: float) -> Array
         for _ in range(_PULLS if count > 2 else 0):
             _pull(space, path, 1 + int(draw(random) * (count - 2)), spare[0], least, random, boldness)
     return path[: _drop_waypoints(space, path, count, boldness)]
+
+
+@njit(cache=True, error_model="numpy")
+def proven(space: Space, guessed: Array, limits: Array, random: Array) -> Array:
+    """The path, with a detour wherever an edge grazes something between the looks of a guess; or none."""
+    path, count = np.empty((2 * len(guessed), guessed.shape[1])), 1
+    copy(guessed[0], path[0])
+    for index in range(1, len(guessed)):
+        if not edge_is_free(space, path[count - 1], guessed[index], 1.0):
+            if not _detour(space, path[count - 1], guessed[index], path[count], limits, random):
+                return path[:0]
+            count += 1
+        copy(guessed[index], path[count])
+        count += 1
+    return path[:count]
+
+
+@lean
+def _detour(space: Space, start: Array, end: Array, via: Array, limits: Array, random: Array) -> bool:
+    for attempt in range(_DETOURS if edge_is_free(space, end, end, 1.0) else 0):
+        blend(start, end, 0.2 + 0.6 * draw(random), via)
+        for joint in range(len(via)):
+            aside = (2 * draw(random) - 1) * _ASIDE * (1 + _WIDENING * attempt)
+            via[joint] = min(max(via[joint] + aside, limits[0, joint]), limits[1, joint])
+        for boldness in (2.0, 1.0):
+            if not (edge_is_free(space, start, via, boldness) and edge_is_free(space, via, end, boldness)):
+                break
+        else:
+            return True
+    return False
 
 
 @lean

@@ -1,9 +1,11 @@
-"""Paths to trajectories, as quick as each joint's speed and acceleration limit allows."""
+"""Paths to trajectories, as quick as each joint's limits on speed, acceleration and jerk allow."""
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 
 from cell.model import Arm, Array, Trajectory
@@ -14,6 +16,7 @@ _SPACING = 0.02  # radians between the points of a rounded path
 _BENDING = 0.9  # the share of a joint's acceleration that a bend may take
 _FINEST_ROUNDING = 0.03
 _LEAST_OVERLAP = 10  # periods
+_REVERSAL = 2.2  # the most that a joint's acceleration changes at once, in limits
 
 
 def timed(arm: Arm, path: Array, shortest_seconds: float | Array = 0.0, effort: float = 1.0) -> Array:
@@ -112,5 +115,19 @@ def spliced(first: Array, second: Array, periods: int) -> Array:
     return np.vstack([first[:begin], first[begin:] + second[: periods + 1] - second[0], second[periods + 1 :]])
 
 
-def joined(legs: list[Array]) -> Trajectory:
-    return Trajectory(np.vstack([legs[0], *(leg[1:] for leg in legs[1:])]), PERIOD)
+def joined(legs: list[Array]) -> Array:
+    return np.vstack([legs[0], *(leg[1:] for leg in legs[1:])])
+
+
+def jerk_limited(arm: Arm, positions: Array) -> Trajectory:
+    """A moving average spreads each step of acceleration over its width, and raises no speed or acceleration."""
+    added = smoothing_periods(arm)
+    padded = np.pad(positions, ((added, added), (0, 0)), "edge")
+    smooth = sliding_window_view(padded, added + 1, axis=0).mean(axis=-1)
+    smooth[[0, -1]] = positions[[0, -1]]
+    return Trajectory(smooth, PERIOD)
+
+
+def smoothing_periods(arm: Arm) -> int:
+    """By how many the limit on jerk lengthens a motion."""
+    return math.ceil(_REVERSAL * arm.acceleration / (arm.jerk * PERIOD)) - 1 if arm.jerk else 0
