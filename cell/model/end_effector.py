@@ -65,6 +65,9 @@ class EndEffector(ABC):
         found = self.rate(part, grasps.poses)
         return (found.qualities > 0) & (np.abs(found.widths - grasps.widths) < WIDTH_TOLERANCE)
 
+    def begin_warm_up(self) -> None:  # noqa: B027
+        """Called as a cell starts, to set going in the background what `warm_up` would wait for."""
+
     def warm_up(self) -> None:  # noqa: B027
         """Compile or load whatever the first `find_grasps` would."""
 

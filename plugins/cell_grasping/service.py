@@ -12,6 +12,8 @@ from cell_motion import arm_models
 class PickPlacePlanner(GraspPlanner):
     def __init__(self, config: CellConfig) -> None:
         self._config = config
+        for arm in config.arms.values():
+            arm.tool.begin_warm_up()
         arm_models(config)
 
     def plan_pick(

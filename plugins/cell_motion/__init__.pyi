@@ -1,6 +1,7 @@
+from . import simd
 from .collision.arm_model import ArmModel
 from .collision.checker import Checker, is_arm
-from .kernel_cache import njit
+from .kernel_cache import njit, prepare
 from .motions import TOUCHING, Motions, arm_models
 from .occlusion import occluding_pieces, view_cone
 from .reach import ALL, BACK, REACHES, UP, Reach
@@ -19,5 +20,7 @@ __all__ = [
     "is_arm",
     "njit",
     "occluding_pieces",
+    "prepare",
+    "simd",
     "view_cone",
 ]

@@ -23,9 +23,11 @@ from numba.core.compiler import CompileResult
 from cell import Work
 from cell.files import cache_folder, is_writable, write_atomically
 from cell_motion.kernel_digest import source_digest, variant_digest
+from cell_motion.kernel_helper import Compiling
 from cell_motion.kernel_linking import Kernel
 
 _CHECKSUM_BYTES = 32
+_COMPILING = "compiling the planners for this machine; only the first run waits for this"
 
 log = logging.getLogger("cell")
 
@@ -42,6 +44,23 @@ def njit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
     return decorate
 
 
+def prepare(*calls: tuple[Any, ...]) -> None:
+    """Load each kernel for the arguments after it. Those not yet compiled are, in order, on another core."""
+    missing = []
+    for kernel, *arguments in calls:
+        if isinstance(kernel, Kernel) and (signature := tuple(map(numba.typeof, arguments))) not in kernel.overloads:
+            paths = kernel._cache.paths(signature, kernel.targetctx.codegen())
+            if kernel._cache.read(paths) or not is_writable(paths[0]):
+                kernel.compile(signature)
+            elif kernel._cache.job is None:
+                missing.append((kernel, signature))
+    if missing:
+        _say_once(logging.INFO, _COMPILING)
+        helper = Compiling(missing)
+        for number, (kernel, _) in enumerate(missing):
+            kernel._cache.job = helper, number
+
+
 class _KernelCache(NullCache):
     """A file for each signature and no index, so processes that compile at once cannot mix them up.
 
@@ -50,26 +69,38 @@ class _KernelCache(NullCache):
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
+        self.job: tuple[Compiling, int] | None = None
         source_digest(kernel)  # reads the sources now: they may be updated under a running cell
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        paths = self._paths(signature, context.codegen())
+        if self.job:
+            with Work("compiling"):
+                self.job[0].wait_for(self.job[1])
+            self.job = None
+        paths = self.paths(signature, context.codegen())
+        if found := self.read(paths):
+            path, stored = found
+            with suppress(ImportError, AttributeError):  # an argument's class has moved
+                compiled = CompileResult._rebuild(context, *pickle.loads(stored[_CHECKSUM_BYTES:]))
+                _keep(stored, paths[: paths.index(path)])
+                return compiled
+        return None
+
+    def read(self, paths: list[Path]) -> tuple[Path, bytes] | None:
+        """The first that is whole, and of today's sources."""
         for path in paths:
-            with suppress(OSError, ImportError, AttributeError):  # the last two: an argument's class has moved
+            with suppress(OSError):
                 stored = path.read_bytes()
-                code = stored[_CHECKSUM_BYTES:]
-                if stored[:_CHECKSUM_BYTES] == self._checksum(code):
-                    compiled = CompileResult._rebuild(context, *pickle.loads(code))
-                    _keep(stored, paths[: paths.index(path)])
-                    return compiled
+                if stored[:_CHECKSUM_BYTES] == self._checksum(stored[_CHECKSUM_BYTES:]):
+                    return path, stored
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:
             raise TypeError(f"{self._kernel.__name__} holds an address or a large global array, and cannot be cached")
         code = serialize.dumps(compiled._reduce())
-        if not _keep(self._checksum(code) + code, self._paths(signature, compiled.codegen)):
+        if not _keep(self._checksum(code) + code, self.paths(signature, compiled.codegen)):
             _say_once(
                 logging.WARNING,
                 f"compiled code cannot be kept in {cache_folder()}, so every run compiles it again; "
@@ -79,7 +110,7 @@ class _KernelCache(NullCache):
     def _checksum(self, code: bytes) -> bytes:
         return hashlib.sha256(source_digest(self._kernel) + code).digest()
 
-    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
+    def paths(self, signature: Any, codegen: Any) -> list[Path]:
         """In order of preference. Beside the source, one compilation serves every user and every cache folder."""
         function = self._kernel.py_func
         name = f"{function.__module__}.{function.__name__}.{variant_digest(function, signature, codegen)}.nbc"
@@ -110,7 +141,7 @@ class _CompileNotice(event.Listener):
         self._works: list[Work] = []
 
     def on_start(self, _: Any) -> None:
-        _say_once(logging.INFO, "compiling the planners for this machine; only the first run waits for this")
+        _say_once(logging.INFO, _COMPILING)
         self._works.append(Work("compiling").__enter__())
 
     def on_end(self, _: Any) -> None:

@@ -10,12 +10,15 @@ from scipy.spatial.transform import Rotation
 from cell import Blocked, TaskFailure
 from cell.geometry import Recent
 from cell.interfaces import MotionSettings
-from cell.model import Array, CellConfig, Pose, Scene, Trajectory, shifted
+from cell.model import Arm, Array, CellConfig, Pose, Scene, Trajectory, shifted
 from cell_motion.collision import kernel
-from cell_motion.collision.arm_model import ArmModel
-from cell_motion.collision.checker import MARGIN, Checker, is_arm
+from cell_motion.collision.arm_model import ArmModel, robot_of
+from cell_motion.collision.checker import MARGIN, Checker, is_arm, obstacles_of
+from cell_motion.collision.trees import tree_of
+from cell_motion.ik.damped_least_squares import converge
+from cell_motion.kernel_cache import prepare
 from cell_motion.paths import rrt_connect
-from cell_motion.paths.time_parameterization import blended, jerk_limited, joined, timed
+from cell_motion.paths.time_parameterization import blended, jerk_limited, joined, progress, timed
 
 TOUCHING = 2e-3
 _LINE_STEP = 2e-3
@@ -34,21 +37,27 @@ _arms: Recent[ArmModel] = Recent(8)  # an arm whose tool stays the same is share
 
 
 def arm_models(config: CellConfig) -> dict[str, ArmModel]:
-    """Shared by the services of one process. It also compiles the kernels, so that no move waits for that."""
+    """Shared by the services of one process. It also sees to the kernels, so that few moves wait for those."""
     with _lock:
-        return _cells.get(config, lambda: _warmed_up(config))
+        return _cells.get(config, lambda: _modelled(config))
 
 
-def _warmed_up(config: CellConfig) -> dict[str, ArmModel]:
-    models = {name: _arms.get(arm, partial(ArmModel, arm)) for name, arm in config.arms.items()}
-    name, arm = next(iter(config.arms.items()))
-    checker = Checker(config, models, Scene({}), name)
-    checker.too_close(arm.home)
-    rrt_connect.plan(checker.setting, MARGIN, arm.home, arm.home[None], models[name].kinematics.limits, 0)
-    kernel.path_is_free(checker.setting, MARGIN, arm.home[None])
-    timed(arm, np.array([arm.home, arm.home + 1]))
-    models[name].kinematics.follow(arm.home, arm.tcp_in_world(arm.home)[None])
-    return models
+def _modelled(config: CellConfig) -> dict[str, ArmModel]:
+    _prepare_kernels(next(iter(config.arms.values())))
+    return {name: _arms.get(arm, partial(ArmModel, arm)) for name, arm in config.arms.items()}
+
+
+def _prepare_kernels(arm: Arm) -> None:
+    """Only the arguments' types count, and a model of the arm would take seconds to make."""
+    robot = robot_of(arm.chain, np.eye(4), [(1, tree_of(np.ones((1, 4))))], np.zeros((0, 2), int))
+    setting = kernel.plain(robot, obstacles_of(np.zeros((0, 16)), []))
+    row, rows, frames = np.zeros(2), np.zeros((2, 2)), np.zeros((2, 4, 4))
+    prepare(
+        (kernel.blocked, setting, MARGIN, rows, 0),
+        (converge, frames, robot.slides, rows, rows, row, 0, 0.0),
+        (rrt_connect.plan, setting, MARGIN, row, rows, rows, 0),
+        (progress, rows, rows, row, 0.0, row),
+    )
 
 
 class Motions:
@@ -107,7 +116,7 @@ class Motions:
         return [leaving, *blended(self.arm, path, self.is_free), arrivals[np.abs(ends - path[-1]).sum(axis=1).argmin()]]
 
     def is_free(self, path: Array) -> bool:
-        return bool(kernel.path_is_free(self.checker.setting, MARGIN, path))
+        return kernel.path_is_free(self.checker.setting, MARGIN, path)
 
     def line(self, start: Array, tcp_in_world: Pose, touching: Collection[str] = (), now: bool = False) -> Array:
         """Joint positions that keep the TCP on a straight line, rotating evenly.

@@ -6,8 +6,8 @@ import numpy as np
 
 from cell.interfaces import GAPS, LEAST_GAP, OVERSHOOT, RETREAT, TOOL_CLEARANCE
 from cell.model import Array, Gripper
-from cell_motion import njit
-from cell_parallel.box_queries import ANY, EXTENT, TOP, BoxTree, probe, scratch
+from cell_motion import njit, prepare
+from cell_parallel.box_queries import ANY, EXTENT, TOP, BoxTree, box_tree, probe, scratch
 
 ROOM = 1.5e-3  # around the hand, for error in the part's pose
 _PROUD = 0.4e-3  # how far anything beside a pad may stand above its contact
@@ -146,3 +146,12 @@ def close_on(tree: BoxTree, hand: JawGeometry, poses: Array, widths: Array, back
             if fits:
                 result[0], result[2], fitted = width, shift, True
     return results
+
+
+def prepare_kernels(gripper: Gripper) -> None:
+    row, shared = np.zeros(2), (box_tree(np.eye(3)[None]), jaw_geometry(gripper), np.zeros((2, 4, 4)))
+    prepare(
+        (pads_can_close, *shared, row, 0.0),
+        (close_on, *shared, row, row, np.ones((2, 2), bool)),
+        (jaws_meet, *shared, row, row, 0.0),
+    )

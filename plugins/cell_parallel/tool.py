@@ -125,6 +125,11 @@ class ParallelGripper(Tool):
             holds &= self._measures_meet(part.mesh, Grasps(nudged, widths + 2 * _NEAR, openings, qualities), 0.0)
         return holds
 
+    def begin_warm_up(self) -> None:
+        from cell_parallel.jaws import prepare_kernels
+
+        prepare_kernels(self.gripper)
+
     def warm_up(self) -> None:
         from cell_parallel.antipodal import compile_kernels
 

@@ -15,7 +15,7 @@ _STEEP = 4.0  # depth over width, beyond which a camera loses a surface
 def layers(mesh: Triangles, pose: Pose, lens: Array, shape: tuple[int, ...]) -> Array:
     """The part's depth image, and the same shifted a little each way."""
     canvas, finer = np.zeros((3 * shape[0], 3 * shape[1]), np.float32), 3 * lens + (0, 0, 1, 1)
-    draw(mesh, np.ascontiguousarray(pose), finer, 1, canvas, np.empty((len(mesh.vertices), 4)))
+    draw(mesh, np.ascontiguousarray(pose), finer, canvas, np.empty((len(mesh.vertices), 4)))
     inverse = np.stack([canvas[row::3, column::3] for row, column in _SUBPIXELS])
     return 1 / np.maximum(inverse, np.float32(1 / FAR))
 

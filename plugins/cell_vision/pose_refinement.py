@@ -10,11 +10,13 @@ from cell.geometry import Rest
 from cell.model import Array, Pose, invert, transform_points
 from cell_vision.part_model import PartModel
 from cell_vision.raster import CLUTTER, gains, rendered
+from cell_vision.second_core import shared_map
 from cell_vision.view import View
 
 ALIKE_PIXELS = 6.0  # about this many neighbours err as one, so a gain overstates its evidence by as much
 _ROUGH_BELOW = 40
 _SAME = 0.2e-3
+_WORTH_SHARING = 8  # poses
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,6 @@ class PoseHypothesis:
 class Fitter:
     def __init__(self, view: View, shape: PartModel) -> None:
         self.view, self.shape, self._random = view, shape, np.random.default_rng(0)
-        self._canvas = np.zeros(view.depth.shape, np.float32)
 
     def center(self, pose: Pose) -> Array:
         return transform_points(pose, self.shape.center)
@@ -39,15 +40,17 @@ class Fitter:
 
     def gains(self, poses: Array, pixels: float = np.inf, without: Array | None = None) -> Array:
         """On every pixel, or on about so many across the part's radius. `without` masks some out."""
-        evidence = self.view.evidence
-        if without is not None:
-            evidence = evidence._replace(depth=np.where(without, np.float32(0), evidence.depth))
         stride = int(max(self.shape.radius / self.pixel_size(poses[0]) / pixels, 1))
+        evidence, poses = self.view.thinned_evidence(stride), np.ascontiguousarray(poses)
+        if without is not None:
+            evidence = evidence._replace(depth=np.where(without[::stride, ::stride], np.float32(0), evidence.depth))
         distance = float(self.center(poses[0])[2])
         # Detail is wasted on a rough fit, and on a camera that warps the scene by more than a coarse mesh does.
         coarse = pixels < _ROUGH_BELOW or self.view.waviness_at(distance) > 0.012 * self.shape.radius
         mesh = self.shape.few_triangles if coarse else self.shape.triangles
-        return gains(mesh, np.ascontiguousarray(poses), evidence, stride, self._canvas)
+        half = len(poses) // 2
+        batches = [poses] if len(poses) < _WORTH_SHARING else [poses[:half], poses[half:]]
+        return np.concatenate(list(shared_map(lambda batch: gains(mesh, batch, evidence), batches))) * stride**2
 
     def fit(self, pose: Pose, rest: Rest | None = None) -> PoseHypothesis:
         return PoseHypothesis(pose, float(self.gains(pose[None])[0]), rest)

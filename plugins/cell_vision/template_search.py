@@ -4,13 +4,13 @@ Nearly all tries end after a few points. The best are aligned to the image by IC
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from cell.model import Array, frame_with_z, rotation_about, spun, unit
 from cell_motion import njit
 from cell_vision.part_model import PartModel
+from cell_vision.second_core import shared_map
 from cell_vision.templates import BESIDE, ON, Templates
 from cell_vision.view import View
 
@@ -21,7 +21,6 @@ _MOST_SPOTS = 4000
 _FACING = np.cos(np.radians(38))
 _PER_SPOT = 4
 _ALIGNED = 500
-_THREADS = 2
 _SUNK = 0.45  # of the radius: how far into the table the coarse steps of the search may put a part
 _MOST_CORNERS = 100
 
@@ -34,6 +33,7 @@ def template_hypotheses(view: View, shape: PartModel, where: Array) -> Array:
     templates, noise = shape.templates, view.noise_at(view.typical_depth)
     # The sign marks the table, which supports no hypothesis.
     depth = np.where(view.raised | ~view.valid, view.smooth, -view.smooth).astype(np.float32)
+    depth[[0, -1]] = depth[:, [0, -1]] = 0  # the border stands for all beyond it
     spots = view.points(rows, columns, view.smooth)
     normals = _normals(view, rows, columns, spots)
     tolerance, tiles = 0.16 * shape.radius + 2 * noise, rows // _TILE * 1000 + columns // _TILE
@@ -61,10 +61,9 @@ def template_hypotheses(view: View, shape: PartModel, where: Array) -> Array:
             templates, poses, views, depth, view.lens, shape.radius, tolerance, 0.04 * shape.radius + 2 * noise
         )
 
-    with ThreadPoolExecutor(_THREADS) as pool:
-        scores, poses = (np.concatenate(each) for each in zip(*pool.map(search, np.unique(tiles)), strict=True))
-        poses = poses[np.argsort(-scores, kind="stable")[: min(_ALIGNED, np.count_nonzero(scores > 0))]]
-        scores = np.concatenate(list(pool.map(align, np.array_split(poses, _THREADS))))
+    scores, poses = (np.concatenate(each) for each in zip(*shared_map(search, list(np.unique(tiles))), strict=True))
+    poses = poses[np.argsort(-scores, kind="stable")[: min(_ALIGNED, np.count_nonzero(scores > 0))]]
+    scores = np.concatenate(list(shared_map(align, np.array_split(poses, 4))))
     return poses[np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0.2)]]
 
 
@@ -106,16 +105,15 @@ def _depth_at(depth: Array, lens: Array, x: float, y: float, z: float) -> float:
     return depth[v, u] if 0 <= u < depth.shape[1] and 0 <= v < depth.shape[0] else 0.0
 
 
-@njit(cache=True, fastmath=True, forceinline=True)
+@njit(cache=True, fastmath=True, forceinline=True, error_model="numpy")
 def _vote(seen: float, z: float, tolerance: float, on_part: bool) -> float:
-    if seen == 0:
-        return 0.0
-    error = (abs(seen) - z) / tolerance
-    if not on_part:
-        return 0.7 if seen < 0 or error > 1 else -0.7 if error > -1 else 0.0
-    if abs(error) > 1:
-        return -0.6 if error > 0 else -0.25
-    return 1 - error * error if seen > 0 else 0.0
+    error, zero = (abs(seen) - z) / tolerance, np.float32(0)
+    if on_part:
+        near = np.float32(1) - error * error if seen > 0 else zero
+        vote = np.float32(-0.6) if error > 1 else np.float32(-0.25) if error < -1 else near
+    else:
+        vote = np.float32(0.7) if (seen < 0) | (error > 1) else np.float32(-0.7) if error > -1 else zero
+    return vote if seen != 0 else zero
 
 
 @njit(cache=True, fastmath=True, nogil=True)
@@ -133,10 +131,16 @@ def _search(
 ) -> tuple[Array, Array]:
     """The best few poses for each spot, and their scores. Along `up`, each rotation's origin is above its floor."""
     scores, poses = np.zeros(len(spots) * _PER_SPOT), np.zeros((len(spots) * _PER_SPOT, 4, 4))
-    turned, facing = np.empty((ON + BESIDE, 3)), np.empty(3)
+    turned, facing = np.empty((ON + BESIDE, 3), np.float32), np.empty(3)
+    # The tries that are still alive, side by side: the origin's x, y and z, the total so far, and room for a depth.
+    tries, alive, pixels = (
+        np.empty((5, len(spots)), np.float32),
+        np.empty(len(spots), np.int32),
+        np.empty(len(spots), np.int32),
+    )
     points, own_normals = templates.points, templates.normals
     for index in range(len(rotations)):
-        view = views[index]
+        view, count = views[index], 0
         for axis in range(3):
             a, b, c = rotations[index, axis, 0], rotations[index, axis, 1], rotations[index, axis, 2]
             facing[axis] = a * own_normals[view, 0, 0] + b * own_normals[view, 0, 1] + c * own_normals[view, 0, 2]
@@ -144,24 +148,59 @@ def _search(
                 turned[each, axis] = a * points[view, each, 0] + b * points[view, each, 1] + c * points[view, each, 2]
         for spot in range(len(spots)):
             alike = facing[0] * normals[spot, 0] + facing[1] * normals[spot, 1] + facing[2] * normals[spot, 2]
-            if alike < _FACING and normals[spot, 2] != 0:
-                continue
-            x, y, z = spots[spot, 0] - turned[0, 0], spots[spot, 1] - turned[0, 1], spots[spot, 2] - turned[0, 2]
-            if up[0] * x + up[1] * y + up[2] * z < floors[index]:
-                continue
-            total, step = 0.0, 0
-            # Points on the part and beside it take turns, so that a bare wall is dropped as early as thin air.
-            while step < 3 * BESIDE and total > 0.32 * step - 2.6:
-                each = ON + step // 3 if step % 3 == 2 else 1 + step - step // 3
-                seen = _depth_at(depth, lens, x + turned[each, 0], y + turned[each, 1], z + turned[each, 2])
-                total, step = total + _vote(seen, z + turned[each, 2], tolerance, each < ON), step + 1
-            slot = spot * _PER_SPOT + view % _PER_SPOT
-            if step == 3 * BESIDE and total > scores[slot]:
-                scores[slot], poses[slot, 0, 3], poses[slot, 1, 3], poses[slot, 2, 3] = total, x, y, z
-                poses[slot, 3, 3] = 1
-                for entry in range(9):
-                    poses[slot, entry // 3, entry % 3] = rotations[index, entry // 3, entry % 3]
+            alive[np.uint64(count)] = spot
+            count += (alike >= _FACING) | (normals[spot, 2] == 0)
+        for at in range(count):
+            for axis in range(3):
+                tries[axis, at] = spots[np.uint64(alive[at]), axis] - turned[0, axis]
+            height = up[0] * tries[0, at] + up[1] * tries[1, at] + up[2] * tries[2, at]
+            tries[3, at] = 0 if height >= floors[index] else -1e3
+        # Points on the part and beside it take turns, so that a bare wall is dropped as early as thin air.
+        for step in range(3 * BESIDE):
+            each = ON + step // 3 if step % 3 == 2 else 1 + step - step // 3
+            _vote_on_all(tries, count, turned[each], each < ON, depth, lens, tolerance, pixels)
+            if step % 3 == 2:
+                count = _keep_above(tries, alive, count, 0.32 * (step + 1) - 2.6)
+                if count == 0:
+                    break
+        for at in range(count):
+            slot = alive[at] * _PER_SPOT + view % _PER_SPOT
+            if tries[3, at] > scores[slot]:
+                scores[slot], poses[slot, 3, 3] = tries[3, at], 1
+                for entry in range(12):
+                    row, column = entry // 4, entry % 4
+                    poses[slot, row, column] = rotations[index, row, column] if column < 3 else tries[row, at]
     return scores, poses
+
+
+@njit(cache=True, fastmath=True, forceinline=True, error_model="numpy", _nrt=False)
+def _vote_on_all(
+    tries: Array, count: int, point: Array, on_part: bool, depth: Array, lens: Array, tolerance: float, pixels: Array
+) -> None:
+    """In three loops, of which the processor runs the first and the last on many tries at once."""
+    fx, fy, cx, cy = np.float32(lens[0]), np.float32(lens[1]), np.float32(lens[2] + 0.5), np.float32(lens[3] + 0.5)
+    x, y, z, width = point[0], point[1], point[2], np.int32(depth.shape[1])
+    right, bottom, zero = np.float32(width - 1), np.float32(len(depth) - 1), np.float32(0)
+    for at in range(count):
+        inverse = np.float32(1) / max(tries[2, at] + z, np.float32(1e-2))
+        u = min(max((tries[0, at] + x) * inverse * fx + cx, zero), right)
+        v = min(max((tries[1, at] + y) * inverse * fy + cy, zero), bottom)
+        pixels[at] = np.int32(v) * width + np.int32(u)
+    for at in range(count):
+        tries[4, at] = depth.flat[np.uint32(pixels[at])]
+    for at in range(count):
+        tries[3, at] += _vote(tries[4, at], tries[2, at] + z, np.float32(tolerance), on_part)
+
+
+@njit(cache=True, forceinline=True, _nrt=False)
+def _keep_above(tries: Array, alive: Array, count: int, least: float) -> int:
+    kept = np.uint64(0)
+    for at in range(count):
+        for row in range(4):
+            tries[row, kept] = tries[row, at]
+        alive[kept] = alive[at]
+        kept += np.uint64(tries[3, at] > least)
+    return np.int64(kept)
 
 
 @njit(cache=True, fastmath=True)

@@ -29,10 +29,16 @@ class View:
         # How far in front of the table each pixel is, in sigmas.
         self.relief = np.where(self.valid, (self.table_depth - self.depth) / self.noise, 0)
         self.raised = self.relief > 4.5
+        self._thinned: dict[int, tuple[Evidence, Evidence]] = {}
 
     @cached_property
     def evidence(self) -> Evidence:
         return Evidence(self.lens, self.depth, 0.5 / self.noise**2, np.minimum(self.relief**2 / 2, CLUTTER))
+
+    def thinned_evidence(self, stride: int) -> Evidence:
+        if stride not in self._thinned or self._thinned[stride][0] is not self.evidence:
+            self._thinned[stride] = self.evidence, self.evidence.thinned(stride)
+        return self._thinned[stride][1]
 
     def waviness_at(self, depth: float) -> float:
         """The error that averaging does not remove."""

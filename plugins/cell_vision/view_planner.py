@@ -140,7 +140,7 @@ class ViewPlanner:
         for mesh, pose in self._occluders:
             in_camera, canvas = part_in_camera @ pose, np.zeros(size, np.float32)
             if 0.02 < transform_points(in_camera, mesh.vertices)[:, 2].min() < distance + self._shape.radius:
-                draw(mesh, in_camera, lens, 1, canvas, np.empty((len(mesh.vertices), 4)))
+                draw(mesh, in_camera, lens, canvas, np.empty((len(mesh.vertices), 4)))
                 nearest = np.maximum(nearest, canvas)
         return 1 / np.maximum(cv2.dilate(nearest, NEAR_OCCLUDER), np.float32(0.5 / FAR)) - _BESIDE
 

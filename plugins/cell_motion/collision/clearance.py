@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from cell.model import Array
-from cell_motion.collision.simd import beyond, bits_below, least_from, load, lowest_bit, root_less, smaller, store
 from cell_motion.kernel_cache import njit
+from cell_motion.simd import beyond, bits_below, least_from, load, lowest_bit, root_less, smaller, store
 
 # Without the runtime's reference counts, which would cost more than many a check.
 lean = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", fastmath={"contract"})

@@ -11,8 +11,8 @@ import numpy as np
 
 from cell.model import Array
 from cell_motion.collision.clearance import between_bounds, from_boxes, from_tree, inline, lean
-from cell_motion.collision.simd import LANES, floor_of_sum, load, store
 from cell_motion.kernel_cache import njit
+from cell_motion.simd import LANES, floor_of_sum, load, store
 
 _BOLD_STEP = 4e-3
 _STACK = 256  # seven siblings wait at each level of two trees
@@ -204,18 +204,20 @@ def nearness(space: Space, joints: Array, far: float) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
 def which_collide(setting: Plain, margin: float, configurations: Array) -> Array:
-    space, found = space_of(setting, margin), np.empty(len(configurations), np.bool_)
-    for index in range(len(configurations)):
-        found[index] = not edge_is_free(space, configurations[index], configurations[index], 1.0)
-    return found
+    return blocked(setting, margin, configurations, 0)
+
+
+def path_is_free(setting: Plain, margin: float, path: Array) -> bool:
+    return not blocked(setting, margin, path, 1).any()
 
 
 @njit(cache=True, nogil=True)
-def path_is_free(setting: Plain, margin: float, path: Array) -> bool:
-    space = space_of(setting, margin)
-    for index in range(len(path) - 1):  # noqa: SIM110
-        if not edge_is_free(space, path[index], path[index + 1], 1.0):
-            return False
-    return True
+def blocked(setting: Plain, margin: float, rows: Array, ahead: int) -> Array:
+    """For each row, the edge to the one so far `ahead`. A path is given up at its first edge that is blocked."""
+    space, found = space_of(setting, margin), np.zeros(max(len(rows) - ahead, 0), np.bool_)
+    for index in range(len(found)):
+        found[index] = not edge_is_free(space, rows[index], rows[index + ahead], 1.0)
+        if ahead and found[index]:
+            break
+    return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cell.model import Array, Pose, transform_points
-from cell_motion.collision.simd import LANES
+from cell_motion.simd import LANES
 
 ROUNDING = 2e-5  # the kernel works in float32
 _NOTHING = -1e6  # as a radius, it puts an empty lane far from everything

@@ -30,11 +30,11 @@ def timed(arm: Arm, path: Array, shortest_seconds: float | Array = 0.0, effort: 
     curve, probes = CubicSpline(np.linspace(0, 1, len(path)), path), np.linspace(0, 1, max(4 * len(path), 60))
     speeds = arm.speed * np.array([joint.speed for joint in arm.chain.joints])
     fastest = 1 / np.maximum(np.interp(probes, curve.x, np.broadcast_to(shortest_seconds, len(path))), 1e-9)
-    return curve(_progress(curve(probes, 1), curve(probes, 2), speeds, effort * arm.acceleration, fastest))
+    return curve(progress(curve(probes, 1), curve(probes, 2), speeds, effort * arm.acceleration, fastest))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _progress(slopes: Array, bends: Array, speeds: Array, acceleration: float, fastest: Array) -> Array:
+def progress(slopes: Array, bends: Array, speeds: Array, acceleration: float, fastest: Array) -> Array:
     """The share of the path that is done at each period. The squared pace rises as it can, from both ends."""
     count = len(slopes)
     squares, step = np.zeros(count), 1 / (count - 1)

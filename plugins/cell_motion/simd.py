@@ -36,28 +36,34 @@ def _spread(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(index, LANES)([0] * LANES))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, pitch: int) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.bitcast(builder.gep(data, [builder.mul(row, row.type(LANES))]), _VECTOR.as_pointer())
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [builder.mul(index, index.type(pitch))]), _VECTOR.as_pointer())
 
 
-@intrinsic
-def load(typing: Any, rows: Any, row: Any) -> Any:
-    """One row of a contiguous (n, 8) float32 array."""
-    return _LANES(rows, row), lambda *call: call[1].load(_address(*call), align=4)
+def _accessors(pitch: int) -> tuple[Any, Any]:
+    """They count the elements of a contiguous float32 array in steps of `pitch`."""
 
-
-@intrinsic
-def store(typing: Any, rows: Any, row: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(
-            _spread(context, builder, value, arguments[2]),
-            _address(context, builder, signature, arguments),
-            4,
+    @intrinsic
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        return _LANES(array, index), lambda *call: call[1].load(
+            _address(call[0], call[1], call[2], call[3], pitch), align=4
         )
 
-    return types.void(rows, row, value), generate
+    @intrinsic
+    def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+            address = _address(context, builder, signature, arguments, pitch)
+            builder.store(_spread(context, builder, value, arguments[2]), address, 4)
+
+        return types.void(array, index, value), generate
+
+    return load, store
+
+
+load, store = _accessors(LANES)  # a row of an (n, 8) array
+load_from, store_from = _accessors(1)
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any], result: Any = _LANES) -> Any:
@@ -100,6 +106,7 @@ def _least_from(builder: Any, values: Any, floor: Any) -> Any:
 
 
 smaller = _binary(_smaller)
+larger = _binary(lambda builder, left, right: builder.select(builder.fcmp_ordered(">", left, right), left, right))
 beyond = _binary(_beyond)  # how far a value's magnitude exceeds a bound, or 0
 bits_below = _binary(_bits_below, types.int64)  # one bit for each lane
 least_from = _binary(_least_from, types.float32)  # the least of the lanes that are not below the second argument's
