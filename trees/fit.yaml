@@ -20,7 +20,7 @@ tree:
           fallback:
             - is-clamped: $step.base
             - is-refined: $step.base
-            - square-up: {part: $step.base}
+            - square-up: {part: $step.base, for: $step, search: $search}
             - is-located: $step.base
             # The fingers met another width than the mesh has, and may have moved the base.
             - sequence: [park: {}, detect: {part: $step.base, ambiguous: true}]

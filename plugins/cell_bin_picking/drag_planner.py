@@ -41,6 +41,7 @@ _YAWS = np.arange(8) * np.pi / 4
 _BY_A_WALL = 0.05
 _TOP = 1.5e-3  # what is this near to the highest point around is a top
 _INSET = 0.7  # of a fingertip's half size: where it bears when it leans
+_STRAYS = 0.2e-3 * np.array([(1, 1, 0), (1, -1, 0), (-1, 1, 0), (-1, -1, 0)])  # an arm never stops just on its goal
 _POINTING_DOWN = np.diag([1.0, -1, -1])
 
 
@@ -85,6 +86,8 @@ def plan_drag(
 def _longest_pull(motions: Motions, before: Array, hover: Pose, pull: Array, heap: str) -> Array:
     """All of it, or else the shortest. Raises TaskFailure if the arm cannot do even that."""
     pressed, short = shifted(hover, (0, 0, -2 * HOVER)), _PULLS[0] * unit(pull)
+    if any(motions.checker.tool_obstruction(shifted(pressed, stray), [heap]) for stray in _STRAYS):
+        raise TaskFailure("the tool would pass too close to a wall")
     joints = motions.line(motions.line(before, pressed, [heap])[-1], shifted(pressed, short), [heap])[-1]
     try:
         motions.line(joints, shifted(pressed, pull), [heap])

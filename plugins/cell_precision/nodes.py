@@ -120,8 +120,16 @@ async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None
     return {"found": skills.located(cell, part).part_in_world, "uncertain": uncertain or "none"}
 
 
-@action(Port("part", "part", "A part that has been detected."), uses=USES, feels=True)
-async def square_up(cell: Cell, part: Part) -> None:
+@action(
+    Port("part", "part", "A part that has been detected."),
+    Port(
+        "for", "step", "Until this step's insertion has failed, leave to its search what that can absorb.", default=None
+    ),
+    Port("search", "length", "The radius of that search.", default=3e-3, least=0, most=5e-3),
+    uses=USES,
+    feels=True,
+)
+async def square_up(cell: Cell, part: Part, search: float, **purpose: Step | None) -> None:
     """Close a gripper on a part where it lies, in up to two directions, so that it is where the cell believes."""
     if holder := skills.located(cell, part).holder:
         raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
@@ -138,10 +146,19 @@ async def square_up(cell: Cell, part: Part) -> None:
             share.left_to(None)
             await cell.open_hand(clamp.arm, clamp.grasp.opening, seated_in)
             cell.world.spreads[part.name] = spread
-            out = skills.retreat(cell, clamp.arm)
-            if following is None or following.arm != clamp.arm:
+            out, enough = skills.retreat(cell, clamp.arm), _is_within_search(cell, spread, purpose["for"], search)
+            if enough or following is None or following.arm != clamp.arm:
                 await park_arm(cell, clamp.arm, out)
                 out = None
+            if enough:
+                break
+
+
+def _is_within_search(cell: Cell, spread: PoseCovariance, step: Step | None, search: float) -> bool:
+    """A search along one line takes a few probes, and a further grasp as long as four."""
+    if step is None or cell.world.instances[step.part.name].failed_grasps:
+        return False
+    return bool(spread.shifts()[1][-1] < search)
 
 
 @contextmanager
