@@ -27,6 +27,7 @@ class Record:
     history: deque[HistoryEntry] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))
     gaugings: deque[Gauging] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))
     failed_grasps: deque[Pose] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))  # TCP in the part
+    failed_arm: str = ""  # that last failed to insert it beside another arm
     finished: bool = False
     product: bool = False
     spare: bool = False

@@ -51,10 +51,12 @@ async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
         )
     turn_is_open = any_turn and not cell.world.doubts.keys().isdisjoint([step.part.name, step.base.name])
     gap = await _release_gap(cell, arm, step, way, seat)
-    hold = await hold_base(cell, step, way.unsteady, short_of(seat, gap)) if way.unsteady else None
+    hold = None
     try:
+        hold = await hold_base(cell, step, way.unsteady, short_of(seat, gap)) if way.unsteady else None
         await _fit(cell, arm, step, way, seat, gap, search)
     except TaskFailure:
+        cell.world.instances[step.part.name].failed_arm = arm if way.unsteady else ""
         _doubt_product(cell, step.base)
         if hold:
             await release_base(cell, step, hold)

@@ -112,6 +112,10 @@ class AssemblyPlanner(Service):
         """The base's pose, taken among its equal ones so that it opens upward, and where the part goes."""
 
     @abstractmethod
+    def opened_up(self, scene: Scene, assembly: Assembly) -> Pose:
+        """Of the base's equal poses as it lies, the one in which all steps go in most nearly from above."""
+
+    @abstractmethod
     def faces_to_turn_onto(self, scene: Scene, assembly: Assembly, steady: bool) -> list[int]:
         """The base's best placements to build in; with `steady`, only such as need no hold. Empty if it is in one."""
 

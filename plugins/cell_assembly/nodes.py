@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import cell_regrasp
@@ -42,6 +43,13 @@ async def fits_table(cell: Cell, assembly: Assembly) -> None:
 async def turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: bool) -> None:
     """Reorient an assembly's base, if needed, to a stable placement in which the product can be built on the table."""
     skills.located(cell, assembly.base)
+    await _turn_base(cell, assembly, arm, steady)
+    # A first step from the side would leave open which way up a symmetric base is taken to be.
+    if len(cell.world.product_of(assembly.base.name)) == 1:
+        cell.world.rename(assembly.base.name, await cell.call(AssemblyPlanner.opened_up, cell.scene(), assembly))
+
+
+async def _turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: bool) -> None:
     area = area_named(cell, None)
     for _ in range(2):  # a base whose hidden side is unknown may prove to lie right, or wrong
         faces = await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly, steady)
@@ -76,7 +84,7 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: boo
 async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None, **source: str | None) -> dict[str, Any]:
     """Pick a step's part with a grasp that also serves for inserting it, regrasping it where no single one does.
 
-    A grasp with which this part has failed to go in is the last choice.
+    A grasp with which this part has failed to go in is the last choice. So is an arm that failed beside another.
     """
     skills.require_taught(step.part, grasp)
     seat = await seat_of(cell, step)
@@ -87,14 +95,15 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None, *
 
 
 async def _pick_by_any_choice(cell: Cell, step: Step, seat: Destination, arm: str | None, grasp: str | None) -> str:
-    first = None
-    failed = list(cell.world.instances[step.part.name].failed_grasps)
-    for destination, lesser in await cell.call(AssemblyPlanner.grasp_choices, cell.scene(), step, seat, failed):
+    first, record = None, cell.world.instances[step.part.name]
+    choices = await cell.call(AssemblyPlanner.grasp_choices, cell.scene(), step, seat, list(record.failed_grasps))
+    others = [each for each in cell.free_arms() if record.failed_arm not in ("", each) and not arm]
+    for only, (destination, lesser) in [*product(others, choices[:1]), *product([arm], choices)]:
         if first:
-            cell.say(f"{first}; trying {lesser}")
+            cell.say(f"{first}; trying {'another arm' if destination is choices[0][0] else lesser}")
         before = skills.located(cell, step.part)
         try:
-            return await _pick_for(cell, step.part, destination, arm, grasp)
+            return await _pick_for(cell, step.part, destination, only, grasp)
         except TaskFailure as failure:
             # Only a plan that was not found leaves another to try. What went wrong on the way is for the tree.
             if not cell.world.is_as_before(before):

@@ -46,9 +46,11 @@ class InsertionPlanner(AssemblyPlanner):
         base_in_world = lying.part_in_world if lying else solid_of(assembly.base.mesh).placements[0].part_in_table
         return table_support.faces_to_turn_onto(self._config, assembly, base_in_world, steady)
 
+    def opened_up(self, scene: Scene, assembly: Assembly) -> Pose:
+        return table_support.opened_up(assembly, scene.parts[assembly.base.name].part_in_world)
+
     def obstacle(self, scene: Scene, assembly: Assembly) -> str:
-        lying = table_support.opened_up(assembly, scene.parts[assembly.base.name].part_in_world)
-        return table_support.obstacle(self._config, assembly, lying)
+        return table_support.obstacle(self._config, assembly, self.opened_up(scene, assembly))
 
     def seat(self, scene: Scene, step: Step) -> tuple[Pose, Destination]:
         require_sliding_fit(step)

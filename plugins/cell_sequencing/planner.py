@@ -12,7 +12,7 @@ from cell_sequencing.search import Order, best_order
 from cell_sequencing.stances import Stance, find_stances
 from cell_sequencing.step_rules import MOST_SETTLING, Mechanics, StepRules
 
-_CACHE = "sequence-2"  # a new number whenever the same product gets another plan
+_CACHE = "sequence-3"  # a new number whenever the same product gets another plan
 _MOST_REFUSALS = 24
 _MOST_DIAGNOSED = 8
 

@@ -8,6 +8,7 @@ from cell_sequencing.step_rules import Move, StepRules
 FLAW = 100.0  # dearer than any order that has none
 _WIDTH = 16
 _LOW_FIRST = 1e-3
+_LEVEL = 0.5  # a sine
 
 
 class Order(NamedTuple):
@@ -22,7 +23,13 @@ def best_order(blocking: Blocking, rules: StepRules, later: list[int], strict: b
     """`later` has for each part those that must go in after it. Unless `strict`, steps may have flaws."""
     count, base = len(blocking.names), rules.stance.base
     heights = [round(float((each @ rules.stance.up).min()), 4) for each in blocking.corners]
-    levels = {part: level for level, part in enumerate(sorted(range(count), key=heights.__getitem__))}
+    # Of equal orders, low parts go first. Those from the side go last, when fewest loose parts lie in the tool's way.
+    lasts = [
+        rules.best_move(part, (1 << count) - 1 - (1 << part), strict) if part != base else None for part in range(count)
+    ]
+    sideways = [bool(move and abs(blocking.axes[move.axis] @ rules.stance.up) < _LEVEL) for move in lasts]
+    ranked = sorted(range(count), key=lambda part: (sideways[part], heights[part]))
+    levels = {part: level for level, part in enumerate(ranked)}
     # Without this, the search would put off the parts that are dear in any order.
     usual: dict[int, float] = {}
     beam = {(1 << count) - 1: Order(0.0, rules.stance.cost, ())}
