@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start hundreds of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test thorough quick lint kernels bench
+.PHONY: demo test thorough quick lint kernels bench bench-full
 
 demo: .venv/installed
 	$(BIN)/cell import examples/console.3mf --out demo/console.yaml
@@ -16,7 +16,7 @@ test: .venv/installed
 
 # Compiled beside the linters, so that the test workers do not each do it.
 kernels: .venv/installed
-	$(BIN)/cell trial detect --runs 1 </dev/null
+	$(BIN)/cell trial bin-to-assembly --runs 1 </dev/null
 
 thorough: .venv/installed
 	$(BIN)/pytest -n 2 -m "thorough and not realtime"
@@ -31,10 +31,10 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Every figure in docs/figures.md. It takes hours, and needs ../shared/data.
-bench: .venv/installed
+# Both write tables of docs/figures.md, and need ../shared/data. The first takes under an hour on two cores, the second many.
+bench bench-full: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[dev,bench]"
-	PATH="$(CURDIR)/$(BIN):$$PATH" benchmarks/all
+	PATH="$(CURDIR)/$(BIN):$$PATH" benchmarks/all $(if $(findstring full,$@),full)
 
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Cellwright needs Python 3.11 or newer: make PYTHON=python3.11")'

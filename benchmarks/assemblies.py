@@ -11,12 +11,14 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import common
+
+ASKEW = "false success, askew in its opening"
 
 
 def files_of(name):
@@ -47,7 +49,7 @@ def kind_of(run):
     if run["collisions"]:
         return "collision"
     if run["false_success"]:
-        return "false success, askew in its opening" if run["cause"].endswith("askew") else "false success"
+        return ASKEW if run["cause"].endswith("askew") else "false success"
     return "success" if run["succeeded"] else "failure"
 
 
@@ -77,13 +79,16 @@ def main():
     if options.plan:
         time_plans(paths, options.config)
         return
-    totals = Counter()
+    sets, totals = {path: name for name in options.names for path in files_of(name)}, defaultdict(Counter)
     with ThreadPoolExecutor(options.jobs) as pool:
         for path, found in zip(paths, pool.map(lambda path: outcomes(path, options), paths), strict=True):
-            totals.update(kind for kind, _ in found)
+            totals[sets[path]].update(kind for kind, _ in found)
             lines = [f"{options.seed + index}: {kind}: {cause}" for index, (kind, cause) in enumerate(found) if cause]
             print("\n    ".join([f"{path.parent.name}: {len(found) - len(lines)} of {len(found)}", *lines]), flush=True)
-    print(", ".join(f"{count} x {kind}" for kind, count in totals.most_common()))
+    for name, kinds in totals.items():
+        print(f"{name}: " + ", ".join(f"{count} x {kind}" for kind, count in kinds.most_common()))
+        rate, stopped = f"{kinds['success']} of {kinds.total()}", kinds["failure"] + kinds["not run"]
+        common.figure(f"`{name}`", rate, stopped, kinds[ASKEW], kinds["false success"], kinds["collision"])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import csv
+import fcntl
 import os
 import time
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from msgspec.structs import replace
 
 from cell.files.mesh import read_part_mesh
-from cell.files.storage import shipped
+from cell.files.storage import shipped, write_atomically
 from cell.model import Part
 from cell.registry import Registry
 from cell.runtime.controller import Controller
@@ -20,6 +21,7 @@ from cell.runtime.operator import Operator
 from cell.tree.program import load_program
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures.md"
 PAPER_TABLE_GRASPS = {
     "pyhiro_ttube.stl": 18_648,
     "pyhiro_planelowerbody.stl": 168,
@@ -44,6 +46,19 @@ def listed_parts(data=DATA, containing=("",)):
 
 def shared_parts(data=DATA, containing=("",)):
     return [Part(path.name, read_part_mesh(path, unit)) for path, unit in listed_parts(data, containing)]
+
+
+def figure(label, *cells):
+    """Under `make bench`, fill in the row of the figures page that has this label. Its further cells stay."""
+    if not os.environ.get("WRITE_FIGURES"):
+        return
+    with Path(__file__).open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        lines = FIGURES.read_text().splitlines()
+        (number,) = (number for number, line in enumerate(lines) if line.startswith(f"| {label} |"))
+        kept = [each.strip() for each in lines[number].split("|")[2 + len(cells) : -1]]
+        lines[number] = "| " + " | ".join(map(str, [label, *cells, *kept])) + " |"
+        write_atomically(FIGURES, "\n".join([*lines, ""]).encode())
 
 
 def timed(work, *arguments):

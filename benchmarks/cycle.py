@@ -1,10 +1,14 @@
 """Where each second of a cycle goes: by node, by what each arm does, and by the service that plans.
 
+The first of several runs also prepares the parts, and does not count.
+
 python benchmarks/cycle.py bin-to-assembly --runs 10 --plot docs/cycle.png
 python benchmarks/cycle.py batch --config workshop --set count=4 --runs 1 --steps
 """
 
 import argparse
+import os
+import tempfile
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
@@ -85,6 +89,17 @@ def listed(seconds, runs):
     return ", ".join(f"{name} {each / runs:.2f}" for name, each in seconds.most_common() if each > 0.02 * runs)
 
 
+def summarize(tree, outcomes, products):
+    """Times are means of the runs that succeed, for one product."""
+    good = [result for succeeded, result in outcomes if succeeded]
+    times = [(each.cell_seconds, each.planning_seconds, each.waiting_seconds) for each in good]
+    cell, planning, waiting = np.mean(times or [[np.nan] * 3], axis=0) / products
+    seconds = (f"{each:.1f} s" for each in (cell, planning, cell + planning))
+    cells = f"{len(good) * products} of {len(outcomes) * products}", *seconds, f"{waiting / (cell + planning):.1%}"
+    print("{} succeed, in {} of cell time and {} of planning, together {}; the arms wait for {}".format(*cells))
+    common.figure(f"`{tree}`", *cells)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tree")
@@ -95,19 +110,23 @@ def main():
     parser.add_argument("--steps", action="store_true", help="list every stretch of every run")
     parser.add_argument("--plot", type=Path, help="draw the run of median length")
     options = parser.parse_args()
-    settings, traces = dict(each.split("=", 1) for each in options.set), []
+    settings, traces, outcomes = dict(each.split("=", 1) for each in options.set), [], []
     with common.running(options.tree, settings, cell=shipped("configs/cells")[options.config]) as controller:
         period = controller.clock.period
         for seed in range(options.seed, options.seed + options.runs):
             result, ticks = trace(controller, seed)
             times = f"{result.cell_seconds:.1f} s, {result.planning_seconds:.1f} s of planning"
-            print(f"{seed}: {times}, {result.waiting_seconds:.1f} s of waiting; {result.error or 'success'}")
+            verdict = controller.verdict()
+            fault = result.error or "; ".join([*verdict.reasons, *verdict.collisions])
+            outcomes.append((not fault and verdict.correct, result))
+            print(f"{seed}: {times}, {result.waiting_seconds:.1f} s of waiting; {fault or 'success'}", flush=True)
             for (node, *states), start, seconds, members in (
                 spans(ticks, lambda tick: (tick.node, *tick.arms.values()), period) if options.steps else ()
             ):
                 planning = listed(sum((Counter(tick.planning) for tick in members), Counter()), 1)
                 print(f"  {start:6.2f} {seconds:5.2f} {' '.join(states)} {node} {planning}")
             traces.append(ticks)
+    summarize(options.tree, outcomes[1:] or outcomes, int(settings.get("count", 1)))
     nodes, arms, planning, runs = Counter(), Counter(), Counter(), len(traces := traces[1:] or traces)
     for tick in (tick for ticks in traces for tick in ticks):
         nodes[tick.node] += period
@@ -120,4 +139,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["CELL_STATE_DIR"] = folder  # an unfinished lot in the cell's own records would be taken up
+        main()

@@ -71,6 +71,14 @@ def lying(detect, parts, scenes, count, seed):
         f"{np.isinf(errors[:, 0]).sum()} not found; in {admitted} misses the stated doubt or 3 sigma covers the angle"
     )
     print(f"time: median {np.median(times):.2f} s, 90% within {np.percentile(times, 90):.2f} s")
+    if detect is ours:
+        right, (shift, turn) = errors < LIMITS, np.median(errors, axis=0)
+        common.figure("Right, of 500 scenes", f"{right.all(axis=1).sum()}; {right[:, 0].sum()} by position alone")
+        common.figure("Median error", f"{shift * 1000:.2f} mm, {np.degrees(turn):.2f} degrees")
+        common.figure("Misses whose stated doubt covers the error in angle", admitted)
+        common.figure(
+            "Time for a VGA image", f"Median {np.median(times):.2f} s; 90% within {np.percentile(times, 90):.2f} s"
+        )
     if snaps:
         print(f"snapped: {summary(np.array(snaps)[:, 0])}; free: {summary(np.array(snaps)[:, 1])}")
 
@@ -121,7 +129,9 @@ def real(detect):
         passed += share < 0.1
         times.append(seconds)
         print(f"{case['depth']} {case['mesh']}: {share:.3f} of its diameter, {seconds:.1f} s", flush=True)
-    print(f"{passed} of {len(cases)} within a tenth; median {np.median(times):.1f} s")
+    print(f"{passed} of {len(cases)} within a tenth; median {np.median(times):.2f} s")
+    method = "Cellwright" if detect is ours else "Open3D's FPFH, RANSAC and ICP"
+    common.figure(method, f"{passed} of {len(cases)}", f"{np.median(times):.2f} s")
     return passed
 
 

@@ -80,7 +80,7 @@ def kill_and_restart(path, server, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--kills", type=int, default=20)
-    parser.add_argument("--count", type=int, default=8)
+    parser.add_argument("--count", type=int, default=10)
     parser.add_argument("--longest", type=float, default=70.0, help="seconds of cell time that a run may last")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

@@ -68,33 +68,38 @@ def ours(robot, limits, problem):
     return time.perf_counter() - began, path
 
 
-def theirs(world, limits, problem):
-    from ompl import base, geometric
+def theirs(is_free, limits, ends, seconds=2.0):
+    from ompl import base, geometric, util
 
+    util.setLogLevel(util.LogLevel.LOG_ERROR)
     space, bounds = base.RealVectorStateSpace(6), base.RealVectorBounds(6)
-    bounds.setLow(limits[0].min())
-    bounds.setHigh(limits[1].max())
+    for joint, (low, high) in enumerate(limits.T):
+        bounds.setLow(joint, low)
+        bounds.setHigh(joint, high)
     space.setBounds(bounds)
-    setup, is_free = geometric.SimpleSetup(space), world.checker(rounded_boxes(problem))
+    setup = geometric.SimpleSetup(space)
     setup.setStateValidityChecker(lambda state: is_free(*state[0:6]))
     setup.getSpaceInformation().setStateValidityCheckingResolution(1 / 32 / space.getMaximumExtent())
     start, goal = space.allocState(), space.allocState()
-    start[0:6], goal[0:6] = problem["start"], problem["goal"]
+    start[0:6], goal[0:6] = ends
     setup.setStartAndGoalStates(start, goal)
     setup.setPlanner(geometric.RRTConnect(setup.getSpaceInformation()))
     began = time.perf_counter()
-    setup.solve(2.0)
+    setup.solve(seconds)
     if not setup.haveExactSolutionPath():
         return time.perf_counter() - began, np.zeros((0, 6))
     setup.simplifySolution()
     return time.perf_counter() - began, np.array([each[0:6] for each in setup.getSolutionPath().getStates()])
 
 
-def summary(name, results):
+def report(label, results):
+    """Returns the median and the 95th percentile of the times."""
     seconds, lengths = [e[0] * 1000 for e in results], [sphere_world.length(e[1]) for e in results if len(e[1])]
-    median, p95, most = np.percentile(seconds, [50, 95, 100])
-    times = f"median {median:.3f} ms, 95% within {p95:.2f} ms, at most {most:.0f} ms"
-    return f"{name}: {len(lengths)} of {len(results)} solved; {times}; median length {np.median(lengths):.2f} rad"
+    median, p95 = np.percentile(seconds, [50, 95])
+    cells = f"{len(lengths)} of {len(results)}", f"{median:.3g} ms", f"{p95:.3g} ms", f"{np.median(lengths):.2f} rad"
+    print("{}: {} solved; median {}, 95% within {}; median length {}".format(label, *cells), flush=True)
+    common.figure(label, *cells)
+    return np.array([median, p95])
 
 
 def plot(path, results):
@@ -113,7 +118,7 @@ def main():
     parser.add_argument("--data", type=Path, default=common.DATA / "motion")
     parser.add_argument("--json", type=Path)
     parser.add_argument("--plot", type=Path)
-    parser.add_argument("--alone", action="store_true", help="without OMPL")
+    parser.add_argument("--alone", action="store_true", help="without OMPL, which the `bench` extra has")
     options = parser.parse_args()
     problems = [each for each in map(json.loads, (options.data / "problems.jsonl").open()) if each["valid"]]
     world = sphere_world.SphereWorld(options.data)
@@ -122,22 +127,21 @@ def main():
     results = {"Cellwright": (own := [ours(robot, limits, each) for each in problems])}
     pairs = list(zip(problems, own, strict=True))
     hits = sum(not world.path_is_free(rounded_boxes(each), path, REFEREE_STEP) for each, (_, path) in pairs)
-    print(f"{summary('Cellwright', own)}; {hits} paths collide, checked every 1/{1 / REFEREE_STEP:.0f} rad", flush=True)
+    times = report("Cellwright, MotionBenchMaker", own)
+    if hits:
+        raise SystemExit(f"{hits} paths collide, checked every 1/{1 / REFEREE_STEP:.0f} rad")
     if options.json:
         rows = [
             {"scenario": e["scenario"], "index": e["index"], "seconds": s, "path": p.tolist()} for e, (s, p) in pairs
         ]
         write_atomically(options.json, json.dumps({"problems": rows}).encode())
     if not options.alone:
-        try:
-            from ompl import util
-        except ImportError:
-            print("OMPL is not installed; the `bench` extra has it")
-        else:
-            util.setLogLevel(util.LogLevel.LOG_ERROR)
-            results["OMPL"] = [theirs(world, limits, each) for each in problems]
-            ratio = np.median([e[0] for e in results["OMPL"]]) / np.median([e[0] for e in own])
-            print(f"{summary('OMPL', results['OMPL'])}\nours takes 1/{ratio:.0f} of its median time")
+        results["OMPL"] = [
+            theirs(world.checker(rounded_boxes(each)), limits, (each["start"], each["goal"])) for each in problems
+        ]
+        shares = [f"1/{each:.0f}" for each in report("OMPL, MotionBenchMaker", results["OMPL"]) / times]
+        print("ours takes {} of its median time, and {} of its 95th percentile".format(*shares))
+        common.figure("Our share of its time", "", *shares)
     if options.plot:
         plot(options.plot, results)
 

@@ -16,7 +16,13 @@ import common
 from cell.files.storage import shipped
 
 WORKSHOP = shipped("configs/cells")["workshop"]
-KIT = "terminal_block", "tubebig", "wrs_housing", "planewheel", "GEARMOTOR"
+KIT = {
+    "terminal_block": "Terminal block",
+    "tubebig": "Big tube",
+    "wrs_housing": "Housing",
+    "planewheel": "Wheel",
+    "GEARMOTOR": "Gear motor",
+}
 
 
 def batch(count, seed):
@@ -79,6 +85,8 @@ def kitting(count, seed, names):
             else "none direct"
         )
         print(f"{path.name}: {len(placed)} of {count} placed, {good} within 1 mm and 2 degrees; {pace}", flush=True)
+        median = f"{statistics.median(direct):.1f} s" if direct else ""
+        common.figure(next((label for name, label in KIT.items() if name in path.name), ""), len(placed), good, median)
         for line in filter(None, [result.error, *verdict.reasons, *verdict.collisions]):
             print(f"    {line}")
         totals = [totals[0] + good, totals[1] + count]
@@ -88,7 +96,7 @@ def kitting(count, seed, names):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("tree", choices=["batch", "kitting"])
-    parser.add_argument("names", nargs="*", default=KIT)
+    parser.add_argument("names", nargs="*", default=list(KIT))
     parser.add_argument("--count", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()

@@ -59,6 +59,8 @@ def build(options, folder):
         steps.update(seated=(done := sum(map(seated, runs))), wanted=count * options.runs)
         good, pace = sum(run["succeeded"] for run in runs), f"{seconds * options.jobs / options.runs:.0f} s a run"
         print(f"{name}: {good} of {options.runs}; {done} of {count * options.runs} steps; {pace}")
+        wrong = sum(run["false_success"] for run in runs), sum(bool(run["collisions"]) for run in runs)
+        common.figure(f"`{name}`", f"{good} of {options.runs}", f"{done} of {count * options.runs}", *wrong)
         causes = [f"{run['seed']}: {kind_of(run)}: {run['cause']}" for run in runs if not run["succeeded"]]
         print("".join(f"    {each}\n" for each in [*causes, report.get("error")] if each), end="", flush=True)
     false = sum(count for kind, count in kinds.items() if kind.startswith("false success"))

@@ -8,13 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from statistics import median
 
 import numpy as np
-import psutil
 import py_trees
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
@@ -108,19 +106,6 @@ def commands():
             lambda arguments=arguments: subprocess.run([*COMMAND, *arguments], capture_output=True, check=True), 7
         )
         print(f"cell {' '.join(arguments)}: {seconds:.2f} s")
-    with tempfile.TemporaryDirectory() as empty:
-        for name in ("first", "warm"):
-            began, peak = time.perf_counter(), 0
-            environment = os.environ | {"NUMBA_CACHE_DIR": empty, "CELL_CACHE_DIR": empty}
-            run = psutil.Popen(
-                [*COMMAND, "run", "assemble"], env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-            )
-            while run.poll() is None:
-                with suppress(psutil.Error):
-                    peak = max(peak, sum(each.memory_info().rss for each in (run, *run.children())))
-                time.sleep(0.1)
-            seconds = time.perf_counter() - began
-            print(f"cell run assemble, {name}: {seconds:.1f} s, {peak / 2**20:.0f} MB, exit {run.returncode}")
 
 
 if __name__ == "__main__":

@@ -65,7 +65,7 @@ def measure(folder, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("names", nargs="*", default=KIT)
+    parser.add_argument("names", nargs="*", default=list(KIT))
     parser.add_argument("--runs", type=int, default=2, help="kits of each part")
     parser.add_argument("--count", type=int, default=1, help="copies in each kit")
     parser.add_argument("--seed", type=int, default=1)

@@ -118,6 +118,18 @@ def test_with_nowhere_to_write_it_runs_and_says_so_once(toy, tmp_path, monkeypat
     assert sum("set CELL_CACHE_DIR" in each for each in said) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("helper_starts", [True, False])
+def test_a_prepared_kernel_is_compiled_by_another_process_or_else_when_it_is_called(toy, monkeypatch, helper_starts):
+    def prepare():
+        kernel_cache.prepare((sys.modules["toy_outer"].outer, sys.modules["toy_numbers"].Pair(0, 0)))
+
+    if not helper_starts:
+        monkeypatch.setattr(sys, "executable", str(toy.folder / "absent"))
+    assert toy.run(prepare) == (70, not helper_starts)
+    assert toy.run(prepare) == (70, False)
+
+
 def test_no_kernel_uses_the_cache_of_numba():
     sources = [path for top in ("cell", "plugins", "drivers") for path in (ROOT / top).rglob("*.py")]
     cached = [path for path in sources if "njit(cache=True" in path.read_text()]
