@@ -145,6 +145,7 @@ def _opposed(solid: Solid, contacts: Contacts, gripper: Gripper) -> tuple[Array,
     # Half the cone is kept in reserve, for friction is only ever estimated.
     facing = -(surface.normals[far] * normals).sum(axis=1) > np.cos(np.arctan(gripper.friction) / 2)
     keep = (far >= 0) & facing & (widths > _THINNEST) & (widths < gripper.stroke - 2 * LEAST_GAP)
+    widths = widths.astype(float)  # rays give float32, for which the kernels would be compiled again
     return points[keep] - normals[keep] * widths[keep, None] / 2, normals[keep], widths[keep], room[keep]
 
 

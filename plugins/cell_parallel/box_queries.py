@@ -44,7 +44,7 @@ def box_tree(triangles: Array) -> BoxTree:
     for children in (leaf, *[2] * depth):
         low, high = low.reshape(-1, children, 3).min(axis=1), high.reshape(-1, children, 3).max(axis=1)
         levels.append(np.hstack([low + high, high - low]) / 2)
-    return BoxTree(np.vstack([np.zeros(6), *reversed(levels)]), np.ascontiguousarray(triangles[order]))
+    return BoxTree(*map(np.ascontiguousarray, (np.vstack([np.zeros(6), *reversed(levels)]), triangles[order])))
 
 
 @njit(cache=True)
