@@ -36,10 +36,11 @@ def trial(tree, setting, runs, seed, *more):
         f"{sum(len(run['collisions']) for run in results)} collisions, {cell:.1f} s of cell time, "
         f"{planning:.1f} s of planning, {waiting:.1f} s of waiting, {cell / max(wall - planning, 1e-9):.1f} x real time"
     ]
-    if tree == "bin-to-assembly" and (name := setting.removeprefix("assembly=")) in shipped("configs/assemblies"):
+    name = setting.removeprefix("assembly=")
+    if (tree, more[1]) == ("bin-to-assembly", "typical") and name in shipped("configs/assemblies"):
         rate, hits = f"{report['succeeded']} of {report['runs']}", sum(bool(run["collisions"]) for run in results)
         times = f"{cell:.1f} s", f"{planning:.1f} s", f"{waiting / (cell + planning):.1%}"
-        common.figure(f"`{name}`, `{more[1]}`", rate, report["false_successes"], hits, *times)
+        common.figure(f"`{name}` from the bin", rate, report["false_successes"], hits, *times)
     return report["succeeded"], "\n    ".join(
         lines + [f"{run['seed']}: {run['cause']}" for run in results if run["cause"]]
     )
