@@ -1,6 +1,7 @@
 """The cell is the Modbus client. Its outputs are the PLC's coils and holding registers, numbered from 0."""
 
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -31,7 +32,10 @@ class ModbusPlc(IoDriver):
         self._low_first = context.settings.get("low_word_first", False)
         self._settings = settings = context.settings
         self._label = f"the PLC '{context.name}' at {settings['host']}:{settings['port']}"
-        self._client = ModbusTcpClient(settings["host"], port=settings["port"], timeout=_SECONDS, retries=0)
+        self._client = ModbusTcpClient(
+            settings["host"], port=settings["port"], timeout=_SECONDS, retries=0, reconnect_delay=0
+        )
+        self._client.set_max_no_responses(sys.maxsize)  # only the PLC and `_exchange` close the connection
         if not self._client.connect():
             raise Fault(f"cannot reach {self._label}; check its address, and that its Modbus server is on")
         self._talking, self._closing = threading.Lock(), threading.Event()
@@ -95,7 +99,9 @@ class ModbusPlc(IoDriver):
         try:
             return request(number, *values, device_id=self._settings["unit"])
         except (ModbusException, OSError) as error:
+            # Since 3.17, pymodbus waits out a request whose connection has closed, and reports no answer.
+            closed = isinstance(error, ConnectionException | ConnectionError) or not self._client.connected
             self._client.close()  # a late reply must not pass for the next one's
-            if isinstance(error, ConnectionException | ConnectionError):
+            if closed:
                 raise LinkLost(f"{self._label} closed the connection; does it allow another client?") from None
             raise LinkLost(f"{self._label} gave no answer within {_SECONDS:g} s; check the link") from None

@@ -31,8 +31,8 @@ COMPACT = CASES / "urdf-compact-wrist-cannot-move" / "cell.yaml"
         ("empty-frame-mesh", "cell", 1.14),
         ("scara-rounded-pi", "rounded", 2.0),
         ("scara-rounded-pi", "exact", 2.0),
-        ("xacro-read-as-urdf", "cell", 2.14),
-        ("xacro-read-as-urdf", "top", 2.14),
+        ("xacro-read-as-urdf", "cell", 1.8),
+        ("xacro-read-as-urdf", "top", 1.8),
     ],
 )
 def test_it_moves(case, cell, seconds):
