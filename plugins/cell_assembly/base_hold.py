@@ -1,6 +1,8 @@
 """How another arm keeps a base still where it lies: by a grasp, or else by pressing it down."""
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import add
 
 import numpy as np
 from msgspec.structs import replace
@@ -8,7 +10,19 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.geometry import solid_of
 from cell.interfaces import GAPS, STANDOFF, Destination, MotionSettings
-from cell.model import Array, CellConfig, Grasps, Mesh, Scene, Step, invert, make_pose, transform_points
+from cell.model import (
+    Array,
+    Belief,
+    CellConfig,
+    EndEffector,
+    Grasps,
+    Mesh,
+    Scene,
+    Step,
+    invert,
+    make_pose,
+    transform_points,
+)
 from cell_assembly.base_stability import beyond_support
 from cell_assembly.fingertip_pushes import downward_presses, touch_only_by_tips
 from cell_assembly.interface import Hold
@@ -16,9 +30,10 @@ from cell_grasping import Rejections, Surroundings, approaches, find_grasps, pla
 from cell_precision import present_grasp
 from cell_regrasp import APART
 
-_MOST_GRASPS = 40
+_MOST_GRASPS, _FURTHER = 40, 300
 _PIVOTS = 0.01  # a lever that costs a press as much as coming from the wrong side
 _INSIDE = 3e-3  # of the base's support, where it is pressed
+_SEATED = 1e-3
 
 
 def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], destination: Destination) -> Hold:
@@ -38,7 +53,9 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
         if presses:  # off the line of the push, the base would pivot about the fingertips
             tips = transform_points(base_in_world, grasps.poses[:, :3, 3] + tool.overhang * grasps.poses[:, :3, 2])
             merits -= np.abs(np.cross(tips - pushed_at, destination.direction)[:, 2]) / _PIVOTS
-        for index in np.argsort(-merits, kind="stable")[:_MOST_GRASPS]:
+        # The best are much alike, and may all be in the other arm's way. So some of the rest follow.
+        order = np.argsort(-merits, kind="stable")
+        for index in (*order[:_MOST_GRASPS], *order[_MOST_GRASPS :: len(order) // _FURTHER + 1][: _FURTHER * presses]):
             for approach in approaches(config, scene, arm, name, grasps.one(index), rejections):
                 holding = approach.scene_after(scene, name)
                 if presses:
@@ -51,19 +68,36 @@ def plan_hold(config: CellConfig, scene: Scene, step: Step, arms: list[str], des
 
 
 def _candidates(config: CellConfig, scene: Scene, step: Step, arms: list[str]) -> Iterator[tuple[str, Grasps, bool]]:
-    """A press is given where its guarded move begins, above the base."""
-    base, base_in_world = step.base, scene.parts[step.base.name].part_in_world
-    around, up = Surroundings(config, scene, base.name), base_in_world[2, :3]
+    """A press is given where its guarded move begins, above the product."""
+    base = scene.parts[step.base.name]
+    around, up = Surroundings(config, scene, base.part.name), base.part_in_world[2, :3]
     for arm in arms:
-        grasps = find_grasps(base, tool := config.arms[arm].tool)
-        yield arm, grasps[room_to_pick(around, tool, grasps, base_in_world)], False
+        grasps = find_grasps(base.part, tool := config.arms[arm].tool)
+        yield arm, grasps[room_to_pick(around, tool, grasps, base.part_in_world)], False
+    members = [base, *(each for each in scene.parts.values() if each.seated_in == base.part.name)]
+    others = {name: each for name, each in scene.parts.items() if each.seated_in != base.part.name}
+    around = Surroundings(config, replace(scene, parts=others), base.part.name)
+    product = Mesh.joined([each.part.mesh.moved(invert(base.part_in_world) @ each.part_in_world) for each in members])
     for arm in (each for each in arms if config.arms[each].tool.jaws):
-        presses, points = downward_presses(base.mesh, tool := config.arms[arm].tool, up)
-        corners = transform_points(base_in_world, solid_of(base.mesh).corners)
-        presses = presses[beyond_support(corners, transform_points(base_in_world, points)[:, :2]) < -_INSIDE]
-        presses = presses[touch_only_by_tips(base.mesh, tool, presses, -up)]
-        presses = presses[room_to_pick(around, tool, presses, base_in_world)]
-        yield arm, presses.moved(make_pose(MotionSettings.of(config, base).approach_gap * up)), True
+        tool = config.arms[arm].tool
+        presses = reduce(add, (_presses_on(member, base, tool) for member in members))
+        presses = presses[touch_only_by_tips(product, tool, presses, -up)]
+        presses = presses[room_to_pick(around, tool, presses, base.part_in_world)]
+        yield arm, presses.moved(make_pose(MotionSettings.of(config, base.part).approach_gap * up)), True
+
+
+def _presses_on(member: Belief, base: Belief, tool: EndEffector) -> Grasps:
+    """In the base's frame. The force must go straight down through the base, into what that stands on."""
+    solid, in_base = solid_of(base.part.mesh), invert(base.part_in_world) @ member.part_in_world
+    presses, points = downward_presses(member.part.mesh, tool, member.part_in_world[2, :3])
+    in_world = transform_points(member.part_in_world, points)
+    borne = beyond_support(transform_points(base.part_in_world, solid.corners), in_world[:, :2]) < -_INSIDE
+    if member is not base and len(points):
+        bottom = transform_points(member.part_in_world, solid_of(member.part.mesh).corners)[:, 2].min()
+        drops = solid.surface.cast(transform_points(in_base, points), -base.part_in_world[2, :3])[0]
+        borne &= in_world[:, 2] - drops > bottom - _SEATED
+    presses = presses[borne].moved(in_base)
+    return Grasps(presses.poses, presses.widths, presses.openings, presses.qualities * (1 if member is base else 0.5))
 
 
 def _busy_space(config: CellConfig, scene: Scene, step: Step, arm: str, destination: Destination, tcp: Array) -> Mesh:

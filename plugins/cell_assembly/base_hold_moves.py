@@ -35,7 +35,8 @@ async def hold_base(cell: Cell, step: Step, danger: str, destination: Destinatio
     settings = InsertionSettings.for_step(cell.config, step)
     way = cell.settings(MotionSettings, step.base).approach_gap + OVERSHOOT
     goal = shifted(cell.tcp_in_world(hold.arm), (0, 0, -way))
-    if not await guarded_move(cell, hold.arm, goal, settings.probe_speed, settings.hold_force, [HAND, step.base.name]):
+    touching = [HAND, *cell.world.product_of(step.base.name)]
+    if not await guarded_move(cell, hold.arm, goal, settings.probe_speed, settings.hold_force, touching):
         await release_base(cell, step, hold)
         raise TaskFailure(f"arm '{hold.arm}' met nothing where '{step.base.name}' should be")
     return hold
@@ -43,7 +44,7 @@ async def hold_base(cell: Cell, step: Step, danger: str, destination: Destinatio
 
 async def release_base(cell: Cell, step: Step, hold: Hold) -> None:
     if hold.presses:
-        await lift_fingertips(cell, hold.arm, [step.base.name])
+        await lift_fingertips(cell, hold.arm, cell.world.product_of(step.base.name))
     else:
         await skills.release(cell, hold.arm, hold.grasp.opening)
 
