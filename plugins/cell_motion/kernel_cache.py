@@ -4,6 +4,7 @@ numba's own cache raises on a damaged file or a read-only install, and keeps sta
 another file changes.
 """
 
+import gc
 import hashlib
 import logging
 import os
@@ -139,14 +140,20 @@ class _CompileNotice(event.Listener):
 
     def __init__(self) -> None:
         self._works: list[Work] = []
+        self._collecting = False
 
     def on_start(self, _: Any) -> None:
         _say_once(logging.INFO, _COMPILING)
+        if not self._works:
+            self._collecting = gc.isenabled()
+            gc.disable()  # collections would take a tenth of the time
         self._works.append(Work("compiling").__enter__())
 
     def on_end(self, _: Any) -> None:
         if self._works:
             self._works.pop().__exit__()
+            if self._collecting and not self._works:
+                gc.enable()
 
 
 event.register("numba:compile", _CompileNotice())

@@ -1,6 +1,5 @@
 """A process that compiles kernels into the cache, for numba compiles only one at a time in each."""
 
-import gc
 import os
 import pickle
 import subprocess
@@ -44,7 +43,6 @@ def _end_with_the_parent() -> None:
 
 def _main() -> None:
     os.nice(5)  # the cell's own work comes first
-    gc.disable()  # it would take a tenth of this short life
     jobs = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     for module, name, signature in jobs:

@@ -132,3 +132,15 @@ def test_of_a_round_part_the_turn_about_its_axis_is_not_asked_for(tmp_path):
         result, verdict = rig.cycle(1), rig.controller.verdict()
     assert (result.error, verdict.reasons, verdict.collisions) == (None, [], [])
     assert "about z" not in result.outputs["uncertain"]
+
+
+@pytest.mark.slow
+def test_square_up_leaves_to_the_search_only_what_that_can_absorb(tmp_path):
+    def left_open(search):
+        squeeze = f"{{square-up: {{part: $step.base, for: $step, search: {search}}}}}"
+        tree = f"sequence: [detect: {{part: $job.base}}, for-each: {{items: $job.steps, as: $step, do: {squeeze}}}]"
+        with rig_for(tmp_path, tree, "job: {type: assembly, default: tight-square-peg}") as rig:
+            assert rig.cycle().error is None
+            return rig.controller.world.spreads["socket"].shifts()[1][-1]
+
+    assert left_open("3 mm") > left_open("1 mm") + 0.5e-3

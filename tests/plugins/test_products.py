@@ -138,3 +138,4 @@ def test_the_demo_has_a_step_from_the_side_one_by_suction_and_one_that_the_other
     assert steps["plug"]["slant"] == pytest.approx(np.pi / 2, abs=0.01)
     assert steps["plug"]["held_by"] not in (None, "", steps["plug"]["arm"])
     assert steps["panel"]["tool"] == "cup"
+    assert plan["order"][-1] == "plug"

@@ -22,7 +22,7 @@ def plan(setting: Plain, margin: float, start: Array, goals: Array, limits: Arra
     """Waypoints from the start to any goal, or none. The same problem always gives the same path."""
     space = space_of(setting, margin)
     random, room, boldness = np.ones(1, np.uint64), min(_FIRST_ROOM, tries) + len(goals), _BOLDNESS
-    if edge_is_free(space, start, goals[0], 1.0):
+    if edge_is_free(space, start, goals[0], boldness) and edge_is_free(space, start, goals[0], 1.0):
         path = np.empty((2, len(start)))
         copy(start, path[0])
         copy(goals[0], path[1])

@@ -8,8 +8,8 @@ from cell_motion.collision.kernel import Space, edge_is_free
 from cell_motion.ik.vectors import blend, copy, distance, draw
 from cell_motion.kernel_cache import njit
 
-_ROUNDS, _PULLS = 2, 5
-_WORTHWHILE = 0.015  # of the distance between the ends
+_ROUNDS, _PULLS = 2, 4
+_WORTHWHILE = 0.025  # of the distance between the ends
 _ROOM = 8  # for waypoints that are added
 _DETOURS, _ASIDE, _WIDENING = 12, 0.3, 0.15
 
