@@ -3,6 +3,7 @@
 import csv
 import fcntl
 import os
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,6 +66,14 @@ def timed(work, *arguments):
     began = time.perf_counter()
     result = work(*arguments)
     return time.perf_counter() - began, result
+
+
+@contextmanager
+def own_state():
+    """An unfinished lot in the cell's own records would be taken up."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["CELL_STATE_DIR"] = folder
+        yield
 
 
 @contextmanager

@@ -7,8 +7,6 @@ python benchmarks/cycle.py batch --config workshop --set count=4 --runs 1 --step
 """
 
 import argparse
-import os
-import tempfile
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
@@ -139,6 +137,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["CELL_STATE_DIR"] = folder  # an unfinished lot in the cell's own records would be taken up
+    with common.own_state():
         main()

@@ -5,9 +5,7 @@ python benchmarks/production.py kitting --count 12    five of the shared parts, 
 """
 
 import argparse
-import os
 import statistics
-import tempfile
 import time
 
 import psutil
@@ -100,8 +98,7 @@ def main():
     parser.add_argument("--count", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["CELL_STATE_DIR"] = folder  # an unfinished lot in the cell's own records would be taken up
+    with common.own_state():
         if options.tree == "batch":
             batch(options.count, options.seed)
         else:

@@ -4,8 +4,6 @@ Nothing was tuned on these. Those that a straight line solves are left out. OMPL
 """
 
 import argparse
-import os
-import tempfile
 from unittest import mock
 
 import numpy as np
@@ -56,8 +54,7 @@ def main():
     parser.add_argument("--count", type=int, default=4, help="products")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["CELL_STATE_DIR"] = folder
+    with common.own_state():
         queries = recorded(options.count, options.seed)
     ours = [common.timed(rrt_connect.plan, each, MARGIN, ends[0], ends[1:], box, TRIES) for each, ends, box in queries]
     motion.report("Cellwright, `workshop`", ours)

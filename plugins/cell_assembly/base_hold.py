@@ -23,7 +23,7 @@ from cell.model import (
     make_pose,
     transform_points,
 )
-from cell_assembly.base_stability import beyond_support
+from cell_assembly.base_stability import beyond_support, members_of
 from cell_assembly.fingertip_pushes import downward_presses, touch_only_by_tips
 from cell_assembly.interface import Hold
 from cell_grasping import Rejections, Surroundings, approaches, find_grasps, plan_put, room_to_pick, with_arm
@@ -74,7 +74,7 @@ def _candidates(config: CellConfig, scene: Scene, step: Step, arms: list[str]) -
     for arm in arms:
         grasps = find_grasps(base.part, tool := config.arms[arm].tool)
         yield arm, grasps[room_to_pick(around, tool, grasps, base.part_in_world)], False
-    members = [base, *(each for each in scene.parts.values() if each.seated_in == base.part.name)]
+    members = members_of(scene, step)
     others = {name: each for name, each in scene.parts.items() if each.seated_in != base.part.name}
     around = Surroundings(config, replace(scene, parts=others), base.part.name)
     product = Mesh.joined([each.part.mesh.moved(invert(base.part_in_world) @ each.part_in_world) for each in members])

@@ -4,11 +4,16 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from cell.geometry import mass_of, solid_of
-from cell.model import GRAVITY, Array, Belief, Step, shifted, transform_points
+from cell.model import GRAVITY, Array, Belief, Scene, Step, shifted, transform_points
 from cell_assembly.interface import InsertionAxis
 from cell_assembly.settings import InsertionSettings
 
 _FOOT = 0.5e-3
+
+
+def members_of(scene: Scene, step: Step) -> list[Belief]:
+    """The step's base, and then the parts that are seated in it."""
+    return [scene.parts[step.base.name], *(each for each in scene.parts.values() if each.seated_in == step.base.name)]
 
 
 def unsteadiness(

@@ -18,6 +18,7 @@ from cell_assembly import (
     table_support,
     width_check,
 )
+from cell_assembly.base_stability import members_of
 from cell_assembly.grasp_choices import grasp_choices
 from cell_assembly.interface import (
     AirHold,
@@ -54,7 +55,7 @@ class InsertionPlanner(AssemblyPlanner):
 
     def seat(self, scene: Scene, step: Step) -> tuple[Pose, Destination]:
         require_sliding_fit(step)
-        base, *seated = _members(scene, step)
+        base, *seated = members_of(scene, step)
         turns = [np.eye(4)] if seated or base.holder else solid_of(step.base.mesh).symmetry.poses(turns=360)
         base_in_world = min(
             (base.part_in_world @ turn for turn in turns),
@@ -85,7 +86,7 @@ class InsertionPlanner(AssemblyPlanner):
         return base_in_world, Destination([part_in_world], direction, depth, touching, where, pushed_at=pushed_at)
 
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis:
-        way = way_into(step, members := _members(scene, step))
+        way = way_into(step, members := members_of(scene, step))
         unsteady = base_stability.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
         unsteady = "" if scene.fixture_of(step.base.name) or members[0].holder else unsteady
         stopped = table_support.is_stopped(step, members[0].part_in_world, in_the_air=bool(members[0].holder))
@@ -94,7 +95,7 @@ class InsertionPlanner(AssemblyPlanner):
         return replace(way, yields=yields, give=give)
 
     def way_on(self, scene: Scene, step: Step, way: InsertionAxis, short: float) -> InsertionAxis | None:
-        return hole_search.way_on(step, _members(scene, step), way, short)
+        return hole_search.way_on(step, members_of(scene, step), way, short)
 
     def shifted_parts(self, scene: Scene, assembly: Assembly) -> list[str]:
         members = [scene.parts[part.name] for part in assembly.parts]
@@ -111,7 +112,7 @@ class InsertionPlanner(AssemblyPlanner):
     def narrow(
         self, scene: Scene, step: Step, way: InsertionAxis, guesses: Array, touch: Touch, reach: float
     ) -> HoleSearchUpdate:
-        return hole_search.narrow(step, _members(scene, step), way, guesses, touch, reach)
+        return hole_search.narrow(step, members_of(scene, step), way, guesses, touch, reach)
 
     def width_fault(self, scene: Scene, gaugings: list[Gauging]) -> str:
         return width_check.width_fault(self._config, gaugings)
@@ -126,7 +127,7 @@ class InsertionPlanner(AssemblyPlanner):
     def grasp_choices(
         self, scene: Scene, step: Step, seat: Destination, failed: list[Pose]
     ) -> list[tuple[Destination, str]]:
-        gaps = early_release.early_gaps(way_into(step, _members(scene, step)))
+        gaps = early_release.early_gaps(way_into(step, members_of(scene, step)))
         return grasp_choices(self._config, step, seat, short_of(seat, gaps[-1]) if gaps else None, failed)
 
     def plan_release(self, scene: Scene, step: Step, way: InsertionAxis, seat: Destination) -> float:
@@ -150,7 +151,3 @@ class InsertionPlanner(AssemblyPlanner):
 
     def base_destination(self, scene: Scene, assembly: Assembly, area: str) -> Destination:
         return table_support.base_destination(self._config, scene, assembly, self._config.places[area])
-
-
-def _members(scene: Scene, step: Step) -> list[Belief]:
-    return [scene.parts[step.base.name], *(each for each in scene.parts.values() if each.seated_in == step.base.name)]

@@ -23,8 +23,8 @@ from numba.core.compiler import CompileResult
 
 from cell import Work
 from cell.files import cache_folder, is_writable, write_atomically
+from cell_motion.background_compilation import Compiling
 from cell_motion.kernel_digest import source_digest, variant_digest
-from cell_motion.kernel_helper import Compiling
 from cell_motion.kernel_linking import Kernel
 
 _CHECKSUM_BYTES = 32
@@ -146,7 +146,7 @@ class _CompileNotice(event.Listener):
         _say_once(logging.INFO, _COMPILING)
         if not self._works:
             self._collecting = gc.isenabled()
-            gc.disable()  # collections would take a tenth of the time
+            gc.disable()  # compiling makes a great many objects, which each collection would walk
         self._works.append(Work("compiling").__enter__())
 
     def on_end(self, _: Any) -> None:

@@ -1,7 +1,7 @@
 """Kernels that other kernels call are only linked into those.
 
 numba would give each an entry from Python, and optimize and assemble it with all that it calls, at every level of
-a call chain. That is half of the time of compiling, for code that never runs.
+a call chain. That takes seconds, for code that never runs.
 """
 
 from functools import cached_property

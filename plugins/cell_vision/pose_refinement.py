@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from cell.geometry import Rest
 from cell.model import Array, Pose, invert, transform_points
+from cell_vision.parallel_map import parallel_map
 from cell_vision.part_model import PartModel
 from cell_vision.raster import CLUTTER, gains, rendered
-from cell_vision.second_core import shared_map
 from cell_vision.view import View
 
 ALIKE_PIXELS = 6.0  # about this many neighbours err as one, so a gain overstates its evidence by as much
@@ -50,7 +50,7 @@ class Fitter:
         mesh = self.shape.few_triangles if coarse else self.shape.triangles
         half = len(poses) // 2
         batches = [poses] if len(poses) < _WORTH_SHARING else [poses[:half], poses[half:]]
-        return np.concatenate(list(shared_map(lambda batch: gains(mesh, batch, evidence), batches))) * stride**2
+        return np.concatenate(list(parallel_map(lambda batch: gains(mesh, batch, evidence), batches))) * stride**2
 
     def fit(self, pose: Pose, rest: Rest | None = None) -> PoseHypothesis:
         return PoseHypothesis(pose, float(self.gains(pose[None])[0]), rest)

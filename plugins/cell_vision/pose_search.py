@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from cell.model import Array, Pose, angle_between, invert, shifted, transform_points
+from cell_vision.parallel_map import parallel_map
 from cell_vision.part_model import PartModel
 from cell_vision.pose_refinement import ALIKE_PIXELS, Fitter, PoseHypothesis
-from cell_vision.second_core import shared_map
 from cell_vision.tabletop_hypotheses import placement_hypotheses
 from cell_vision.template_search import template_hypotheses
 from cell_vision.verification import Verification, judge
@@ -64,7 +64,7 @@ class Finder:
             for each in (view.segments() if view.table else ())
             if (where is None or where[each].mean() > 0.5) and explained[each].mean() < 0.5
         ]
-        for hypotheses in shared_map(lambda segment: placement_hypotheses(view, self.shape, *segment), segments):
+        for hypotheses in parallel_map(lambda segment: placement_hypotheses(view, self.shape, *segment), segments):
             found += self._accept(self._lying_fits(hypotheses), unexplained)
         if expected is not None and not self._includes(found, expected) and view.table:
             # Thin sheet on its edge may show as a few scraps, which make no segment.

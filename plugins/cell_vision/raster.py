@@ -12,9 +12,8 @@ from cell_motion import njit, simd
 CLUTTER = 4.5  # something unknown stands there
 _HIDDEN = 5.2  # and it hides the part
 _SEEN_THROUGH = 6.5  # the camera saw past where the part would be
-_SMALL = (
-    3 * simd.LANES
-)  # pixels across a triangle, up to which testing its whole box is quicker than finding each row's span
+# Pixels across a triangle, up to which testing its whole box is quicker than finding each row's span.
+_SMALL = 3 * simd.LANES
 _COLUMNS = np.arange(simd.LANES, dtype=np.float32)
 _OVERLAP = 1e-5  # of a triangle's size, so that rounding leaves no crack between two
 

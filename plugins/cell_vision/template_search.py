@@ -7,8 +7,8 @@ import numpy as np
 
 from cell.model import Array, frame_with_z, rotation_about, spun, unit
 from cell_motion import njit
+from cell_vision.parallel_map import parallel_map
 from cell_vision.part_model import PartModel
-from cell_vision.second_core import shared_map
 from cell_vision.template_alignment import align_templates, point_vote
 from cell_vision.templates import BESIDE, ON, Templates
 from cell_vision.view import View
@@ -60,9 +60,9 @@ def template_hypotheses(view: View, shape: PartModel, where: Array) -> Array:
             templates, poses, views, depth, view.lens, shape.radius, tolerance, 0.04 * shape.radius + 2 * noise
         )
 
-    scores, poses = (np.concatenate(each) for each in zip(*shared_map(search, list(np.unique(tiles))), strict=True))
+    scores, poses = (np.concatenate(each) for each in zip(*parallel_map(search, list(np.unique(tiles))), strict=True))
     poses = poses[np.argsort(-scores, kind="stable")[: min(_ALIGNED, np.count_nonzero(scores > 0))]]
-    scores = np.concatenate(list(shared_map(align, np.array_split(poses, 4))))
+    scores = np.concatenate(list(parallel_map(align, np.array_split(poses, 4))))
     return poses[np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > 0.2)]]
 
 

@@ -10,7 +10,7 @@ Result = TypeVar("Result")
 _thread = ThreadPoolExecutor(1, "vision")
 
 
-def shared_map(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """In order. The other thread works from the end, and whatever it has not begun is done here."""
     offers = [_thread.submit(work, item) for item in items[:0:-1]]
     for item, offer in zip(items, [None, *reversed(offers)], strict=False):
