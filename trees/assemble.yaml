@@ -12,56 +12,63 @@ scenario: {parts: [$assembly.parts]}
 tree:
   sequence:
     - for-each: {items: $assembly.steps, as: $step, do: [slides-in: $step, knows-grasp: {part: $step.part, grasp: $grasp}]}
-    - set: {ready: false}
+    - stages-left: {assembly: $assembly, stages: $stages}
     - for-each:
-        items: $assembly.steps
-        as: $step
+        items: $stages
+        as: $stage
         do:
-          retry:
-            attempts: $attempts
-            do:
-              # Before the first step, and after a failure. What is assembled stays.
-              - if:
-                  condition: not $ready
-                  then:
-                    - free-hands: {}
-                    - park: {}
-                    - for-each:
-                        items: $assembly.parts
-                        as: $part
-                        do:
-                          fallback:
-                            - is-assembled: $part
-                            - is-clamped: $part
-                            - if:
-                                condition: given($bin)
-                                then: {fallback: [detect: {part: $part, ambiguous: true}, forget: $part]}
-                                else: {retry: {attempts: 3, do: {detect: {part: $part, ambiguous: true}}}}
+          - set: {ready: false}
+          - for-each:
+              items: $stage.steps
+              as: $step
+              do:
+                retry:
+                  attempts: $attempts
+                  do:
+                    # Before the first step, and after a failure. What is assembled stays.
                     - if:
-                        condition: given($bin)
-                        then: {fallback: [is-located: $assembly.base, fetch-base: {assembly: $assembly, from: $bin}]}
-                    - for-each:
-                        items: $assembly.parts
-                        as: $part
-                        do: {fallback: [is-assembled: $part, invert: {is-located: $part}, look-closer: $part]}
-                    # The table alone, else a vise or a nest, else the air or the table with the other arm.
+                        condition: not $ready
+                        then:
+                          - free-hands: {}
+                          - park: {}
+                          - bodies-of: {assembly: $assembly, bodies: $bodies}
+                          - for-each:
+                              items: $bodies
+                              as: $part
+                              do:
+                                fallback:
+                                  - is-assembled: $part
+                                  - is-clamped: $part
+                                  - if:
+                                      condition: given($bin)
+                                      then: {fallback: [detect: {part: $part, ambiguous: true}, forget: $part]}
+                                      else: {retry: {attempts: 3, do: {detect: {part: $part, ambiguous: true}}}}
+                          - if:
+                              condition: given($bin)
+                              then: {fallback: [is-located: $stage.base, fetch-base: {assembly: $stage, from: $bin}]}
+                          - for-each:
+                              items: $bodies
+                              as: $part
+                              do: {fallback: [is-assembled: $part, invert: {is-located: $part}, look-closer: $part]}
+                          # The table alone, else a vise or a nest, else the air or the table with the other arm.
+                          - fallback:
+                              - is-assembled: $stage.base
+                              - is-clamped: $stage.base
+                              - turn-base: {assembly: $stage, steady: true}
+                              - clamp: {part: $stage.base, for: $stage}
+                              - sequence:
+                                  - invert: {fits-table: $stage}
+                                  - hold-up: {assembly: $stage, step: $first}
+                                  - insert: {step: $first, search: $search, any_turn: $any_turn}
+                                  - lower: {assembly: $stage}
+                                  - park: {}
+                              - turn-base: {assembly: $stage}
+                    - set: {ready: false}
                     - fallback:
-                        - is-assembled: $assembly.base
-                        - is-clamped: $assembly.base
-                        - turn-base: {assembly: $assembly, steady: true}
-                        - clamp: {part: $assembly.base, for: $assembly}
-                        - sequence:
-                            - invert: {fits-table: $assembly}
-                            - hold-up: {assembly: $assembly, step: $first}
-                            - insert: {step: $first, search: $search, any_turn: $any_turn}
-                            - lower: {assembly: $assembly}
-                            - park: {}
-                        - turn-base: {assembly: $assembly}
-              - set: {ready: false}
-              - fallback:
-                  - is-assembled: $step.part
-                  - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin}
-              - set: {ready: true}
+                        - is-assembled: $step.part
+                        - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin}
+                    - set: {ready: true}
+          - close-stage: {assembly: $assembly, stage: $stage}
     - shifted-parts: {assembly: $assembly, parts: $shifted}
     - for-each: {items: $shifted, as: $part, do: {force-success: {square-up: {part: $part}}}}
     # Not retried: a check that is repeated until it passes would pass on noise.

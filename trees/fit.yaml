@@ -24,6 +24,7 @@ tree:
             - is-located: $step.base
             # The fingers met another width than the mesh has, and may have moved the base.
             - sequence: [park: {}, detect: {part: $step.base, ambiguous: true}]
+    - force-success: {make-room: $step}
     - pick-for: {step: $step, grasp: $grasp, from: $bin}
     # In the hand it can show a side that the table hid, and may then need another grasp.
     - fallback:

@@ -14,8 +14,9 @@ tree:
     - repeat:
         times: 2
         do:
+          - bodies-of: {assembly: $assembly, bodies: $bodies}
           - for-each:
-              items: $assembly.parts
+              items: $bodies
               as: $part
               do:
                 fallback:
@@ -25,7 +26,7 @@ tree:
                   - detect: {part: $part, ambiguous: true}
                   - forget: $part
           - fallback:
-              - invert: {is-holding: {besides: $assembly.parts, arm: $arm}}
+              - invert: {is-holding: {besides: $bodies, arm: $arm}}
               - lay-down: {arm: $arm, to: $bin}
           - free-hands: {}
           - park: {}

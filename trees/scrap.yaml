@@ -8,11 +8,13 @@ scenario: {parts: [$assembly.parts]}
 tree:
   sequence:
     - fallback: [free-hands: {}, [is-holding: {arm: $arm}, lay-down: {arm: $arm, to: $to}, free-hands: {}]]
-    - fallback:
-        - invert: {is-clamped: $assembly.base}
-        - put-aside: {assembly: $assembly, to: $table}
-        - [pick: {part: $assembly.base, for: $table}, place: {part: $assembly.base, to: $table}]
-    - for-each: {items: $assembly.parts, as: $part, do: {forget: $part}}
+    - force-success: [is-clamped: $assembly.base, put-aside: {assembly: $assembly, to: $table}]
+    - bodies-of: {assembly: $assembly, bodies: $bodies}
+    - for-each:
+        items: $bodies
+        as: $part
+        do: {fallback: [invert: {is-clamped: $part}, [pick: {part: $part, for: $table}, place: {part: $part, to: $table}]]}
+    - for-each: {items: $bodies, as: $part, do: {forget: $part}}
     - park: {}
     - fallback:
         - clear: {from: $table, to: $to}

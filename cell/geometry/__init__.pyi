@@ -13,6 +13,7 @@ from .seat_balance import falls_from_opening
 from .shapes import hull_mesh, shape_mesh
 from .solid import Solid, mass_of, solid_of
 from .steps import examine_step
+from .subassemblies import as_whole
 from .surface import Surface, edge_points, far_apart, spread_directions, subdivide
 from .symmetry import find_symmetry
 from .wall_gaps import wall_gaps
@@ -29,6 +30,7 @@ __all__ = [
     "Sketch",
     "Solid",
     "Surface",
+    "as_whole",
     "box_gap",
     "congruence",
     "dress",

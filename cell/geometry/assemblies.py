@@ -65,8 +65,16 @@ def with_clearances(assembly: Assembly) -> Assembly:
         return {f"{digest} {name}": getattr(mesh, name) for digest, mesh in found for name in ("vertices", "faces")}
 
     key: list[object] = [part.mesh.digest for part in assembly.parts]
-    key += [(e.part_in_base.tobytes(), e.direction.tobytes(), e.nominal, e.clearance) for e in assembly.steps]
+    key += [(e.part_in_base.tobytes(), e.direction.tobytes(), e.nominal, e.clearance) for e, _ in assembly.matings()]
     found = cached_arrays("relief-5", key, build)
     digests = sorted({name.split()[0] for name in found})
     relieved = {digest: Mesh(found[f"{digest} vertices"], found[f"{digest} faces"]) for digest in digests}
-    return replace(assembly, steps=[replace(step, relieved=relieved) for step in assembly.steps])
+    for whole in assembly.wholes:
+        members = assembly.members(whole, np.eye(4))
+        relieved[whole.mesh.digest] = Mesh.joined([relieved.get(e.mesh.digest, e.mesh).moved(at) for e, at in members])
+
+    def with_meshes(each: Assembly) -> Assembly:
+        steps = [replace(step, relieved=relieved) for step in each.steps]
+        return replace(each, steps=steps, stages=list(map(with_meshes, each.stages)))
+
+    return with_meshes(assembly)

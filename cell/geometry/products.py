@@ -9,9 +9,11 @@ from msgspec.structs import replace
 
 from cell.errors import InputError
 from cell.files.assembly import MakeStep, checked_assembly
+from cell.files.document import Value
 from cell.files.product import ProductFile
 from cell.geometry.congruence import congruence
 from cell.geometry.solid import mass_of
+from cell.geometry.subassemblies import as_whole, flattened
 from cell.model import Assembly, Component, Mesh, Pose, Product, Sequence, invert, shifted
 
 _PLANNERS = "cellwright.sequence_planners"
@@ -24,6 +26,20 @@ def sequenced(file: ProductFile, make_step: MakeStep) -> Assembly:
     sequence = _planner()(replace(file.product, components=list(components.values())))
     if sequence.problems:
         raise InputError(*(file.step_problem(*each) for each in sequence.problems))
+    stages, sources = [], dict(file.sources)
+    for group in sequence.groups:
+        stage = _stage(file.name, sources, components, group.sequence, make_step)
+        base, placed = components[stage.base.name], [(step.part, step.part_in_base) for step in stage.steps]
+        whole = as_whole(group.name, [(stage.base, np.eye(4)), *placed], group.spills @ base.part_in_product[:3, :3])
+        components[whole.name], sources[whole.name] = replace(base, part=whole), sources[stage.base.name]
+        stages.append(replace(stage, whole=whole))
+    last = _stage(file.name, sources, components, sequence, make_step)
+    return flattened([*stages, last]) if stages else last
+
+
+def _stage(
+    name: str, sources: dict[str, Value], components: dict[str, Component], sequence: Sequence, make_step: MakeStep
+) -> Assembly:
     base, *others = (components[name] for name in sequence.names)
     product_in_base = invert(base.part_in_product)
     steps = []
@@ -34,11 +50,11 @@ def sequenced(file: ProductFile, make_step: MakeStep) -> Assembly:
                 shifted(pose, gap * direction),
                 f"'{each.part.name}' is drawn {gap * 1000:.1f} mm above its seat",
             )
-            log.warning("%s", file.sources[each.part.name].problem(f"{drawn}, and is taken to end on it"))
+            log.warning("%s", sources[each.part.name].problem(f"{drawn}, and is taken to end on it"))
         steps.append(
             {"part": each.part, "pose": pose, "direction": direction, "clearance": each.clearance, "settings": {}}
         )
-    return checked_assembly(file.name, base.part, steps, [file.sources[each.part.name] for each in others], make_step)
+    return checked_assembly(name, base.part, steps, [sources[each.part.name] for each in others], make_step)
 
 
 def _planner() -> Callable[[Product], Sequence]:

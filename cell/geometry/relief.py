@@ -28,9 +28,8 @@ _FROM_ABOVE = 0.3e-3  # more than a symmetry is off
 def relieved_meshes(assembly: Assembly) -> dict[str, Mesh]:
     """By the digest of the stated mesh, for those that change. Copies and symmetric features change alike."""
     meshes = {part.mesh.digest: part.mesh for part in assembly.parts}
-    placed = [(assembly.base.mesh, np.eye(4))]
-    for step in assembly.steps:
-        mesh, pose = step.part.mesh, step.part_in_base
+    for step, earlier in assembly.matings():
+        mesh, pose, placed = step.part.mesh, step.part_in_base, [(part.mesh, at) for part, at in earlier]
         near = [(each, at) for each, at in placed if step.nominal and Fit(mesh, each, invert(at) @ pose).near]
         pairs = [_Pair(meshes, step, *mate) for mate in near]
         for change in (_Pair.round_shaft, _Pair.widen_hole) if pairs else ():
@@ -39,7 +38,6 @@ def relieved_meshes(assembly: Assembly) -> dict[str, Mesh]:
             found, shift = gaps.centred(step.direction, enough=step.clearance)
             for pair in pairs if found < (1 - 2 * _EXACT) * step.clearance else ():
                 change(pair, shift)
-        placed.append((mesh, pose))
     return {digest: mesh for digest, mesh in meshes.items() if mesh.digest != digest}
 
 

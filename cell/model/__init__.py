@@ -43,7 +43,7 @@ from cell.model.pose import (
     turn_about_z,
     unit,
 )
-from cell.model.product import MOST_COMPONENTS, Component, Product, Sequence
+from cell.model.product import MOST_COMPONENTS, Component, Group, Product, Sequence
 from cell.model.robot import Chain, Gripper, Link, Shape, Source
 from cell.model.scene import FINGERS, HAND, Belief, PoseAmbiguity, Postcondition, Posture, Scene, Sweep, heap_name
 from cell.model.signal import REGISTER_FORMATS, Signal
@@ -93,6 +93,7 @@ __all__ = [
     "Grasps",
     "Gripper",
     "GripperState",
+    "Group",
     "HistoryEntry",
     "Instance",
     "Intrinsics",

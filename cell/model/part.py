@@ -1,12 +1,14 @@
 """Parts and how they go together."""
 
 import hashlib
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
-from cell.model.pose import Array, Pose, transform_points
+from cell.model.pose import Array, Pose, frame_with_z, transform_points
 from cell.model.settings import Overrides
 from cell.model.taught import Marks, Picture, Region, TaughtGrasp
 
@@ -17,6 +19,7 @@ DEFAULT_CLEARANCE = 0.1e-3  # of nominal CAD: a free-running fit
 MOST_OVERRULED = 0.05e-3  # a stated clearance overrules an interference of the meshes up to this
 MOST_SLANT = np.radians(95)  # of an insertion axis from straight down; beyond it, the part would fall out again
 _MOST_SEAT_GAP = 1e-3
+_SPILLS = np.sin(np.radians(8))  # the slope down which a loose part may slide as it is carried
 _STEEP = 0.25  # the sine of a slope down which friction may not hold a part
 
 
@@ -64,6 +67,8 @@ class Part(Struct, frozen=True, eq=False):
     """A rigid part in the frame of its mesh file. Its mass follows from `density` unless stated.
 
     One with `marks` or a `photo` has no CAD file. It is detected by those, and its mesh is only a rough shape.
+
+    One with `spills` is carried gently, and so that none of these directions in its frame points downhill.
     """
 
     name: str
@@ -79,6 +84,16 @@ class Part(Struct, frozen=True, eq=False):
     tolerance: float = DEFAULT_TOLERANCE  # how far any of its sizes may be off the mesh's
     unit: str = ""  # of its mesh file
     mesh_in_file: Pose | None = None  # of a copy that has a file of its own, and shares its original's mesh
+    spills: Array | None = None
+
+    def may_stand(self, ups: Array) -> Array:
+        """For each direction in its frame, whether nothing falls out while that one is up."""
+        spills = np.zeros((0, 3)) if self.spills is None else self.spills
+        return np.asarray((ups @ spills.T > -_SPILLS).all(axis=-1))
+
+    def kept_upright(self, up: Array) -> "Part":
+        across = frame_with_z(up)[:, :2].T
+        return replace(self, spills=np.vstack([across, -across]))
 
     def friction_with(self, surface: float) -> float:
         """The coefficient against a surface that has one of its own, such as a pad: the lower counts."""
@@ -112,6 +127,7 @@ class Step(Struct, frozen=True, eq=False):
     interference: float = 0.0
     relieved: dict[str, Mesh] = {}  # by the digest of the stated mesh, for the whole assembly
     tips: bool = False  # off its seat, by its weight, if it goes in from above
+    staged: bool = False  # it only says where the part ends, and a step of one of the assembly's stages puts it in
 
     def fitting_mesh(self, part: Part) -> Mesh:
         """The mesh of any part of the assembly, in the same frame, with the clearances that the real part has."""
@@ -133,13 +149,44 @@ class Step(Struct, frozen=True, eq=False):
 
 
 class Assembly(Struct, frozen=True, eq=False):
+    """One that needs a subassembly, or a turn between steps, is built in `stages`.
+
+    Each stage but the last makes a `whole`, a part in the frame of its base. A later stage uses that as any other.
+    """
+
     name: str
     base: Part
     steps: list[Step]
+    stages: "list[Assembly]" = []
+    whole: Part | None = None
+
+    @property
+    def last_stage(self) -> "Assembly":
+        return self.stages[-1] if self.stages else self
 
     @property
     def parts(self) -> list[Part]:
         return [self.base, *(step.part for step in self.steps)]
+
+    @property
+    def wholes(self) -> list[Part]:
+        return [stage.whole for stage in self.stages if stage.whole]
+
+    def members(self, body: Part, pose: Pose) -> list[tuple[Part, Pose]]:
+        """The real parts that make up a part of any stage, its own base first, if it is at that pose."""
+        if not (stage := next((e for e in self.stages if e.whole and e.whole.name == body.name), None)):
+            return [(body, pose)]
+        placed = [(stage.base, pose), *((step.part, pose @ step.part_in_base) for step in stage.steps)]
+        return [each for part, at in placed for each in self.members(part, at)]
+
+    def matings(self) -> Iterator[tuple[Step, list[tuple[Part, Pose]]]]:
+        """Each time that a real part goes in, alone or in a subassembly; and the real parts that are there by then."""
+        for stage in self.stages or [self]:
+            placed = self.members(stage.base, np.eye(4))
+            for step in stage.steps:
+                moving = self.members(step.part, step.part_in_base)
+                yield from ((replace(step, part=part, part_in_base=pose), placed) for part, pose in moving)
+                placed = placed + moving
 
 
 class Grasp(Struct, frozen=True, eq=False):

@@ -29,10 +29,21 @@ class Sequence(Struct, frozen=True, eq=False):
     """The parts by name, the base first, and the others' `directions` in the product's frame.
 
     `settling` is how far each sinks past its pose, onto a seat. Where there is no sequence,
-    `problems` has parts and the reason for each.
+    `problems` has parts and the reason for each. The `groups` are built first, in their order, and each then
+    counts as one part. `up` is the product's direction that points up meanwhile.
     """
 
     names: list[str] = []
     directions: list[Array] = []
     settling: list[float] = []
     problems: list[tuple[str, str]] = []
+    groups: "list[Group]" = []
+    up: Array | None = None
+
+
+class Group(Struct, frozen=True, eq=False):
+    """A subassembly, or the product up to a turn. A part would slide out along any of `spills`."""
+
+    name: str
+    sequence: Sequence
+    spills: Array

@@ -58,6 +58,7 @@ class Controller:
         loose, self._assemblies = program.workpieces()
         self._part_types = loose + [part for assembly in self._assemblies for part in assembly.parts]
         self.world.instances.types = {part.name: part for part in self._part_types}
+        self._part_types += [whole for assembly in self._assemblies for whole in assembly.wholes]
         self.devices = Devices(self.services, self.world, self.clock.now)
         self._names = sorted({service.role for service in program.services()})
         names_device = any(

@@ -88,5 +88,6 @@ class Instances:
         if isinstance(value, Step):
             return replace(value, part=self.resolve(value.part), base=self.resolve(value.base))
         if isinstance(value, Assembly):
-            return replace(value, base=self.resolve(value.base), steps=self.resolve(value.steps))
+            base, steps, stages = map(self.resolve, (value.base, value.steps, value.stages))
+            return replace(value, base=base, steps=steps, stages=stages)
         return [self.resolve(each) for each in value] if isinstance(value, list) else value

@@ -22,6 +22,7 @@ class World:
         self.ups: dict[str, Array] = {}  # in each part's frame, the way that was up when it last lay still
         self.heaps: dict[str, Shape] = {}
         self.detections: dict[str, Detection] = {}  # of the parts that still lie as they were seen
+        self.wholes: set[str] = set()  # that the stages of an assembly have made, whether they are located or not
         self._things: dict[str, int] = {}
         self.doubts: dict[str, PoseAmbiguity] = {}
         self.spreads: dict[str, PoseCovariance] = {}  # until the part is let go
@@ -83,13 +84,17 @@ class World:
             record.finished, record.product, record.spare = True, record.product or product, False
 
     def merge(self, names: Iterable[str], whole: Part, whole_in_world: Pose) -> None:
-        """The members of a product become one body. They keep their histories, for when they are put back."""
+        """The members of a finished product become one body."""
+        self.join(names, whole, whole_in_world)
+        self.finish([whole.name], product=True)
+
+    def join(self, names: Iterable[str], whole: Part, whole_in_world: Pose) -> None:
+        """Instances become one body. They keep their histories, for when they are put back."""
         for name in names:
             if fixture := self.fixture_of(name):
                 self.note_fixture(fixture, replace(self.fixtures[fixture], part=whole.name))
             self.withdraw(name)
         self._lay(whole, whole_in_world)
-        self.finish([whole.name], product=True)
 
     def held_by(self, arm: str) -> Belief | None:
         holds = (*self._beliefs.values(), *self._earlier.values())
@@ -147,6 +152,11 @@ class World:
         if name in self.ups:
             self.ups[name] = self.ups[name] @ turn
         self.correct(name, part_in_world, spread and spread.turned(turn))
+
+    def restate(self, part: Part) -> None:
+        """The instance of that name, if it is located, has these properties from now on."""
+        if belief := self._beliefs.get(part.name):
+            self._beliefs[part.name] = replace(belief, part=part)
 
     def see(self, part: Part, detection: Detection, camera_errors: Array | None = None) -> None:
         """`camera_errors` are as that skill gives them, at the part's centroid."""
@@ -257,7 +267,7 @@ class World:
             if self.instances[name].product and not belief.holder:
                 self.next_instance(belief.part)
         self.ups = {name: each for name, each in self.ups.items() if name in self._beliefs}
-        self.detections, self.doors = {}, {}
+        self.detections, self.doors, self.wholes = {}, {}, set()
         self.promises, self.doubts = {}, {name: each for name, each in self.doubts.items() if name in self._beliefs}
         self.spreads = {name: each for name, each in self.spreads.items() if name in self._beliefs}
 

@@ -44,8 +44,7 @@ def mating_points(part: Part, assemblies: list[Assembly]) -> Array:
     """Points on those surfaces of its `fitting_mesh`, in the part's frame."""
     points, mesh = [np.zeros((0, 3))], fitting_mesh(part, assemblies)
     for assembly in assemblies:
-        earlier = [(assembly.base, np.eye(4))]
-        for step in assembly.steps:
+        for step, earlier in assembly.matings():
             moving, reach = (step.part, step.part_in_base), min(step.clearance + _MARGIN, _WIDEST)
             for still in earlier:
                 for (own, pose), (mate, mate_pose), way in ((moving, still, -1), (still, moving, 1)):
@@ -54,7 +53,6 @@ def mating_points(part: Part, assemblies: list[Assembly]) -> Array:
                         points.append(
                             _passed(mesh, step.fitting_mesh(mate), invert(mate_pose) @ pose, direction, reach)
                         )
-            earlier.append(moving)
     return np.vstack(points) if mesh is part.mesh else _with_twins(np.vstack(points), part.mesh)
 
 

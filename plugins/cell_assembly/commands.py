@@ -37,7 +37,9 @@ def plan(
         print_lines(*_lines(assembly, verdict), aside=as_json)
         if as_json:
             order = [part.name for part in assembly.parts]
-            print_json(_report(verdict) | {"order": order, "seconds": time.perf_counter() - began})
+            print_json(
+                _report(verdict) | {"order": order, "stages": _stages(assembly), "seconds": time.perf_counter() - began}
+            )
         if verdict.problems:
             leave(1)
 
@@ -56,32 +58,50 @@ def _read(file: str, unit: str | None, as_json: bool) -> "Assembly":  # noqa: RE
     if as_json:
         problems = [{"part": each.part, "message": each.message} for each in steps]
         print_json(
-            {"feasible": False, "steps": [], "base_route": "", "order": [], "problems": problems, "warnings": []}
+            {
+                "feasible": False,
+                "steps": [],
+                "base_route": "",
+                "order": [],
+                "stages": [],
+                "problems": problems,
+                "warnings": [],
+            }
         )
     leave(1)
 
 
 def _lines(assembly: "Assembly", verdict: "Verdict") -> list[str]:
     lines = [f"this cell {'cannot' if verdict.problems else 'can'} build '{assembly.name}'"]
-    lines += [f"  base '{assembly.base.name}': {verdict.base_route}"] * bool(verdict.base_route)
-    for plan in verdict.steps:
-        taking, slant = plan.taking, round(math.degrees(plan.slant))
-        width = f", {taking.grasp.width * 1000:.1f} mm wide" * bool(taking.grasp.width)
-        way = f"{slant} degrees from straight down" if slant else "from above"
-        early = f", lets go {plan.release_gap * 1000:.0f} mm early and pushes it home" * bool(plan.release_gap)
-        lines += [
-            f"  {assembly.steps.index(plan.step) + 1}. '{plan.step.part.name}': {taking.route}",
-            f"     the {taking.tool} of '{taking.arm}'{width}, inserts it {way}{early}; the base {plan.holding}",
-        ]
+    stages = assembly.stages or [assembly]
+    numbers = {step.part.name: n for n, step in enumerate((step for stage in stages for step in stage.steps), 1)}
+    for stage in stages:
+        route = verdict.base_routes[stage.base.name]
+        lines += [f"  base '{stage.base.name}': {route}"] * bool(route)
+        for plan in (each for each in verdict.steps if each.step.base.name == stage.base.name):
+            taking, slant = plan.taking, round(math.degrees(plan.slant))
+            width = f", {taking.grasp.width * 1000:.1f} mm wide" * bool(taking.grasp.width)
+            way = f"{slant} degrees from straight down" if slant else "from above"
+            early = f", lets go {plan.release_gap * 1000:.0f} mm early and pushes it home" * bool(plan.release_gap)
+            lines += [
+                f"  {numbers[plan.step.part.name]}. '{plan.step.part.name}': {taking.route}",
+                f"     the {taking.tool} of '{taking.arm}'{width}, inserts it {way}{early}; the base {plan.holding}",
+            ]
+        lines += [f"  from here on, these are one: '{whole.name}'" for whole in filter(None, [stage.whole])]
     lines += [f"warning: '{each.part.name}', {each.message}" for each in verdict.warnings]
     return lines + [f"problem: '{each.part.name}': {each.message}" for each in verdict.problems]
+
+
+def _stages(assembly: "Assembly") -> list[dict[str, Any]]:
+    stages = assembly.stages or [assembly]
+    return [{"parts": [part.name for part in e.parts], "makes": e.whole and e.whole.name} for e in stages]
 
 
 def _report(verdict: "Verdict") -> dict[str, Any]:
     def listed(findings: "list[Finding]") -> list[dict[str, str]]:
         return [{"part": each.part.name, "message": each.message} for each in findings]
 
-    found = {"steps": [_row(plan) for plan in verdict.steps], "base_route": verdict.base_route}
+    found = {"steps": [_row(plan) for plan in verdict.steps], "base_route": next(iter(verdict.base_routes.values()))}
     return {
         "feasible": not verdict.problems,
         **found,
@@ -94,6 +114,7 @@ def _row(plan: "StepPlan") -> dict[str, Any]:
     taking = plan.taking
     return {
         "part": plan.step.part.name,
+        "base": plan.step.base.name,
         "direction": plan.step.direction.tolist(),
         "arm": taking.arm,
         "tool": taking.tool,

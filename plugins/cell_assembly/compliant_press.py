@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from msgspec.structs import replace
 
-from cell import TaskFailure
+from cell import Blocked, TaskFailure
 from cell.model import HELD, Array, Compliance, Pose, invert, shifted, transform_points, turn_about_z, unit
 from cell.skills import admittance_law, bearable, compliant_move, plan_line, straight_move
 from cell_assembly.interface import InsertionAxis, Touch
@@ -22,7 +22,7 @@ _GLANCE, _GLANCES = 0.04, 5  # seconds between readings, and how many must agree
 _STANDING = 0.04e-3
 _SLOWEST = 0.15  # of the speed; a part that creeps in more slowly is jammed
 _SLOWEST_SHARE = 0.4
-_SHORTEST_SLIDE = 2e-3
+_SHORTEST_SLIDE, _LEAST_OVERSHOOT = 2e-3, 0.5e-3
 _SLANTED, _SAG_SHARE = 0.25, 0.25  # a sine; and of the push, the most that leads a part aside
 
 
@@ -61,13 +61,13 @@ class CompliantPress:
 
     async def press(self, until: float, sliding: bool) -> Touch | None:
         """None if nothing stops the part before it is `until` short of the seat. `sliding` lets it tilt."""
-        cell, settings, distance = self.cell, self.settings, self.short - until
+        cell, settings = self.cell, self.settings
         force = settings.push_force if sliding else settings.probe_force
         speed = settings.push_speed if sliding else settings.probe_speed
         share = bearable(cell, self.arm, force) / force
         force, speed = share * force, max(share, _SLOWEST_SHARE) * speed
-        end = shifted(self.tip_in_seat, (0, 0, distance))
-        await plan_line(cell, self.arm, self._tcp_at(end), speed, self.touching)  # checks and reserves the way
+        until = await self._reserve_way(until, speed)
+        distance = self.short - until
         seconds, touch = distance / (_SLOWEST * speed) + 1, None
         way_in: list[tuple[float, float]] = [(self.short, 0.0)]
 
@@ -92,6 +92,17 @@ class CompliantPress:
         self._zeroed, self.drag = True, _median_drag(np.array(way_in))
         self.deepest = max(self.deepest, self.way.catch - min(short for short, _ in way_in))
         return touch
+
+    async def _reserve_way(self, until: float, speed: float) -> float:
+        """Aside of where it was planned, the tool may have no room for all of the way past the seat."""
+        while True:
+            end = self._tcp_at(shifted(self.tip_in_seat, (0, 0, self.short - until)))
+            try:
+                await plan_line(self.cell, self.arm, end, speed, self.touching)
+                return until
+            except TaskFailure as failure:
+                if isinstance(failure, Blocked) or (until := until / 2) > -_LEAST_OVERSHOOT:
+                    raise
 
     def _tcp_at(self, tip_in_seat: Pose) -> Pose:
         return self.seat @ tip_in_seat @ invert(self.part_in_tcp @ self.way.tip_in_part)

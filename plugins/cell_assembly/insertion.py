@@ -25,7 +25,8 @@ async def insert_by_force(
     try:
         await _search_and_slide(presser, step, reach, tolerance, until)
     except TaskFailure:
-        if presser.way.past and presser.cell.holding(presser.arm):
+        # Any other way out would take along what the part is in.
+        if presser.cell.holding(presser.arm) and (presser.way.past or presser.short < presser.way.catch):
             await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - clear)), compliant=True)
         raise
 

@@ -124,6 +124,14 @@ class AssemblyPlanner(Service):
         """What keeps the product from being built on the base as it lies, or nothing."""
 
     @abstractmethod
+    def lane(self, scene: Scene, step: Step) -> Array | None:
+        """Points around the way of a part that goes in from the side, with room for fingers; else None."""
+
+    @abstractmethod
+    def bearers(self, assembly: Assembly) -> dict[str, str]:
+        """For each part that ends on an earlier one which went in the same way, that one."""
+
+    @abstractmethod
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis: ...
 
     @abstractmethod

@@ -1,16 +1,29 @@
-"""How far a push from the side moves an earlier part that only its fit holds in the base."""
+"""Earlier parts that only their fit holds in the base: which one bears a later part, and how far a push moves it."""
+
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linprog
 
 from cell.geometry import Fit, mass_of, wall_gaps
-from cell.model import GRAVITY, Array, Belief, Step, invert, transform_points
+from cell.model import GRAVITY, Array, Assembly, Belief, Step, invert, transform_points
 from cell_assembly.settings import InsertionSettings
 
 _MOST_GIVE = 3e-3
 _SEAT_GAP = 1e-3
+_SAME_AXIS = 0.999
 _MOST_WALLS = 400
 _DOWN = np.array([0, 0, -1.0])
+
+
+def bearers(assembly: Assembly) -> dict[str, str]:
+    found = {}
+    for earlier, step in combinations(assembly.steps, 2):
+        if earlier.direction @ step.direction > _SAME_AXIS:
+            fit = Fit(step.part.mesh, earlier.part.mesh, invert(earlier.part_in_base) @ step.part_in_base)
+            if fit.near and fit.travel(step.direction @ earlier.part_in_base[:3, :3]) < _SEAT_GAP:
+                found[step.part.name] = earlier.part.name
+    return found
 
 
 def yielding_mate(step: Step, members: list[Belief], tip: Array, settings: InsertionSettings) -> tuple[str, float]:

@@ -30,6 +30,8 @@ async def slides_in(cell: Cell, step: Step) -> None:
 @action(Port("assembly", "assembly"), short="assembly", uses=[AssemblyPlanner], condition=True)
 async def fits_table(cell: Cell, assembly: Assembly) -> None:
     """Succeed if an assembly's base has a stable placement in which the product can be built on the table."""
+    if assembly.stages:
+        raise TaskFailure(f"'{assembly.name}' is built in stages, each on a base of its own")
     await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly, False)
 
 
@@ -70,6 +72,15 @@ async def _turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: bo
         if await cell.call(AssemblyPlanner.obstacle, cell.scene(), assembly):
             raise
         cell.say(f"{failure}; building on '{assembly.base.name}' as it lies")
+
+
+@action(STEP_PORT, short="step", uses=(AssemblyPlanner, *cell_regrasp.REGRASP_SERVICES), feels=True)
+async def make_room(cell: Cell, step: Step) -> None:
+    """Move the loose parts that lie where a step's part would come in from the side."""
+    skills.located(cell, step.base)
+    if (zone := await cell.call(AssemblyPlanner.lane, cell.scene(), step)) is not None:
+        keep = [step.part.name, *cell.world.product_of(step.base.name)]
+        await cell_regrasp.clear_zone(cell, zone, keep, area_named(cell, None))
 
 
 @action(

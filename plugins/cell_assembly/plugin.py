@@ -10,6 +10,7 @@ from cell_assembly import (
     product_inspection,
     product_nodes,
     recovery,
+    stage_nodes,
 )
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
@@ -21,6 +22,10 @@ def register_nodes() -> list[NodeSpec]:
         nodes.slides_in,
         nodes.fits_table,
         nodes.turn_base,
+        stage_nodes.stages_left,
+        stage_nodes.bodies_of,
+        stage_nodes.close_stage,
+        nodes.make_room,
         nodes.pick_for,
         insert_node.insert,
         air_nodes.hold_up,

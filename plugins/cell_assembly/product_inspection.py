@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -27,16 +28,20 @@ _SURE = 2 / SIGMAS
     Port(
         "unseen", "list of part", "What is left for `inspect`: all parts, if no close view showed any.", direction="out"
     ),
-    uses=CLOSE_UP_SERVICES,
+    uses=(AssemblyPlanner, *CLOSE_UP_SERVICES),
 )
 async def check_seats(cell: Cell, assembly: Assembly) -> dict[str, Any]:
     """Measure the depth of each part in its base with a wrist camera, and fail if one is not seated."""
-    unseen = []
+    unseen, shorts = [], dict[str, float]()
+    bearers = await cell.call(AssemblyPlanner.bearers, assembly) if len(assembly.steps) > 1 else {}
     for step in assembly.steps:
         seated = (belief := cell.world.beliefs.get(step.part.name)) and belief.seated_in
         allowed = step.part.tolerance + InsertionSettings.for_step(cell.config, step).seat_tolerance
-        if seated and (seen := await measure_in_base(cell, step.part, partial(_is_surely_seated, step, allowed))):
-            _require_seated(cell, step, allowed, seen)
+        # A part that bears this one hides the base there. So the two depths are measured in turn, and add up.
+        bearer = bearers[step.part.name] if bearers.get(step.part.name) in shorts else ""
+        depth = partial(_depth_error, step, shorts.get(bearer, 0.0))
+        if seated and (seen := await measure_in_base(cell, step.part, partial(_is_sure, depth, allowed), bearer)):
+            shorts[step.part.name] = _require_seated(cell, step, allowed, seen, *depth(seen))
         else:
             unseen.append(step.part)
     return {"unseen": [assembly.base, *unseen] if unseen else []}
@@ -56,26 +61,26 @@ async def shifted_parts(cell: Cell, assembly: Assembly) -> dict[str, Any]:
     return {"parts": [part for part in assembly.parts if part.name in names]}
 
 
-def _depth_error(step: Step, seen: SeatedPose) -> tuple[float, float]:
+def _depth_error(step: Step, bearer_short: float, seen: SeatedPose) -> tuple[float, float]:
     """How far the part's centre is short of its pose or past its seat, and how far that may be off."""
     center, axis = step.part.mesh.centroid, step.direction @ step.part_in_base[:3, :3]
-    short = (center - transform_points(seen.correction, center)) @ axis
+    short = (center - transform_points(seen.correction, center)) @ axis + bearer_short
     short += np.clip(-short, 0, step.overtravel * step.has_seat)  # its seat may lie a little beyond its pose
     return float(short), _SURE * float(seen.covariance.bound(center, axis))
 
 
-def _is_surely_seated(step: Step, allowed: float, seen: SeatedPose) -> bool:
-    short, doubt = _depth_error(step, seen)
+def _is_sure(depth: Callable[[SeatedPose], tuple[float, float]], allowed: float, seen: SeatedPose) -> bool:
+    short, doubt = depth(seen)
     return abs(short) + doubt < allowed and angle_between(seen.correction, np.eye(4)) < _OTHER_WAY
 
 
-def _require_seated(cell: Cell, step: Step, allowed: float, seen: SeatedPose) -> None:
+def _require_seated(cell: Cell, step: Step, allowed: float, seen: SeatedPose, short: float, doubt: float) -> float:
     name, where = step.part.name, f"in '{step.base.name}'"
     promise, turned = cell.world.promises.get(name), angle_between(seen.correction, np.eye(4))
     if turned > _OTHER_WAY and not (promise and promise.any_turn):
         raise TaskFailure(f"the image check failed: '{name}' sits {where} turned by {np.degrees(turned):.0f} degrees")
-    short, doubt = _depth_error(step, seen)
     off = f"{abs(short) * 1000:.1f} mm {'short of' if short > 0 else 'past'} full depth {where}"
     if abs(short) > max(allowed, 2 * doubt):
         raise TaskFailure(f"the image check failed: '{name}' is {off}, and {allowed * 1000:.1f} mm is allowed")
     cell.say(f"'{name}' is {off}, give or take {doubt * 1000:.1f} mm")
+    return short

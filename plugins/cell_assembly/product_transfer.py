@@ -86,7 +86,7 @@ def plan_removal(
     else:
         goals = _centred(whole, base, centred_on)
         size = np.ptp(transform_points(invert(centred_on) @ goals[0], whole.mesh.vertices), axis=0)
-        if (np.r_[-np.sort(-size[:2]), size[2]] > standing_size(config, assembly) + OVERSHOOT).any():
+        if (np.r_[-np.sort(-size[:2]), size[2]] > standing_size(config, assembly.last_stage) + OVERSHOOT).any():
             raise TaskFailure(f"'{assembly.name}' was built another way up than its room on '{area}' allows for")
     spots = put_down_at(around, whole, goals, f"on '{area}'")
     arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].root_in_world - base.part_in_world)[:3, 3]))

@@ -58,6 +58,7 @@ async def forget(cell: Cell, part: Part) -> None:
     """Drop what the cell believes of a part that has gone. The planners no longer keep clear of it."""
     require_loose(cell, part)
     cell.world.forget(part.name)
+    cell.world.wholes.discard(part.name)
 
 
 @action(Port("part", "part"), short="part", condition=True)

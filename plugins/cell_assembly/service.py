@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.geometry import solid_of
-from cell.interfaces import Destination
+from cell.interfaces import STANDOFF, Destination
 from cell.model import MOST_SLANT, Array, Assembly, Belief, CellConfig, Gauging, Pose, Scene, Step, transform_points
 from cell_assembly import (
     air_hold,
@@ -36,6 +36,9 @@ from cell_assembly.settings import InsertionSettings
 from cell_assembly.table_support import way_into
 from cell_motion import arm_models
 
+_STEEP = 0.7  # a cosine
+_FINGER_ROOM = 0.02
+
 
 class InsertionPlanner(AssemblyPlanner):
     def __init__(self, config: CellConfig) -> None:
@@ -55,6 +58,8 @@ class InsertionPlanner(AssemblyPlanner):
 
     def seat(self, scene: Scene, step: Step) -> tuple[Pose, Destination]:
         require_sliding_fit(step)
+        if step.staged:
+            raise TaskFailure(f"'{step.part.name}' goes in within a stage; take the steps from `stages-left`")
         base, *seated = members_of(scene, step)
         turns = [np.eye(4)] if seated or base.holder else solid_of(step.base.mesh).symmetry.poses(turns=360)
         base_in_world = min(
@@ -85,6 +90,17 @@ class InsertionPlanner(AssemblyPlanner):
         pushed_at = (part_in_world @ way_into(step, members).tip_in_part)[:3, 3]
         return base_in_world, Destination([part_in_world], direction, depth, touching, where, pushed_at=pushed_at)
 
+    def lane(self, scene: Scene, step: Step) -> Array | None:
+        seat = self.seat(scene, step)[1]
+        if -seat.direction[2] > _STEEP:
+            return None
+        corners = transform_points(seat.poses[0], solid_of(step.part.mesh).corners)
+        swept = np.vstack([corners, corners - (seat.depth + STANDOFF) * seat.direction])
+        return (swept[:, None] + _FINGER_ROOM * np.vstack([np.eye(3), -np.eye(3)])).reshape(-1, 3)
+
+    def bearers(self, assembly: Assembly) -> dict[str, str]:
+        return loose_mates.bearers(assembly)
+
     def way_in(self, scene: Scene, step: Step) -> InsertionAxis:
         way = way_into(step, members := members_of(scene, step))
         unsteady = base_stability.unsteadiness(step, members, way, InsertionSettings.for_step(self._config, step))
@@ -99,7 +115,7 @@ class InsertionPlanner(AssemblyPlanner):
 
     def shifted_parts(self, scene: Scene, assembly: Assembly) -> list[str]:
         members = [scene.parts[part.name] for part in assembly.parts]
-        if not all(each.seated_in for each in members[1:]):
+        if assembly.stages or not all(each.seated_in for each in members[1:]):
             return []
         clearances = {step.part.name: step.clearance for step in assembly.steps}
         found = [self._yielding(step, members[: index + 1]) for index, step in enumerate(assembly.steps)]
@@ -144,10 +160,10 @@ class InsertionPlanner(AssemblyPlanner):
         return product_transfer.plan_removal(self._config, scene, assembly, arms, area, centred_on)
 
     def standing_size(self, assembly: Assembly) -> Array:
-        return product_transfer.standing_size(self._config, assembly)
+        return product_transfer.standing_size(self._config, assembly.last_stage)
 
     def require_room(self, scene: Scene, assembly: Assembly, area: str) -> None:
-        product_transfer.require_room(self._config, scene, assembly, area)
+        product_transfer.require_room(self._config, scene, assembly.last_stage, area)
 
     def base_destination(self, scene: Scene, assembly: Assembly, area: str) -> Destination:
         return table_support.base_destination(self._config, scene, assembly, self._config.places[area])

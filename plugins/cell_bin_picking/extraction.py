@@ -40,14 +40,8 @@ async def look_on_the_way(cell: Cell, part: Part, pick: BinPick) -> bool:
 async def has_way_in(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
     """A close view may show the part nearer to a wall than the plan had it, or rolled."""
     into = _way_in(cell, part, pick, source, 0.0)
-    return await _has_route(cell, pick.arm, None, pick.before, into, pick.grasp.opening)
-
-
-async def _has_route(
-    cell: Cell, arm: str, out: Line | None, joints: Array | None, into: Line | None, opening: float | None
-) -> bool:
     try:
-        await cell.call(Router.route, cell.scene(), arm, out, joints, into, opening)
+        await cell.call(Router.route, cell.scene(), pick.arm, None, pick.before, into, pick.grasp.opening)
     except TaskFailure as failure:
         return isinstance(failure, Blocked)  # the other arm will make way
     return True
@@ -147,16 +141,13 @@ async def _let_go(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
 
 
 async def _withdraw(cell: Cell, arm: str, source: str, before: Array) -> None:
-    """Straight up, to the height at which the approach began. Where a wall is in the way, back the way it came."""
+    """Straight up, to the height at which the approach began."""
     await cell.take(arm)
-    began = cell.config.arms[arm].tcp_in_world(before)
-    rise = (began - cell.tcp_in_world(arm))[2, 3]
+    rise = (cell.config.arms[arm].tcp_in_world(before) - cell.tcp_in_world(arm))[2, 3]
     settings, motion = cell.settings(ClutterSettings), cell.settings(MotionSettings)
     goal = shifted(cell.tcp_in_world(arm), (0, 0, max(rise, _OFF)))
     slowly = _OFF, settings.descent_speed, 5 * settings.resistance_force
     out = Line(goal, motion.linear_speed, motion.collision_force, _grazed(cell, source), *slowly)
-    if not await _has_route(cell, arm, out, None, None, None):
-        out = replace(out, tcp_in_world=began)
     await skills.travel(cell, arm, out=out)
 
 

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Collection
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from cell import Blocked, TaskFailure
 from cell.geometry import Recent
 from cell.interfaces import MotionSettings
-from cell.model import Arm, Array, CellConfig, Pose, Scene, Trajectory, shifted
+from cell.model import Arm, Array, CellConfig, Pose, Scene, Trajectory, shifted, unit
 from cell_motion.collision import kernel
 from cell_motion.collision.arm_model import ArmModel, robot_of
 from cell_motion.collision.checker import MARGIN, Checker, is_arm, obstacles_of
@@ -18,6 +19,7 @@ from cell_motion.collision.trees import tree_of
 from cell_motion.ik.damped_least_squares import converge
 from cell_motion.kernel_cache import prepare
 from cell_motion.paths import rrt_connect
+from cell_motion.paths.steady_carry import GENTLE, steady_carry
 from cell_motion.paths.time_parameterization import blended, jerk_limited, joined, progress, timed
 
 TOUCHING = 2e-3
@@ -27,6 +29,7 @@ _JOINT_STEP = 0.06  # more than this for one step of a line means a singularity 
 _DEXTERITY = 0.04
 _SURE_TURN = np.radians(175)  # any nearer to 180 degrees, and the real line may go the other way round
 _ESCAPES = (0.02, 0.04, 0.08, 0.14, 0.22)
+_ASIDE = unit(np.array([(x, y, z) for z in (1.0, 0.0) for x, y in product((-1, 0, 1), repeat=2) if x or y]))
 _TRIES, _BRIEF_TRIES, _FEW_TRIES = 6000, 256, 64
 _LONGEST_LINE = 20.0
 _MOST_TURNS = 100 * np.pi
@@ -102,7 +105,8 @@ class Motions:
         if self._passing and is_arm(hit := self.checker.obstruction(start)):  # no straight line would leave it either
             raise self._failure("cannot leave its position", hit)
         leaving, arrivals = self._escape(start), []
-        if leaving is None:
+        # It may have stopped where no plan meant it to: at the edge of its reach, or just inside a clearance.
+        if leaving is None and (leaving := self._first_way_out(start, _ASIDE, [])) is None:
             raise self._failure("cannot leave its position", self.checker.obstruction(start))
         hits = [self.checker.obstruction(goal) for goal in goals]
         for goal, hit in zip(goals, hits, strict=True):
@@ -110,6 +114,12 @@ class Motions:
                 arrivals.append(arrival[::-1])
         if not arrivals:
             raise self._failure("cannot go to that target", next(filter(is_arm, hits), hits[0]))
+        if (held := self.checker.held) and held.part.spills is not None:
+            for arrival in arrivals:
+                if carry := steady_carry(self.arm, self.kinematics, held, self.is_free, leaving[-1], arrival[0]):
+                    return [leaving, *carry, arrival]
+            what = f"arm '{self.arm.name}' has no way there that keeps '{held.part.name}' the right way up"
+            raise (Blocked if self._crowded else TaskFailure)(what)
         ends = np.array([arrival[0] for arrival in arrivals])
         tries = _FEW_TRIES if can_wait and self._passing else _BRIEF_TRIES if brief else _TRIES
         path = self._search(leaving[-1], ends, tries)
@@ -137,15 +147,22 @@ class Motions:
         poses = np.tile(begin, (steps, 1, 1))
         poses[:, :3, 3] += shares * offset
         poses[:, :3, :3] = Rotation.from_rotvec(shares * turn).as_matrix() @ begin[:3, :3]
-        path = self.kinematics.follow(start, poses)
-        if path is not None and not now and min(map(self.kinematics.dexterity, path[[0, steps // 2, -1]])) < _DEXTERITY:
+        return self.curve(start, poses, touching, now, "straight line")
+
+    def curve(self, start: Array, poses: Array, touching: Collection[str], now: bool, kind: str = "curve") -> Array:
+        """Likewise through TCP poses that are close together."""
+        path, middle = self.kinematics.follow(start, poses), len(poses) // 2
+        if path is not None and not now and min(map(self.kinematics.dexterity, path[[0, middle, -1]])) < _DEXTERITY:
             path = None
         if path is None or np.abs(np.diff(path, axis=0)).max() > _JOINT_STEP * (1 if now else 0.6):
             cause = "leaves its reach, or passes a joint limit or a singularity"
-            raise TaskFailure(f"unreachable: the straight line for arm '{self.arm.name}' {cause}")
+            raise TaskFailure(f"unreachable: the {kind} for arm '{self.arm.name}' {cause}")
         if hit := self.checker.obstruction(path[1:], touching):
-            raise self._failure("cannot follow that straight line", hit)
+            raise self._failure(f"cannot follow that {kind}", hit)
         return path
+
+    def gently(self, path: Array, seconds: float) -> Trajectory:
+        return jerk_limited(self.arm, timed(self.arm, path, seconds, GENTLE))
 
     def require_way_out(self, joints: Array) -> None:
         """A straight line may end where no free motion can begin."""
@@ -170,14 +187,17 @@ class Motions:
         touching += [] if arriving else self.checker.heaps_entered(tcp_in_world)
         # What touches something goes straight up, which cannot push it further in.
         up, back = np.array([0, 0, 1.0]), -tcp_in_world[:3, 2]
-        for distance in _ESCAPES:
-            for direction in (up,) if touching else (back, up):
-                try:
-                    path = self.line(joints, shifted(tcp_in_world, distance * direction), touching, now=True)
-                except TaskFailure:
-                    continue
-                if not self.checker.too_close(path[-1])[0]:
-                    return self.timed_line(path, MotionSettings.of(self._config).escape_speed)
+        return self._first_way_out(joints, [up] if touching else [back, up], touching)
+
+    def _first_way_out(self, joints: Array, directions: Collection[Array], touching: list[str]) -> Array | None:
+        tcp_in_world = self.arm.tcp_in_world(joints)
+        for distance, direction in product(_ESCAPES, directions):
+            try:
+                path = self.line(joints, shifted(tcp_in_world, distance * direction), touching, now=True)
+            except TaskFailure:
+                continue
+            if not self.checker.too_close(path[-1])[0]:
+                return self.timed_line(path, MotionSettings.of(self._config).escape_speed)
         return None
 
     def _search(self, start: Array, goals: Array, tries: int) -> Array:

@@ -3,12 +3,16 @@ from .held_parts import put_down_anyhow, regrasp_for
 from .nodes import REGRASP_SERVICES, describe, meet, regrasp, regrasp_blindly, reveal
 from .nudge_node import push_into
 from .service import CoarseRegraspPlanner
+from .settings import RegraspSettings
+from .table_moves import clear_zone
 
 __all__ = [
     "APART",
     "REGRASP_SERVICES",
     "SIDE_BY_SIDE",
     "CoarseRegraspPlanner",
+    "RegraspSettings",
+    "clear_zone",
     "describe",
     "meet",
     "meeting_poses",

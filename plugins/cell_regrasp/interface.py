@@ -5,7 +5,7 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces import Destination, Service
-from cell.model import Array, Grasp, Pose, Scene
+from cell.model import Array, Grasp, Part, Pose, Scene, Trajectory
 
 
 class Goal(Struct, frozen=True, eq=False):
@@ -73,6 +73,30 @@ class Nudge(Struct, frozen=True, eq=False):
     topples: bool
 
 
+class Relocation(Struct, frozen=True, eq=False):
+    """The tool takes the `part` to a destination on the face that it lies on. That `part` says how it is carried."""
+
+    part: Part
+    tool: str
+    take: Take
+    destination: Destination
+
+
+class Pivot(Struct, frozen=True, eq=False):
+    """The tool tips a part over an edge that stays on the table, through these poses in the frame of the first."""
+
+    tool: str
+    take: Take
+    poses: Array
+
+
+class PivotStep(Struct, frozen=True, eq=False):
+    """One of the two: the next pivot, or what must first be moved for it."""
+
+    pivot: Pivot | None = None
+    relocation: Relocation | None = None
+
+
 class RegraspPlanner(Service):
     role = "regrasp"
     deadline = 600.0  # the first plan for a part builds its library
@@ -84,6 +108,20 @@ class RegraspPlanner(Service):
     @abstractmethod
     def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str, faces: list[int]) -> Nudge | None:
         """A push into one of the placements `faces`, or with none to where a grasp fits. None if there is none."""
+
+    @abstractmethod
+    def plan_pivot(self, scene: Scene, part: str, arms: list[str], area: str, faces: list[int]) -> PivotStep | None:
+        """The next step toward one of the placements `faces`, with any of the arms' tools. None if it is in one."""
+
+    @abstractmethod
+    def pivot_path(self, scene: Scene, pivot: Pivot) -> Trajectory:
+        """From where the tool has taken hold."""
+
+    @abstractmethod
+    def plan_clearing(
+        self, scene: Scene, zone: Array, keep: list[str], arms: list[str], area: str
+    ) -> Relocation | None:
+        """For a loose part that reaches up into the hull of the points `zone`, but for those to `keep`; else None."""
 
     @abstractmethod
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
-from cell import TaskFailure, skills
+from cell import Blocked, TaskFailure, skills
 from cell.interfaces import LEAST_GAP, Line, Port, action
 from cell.model import Array, Part, Pose, Postcondition, Sweep, invert
 from cell.skills import (
@@ -22,6 +22,7 @@ from cell.skills import (
 )
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
 from cell_regrasp.settings import RegraspSettings
+from cell_regrasp.table_moves import pivot_onto
 from cell_vision import CLOSE_UP_SERVICES, area_named, look_for, require_resolved, resolve_pose
 from cell_vision.interface import DETECTORS
 
@@ -86,7 +87,7 @@ async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str
     most = cell.settings(RegraspSettings, part).max_plans
     for attempt in range(most + 1):
         await reveal(cell, part, goal.faces, arm, area)
-        route = await _plan(cell, part, goal, arm, area)
+        route = await _plan_or_pivot(cell, part, goal, arm, area)
         if not route.legs and certain and await _looked_over(cell, part, arm):
             route = await _plan(cell, part, goal, arm, area)
         if not route.legs or (attempt < most and await _follow(cell, part, route, area, certain)):
@@ -117,8 +118,9 @@ async def reveal(cell: Cell, part: Part, preferred: list[int], arm: str | None, 
             return True
         faces = await cell.call(RegraspPlanner.revealing_faces, cell.scene(), part.name)
         cell.say(f"reorienting '{part.name}' to resolve its pose ambiguity")
-        route = await _plan(cell, part, Goal([face for face in faces if face in preferred] or faces), arm, area)
-        await _follow(cell, part, route, area)
+        goal = Goal([face for face in faces if face in preferred] or faces)
+        if (route := await _plan_or_pivot(cell, part, goal, arm, area)).legs:
+            await _follow(cell, part, route, area)
     skills.require_certain(cell, part)
     return True
 
@@ -166,6 +168,24 @@ async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
     ):
         raise skills.no_free_arm(only)
     return arms
+
+
+async def _plan_or_pivot(cell: Cell, part: Part, goal: Goal, only: str | None, area: str) -> Route:
+    """What is heavy, or has no route, is tipped into its placement on the table. No route is then left to follow."""
+    from cell.geometry import mass_of  # slow to import
+
+    may_pivot = bool(goal.faces) and not goal.grasp
+    heavy = may_pivot and mass_of(part) > cell.settings(RegraspSettings, part).heavy_mass
+    if heavy and await pivot_onto(cell, part, goal.faces, only, area):
+        return Route([])
+    try:
+        return await _plan(cell, part, goal, only, area)
+    except TaskFailure as failure:
+        if heavy or not may_pivot or isinstance(failure, Blocked):
+            raise
+        if not await pivot_onto(cell, part, goal.faces, only, area):
+            raise
+    return Route([])
 
 
 async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str) -> Route:

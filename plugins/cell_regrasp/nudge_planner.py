@@ -56,6 +56,8 @@ def plan_nudge(
 
     for way, height, travel, end, topples in (*_slides(belief), *_topples(belief, belief.part.friction_with(friction))):
         halfway = shifted(belief.part_in_world, travel / 2 * way)
+        if topples and belief.part.spills is not None:
+            break
         if not (is_free(end) and (topples or is_free(halfway)) and serves(end)):
             continue
         for arm in (each for each in arms if config.arms[each].tool.jaws):

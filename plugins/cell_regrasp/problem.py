@@ -147,6 +147,8 @@ class Query:
             nodes.append(found)
         faces = np.r_[-1, known.faces, np.full(len(goals), -1)]
         handovers = {(a, b): known.handovers(workers[a], workers[b]) for a, b in permutations(range(len(workers)), 2)}
+        if self.belief.part.spills is not None:  # the graph takes a part to meet the other arm any way up
+            handovers = {}
         return Problem(
             workers,
             [known.config.arms[name] for name in self.arms],
@@ -188,7 +190,7 @@ class Query:
         spacing = PlacingSettings.of(self.known.config, self.belief.part).spacing
         delays = _UNSTEADY_SECONDS * unsteady + _CROWDED_SECONDS * np.maximum(3 * spacing - apart, 0)
         delays += _OUTLYING_SECONDS * np.linalg.norm(known.sites[:, 1:3], axis=1)
-        return inside & (apart > spacing), delays
+        return inside & (apart > spacing) & self.belief.part.may_stand(known.poses[:, 2, :3]), delays
 
     def _at_start(self, worker: ArmGrasps, poses: Array) -> Nodes:
         free = np.flatnonzero(self._room_at_start(worker, worker.repertoire.grasps, poses[START]))

@@ -9,15 +9,17 @@ import numpy as np
 
 from cell import CellError, TaskFailure
 from cell.geometry import Recent, mass_of, solid_of
-from cell.model import Belief, CellConfig, Part, Place, Pose, Scene, angle_between, invert
+from cell.model import Array, Belief, CellConfig, Part, Place, Pose, Scene, Trajectory, angle_between, invert
 from cell_grasping import Surroundings, find_grasps, put_down_at
 from cell_motion import arm_models
 from cell_regrasp.ambiguity import rotations_resolved
 from cell_regrasp.grasp_selection import faces_served
-from cell_regrasp.interface import Goal, Nudge, RegraspPlanner, Route
+from cell_regrasp.interface import Goal, Nudge, Pivot, PivotStep, RegraspPlanner, Relocation, Route
 from cell_regrasp.library.entry import Built, Grid, Job, build, jobs_for
 from cell_regrasp.nudge_planner import plan_nudge
+from cell_regrasp.pivot_planner import pivot_path, plan_pivot
 from cell_regrasp.problem import PartRoadmap, Query
+from cell_regrasp.relocation import plan_clearing
 from cell_regrasp.search import Found, search
 from cell_regrasp.settings import RegraspSettings
 
@@ -67,6 +69,17 @@ class GraphRegraspPlanner(RegraspPlanner):
 
     def plan_nudge(self, scene: Scene, part: str, arms: list[str], area: str, faces: list[int]) -> Nudge | None:
         return plan_nudge(self._config, scene, part, arms, self._config.places[area], faces)
+
+    def plan_pivot(self, scene: Scene, part: str, arms: list[str], area: str, faces: list[int]) -> PivotStep | None:
+        return plan_pivot(self._config, scene, part, arms, self._config.places[area], faces)
+
+    def pivot_path(self, scene: Scene, pivot: Pivot) -> Trajectory:
+        return pivot_path(self._config, scene, pivot)
+
+    def plan_clearing(
+        self, scene: Scene, zone: Array, keep: list[str], arms: list[str], area: str
+    ) -> Relocation | None:
+        return plan_clearing(self._config, scene, zone, keep, arms, self._config.places[area])
 
     def other_faces(self, scene: Scene, part: str, arms: list[str], area: str) -> list[int]:
         belief, solid = scene.parts[part], solid_of(scene.parts[part].part.mesh)

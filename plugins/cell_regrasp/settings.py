@@ -22,10 +22,18 @@ class RegraspSettings(Settings, group="regrasp"):
     max_plans: int = setting(
         "integer", 5, "For a part that does not stay where it is put.", least=1, most=50, level="step"
     )
+    heavy_mass: float = setting(
+        "mass",
+        1.0,
+        "A heavier part is pivoted on the table where a cup can, and is not turned in the air.",
+        least=0.01,
+        most=1000,
+        level="part",
+    )
     table_friction: float = setting(
         "number",
         0.35,
-        "Under a part that `nudge` topples. With less, it would slide.",
+        "Under a part that `nudge` topples, or that a cup pivots. With less, it would slide.",
         least=0.02,
         most=2,
         level="part",

@@ -20,9 +20,11 @@ def interlock_problems(blocking: Blocking, later: list[int], base: int | None) -
         if (left := _stuck(blocking, after, fixed)).bit_count() < 2:
             continue
         if not any(after) and (group := _subassembly(blocking, left, fixed)):
-            rest, remedy = _listed(blocking, left & ~group), "build it from a file of its own, and mark it `fitted_to`"
+            rest, remedy = _listed(blocking, left & ~group), "if they arrive so, mark them `fitted_to`"
             needed = f"{_listed(blocking, group)} must be put together first, and go into {rest} as a subassembly"
-            return [(next(members(group)), f"{why}{needed}, which the cell does not do in one run; {remedy}")]
+            return [
+                (next(members(group)), f"{why}{needed}, and no way to build and carry that keeps it together; {remedy}")
+            ]
         last = [part for part in members(left) if part != fixed and not after[part] & left]
         return [(part, f"{why}'{blocking.names[part]}' {_obstruction(blocking, part, left)}") for part in last]
     return []

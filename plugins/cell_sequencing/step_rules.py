@@ -1,7 +1,6 @@
 """What it costs to add a part to others in one stance, and what forbids it.
 
-The rules are those of the `assemble` tree: one part at a time on a straight line, from above or the side, and the
-product is not turned between steps.
+The rules are those of one stage of the `assemble` tree: a part at a time on a straight line, from above or the side.
 """
 
 from functools import cache, cached_property
@@ -48,11 +47,14 @@ class Mechanics:
 
 
 class StepRules:
-    def __init__(self, mechanics: Mechanics, stance: Stance) -> None:
+    def __init__(self, mechanics: Mechanics, stance: Stance, carried: bool = False) -> None:
+        self._carried = carried
         self._mechanics, self._blocking, self._statics = mechanics, mechanics.blocking, mechanics.statics
         self.stance, self._names = stance, mechanics.blocking.names
         heights = [each @ stance.up - stance.floor for each in self._blocking.corners]
         self.sunk = {part: -each.min() for part, each in enumerate(heights) if each.min() < -AT_THE_TABLE}
+        ups = [(each.part, stance.up @ each.part_in_product[:3, :3]) for each in self._blocking.components]
+        self.fits = not self.sunk and all(part.may_stand(up) for part, up in ups)
         self._feet = {}
         for part, each in enumerate(heights):
             if abs(each.min()) <= AT_THE_TABLE:
@@ -83,7 +85,7 @@ class StepRules:
         return bool(-self._blocking.axes[axis] @ self.stance.up > np.sin(np.arctan(FRICTION)))
 
     def ends_on_floor(self, part: int, axis: int) -> bool:
-        return part in self._feet and self.slides(axis)
+        return part in self._feet and self.slides(axis) and not self._carried
 
     def is_borne(self, part: int, others: int) -> bool:
         return self._stays(part, others & self._blocking.neighbours[part])
@@ -147,7 +149,7 @@ class StepRules:
             return cost, f"{name} would touch no earlier part"
         cost += self._guidance_cost(part, axis, mates)
         if slant > MOST_SLANT:
-            return cost, f"{name} would go in from below, and the cell does not turn a product between steps"
+            return cost, f"{name} would go in from below, and no turn between steps keeps the parts so far together"
         if part in self.sunk:
             return cost, f"{name} would reach {self.sunk[part] * 1000:.1f} mm into what the base stands on"
         if np.isinf(seating := self._seating_cost(part, axis, mates)):

@@ -109,18 +109,25 @@ async def examine_held(cell: Cell, part: Part) -> str:
     return ""
 
 
-async def measure_in_base(cell: Cell, part: Part, settled: Callable[[SeatedPose], bool]) -> SeatedPose | None:
-    """Where a wrist camera sees a seated part in its base. It takes further views until the result is `settled`.
+async def measure_in_base(
+    cell: Cell, part: Part, settled: Callable[[SeatedPose], bool], against: str = ""
+) -> SeatedPose | None:
+    """Where a wrist camera sees a seated part in its base, or `against` another part. It looks until that is `settled`.
 
     Both parts are in each image, so the errors of the arm and of the camera's mount cancel. No belief changes.
     """
+
+    def believed() -> Scene:
+        scene, belief = cell.scene(), located(cell, part)
+        return replace(scene, parts=scene.parts | {part.name: replace(belief, seated_in=against or belief.seated_in)})
+
     arms, found, views, close_ups = await _free_cameras(cell), None, list[Viewpoint](), list[CloseUp]()
     while arms and len(views) < _REFINING_VIEWS and not (found and settled(found)):
         earlier = [_camera_in_part(cell, each, part.name, None) for each in close_ups]
         if (view := await cell.call(CloseUpLocalizer.next_view, cell.scene(), part.name, arms, earlier, True)) is None:
             break
         arms, views = [view.arm], [*views, view]
-        close_ups.append(await _visit(cell, view, cell.scene))
+        close_ups.append(await _visit(cell, view, believed))
         found = await cell.call(CloseUpLocalizer.localize_in_base, part.name, close_ups)
     await _park(cell, views)
     return found

@@ -52,3 +52,23 @@ def stack(count):
         solids[f"spacer-{index}"] = rod(18, 10, 24, (x, y, 28)) - hole
         solids[f"pin-{index}"] = bolt(x, y, 14, 24)
     return {"board": board} | dict(list(solids.items())[: count - 1])
+
+
+def drawer():
+    """The block cannot pass the cabinet's roof, so it goes into the drawer first, and the two go in together."""
+    return {
+        "cabinet": block(56, 46, 44) - block(60, 33, 23, (8, 0, 14)),
+        "drawer": block(72, 32, 22, (14, 0, 14)) - block(21, 17, 20, (0, 0, 19)),
+        "block": block(20, 16, 16, (0, 0, 19)),
+    }
+
+
+def keyed_lid():
+    """A lid and a plug go into opposite ends of a body. A key from the side keeps the lid on while that is turned."""
+    keyway = block(60, 9, 9, (0, 0, 22))
+    return {
+        "body": block(40, 40, 40) - block(17, 17, 30, (0, 0, 16)) - block(15, 15, 10) - keyway,
+        "lid": block(46, 46, 6, (0, 0, 40)) + block(16, 16, 23, (0, 0, 17)) - keyway,
+        "key": block(36, 8, 8, (2, 0, 22.5)) + block(18, 12, 12, (29, 0, 20.5)),
+        "plug": block(14, 14, 26, (0, 0, -16)),
+    }

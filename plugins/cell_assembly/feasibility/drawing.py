@@ -20,8 +20,9 @@ _LIGHT = unit(np.array([-0.3, -0.6, -0.75]))
 def draw_steps(path: Path, config: CellConfig, assembly: Assembly, plans: list[StepPlan]) -> None:
     figure = new_figure(8, 4.5 * (len(plans) + 1) + 0.4)
     top, *rows = figure.subplots(len(plans) + 1, 2, squeeze=False)
-    if plans:
-        base_in_world = plans[0].scene.parts[assembly.base.name].part_in_world
+    base, steps = assembly.last_stage.base.name, [e for stage in assembly.stages or [assembly] for e in stage.steps]
+    if last := [plan for plan in plans if plan.step.base.name == base]:
+        base_in_world = last[0].scene.parts[base].part_in_world
     else:
         base_in_world = opened_up(assembly, solid_of(assembly.base.mesh).placements[0].part_in_table)
     _draw_product(top, assembly, base_in_world)
@@ -32,7 +33,7 @@ def draw_steps(path: Path, config: CellConfig, assembly: Assembly, plans: list[S
             axes.imshow(_picture(bodies, middle, size, azimuth))
             axes.set_axis_off()
         tool = config.arms[plan.taking.arm].tools[plan.taking.tool].tool.name
-        number = assembly.steps.index(plan.step) + 1
+        number = steps.index(plan.step) + 1
         pair[0].set_title(literal_text(f"{number}. '{plan.step.part.name}', by the {tool} of '{plan.taking.arm}'"))
         pair[1].set_title(literal_text(f"'{plan.step.base.name}' {plan.holding}"))
     figure.suptitle(literal_text(assembly.name))

@@ -1,6 +1,7 @@
 """The planners of a run, asked about scenes that are made up."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import product
 from typing import TypeVar
 
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 
 import cell_regrasp
 from cell import TaskFailure
-from cell.geometry import solid_of
+from cell.geometry import mass_of, solid_of
 from cell.interfaces import Destination
 from cell.model import Assembly, Belief, CellConfig, Part, Pose, Posture, Scene, spun, transform_points
 from cell_assembly.feasibility.results import Taking
@@ -19,12 +20,14 @@ from cell_regrasp.interface import Goal, Route
 T = TypeVar("T")
 
 _MOST_FACES, _ENOUGH = 4, 0.9  # the likeliest placements are tried, until they make up this share of drops
+_MOST_PIVOT_STEPS = 8
 _YAW, _SLIGHT_YAW = 0.4, 0.1  # square to nothing
 
 
 class Rehearsal:
     def __init__(self, config: CellConfig) -> None:
         self.config, self.area = config, config.required_area()
+        self.known_faces: dict[str, int] = {}  # of the subassemblies, which lie as they were built
         self._planners: dict[CellConfig, cell_regrasp.CoarseRegraspPlanner] = {}
 
     def empty_scene(self) -> Scene:
@@ -85,14 +88,43 @@ class Rehearsal:
 
     def turn(self, scene: Scene, part: Part, faces: list[int]) -> tuple[str, Pose]:
         """The route into one of these placements, and where it ends."""
-        route = self._with_any_tools(scene, lambda config, scene: self._route(config, scene, part, Goal(faces)))
+        heavy = mass_of(part) > cell_regrasp.RegraspSettings.of(self.config, part).heavy_mass
+        if heavy and (tipped := self._pivots(scene, part, faces)):
+            return tipped
+        try:
+            route = self._with_any_tools(scene, lambda config, scene: self._route(config, scene, part, Goal(faces)))
+        except TaskFailure:
+            if heavy or not (tipped := self._pivots(scene, part, faces)):
+                raise
+            return tipped
         assert route.legs[-1].put
         return _told(route), route.legs[-1].put.part_in_world
 
+    def _pivots(self, scene: Scene, part: Part, faces: list[int]) -> tuple[str, Pose] | None:
+        planner, arms, told = self._planner(self.config), list(self.config.arms), []
+        with suppress(TaskFailure):
+            for _ in range(_MOST_PIVOT_STEPS):
+                pose, step = (
+                    scene.parts[part.name].part_in_world,
+                    planner.plan_pivot(scene, part.name, arms, self.area.name, faces),
+                )
+                if step is None:
+                    return ", ".join(told), pose
+                if step.pivot:
+                    told.append(f"'{step.pivot.take.arm}' tips it over an edge")
+                    scene = with_part(scene, part, pose @ step.pivot.poses[-1])
+                elif step.relocation:
+                    told.append(f"'{step.relocation.take.arm}' moves it")
+                    scene = with_part(scene, part, step.relocation.destination.poses[0])
+        return None
+
     def _route(self, config: CellConfig, scene: Scene, part: Part, goal: Goal) -> Route:
+        return self._planner(config).plan(scene, part.name, list(config.arms), self.area.name, goal)
+
+    def _planner(self, config: CellConfig) -> cell_regrasp.CoarseRegraspPlanner:
         if config not in self._planners:
             self._planners[config] = cell_regrasp.CoarseRegraspPlanner(config)
-        return self._planners[config].plan(scene, part.name, list(config.arms), self.area.name, goal)
+        return self._planners[config]
 
     def _with_any_tools(self, scene: Scene, plan: Callable[[CellConfig, Scene], T]) -> T:
         """First tools first. The failure is theirs."""

@@ -56,7 +56,7 @@ class Finding:
 class Verdict:
     """`problems` make it infeasible. `warnings` are placements from which a part cannot be used."""
 
-    base_route: str = ""
+    base_routes: dict[str, str] = field(default_factory=dict)  # for the base of each stage
     steps: list[StepPlan] = field(default_factory=list)
     problems: list[Finding] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)

@@ -26,12 +26,27 @@ _MOST_SEATS = 2
 
 
 def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
+    rehearsal, whole = Rehearsal(config), Verdict()
+    for stage in assembly.stages or [assembly]:
+        verdict = _plan_stage(rehearsal, stage)
+        whole.base_routes[stage.base.name] = verdict.base_routes.get(stage.base.name, "")
+        whole.steps += verdict.steps
+        whole.problems += verdict.problems
+        whole.warnings += verdict.warnings
+        if stage.whole and verdict.steps:
+            built = verdict.steps[-1].scene.parts[stage.base.name].part_in_world
+            rehearsal.known_faces[stage.whole.name] = solid_of(stage.whole.mesh).nearest_rest(built)[0].face or 0
+    return whole
+
+
+def _plan_stage(rehearsal: Rehearsal, assembly: Assembly) -> Verdict:
     """The first way of holding the base in which every step can be done; else the one that gets furthest."""
-    rehearsal, tried, causes = Rehearsal(config), [], []
+    tried, causes = [], []
     for set_up in _ways_to_hold(rehearsal, assembly):
         verdict = Verdict()
         try:
-            verdict.base_route, scene, verdict.steps = _from_likely_faces(assembly.base, set_up, verdict)
+            route, scene, verdict.steps = _from_likely_faces(rehearsal, assembly.base, set_up, verdict)
+            verdict.base_routes[assembly.base.name] = route
         except TaskFailure as failure:
             causes.append(str(failure))
             continue
@@ -40,7 +55,7 @@ def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
                 # A copy has the placements of its original, so it tries the one that served, and no more than it must.
                 served = [e.taking.face for e in verdict.steps if e.step.part.mesh.digest == step.part.mesh.digest]
                 plan = partial(_plan_step, rehearsal, scene, step)
-                verdict.steps.append(_from_likely_faces(step.part, plan, verdict, served[-1:]))
+                verdict.steps.append(_from_likely_faces(rehearsal, step.part, plan, verdict, served[-1:]))
             except TaskFailure as failure:
                 verdict.problems.append(Finding(step.part, str(failure)))
             seated = scene.parts[step.base.name].part_in_world @ step.part_in_base
@@ -52,8 +67,12 @@ def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
     return max(tried, key=lambda each: len(each.steps), default=unheld)
 
 
-def _from_likely_faces(part: Part, plan: Callable[[int], T], verdict: Verdict, served: Sequence[int] = ()) -> T:
+def _from_likely_faces(
+    rehearsal: Rehearsal, part: Part, plan: Callable[[int], T], verdict: Verdict, served: Sequence[int] = ()
+) -> T:
     """The plan from the likeliest placement that has one. Those that have none become warnings."""
+    if part.name in rehearsal.known_faces:
+        return plan(rehearsal.known_faces[part.name])
     placements, found, failures = solid_of(part.mesh).placements, list[T](), {}
     likely = served or likely_faces(part)
     for face in dict.fromkeys([*served, *range(len(placements))]):
