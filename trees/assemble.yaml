@@ -8,6 +8,7 @@ params:
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts each part.}
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
   bin: {type: bin, optional: true, description: Where each part that is not on the table is taken from.}
+  inspect: {type: bool, default: true, description: Check by the fixed camera. Unset it if you do so later.}
 scenario: {parts: [$assembly.parts]}
 tree:
   sequence:
@@ -66,11 +67,11 @@ tree:
                     - set: {ready: false}
                     - fallback:
                         - is-assembled: $step.part
-                        - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin}
+                        - fit: {step: $step, tight: $tight, search: $search, grasp: $grasp, any_turn: $any_turn, bin: $bin, stay: true}
                     - set: {ready: true}
           - close-stage: {assembly: $assembly, stage: $stage}
     - shifted-parts: {assembly: $assembly, parts: $shifted}
     - for-each: {items: $shifted, as: $part, do: {force-success: {square-up: {part: $part}}}}
     # Not retried: a check that is repeated until it passes would pass on noise.
     - check-seats: {assembly: $assembly, unseen: $unseen}
-    - inspect: {parts: $unseen}
+    - if: {condition: $inspect, then: [park: {}, inspect: {parts: $unseen}]}

@@ -29,8 +29,7 @@ tree:
                         then: {fetch-base: {assembly: $assembly, from: $bin}}
                 - [free-hands: {}, is-located: $part]
                 - pick-from-clutter: {part: $part, also: $assembly.parts, bin: $bin, others: $others}
-        - assemble: {assembly: $assembly, bin: $bin, attempts: 3, any_turn: $any_turn}
-        - put-aside: {assembly: $assembly, to: $done}
-    - parallel:
-        - inspect: {parts: $assembly.parts}
-        - park: {}
+        - assemble: {assembly: $assembly, bin: $bin, attempts: 3, any_turn: $any_turn, inspect: false}
+        - put-aside: {assembly: $assembly, to: $done, home: true}
+    - park: {}
+    - inspect: {parts: $assembly.parts}

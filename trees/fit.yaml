@@ -7,6 +7,7 @@ params:
   grasp: {type: text, optional: true, description: The name or purpose of the taught grasp that inserts the part.}
   any_turn: {type: bool, default: false, description: Accept an orientation that is ambiguous at the camera's resolution.}
   bin: {type: bin, optional: true, description: Where the part is taken from if it is not located.}
+  stay: {type: bool, default: false, description: "Within `stay-near`, the arm may end in the cameras' view."}
 tree:
   sequence:
     - set: {on_table: false}
@@ -38,5 +39,5 @@ tree:
             - is-refined: $step.part
             - eliminate-uncertainty: {part: $step.part, for: $step}
             - park: {}
-    - insert: {step: $step, search: $search, any_turn: $any_turn}
-    - park: {}
+    - insert: {step: $step, search: $search, any_turn: $any_turn, stay: $stay}
+    - park: {stay: $stay}

@@ -8,7 +8,7 @@ from cell.model.fixture import SHUT, Clamping, Fixture, Nest, Vise
 from cell.model.frames import named_frames
 from cell.model.grasps import HALF_TURN, Grasps
 from cell.model.image import Detection, Frame, Intrinsics
-from cell.model.instance import Gauging, HistoryEntry, Instance, type_name
+from cell.model.instance import Gauging, HistoryEntry, Instance, Release, type_name
 from cell.model.machine import Machine
 from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
@@ -114,6 +114,7 @@ __all__ = [
     "Postcondition",
     "Posture",
     "Product",
+    "Release",
     "Route",
     "Scene",
     "Sequence",

@@ -38,6 +38,13 @@ class Gauging(Struct, frozen=True, eq=False):
     width: float
 
 
+class Release(Struct, frozen=True, eq=False):
+    """Fingers last let go of a part, which they held as in the `gauging`, at this pose."""
+
+    gauging: Gauging
+    part_in_world: Pose
+
+
 def copy_name(part_type: str, number: int) -> str:
     """Counting from 1: `peg`, `peg#2`, `peg#3`."""
     return part_type if number == 1 else f"{part_type}#{number}"

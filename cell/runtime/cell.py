@@ -6,7 +6,7 @@ from typing import Any
 
 from cell.errors import TaskFailure, unknown
 from cell.interfaces.settings import GripperSettings
-from cell.model import Belief, Gauging, Part, Pose, invert
+from cell.model import Belief, Gauging, Part, Pose, Release, invert
 from cell.model.motion import Route
 from cell.runtime.vises import ViseContext
 from cell.tree.behaviour import NextTick
@@ -34,6 +34,8 @@ class Cell(ViseContext):
             self.note_width(arm)
         if not self.world.leave_to_other(arm) and (held := self.holding(arm)):
             self.world.put(held.part, held.part_in_world, seated_in)
+            record, fingers = self.world.instances[held.part.name], self.config.arms[arm].tool.mechanism.fingers
+            record.release = Release(record.gaugings[-1], held.part_in_world) if fingers and record.gaugings else None
         self._carrying.pop(arm, None)
         hand = self._devices.hands[arm]
         await self._track(hand.open(width))

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from cell.model import Assembly, Part, Pose, Step
 from cell.model.covariance import PoseCovariance
-from cell.model.instance import Gauging, HistoryEntry, HistoryKind, Instance, copy_name
+from cell.model.instance import Gauging, HistoryEntry, HistoryKind, Instance, Release, copy_name
 
 HISTORY_LENGTH = 32
 
@@ -33,6 +33,7 @@ class Record:
     spare: bool = False
     ended: bool = False  # the history is of an instance that has left, and the next of this name starts anew
     detected: PoseCovariance | None = None
+    release: Release | None = None  # until it is taken again, or lost
 
 
 class Instances:

@@ -191,7 +191,7 @@ class World:
             self._earlier[part.name] = before
         if not before or before.holder != arm:
             self.instances.note(part.name, "grasped", arm)
-        self.instances[part.name].spare = False
+        self.instances[part.name].spare, self.instances[part.name].release = False, None
         self._leave_nest(part.name)
         self.promises.pop(part.name, None)
         self.detections.pop(part.name, None)
@@ -218,7 +218,7 @@ class World:
         if (record := self.instances[name]).finished or not self.instances.is_in_work(name):
             self.promises.pop(name, None)
             self.instances.end(name)
-        record.detected = None
+        record.detected = record.release = None
 
     def note_gone(self, name: str) -> None:
         """A camera sees through where it was. What seems left of its product may be other objects in its place."""

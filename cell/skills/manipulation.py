@@ -28,6 +28,7 @@ GRASP_SERVICES = (GraspPlanner, *MOTION_SERVICES)
 ARM_PORT = Port("arm", "arm", "The arm to use; by default any free one that can.", default=None)
 GRASP_PORT = Port("grasp", "text", "The name or purpose of a taught grasp, to use no other.", default=None)
 TOOL_PORT = Port("tool", "text", "The name of the arm's tool to use; by default the first that can.", default=None)
+STAY_PORT = Port("stay", "bool", "Within `stay-near`, stay in the cameras' view, for the next move.", default=False)
 USED_PORT = Port("used", "arm", "The arm that now holds the part.", direction="out")
 
 
@@ -281,11 +282,11 @@ def release_width(cell: Cell, arm: str, gap: float) -> float:
     return cell.config.arms[arm].tool.release_width(cell.holding(arm), cell.scene().arms[arm].width, gap)
 
 
-async def release(cell: Cell, arm: str, opening: float, seated_in: str | None = None) -> None:
-    """An arm that has seated its part is done, so within `stay-near` its retreat runs on until it is out of view."""
+async def release(cell: Cell, arm: str, opening: float, seated_in: str | None = None, stay: bool = False) -> None:
+    """An arm that has seated its part is done. Within `stay-near` it goes on out of view, unless it is to `stay`."""
     await cell.open_hand(arm, opening, seated_in)
-    out = retreat(cell, arm)
-    await (park_arm(cell, arm, out, area_views(cell)) if seated_in and parking_of(cell) else travel(cell, arm, out=out))
+    out, views = retreat(cell, arm), [] if stay else area_views(cell)
+    await (park_arm(cell, arm, out, views) if seated_in and parking_of(cell) else travel(cell, arm, out=out))
 
 
 async def resting_place(cell: Cell, part: Part, to: str | Pose) -> Destination:

@@ -10,8 +10,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import Blocked, TaskFailure
+from cell.interfaces import Line, MotionSettings
 from cell.model import HELD, Array, Compliance, Pose, invert, shifted, transform_points, turn_about_z, unit
-from cell.skills import admittance_law, bearable, compliant_move, plan_line, straight_move
+from cell.skills import admittance_law, bearable, compliant_move, plan_line, straight_move, travel
 from cell_assembly.interface import InsertionAxis, Touch
 from cell_assembly.settings import InsertionSettings
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from cell import Cell
 
 _GLANCE, _GLANCES = 0.04, 5  # seconds between readings, and how many must agree
-_STANDING = 0.04e-3
+_STANDING = 1e-3  # over all of those, for each second between two
 _SLOWEST = 0.15  # of the speed; a part that creeps in more slowly is jammed
 _SLOWEST_SHARE = 0.4
 _SHORTEST_SLIDE, _LEAST_OVERSHOOT = 2e-3, 0.5e-3
@@ -59,6 +60,13 @@ class CompliantPress:
         elif await compliant_move(self.cell, self.arm, goal, speed, law, limit, self.touching):
             raise TaskFailure(f"the part held by arm '{self.arm}' is stuck, and does not come out")
 
+    async def hop(self, tip_in_seat: Pose) -> None:
+        """Off the rim, and across to above the next probe, as one move."""
+        speed, raised = self.settings.hover_speed, shifted(self.tip_in_seat, (0, 0, tip_in_seat[2, 3] + self.short))
+        force = self.cell.settings(MotionSettings).collision_force
+        up, across = (Line(self._tcp_at(each), speed, force, self.touching) for each in (raised, tip_in_seat))
+        await travel(self.cell, self.arm, out=up, into=across)
+
     async def press(self, until: float, sliding: bool) -> Touch | None:
         """None if nothing stops the part before it is `until` short of the seat. `sliding` lets it tilt."""
         cell, settings = self.cell, self.settings
@@ -74,13 +82,15 @@ class CompliantPress:
         async def watch() -> None:
             nonlocal touch
             shorts: deque[float] = deque(maxlen=_GLANCES)
-            for _ in range(round(seconds / _GLANCE)):
-                await cell.sleep(_GLANCE)
+            glance = _GLANCE if sliding else _GLANCE / 2  # nothing hangs on a touch of the rim but the next probe
+            for _ in range(round(seconds / glance)):
+                await cell.sleep(glance)
                 shorts.append(self.short)
                 way_in.append((shorts[-1], -cell.load(self.arm)[2] / force))
                 if shorts[-1] <= until:
                     return
-                if len(shorts) == _GLANCES and np.ptp(shorts) < _STANDING and -cell.load(self.arm)[2] > 0.8 * force:
+                stands = len(shorts) == _GLANCES and np.ptp(shorts) < _STANDING * glance
+                if stands and -cell.load(self.arm)[2] > 0.8 * force:
                     break
             tip = self.tip_in_seat
             touch = Touch(np.r_[tip[:2, 3], turn_about_z(tip[:3, :3])], shorts[-1], _pressure(cell.load(self.arm)))

@@ -30,7 +30,9 @@ async def fetch_base(cell: Cell, assembly: Assembly, **source: str) -> None:
     """Take an assembly's base from a bin to the first area, the right way up if it can be built on there."""
     base, area = assembly.base, area_named(cell, None)
     destination = await cell.call(AssemblyPlanner.base_destination, cell.scene(), assembly, area)
-    await take_from_bin(cell, base, source["from"], None, destination, partial(_lay, cell, assembly, destination, area))
+    await take_from_bin(
+        cell, base, source["from"], None, destination, partial(_lay, cell, assembly, destination, area), seen_again=True
+    )
 
 
 async def _lay(cell: Cell, assembly: Assembly, destination: Destination, area: str) -> None:

@@ -21,7 +21,9 @@ _EDGE_POINTS, _RIM_POINTS = 4000, 70
 _MISSES = 0.1e-3, 2e-3  # beyond the clearance: a near one finds the sides that guide, a far one the chamfer
 _EARLY = 1e-3  # what stops a part later than this before its seat is the seat
 _BEARING = 0.3e-3
-_DEPTH_ERROR, _PRESSURE_ERROR = 2.5e-3, 1.5e-3
+_DEPTH_ERROR, _PRESSURE_ERROR = 2.5e-3, 1e-3
+_PRESSURE_BIAS = 1.5e-3  # what is off alike at every touch, and must not add up
+_UNSURE = 0.025e-3  # of an offset, at one touch
 _SURPRISE = 0.02  # the weight left to a particle that a touch contradicts
 _WANDER = 0.02e-3  # of a loose base, at each touch
 _UNINFORMATIVE, _PROMISING, _THINNED = 0.75, 0.25, 5
@@ -64,12 +66,15 @@ def way_on(step: Step, members: list[Belief], way: InsertionAxis, short: float) 
 def narrow(
     step: Step, members: list[Belief], way: InsertionAxis, particles: Array, touch: Touch, reach: float
 ) -> HoleSearchUpdate:
-    shorts = _Walls(step, members, way.tip_in_part, way.past).shorts(way.rim, touch.offset - particles)
+    random = np.random.default_rng(zlib.crc32(touch.offset.tobytes()))
+    # A near miss must not rule out the poses at which the part would only just have gone in.
+    unsure = random.normal(size=particles.shape) * (_UNSURE, _UNSURE, 0)
+    shorts = _Walls(step, members, way.tip_in_part, way.past).shorts(way.rim, touch.offset - particles + unsure)
     firsts = shorts.max(axis=1, keepdims=True)
     stopped = (firsts[:, 0] > _EARLY) & (np.abs(firsts[:, 0] - touch.short) < _DEPTH_ERROR)
     # The pressure lies within the hull of what bears, so no direction has it beyond them all.
     bounds = np.where((shorts > firsts - _BEARING)[..., None], way.rim[:, :2] @ _AROUND.T, -1.0).max(axis=1)
-    outside = np.maximum((_AROUND @ touch.pressure - bounds).max(axis=1), 0)
+    outside = np.maximum((_AROUND @ touch.pressure - bounds).max(axis=1) - _PRESSURE_BIAS, 0)
     weights = _SURPRISE + stopped * np.exp(-0.5 * (outside / _PRESSURE_ERROR) ** 2)
     weights *= np.linalg.norm(particles[:, :2], axis=1) <= reach
     weights /= weights.sum()
@@ -77,7 +82,6 @@ def narrow(
     scale = np.array([1, 1, np.linalg.norm(way.rim[:, :2], axis=1).max()])
     likely = particles[weights > weights.max() / 2]
     offset = likely[np.linalg.norm((likely - weights @ particles) * scale, axis=1).argmin()]
-    random = np.random.default_rng(zlib.crc32(touch.offset.tobytes()))
     # Systematic resampling, which loses no region by chance.
     picks = np.searchsorted(np.cumsum(weights), (random.random() + np.arange(len(weights))) / len(weights))
     kept = particles[np.minimum(picks, len(weights) - 1)]

@@ -27,10 +27,11 @@ _CLAMPED_SHARE = 0.25  # a base that was measured in its fixture is known better
     STEP_PORT,
     Port("search", "length", "The radius of the hole search.", default=3e-3, least=0, most=5e-3),
     Port("any_turn", "bool", "Accept an orientation ambiguity that the camera cannot resolve.", default=False),
+    skills.STAY_PORT,
     uses=(AssemblyPlanner, *skills.GRASP_SERVICES),
     feels=True,
 )
-async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
+async def insert(cell: Cell, step: Step, search: float, any_turn: bool, stay: bool) -> None:
     """Insert a held part under force control, release it and retract. It checks widths, force and depth on the way.
 
     Where the tool has no room at the seat, it lets go early and pushes the part home.
@@ -54,7 +55,7 @@ async def insert(cell: Cell, step: Step, search: float, any_turn: bool) -> None:
     hold = None
     try:
         hold = await hold_base(cell, step, way.unsteady, short_of(seat, gap)) if way.unsteady else None
-        await _fit(cell, arm, step, way, seat, gap, search)
+        await _fit(cell, arm, step, way, seat, gap, search, stay and not hold)
     except TaskFailure:
         cell.world.instances[step.part.name].failed_arm = arm if way.unsteady else ""
         _doubt_product(cell, step.base)
@@ -91,7 +92,7 @@ async def _release_gap(cell: Cell, arm: str, step: Step, way: InsertionAxis, sea
 
 
 async def _fit(
-    cell: Cell, arm: str, step: Step, way: InsertionAxis, seat: Destination, gap: float, search: float
+    cell: Cell, arm: str, step: Step, way: InsertionAxis, seat: Destination, gap: float, search: float, stay: bool
 ) -> None:
     let_go, name = short_of(seat, gap), step.part.name
     plan = await skills.bring_near(cell, arm, let_go, max(way.catch - gap, 0.0))
@@ -116,7 +117,7 @@ async def _fit(
     aside = _base_error(cell, step, presser)
     skills.holder_of(cell, step.part)
     cell.world.correct(name, found, None)
-    await skills.release(cell, arm, plan.opening, seated_in=None if gap else step.base.name)
+    await skills.release(cell, arm, plan.opening, seated_in=None if gap else step.base.name, stay=stay)
     if gap:
         cell.say(f"the tool has no room at the seat, so it let go of '{name}' {gap * 1000:.0f} mm early")
         await _push_home(cell, arm, step, way, seat, settings)

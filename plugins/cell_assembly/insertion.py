@@ -21,13 +21,14 @@ async def insert_by_force(
     presser: CompliantPress, step: Step, reach: float, tolerance: float, until: float | None = None
 ) -> None:
     """Ends with the part pressed on its seat, or `until` short of it. Else it fails, with the part drawn clear."""
-    clear = presser.way.catch + presser.settings.hover_height
+    rim, hover = presser.way.catch, presser.settings.hover_height
     try:
         await _search_and_slide(presser, step, reach, tolerance, until)
     except TaskFailure:
         # Any other way out would take along what the part is in.
-        if presser.cell.holding(presser.arm) and (presser.way.past or presser.short < presser.way.catch):
-            await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - clear)), compliant=True)
+        if presser.cell.holding(presser.arm) and presser.short < rim + ENTERED:
+            clear = shifted(presser.tip_in_seat, (0, 0, min(presser.short - rim, 0) - hover))
+            await presser.go(clear, compliant=presser.short < rim - hover)
         raise
 
 
@@ -49,7 +50,8 @@ async def _search_and_slide(
             # Holes in loose parts need not line up. The search begins again, and takes the upper part along.
             presser.way, way, inside, particles = on, on, False, _prior_particles(presser, step, reach)
         height = max(presser.short, way.catch) + presser.settings.hover_height
-        await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), inside or bool(way.past))
+        if within := inside or bool(way.past):
+            await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), compliant=True)
         if seated:
             allowed = f"{drag:.0%} of the push opposed it, and {presser.settings.drag_share:.0%} is allowed"
             raise TaskFailure(f"the insertion force check failed: '{name}' binds {where}: {allowed}")
@@ -67,7 +69,8 @@ async def _search_and_slide(
             cell.say(f"'{name}' jammed {touch.short * 1000:.1f} mm short; backing off")
             # The hole has shown where it is. What stops the part further in, such as a tooth, may need another yaw.
             offset = touch.offset + np.array([0, 0, (-1) ** jams * jams * _TWIST])
-        await presser.go(shifted(spun(offset[2], offset[:2]), (0, 0, -height)), bool(way.past))
+        above = shifted(spun(offset[2], offset[:2]), (0, 0, -height))
+        await (presser.go(above, bool(way.past)) if within else presser.hop(above))
     raise TaskFailure(f"{DEPTH_CHECK}: '{name}' stuck {closest * 1000:.1f} mm short of full depth {where}")
 
 

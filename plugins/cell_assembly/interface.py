@@ -179,7 +179,7 @@ class AssemblyPlanner(Service):
     def plan_removal(
         self, scene: Scene, assembly: Assembly, arms: list[str], area: str, centred_on: Pose | None
     ) -> Removal:
-        """To a free spot of the area, or to the middle of that frame on it."""
+        """To a free spot of the area, or to the middle of that frame on it, by the first of the arms that can."""
 
     @abstractmethod
     def standing_size(self, assembly: Assembly) -> Array:

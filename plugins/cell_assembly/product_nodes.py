@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -21,17 +22,18 @@ if TYPE_CHECKING:
 @action(
     Port("assembly", "assembly", "One that is complete."),
     Port("to", "area", "Where it goes. The cell looks for a free spot there."),
+    Port("home", "bool", "End with the arm at home, also within `stay-near`.", default=False),
     uses=(AssemblyPlanner, ClutterPlanner, *skills.GRASP_SERVICES),
     feels=True,
 )
-async def put_aside(cell: Cell, assembly: Assembly, to: str) -> None:
+async def put_aside(cell: Cell, assembly: Assembly, to: str, home: bool) -> None:
     """Carry a finished assembly upright to an area, or slide it there if the gripper cannot take its base.
 
     The product stays an obstacle, in later cycles too, until a camera sees that it is gone.
     """
     await require_complete(cell, assembly)
     await look_at(cell, to)
-    await carry_product(cell, assembly, to)
+    await carry_product(cell, assembly, to, home=home)
     cell.world.promises[assembly.base.name] = Postcondition(area=to)
 
 
@@ -42,13 +44,20 @@ async def require_complete(cell: Cell, assembly: Assembly) -> None:
 
 
 async def carry_product(
-    cell: Cell, assembly: Assembly, to: str, centred_on: Pose | None = None, arriving: Callable[[], None] = lambda: None
+    cell: Cell,
+    assembly: Assembly,
+    to: str,
+    centred_on: Pose | None = None,
+    arriving: Callable[[], None] = lambda: None,
+    home: bool = False,
 ) -> None:
     """`arriving` is called when it is about to be set down."""
 
     async def request() -> Removal:
         if not (arms := cell.free_arms()):
             raise skills.no_free_arm(None)
+        middle = skills.located(cell, assembly.base).part_in_world[:3, 3]
+        arms.sort(key=lambda arm: math.dist(cell.tcp_in_world(arm)[:3, 3], middle))
         return await cell.call(AssemblyPlanner.plan_removal, parked_scene(cell), assembly, arms, to, centred_on)
 
     plan = await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
@@ -79,7 +88,10 @@ async def carry_product(
     _note_members(cell, assembly, plan, start)
     for name in names:
         cell.world.instances.note(name, "released", arm)
-    await park_arm(cell, arm, skills.retreat(cell, arm), area_views(cell))
+    out = skills.retreat(cell, arm)
+    await (
+        travel(cell, arm, cell.config.arms[arm].home, out=out) if home else park_arm(cell, arm, out, area_views(cell))
+    )
 
 
 def _note_members(cell: Cell, assembly: Assembly, plan: Removal, start: Pose) -> None:

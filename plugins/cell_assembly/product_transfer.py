@@ -89,7 +89,6 @@ def plan_removal(
         if (np.r_[-np.sort(-size[:2]), size[2]] > standing_size(config, assembly.last_stage) + OVERSHOOT).any():
             raise TaskFailure(f"'{assembly.name}' was built another way up than its room on '{area}' allows for")
     spots = put_down_at(around, whole, goals, f"on '{area}'")
-    arms = sorted(arms, key=lambda arm: np.linalg.norm((config.arms[arm].root_in_world - base.part_in_world)[:3, 3]))
     for gripped, arm in product(assembly.parts, arms):
         slid = None if gripped.name == assembly.base.name else gripped.name
         poses = [pose for pose in spots.poses if not slid or angle_between(pose, base.part_in_world) < _UNTURNED]

@@ -81,10 +81,12 @@ async def take_from_bin(
     destination: Destination | None,
     onward: Callable[[], Awaitable[T]],
     within: float | None = None,
+    seen_again: bool = False,
 ) -> T:
     """By a grasp that serves at the destination, if any copy has one. It returns what `onward` does with the part.
 
     If that fails with the part still in the same grasp, the part goes back and another grasp is tried.
+    One that is `seen_again`, once it has been put down, is spared a look in the hand unless there is a doubt.
     The node must list `BIN_PICKING_SERVICES` in its `uses`.
     """
     if part.name in cell.world.beliefs:
@@ -102,7 +104,7 @@ async def take_from_bin(
             raise Absent(f"no '{part.name}' shows among what lies in '{source}'")
         plan = partial(_plan, cell, look, part, arms, destination, failed)
         if pick := await plan(copies):
-            pick, lifted = await _take_one(cell, part, pick, look, within, plan)
+            pick, lifted = await _take_one(cell, part, pick, look, within, plan, seen_again)
             if lifted is not None:
                 held = skills.located(cell, part)
                 try:
@@ -162,7 +164,7 @@ async def _plan(
 
 
 async def _take_one(
-    cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None, plan: PickAmong
+    cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None, plan: PickAmong, seen_again: bool
 ) -> tuple[BinPick, Array | None]:
     """Returns the pick that was tried. If the arm now holds the part, also the joints at which it cleared the bin."""
     choose(cell, part, pick, look.camera)
@@ -179,7 +181,11 @@ async def _take_one(
         return pick, None
     lifted = cell.scene().arms[pick.arm].joints
     # Fingers square a part up as they close, and a cup takes it as it comes. A regrasp would add to any error.
-    sure = pick.direct and not pick.entangled and cell.config.arms[pick.arm].tool.mechanism.fingers
+    sure = (
+        (pick.direct or (seen_again and not pick.detection.leaning))
+        and not pick.entangled
+        and cell.config.arms[pick.arm].tool.mechanism.fingers
+    )
     if (not sure or part.name in cell.world.doubts) and (fault := await examine_held(cell, part)):
         await put_back(cell, part, pick, look.place, lifted, fault)
         return pick, None

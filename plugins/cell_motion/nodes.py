@@ -10,7 +10,7 @@ import numpy as np
 from cell import TaskFailure
 from cell.interfaces import MotionPlanner, MotionSettings, Port, RoomyPlanner, action
 from cell.model import Array, CellConfig, Pose, angle_between, displaced, invert, named_frames, shifted, spun
-from cell.skills import MOTION_SERVICES, area_views, free_move, move_to_joints, park_arm, straight_move
+from cell.skills import MOTION_SERVICES, STAY_PORT, area_views, free_move, move_to_joints, park_arm, straight_move
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -127,11 +127,11 @@ def _supports(cell: Cell, arm: str, goal: Pose) -> list[str]:
     return sorted(met(-_RESTING) - met(_RESTING))
 
 
-@action(Port("arm", "arm", "One arm; by default all.", default=None), uses=MOTION_SERVICES)
-async def park(cell: Cell, arm: str | None) -> None:
+@action(Port("arm", "arm", "One arm; by default all.", default=None), STAY_PORT, uses=MOTION_SERVICES)
+async def park(cell: Cell, arm: str | None, stay: bool) -> None:
     """Send the arms home, out of the camera's view. Within `stay-near` they go only as far as it takes."""
     arms = [arm] if arm else cell.config.arms
-    await cell.together(*(partial(park_arm, arm=name, views=area_views(cell)) for name in arms))
+    await cell.together(*(partial(park_arm, arm=name, views=[] if stay else area_views(cell)) for name in arms))
 
 
 def _target(cell: Cell, arm: str, to: str | Pose) -> tuple[Array | None, Pose]:

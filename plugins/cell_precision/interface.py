@@ -5,7 +5,7 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces import Service
-from cell.model import Array, Grasp, PoseCovariance, Scene
+from cell.model import Array, Grasp, Pose, PoseCovariance, Release, Scene
 
 
 class MeasuringGrasp(Struct, frozen=True, eq=False):
@@ -32,6 +32,15 @@ class Sequence(Struct, frozen=True, eq=False):
     clamps: list[MeasuringGrasp]
 
 
+class Fused(Struct, frozen=True, eq=False):
+    """`kept` and `centring` are the grasp's effect on an earlier error, and that of a shift of its plane."""
+
+    part_in_world: Pose
+    spread: PoseCovariance
+    kept: Array
+    centring: Array
+
+
 class PrecisionPlanner(Service):
     role = "precision"
 
@@ -46,3 +55,7 @@ class PrecisionPlanner(Service):
     @abstractmethod
     def plan_squeezes(self, scene: Scene, part: str, arms: list[str]) -> Sequence:
         """Grasps of a part where it lies, in up to two level directions."""
+
+    @abstractmethod
+    def fuse_release(self, scene: Scene, release: Release) -> Fused | None:
+        """A part's detected pose, with what the fingers that set it down tell. None if they do not bear it out."""

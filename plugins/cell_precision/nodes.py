@@ -135,6 +135,8 @@ async def square_up(cell: Cell, part: Part, search: float, **purpose: Step | Non
         raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
     if not (arms := await _arms(cell, part)):
         raise TaskFailure("no arm with a parallel gripper is free")
+    if await _is_square_as_released(cell, part, purpose["for"], search):
+        return
     plan = await _plan(
         cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, parked_scene(cell), part.name, arms)
     )
@@ -152,6 +154,20 @@ async def square_up(cell: Cell, part: Part, search: float, **purpose: Step | Non
                 out = None
             if enough:
                 break
+
+
+async def _is_square_as_released(cell: Cell, part: Part, step: Step | None, search: float) -> bool:
+    """Fingers that set a part down have squeezed it there, and the camera has since seen the rest."""
+    release = cell.world.instances[part.name].release
+    if step is None or release is None or part.name not in cell.world.detections:
+        return False
+    fused = await cell.call(PrecisionPlanner.fuse_release, cell.scene(), release)
+    if fused is None or not _is_within_search(cell, fused.spread, step, search):
+        return False
+    with _stating(cell, part) as share:
+        cell.world.correct(part.name, fused.part_in_world, fused.spread)
+        share.measured_by(release.gauging.arm, fused.kept, fused.centring)
+    return True
 
 
 def _is_within_search(cell: Cell, spread: PoseCovariance, step: Step | None, search: float) -> bool:

@@ -8,19 +8,20 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.geometry import solid_of
 from cell.interfaces import GAPS
-from cell.model import Array, CellConfig, PoseCovariance, Scene, unit
+from cell.model import Array, CellConfig, PoseCovariance, Release, Scene, invert, unit
 from cell_grasping import with_arm
 from cell_motion import Reach, arm_models
 from cell_precision.flat_grasps import FittedGrasp, marks_of
 from cell_precision.grasp_sequence import orders
-from cell_precision.interface import MeasuringGrasp, PrecisionPlanner, Sequence
-from cell_precision.pose_estimate import camera_covariance, pushed
+from cell_precision.interface import Fused, MeasuringGrasp, PrecisionPlanner, Sequence
+from cell_precision.pose_estimate import camera_covariance, effect, fit, pushed, slipped
 from cell_precision.search import ChainedGrasp, Search, present_grasp
 from cell_precision.settings import PrecisionSettings
 
 _LEVEL = 0.05
 _SQUEEZES = 8
 _PROBES = 6
+_LET_GO = 0.1e-3  # one sigma, of how a part shifts as it is released
 
 
 class MeasuringGraspPlanner(PrecisionPlanner):
@@ -83,6 +84,27 @@ class MeasuringGraspPlanner(PrecisionPlanner):
         if not best:
             raise _none_serves(search, part)
         return Sequence(first, best)
+
+    def fuse_release(self, scene: Scene, release: Release) -> Fused | None:
+        held = release.gauging
+        part, arm = held.part, self._config.arms[held.arm].using(held.tool)
+        tcp_in_world, belief = release.part_in_world @ held.tcp_in_part, scene.parts[part.name]
+        if not arm.tool.jaws or abs(tcp_in_world[2, 0]) > _LEVEL:
+            return None
+        width = float(arm.tool.rate(part, held.tcp_in_part[None]).widths[0])
+        if (marks := marks_of(part, arm.gripper, held.tcp_in_part, width)) is None:
+            return None
+        # The detection may go by another of a symmetric part's equal poses.
+        seen = solid_of(part.mesh).symmetry.nearest(belief.part_in_world, release.part_in_world)
+        prior = camera_covariance(replace(belief, part_in_world=seen), PrecisionSettings.of(self._config, part))
+        try:
+            part_in_tcp, spread = fit(part.name, invert(tcp_in_world) @ seen, prior, marks, np.zeros((6, 6)))
+        except TaskFailure:
+            return None
+        spread, turn = slipped(spread, held.tcp_in_part, _LET_GO), invert(seen) @ belief.part_in_world
+        (kept, centring), both = effect(prior, marks, held.tcp_in_part[:3, 0]), np.kron(np.eye(2), turn[:3, :3])
+        pose = tcp_in_world @ part_in_tcp @ turn
+        return Fused(pose, spread.turned(turn[:3, :3]), both.T @ kept @ both, centring @ both)
 
     def _begin(self, scene: Scene, part: str, arms: list[str]) -> tuple[Search, PoseCovariance]:
         belief, search = scene.parts[part], Search(self._config, self._reaches, scene, part)

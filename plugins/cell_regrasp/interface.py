@@ -32,11 +32,15 @@ class Take(Struct, frozen=True, eq=False):
 
 
 class Handover(Struct, frozen=True, eq=False):
-    """The giver holds the part out at the joints `meeting`, and opens to `opening` once it is taken."""
+    """The giver holds the part out at the joints `meeting`, and opens to `opening` once it is taken.
+
+    The taker can go to `waiting`, further back, while the giver is still on its way.
+    """
 
     meeting: Array
     take: Take
     opening: float
+    waiting: Array | None = None
 
 
 class Put(Struct, frozen=True, eq=False):

@@ -233,8 +233,9 @@ async def _carry_out(cell: Cell, part: Part, leg: Leg, show: bool) -> bool:
 
 async def _hand_over(cell: Cell, part: Part, handover: Handover, lift: Line | None) -> None:
     giver, take = skills.holder_of(cell, part), handover.take
-    await meet(cell, giver, handover.meeting, lift, take.arm, take.before, take.grasp.opening)
-    await skills.grip(cell, take.arm, part, take.grasp)
+    early = take.before if handover.waiting is None or take.arm in lingering(cell) else handover.waiting
+    await meet(cell, giver, handover.meeting, lift, take.arm, early, take.grasp.opening)
+    await skills.grip(cell, take.arm, part, take.grasp, None if early is take.before else take.before)
     await cell.open_hand(giver, handover.opening)
     await park_arm(cell, giver, skills.retreat(cell, giver))
 

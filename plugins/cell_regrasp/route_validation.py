@@ -17,6 +17,7 @@ from cell_regrasp.problem import Query
 
 _WAYS = 2  # tried for one edge, when what follows it fails
 _MEETINGS = 4
+_WAITING = 0.05  # so far behind its approach, a taker is outside of what the giver reserves
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,8 @@ class RouteValidator:
                         after = back_off(self._config, taken, giver.name, joints, scene.parts[self._name])
                         self._rejections.transit(approach.motions, approach.before)
                         take = Take(taker, approach.grasp, approach.before)
-                        handovers = [*leg.handovers, Handover(joints, take, after.arms[giver.name].width)]
+                        waiting = _further_back(approach.motions, approach.before)
+                        handovers = [*leg.handovers, Handover(joints, take, after.arms[giver.name].width, waiting)]
                         done = [*legs, replace(leg, handovers=handovers)]
                         yield Progress(sent_home(self._config, after, giver.name), done, grasp.tcp_in_part)
                         break
@@ -164,3 +166,9 @@ class RouteValidator:
         """The graph and the scene may name one pose of a symmetric part differently."""
         grasp = self._problem.workers[arm].repertoire.grasps.one(int(number))
         return replace(grasp, tcp_in_part=invert(scene.parts[self._name].part_in_world) @ site @ grasp.tcp_in_part)
+
+
+def _further_back(motions: Motions, joints: Array) -> Array | None:
+    tcp = motions.arm.tcp_in_world(joints)
+    path = motions.kinematics.follow(joints, np.linspace(tcp, shifted(tcp, -_WAITING * tcp[:3, 2]), 8))
+    return None if path is None or motions.checker.too_close(path[-1])[0] else path[-1]
