@@ -116,6 +116,8 @@ def main():
             times = f"{result.cell_seconds:.1f} s, {result.planning_seconds:.1f} s of planning"
             verdict = controller.verdict()
             fault = result.error or "; ".join([*verdict.reasons, *verdict.collisions])
+            if bad := result.outputs.get("bad"):
+                fault = fault or f"{bad} products were bad"
             outcomes.append((not fault and verdict.correct, result))
             print(f"{seed}: {times}, {result.waiting_seconds:.1f} s of waiting; {fault or 'success'}", flush=True)
             for (node, *states), start, seconds, members in (

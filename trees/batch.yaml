@@ -31,7 +31,10 @@ tree:
                     do:
                       - stage: {name: begun, do: {get-ready: {assembly: $assembly, bin: $bin, done: $done}}}
                       - stage: {name: built, do: {assemble: {assembly: $assembly, bin: $bin, attempts: 3, any_turn: $any_turn}}}
-                      - deliver: {assembly: $assembly, to: $done}
+                      - if:
+                          condition: $good + $bad + 1 < $count
+                          then: {deliver: {assembly: $assembly, to: $done, next_from: $bin}}
+                          else: {deliver: {assembly: $assembly, to: $done}}
                       - set: {in_a_row: 0}
                     reject: [scrap: {assembly: $assembly, to: $reject}, set: {in_a_row: $in_a_row + 1}]
                 - if: {condition: $in_a_row >= $most_bad, then: {fail: $in_a_row products in a row were bad}}

@@ -13,7 +13,13 @@ tree:
     - set: {on_table: false}
     - force-success: [is-located: $step.part, set: {on_table: true}]
     - if: {condition: $on_table, then: [nudge: $step.part, look-closer: {part: $step.part, within: 1 mm}]}
-    - look-closer: {part: $step.base, within: 1 mm}
+    # For a part from a bin, the search has more to make up for than what is left of a base that was just set down.
+    - fallback:
+        - sequence:
+            - condition: not $on_table
+            - invert: {is-assembled: $step.base}
+            - square-up: {part: $step.base, for: $step, search: $search, move: false}
+        - look-closer: {part: $step.base, within: 1 mm}
     # Where a gripper has no room to refine a pose, the search makes up for it.
     - if:
         condition: $step.clearance < $tight

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from itertools import product
 from typing import TYPE_CHECKING
 
@@ -10,9 +12,11 @@ import numpy as np
 from cell import TaskFailure, skills
 from cell.interfaces import Port, action
 from cell.model import Array, Assembly, Belief, Place, Pose, Shape, invert, make_pose, transform_points
+from cell_assembly.fetch_node import fetch_next_base
 from cell_assembly.interface import AssemblyPlanner
-from cell_assembly.product_nodes import carry_product, require_complete
-from cell_clutter import look_at
+from cell_assembly.product_nodes import carry_product, plan_carry, require_complete
+from cell_bin_picking import BIN_PICKING_SERVICES
+from cell_clutter import look_at, view_of
 from cell_clutter.interface import ClutterPlanner
 
 if TYPE_CHECKING:
@@ -36,8 +40,14 @@ async def has_room(cell: Cell, assembly: Assembly, to: str) -> None:
         await cell.call(AssemblyPlanner.require_room, cell.scene(), assembly, to)
 
 
-@action(_ASSEMBLY, _TO, uses=_USES, feels=True)
-async def deliver(cell: Cell, assembly: Assembly, to: str) -> None:
+@action(
+    _ASSEMBLY,
+    _TO,
+    Port("next_from", "bin", "Meanwhile, the arm nearest to this bin fetches the next product's base.", default=None),
+    uses=(*_USES, *BIN_PICKING_SERVICES),
+    feels=True,
+)
+async def deliver(cell: Cell, assembly: Assembly, to: str, next_from: str | None) -> None:
     """Carry a finished assembly upright into a tray's next free slot, or to a free spot of an area.
 
     One that stands there already stays. Its parts are then finished.
@@ -48,7 +58,7 @@ async def deliver(cell: Cell, assembly: Assembly, to: str) -> None:
     if not place.tray:
         if not (_is_in(place, base) and cell.world.instances[base.part.name].finished):
             await look_at(cell, to)
-            await carry_product(cell, assembly, to)
+            await _carry(cell, assembly, to, None, lambda: None, next_from)
         return
     record, size = cell.tray(to), await cell.call(AssemblyPlanner.standing_size, assembly)
     for name, belief in list(cell.world.beliefs.items()):  # the boxes stand for earlier products
@@ -63,9 +73,34 @@ async def deliver(cell: Cell, assembly: Assembly, to: str) -> None:
 
     if not here:
         # After a kill, a slot that is wrongly taken for full costs less than one that is taken for free.
-        await carry_product(cell, assembly, to, _middle(place, block), mark)
+        await _carry(cell, assembly, to, _middle(place, block), mark, next_from)
     mark()
     cell.world.finish(names, product=True)
+
+
+async def _carry(
+    cell: Cell, assembly: Assembly, to: str, middle: Pose | None, arriving: Callable[[], None], source: str | None
+) -> None:
+    """With a `source`, one arm fetches the next base from there if another can deliver."""
+    plan, fetcher, delivered = None, "", False
+    if source and len(arms := cell.free_arms()) > 1 and not assembly.stages:
+        at, roots = cell.config.places[source].place_in_world, cell.config.arms
+        fetcher = min(arms, key=lambda arm: np.linalg.norm((roots[arm].root_in_world - at)[:3, 3]))
+        with suppress(TaskFailure):
+            await cell.call(AssemblyPlanner.faces_to_turn_onto, cell.scene(), assembly, False)
+            plan = await plan_carry(cell, assembly, to, middle, but=fetcher)
+    if not (source and plan):
+        await carry_product(cell, assembly, await plan_carry(cell, assembly, to, middle), arriving)
+        return
+
+    async def carry(cell: Cell) -> None:
+        nonlocal delivered
+        await carry_product(cell, assembly, plan, arriving)
+        delivered = True
+
+    await skills.clear_views(cell, [view_of(cell, source)])
+    skills.recall(cell, fetcher)
+    await cell.together(lambda cell: fetch_next_base(cell, assembly, source, fetcher, lambda: delivered), carry)
 
 
 def _in(place: Place, pose: Pose) -> Array:

@@ -1,23 +1,27 @@
-"""The node that begins a product from a bin."""
+"""Beginning a product from a bin."""
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from cell import TaskFailure, skills
-from cell.interfaces import Destination, Port, action
-from cell.model import Assembly
+from cell.interfaces import Port, action
+from cell.model import Assembly, type_name
 from cell_assembly.interface import AssemblyPlanner
 from cell_bin_picking import BIN_PICKING_SERVICES, take_from_bin
+from cell_clutter import view_of
 from cell_regrasp import put_down_anyhow, regrasp
 from cell_regrasp.interface import Goal
-from cell_vision import area_named
+from cell_vision import area_named, look_for
 
 if TYPE_CHECKING:
     from cell import Cell
+
+_GLANCE = 0.02  # seconds
 
 
 @action(
@@ -28,21 +32,43 @@ if TYPE_CHECKING:
 )
 async def fetch_base(cell: Cell, assembly: Assembly, **source: str) -> None:
     """Take an assembly's base from a bin to the first area, the right way up if it can be built on there."""
+    await _fetch(cell, assembly, source["from"], None, lambda: True)
+
+
+async def fetch_next_base(cell: Cell, assembly: Assembly, source: str, arm: str, alone: Callable[[], bool]) -> None:
+    """A further instance, while other arms deliver this one. It waits until it is `alone` to regrasp or to look.
+
+    A failure is left for the next product to meet.
+    """
+    try:
+        await _fetch(cell, replace(assembly, base=cell.world.add_instance(assembly.base)), source, arm, alone)
+    except TaskFailure as failure:
+        cell.say(f"the next '{type_name(assembly.base.name)}' is not ready: {failure}")
+
+
+async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, alone: Callable[[], bool]) -> None:
     base, area = assembly.base, area_named(cell, None)
     destination = await cell.call(AssemblyPlanner.base_destination, cell.scene(), assembly, area)
-    await take_from_bin(
-        cell, base, source["from"], None, destination, partial(_lay, cell, assembly, destination, area), seen_again=True
-    )
 
+    async def lay() -> None:
+        direct, arm = await skills.grasp_serves(cell, base, destination), skills.holder_of(cell, base)
+        if direct:
+            plan = await skills.bring_near(cell, arm, destination)
+            await skills.set_down(cell, arm, base, plan.tcp_in_world, destination, plan.opening)
+            # The next part comes from the same bin.
+            await skills.park_arm(
+                cell, arm, skills.retreat(cell, arm), [*skills.area_views(cell), view_of(cell, source)]
+            )
+        while not alone():
+            await cell.sleep(_GLANCE)
+        if not direct:
+            await _turn_in_hand(cell, assembly, area)
+        elif not only:
+            await skills.clear_views(cell, skills.area_views(cell))
+            with suppress(TaskFailure):  # the tree's own look says what is wrong
+                await look_for(cell, base, None, area, ambiguous=True)
 
-async def _lay(cell: Cell, assembly: Assembly, destination: Destination, area: str) -> None:
-    if not await skills.grasp_serves(cell, base := assembly.base, destination):
-        await _turn_in_hand(cell, assembly, area)
-        return
-    arm = skills.holder_of(cell, base)
-    plan = await skills.bring_near(cell, arm, destination)
-    await skills.set_down(cell, arm, base, plan.tcp_in_world, destination, plan.opening)
-    await skills.park_arm(cell, arm, skills.retreat(cell, arm), skills.area_views(cell))
+    await take_from_bin(cell, base, source, only, destination, lay, seen_again=True)
 
 
 async def _turn_in_hand(cell: Cell, assembly: Assembly, area: str) -> None:

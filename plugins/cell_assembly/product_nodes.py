@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
 
 from cell import TaskFailure, skills
 from cell.interfaces import Line, Port, action
@@ -33,7 +36,7 @@ async def put_aside(cell: Cell, assembly: Assembly, to: str, home: bool) -> None
     """
     await require_complete(cell, assembly)
     await look_at(cell, to)
-    await carry_product(cell, assembly, to, home=home)
+    await carry_product(cell, assembly, await plan_carry(cell, assembly, to), home=home)
     cell.world.promises[assembly.base.name] = Postcondition(area=to)
 
 
@@ -43,24 +46,27 @@ async def require_complete(cell: Cell, assembly: Assembly) -> None:
         raise TaskFailure(f"'{loose[0]}' is not in '{assembly.base.name}' yet")
 
 
-async def carry_product(
-    cell: Cell,
-    assembly: Assembly,
-    to: str,
-    centred_on: Pose | None = None,
-    arriving: Callable[[], None] = lambda: None,
-    home: bool = False,
-) -> None:
-    """`arriving` is called when it is about to be set down."""
+async def plan_carry(cell: Cell, assembly: Assembly, to: str, centred_on: Pose | None = None, but: str = "") -> Removal:
+    """By the nearest free arm that can, `but` for that one."""
 
     async def request() -> Removal:
-        if not (arms := cell.free_arms()):
+        if not (arms := [each for each in cell.free_arms() if each != but]):
             raise skills.no_free_arm(None)
-        middle = skills.located(cell, assembly.base).part_in_world[:3, 3]
+        middle, scene = skills.located(cell, assembly.base).part_in_world[:3, 3], parked_scene(cell)
         arms.sort(key=lambda arm: math.dist(cell.tcp_in_world(arm)[:3, 3], middle))
-        return await cell.call(AssemblyPlanner.plan_removal, parked_scene(cell), assembly, arms, to, centred_on)
+        if arms[0] in skills.lingering(cell):  # it goes on from where it stands
+            with suppress(TaskFailure):
+                near = replace(scene, arms=scene.arms | {arms[0]: cell.scene().arms[arms[0]]})
+                return await cell.call(AssemblyPlanner.plan_removal, near, assembly, arms[:1], to, centred_on)
+        return await cell.call(AssemblyPlanner.plan_removal, scene, assembly, arms, to, centred_on)
 
-    plan = await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
+    return await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
+
+
+async def carry_product(
+    cell: Cell, assembly: Assembly, plan: Removal, arriving: Callable[[], None] = lambda: None, home: bool = False
+) -> None:
+    """`arriving` is called when it is about to be set down."""
     arm, grasp, start = plan.hold.arm, plan.hold.grasp, skills.located(cell, assembly.base).part_in_world
     # It travels as one part, so that the planners keep all of it clear.
     names = [part.name for part in assembly.parts]

@@ -46,6 +46,7 @@ from cell_motion import Motions
 _MOST_GRASPS, _MOST_SPOTS = 40, 12
 _RISES = LIFT, 2 * LIFT, 3.5 * LIFT
 _LEVEL = 1e-3
+_AS_IT_STANDS = 0.15  # against a grasp's quality, for not having to rotate the tool
 _OFF_ITS_SEAT = 1.5e-3  # else the part that leads would grind the base over the table
 _UNTURNED = 0.02  # a round part that is slid would rotate without its base
 
@@ -120,7 +121,11 @@ def _grasps(config: CellConfig, scene: Scene, arm: str, part: Part, base: Belief
     tool, pose = config.arms[arm].tool, scene.parts[part.name].part_in_world
     grasps = find_grasps(part, tool)
     grasps = grasps[room_to_pick(Surroundings(config, scene, part.name), tool, grasps, pose)]
-    for index in np.argsort(grasps.poses[:, :3, 2] @ pose[2, :3] - grasps.qualities, kind="stable")[:_MOST_GRASPS]:
+    across = np.abs(
+        grasps.poses[:, :3, 0] @ pose[:3, :3].T @ config.arms[arm].tcp_in_world(scene.arms[arm].joints)[:3, 0]
+    )
+    costs = grasps.poses[:, :3, 2] @ pose[2, :3] - grasps.qualities - _AS_IT_STANDS * across
+    for index in np.argsort(costs, kind="stable")[:_MOST_GRASPS]:
         yield replace(grasps.one(index), tcp_in_part=invert(base.part_in_world) @ pose @ grasps.poses[index])
 
 

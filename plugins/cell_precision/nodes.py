@@ -12,11 +12,10 @@ from msgspec.structs import replace
 
 import cell_regrasp
 from cell import TaskFailure, skills
-from cell.interfaces import GripperSettings, Line, Port, action
+from cell.interfaces import Line, Port, action
 from cell.model import (
     FINE_SHIFT,
     FINE_TURN,
-    HELD,
     Part,
     Pose,
     PoseCovariance,
@@ -24,7 +23,6 @@ from cell.model import (
     Step,
     Sweep,
     invert,
-    make_pose,
     shifted,
 )
 from cell.skills import MOTION_SERVICES, park_arm, parked_scene, travel
@@ -32,6 +30,7 @@ from cell_precision import pose_estimate
 from cell_precision.calibration_share import CalibrationShare
 from cell_precision.guarded_approach import enter
 from cell_precision.interface import MeasuringGrasp, PrecisionPlanner, Sequence
+from cell_precision.seated_parts import turn_into_line
 from cell_precision.settings import PrecisionSettings
 from cell_vision import area_named
 
@@ -39,8 +38,6 @@ if TYPE_CHECKING:
     from cell import Cell
 
 USES = (PrecisionPlanner, *MOTION_SERVICES)
-_SETTLING = 0.4  # seconds
-_TWIST = 1.0  # newton metres, which would turn a loose base along
 
 
 @action(
@@ -126,10 +123,11 @@ async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None
         "for", "step", "Until this step's insertion has failed, leave to its search what that can absorb.", default=None
     ),
     Port("search", "length", "The radius of that search.", default=3e-3, least=0, most=5e-3),
+    Port("move", "bool", "Unset, it fails where the fingers that set the part down do not tell enough.", default=True),
     uses=USES,
     feels=True,
 )
-async def square_up(cell: Cell, part: Part, search: float, **purpose: Step | None) -> None:
+async def square_up(cell: Cell, part: Part, search: float, move: bool, **purpose: Step | None) -> None:
     """Close a gripper on a part where it lies, in up to two directions, so that it is where the cell believes."""
     if holder := skills.located(cell, part).holder:
         raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
@@ -137,6 +135,8 @@ async def square_up(cell: Cell, part: Part, search: float, **purpose: Step | Non
         raise TaskFailure("no arm with a parallel gripper is free")
     if await _is_square_as_released(cell, part, purpose["for"], search):
         return
+    if not move:
+        raise TaskFailure(f"'{part.name}' would have to be squeezed")
     plan = await _plan(
         cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, parked_scene(cell), part.name, arms)
     )
@@ -235,7 +235,7 @@ async def _close_on_loose(
     await enter(cell, part, clamp, out)
     spread = cell.world.spreads[part.name]
     if skills.located(cell, part).seated_in:
-        await _turn_into_line(cell, part, clamp)
+        await turn_into_line(cell, part, clamp)
     else:
         await skills.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
     friction = part.friction_with(cell.config.arms[clamp.arm].gripper.friction)
@@ -246,20 +246,6 @@ async def _close_on_loose(
         await skills.release(cell, clamp.arm, clamp.grasp.opening)
         cell.world.forget(part.name)
         raise misfit
-
-
-async def _turn_into_line(cell: Cell, part: Part, clamp: MeasuringGrasp) -> None:
-    """Friction would wedge a wide part askew between stiff pads. So they first lie flat on it, and then turn back."""
-    arm, planned, others = clamp.arm, cell.tcp_in_world(clamp.arm), list(cell.world.beliefs)
-    clamped = cell.world.fixture_of(skills.located(cell, part).seated_in or "")
-    await skills.close_on(cell, arm, part, clamp.grasp, conforming=True, gentle=True, twist=_TWIST if clamped else 0.0)
-    # Its fit limits its shift, and a push against that would turn it again.
-    law = replace(skills.admittance_law([600, 600, 1500, HELD, HELD, HELD]), rezero=False, seconds=_SETTLING)
-    goal, force = (
-        make_pose(cell.tcp_in_world(arm)[:3, 3], planned[:3, :3]),
-        cell.settings(GripperSettings, part).compliance_force,
-    )
-    await skills.compliant_move(cell, arm, goal, skills.motion_settings(cell, arm).contact_speed, law, force, others)
 
 
 async def _close_on_held(

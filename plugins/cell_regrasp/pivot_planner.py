@@ -33,7 +33,7 @@ from cell_regrasp.rolls import Roll, holds_for, rolls_toward
 from cell_regrasp.settings import RegraspSettings
 
 _GAP, _PLANNED_GAP = 8e-3, 0.018  # to other parts: as it lies, and where it is yet to be put
-_OVERHANG = 0.012
+_OVERHANG = 0.04  # of a corner over the area's edge, where the part lies so
 _YAWS = np.arange(8) * np.pi / 4
 _MOST_SETUPS, _ALIKE_SETUPS, _MOST_HOLDS = 24, 3, 6
 _SHORT = 0.5  # of the last step, so that an error in its pose does not press it on the table
@@ -121,6 +121,7 @@ def _setups(scene: Scene, name: str, area: Place, roll: Roll, portable: bool) ->
         gap, end = (_GAP, ends) if motion is None else (_PLANNED_GAP, transform_points(motion, ends))
         blockers = [other for other, each in others.items() if gaps(zone, each) < gap]
         outlying = float(np.linalg.norm((end - area.place_in_world[:3, 3])[:2]))
+        outlying += _IN_THE_WAY * max(float(overhangs(area, zone)), 0) / _OVERHANG
         return _Setup(
             outlying + _CARRIED * (motion is not None) + _IN_THE_WAY * len(blockers), roll, motion, zone, blockers
         )

@@ -81,11 +81,7 @@ async def _relocate(cell: Cell, plan: Relocation, area: str) -> None:
     await skills.set_down(cell, arm, plan.part, put.tcp_in_world, plan.destination, put.opening)
     cell.world.restate(part)
     await _leave(cell, arm)
-    try:
-        await _find(cell, part, area)
-    except TaskFailure:
-        # It was set down by touch. The top of a tall one may be out of the camera's view.
-        skills.located(cell, part)
+    await _find(cell, part, area)
 
 
 async def _seal_on(cell: Cell, part: Part, take: Take) -> None:
@@ -105,5 +101,9 @@ async def _leave(cell: Cell, arm: str) -> None:
 
 
 async def _find(cell: Cell, part: Part, area: str) -> None:
-    await look_for(cell, part, None, area, ambiguous=True, closer=True)
+    try:
+        await look_for(cell, part, None, area, ambiguous=True, closer=True)
+    except TaskFailure:
+        # The top of a tall part may be out of view. Unless it is seen to be gone, it is where the tool left it.
+        skills.located(cell, part)
     await resolve_pose(cell, part)
