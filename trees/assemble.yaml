@@ -26,44 +26,10 @@ tree:
                 retry:
                   attempts: $attempts
                   do:
-                    # Before the first step, and after a failure. What is assembled stays.
+                    # Before the first step, and after a failure.
                     - if:
                         condition: not $ready
-                        then:
-                          - free-hands: {}
-                          - park: {}
-                          - bodies-of: {assembly: $assembly, bodies: $bodies}
-                          - for-each:
-                              items: $bodies
-                              as: $part
-                              do:
-                                fallback:
-                                  - is-assembled: $part
-                                  - is-clamped: $part
-                                  - if:
-                                      condition: given($bin)
-                                      then: {fallback: [detect: {part: $part, ambiguous: true}, forget: $part]}
-                                      else: {retry: {attempts: 3, do: {detect: {part: $part, ambiguous: true}}}}
-                          - if:
-                              condition: given($bin)
-                              then: {fallback: [is-located: $stage.base, fetch-base: {assembly: $stage, from: $bin}]}
-                          - for-each:
-                              items: $bodies
-                              as: $part
-                              do: {fallback: [is-assembled: $part, invert: {is-located: $part}, look-closer: $part]}
-                          # The table alone, else a vise or a nest, else the air or the table with the other arm.
-                          - fallback:
-                              - is-assembled: $stage.base
-                              - is-clamped: $stage.base
-                              - turn-base: {assembly: $stage, steady: true}
-                              - clamp: {part: $stage.base, for: $stage}
-                              - sequence:
-                                  - invert: {fits-table: $stage}
-                                  - hold-up: {assembly: $stage, step: $first}
-                                  - insert: {step: $first, search: $search, any_turn: $any_turn}
-                                  - lower: {assembly: $stage}
-                                  - park: {}
-                              - turn-base: {assembly: $stage}
+                        then: {set-up: {assembly: $assembly, stage: $stage, search: $search, any_turn: $any_turn, bin: $bin}}
                     - set: {ready: false}
                     - fallback:
                         - is-assembled: $step.part

@@ -90,9 +90,9 @@ def _stays_together(stage: SingleStage, sequence: Sequence) -> bool:
         rules = StepRules(stage.mechanics, Stance(placed[0], up, "fixture", floor, 0.0))
         for moving, direction in zip(map(parts.__getitem__, each.names[1:]), each.directions, strict=True):
             move, earlier = Move(moving[0], blocking.axis_number(direction), 0.0), sum(1 << e for e in placed)
-            if len(moving) == 1 and rules.disturbance(move, earlier):
-                return False
             placed = placed + moving
+            if rules.disturbance(move, earlier) if len(moving) == 1 else not rules.stands(sum(1 << e for e in placed)):
+                return False
         parts[name] = placed
     return True
 

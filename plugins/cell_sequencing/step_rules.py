@@ -94,12 +94,16 @@ class StepRules:
         """For what only a closer look shows. It holds wherever the same parts are near."""
         self._refused[move.part, move.axis, earlier & self._surroundings(move.part)] = flaw
 
+    def stands(self, parts: int) -> bool:
+        base = 1 << self.stance.base
+        return self._statics.moving(parts & ~base, base, self.stance.up, self._feet, []) is None
+
     def disturbance(self, move: Move, earlier: int) -> str:
         """What the push or the weight of this part would move, among all the parts so far."""
         base, up, name = 1 << self.stance.base, self.stance.up, self._names[move.part]
         if not earlier & ~base or not self._blocking.neighbours[move.part] & earlier & ~base:
             return ""
-        if self._statics.moving((earlier | 1 << move.part) & ~base, base, up, self._feet, []) is not None:
+        if not self.stands(earlier | 1 << move.part):
             return f"the parts under '{name}' would not stay in place with its weight on them"
         loads, moved = self._push(move.part, move.axis, earlier), None
         if loads and all(part != self.stance.base for part, _, _ in loads):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from cell import TaskFailure
+from cell.geometry import solid_of
 from cell.model import invert, make_pose
 from cell.model.covariance import PoseCovariance
 from cell.model.pose import frame_with_z, transform_points, unit
@@ -144,3 +145,20 @@ def test_square_up_leaves_to_the_search_only_what_that_can_absorb(tmp_path):
             return rig.controller.world.spreads["socket"].shifts()[1][-1]
 
     assert left_open("3 mm") > left_open("1 mm") + 0.5e-3
+
+
+@pytest.mark.slow
+def test_fingers_that_set_a_base_down_have_squared_it_up(tmp_path):
+    squeeze = "{square-up: {part: $step.base, for: $step, move: false}}"
+    each, look = f"for-each: {{items: $job.steps, as: $step, do: {squeeze}}}", "detect: {part: $job.base}"
+    move = "pick: {part: $job.base}, place: {part: $job.base, to: table}, park: {}"
+    tree = f"sequence: [{look}, invert: {{{each}}}, {move}, {look}, {each}]"
+    with rig_for(tmp_path, tree, "job: {type: assembly, default: tight-square-peg}") as rig:
+        assert rig.cycle().error is None
+        world, truth = rig.controller.world, rig.service("simulator").body_in_world("socket")
+        belief, (axes, bounds) = world.beliefs["socket"], world.spreads["socket"].shifts()
+        nearest = solid_of(belief.part.mesh).symmetry.nearest(truth, belief.part_in_world)
+        error = transform_points(invert(belief.part_in_world) @ nearest, belief.part.mesh.centroid)
+        closing = world.instances["socket"].release.gauging.tcp_in_part[:3, 0]
+        assert (np.abs(axes @ (error - belief.part.mesh.centroid)) < bounds).all()
+        assert world.spreads["socket"].bound(belief.part.mesh.centroid, closing) < bounds[-1]

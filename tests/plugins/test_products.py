@@ -14,7 +14,7 @@ from cell_assembly.hole_search import insertion_axis, way_on
 from cell_assembly.service import InsertionPlanner
 from cell_fixtures import find_seats
 from cell_sim.layout import lay_out
-from support import ROOT, cell_json
+from support import ROOT, cell_json, workshop_in_process
 from support.fits import block, rod, to_trimesh, write_assembly, write_pair
 from support.products import gearbox, write_product
 from support.rig import rig_for
@@ -139,3 +139,17 @@ def test_the_demo_has_a_step_from_the_side_one_by_suction_and_one_that_the_other
     assert steps["plug"]["held_by"] not in (None, "", steps["plug"]["arm"])
     assert steps["panel"]["tool"] == "cup"
     assert plan["order"][-1] == "plug"
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_part_that_a_push_has_turned_is_centred_again_by_touch(tmp_path):
+    post = block(14, 14, 8, (0, 0, 22)) + block(30, 110, 20, (0, 0, 30)) - block(20, 6.6, 6.6, (-8, 45, 36.7))
+    solids = {"bar": block(24, 120, 30) - block(14.5, 14.5, 20, (0, 0, 22)), "post": post}
+    solids["pin"] = block(30, 6, 6, (-13, 45, 37))
+    steps = [("post", (0, 0, 0), {}), ("pin", (0, 0, 0), {"direction": [1, 0, 0]})]
+    settings = {"assembly": str(write_assembly(tmp_path, solids, steps)[0]), "attempts": "3"}
+    with rig_for(tmp_path, "assemble", cell=workshop_in_process(tmp_path), settings=settings) as rig:
+        result, verdict = rig.cycle(1, "upright"), rig.controller.verdict()
+    assert (result.error, verdict.reasons) == (None, []) and "is in 'vise'" in " ".join(rig.said())
+    assert verdict.errors["post"]["sideways"] < 0.15e-3

@@ -9,7 +9,7 @@ from cell.geometry import load_assembly, mass_of
 from cell.model import MOST_COMPONENTS
 from cell_sequencing import planner
 from support.fits import block, rod
-from support.products import bolt, gearbox, stack, write_product
+from support.products import bolt, gearbox, piston, stack, write_product
 
 
 def names(assembly):
@@ -83,26 +83,20 @@ def test_a_weight_that_would_tip_an_earlier_part_is_refused(tmp_path):
     assert any("the parts under 'weight' would not stay in place" in each.message for each in problems)
 
 
-def test_parts_from_opposite_sides_need_a_turn_that_the_cell_does_not_make(tmp_path):
+def test_parts_from_opposite_sides_are_refused_if_any_turn_would_drop_one(tmp_path):
     solids, core = {}, block(40, 40, 40, (0, 0, -20))
     for index, angles in enumerate([(0, 0, 0), (180, 0, 0), (90, 0, 0), (-90, 0, 0), (0, 90, 0), (0, -90, 0)]):
         solids[f"peg-{index}"] = block(8, 8, 20, (0, 0, 10)).rotate(angles)
         core -= block(9, 9, 20, (0, 0, 10)).rotate(angles)
     problems = refusal(write_product(tmp_path, solids | {"core": core}, base="core"))
     assert all(isinstance(each, StepProblem) and each.line for each in problems)
-    assert any("from below" in each.message and "does not turn" in each.message for each in problems)
+    assert any("from below" in each.message and "no turn between steps" in each.message for each in problems)
 
 
-def test_parts_that_must_go_in_together_are_named_as_a_subassembly(tmp_path):
-    hole = rod(6, 100, 24).rotate((0, 90, 0)).translate((-50, 0, 14))
-    solids = {
-        "cylinder": block(50, 50, 30) - block(21, 21, 40, (0, 0, 4)),
-        "piston": block(20, 20, 30, (0, 0, 4)) - block(9, 30, 40, (0, 0, 8)) - hole,
-        "link": block(8, 12, 50, (0, 0, 8)) - hole,
-        "pin": rod(5, 19, 24).rotate((0, 90, 0)).translate((-9.5, 0, 14)),
-    }
-    (problem,) = refusal(write_product(tmp_path, solids, base="cylinder"))
-    assert "subassembly" in problem.message and all(f"'{name}'" in problem.message for name in solids)
+def test_parts_that_must_go_in_together_are_a_subassembly_unless_they_arrive_so(tmp_path):
+    solids = piston()
+    first, last = load_assembly(write_product(tmp_path, solids, base="cylinder")).stages
+    assert sorted(names(first)) == ["link", "pin", "piston"] and names(last) == ["cylinder", first.whole.name]
     fitted = {"pin": {"fitted_to": "link"}, "link": {"fitted_to": "piston"}}
     assembly = load_assembly(write_product(tmp_path, solids, fitted))
     assert names(assembly) == ["cylinder", "piston"]

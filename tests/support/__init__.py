@@ -86,3 +86,10 @@ def children():
     """But for the helper that multiprocessing keeps once any test has used it."""
     found = psutil.Process().children(recursive=True)
     return [each for each in found if each.status() == "zombie" or "resource_tracker" not in " ".join(each.cmdline())]
+
+
+def workshop_in_process(folder):
+    """With the simulator in this process, where a test can see the truth."""
+    cell = yaml.safe_load((ROOT / "configs" / "cells" / "workshop.yaml").read_text())
+    (path := folder / "workshop.yaml").write_text(yaml.safe_dump(cell | {"services": {}}, sort_keys=False))
+    return path

@@ -72,3 +72,14 @@ def keyed_lid():
         "key": block(36, 8, 8, (2, 0, 22.5)) + block(18, 12, 12, (29, 0, 20.5)),
         "plug": block(14, 14, 26, (0, 0, -16)),
     }
+
+
+def piston():
+    """The cylinder's wall leaves no way in for the pin."""
+    hole = rod(6, 100, 24).rotate((0, 90, 0)).translate((-50, 0, 14))
+    return {
+        "cylinder": block(50, 50, 30) - block(21, 21, 40, (0, 0, 4)),
+        "piston": block(20, 20, 30, (0, 0, 4)) - block(9, 30, 40, (0, 0, 8)) - hole,
+        "link": block(8, 12, 50, (0, 0, 8)) - hole,
+        "pin": rod(5, 19, 24).rotate((0, 90, 0)).translate((-9.5, 0, 14)),
+    }

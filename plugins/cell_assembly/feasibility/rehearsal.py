@@ -101,7 +101,7 @@ class Rehearsal:
         return _told(route), route.legs[-1].put.part_in_world
 
     def _pivots(self, scene: Scene, part: Part, faces: list[int]) -> tuple[str, Pose] | None:
-        planner, arms, told = self._planner(self.config), list(self.config.arms), []
+        planner, arms, told = self._planner(self.config), list(self.config.arms), list[str]()
         with suppress(TaskFailure):
             for _ in range(_MOST_PIVOT_STEPS):
                 pose, step = (
