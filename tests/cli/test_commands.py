@@ -86,7 +86,7 @@ def test_show_draws_called_trees_in_each_form(tmp_path):
     tree = write_tree(tmp_path, 'sequence: [{log: "<b> & \\"c\\""}, {assemble: {}}]')
     assert "└─ insert" in cell_command("show", tree).stdout.replace("├", "└")
     assert (
-        "main/2-assemble/sequence/3-for-each/retry/sequence/1-if/sequence/1-free-hands\n"
+        "main/2-assemble/sequence/3-for-each/sequence/2-for-each/retry/sequence/1-if/set-up/sequence/1-free-hands\n"
         in cell_command("show", tree, "--paths").stdout
     )
     assert "<b>" not in cell_command("show", tree, "--format", "mermaid").stdout
