@@ -23,7 +23,7 @@ from numba.core.compiler import CompileResult
 
 from cell import Work
 from cell.files import cache_folder, is_writable, write_atomically
-from cell_motion.background_compilation import Compiling
+from cell_motion.background_compilation import Compiling, Job
 from cell_motion.kernel_digest import source_digest, variant_digest
 from cell_motion.kernel_linking import Kernel
 
@@ -31,6 +31,7 @@ _CHECKSUM_BYTES = 32
 _COMPILING = "compiling the planners for this machine; only the first run waits for this"
 
 log = logging.getLogger("cell")
+_helper = Compiling()
 
 
 def njit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
@@ -45,21 +46,24 @@ def njit(cache: bool = False, **options: Any) -> Callable[[Any], Any]:
     return decorate
 
 
-def prepare(*calls: tuple[Any, ...]) -> None:
-    """Load each kernel for the arguments after it. Those not yet compiled are, in order, on another core."""
+def prepare(*calls: tuple[Any, ...], spare: bool = False) -> None:
+    """Load each kernel for the arguments after it. Those not yet compiled are, in order, on another core.
+
+    `spare` ones, which a run may not need, come last, and are not loaded.
+    """
     missing = []
     for kernel, *arguments in calls:
         if isinstance(kernel, Kernel) and (signature := tuple(map(numba.typeof, arguments))) not in kernel.overloads:
             paths = kernel._cache.paths(signature, kernel.targetctx.codegen())
-            if kernel._cache.read(paths) or not is_writable(paths[0]):
+            if not kernel._cache.read(paths) and is_writable(paths[0]):
+                if kernel._cache.job is None:
+                    kernel._cache.job = Job(kernel, signature, spare)
+                    missing.append(kernel._cache.job)
+            elif not spare:
                 kernel.compile(signature)
-            elif kernel._cache.job is None:
-                missing.append((kernel, signature))
     if missing:
         _say_once(logging.INFO, _COMPILING)
-        helper = Compiling(missing)
-        for number, (kernel, _) in enumerate(missing):
-            kernel._cache.job = helper, number
+        _helper.add(missing)
 
 
 class _KernelCache(NullCache):
@@ -70,14 +74,14 @@ class _KernelCache(NullCache):
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
-        self.job: tuple[Compiling, int] | None = None
+        self.job: Job | None = None
         source_digest(kernel)  # reads the sources now: they may be updated under a running cell
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         if self.job:
             with Work("compiling"):
-                self.job[0].wait_for(self.job[1])
+                _helper.wait_for(self.job)
             self.job = None
         paths = self.paths(signature, context.codegen())
         if found := self.read(paths):

@@ -12,7 +12,7 @@ from cell.model import Array, CellConfig
 from cell_motion.collision.arm_model import LINK_BULGE, ArmModel
 from cell_motion.collision.checker import box_rows
 from cell_motion.ik.damped_least_squares import converge, forward
-from cell_motion.kernel_cache import njit
+from cell_motion.kernel_cache import njit, prepare
 
 REACHES, BACK, UP, BACK_UP = 1, 2, 4, 8
 ALL = REACHES | BACK | UP | BACK_UP
@@ -54,6 +54,8 @@ class Reach:
         tilt = _TILT if len(slides) - arm.torso >= 6 else 0.0  # fewer joints cannot tilt at will
         self._arm = _Arm(frames, slides, limits, periods, arm.home, speeds, arm.acceleration, tilt, *solids)
         self._known = np.zeros((3, 0))  # keys in order, their flags and their seconds
+        flags, poses = np.zeros(1, np.int64), np.zeros((1, 4, 4))
+        prepare((_survey, self._arm, poses, 0.0, 0.0, ALL, flags, np.zeros(1)), spare=True)
 
     def survey(self, tcps_in_world: Array, back: float, up: float, wanted: int = ALL) -> tuple[Array, Array]:
         """For each pose, which `wanted` retractions its best branch allows, and the seconds from home to that branch.

@@ -116,15 +116,27 @@ class Finder:
         middles = tuple(np.clip(pixels[:, ::-1], 0, np.array(unexplained.shape) - 1).T)
         left, open_before = np.ones(len(guesses), bool), unexplained[middles]
         while left.any() and failures < _MOST_TRIED:
-            here = left & (np.linalg.norm(centers - centers[left.argmax()], axis=1) < 0.5 * self.shape.radius)
-            left &= ~here
-            poses = guesses[here][np.argsort(-fitter.gains(guesses[here], _ROUGH), kind="stable")]
-            fits = [self._free_or_lying(pose) for pose in poses[self._unlike(poses, 3)]]
-            fits.sort(key=lambda fit: -fit.gain)
-            accepted = self._accept(fits, unexplained, [*known, *found])
-            found, failures = found + accepted, failures + (not accepted)
-            left &= unexplained[middles] | ~open_before  # the others are guesses at a copy that has now been found
+            places = list[Array]()  # one for each thread
+            while left.any() and len(places) < min(2, _MOST_TRIED - failures):
+                places.append(
+                    left & (np.linalg.norm(centers - centers[left.argmax()], axis=1) < 0.5 * self.shape.radius)
+                )
+                left &= ~places[-1]
+            for here, fits in zip(
+                places, list(parallel_map(self._rough_fits, [guesses[e] for e in places])), strict=True
+            ):
+                # The others are guesses at a copy that has now been found.
+                if (unexplained[middles] | ~open_before)[here.argmax()]:
+                    accepted = self._accept(fits, unexplained, [*known, *found])
+                    found, failures = found + accepted, failures + (not accepted)
+            left &= unexplained[middles] | ~open_before
         return found
+
+    def _rough_fits(self, guesses: Array) -> list[PoseHypothesis]:
+        """Best first. They draw their own random numbers, so that no result depends on which thread is quicker."""
+        own = Finder(self.view, self.shape)
+        poses = guesses[np.argsort(-own.fitter.gains(guesses, _ROUGH), kind="stable")]
+        return sorted(map(own._free_or_lying, poses[own._unlike(poses, 3)]), key=lambda fit: -fit.gain)
 
     def _free_or_lying(self, pose: Pose) -> PoseHypothesis:
         free = self.fitter.refine(self.fitter.fit(pose), 1.5, 5, 18, _ROUGH)
