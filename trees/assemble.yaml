@@ -37,7 +37,10 @@ tree:
                     - set: {ready: true}
           - close-stage: {assembly: $assembly, stage: $stage}
     - shifted-parts: {assembly: $assembly, parts: $shifted}
-    - for-each: {items: $shifted, as: $part, do: {force-success: {square-up: {part: $part}}}}
+    - for-each: {items: $shifted, as: $part, do: {force-success: {square-up: {part: $part, centre: true}}}}
     # Not retried: a check that is repeated until it passes would pass on noise.
-    - check-seats: {assembly: $assembly, unseen: $unseen}
+    - check-seats: {assembly: $assembly, unseen: $unseen, turned: $turned}
+    - set: {reworked: false}
+    - for-each: {items: $turned, as: $part, do: [force-success: {square-up: {part: $part}}, set: {reworked: true}]}
+    - if: {condition: $reworked, then: {check-seats: {assembly: $assembly, unseen: $unseen, reworked: true}}}
     - if: {condition: $inspect, then: [park: {}, inspect: {parts: $unseen}]}

@@ -33,6 +33,7 @@ class Record:
     spare: bool = False
     ended: bool = False  # the history is of an instance that has left, and the next of this name starts anew
     detected: PoseCovariance | None = None
+    turned: Pose | None = None  # from its believed pose to that in which it was last seen in its opening
     release: Release | None = None  # until it is taken again, or lost
 
 

@@ -10,7 +10,18 @@ import numpy as np
 
 from cell import TaskFailure
 from cell.interfaces import Port, action
-from cell.model import SIGMAS, Assembly, Step, angle_between, transform_points
+from cell.model import (
+    SIGMAS,
+    Assembly,
+    Pose,
+    Step,
+    angle_between,
+    frame_with_z,
+    rotation_about,
+    transform_points,
+    turn_about,
+    turn_about_z,
+)
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.settings import InsertionSettings
 from cell_vision import CLOSE_UP_SERVICES, measure_in_base
@@ -21,6 +32,8 @@ if TYPE_CHECKING:
 
 _OTHER_WAY = np.radians(25)  # more than a seated part leans
 _SURE = 2 / SIGMAS
+_LEFT = 0.25  # of its clearance, where a part lies against a wall and leans
+_LEAST_DOUBT = np.radians(1)
 
 
 @action(
@@ -28,11 +41,13 @@ _SURE = 2 / SIGMAS
     Port(
         "unseen", "list of part", "What is left for `inspect`: all parts, if no close view showed any.", direction="out"
     ),
+    Port("reworked", "bool", "Also fail for a part that is turned by more than its clearance.", default=False),
+    Port("turned", "list of part", "Those that have turned in their openings, for `square-up`.", direction="out"),
     uses=(AssemblyPlanner, *CLOSE_UP_SERVICES),
 )
-async def check_seats(cell: Cell, assembly: Assembly) -> dict[str, Any]:
+async def check_seats(cell: Cell, assembly: Assembly, reworked: bool) -> dict[str, Any]:
     """Measure the depth of each part in its base with a wrist camera, and fail if one is not seated."""
-    unseen, shorts = [], dict[str, float]()
+    unseen, turned, shorts = [], [], dict[str, float]()
     bearers = await cell.call(AssemblyPlanner.bearers, assembly) if len(assembly.steps) > 1 else {}
     for step in assembly.steps:
         seated = (belief := cell.world.beliefs.get(step.part.name)) and belief.seated_in
@@ -42,9 +57,16 @@ async def check_seats(cell: Cell, assembly: Assembly) -> dict[str, Any]:
         depth = partial(_depth_error, step, shorts.get(bearer, 0.0))
         if seated and (seen := await measure_in_base(cell, step.part, partial(_is_sure, depth, allowed), bearer)):
             shorts[step.part.name] = _require_seated(cell, step, allowed, seen, *depth(seen))
+            spin, moved = _spin(cell, step, seen)
+            if reworked and moved > step.clearance:
+                off = f"{np.degrees(angle_between(spin, np.eye(4))):.0f} degrees"
+                raise TaskFailure(f"the image check failed: '{step.part.name}' is still turned by {off} in its opening")
+            if moved > _LEFT * step.clearance:
+                cell.world.instances[step.part.name].turned = spin
+                turned.append(step.part)
         else:
             unseen.append(step.part)
-    return {"unseen": [assembly.base, *unseen] if unseen else []}
+    return {"unseen": [assembly.base, *unseen] if unseen else [], "turned": turned}
 
 
 @action(
@@ -67,6 +89,19 @@ def _depth_error(step: Step, bearer_short: float, seen: SeatedPose) -> tuple[flo
     short = (center - transform_points(seen.correction, center)) @ axis + bearer_short
     short += np.clip(-short, 0, step.overtravel * step.has_seat)  # its seat may lie a little beyond its pose
     return float(short), _SURE * float(seen.covariance.bound(center, axis))
+
+
+def _spin(cell: Cell, step: Step, seen: SeatedPose) -> tuple[Pose, float]:
+    """The part's rotation about its axis, and how far that surely moves its rim. None counts where any is as good."""
+    from cell.geometry import solid_of  # slow to import
+
+    promise, mesh = cell.world.promises.get(step.part.name), step.part.mesh
+    axis = step.direction @ step.part_in_base[:3, :3]
+    frame, radius = frame_with_z(axis), np.linalg.norm(np.cross(mesh.vertices - mesh.centroid, axis), axis=1).max()
+    angle = turn_about_z(frame.T @ seen.correction[:3, :3] @ frame)
+    doubt = max(_SURE * SIGMAS * np.sqrt(axis @ seen.covariance.covariance[3:, 3:] @ axis), _LEAST_DOUBT)
+    free = (promise and promise.any_turn) or solid_of(mesh).symmetry.axis is not None
+    return turn_about(mesh.centroid, rotation_about(axis, angle)), 0.0 if free else float((abs(angle) - doubt) * radius)
 
 
 def _is_sure(depth: Callable[[SeatedPose], tuple[float, float]], allowed: float, seen: SeatedPose) -> bool:

@@ -1,5 +1,6 @@
 from .clearance import Surroundings
 from .constraints import in_every_form, is_among, keeps_off, pivot_risks, stays_when_pressed, suit, taught_grasps
+from .outlines import arrangements, corners_of, gaps, outline, overhangs
 from .pick_planner import (
     Approach,
     approaches,
@@ -21,13 +22,16 @@ __all__ = [
     "Rejections",
     "Surroundings",
     "approaches",
+    "arrangements",
     "back_off",
     "carried_to",
+    "corners_of",
     "distances_to_parts",
     "fallback_grasps",
     "find_grasps",
     "footprint",
     "free_spots",
+    "gaps",
     "in_every_form",
     "is_among",
     "keeps_off",
@@ -35,6 +39,8 @@ __all__ = [
     "low_grasps",
     "no_grasp_as_it_lies",
     "no_grasp_fits",
+    "outline",
+    "overhangs",
     "pivot_risks",
     "plan_pick",
     "plan_put",

@@ -30,7 +30,7 @@ from cell_precision import pose_estimate
 from cell_precision.calibration_share import CalibrationShare
 from cell_precision.guarded_approach import enter
 from cell_precision.interface import MeasuringGrasp, PrecisionPlanner, Sequence
-from cell_precision.seated_parts import turn_into_line
+from cell_precision.seated_parts import as_seen, turn_into_line
 from cell_precision.settings import PrecisionSettings
 from cell_vision import area_named
 
@@ -124,10 +124,11 @@ async def fix_pose(cell: Cell, part: Part, conform: bool, **purpose: Step | None
     ),
     Port("search", "length", "The radius of that search.", default=3e-3, least=0, most=5e-3),
     Port("move", "bool", "Unset, it fails where the fingers that set the part down do not tell enough.", default=True),
+    Port("centre", "bool", "Leave a part that sits in a clamped base midway between its walls.", default=False),
     uses=USES,
     feels=True,
 )
-async def square_up(cell: Cell, part: Part, search: float, move: bool, **purpose: Step | None) -> None:
+async def square_up(cell: Cell, part: Part, search: float, move: bool, centre: bool, **purpose: Step | None) -> None:
     """Close a gripper on a part where it lies, in up to two directions, so that it is where the cell believes."""
     if holder := skills.located(cell, part).holder:
         raise TaskFailure(f"arm '{holder}' holds '{part.name}'; place it first")
@@ -137,18 +138,24 @@ async def square_up(cell: Cell, part: Part, search: float, move: bool, **purpose
         return
     if not move:
         raise TaskFailure(f"'{part.name}' would have to be squeezed")
+    with as_seen(cell, part):
+        await _squeeze(cell, part, arms, purpose["for"], search, centre)
+
+
+async def _squeeze(cell: Cell, part: Part, arms: list[str], step: Step | None, search: float, centre: bool) -> None:
     plan = await _plan(
         cell, part, arms, lambda: cell.call(PrecisionPlanner.plan_squeezes, parked_scene(cell), part.name, arms)
     )
     out, seated_in = None, skills.located(cell, part).seated_in
     with _stating(cell, part) as share:
         for clamp, following in zip_longest(plan.clamps, plan.clamps[1:]):
-            await _close_on_loose(cell, part, clamp, share, out)
+            await _close_on_loose(cell, part, clamp, share, out, centre)
             spread = cell.world.spreads[part.name]
             share.left_to(None)
             await cell.open_hand(clamp.arm, clamp.grasp.opening, seated_in)
             cell.world.spreads[part.name] = spread
-            out, enough = skills.retreat(cell, clamp.arm), _is_within_search(cell, spread, purpose["for"], search)
+            out, enough = skills.retreat(cell, clamp.arm), _is_within_search(cell, spread, step, search)
+            enough |= bool(seated_in)  # one grasp turns it, and its fit holds it sideways
             if enough or following is None or following.arm != clamp.arm:
                 await park_arm(cell, clamp.arm, out)
                 out = None
@@ -230,12 +237,17 @@ async def _plan(cell: Cell, part: Part, arms: list[str], request: Callable[[], A
 
 
 async def _close_on_loose(
-    cell: Cell, part: Part, clamp: MeasuringGrasp, share: CalibrationShare, out: Line | None = None
+    cell: Cell,
+    part: Part,
+    clamp: MeasuringGrasp,
+    share: CalibrationShare,
+    out: Line | None = None,
+    centre: bool = False,
 ) -> None:
     await enter(cell, part, clamp, out)
     spread = cell.world.spreads[part.name]
-    if skills.located(cell, part).seated_in:
-        await turn_into_line(cell, part, clamp)
+    if seated_in := skills.located(cell, part).seated_in:
+        await turn_into_line(cell, part, clamp, centre)
     else:
         await skills.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
     friction = part.friction_with(cell.config.arms[clamp.arm].gripper.friction)
@@ -243,8 +255,9 @@ async def _close_on_loose(
     measurement = pose_estimate.before_push(spread, clamp.marks, clamp.grasp, friction)
     share.measured_by(clamp.arm, *pose_estimate.effect(*measurement, clamp.grasp.tcp_in_part[:3, 0]))
     if misfit := _misfit(cell, part, clamp):
-        await skills.release(cell, clamp.arm, clamp.grasp.opening)
-        cell.world.forget(part.name)
+        await skills.release(cell, clamp.arm, clamp.grasp.opening, seated_in)
+        if not seated_in:  # else it is still in its opening, and an image can judge it
+            cell.world.forget(part.name)
         raise misfit
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,24 +11,40 @@ from msgspec.structs import replace
 
 from cell import skills
 from cell.interfaces import GripperSettings
-from cell.model import HELD, Part, Pose, angle_between, make_pose, rotation_about, shifted, turn_about_z
+from cell.model import HELD, Part, Pose, angle_between, invert, make_pose, rotation_about, shifted, turn_about_z
 from cell_precision.interface import MeasuringGrasp
 
 if TYPE_CHECKING:
     from cell import Cell
 
-_SETTLING, _FEELING, _TWISTING = 0.4, 0.7, 1.3  # seconds
+_SETTLING, _FEELING, _TWISTING = 0.4, 0.7, 2.0  # seconds
 _PUSH, _TWIST, _ROCK = 7.0, 0.6, 1.0  # which would take a loose base along
-_DAMPING = 2000.0, 2000.0, 1500.0, HELD, HELD, 9.0
 _WIDEST, _FURTHEST = 1.2e-3, np.radians(0.5)  # beyond these, no walls have stopped it
 
 
-async def turn_into_line(cell: Cell, part: Part, clamp: MeasuringGrasp) -> None:
+@contextmanager
+def as_seen(cell: Cell, part: Part) -> Iterator[None]:
+    """Meanwhile, a part that was seen turned in its opening is believed to be so, for the fingers to meet it flat."""
+    world, name = cell.world, part.name
+    record, nominal = world.instances[name], skills.located(cell, part).part_in_world
+    if record.turned is not None:
+        world.correct(name, nominal @ record.turned, None)
+    try:
+        yield
+    finally:
+        if record.turned is not None and name in world.beliefs and not world.beliefs[name].holder:
+            world.correct(name, nominal, None)
+        record.turned = None
+
+
+async def turn_into_line(cell: Cell, part: Part, clamp: MeasuringGrasp, centre: bool) -> None:
     """Friction would wedge a wide part askew between stiff pads. So they first lie flat on it, and then turn back."""
     arm, planned = clamp.arm, cell.tcp_in_world(clamp.arm)
-    clamped = cell.world.fixture_of(skills.located(cell, part).seated_in or "")
+    clamped = centre and cell.world.fixture_of(skills.located(cell, part).seated_in or "")
     await skills.close_on(cell, arm, part, clamp.grasp, conforming=True, gentle=True, twist=_ROCK if clamped else 0.0)
     rotation = planned[:3, :3]
+    if (seen := cell.world.instances[part.name].turned) is not None:
+        rotation = rotation @ (invert(clamp.grasp.tcp_in_part) @ invert(seen) @ clamp.grasp.tcp_in_part)[:3, :3]
     if clamped:
         one, other = await _feel_walls(cell, arm, part, 5)
         midway = rotation_about((0, 0, 1), turn_about_z(other[:3, :3] @ one[:3, :3].T) / 2) @ one[:3, :3]
@@ -47,7 +65,9 @@ async def _feel_walls(cell: Cell, arm: str, part: Part, axis: int) -> list[Pose]
     """
     tcp_in_world, turning, found = cell.tcp_in_world(arm), axis > 2, []
     level = rotation_about((0, 0, 1), float(np.arctan2(tcp_in_world[1, 0], tcp_in_world[0, 0])))
-    damping = [each if turning or index in (axis, 2) else HELD for index, each in enumerate(_DAMPING)]
+    # It turns about its fit, which may be far from the TCP.
+    across = [300.0, 300.0] if turning else [2000.0 if each == axis else HELD for each in (0, 1)]
+    damping = [*across, 1500.0, HELD, HELD, 9.0 if turning else HELD]
     law = replace(
         skills.admittance_law(damping),
         frame_in_tcp=make_pose(rotation=tcp_in_world[:3, :3].T @ level),

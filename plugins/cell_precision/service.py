@@ -66,7 +66,8 @@ class MeasuringGraspPlanner(PrecisionPlanner):
         up, best = scene.parts[part].part_in_world[2, :3], list[MeasuringGrasp]()
         for arm in self._by_distance(scene, part, arms):
             directions = search.flats[arm].directions
-            directions = directions[np.abs(directions @ up) < _LEVEL]
+            if not scene.parts[part].seated_in:  # else its base bears it, at any slant
+                directions = directions[np.abs(directions @ up) < _LEVEL]
             for order in (*orders(directions, 2), *orders(directions, 1)):
                 clamps, now, spread = (
                     list[MeasuringGrasp](),

@@ -24,10 +24,19 @@ from cell.model import (
     transform_points,
     turn_about_z,
 )
-from cell_grasping import Rejections, Surroundings, approaches, back_off
+from cell_grasping import (
+    Rejections,
+    Surroundings,
+    approaches,
+    arrangements,
+    back_off,
+    corners_of,
+    gaps,
+    outline,
+    overhangs,
+)
 from cell_motion import Motions
 from cell_regrasp.interface import Pivot, PivotStep, Take
-from cell_regrasp.outlines import arrangements, corners_of, gaps, outline, overhangs
 from cell_regrasp.relocation import hanging_grasps, plan_relocation, spots_outside, with_tool
 from cell_regrasp.rolls import Roll, holds_for, rolls_toward
 from cell_regrasp.settings import RegraspSettings

@@ -28,16 +28,19 @@ from cell_grasping import (
     Rejections,
     Surroundings,
     approaches,
+    arrangements,
+    corners_of,
     find_grasps,
+    gaps,
     keeps_off,
     lift,
+    outline,
     plan_pick,
     plan_put,
     put_down_at,
     room_to_pick,
 )
 from cell_regrasp.interface import Relocation, Take
-from cell_regrasp.outlines import arrangements, corners_of, gaps, outline
 from cell_regrasp.rolls import FEATHER
 from cell_regrasp.settings import RegraspSettings
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from cell import TaskFailure, skills
 from cell.interfaces import GAPS, MotionSettings
 from cell.model import Array, Part, shifted
@@ -95,7 +97,13 @@ async def _seal_on(cell: Cell, part: Part, take: Take) -> None:
 
 
 async def _leave(cell: Cell, arm: str) -> None:
-    await skills.park_arm(cell, arm, skills.retreat(cell, arm), skills.area_views(cell))
+    out, here = skills.retreat(cell, arm), cell.tcp_in_world(arm)
+    try:
+        await skills.park_arm(cell, arm, out, skills.area_views(cell))
+    except TaskFailure:
+        # It ends a little off its plan, which at the edge of its reach leaves less of a way back.
+        short = shifted(here, (out.tcp_in_world - here)[:3, 3] / 4)
+        await skills.park_arm(cell, arm, replace(out, tcp_in_world=short), skills.area_views(cell))
     await cell.use_tool(arm, "")
     await skills.clear_views(cell, skills.area_views(cell))
 

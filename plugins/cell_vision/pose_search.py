@@ -16,6 +16,7 @@ from cell_vision.verification import Verification, judge
 from cell_vision.view import View
 
 DECISIVE = 4 * ALIKE_PIXELS  # a lead in gain that noise seldom gives
+_HOPELESS = 30 * DECISIVE
 _ROUGH = 18  # pixels across the part's radius
 _FINE = 70
 _MOST_TRIED = 6  # places in the clutter that turn out not to be the part
@@ -94,7 +95,10 @@ class Finder:
         guesses = guesses[np.argsort(-fitter.gains(guesses, 2 * _ROUGH), kind="stable")]
         fits = [fitter.fit(*fitter.laid_down(pose)) for pose in guesses[self._unlike(guesses, 6)]]
         fits = [fit for fit in fits if fit.gain > fits[0].gain - 0.5 * abs(fits[0].gain) - 100 * DECISIVE]
-        return sorted((fitter.refine(fit, 1.2, 4, 12, 2 * _ROUGH) for fit in fits), key=lambda fit: -fit.gain)
+        refined = (fitter.refine(fit, 1.2, 4, 12, 2 * _ROUGH) for fit in fits)
+        if (first := next(refined)).gain < -_HOPELESS:  # another object, as most are
+            return [first]
+        return sorted([first, *refined], key=lambda fit: -fit.gain)
 
     def _unlike(self, poses: Array, most: int) -> Array:
         """Poses that differ only by a rotation about a nearly round part's axis are compared later, more exactly."""

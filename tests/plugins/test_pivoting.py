@@ -10,7 +10,7 @@ from cell.cli import read_cell
 from cell.geometry import load_assembly, solid_of
 from cell.model import Belief, Mesh, Part, Posture, Scene, make_pose, rotation_about, shifted, spun, transform_points
 from cell_assembly.service import InsertionPlanner
-from cell_regrasp.outlines import corners_of, gaps, outline
+from cell_grasping import corners_of, gaps, outline
 from cell_regrasp.pivot_planner import plan_pivot
 from cell_regrasp.relocation import plan_clearing
 from cell_regrasp.rolls import holds_for, rolls_toward

@@ -4,11 +4,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from cell.cli import read_cell
 from cell.geometry import Body, falls_from_opening, load_assembly
 from cell.interfaces import Layout
-from cell.model import Belief, Mesh, Part, Scene, invert
+from cell.model import Belief, Mesh, Part, Scene, invert, spun
 from cell.production.job_files import file_choices
 from cell_assembly.hole_search import insertion_axis, way_on
 from cell_assembly.service import InsertionPlanner
@@ -152,4 +153,29 @@ def test_a_part_that_a_push_has_turned_is_centred_again_by_touch(tmp_path):
     with rig_for(tmp_path, "assemble", cell=workshop_in_process(tmp_path), settings=settings) as rig:
         result, verdict = rig.cycle(1, "upright"), rig.controller.verdict()
     assert (result.error, verdict.reasons) == (None, []) and "is in 'vise'" in " ".join(rig.said())
-    assert verdict.errors["post"]["sideways"] < 0.15e-3
+    print(*[e for e in rig.events if e[3] == "say" or "square" in e[1]], sep="\n")  # DBG
+    assert verdict.errors["post"]["sideways"] < verdict.errors["post"]["play"] / 2
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_a_bolt_that_has_spun_in_its_hole_is_turned_back(tmp_path):
+    solids = {
+        "board": block(80, 60, 16) - rod(9, 30, 24, (0, 0, 2)),
+        "bolt": rod(8, 12, 48, (0, 0, 4)) + rod(20, 14, 6, (0, 0, 16)),
+    }
+    settings = {"assembly": str(write_product(tmp_path, solids)), "attempts": "3"}
+    with rig_for(tmp_path, "assemble", cell=workshop_in_process(tmp_path), settings=settings) as rig:
+        world, spun_once = rig.service("simulator"), []
+
+        def spin_the_bolt():
+            if rig.times("insert", "success") and not spun_once:
+                spun_once.append(True)
+                pose = world.body_in_world("bolt") @ spun(np.radians(9))
+                joint = world.data.joint(world.model.body("bolt").jntadr[0])
+                joint.qpos[3:] = Rotation.from_matrix(pose[:3, :3]).as_quat(scalar_first=True)
+
+        rig.on_tick = spin_the_bolt
+        result, verdict = rig.cycle(1, "upright"), rig.controller.verdict()
+    print(*[e for e in rig.events if e[3] == "say" or "square" in e[1]], sep="\n")  # DBG
+    assert (result.error, verdict.reasons, len(rig.times("check-seats", "success"))) == (None, [], 2)
