@@ -153,7 +153,6 @@ def test_a_part_that_a_push_has_turned_is_centred_again_by_touch(tmp_path):
     with rig_for(tmp_path, "assemble", cell=workshop_in_process(tmp_path), settings=settings) as rig:
         result, verdict = rig.cycle(1, "upright"), rig.controller.verdict()
     assert (result.error, verdict.reasons) == (None, []) and "is in 'vise'" in " ".join(rig.said())
-    print(*[e for e in rig.events if e[3] == "say" or "square" in e[1]], sep="\n")  # DBG
     assert verdict.errors["post"]["sideways"] < verdict.errors["post"]["play"] / 2
 
 
@@ -177,5 +176,4 @@ def test_a_bolt_that_has_spun_in_its_hole_is_turned_back(tmp_path):
 
         rig.on_tick = spin_the_bolt
         result, verdict = rig.cycle(1, "upright"), rig.controller.verdict()
-    print(*[e for e in rig.events if e[3] == "say" or "square" in e[1]], sep="\n")  # DBG
     assert (result.error, verdict.reasons, len(rig.times("check-seats", "success"))) == (None, [], 2)
