@@ -15,7 +15,7 @@ from .solid import Solid, mass_of, solid_of
 from .steps import examine_step
 from .subassemblies import as_whole
 from .surface import Surface, edge_points, far_apart, spread_directions, subdivide
-from .symmetry import find_symmetry
+from .symmetry import Symmetry, find_symmetry
 from .wall_gaps import wall_gaps
 from .winding import outward_surface, shared_edges
 
@@ -30,6 +30,7 @@ __all__ = [
     "Sketch",
     "Solid",
     "Surface",
+    "Symmetry",
     "as_whole",
     "box_gap",
     "congruence",

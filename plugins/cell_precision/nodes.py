@@ -247,7 +247,12 @@ async def _close_on_loose(
     await enter(cell, part, clamp, out)
     spread = cell.world.spreads[part.name]
     if seated_in := skills.located(cell, part).seated_in:
-        await turn_into_line(cell, part, clamp, centre)
+        try:
+            await turn_into_line(cell, part, clamp, centre)
+        except TaskFailure:
+            if cell.holding(clamp.arm):
+                await skills.release(cell, clamp.arm, clamp.grasp.opening, seated_in)
+            raise
     else:
         await skills.close_on(cell, clamp.arm, part, clamp.grasp, conforming=False, gentle=True)
     friction = part.friction_with(cell.config.arms[clamp.arm].gripper.friction)

@@ -66,7 +66,7 @@ async def _feel_walls(cell: Cell, arm: str, part: Part, axis: int) -> list[Pose]
     tcp_in_world, turning, found = cell.tcp_in_world(arm), axis > 2, []
     level = rotation_about((0, 0, 1), float(np.arctan2(tcp_in_world[1, 0], tcp_in_world[0, 0])))
     # It turns about its fit, which may be far from the TCP.
-    across = [300.0, 300.0] if turning else [2000.0 if each == axis else HELD for each in (0, 1)]
+    across = [700.0, 700.0] if turning else [2000.0 if each == axis else HELD for each in (0, 1)]
     damping = [*across, 1500.0, HELD, HELD, 9.0 if turning else HELD]
     law = replace(
         skills.admittance_law(damping),

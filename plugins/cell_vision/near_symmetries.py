@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from cell.geometry import Solid, Surface, find_symmetry, hull_mesh
+from cell.geometry import Solid, Surface, Symmetry, find_symmetry, hull_mesh
 from cell.model import (
     Array,
     Pose,
@@ -22,6 +22,7 @@ _MOSTLY = 0.55
 SWEEP = 72
 _FINER, _PROBES = 15, 500
 _BETTER = 8e-6
+_OFF_CENTRE, _BOX = 2 * _NEAR, 4  # a box has that many rotations
 
 
 class NearSymmetries:
@@ -30,8 +31,8 @@ class NearSymmetries:
     def __init__(self, solid: Solid) -> None:
         self.point, self.axis = _axis_of_revolution(solid)
         turns = [np.eye(4)]
-        if self.axis is None:
-            outside = find_symmetry(Surface(hull_mesh(solid.corners)), solid.corners, 2 * _NEAR)
+        if self.axis is None or _is_a_plate(solid, self.point, self.axis):
+            outside = _outside_symmetry(solid)
             # A gear or a spoked wheel is round only in its outline.
             turns, self.point, self.axis = outside.poses(turns=1), outside.center, outside.axis
         else:
@@ -54,6 +55,17 @@ class NearSymmetries:
     def spin(self, angle: float) -> Pose:
         assert self.axis is not None
         return turn_about(self.point, rotation_about(self.axis, angle))
+
+
+def _outside_symmetry(solid: Solid) -> Symmetry:
+    return find_symmetry(Surface(hull_mesh(solid.corners)), solid.corners, 2 * _NEAR)
+
+
+def _is_a_plate(solid: Solid, point: Array, axis: Array) -> bool:
+    """Its flat faces are round about any axis across them, such as a pocket's. Its outline then counts for more."""
+    if np.linalg.norm(np.cross(hull_mesh(solid.corners).centroid - point, axis)) < _OFF_CENTRE:
+        return False
+    return (outside := _outside_symmetry(solid)).axis is None and len(outside.rotations) >= _BOX
 
 
 def sweep_about_axis(looks: NearSymmetries, nearest: Nearest) -> Array:

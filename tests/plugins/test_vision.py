@@ -208,3 +208,9 @@ def test_an_object_that_passes_for_a_part_is_left_to_the_part_that_it_is(config)
     assert DepthDetector(config).detect(both, "overhead", frame, lugged, "table").score > 0.9
     with pytest.raises(TaskFailure, match="more like 'lugged'"):
         DepthDetector(config).detect(both, "overhead", frame, plain, "table")
+
+
+def test_a_plate_with_a_pocket_to_one_side_looks_alike_as_its_outline_does():
+    mesh = to_trimesh(block(200, 180, 40) - block(41, 31, 30, (30, 20, 15)))
+    looks = shape_of(Mesh(np.array(mesh.vertices), np.array(mesh.faces, np.int32))).lookalikes
+    assert looks.axis is None and len(looks.turns) == 4

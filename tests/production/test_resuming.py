@@ -23,7 +23,7 @@ from support.stops import SafetySystem, run_until_killed, when_holding
 pytestmark = [pytest.mark.slow, pytest.mark.thorough]
 
 
-@pytest.mark.parametrize(("node", "seconds"), [("pick-any", 0.3), ("insert", 5.5), ("put-aside", 1.0)])
+@pytest.mark.parametrize(("node", "seconds"), [("fetch-base", 0.3), ("insert", 5.5), ("put-aside", 1.0)])
 def test_after_a_safeguard_stop(tmp_path, monkeypatch, node, seconds):
     def set_stop(stop):
         for system in systems:
@@ -51,7 +51,7 @@ def test_after_a_kill_at_each_step(tmp_path):
     server = Server(address, partial(catalogue.build, catalogue.members(["simulator"])), fingerprint(config), True)
     (thread := threading.Thread(target=server.serve, daemon=True)).start()
     try:
-        for node, seconds in (("pick-any", 0.3), ("insert", 5.5), ("put-aside", 1.0), ("", 0)):
+        for node, seconds in (("fetch-base", 0.3), ("insert", 5.5), ("put-aside", 1.0), ("", 0)):
             process = multiprocessing.get_context("spawn").Process(target=run_until_killed, args=(cell, node, seconds))
             process.start()
             process.join()
