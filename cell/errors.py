@@ -29,6 +29,10 @@ class LostGrip(TaskFailure):
     """What a gripper held is no longer in it."""
 
 
+class NoSupport(TaskFailure):
+    """A part that was being put down touched nothing. The arm still holds it."""
+
+
 class ServiceFailure(TaskFailure):
     """A planner or detector crashed or fell silent. The tree may recover, but it has had no answer."""
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from cell.errors import Blocked, TaskFailure
+from cell.errors import Blocked, NoSupport, TaskFailure
 from cell.interfaces import Port
 from cell.interfaces.grasping import LIFT, Destination, GraspPlanner, PickPlan, PutPlan, grasps_named
 from cell.interfaces.routing import Line
@@ -244,9 +244,11 @@ async def set_down(
     cell: Cell, arm: str, part: Part, tcp_in_world: Pose, destination: Destination, opening: float
 ) -> None:
     short = await guarded_seat(cell, arm, tcp_in_world, destination)
-    if short is None or abs(short) > cell.settings(MotionSettings, part).placing_tolerance:
-        found = "found nothing to rest on" if short is None else f"touched something {short * 1000:.1f} mm early"
-        raise TaskFailure(f"'{part.name}' {found} {destination.description}; arm '{arm}' still holds it")
+    where = f"{destination.description}; arm '{arm}' still holds it"
+    if short is None:
+        raise NoSupport(f"'{part.name}' found nothing to rest on {where}")
+    if abs(short) > cell.settings(MotionSettings, part).placing_tolerance:
+        raise TaskFailure(f"'{part.name}' touched something {short * 1000:.1f} mm early {where}")
     await cell.open_hand(arm, opening)
 
 

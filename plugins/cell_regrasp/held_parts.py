@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from cell import Blocked, TaskFailure, skills
+from cell.errors import NoSupport
 from cell.interfaces import Destination, GraspPlanner
 from cell.model import Part
 from cell_regrasp.interface import Goal
@@ -14,19 +15,30 @@ from cell_vision import look_for
 if TYPE_CHECKING:
     from cell import Cell
 
+_ANOTHER_SIDE = 0.7  # the cosine between two placements' upward directions
+
 
 async def put_down_anyhow(cell: Cell, part: Part, area: str) -> None:
-    """A grasp that was chosen for something else may not serve on the table."""
+    """A grasp that was chosen for something else may not serve on the table, and a part may have slid in it."""
+    from cell.geometry import solid_of  # slow to import
+
+    placements = solid_of(part.mesh).placements
     try:
         spots = await skills.resting_place(cell, part, area)
         await cell.call(GraspPlanner.plan_put, skills.parked_scene(cell), skills.holder_of(cell, part), spots)
     except TaskFailure as failure:
         cell.say(str(failure))
-        from cell.geometry import solid_of  # slow to import
-
-        await regrasp(cell, part, Goal(list(range(len(solid_of(part.mesh).placements)))), None, area)
-    else:
+        await regrasp(cell, part, Goal(list(range(len(placements)))), None, area)
+        return
+    try:
         await skills.put_down(cell, part, area)
+    except NoSupport as failure:
+        up = skills.located(cell, part).part_in_world[2, :3]
+        others = [index for index, each in enumerate(placements) if each.part_in_table[2, :3] @ up < _ANOTHER_SIDE]
+        if not others:
+            raise
+        cell.say(f"{failure}; trying another side")
+        await regrasp(cell, part, Goal(others), None, area)
 
 
 async def regrasp_for(cell: Cell, part: Part, destination: Destination, arm: str | None, area: str) -> None:
