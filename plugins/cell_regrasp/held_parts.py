@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cell import Blocked, TaskFailure, skills
-from cell.errors import NoSupport
+from cell import Blocked, NoSupport, TaskFailure, skills
 from cell.interfaces import Destination, GraspPlanner
 from cell.model import Part
 from cell_regrasp.interface import Goal
