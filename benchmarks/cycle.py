@@ -88,12 +88,14 @@ def listed(seconds, runs):
 
 
 def summarize(tree, outcomes, products):
-    """Times are means of the runs that succeed, for one product."""
+    """Times are means of the runs that succeed, for one good product. A batch's bad products add to its time."""
     good = [result for succeeded, result in outcomes if succeeded]
     times = [(each.cell_seconds, each.planning_seconds, each.waiting_seconds) for each in good]
-    cell, planning, waiting = np.mean(times or [[np.nan] * 3], axis=0) / products
+    made = sum(each.outputs.get("good", products) for each in good)
+    begun = made + sum(each.outputs.get("bad", 0) for each in good) + (len(outcomes) - len(good)) * products
+    cell, planning, waiting = np.sum(times, axis=0) / made if made else [np.nan] * 3
     seconds = (f"{each:.1f} s" for each in (cell, planning, cell + planning))
-    cells = f"{len(good) * products} of {len(outcomes) * products}", *seconds, f"{waiting / (cell + planning):.1%}"
+    cells = f"{made} of {begun}", *seconds, f"{waiting / (cell + planning):.1%}"
     print("{} succeed, in {} of cell time and {} of planning, together {}; the arms wait for {}".format(*cells))
     common.figure(f"`{tree}`", *cells)
 
@@ -116,8 +118,6 @@ def main():
             times = f"{result.cell_seconds:.1f} s, {result.planning_seconds:.1f} s of planning"
             verdict = controller.verdict()
             fault = result.error or "; ".join([*verdict.reasons, *verdict.collisions])
-            if bad := result.outputs.get("bad"):
-                fault = fault or f"{bad} products were bad"
             outcomes.append((not fault and verdict.correct, result))
             print(f"{seed}: {times}, {result.waiting_seconds:.1f} s of waiting; {fault or 'success'}", flush=True)
             for (node, *states), start, seconds, members in (
