@@ -161,8 +161,17 @@ class Assembly(Struct, frozen=True, eq=False):
     whole: Part | None = None
 
     @property
+    def all_stages(self) -> "list[Assembly]":
+        """One that needs no stages is its own."""
+        return self.stages or [self]
+
+    @property
     def last_stage(self) -> "Assembly":
-        return self.stages[-1] if self.stages else self
+        return self.all_stages[-1]
+
+    def placed(self, base_pose: Pose) -> list[tuple[Part, Pose]]:
+        """Each of its parts with its pose, if the base has that one."""
+        return [(self.base, base_pose), *((step.part, base_pose @ step.part_in_base) for step in self.steps)]
 
     @property
     def parts(self) -> list[Part]:
@@ -176,12 +185,11 @@ class Assembly(Struct, frozen=True, eq=False):
         """The real parts that make up a part of any stage, its own base first, if it is at that pose."""
         if not (stage := next((e for e in self.stages if e.whole and e.whole.name == body.name), None)):
             return [(body, pose)]
-        placed = [(stage.base, pose), *((step.part, pose @ step.part_in_base) for step in stage.steps)]
-        return [each for part, at in placed for each in self.members(part, at)]
+        return [each for part, at in stage.placed(pose) for each in self.members(part, at)]
 
     def matings(self) -> Iterator[tuple[Step, list[tuple[Part, Pose]]]]:
         """Each time that a real part goes in, alone or in a subassembly; and the real parts that are there by then."""
-        for stage in self.stages or [self]:
+        for stage in self.all_stages:
             placed = self.members(stage.base, np.eye(4))
             for step in stage.steps:
                 moving = self.members(step.part, step.part_in_base)

@@ -248,7 +248,8 @@ async def set_down(
     if short is None:
         raise NoSupport(f"'{part.name}' found nothing to rest on {where}")
     if abs(short) > cell.settings(MotionSettings, part).placing_tolerance:
-        raise TaskFailure(f"'{part.name}' touched something {short * 1000:.1f} mm early {where}")
+        off = f"{abs(short) * 1000:.1f} mm {'early' if short > 0 else 'late'}"
+        raise TaskFailure(f"'{part.name}' touched something {off} {where}")
     await cell.open_hand(arm, opening)
 
 

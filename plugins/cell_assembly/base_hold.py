@@ -26,7 +26,16 @@ from cell.model import (
 from cell_assembly.base_stability import beyond_support, members_of
 from cell_assembly.fingertip_pushes import downward_presses, touch_only_by_tips
 from cell_assembly.interface import Hold
-from cell_grasping import Rejections, Surroundings, approaches, find_grasps, plan_put, room_to_pick, with_arm
+from cell_grasping import (
+    Rejections,
+    Surroundings,
+    approaches,
+    corners_of,
+    find_grasps,
+    plan_put,
+    room_to_pick,
+    with_arm,
+)
 from cell_precision import present_grasp
 from cell_regrasp import APART
 
@@ -93,7 +102,7 @@ def _presses_on(member: Belief, base: Belief, tool: EndEffector) -> Grasps:
     in_world = transform_points(member.part_in_world, points)
     borne = beyond_support(transform_points(base.part_in_world, solid.corners), in_world[:, :2]) < -_INSIDE
     if member is not base and len(points):
-        bottom = transform_points(member.part_in_world, solid_of(member.part.mesh).corners)[:, 2].min()
+        bottom = corners_of(member)[:, 2].min()
         drops = solid.surface.cast(transform_points(in_base, points), -base.part_in_world[2, :3])[0]
         borne &= in_world[:, 2] - drops > bottom - _SEATED
     presses = presses[borne].moved(in_base)

@@ -73,7 +73,7 @@ def _read(file: str, unit: str | None, as_json: bool) -> "Assembly":  # noqa: RE
 
 def _lines(assembly: "Assembly", verdict: "Verdict") -> list[str]:
     lines = [f"this cell {'cannot' if verdict.problems else 'can'} build '{assembly.name}'"]
-    stages = assembly.stages or [assembly]
+    stages = assembly.all_stages
     numbers = {step.part.name: n for n, step in enumerate((step for stage in stages for step in stage.steps), 1)}
     for stage in stages:
         route = verdict.base_routes[stage.base.name]
@@ -93,7 +93,7 @@ def _lines(assembly: "Assembly", verdict: "Verdict") -> list[str]:
 
 
 def _stages(assembly: "Assembly") -> list[dict[str, Any]]:
-    stages = assembly.stages or [assembly]
+    stages = assembly.all_stages
     return [{"parts": [part.name for part in e.parts], "makes": e.whole and e.whole.name} for e in stages]
 
 

@@ -34,6 +34,7 @@ from cell_assembly.interface import (
 from cell_assembly.orientation_check import orientation_ambiguity
 from cell_assembly.settings import InsertionSettings
 from cell_assembly.table_support import way_into
+from cell_grasping import corners_of
 from cell_motion import arm_models
 
 _STEEP = 0.7  # a cosine
@@ -75,10 +76,7 @@ class InsertionPlanner(AssemblyPlanner):
         part_in_world = base_in_world @ step.part_in_base
         tip = (transform_points(part_in_world, solid_of(step.part.mesh).corners) @ direction).max()
         members = [replace(base, part_in_world=base_in_world), *seated]
-        mouth = min(
-            (transform_points(each.part_in_world, solid_of(each.part.mesh).corners) @ direction).min()
-            for each in members
-        )
+        mouth = min((corners_of(each) @ direction).min() for each in members)
         touching = [each.part.name for each in members] + self._fixed  # through a hole, it reaches the table
         touching += self._config.jaw_shapes(scene)
         stopped = table_support.is_stopped(step, base_in_world, in_the_air=bool(base.holder))

@@ -12,7 +12,6 @@ from cell.model import (
     Assembly,
     Belief,
     CellConfig,
-    Part,
     Place,
     Pose,
     Scene,
@@ -92,7 +91,7 @@ def opened_up(assembly: Assembly, base_in_world: Pose) -> Pose:
 def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str:
     """What keeps the product from being built on a base that lies so, and from staying together; or nothing."""
     points = transform_points(base_in_world, solid_of(assembly.base.mesh).corners)
-    if fragile := [part.name for part, pose in _placed(assembly, base_in_world) if not part.may_stand(pose[2, :3])]:
+    if fragile := [part.name for part, pose in assembly.placed(base_in_world) if not part.may_stand(pose[2, :3])]:
         return f"'{fragile[0]}' would fall apart"
     floor, members = points[:, 2].min(), [(assembly.base, base_in_world)]
     for step in assembly.steps:
@@ -112,10 +111,6 @@ def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str
         if beyond_support(points, center[None])[0] > 0:
             return f"it would fall over with '{name}' in it"
     return ""
-
-
-def _placed(assembly: Assembly, base_in_world: Pose) -> list[tuple[Part, Pose]]:
-    return [(assembly.base, base_in_world), *((e.part, base_in_world @ e.part_in_base) for e in assembly.steps)]
 
 
 def why_it_falls(step: Step) -> str:

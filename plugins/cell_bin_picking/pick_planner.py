@@ -24,7 +24,6 @@ from cell.model import (
     heap_name,
     invert,
     shifted,
-    transform_points,
 )
 from cell_bin_picking.interface import BinPick
 from cell_bin_picking.pile import Neighbourhood, Pile
@@ -32,6 +31,7 @@ from cell_bin_picking.reaching import body_meets, idle_tools_fit, is_among, ways
 from cell_grasping import (
     Rejections,
     Surroundings,
+    corners_of,
     fallback_grasps,
     find_grasps,
     low_grasps,
@@ -162,7 +162,7 @@ class PickPlanner:
         """Straight up, until free motions can go on."""
         lifting, held, place = Motions(self._config, scene, arm), scene.held_by(arm), self._pile.place
         assert held
-        bottom = transform_points(held.part_in_world, solid_of(held.part.mesh).corners)[:, 2].min()
+        bottom = corners_of(held)[:, 2].min()
         # What came along with it must drop back into the bin, so it leaves by the top.
         least = max(float(place.place_in_world[2, 3] + place.size[2] - bottom), _LEAST_LIFT)
         for lift in (least + each for each in _FURTHER_LIFTS):

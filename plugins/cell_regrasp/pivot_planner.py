@@ -37,8 +37,8 @@ from cell_grasping import (
 )
 from cell_motion import Motions
 from cell_regrasp.interface import Pivot, PivotStep, Take
+from cell_regrasp.pivot_geometry import Roll, holds_for, rolls_toward
 from cell_regrasp.relocation import hanging_grasps, plan_relocation, spots_outside, with_tool
-from cell_regrasp.rolls import Roll, holds_for, rolls_toward
 from cell_regrasp.settings import RegraspSettings
 
 _GAP, _PLANNED_GAP = 8e-3, 0.018  # to other parts: as it lies, and where it is yet to be put

@@ -41,7 +41,7 @@ from cell_grasping import (
     room_to_pick,
 )
 from cell_regrasp.interface import Relocation, Take
-from cell_regrasp.rolls import FEATHER
+from cell_regrasp.pivot_geometry import FEATHER
 from cell_regrasp.settings import RegraspSettings
 
 _LEAST_GAP, _GOOD_GAP = 0.018, 0.04  # to other parts: for a finger, and for a camera too

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from cell import TaskFailure, skills
+from cell import Blocked, TaskFailure, skills
 from cell.interfaces import GAPS, MotionSettings
 from cell.model import Array, Part, shifted
 from cell_regrasp.interface import Pivot, PivotStep, RegraspPlanner, Relocation, Take
@@ -100,6 +100,8 @@ async def _leave(cell: Cell, arm: str) -> None:
     out, here = skills.retreat(cell, arm), cell.tcp_in_world(arm)
     try:
         await skills.park_arm(cell, arm, out, skills.area_views(cell))
+    except Blocked:
+        raise
     except TaskFailure:
         # It ends a little off its plan, which at the edge of its reach leaves less of a way back.
         short = shifted(here, (out.tcp_in_world - here)[:3, 3] / 4)

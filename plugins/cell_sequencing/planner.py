@@ -16,10 +16,10 @@ from cell.files import cached_arrays
 from cell.geometry import as_whole
 from cell.model import Array, Component, Group, Product, Sequence, invert, shifted
 from cell_sequencing.blocking import members
-from cell_sequencing.groups import likely_groups, spills
 from cell_sequencing.single_stage import SingleStage
 from cell_sequencing.stances import Stance
 from cell_sequencing.step_rules import Move, StepRules
+from cell_sequencing.subassembly_search import likely_groups, spills
 
 _CACHE = "sequence-4"  # a new number whenever the same product gets another plan
 _PARTS_REPLANNED, _FEWEST_TRIES = 60, 2  # each group that is tried takes as long as the product did

@@ -31,11 +31,13 @@ class NearSymmetries:
     def __init__(self, solid: Solid) -> None:
         self.point, self.axis = _axis_of_revolution(solid)
         turns = [np.eye(4)]
-        if self.axis is None or _is_a_plate(solid, self.point, self.axis):
-            outside = _outside_symmetry(solid)
+        if outside := (
+            _outside_symmetry(solid) if self.axis is None else _symmetry_as_a_plate(solid, self.point, self.axis)
+        ):
             # A gear or a spoked wheel is round only in its outline.
             turns, self.point, self.axis = outside.poses(turns=1), outside.center, outside.axis
         else:
+            assert self.axis is not None
             along = (solid.corners - self.point) @ self.axis
             self.point = self.point + self.axis * (along.min() + along.max()) / 2
             flip = turn_about(self.point, rotation_about(frame_with_z(self.axis)[:, 0], np.pi))
@@ -61,11 +63,12 @@ def _outside_symmetry(solid: Solid) -> Symmetry:
     return find_symmetry(Surface(hull_mesh(solid.corners)), solid.corners, 2 * _NEAR)
 
 
-def _is_a_plate(solid: Solid, point: Array, axis: Array) -> bool:
-    """Its flat faces are round about any axis across them, such as a pocket's. Its outline then counts for more."""
+def _symmetry_as_a_plate(solid: Solid, point: Array, axis: Array) -> Symmetry | None:
+    """A plate's faces are round about any axis across them, such as a pocket's. Its outline then counts for more."""
     if np.linalg.norm(np.cross(hull_mesh(solid.corners).centroid - point, axis)) < _OFF_CENTRE:
-        return False
-    return (outside := _outside_symmetry(solid)).axis is None and len(outside.rotations) >= _BOX
+        return None
+    outside = _outside_symmetry(solid)
+    return outside if outside.axis is None and len(outside.rotations) >= _BOX else None
 
 
 def sweep_about_axis(looks: NearSymmetries, nearest: Nearest) -> Array:

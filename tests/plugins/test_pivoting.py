@@ -11,9 +11,9 @@ from cell.geometry import load_assembly, solid_of
 from cell.model import Belief, Mesh, Part, Posture, Scene, make_pose, rotation_about, shifted, spun, transform_points
 from cell_assembly.service import InsertionPlanner
 from cell_grasping import corners_of, gaps, outline
+from cell_regrasp.pivot_geometry import holds_for, rolls_toward
 from cell_regrasp.pivot_planner import plan_pivot
 from cell_regrasp.relocation import plan_clearing
-from cell_regrasp.rolls import holds_for, rolls_toward
 from support import workshop_in_process
 from support.fits import block, to_trimesh, write_pair
 from support.rig import rig_for

@@ -20,7 +20,7 @@ _LIGHT = unit(np.array([-0.3, -0.6, -0.75]))
 def draw_steps(path: Path, config: CellConfig, assembly: Assembly, plans: list[StepPlan]) -> None:
     figure = new_figure(8, 4.5 * (len(plans) + 1) + 0.4)
     top, *rows = figure.subplots(len(plans) + 1, 2, squeeze=False)
-    base, steps = assembly.last_stage.base.name, [e for stage in assembly.stages or [assembly] for e in stage.steps]
+    base, steps = assembly.last_stage.base.name, [e for stage in assembly.all_stages for e in stage.steps]
     if last := [plan for plan in plans if plan.step.base.name == base]:
         base_in_world = last[0].scene.parts[base].part_in_world
     else:

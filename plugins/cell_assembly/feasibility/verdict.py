@@ -27,7 +27,7 @@ _MOST_SEATS = 2
 
 def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
     rehearsal, whole = Rehearsal(config), Verdict()
-    for stage in assembly.stages or [assembly]:
+    for stage in assembly.all_stages:
         verdict = _plan_stage(rehearsal, stage)
         whole.base_routes[stage.base.name] = verdict.base_routes.get(stage.base.name, "")
         whole.steps += verdict.steps

@@ -1,7 +1,9 @@
 """Which parts could be put together first and then handled as one, and which way up that one may be."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial, reduce
 from itertools import product
+from operator import or_
 
 import numpy as np
 
@@ -30,22 +32,16 @@ def _separable(blocking: Blocking) -> Iterator[int]:
     count = len(blocking.names)
     for axis in dict.fromkeys(axis for part in range(count) for axis in blocking.candidates(part)):
         for part in (each for each in range(count) if axis in blocking.candidates(each)):
-            moving, before = 1 << part, 0
-            while moving != before:
-                before = moving
-                for each in members(before):
-                    moving |= blocking.blockers(each, axis)
+            moving = _closure(1 << part, partial(_blockers, blocking, axis))
             if 1 < moving.bit_count() < count:
                 yield from (moving, (1 << count) - 1 - moving)
 
 
 def _is_connected(blocking: Blocking, parts: int) -> bool:
-    reached, before = parts & -parts, 0
-    while reached != before:
-        before = reached
-        for each in members(before):
-            reached |= blocking.neighbours[each] & parts
-    return reached == parts
+    def neighbours(reached: int) -> int:
+        return reduce(or_, (blocking.neighbours[each] & parts for each in members(reached)))
+
+    return _closure(parts & -parts, neighbours) == parts
 
 
 def spills(blocking: Blocking, base: int) -> Array:
@@ -54,10 +50,22 @@ def spills(blocking: Blocking, base: int) -> Array:
     axes = [axis ^ flip for part in members(everything) for axis in blocking.candidates(part) for flip in (0, 1)]
     found = []
     for axis in dict.fromkeys([*axes, *map(blocking.axis_number, _ALL_ROUND @ own.T)]):
-        held, before = 1 << base, 0
-        while held != before:
-            before = held
-            held |= sum(1 << e for e in members(everything & ~held) if blocking.seats(e, axis, _LOOSE) & before)
-        if held != everything:
+        if _closure(1 << base, partial(_seated_on, blocking, axis)) != everything:
             found.append(blocking.axes[axis])
     return np.reshape(found, (-1, 3))
+
+
+def _closure(parts: int, more: Callable[[int], int]) -> int:
+    """The set, grown until that adds nothing."""
+    while added := more(parts) & ~parts:
+        parts |= added
+    return parts
+
+
+def _blockers(blocking: Blocking, axis: int, moving: int) -> int:
+    return reduce(or_, (blocking.blockers(each, axis) for each in members(moving)))
+
+
+def _seated_on(blocking: Blocking, axis: int, held: int) -> int:
+    others = members((1 << len(blocking.names)) - 1 & ~held)
+    return sum(1 << each for each in others if blocking.seats(each, axis, _LOOSE) & held)
