@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from itertools import count
+from operator import is_
 from typing import Any
 
 from msgspec.structs import replace
@@ -13,6 +14,7 @@ from cell.model.covariance import PoseCovariance
 from cell.model.instance import Gauging, HistoryEntry, HistoryKind, Instance, Release, copy_name
 
 HISTORY_LENGTH = 32
+_HOLDING_PARTS: dict[type, tuple[str, ...]] = {Step: ("part", "base"), Assembly: ("base", "steps", "stages")}
 
 
 @dataclass
@@ -82,14 +84,19 @@ class Instances:
         self._in_work = {part_type: name for part_type, name in self._in_work.items() if name in names}
 
     def resolve(self, value: Any) -> Any:
-        """A port's value, with each part type in it replaced by the instance in work."""
-        if all(part_type == name for part_type, name in self._in_work.items()) or isinstance(value, Instance):
+        """A port's value, with each part in it replaced by the instance of its type that is in work.
+
+        A variable may still name the one that was in work when it was set. Only an `Instance` stays what it is.
+        """
+        if not self._in_work or isinstance(value, Instance):
             return value
         if isinstance(value, Part):
-            return replace(value, name=self.in_work(value.name))
-        if isinstance(value, Step):
-            return replace(value, part=self.resolve(value.part), base=self.resolve(value.base))
-        if isinstance(value, Assembly):
-            base, steps, stages = map(self.resolve, (value.base, value.steps, value.stages))
-            return replace(value, base=base, steps=steps, stages=stages)
-        return [self.resolve(each) for each in value] if isinstance(value, list) else value
+            record = self._records.get(value.name)
+            name = self.in_work(record.part_type if record else value.name)
+            return value if name == value.name else replace(value, name=name)
+        if isinstance(value, list):
+            resolved = [self.resolve(each) for each in value]
+            return value if all(map(is_, resolved, value)) else resolved
+        fields = _HOLDING_PARTS.get(type(value), ())
+        changed = {each: new for each in fields if (new := self.resolve(old := getattr(value, each))) is not old}
+        return replace(value, **changed) if changed else value

@@ -10,9 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cell.files.storage import shipped
-from cell.model import make_pose
+from cell.geometry import load_assembly
+from cell.model import Instance, make_pose
 from cell.model.scene import Postcondition
 from cell.runtime.hosting import Catalogue
+from cell.runtime.instances import Instances
 from cell.runtime.journal import Journal
 from cell.runtime.world import World
 from cell_vision.instance_tracker import associate
@@ -49,6 +51,19 @@ def test_a_far_detection_is_a_known_copy_only_if_that_is_seen_to_have_moved():
     mesh, known = sample("square-peg").mesh, dict(zip("ab", poses(0, 0.2), strict=True))
     assert associate(mesh, known, poses(0.4, 0), "a", []) == {"a": 1}
     assert associate(mesh, known, poses(0.4, 0), "a", ["b"]) == {"a": 1, "b": 0}
+
+
+def test_a_variable_follows_the_instance_in_work_unless_it_names_one_for_good():
+    instances, job = Instances(lambda: 0.0), load_assembly(shipped("configs/assemblies")["square-peg"])
+    second, third = (instances.add("socket", ["socket", *taken]) for taken in ([], ["socket#2"]))
+    instances.work_on(third)
+    stages = instances.resolve([job])
+    pinned = Instance(third, job.base.mesh)
+    for name in (second, "socket"):
+        instances.work_on(name)
+        (stage,) = instances.resolve(stages)
+        assert (stage.base.name, stage.steps[0].base.name, stage.steps[0].part.name) == (name, name, "peg")
+        assert instances.resolve(pinned).name == third
 
 
 def lying(*ys):
