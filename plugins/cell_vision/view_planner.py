@@ -6,10 +6,23 @@ from itertools import combinations
 
 import cv2
 import numpy as np
+from msgspec.structs import replace
 
 from cell import Blocked, TaskFailure
 from cell.geometry import spread_directions
-from cell.model import Array, Camera, CellConfig, Pose, Scene, frame_with_z, invert, make_pose, spun, transform_points
+from cell.model import (
+    Array,
+    Camera,
+    CellConfig,
+    Pose,
+    Posture,
+    Scene,
+    frame_with_z,
+    invert,
+    make_pose,
+    spun,
+    transform_points,
+)
 from cell_motion import Motions
 from cell_vision.cell_view import NEAR_OCCLUDER, CellView
 from cell_vision.close_up_fit import noise_at
@@ -60,16 +73,33 @@ class ViewPlanner:
                     break
                 found += [(worth, *each) for each in self._reach(camera, way, further, earlier if refine else [])]
             views = [view for _, _, view in sorted(found, key=lambda each: each[1] / each[0])]
-            if (view := next(filter(self._has_path, views[:_MOST_TRIED]), None)) or not options:
+            if (view := next(filter(self.has_path, views[:_MOST_TRIED]), None)) or not options:
                 return view
         return None
 
-    def _has_path(self, view: Viewpoint) -> bool:
+    def motions(self, arm: str) -> Motions:
+        if arm not in self._motions:
+            self._motions[arm] = Motions(self._config, self._scene, arm)
+        return self._motions[arm]
+
+    def has_path(self, view: Viewpoint) -> bool:
+        """Another arm will make way. But one that is away from home is blamed for any search that fails."""
         try:
-            self._motions[view.arm].to_any(view.joints[None], brief=True)
-        except TaskFailure as failure:
-            return isinstance(failure, Blocked)  # the other arm will make way
+            try:
+                self.motions(view.arm).to_any(view.joints[None], brief=True)
+            except Blocked:
+                Motions(self._config, self._with_others_home(view.arm), view.arm).to_any(view.joints[None], brief=True)
+        except TaskFailure:
+            return False
         return True
+
+    def _with_others_home(self, arm: str) -> Scene:
+        def home(name: str, posture: Posture) -> Posture:
+            other = self._config.arms[name]
+            return replace(posture, joints=other.with_torso(other.home, posture.joints), sweep=None)
+
+        postures = {name: each if name == arm else home(name, each) for name, each in self._scene.arms.items()}
+        return replace(self._scene, arms=postures)
 
     def _directions(self) -> Array:
         """From the part toward the camera, in the part's frame."""
@@ -149,9 +179,7 @@ class ViewPlanner:
     ) -> Iterator[tuple[float, Viewpoint]]:
         """For each roll of the camera that the arm can give: its cost, in radians of the joint that moves most."""
         belief, name = self._belief, self._belief.holder or camera.arm
-        if name not in self._motions:
-            self._motions[name] = Motions(self._config, self._scene, name)
-        motions, unrolled = self._motions[name], self._camera_in_part(camera, way, further)
+        motions, unrolled = self.motions(name), self._camera_in_part(camera, way, further)
         for camera_in_part in (unrolled @ spun(roll) for roll in _ROLLS):
             if belief.part_in_tcp is None:
                 tcp_in_world = belief.part_in_world @ camera_in_part @ invert(camera.camera_in_mount)

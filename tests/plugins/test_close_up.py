@@ -29,14 +29,16 @@ from cell.model import (
 )
 from cell_sim.camera import degrade
 from cell_sim.scoring import pose_error
+from cell_vision.cell_view import CellView
 from cell_vision.close_up_service import RenderedCloseUps
 from cell_vision.frame_average import Average
-from cell_vision.interface import CloseUp
+from cell_vision.interface import CloseUp, Viewpoint
 from cell_vision.part_model import shape_of
 from cell_vision.pose_fusion import Gaussian, error_of, error_transport, intersection, least_squares
 from cell_vision.ripple import flattened, is_rippled
 from cell_vision.table import Tiles, find_table
 from cell_vision.view import View
+from cell_vision.view_planner import ViewPlanner
 from support import at_home, sample, write_cell
 from support.rig import registry, rig_for
 
@@ -273,3 +275,17 @@ def test_detect_asks_a_camera_that_sees_the_hidden_side(tmp_path):
         assert rig.cycle(0, "any", Layout(0, props=[Prop(socket, on_its_side)])).error is None
         believed = rig.controller.world.beliefs[socket.name].part_in_world
     assert pose_error(socket, on_its_side, believed)[1] < np.radians(2)
+
+
+@pytest.mark.slow
+def test_a_view_with_no_path_is_not_blamed_on_an_arm_that_is_merely_away_from_home(workshop):
+    start = np.array([-0.57, -0.98, 1.25, -1.27, -2.5, 0.06])
+    # The idle tool cannot pass the forearm, so the fifth joint cannot go through half a turn.
+    beyond, before = (np.array([-0.58, -1.39, 1.78, -1.25, fifth, -0.67]) for fifth in (-3.91, -2.0))
+    scene = believing(workshop, PIN, LYING)
+    away = {"left": start, "right": workshop.arms["right"].home + np.eye(6)[5]}
+    scene = replace(scene, arms={name: replace(scene.arms[name], joints=each) for name, each in away.items()})
+    planner = ViewPlanner(workshop, CellView(workshop), scene, PIN.name)
+    assert not planner.motions("left").checker.too_close(np.array([start, beyond])).any()
+    assert planner.has_path(Viewpoint("overhead", "left", before))
+    assert not planner.has_path(Viewpoint("overhead", "left", beyond))
