@@ -161,7 +161,10 @@ async def _move_one(cell: Cell, source: str, to: str | None, only: str | None, a
         if not (arms := [each for each in _free_arms(cell) if only in (None, each)]):
             raise skills.no_free_arm(only)
         target = await capture(cell, to) if to else None
-        dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
+        try:
+            dive = await cell.call(ClutterPlanner.plan_take, cell.scene(), look, arms, to, failed)
+        except Blocked:  # an arm that lingers goes home once another moves
+            dive = await cell.call(ClutterPlanner.plan_take, skills.parked_scene(cell), look, arms, to, failed)
         errand = Transfer(dive.arm, source, target)
         if dive.bounds is None:
             cell.say(f"nothing in '{source}' can be grasped as it lies; pushing")

@@ -80,3 +80,10 @@ def test_a_base_that_is_wider_than_its_mesh_is_found_again_and_assembled_by_feel
     with rig_for(tmp_path, "assemble", settings={"tight": "3 mm"}, mocks={"eliminate-uncertainty": False}) as rig:
         outcome(rig, 1, "upright")
     assert rig.times("square-up", "failure")
+
+
+@pytest.mark.thorough
+def test_an_arm_that_lingers_by_the_bin_does_not_stop_a_pick_with_no_model(tmp_path):
+    with rig_for(tmp_path, "bin-to-assembly") as rig:
+        outcome(rig, 97005)
+        assert rig.times("fetch-base", "success")[0] < rig.times("pick-any", "success")[0]
