@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cell.model import Array, Pose, invert
+from cell.model import Array, Pose, invert, make_pose
 from cell_vision.close_up_fit import REACH, CloseFitter
 from cell_vision.near_symmetries import SWEEP, registered
 from cell_vision.part_model import PartModel
@@ -19,6 +19,7 @@ _SLIGHT, _MISFIT_SHARE = np.radians(21), 0.04
 _NEAR = np.radians(12)
 _SCREWS = np.radians(np.outer([-1, 1], [2, 4, 6, 9, 12, 16, 20])).ravel()
 _SAME = np.radians(2)
+_SLIDES = -2e-3, -1e-3, 1e-3, 2e-3
 
 
 class Hypothesis(NamedTuple):
@@ -57,7 +58,7 @@ class MultiView:
         least = gains.max() - 0.25 * abs(gains.max()) - 4 * DECISIVE
         families = [self._polished(each) for each, gain in zip(families, gains, strict=True) if gain > least]
         leader = max(families, key=self._gain)
-        families = [each if each is leader else self._refitted(each, leader) for each in families]
+        families = [each if each is leader else self._slid(self._refitted(each, leader)) for each in families]
         first = int(np.argmax([self._gain(each) + self._prior(each.turn[None])[0] for each in families]))
         best = families[first] = self._screwed(families[first])
         misfits = np.array([fitter.misfit(pose) for fitter, pose in zip(self._fitters, best.poses, strict=True)])
@@ -105,6 +106,15 @@ class MultiView:
         """From where the leader lies, if that is better: a fit that has not converged must not lose for it."""
         start = leader.turned(invert(leader.turn) @ own.turn)
         return self._polished(start, within=np.pi / SWEEP) if self._gain(start) > self._gain(own) else own
+
+    def _slid(self, hypothesis: Hypothesis) -> Hypothesis:
+        """With its ends hidden, a part may lie further along than any fit has put it, and so hide its feature."""
+        poses = []
+        for fitter, pose in zip(self._fitters, hypothesis.poses, strict=True):
+            slides = np.array([np.eye(4), *(make_pose(each * axis) for axis in fitter.axes()[1].T for each in _SLIDES)])
+            gains = fitter.gains(pose @ slides)
+            poses.append(pose @ slides[gains.argmax()] if gains.max() > gains[0] + ALIKE_PIXELS else pose)
+        return Hypothesis(hypothesis.turn, np.array(poses))
 
     def _screwed(self, best: Hypothesis) -> Hypothesis:
         """A spring or a thread looks alike after a rotation with a shift, which neither alone would find."""

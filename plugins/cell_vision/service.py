@@ -34,6 +34,7 @@ from cell_vision.settings import VisionSettings
 from cell_vision.view import View
 
 _GRAZING = np.cos(np.radians(75))
+_END_ON = 0.11  # of the area of its hull, of which a view shows a quarter on average
 _FEWEST_LEVEL = 15  # pixels
 _SURELY_A_COPY = 0.85  # a further find that scores less may be a piece of something else
 
@@ -53,7 +54,7 @@ class DepthDetector(Detector):
             found = finder.find(where, everywhere=False, expected=name_like if belief else None)
             near = near or bool(found) or not all(verdict.hopeless for verdict in finder.rejected)
             # A part that leans has three more freedoms with which to fit something else, so it must fit better.
-            found = [each for each in found if each.fit.rest or each.verdict.close]
+            found = [each for each in found if each.fit.rest or _is_plain(finder, each)]
             better = [better_type(each_view, part, each, scene.other_types) for each in found]
             mistaken = mistaken or next(filter(None, better), "")
             if found := [each for each, other in zip(found, better, strict=True) if not other]:
@@ -114,6 +115,12 @@ class DepthDetector(Detector):
     def _holding_fixtures(self, scene: Scene) -> list[Shape]:
         fixtures = [self._config.fixtures[name] for name, state in scene.fixtures.items() if state.part]
         return [*(each.shape for each in fixtures), *self._config.jaw_shapes(scene).values()] if fixtures else []
+
+
+def _is_plain(finder: Finder, leaning: SearchResult) -> bool:
+    """Seen only end on, and at any height, a part would fit the top of many things."""
+    shown = leaning.verdict.covered.sum() * finder.fitter.pixel_size(leaning.fit.pose) ** 2
+    return leaning.verdict.close and bool(shown > _END_ON * finder.shape.solid.hull.area)
 
 
 def _attempts(view: View) -> Iterator[View]:
