@@ -36,8 +36,7 @@ def corner_grasps(part: Part, gripper: Gripper, grasps: Grasps, bulk: Cover | No
     index, table = (each[:_MOST_GRASPS] for each in np.nonzero(slants & (lacking > 0) & (lacking < hand.half_width)))
     poses = grasps.poses[index]
     poses[:, :3, 3] += (lacking[index, table, None] + _SPARE) * tables[table, :3]
-    closed = close_on(
-        tree_of(part.mesh), hand, poses, grasps.widths[index], np.zeros(1), np.ones((len(poses), 1), bool)
-    )
+    widths = grasps.widths[index].astype(float)  # stored ones are of single precision, which would be compiled anew
+    closed = close_on(tree_of(part.mesh), hand, poses, widths, np.zeros(1), np.ones((len(poses), 1), bool))
     closed = without_clashes(tree_of(part.mesh), gripper, bulk, poses, np.zeros(1), closed)
     return closed_grasps(solid, gripper, mass_of(part), poses, np.zeros(1), closed)
