@@ -10,10 +10,11 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+import common
+
 import numpy as np
 from msgspec.structs import replace
 
-import common
 from cell.geometry.solid import solid_of
 from cell.model import invert
 from cell.model.pose import transform_points

@@ -11,10 +11,11 @@ import argparse
 import tempfile
 from pathlib import Path
 
+import common
+
 import numpy as np
 import yaml
 
-import common
 from cell.files.storage import shipped
 
 

@@ -12,9 +12,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+import common
+
 import numpy as np
 
-import common
 from cell.files.storage import shipped
 
 STATES = {"moves": "tab:blue", "creeps": "tab:orange", "grips": "tab:green", "stands": "0.9"}

@@ -12,11 +12,12 @@ import argparse
 import json
 from functools import cache
 
+import common
+
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
-import common
 from cell.files.mesh import read_part_mesh
 from cell.geometry.solid import solid_of
 from cell.model import Part

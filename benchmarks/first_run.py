@@ -3,6 +3,7 @@
 import tempfile
 
 import common
+
 from command_cost import cost_of
 
 if __name__ == "__main__":

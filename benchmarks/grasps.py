@@ -6,10 +6,11 @@ python benchmarks/grasps.py [--only time|checks] [NAME...]
 import argparse
 import statistics
 
+import common
+
 import numpy as np
 import trimesh
 
-import common
 from cell.geometry.solid import solid_of, solids
 from cell.model import Mesh, Part
 from cell_grasping.synthesis import allowed_in_order

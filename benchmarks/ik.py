@@ -1,8 +1,9 @@
 """Batched IK for all of a UR3e's branches, beside EAIK's on one thread."""
 
+import common
+
 import numpy as np
 
-import common
 from cell_motion.ik.kinematics import Kinematics
 
 POSES = 20_000

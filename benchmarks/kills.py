@@ -23,6 +23,7 @@ from functools import partial
 from pathlib import Path
 
 import common  # noqa: F401  (it sets the thread count before numpy loads)
+
 from cell.bus.server import Server
 from cell.files.storage import shipped
 from cell.registry import Registry

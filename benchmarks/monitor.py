@@ -9,11 +9,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import common  # noqa: F401
+
 import numpy as np
 import psutil
 import zmq
 
-import common  # noqa: F401
 from cell.cli.options import RunOptions
 from cell.cli.session import open_session
 from cell_monitor.remote import Remote

@@ -8,10 +8,11 @@ import json
 import time
 from pathlib import Path
 
+import common
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-import common
 import sphere_world
 from cell.files.storage import write_atomically
 from cell.files.urdf import load_chain

@@ -10,12 +10,13 @@ import tempfile
 from itertools import product
 from pathlib import Path
 
+import common
+
 import numpy as np
 import trimesh
 from manifold3d import Manifold
 from msgspec.structs import replace
 
-import common
 from cell.geometry.shapes import shape_mesh
 from cell.interfaces.services import Prop, Rough
 from cell.model import Part, make_pose

@@ -8,9 +8,10 @@ import argparse
 import statistics
 import time
 
+import common
+
 import psutil
 
-import common
 from cell.files.storage import shipped
 
 WORKSHOP = shipped("configs/cells")["workshop"]

@@ -18,6 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import common
+
 from assemblies import cell, kind_of
 from cell.geometry import load_assembly
 

@@ -6,9 +6,10 @@ Nothing was tuned on these. Those that a straight line solves are left out. OMPL
 import argparse
 from unittest import mock
 
+import common
+
 import numpy as np
 
-import common
 import motion
 from cell_motion import Motions
 from cell_motion.collision import kernel

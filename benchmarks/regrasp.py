@@ -8,9 +8,10 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+import common
+
 import numpy as np
 
-import common
 from cell.errors import TaskFailure
 from cell.geometry.solid import solid_of, solids
 from cell.model import Belief, Posture, Scene

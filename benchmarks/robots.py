@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import common
+
 from cell.cli.inputs import read_cell
 from success import trial
 

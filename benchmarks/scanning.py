@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import common
+
 from production import KIT
 
 

@@ -10,10 +10,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import common
+
 import mujoco
 import numpy as np
 
-import common
 from cell import InputError
 from cell.files.assembly import read_assembly
 from cell.files.mesh import read_part_mesh

@@ -10,11 +10,12 @@ import argparse
 import time
 from pathlib import Path
 
+import common
+
 import mujoco
 import numpy as np
 import psutil
 
-import common
 from cell.files.storage import shipped
 from cell.geometry import load_assembly
 from cell.interfaces import Layout

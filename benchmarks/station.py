@@ -21,6 +21,7 @@ from playwright.sync_api import expect
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import common  # noqa: F401
+
 from cell.cli import read_cell
 from cell.interfaces import AlarmRecord
 from cell.monitoring.mcap_file import McapFile

@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import common
+
 from cell.files.storage import shipped
 from cell.geometry.solid import solid_of
 from cell_grasping.synthesis import find_grasps

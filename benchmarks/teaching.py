@@ -12,9 +12,10 @@ from collections import Counter
 from itertools import product
 from pathlib import Path
 
+import common
+
 import numpy as np
 
-import common
 from cell.files.lens import Lens
 from cell.files.storage import shipped
 from cell.geometry.assemblies import load_assembly

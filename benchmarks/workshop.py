@@ -8,9 +8,10 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import common
+
 import trimesh
 
-import common
 from success import trial
 
 PRODUCTION = common.DATA.parent / "cases" / "production"

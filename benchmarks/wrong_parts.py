@@ -8,10 +8,11 @@ import argparse
 import re
 from collections import Counter
 
+import common
+
 import numpy as np
 from msgspec.structs import replace
 
-import common
 from cell.model import Mesh
 from cell_assembly.settings import InsertionSettings
 
