@@ -9,7 +9,7 @@ from .pictures import Sketch, literal_text, new_figure, save_figure
 from .placements import Rest
 from .ray_caster import Rendering, render
 from .recent import Recent
-from .seat_balance import falls_from_opening
+from .seat_balance import falls_from_opening, levers_out
 from .shapes import hull_mesh, shape_mesh
 from .solid import Solid, mass_of, solid_of
 from .steps import examine_step
@@ -42,6 +42,7 @@ __all__ = [
     "far_apart",
     "find_symmetry",
     "hull_mesh",
+    "levers_out",
     "literal_text",
     "load_assembly",
     "make_step",

@@ -4,12 +4,13 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from cell.geometry.fits import SKIN, Fit
-from cell.geometry.solid import solid_of
+from cell.geometry.solid import mass_of, solid_of
 from cell.model import (
     LOOSE,
     Array,
     Part,
     Pose,
+    Step,
     frame_with_z,
     invert,
     rotation_about,
@@ -21,6 +22,7 @@ from cell.model import (
 _SAMPLES = 3000, 60_000  # the second finds narrow shoulders
 _BEARING = 0.8e-3
 _DROP = 1e-3  # of the centre of mass, beyond which the part is no longer at its pose
+_PARALLEL = 0.99  # a cosine
 _MOST_TILT = np.radians(10)
 
 
@@ -47,6 +49,19 @@ def falls_from_opening(part: Part, pose: Pose, down: Array, earlier: list[tuple[
     """For one that went in from the side. It sinks onto the lower wall, and must not tip out from there."""
     sinking = min(Fit(part.mesh, e.mesh, invert(at) @ pose).travel(down @ at[:3, :3]) for e, at in earlier) - SKIN
     return sinking > LOOSE or tips_off_seat(part, shifted(pose, max(sinking, 0.0) * down), down, earlier)
+
+
+def levers_out(step: Step, earlier: list[Step]) -> bool:
+    """Whether a part that goes in from the side hangs on others that did, with their common weight outside the base."""
+    stack = [step] + [
+        each
+        for each in earlier
+        if each.direction @ step.direction > _PARALLEL
+        and Fit(step.part.mesh, each.part.mesh, invert(each.part_in_base) @ step.part_in_base).near
+    ]
+    centers = [transform_points(each.part_in_base, solid_of(each.part.mesh).center_of_mass) for each in stack]
+    depth = np.average(centers, axis=0, weights=[mass_of(each.part) for each in stack]) @ step.direction
+    return len(stack) > 1 and bool(depth < (solid_of(step.base.mesh).corners @ step.direction).min())
 
 
 def _contacts(part: Part, pose: Pose, direction: Array, other: Part, at: Pose, count: int) -> Array:

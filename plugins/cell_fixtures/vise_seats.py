@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cell import TaskFailure
-from cell.geometry import Body, falls_from_opening, solid_of
+from cell.geometry import Body, falls_from_opening, levers_out, solid_of
 from cell.model import (
     MOST_SLANT,
     SHUT,
@@ -256,5 +256,6 @@ class ViseSeats:
         if (key := (step, (up.round(4) + 0.0).tobytes())) not in self._falls:
             before = self._steps[: self._steps.index(step)]
             earlier = [(self._part, np.eye(4)), *((each.part, each.part_in_base) for each in before)]
-            self._falls[key] = falls_from_opening(step.part, step.part_in_base, -up, earlier)
+            alone = falls_from_opening(step.part, step.part_in_base, -up, earlier)
+            self._falls[key] = alone or levers_out(step, before)
         return self._falls[key]

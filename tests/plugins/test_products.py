@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cell.cli import read_cell
-from cell.geometry import Body, falls_from_opening, load_assembly
+from cell.geometry import Body, falls_from_opening, levers_out, load_assembly
 from cell.interfaces import Layout
 from cell.model import Belief, Mesh, Part, Scene, invert, spun
 from cell.production.job_files import file_choices
@@ -120,6 +120,17 @@ def test_a_level_peg_stays_in_only_if_its_opening_is_deep_enough(tmp_path, insid
     path, _ = write_pair(tmp_path, block(50, 40, 30) - hole, peg, origin=(0, 0, 0), direction=[-1, 0, 0])
     (step,) = load_assembly(path).steps
     assert falls_from_opening(step.part, step.part_in_base, np.array([0, 0, -1.0]), [(step.base, np.eye(4))]) == falls
+
+
+@pytest.mark.parametrize(("length", "falls"), [(14, False), (100, True)])
+def test_a_level_part_can_lever_out_the_one_that_it_hangs_on(tmp_path, length, falls):
+    solids = {"wall": block(50, 40, 30) - block(40, 20.8, 20.8, (15, 0, 4.6))}
+    solids["sleeve"] = block(40, 20, 20, (15, 0, 5)) - block(20, 10.8, 10.8, (35, 0, 9.6))
+    solids["rod"] = block(length, 10, 10, (25 + length / 2, 0, 10))
+    steps = [(name, (0, 0, 0), {"direction": [-1, 0, 0]}) for name in ("sleeve", "rod")]
+    sleeve, rod_step = load_assembly(write_assembly(tmp_path, solids, steps)[0]).steps
+    assert not levers_out(sleeve, [])
+    assert levers_out(rod_step, [sleeve]) == falls
 
 
 def test_an_imported_file_is_offered_as_an_assembly(tmp_path):
