@@ -32,12 +32,13 @@ STAY_PORT = Port("stay", "bool", "Within `stay-near`, stay in the cameras' view,
 USED_PORT = Port("used", "arm", "The arm that now holds the part.", direction="out")
 
 
-async def put_down(cell: Cell, part: Part, to: str | Pose) -> None:
+async def put_down(cell: Cell, part: Part, to: str | Pose, slid: float = 0.0) -> None:
+    """A part that may have `slid` so far in the tool may touch that much earlier."""
     arm = holder_of(cell, part)
     await cell.take(arm)
     destination = await resting_place(cell, part, to)
     plan = await bring_near(cell, arm, destination)
-    await set_down(cell, arm, part, plan.tcp_in_world, destination, plan.opening)
+    await set_down(cell, arm, part, plan.tcp_in_world, destination, plan.opening, slid)
     await travel(cell, arm, out=retreat(cell, arm))
 
 
@@ -241,13 +242,13 @@ async def bring_near(cell: Cell, arm: str, destination: Destination, depth: floa
 
 
 async def set_down(
-    cell: Cell, arm: str, part: Part, tcp_in_world: Pose, destination: Destination, opening: float
+    cell: Cell, arm: str, part: Part, tcp_in_world: Pose, destination: Destination, opening: float, slid: float = 0.0
 ) -> None:
     short = await guarded_seat(cell, arm, tcp_in_world, destination)
     where = f"{destination.description}; arm '{arm}' still holds it"
     if short is None:
         raise NoSupport(f"'{part.name}' found nothing to rest on {where}")
-    if abs(short) > cell.settings(MotionSettings, part).placing_tolerance:
+    if max(short - slid, -short) > cell.settings(MotionSettings, part).placing_tolerance:
         off = f"{abs(short) * 1000:.1f} mm {'early' if short > 0 else 'late'}"
         raise TaskFailure(f"'{part.name}' touched something {off} {where}")
     await cell.open_hand(arm, opening)

@@ -14,6 +14,8 @@ from cell_vision import area_named, require_loose
 if TYPE_CHECKING:
     from cell import Cell
 
+_SLID = 3e-3  # in the tool, which is often why the step before has failed
+
 
 @action(uses=cell_regrasp.REGRASP_SERVICES, feels=True)
 async def free_hands(cell: Cell) -> None:
@@ -28,7 +30,7 @@ async def free_hands(cell: Cell) -> None:
                 await cell.open_hand(arm, cell.config.arms[arm].tool.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
-            await cell_regrasp.put_down_anyhow(cell, held.part, area_named(cell, None))
+            await cell_regrasp.put_down_anyhow(cell, held.part, area_named(cell, None), _SLID)
             await go_home(cell, arm)
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _ANOTHER_SIDE = 0.7  # the cosine between two placements' upward directions
 
 
-async def put_down_anyhow(cell: Cell, part: Part, area: str) -> None:
+async def put_down_anyhow(cell: Cell, part: Part, area: str, slid: float = 0.0) -> None:
     """A grasp that was chosen for something else may not serve on the table, and a part may have slid in it."""
     from cell.geometry import solid_of  # slow to import
 
@@ -30,7 +30,7 @@ async def put_down_anyhow(cell: Cell, part: Part, area: str) -> None:
         await regrasp(cell, part, Goal(list(range(len(placements)))), None, area)
         return
     try:
-        await skills.put_down(cell, part, area)
+        await skills.put_down(cell, part, area, slid)
     except NoSupport as failure:
         up = skills.located(cell, part).part_in_world[2, :3]
         others = [index for index, each in enumerate(placements) if each.part_in_table[2, :3] @ up < _ANOTHER_SIDE]

@@ -242,19 +242,20 @@ def test_a_handover_that_is_cut_short_moves_neither_arm_until_it_is_ended(config
 
 
 @pytest.mark.slow
-def test_a_part_that_finds_nothing_to_rest_on_is_put_down_on_another_side(tmp_path):
+@pytest.mark.parametrize(("believed", "turned"), [(-2.9e-3, True), (4e-3, False)], ids=["lower", "higher"])
+def test_a_part_that_has_slid_in_the_fingers_is_still_put_down(tmp_path, believed, turned):
     trimesh.creation.box((24, 30, 60)).export(tmp_path / "block.stl")
     body = "sequence: [detect: {part: $part}, pick: {part: $part}, wait: 0.2 s, free-hands: {}]"
     with rig_for(tmp_path, body, "part: {type: part, default: {mesh: block.stl, unit: mm}}") as rig:
         world, ups = rig.controller.world, []
 
-        def believe_it_lower():
+        def mislead():
             held = world.beliefs.get("block")
             if held and held.holder and held.part_in_world[2, 3] > 0.06 and not ups:
                 ups.append(held.part_in_world[2, :3])
-                world.correct("block", make_pose((0, 0, -2.9e-3)) @ held.part_in_world, None)
+                world.correct("block", make_pose((0, 0, believed)) @ held.part_in_world, None)
 
-        rig.on_tick = believe_it_lower
+        rig.on_tick = mislead
         assert rig.controller.cycle(0, "any").status == "success"
         assert not world.beliefs["block"].holder
-        assert abs(world.beliefs["block"].part_in_world[2, :3] @ ups[0]) < 0.1
+        assert any("trying another side" in each for each in rig.said()) == turned, rig.said()
