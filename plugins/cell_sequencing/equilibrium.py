@@ -7,7 +7,7 @@ only slides between them, so friction is instead allowed for as a share of the l
 from functools import cache
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from cell.geometry import mass_of, solid_of
 from cell.model import GRAVITY, Array, transform_points
@@ -16,6 +16,7 @@ from cell_sequencing.blocking import Blocking, members
 FRICTION = 0.25  # the least to count on
 _TORQUE_WEIGHT = 10.0  # so a centre of mass may overhang by 2.5% of the part's radius
 _SQUEEZE_COST = 0.004  # keeps walls that are parallel but for rounding from passing for a wedge
+_ROUNDING = 1e-3
 
 Load = tuple[int, Array, Array]  # a part, a point and a force
 
@@ -52,7 +53,7 @@ class Statics:
         matrix = np.hstack(blocks)
         scales = np.repeat(1 / np.sqrt(self.weights[list(rows)] * total), 6)
         system = np.vstack([matrix * scales[:, None], np.full(matrix.shape[1], _SQUEEZE_COST / total)])
-        forces = nnls(system, np.r_[-wrench * scales, 0], maxiter=30 * matrix.shape[1] + 100)[0]
+        forces = _least_squares(system, np.r_[-wrench * scales, 0])
         shares = {}
         for part, own in rows.items():
             borne = min(np.linalg.norm(matrix[own][:3], axis=0) @ forces / 2, total)
@@ -67,3 +68,11 @@ class Statics:
     def _wrenches(self, part: int, points: Array, forces: Array) -> Array:
         torques = np.cross(points - self.centers[part], forces) * _TORQUE_WEIGHT / self._radii[part]
         return np.column_stack([forces, torques]).T
+
+
+def _least_squares(system: Array, wanted: Array) -> Array:
+    """With no unknown below zero. Where many contacts are alike, `nnls` can return another solution than it found."""
+    found, residual = nnls(system, wanted, maxiter=30 * system.shape[1] + 100)
+    if np.linalg.norm(system @ found - wanted) < residual + _ROUNDING:
+        return np.asarray(found)
+    return np.asarray(lsq_linear(system, wanted, (0, np.inf), method="bvls").x)

@@ -21,7 +21,7 @@ from cell_sequencing.stances import Stance
 from cell_sequencing.step_rules import Move, StepRules
 from cell_sequencing.subassembly_search import likely_groups, spills
 
-_CACHE = "sequence-4"  # a new number whenever the same product gets another plan
+_CACHE = "sequence-5"  # a new number whenever the same product gets another plan
 _PARTS_REPLANNED, _FEWEST_TRIES = 60, 2  # each group that is tried takes as long as the product did
 
 

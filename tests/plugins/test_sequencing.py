@@ -159,8 +159,9 @@ def test_too_many_parts_are_refused_before_any_mesh_is_read(tmp_path):
 
 
 @pytest.mark.thorough
-def test_thirty_parts_are_planned(tmp_path):
-    order = names(load_assembly(write_product(tmp_path, stack(30))))
+@pytest.mark.parametrize("count", [30, MOST_COMPONENTS])
+def test_many_parts_are_planned(tmp_path, count):
+    order = names(load_assembly(write_product(tmp_path, stack(count))))
     assert order[0] == "board"
     for tower in range(9):
         assert order.index(f"socket-{tower}") < order.index(f"spacer-{tower}") < order.index(f"pin-{tower}")
