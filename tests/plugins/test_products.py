@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from cell import TaskFailure
 from cell.cli import read_cell
 from cell.geometry import Body, falls_from_opening, levers_out, load_assembly
 from cell.interfaces import Layout
 from cell.model import Belief, Mesh, Part, Scene, invert, spun
 from cell.production.job_files import file_choices
+from cell_assembly.feasibility import verdict
 from cell_assembly.hole_search import insertion_axis, way_on
 from cell_assembly.service import InsertionPlanner
 from cell_fixtures import find_seats
@@ -188,3 +190,26 @@ def test_a_bolt_that_has_spun_in_its_hole_is_turned_back(tmp_path):
         rig.on_tick = spin_the_bolt
         result, verdict = rig.cycle(1, "upright"), rig.controller.verdict()
     assert (result.error, verdict.reasons, len(rig.times("check-seats", "success"))) == (None, [], 2)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+@pytest.mark.parametrize(("patience", "rehearsed", "warned"), [(1e9, ["one", "two"], []), (0.0, ["one"], ["two"])])
+def test_a_plan_that_has_failed_looks_for_further_problems_only_for_a_while(
+    tmp_path, monkeypatch, patience, rehearsed, warned
+):
+    at = {"one": -15, "two": 15}
+    solids = {"board": block(60, 40, 20) - block(11, 11, 20, (-15, 0, 8)) - block(11, 11, 20, (15, 0, 8))}
+    solids |= {name: block(10, 10, 30, (x, 0, 8)) for name, x in at.items()}
+    assembly, tried = load_assembly(write_assembly(tmp_path, solids, [(name, (0, 0, 0), {}) for name in at])[0]), []
+
+    def refuse(config, scene, step, *_):
+        tried.append(step.part.name)
+        raise TaskFailure("no room")
+
+    monkeypatch.setattr(verdict, "_insertion", refuse)
+    monkeypatch.setattr(verdict, "_PATIENCE", patience)
+    found = verdict.plan_assembly(read_cell("two-ur3e"), assembly)
+    assert [each.part.name for each in found.problems] == rehearsed
+    assert [each.part.name for each in found.warnings if "not planned" in each.message] == warned
+    assert tried == rehearsed * 2  # from one placement each, on the table with and without a second arm

@@ -1,5 +1,6 @@
 """Planning a whole assembly as the `assemble` tree would, from each likely placement of each part."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
@@ -23,6 +24,11 @@ from cell_grasping import Rejections, plan_put
 T = TypeVar("T")
 SetUp = tuple[str, Scene, list[StepPlan]]  # the base's route, the scene after it, and any step that is done on the way
 _MOST_SEATS = 2
+_PATIENCE = 10.0  # seconds, after which a way that has failed is not searched for further problems
+
+
+class _AtTheSeat(TaskFailure):
+    """The part was taken and would not go in, which another placement at the start is unlikely to change."""
 
 
 def plan_assembly(config: CellConfig, assembly: Assembly) -> Verdict:
@@ -43,7 +49,7 @@ def _plan_stage(rehearsal: Rehearsal, assembly: Assembly) -> Verdict:
     """The first way of holding the base in which every step can be done; else the one that gets furthest."""
     tried, causes = [], []
     for set_up in _ways_to_hold(rehearsal, assembly):
-        verdict = Verdict()
+        verdict, began = Verdict(), time.monotonic()
         try:
             route, scene, verdict.steps = _from_likely_faces(rehearsal, assembly.base, set_up, verdict)
             verdict.base_routes[assembly.base.name] = route
@@ -51,6 +57,9 @@ def _plan_stage(rehearsal: Rehearsal, assembly: Assembly) -> Verdict:
             causes.append(str(failure))
             continue
         for step in assembly.steps[len(verdict.steps) :]:
+            if verdict.problems and time.monotonic() - began > _PATIENCE:
+                verdict.warnings.append(Finding(step.part, "this step and those after it were not planned"))
+                break
             try:
                 # A copy has the placements of its original, so it tries the one that served, and no more than it must.
                 served = [e.taking.face for e in verdict.steps if e.step.part.mesh.digest == step.part.mesh.digest]
@@ -82,6 +91,8 @@ def _from_likely_faces(
             found.append(plan(face))
         except TaskFailure as failure:
             failures[face] = failure
+            if isinstance(failure, _AtTheSeat) and not found:
+                raise
     if not found:
         raise failures[0]
     for face, cause in failures.items():
@@ -160,7 +171,10 @@ def _plan_step(rehearsal: Rehearsal, product: Scene, step: Step, face: int) -> S
         raise failures[0]
 
     taking = _with_remedy(config, scene, step.part, seat, take)
-    return _insertion(config.using({taking.arm: taking.tool}), scene, step, seat, taking, face)
+    try:
+        return _insertion(config.using({taking.arm: taking.tool}), scene, step, seat, taking, face)
+    except TaskFailure as failure:
+        raise _AtTheSeat(str(failure)) from None
 
 
 def _insertion(config: CellConfig, scene: Scene, step: Step, seat: Destination, taking: Taking, face: int) -> StepPlan:
