@@ -128,6 +128,10 @@ class AssemblyPlanner(Service):
         """Points around the way of a part that goes in from the side, with room for fingers; else None."""
 
     @abstractmethod
+    def roomier_poses(self, scene: Scene, assembly: Assembly, area: str) -> list[Pose]:
+        """Where a bare base would leave the arms room for its steps from the side. None are given if it does now."""
+
+    @abstractmethod
     def bearers(self, assembly: Assembly) -> dict[str, str]:
         """For each part that ends on an earlier one which went in the same way, that one."""
 

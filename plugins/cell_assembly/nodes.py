@@ -49,6 +49,25 @@ async def turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: boo
     # A first step from the side would leave open which way up a symmetric base is taken to be.
     if len(cell.world.product_of(assembly.base.name)) == 1:
         cell.world.rename(assembly.base.name, await cell.call(AssemblyPlanner.opened_up, cell.scene(), assembly))
+        await _face_the_arms(cell, assembly, arm)
+
+
+async def _face_the_arms(cell: Cell, assembly: Assembly, arm: str | None) -> None:
+    """Once a part is in it, a base whose side opening is against a wall could no longer be moved."""
+    area, base = area_named(cell, None), assembly.base
+    before = skills.located(cell, base)
+    try:
+        poses = await cell.call(AssemblyPlanner.roomier_poses, cell.scene(), assembly, area)
+    except TaskFailure:  # the step itself will say what is wrong with it
+        return
+    for pose in poses:
+        cell.say(f"as '{base.name}' lies, no arm has room for a step from the side; moving it")
+        try:
+            await cell_regrasp.regrasp(cell, base, Goal(part_in_world=pose, resting=True), arm, area)
+            return
+        except TaskFailure:
+            if not cell.world.is_as_before(before):
+                raise
 
 
 async def _turn_base(cell: Cell, assembly: Assembly, arm: str | None, steady: bool) -> None:

@@ -15,6 +15,7 @@ from cell_assembly import (
     hole_search,
     loose_mates,
     product_transfer,
+    side_access,
     table_support,
     width_check,
 )
@@ -95,6 +96,18 @@ class InsertionPlanner(AssemblyPlanner):
         corners = transform_points(seat.poses[0], solid_of(step.part.mesh).corners)
         swept = np.vstack([corners, corners - (seat.depth + STANDOFF) * seat.direction])
         return (swept[:, None] + _FINGER_ROOM * np.vstack([np.eye(3), -np.eye(3)])).reshape(-1, 3)
+
+    def roomier_poses(self, scene: Scene, assembly: Assembly, area: str) -> list[Pose]:
+        base = scene.parts[assembly.base.name]
+        sideways = [each for each in assembly.steps if -base.part_in_world[2, :3] @ each.direction < _STEEP]
+
+        def serves(pose: Pose) -> bool:
+            alone = replace(scene, parts={base.part.name: (moved := replace(base, part_in_world=pose))})
+            return all(side_access.has_way_in(self._config, moved, e.part, self.seat(alone, e)[1]) for e in sideways)
+
+        if serves(base.part_in_world):
+            return []
+        return list(filter(serves, side_access.other_poses(self._config, scene, base, self._config.places[area])))
 
     def bearers(self, assembly: Assembly) -> dict[str, str]:
         return loose_mates.bearers(assembly)

@@ -4,20 +4,21 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy.spatial.transform import Rotation
 
 from cell import TaskFailure
 from cell.cli import read_cell
 from cell.geometry import Body, falls_from_opening, levers_out, load_assembly
 from cell.interfaces import Layout
-from cell.model import Belief, Mesh, Part, Scene, invert, spun
+from cell.model import Belief, Mesh, Part, Scene, Shape, invert, make_pose, spun
 from cell.production.job_files import file_choices
 from cell_assembly.feasibility import verdict
 from cell_assembly.hole_search import insertion_axis, way_on
 from cell_assembly.service import InsertionPlanner
 from cell_fixtures import find_seats
 from cell_sim.layout import lay_out
-from support import ROOT, cell_json, workshop_in_process
+from support import ROOT, at_home, cell_json, workshop_in_process
 from support.fits import block, rod, to_trimesh, write_assembly, write_pair
 from support.products import gearbox, write_product
 from support.rig import rig_for
@@ -213,3 +214,24 @@ def test_a_plan_that_has_failed_looks_for_further_problems_only_for_a_while(
     assert [each.part.name for each in found.problems] == rehearsed
     assert [each.part.name for each in found.warnings if "not planned" in each.message] == warned
     assert tried == rehearsed * 2  # from one placement each, on the table with and without a second arm
+
+
+@pytest.mark.slow
+def test_a_base_is_moved_only_if_its_side_opening_faces_a_wall(tmp_path):
+    hole = block(30, 10.8, 10.8, (15, 0, 9.6))
+    path, _ = write_pair(
+        tmp_path, block(50, 40, 30) - hole, block(50, 10, 10, (25, 0, 10)), origin=(0, 0, 0), direction=[-1, 0, 0]
+    )
+    assembly, config = load_assembly(path), read_cell("workshop")
+    middle = config.places["table"].place_in_world
+    wall = Shape("box", np.array([0.02, 0.4, 0.2]), middle @ make_pose((0.08, 0, 0.1)))
+    planner = InsertionPlanner(replace(config, obstacles=config.obstacles | {"wall": wall}))
+
+    def offered(pose):
+        return planner.roomier_poses(
+            at_home(config, {assembly.base.name: Belief(assembly.base, pose)}), assembly, "table"
+        )
+
+    poses = offered(middle)
+    assert poses
+    assert not offered(poses[0])
