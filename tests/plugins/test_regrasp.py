@@ -259,3 +259,5 @@ def test_a_part_that_has_slid_in_the_fingers_is_still_put_down(tmp_path, believe
         assert rig.controller.cycle(0, "any").status == "success"
         assert not world.beliefs["block"].holder
         assert any("trying another side" in each for each in rig.said()) == turned, rig.said()
+        if turned:
+            assert abs(world.beliefs["block"].part_in_world[2, :3] @ ups[0]) < 0.1
