@@ -71,9 +71,11 @@ class Traffic:
         self._blocked[owner], again = can_give_way, since + _RETRY_SECONDS
         try:
             while devices.releases == seen:
-                if quick and self._now() >= again and not all(link.still for link in devices.arms.values()):
+                # An arm that stands keeps its reservation until its node goes on, which that may never do.
+                moving = not all(link.still for link in devices.arms.values())
+                if quick and moving and self._now() >= again:
                     break
-                if self._queue or any(link.sweep is not None for link in devices.arms.values()):
+                if self._queue or moving:
                     since, idle = self._now(), 0
                 else:
                     idle = idle + 1 if self._busy_leaves() <= len(self._blocked) else 0

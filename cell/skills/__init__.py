@@ -44,8 +44,10 @@ from cell.skills.moves import (
     move_to_joints,
     park_arm,
     plan_line,
+    standing,
     straight_move,
     travel,
+    while_moving,
 )
 from cell.skills.parking import View, lingering, parked_scene, parking_of, recall, stay_near
 from cell.skills.tool_choice import Tools, scene_with, tool_choices, with_any_tools
@@ -102,9 +104,11 @@ __all__ = [
     "retreat",
     "scene_with",
     "set_down",
+    "standing",
     "stay_near",
     "straight_move",
     "tool_choices",
     "travel",
+    "while_moving",
     "with_any_tools",
 ]

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Awaitable, Callable, Collection, Iterable
+from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from cell.errors import TaskFailure
 from cell.interfaces import MotionPlanner
 from cell.interfaces.routing import Line, Router
-from cell.model import Array, Camera, Frame, Place, Pose, Trajectory, invert
+from cell.model import Array, Camera, Frame, Place, Pose, Sweep, Trajectory, invert
 from cell.skills.parking import View, is_at, lingering, parking_of
 
 if TYPE_CHECKING:
     from cell.runtime.cell import Cell
 
+T = TypeVar("T")
 MOTION_SERVICES = (MotionPlanner, Router)
+_UNDER_WAY = 0.1  # seconds for which the planners are left to the motion itself
 
 
 async def travel(
@@ -41,6 +45,27 @@ async def travel(
     if joints is None or not (others := [each for each in lingering(cell) if each != arm]):
         return await go(cell)
     return (await cell.together(*(partial(go_home, arm=each) for each in others), go))[-1]
+
+
+async def while_moving(
+    cell: Cell, motion: Callable[[Cell], Awaitable[T]], planning: Callable[[Cell], Awaitable[None]]
+) -> T:
+    """The motion's result. Once it is under way, `planning` runs beside it, for a step that is to come.
+
+    A plan that fails here is no failure: it is asked for again when it counts.
+    """
+
+    async def ahead(cell: Cell) -> None:
+        await cell.sleep(_UNDER_WAY)
+        with suppress(TaskFailure):
+            await planning(cell)
+
+    return (await cell.together(motion, ahead))[0]
+
+
+def standing(cell: Cell, arm: str) -> tuple[str, Sweep]:
+    """What `cell.plan` reserves for a plan that moves nothing yet: the space that the arm takes up now."""
+    return arm, Sweep(cell.scene().arms[arm].joints[None])
 
 
 async def park_arm(cell: Cell, arm: str, out: Line | None = None, views: Iterable[View] = ()) -> None:

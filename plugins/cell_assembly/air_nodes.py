@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cell import TaskFailure, skills
 from cell.interfaces import Destination, Port, action
-from cell.model import Assembly, Sweep, shifted, transform_points, unit
+from cell.model import Assembly, shifted, transform_points, unit
 from cell.skills import area_views, park_arm, parked_scene, travel
 from cell_assembly.interface import AirHold, AssemblyPlanner
 from cell_vision import area_named
@@ -38,7 +38,7 @@ async def hold_up(cell: Cell, assembly: Assembly) -> dict[str, Any]:
             raise TaskFailure(f"holding '{step.base.name}' up takes two free arms")
         return await cell.call(AssemblyPlanner.plan_air_hold, parked_scene(cell), step, arms, area)
 
-    plan = await cell.plan(request, lambda plan: (plan.part.arm, Sweep(cell.scene().arms[plan.part.arm].joints[None])))
+    plan = await cell.plan(request, lambda plan: skills.standing(cell, plan.part.arm))
     cell.say(f"arm '{plan.base.arm}' holds '{step.base.name}' in the air")
     for part, pick in ((step.part, plan.part), (step.base, plan.base)):
         cell.world.rename(part.name, pick.part_in_world)

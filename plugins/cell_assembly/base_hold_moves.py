@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure, skills
 from cell.interfaces import OVERSHOOT, Destination, Line, MotionSettings
-from cell.model import HAND, Part, Step, Sweep, shifted
+from cell.model import HAND, Part, Step, shifted
 from cell.skills import guarded_move, parked_scene, travel
 from cell_assembly.interface import AssemblyPlanner, Hold
 from cell_assembly.settings import InsertionSettings
@@ -26,7 +26,7 @@ async def hold_base(cell: Cell, step: Step, danger: str, destination: Destinatio
         except TaskFailure as failure:
             raise TaskFailure(f"{why}, and {failure}") from None
 
-    hold = await cell.plan(request, lambda hold: (hold.arm, Sweep(cell.scene().arms[hold.arm].joints[None])))
+    hold = await cell.plan(request, lambda hold: skills.standing(cell, hold.arm))
     cell.say(f"{why}, so arm '{hold.arm}' {'presses it down' if hold.presses else 'holds it'}")
     if not hold.presses:
         await skills.grip(cell, hold.arm, step.base, hold.grasp, hold.before)

@@ -8,20 +8,18 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from cell import TaskFailure, skills
+from cell import Blocked, TaskFailure, skills
 from cell.interfaces import Port, action
-from cell.model import Assembly, type_name
+from cell.model import Assembly, Part, type_name
 from cell_assembly.interface import AssemblyPlanner
 from cell_bin_picking import BIN_PICKING_SERVICES, take_from_bin
 from cell_clutter import view_of
-from cell_regrasp import put_down_anyhow, regrasp
+from cell_regrasp import RouteAhead, put_down_anyhow, regrasp
 from cell_regrasp.interface import Goal
 from cell_vision import area_named, look_for
 
 if TYPE_CHECKING:
     from cell import Cell
-
-_GLANCE = 0.02  # seconds
 
 
 @action(
@@ -36,7 +34,7 @@ async def fetch_base(cell: Cell, assembly: Assembly, **source: str) -> None:
 
 
 async def fetch_next_base(cell: Cell, assembly: Assembly, source: str, arm: str, alone: Callable[[], bool]) -> None:
-    """A further instance, while other arms deliver this one. It waits until it is `alone` to regrasp or to look.
+    """A further instance, while other arms deliver this one. It waits until it is `alone` to regrasp.
 
     A failure is left for the next product to meet.
     """
@@ -49,6 +47,7 @@ async def fetch_next_base(cell: Cell, assembly: Assembly, source: str, arm: str,
 async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, alone: Callable[[], bool]) -> None:
     base, area = assembly.base, area_named(cell, None)
     destination = await cell.call(AssemblyPlanner.base_destination, cell.scene(), assembly, area)
+    route = await _route_to_turn(cell, assembly)
 
     async def lay() -> None:
         direct, arm = await skills.grasp_serves(cell, base, destination), skills.holder_of(cell, base)
@@ -59,25 +58,45 @@ async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, 
             await skills.park_arm(
                 cell, arm, skills.retreat(cell, arm), [*skills.area_views(cell), view_of(cell, source)]
             )
-        while not alone():
-            await cell.sleep(_GLANCE)
         if not direct:
-            await _turn_in_hand(cell, assembly, area)
+            await _wait_aside(cell, arm, alone)
+            await _turn_in_hand(cell, base, area, route)
         elif not only:
             await skills.clear_views(cell, skills.area_views(cell))
             with suppress(TaskFailure):  # the tree's own look says what is wrong
                 await look_for(cell, base, None, area, ambiguous=True)
 
-    await take_from_bin(cell, base, source, only, destination, lay, seen_again=True)
+    # While another arm delivers, the table is about to change, and a route over it would not hold.
+    await take_from_bin(cell, base, source, only, destination, lay, seen_again=True, ahead=None if only else route)
 
 
-async def _turn_in_hand(cell: Cell, assembly: Assembly, area: str) -> None:
-    """Which saves putting it down and picking it up again. One that needs a fixture is put down anyhow."""
-    held, unlocated = skills.located(cell, assembly.base), replace(cell.scene(), parts={})
+async def _wait_aside(cell: Cell, arm: str, alone: Callable[[], bool]) -> None:
+    """It waits as for a path, so that it gives way if it is what the other arm is waiting for."""
+
+    async def request() -> None:
+        if not alone():
+            raise Blocked("the other arm has not delivered its product")
+
+    await cell.plan(request, lambda _: skills.standing(cell, arm), aside=arm)
+
+
+async def _route_to_turn(cell: Cell, assembly: Assembly) -> RouteAhead | None:
+    """None for a base that needs a fixture."""
     try:
-        faces = await cell.call(AssemblyPlanner.faces_to_turn_onto, unlocated, assembly, True)
-        await regrasp(cell, assembly.base, Goal(faces or [0]), None, area)
+        faces = await cell.call(AssemblyPlanner.faces_to_turn_onto, replace(cell.scene(), parts={}), assembly, True)
+    except TaskFailure:
+        return None
+    return RouteAhead(Goal(faces or [0]))
+
+
+async def _turn_in_hand(cell: Cell, base: Part, area: str, route: RouteAhead | None) -> None:
+    """Which saves putting it down and picking it up again. With no route, it is put down anyhow."""
+    held = skills.located(cell, base)
+    try:
+        if route:
+            await regrasp(cell, base, route.goal, None, area, ahead=route)
+            return
     except TaskFailure:
         if not cell.world.is_as_before(held):
             raise
-        await put_down_anyhow(cell, assembly.base, area)
+    await put_down_anyhow(cell, base, area)

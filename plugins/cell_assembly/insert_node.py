@@ -8,7 +8,7 @@ import numpy as np
 
 from cell import LostGrip, TaskFailure, skills
 from cell.interfaces import OVERSHOOT, Destination, MotionSettings, Port, action
-from cell.model import FINGERS, HAND, Array, Part, Pose, Postcondition, Step, Sweep, invert, shifted, unit
+from cell.model import FINGERS, HAND, Array, Part, Pose, Postcondition, Step, invert, shifted, unit
 from cell.skills import area_views, guarded_move, park_arm, parked_scene
 from cell_assembly.base_hold_moves import hold_base, hover, lift_fingertips, release_base
 from cell_assembly.compliant_press import CompliantPress
@@ -88,7 +88,7 @@ async def _release_gap(cell: Cell, arm: str, step: Step, way: InsertionAxis, sea
             raise LostGrip(f"arm '{arm}' lost its grip on '{step.part.name}'")
         return await cell.call(AssemblyPlanner.plan_release, parked_scene(cell), step, way, seat)
 
-    return await cell.plan(request, lambda _: (arm, Sweep(cell.scene().arms[arm].joints[None])), aside=arm)
+    return await cell.plan(request, lambda _: skills.standing(cell, arm), aside=arm)
 
 
 async def _fit(
@@ -144,7 +144,7 @@ async def _push_home(
 
     name, left = step.part.name, skills.located(cell, step.part).part_in_world
     cell.world.put(step.part, shifted(seat.poses[0], seat.direction * (seat.direction @ (left - seat.poses[0])[:3, 3])))
-    push = await cell.plan(request, lambda _: (arm, Sweep(cell.scene().arms[arm].joints[None])))
+    push = await cell.plan(request, lambda _: skills.standing(cell, arm))
     if push is None:
         cell.say(
             f"the fingertips cannot reach '{name}', which slides home by its weight; only an image checks its depth"

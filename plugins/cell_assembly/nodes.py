@@ -12,12 +12,14 @@ from cell.interfaces import Destination, Port, action
 from cell.model import Assembly, Part, Step
 from cell_assembly.interface import AssemblyPlanner, require_sliding_fit
 from cell_bin_picking import BIN_PICKING_SERVICES, take_from_bin
+from cell_regrasp import RouteAhead
 from cell_regrasp.interface import Goal
 from cell_vision import area_named
 
 if TYPE_CHECKING:
     from cell import Cell
 
+Try = tuple[str | None, tuple[Destination, str]]  # the only arm, what its grasp must serve, and what that gives up
 STEP_PORT = Port("step", "step", "One of an assembly's steps; its base has been detected.")
 
 
@@ -118,22 +120,28 @@ async def pick_for(cell: Cell, step: Step, arm: str | None, grasp: str | None, *
     """
     skills.require_taught(step.part, grasp)
     seat = await seat_of(cell, step)
-    pick = partial(_pick_by_any_choice, cell, step, seat, arm, grasp)
-    if source["from"] and step.part.name not in cell.world.beliefs:
-        return {"used": await take_from_bin(cell, step.part, source["from"], arm, seat, pick)}
-    return {"used": await pick()}
-
-
-async def _pick_by_any_choice(cell: Cell, step: Step, seat: Destination, arm: str | None, grasp: str | None) -> str:
-    first, record = None, cell.world.instances[step.part.name]
+    record = cell.world.instances[step.part.name]
     choices = await cell.call(AssemblyPlanner.grasp_choices, cell.scene(), step, seat, list(record.failed_grasps))
     others = [each for each in cell.free_arms() if record.failed_arm not in ("", each) and not arm]
-    for only, (destination, lesser) in [*product(others, choices[:1]), *product([arm], choices)]:
+    tries = [*product(others, choices[:1]), *product([arm], choices)]
+    if not source["from"] or step.part.name in cell.world.beliefs:
+        return {"used": await _pick_by_any_choice(cell, step.part, tries, grasp, None)}
+    ahead = RouteAhead(Goal(destination=choices[0][0], grasp=grasp or ""), tries[0][0])
+    pick = partial(_pick_by_any_choice, cell, step.part, tries, grasp, ahead)
+    return {"used": await take_from_bin(cell, step.part, source["from"], arm, seat, pick, ahead=ahead)}
+
+
+async def _pick_by_any_choice(
+    cell: Cell, part: Part, tries: list[Try], grasp: str | None, ahead: RouteAhead | None
+) -> str:
+    """The route `ahead` is for the first try."""
+    first, (_, (best, _)) = None, tries[0]
+    for only, (destination, lesser) in tries:
         if first:
-            cell.say(f"{first}; trying {'another arm' if destination is choices[0][0] else lesser}")
-        before = skills.located(cell, step.part)
+            cell.say(f"{first}; trying {'another arm' if destination is best else lesser}")
+        before = skills.located(cell, part)
         try:
-            return await _pick_for(cell, step.part, destination, only, grasp)
+            return await _pick_for(cell, part, destination, only, grasp, None if first else ahead)
         except TaskFailure as failure:
             # Only a plan that was not found leaves another to try. What went wrong on the way is for the tree.
             if not cell.world.is_as_before(before):
@@ -143,7 +151,9 @@ async def _pick_by_any_choice(cell: Cell, step: Step, seat: Destination, arm: st
     raise first
 
 
-async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str | None, grasp: str | None) -> str:
+async def _pick_for(
+    cell: Cell, part: Part, destination: Destination, arm: str | None, grasp: str | None, ahead: RouteAhead | None
+) -> str:
     if (holder := skills.located(cell, part).holder) and arm in (None, holder) and not grasp:
         if await skills.grasp_serves(cell, part, destination):
             return holder
@@ -158,9 +168,8 @@ async def _pick_for(cell: Cell, part: Part, destination: Destination, arm: str |
             except TaskFailure:
                 cell.world.instances[part.name].failed_grasps.append(plan.grasp.tcp_in_part)
                 raise
-    await cell_regrasp.regrasp(
-        cell, part, Goal(destination=destination, grasp=grasp or ""), arm, area_named(cell, None)
-    )
+    goal = Goal(destination=destination, grasp=grasp or "")
+    await cell_regrasp.regrasp(cell, part, goal, arm, area_named(cell, None), ahead=ahead)
     return skills.holder_of(cell, part)
 
 

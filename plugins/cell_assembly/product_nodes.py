@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure, skills
 from cell.interfaces import Line, Port, action
-from cell.model import Assembly, Pose, Postcondition, Sweep, shifted, unit
+from cell.model import Assembly, Pose, Postcondition, shifted, unit
 from cell.skills import area_views, park_arm, parked_scene, travel
 from cell_assembly.insert_node import require_right_widths
 from cell_assembly.interface import AssemblyPlanner, Removal
@@ -60,7 +60,7 @@ async def plan_carry(cell: Cell, assembly: Assembly, to: str, centred_on: Pose |
                 return await cell.call(AssemblyPlanner.plan_removal, near, assembly, arms[:1], to, centred_on)
         return await cell.call(AssemblyPlanner.plan_removal, scene, assembly, arms, to, centred_on)
 
-    return await cell.plan(request, lambda plan: (plan.hold.arm, Sweep(cell.scene().arms[plan.hold.arm].joints[None])))
+    return await cell.plan(request, lambda plan: skills.standing(cell, plan.hold.arm))
 
 
 async def carry_product(

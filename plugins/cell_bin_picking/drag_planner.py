@@ -14,15 +14,18 @@ from cell.geometry import far_apart
 from cell.interfaces import LEAST_GAP
 from cell.model import (
     Array,
+    Belief,
     CellConfig,
     EndEffector,
     Grasps,
     Pose,
     Scene,
     heap_name,
+    invert,
     make_pose,
     rotation_about,
     shifted,
+    transform_points,
     unit,
 )
 from cell_bin_picking.interface import HOVER, Drag
@@ -39,6 +42,7 @@ _SPOTS, _MOST_TRIED = 40, 40
 _TILTS = np.radians([0, 8, 16, 25, 35, 45])
 _YAWS = np.arange(8) * np.pi / 4
 _BY_A_WALL = 0.05
+_NEIGHBOURING, _REMOTE = 0.03, 3.0  # what lies further from a part is not in its way; and the cost of that
 _TOP = 1.5e-3  # what is this near to the highest point around is a top
 _INSET = 0.7  # of a fingertip's half size: where it bears when it leans
 _STRAYS = 0.2e-3 * np.array([(1, 1, 0), (1, -1, 0), (-1, 1, 0), (-1, -1, 0)])  # an arm never stops just on its goal
@@ -46,7 +50,13 @@ _POINTING_DOWN = np.diag([1.0, -1, -1])
 
 
 def plan_drag(
-    config: CellConfig, scene: Scene, pile: Pile, arms: list[str], failed: list[Pose], random: np.random.Generator
+    config: CellConfig,
+    scene: Scene,
+    pile: Pile,
+    wanted: list[Belief],
+    arms: list[str],
+    failed: list[Pose],
+    random: np.random.Generator,
 ) -> Drag:
     place, heap, rejections = pile.place, heap_name(pile.place.name), Rejections()
     around = Surroundings(config, replace(scene, heaps={}), "")
@@ -55,9 +65,10 @@ def plan_drag(
     for arm in (each for each in arms if config.arms[each].tool.jaws and len(spots)):
         tool, tried = config.arms[arm].tool, list(failed)
         presses, index = _presses(tool, spots, half)
-        # What lies by a wall is likeliest to be why nothing can be grasped.
-        walls = (half - np.abs(spots[:, :2])).min(axis=1)
-        costs = (np.minimum(walls / _BY_A_WALL, 1) + random.random(len(spots)))[index] - presses.qualities
+        # What lies by a wall is likeliest to be why nothing can be grasped, but only if it is near a wanted part.
+        walls = np.minimum((half - np.abs(spots[:, :2])).min(axis=1) / _BY_A_WALL, 1)
+        remote = np.minimum(_distances(transform_points(to_world, spots), wanted) / _NEIGHBOURING, 1)
+        costs = (walls + _REMOTE * remote + random.random(len(spots)))[index] - presses.qualities
         pressed, pulled = presses.moved(make_pose((0, 0, -2 * HOVER))).poses, presses.poses.copy()
         pulled[:, :3, 3] += np.column_stack([_PULLS[0] * unit(pulls)[index], np.full(len(index), -2 * HOVER)])
         free = around.has_room(tool, presses, to_world)
@@ -81,6 +92,16 @@ def plan_drag(
         if any(config.arms[arm].tool.jaws for arm in arms)
         else TaskFailure(f"dragging what lies in '{place.name}' needs a parallel gripper")
     )
+
+
+def _distances(points: Array, parts: list[Belief]) -> Array:
+    """From each point to the nearest part's bounding box. With no parts, all are zero."""
+
+    def to_box(each: Belief) -> Array:
+        inside, vertices = transform_points(invert(each.part_in_world), points), each.part.mesh.vertices
+        return np.linalg.norm(inside - np.clip(inside, vertices.min(axis=0), vertices.max(axis=0)), axis=1)
+
+    return np.min([to_box(each) for each in parts], axis=0) if parts else np.zeros(len(points))
 
 
 def _longest_pull(motions: Motions, before: Array, hover: Pose, pull: Array, heap: str) -> Array:

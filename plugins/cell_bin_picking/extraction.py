@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +19,7 @@ from cell_vision import glance
 if TYPE_CHECKING:
     from cell import Cell
 
+Planning = Callable[["Cell"], Awaitable[None]]
 _OFF = 5e-3  # over which leaving a contact may change the force
 _ABOVE = 0.012  # from here a drag slows down
 
@@ -47,11 +50,14 @@ async def has_way_in(cell: Cell, part: Part, pick: BinPick, source: str) -> bool
     return True
 
 
-async def extract(cell: Cell, part: Part, pick: BinPick, source: str) -> bool:
-    """Says whether the arm now holds the chosen copy above the bin. If not, the tool is open and out of the pile."""
+async def extract(cell: Cell, part: Part, pick: BinPick, source: str, planning: Planning) -> bool:
+    """Says whether the arm now holds the chosen copy above the bin. If not, the tool is open and out of the pile.
+
+    The `planning` runs while the arm goes in.
+    """
     arm = pick.arm
     try:
-        await _grip(cell, part, pick, source)
+        await _grip(cell, part, pick, source, planning)
         if not await _rise(cell, part, pick, source):
             return True
         cell.say(f"'{part.name}' is caught under something")
@@ -104,13 +110,14 @@ class _Missed(TaskFailure):
     """The tool did not get hold of the part, and nothing is harmed."""
 
 
-async def _grip(cell: Cell, part: Part, pick: BinPick, source: str) -> None:
+async def _grip(cell: Cell, part: Part, pick: BinPick, source: str, planning: Planning) -> None:
     arm, grasp = pick.arm, pick.grasp
     tool, motion, pile = cell.config.arms[arm].tool, cell.settings(MotionSettings, part), [heap_name(source)]
     short = motion.approach_gap * bool(tool.contact_force)
     goal = skills.located(cell, part).part_in_world @ grasp.tcp_in_part
     into = _way_in(cell, part, pick, source, short)
-    if await skills.travel(cell, arm, pick.before, into=into, opening=grasp.opening, feeling=True):
+    going_in = partial(skills.travel, arm=arm, joints=pick.before, into=into, opening=grasp.opening, feeling=True)
+    if await skills.while_moving(cell, going_in, planning):
         raise _Missed("the tool touched something on its way in")
     seeking = shifted(goal, SEEKING * goal[:3, 2])
     if short and not await _line_to(cell, arm, seeking, motion.contact_speed, pile):

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from msgspec import Struct
 
 from cell.interfaces import Destination, Service
-from cell.model import Array, Detection, Grasp, Part, Pose, Scene
+from cell.model import Array, Belief, Detection, Grasp, Part, Pose, Posture, Scene
 from cell_clutter.interface import BinCapture
 from cell_vision.interface import Viewpoint
 
@@ -13,7 +13,7 @@ HOVER = 5e-3  # of a fingertip over what it is to drag
 
 
 class BinPick(Struct, frozen=True, eq=False):
-    """From the joints `before`, a straight line leads into the grasp. The part is then raised by `lift`.
+    """From the joints `before`, a straight line leads into the grasp. The part is then raised by `lift`, to `lifted`.
 
     A part that is `entangled` lies so close to others that one may come along.
     A `direct` grasp serves at the destination. From the `view`, if any, a wrist camera sees the part on the way.
@@ -27,6 +27,7 @@ class BinPick(Struct, frozen=True, eq=False):
     entangled: bool
     direct: bool
     view: Viewpoint | None = None
+    lifted: Posture | None = None
 
 
 class Drag(Struct, frozen=True, eq=False):
@@ -64,5 +65,10 @@ class BinPicker(Service):
         """A grasp that also serves at the destination, and is unlike the TCP poses that have `failed`."""
 
     @abstractmethod
-    def plan_drag(self, scene: Scene, look: BinCapture, arms: list[str], failed: list[Pose]) -> Drag:
-        """Of some object toward the middle of the bin, away from the walls and its neighbours."""
+    def plan_drag(
+        self, scene: Scene, look: BinCapture, wanted: list[Belief], arms: list[str], failed: list[Pose]
+    ) -> Drag:
+        """Of some object toward the middle of the bin, away from the walls and its neighbours.
+
+        The `wanted` parts come first, and then what lies beside them.
+        """

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import cell_regrasp
 from cell import Absent, TaskFailure, skills
 from cell.interfaces import Destination, Port, action
-from cell.model import Array, Detection, Part, Pose, Sweep
+from cell.model import Array, Belief, Detection, Part, Pose, Sweep, invert, shifted
 from cell_bin_picking.extraction import choose, drag, extract, has_way_in, look_on_the_way, put_back
 from cell_bin_picking.interface import BinPick, BinPicker
 from cell_clutter import ClutterSettings, look_at, view_of
 from cell_clutter.interface import BinCapture, ClutterPlanner
-from cell_vision import area_named, examine_held, resolve_pose
+from cell_regrasp import RouteAhead
+from cell_regrasp.interface import Goal
+from cell_vision import area_named, examine_held, resolve_pose, view_to_show
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -47,13 +49,15 @@ async def pick_from_bin(cell: Cell, part: Part, within: float | None, arm: str |
     goal: Pose | None = ports["for"]
     destination = None if goal is None else await cell.call(BinPicker.resting_place, cell.scene(), part, goal)
 
+    ahead = RouteAhead(Goal(destination=destination), arm) if destination else None
+
     async def onward() -> bool:
-        direct = not await _regrasp_if_needed(cell, part, destination, arm)
+        direct = not await _regrasp_if_needed(cell, part, destination, arm, ahead)
         if not direct and await resolve_pose(cell, part, within=within):
             await _regrasp_if_needed(cell, part, destination, arm)  # a grasp that only just served may no longer
         return direct
 
-    direct = await take_from_bin(cell, part, ports["from"], arm, destination, onward, within)
+    direct = await take_from_bin(cell, part, ports["from"], arm, destination, onward, within, ahead=ahead)
     return {"used": skills.holder_of(cell, part), "direct": direct}
 
 
@@ -82,11 +86,13 @@ async def take_from_bin(
     onward: Callable[[], Awaitable[T]],
     within: float | None = None,
     seen_again: bool = False,
+    ahead: RouteAhead | None = None,
 ) -> T:
     """By a grasp that serves at the destination, if any copy has one. It returns what `onward` does with the part.
 
     If that fails with the part still in the same grasp, the part goes back and another grasp is tried.
     One that is `seen_again`, once it has been put down, is spared a look in the hand unless there is a doubt.
+    Where the grasp will not serve, the route `ahead` is planned while the arm goes in, for `onward` to follow.
     The node must list `BIN_PICKING_SERVICES` in its `uses`.
     """
     if part.name in cell.world.beliefs:
@@ -104,7 +110,7 @@ async def take_from_bin(
             raise Absent(f"no '{part.name}' shows among what lies in '{source}'")
         plan = partial(_plan, cell, look, part, arms, destination, failed)
         if pick := await plan(copies):
-            pick, lifted = await _take_one(cell, part, pick, look, within, plan, seen_again)
+            pick, lifted = await _take_one(cell, part, pick, look, within, plan, seen_again, ahead)
             if lifted is not None:
                 held = skills.located(cell, part)
                 try:
@@ -115,16 +121,18 @@ async def take_from_bin(
                     await put_back(cell, part, pick, source, lifted, str(failure))
             arm, tcp_in_world = pick.arm, pick.detection.part_in_world @ pick.grasp.tcp_in_part
         else:
-            arm, tcp_in_world = await _drag_one(cell, look, part, arms, failed, bool(copies))
+            arm, tcp_in_world = await _drag_one(cell, look, part, arms, failed, copies)
         failed.append(tcp_in_world)
         await skills.park_arm(cell, arm, views=[view_of(cell, source)])
     raise TaskFailure(f"{len(failed)} grasps and drags in '{source}' did not bring out a '{part.name}'")
 
 
-async def _regrasp_if_needed(cell: Cell, part: Part, destination: Destination | None, arm: str | None) -> bool:
+async def _regrasp_if_needed(
+    cell: Cell, part: Part, destination: Destination | None, arm: str | None, ahead: RouteAhead | None = None
+) -> bool:
     if destination is None or await skills.grasp_serves(cell, part, destination):
         return False
-    await cell_regrasp.regrasp_for(cell, part, destination, arm, area_named(cell, None))
+    await cell_regrasp.regrasp_for(cell, part, destination, arm, area_named(cell, None), ahead)
     return True
 
 
@@ -147,7 +155,7 @@ async def _plan(
         return await cell.call(BinPicker.plan_pick, scene, look, part, copies, list(tools), goal, failed)
 
     def standing(found: tuple[BinPick, skills.Tools]) -> tuple[str, Sweep]:
-        return found[0].arm, Sweep(cell.scene().arms[found[0].arm].joints[None])
+        return skills.standing(cell, found[0].arm)
 
     choices = skills.tool_choices(cell, arms, mixed=False)
     tries = [(destination, choices)] + [(None, choices[: 1 if len(failed) < _EARLY_TRIES else None])] * bool(
@@ -164,7 +172,14 @@ async def _plan(
 
 
 async def _take_one(
-    cell: Cell, part: Part, pick: BinPick, look: BinCapture, within: float | None, plan: PickAmong, seen_again: bool
+    cell: Cell,
+    part: Part,
+    pick: BinPick,
+    look: BinCapture,
+    within: float | None,
+    plan: PickAmong,
+    seen_again: bool,
+    ahead: RouteAhead | None,
 ) -> tuple[BinPick, Array | None]:
     """Returns the pick that was tried. If the arm now holds the part, also the joints at which it cleared the bin."""
     choose(cell, part, pick, look.camera)
@@ -177,16 +192,29 @@ async def _take_one(
             cell.say(f"seen closer, that '{part.name}' leaves no room for a grasp")
             return pick, None
         choose(cell, part, pick := other, look.camera)
-    if not await extract(cell, part, pick, look.place):
-        return pick, None
-    lifted = cell.scene().arms[pick.arm].joints
     # Fingers square a part up as they close, and a cup takes it as it comes. A regrasp would add to any error.
+    doubted, first_view = part.name in cell.world.doubts, None
     sure = (
         (pick.direct or (seen_again and not pick.detection.leaning))
-        and not pick.entangled
+        and not (pick.entangled or doubted)
         and cell.config.arms[pick.arm].tool.mechanism.fingers
     )
-    if (not sure or part.name in cell.world.doubts) and (fault := await examine_held(cell, part)):
+
+    async def foresee(cell: Cell) -> None:
+        nonlocal first_view
+        if not (posture := pick.lifted):
+            return
+        lying = skills.located(cell, part).part_in_world
+        held = Belief(part, shifted(lying, (0, 0, pick.lift)), pick.arm, invert(pick.grasp.tcp_in_part))
+        if not sure:
+            first_view = await view_to_show(cell, held, posture)
+        if ahead and not (pick.direct or doubted):
+            await ahead.plan(cell, held, posture)
+
+    if not await extract(cell, part, pick, look.place, foresee):
+        return pick, None
+    lifted = cell.scene().arms[pick.arm].joints
+    if not sure and (fault := await examine_held(cell, part, first_view, roughly=seen_again)):
         await put_back(cell, part, pick, look.place, lifted, fault)
         return pick, None
     if pick.direct and coarse and not refined:
@@ -200,12 +228,13 @@ def _is_coarse(cell: Cell, part: Part, within: float | None) -> bool:
 
 
 async def _drag_one(
-    cell: Cell, look: BinCapture, part: Part, arms: list[str], failed: list[Pose], seen: bool
+    cell: Cell, look: BinCapture, part: Part, arms: list[str], failed: list[Pose], copies: list[Detection]
 ) -> tuple[str, Pose]:
-    why = f"no '{part.name}' in '{look.place}' {'can be grasped' if seen else 'shows'} as it lies"
+    why = f"no '{part.name}' in '{look.place}' {'can be grasped' if copies else 'shows'} as it lies"
     scene = skills.scene_with(cell, skills.tool_choices(cell, arms, mixed=False)[0])
+    wanted = [Belief(part, each.part_in_world) for each in copies]
     try:
-        plan = await cell.call(BinPicker.plan_drag, scene, look, arms, failed)
+        plan = await cell.call(BinPicker.plan_drag, scene, look, wanted, arms, failed)
     except TaskFailure as failure:
         raise TaskFailure(f"{why}, and {failure}") from None
     cell.say(f"{why}; dragging")

@@ -154,8 +154,8 @@ class PickPlanner:
                     rejections.transit(reaching, before)
                     grasp = replace(grasp, tcp_in_part=invert(pose) @ tcp_in_world)
                     view = passing_view(config, reaching, lying, tcp_in_world, before)
-                    direct = bool(self._destination)
-                    return BinPick(arm, candidate.copy, grasp, before, lift, candidate.around.entangled, direct, view)
+                    direct, entangled = bool(self._destination), candidate.around.entangled
+                    return BinPick(arm, candidate.copy, grasp, before, lift, entangled, direct, view, lifted.arms[arm])
         return None
 
     def _lift(self, scene: Scene, arm: str, tcp_in_world: Pose) -> tuple[float, Scene]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cell.geometry import Recent
 from cell.interfaces import Destination
-from cell.model import CellConfig, Detection, Part, Pose, Scene
+from cell.model import Belief, CellConfig, Detection, Part, Pose, Scene
 from cell_bin_picking.drag_planner import plan_drag
 from cell_bin_picking.interface import BinPick, BinPicker, Drag
 from cell_bin_picking.pick_planner import PickPlanner
@@ -52,8 +52,11 @@ class PilePicker(BinPicker):
     ) -> BinPick:
         return PickPlanner(self._config, scene, self._pile(look), part, destination).plan(copies, arms, failed)
 
-    def plan_drag(self, scene: Scene, look: BinCapture, arms: list[str], failed: list[Pose]) -> Drag:
-        return plan_drag(self._config, scene, self._pile(look), arms, failed, np.random.default_rng(_checksum(look)))
+    def plan_drag(
+        self, scene: Scene, look: BinCapture, wanted: list[Belief], arms: list[str], failed: list[Pose]
+    ) -> Drag:
+        random = np.random.default_rng(_checksum(look))
+        return plan_drag(self._config, scene, self._pile(look), wanted, arms, failed, random)
 
     def _pile(self, look: BinCapture) -> Pile:
         place = self._config.places[look.place]

@@ -12,15 +12,13 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.model import Belief, Scene
-from cell.skills import area_views, park_arm, parked_scene, travel
+from cell.skills import area_views, park_arm, parked_scene, travel, while_moving
 from cell_clutter import descent
 from cell_clutter.bin_capture import capture_ahead, look_at, study, view_of
 from cell_clutter.interface import RELEASE, BinCapture, ClutterPlanner, Descent, Heap
 
 if TYPE_CHECKING:
     from cell import Cell
-
-_UNDER_WAY = 0.1  # seconds for which the planners are left to the dive itself
 
 
 @dataclass
@@ -39,13 +37,11 @@ class Transfer:
         """The target is studied while the arm dives. If no other arm is at work, the spot is chosen too."""
 
         async def prepare(cell: Cell) -> None:
-            await cell.sleep(_UNDER_WAY)
             await self.study(cell)
             if alone and self.target and dive.bounds:
-                with suppress(TaskFailure):  # it is asked again once the gripper is up
-                    self._foreseen = await cell.call(ClutterPlanner.plan_lay, _risen(cell, dive), self.target, self.arm)
+                self._foreseen = await cell.call(ClutterPlanner.plan_lay, _risen(cell, dive), self.target, self.arm)
 
-        await cell.together(partial(self._dive, dive=dive), prepare)
+        await while_moving(cell, partial(self._dive, dive=dive), prepare)
 
     async def study(self, cell: Cell) -> None:
         with suppress(TaskFailure):  # what the camera cannot see counts as filled, so nothing is laid there

@@ -21,7 +21,6 @@ from cell.model import (
     PoseCovariance,
     Postcondition,
     Step,
-    Sweep,
     invert,
     shifted,
 )
@@ -229,7 +228,7 @@ async def _arms(cell: Cell, part: Part) -> list[str]:
 
 
 async def _plan(cell: Cell, part: Part, arms: list[str], request: Callable[[], Awaitable[Sequence]]) -> Sequence:
-    plan = await cell.plan(request, lambda _: (arms[0], Sweep(cell.scene().arms[arms[0]].joints[None])))
+    plan = await cell.plan(request, lambda _: skills.standing(cell, arms[0]))
     for arm in {clamp.arm for clamp in plan.clamps} | set(filter(None, [skills.located(cell, part).holder])):
         await cell.take(arm)
     cell.world.spreads[part.name] = plan.spread

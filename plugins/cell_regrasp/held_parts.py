@@ -9,6 +9,7 @@ from cell.interfaces import Destination, GraspPlanner
 from cell.model import Part
 from cell_regrasp.interface import Goal
 from cell_regrasp.nodes import regrasp
+from cell_regrasp.route_request import RouteAhead
 from cell_vision import look_for
 
 if TYPE_CHECKING:
@@ -40,12 +41,14 @@ async def put_down_anyhow(cell: Cell, part: Part, area: str, slid: float = 0.0) 
         await regrasp(cell, part, Goal(others), None, area)
 
 
-async def regrasp_for(cell: Cell, part: Part, destination: Destination, arm: str | None, area: str) -> None:
+async def regrasp_for(
+    cell: Cell, part: Part, destination: Destination, arm: str | None, area: str, ahead: RouteAhead | None = None
+) -> None:
     """An arm keeps its tool throughout a route. Where no route has that tool, the part is put down first."""
     before = skills.located(cell, part)
     assert before.holder
     try:
-        await regrasp(cell, part, Goal(destination=destination), arm, area)
+        await regrasp(cell, part, Goal(destination=destination), arm, area, ahead=ahead)
     except TaskFailure as failure:
         one_tool = len(cell.config.arms[before.holder].tools) < 2
         if one_tool or isinstance(failure, Blocked) or not cell.world.is_as_before(before):

@@ -10,17 +10,15 @@ from cell import Blocked, TaskFailure, skills
 from cell.interfaces import LEAST_GAP, Line, Port, action
 from cell.model import Array, Part, Pose, Postcondition, Sweep, invert
 from cell.skills import (
-    Tools,
     area_views,
     clear_views,
     lingering,
     park_arm,
-    scene_with,
     tool_choices,
     travel,
-    with_any_tools,
 )
 from cell_regrasp.interface import Goal, Handover, Leg, Put, RegraspPlanner, Route
+from cell_regrasp.route_request import Planned, RouteAhead, request_route
 from cell_regrasp.settings import RegraspSettings
 from cell_regrasp.table_moves import pivot_onto
 from cell_vision import CLOSE_UP_SERVICES, area_named, look_for, require_resolved, resolve_pose
@@ -81,13 +79,21 @@ async def reorient(
     return {"found": skills.located(cell, part).part_in_world}
 
 
-async def regrasp(cell: Cell, part: Part, goal: Goal, arm: str | None, area: str, certain: bool = False) -> None:
+async def regrasp(
+    cell: Cell,
+    part: Part,
+    goal: Goal,
+    arm: str | None,
+    area: str,
+    certain: bool = False,
+    ahead: RouteAhead | None = None,
+) -> None:
     """If it is to be `certain`, an ambiguous part is shown to a camera once it is held, and looked at where it ends."""
     skills.require_taught(part, goal.grasp)
     most = cell.settings(RegraspSettings, part).max_plans
     for attempt in range(most + 1):
         await reveal(cell, part, goal.faces, arm, area)
-        route = await _plan_or_pivot(cell, part, goal, arm, area)
+        route = await _plan_or_pivot(cell, part, goal, arm, area, ahead)
         if not route.legs and certain and await _looked_over(cell, part, arm):
             route = await _plan(cell, part, goal, arm, area)
         if not route.legs or (attempt < most and await _follow(cell, part, route, area, certain)):
@@ -170,7 +176,9 @@ async def _arms(cell: Cell, part: Part, only: str | None) -> list[str]:
     return arms
 
 
-async def _plan_or_pivot(cell: Cell, part: Part, goal: Goal, only: str | None, area: str) -> Route:
+async def _plan_or_pivot(
+    cell: Cell, part: Part, goal: Goal, only: str | None, area: str, ahead: RouteAhead | None = None
+) -> Route:
     """What is heavy, or has no route, is tipped into its placement on the table. No route is then left to follow."""
     from cell.geometry import mass_of  # slow to import
 
@@ -179,7 +187,7 @@ async def _plan_or_pivot(cell: Cell, part: Part, goal: Goal, only: str | None, a
     if heavy and await pivot_onto(cell, part, goal.faces, only, area):
         return Route([])
     try:
-        return await _plan(cell, part, goal, only, area)
+        return await _plan(cell, part, goal, only, area, ahead)
     except TaskFailure as failure:
         if heavy or not may_pivot or isinstance(failure, Blocked):
             raise
@@ -188,18 +196,22 @@ async def _plan_or_pivot(cell: Cell, part: Part, goal: Goal, only: str | None, a
     return Route([])
 
 
-async def _plan(cell: Cell, part: Part, goal: Goal, only: str | None, area: str) -> Route:
+async def _plan(
+    cell: Cell, part: Part, goal: Goal, only: str | None, area: str, ahead: RouteAhead | None = None
+) -> Route:
     arms = await _arms(cell, part, only)
 
-    async def with_tools(tools: Tools) -> Route:
-        return await cell.call(RegraspPlanner.plan, scene_with(cell, tools), part.name, arms, area, goal)
+    async def request() -> Planned:
+        if ahead and (planned := ahead.take(cell, arms)):
+            return planned
+        return await request_route(cell, part.name, goal, arms, area, tool_choices(cell, arms))
 
-    def standing(found: tuple[Route, Tools]) -> tuple[str, Sweep]:
+    def standing(found: Planned) -> tuple[str, Sweep]:
         first = found[0].legs[0].take if found[0].legs else None
         arm = first.arm if first else skills.located(cell, part).holder or arms[0]
-        return arm, Sweep(cell.scene().arms[arm].joints[None])
+        return skills.standing(cell, arm)
 
-    route, tools = await cell.plan(lambda: with_any_tools(tool_choices(cell, arms), with_tools), standing)
+    route, tools = await cell.plan(request, standing)
     for leg in route.legs:
         for take in filter(None, [leg.take, *(each.take for each in leg.handovers)]):
             await cell.use_tool(take.arm, tools[take.arm])

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure, skills
 from cell.interfaces import LEAST_GAP, Line, MotionSettings, Port, action
-from cell.model import HAND, Part, Sweep, transform_points
+from cell.model import HAND, Part, transform_points
 from cell_regrasp.interface import Nudge, RegraspPlanner
 from cell_regrasp.nodes import REGRASP_SERVICES
 from cell_vision import area_named, look_for
@@ -46,7 +46,7 @@ async def push_into(cell: Cell, part: Part, faces: list[int], area: str) -> bool
 
     if not (alone and arms) or cell.world.fixture_of(part.name) or (plan := await request()) is None:
         return False
-    await cell.plan(request, lambda _: (plan.arm, Sweep(cell.scene().arms[plan.arm].joints[None])))
+    await cell.plan(request, lambda _: skills.standing(cell, plan.arm))
     cell.say(f"no grasp serves as '{part.name}' lies, so arm '{plan.arm}' {'topples' if plan.topples else 'slides'} it")
     settings, touching = cell.settings(MotionSettings, part), [HAND, part.name]
     speed, force = settings.slow_speed, settings.approach_force

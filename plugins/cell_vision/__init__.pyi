@@ -1,5 +1,13 @@
 from .cell_view import CellView
-from .close_up import CLOSE_UP_SERVICES, examine_held, glance, measure_in_base, require_resolved, resolve_pose
+from .close_up import (
+    CLOSE_UP_SERVICES,
+    examine_held,
+    glance,
+    measure_in_base,
+    require_resolved,
+    resolve_pose,
+    view_to_show,
+)
 from .frame_capture import MANY, SOME, Exposure, expose
 from .images import camera_matrix, undistorted
 from .nodes import CAMERA, area_named, by_appearance, camera_named, look_for, require_loose
@@ -37,4 +45,5 @@ __all__ = [
     "resolve_pose",
     "undistorted",
     "vacated",
+    "view_to_show",
 ]

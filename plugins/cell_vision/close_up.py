@@ -21,12 +21,13 @@ from cell.model import (
     Pose,
     PoseAmbiguity,
     PoseCovariance,
+    Posture,
     Scene,
     invert,
     make_pose,
     transform_points,
 )
-from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, parking_of, travel
+from cell.skills import MOTION_SERVICES, area_views, arm_errors, located, park_arm, parked_scene, parking_of, travel
 from cell_vision.frame_capture import MANY, SOME, Exposure
 from cell_vision.interface import CloseUp, CloseUpLocalizer, PoseUpdate, SeatedPose, Viewpoint
 from cell_vision.settings import VisionSettings
@@ -85,27 +86,44 @@ async def glance(cell: Cell, part: Part, view: Viewpoint) -> bool:
     return update is not None
 
 
-async def examine_held(cell: Cell, part: Part) -> str:
+async def view_to_show(cell: Cell, held: Belief, posture: Posture) -> Viewpoint | None:
+    """The first view for `examine_held`, ahead of the grasp. The holder will then have that posture."""
+    assert held.holder
+    scene, name = parked_scene(cell), held.part.name
+    scene = replace(scene, arms=scene.arms | {held.holder: posture}, parts=scene.parts | {name: held})
+    return await cell.call(CloseUpLocalizer.next_view, scene, name, [held.holder], [], True)
+
+
+async def examine_held(cell: Cell, part: Part, first: Viewpoint | None = None, roughly: bool = False) -> str:
     """Show a held part to a fixed camera. Returns what is wrong with it, or nothing.
 
     One view has all of the camera's mounting error. So it only confirms the belief, and a change takes a second.
+    Where the pose need be known only `roughly`, it may also confirm one of the belief's rivals.
     """
     arms, prior = await _arms(cell, part, None), cell.world.covariance(part.name)
+    doubt = cell.world.doubts.get(part.name)
+    known = [np.eye(4)] if doubt is None else [np.eye(4), *doubt.turns] * roughly
 
-    def differs(update: PoseUpdate) -> bool:
-        moved = transform_points(update.correction, part.mesh.vertices) - part.mesh.vertices
-        return part.name in cell.world.doubts or bool(np.linalg.norm(moved, axis=1).max() > _CONFIRMS)
+    def confirmed(update: PoseUpdate) -> Pose | None:
+        seen = transform_points(update.correction, vertices := part.mesh.vertices)
+        offs = [np.linalg.norm(transform_points(each, vertices) - seen, axis=1).max() for each in known]
+        return known[np.argmin(offs)] if min(offs, default=np.inf) <= _CONFIRMS and not update.rivals else None
 
     def refine(views: int, update: PoseUpdate | None) -> bool:
-        return update is None or (views < _REFINING_VIEWS and update.foreign < _ANOTHER_OBJECT and differs(update))
+        if update is None:
+            return True
+        return views < _REFINING_VIEWS and update.foreign < _ANOTHER_OBJECT and confirmed(update) is None
 
-    update, views = await _observe(cell, part, arms, cell.scene, prior, refine)
+    update, views = await _observe(cell, part, arms, cell.scene, prior, refine, first)
     if update is None:
         return f"'{part.name}' does not sit in the tool as planned" if views else ""
     if update.foreign > _ANOTHER_OBJECT:
         return f"something else has come along with '{part.name}'"
-    if differs(update):
+    if (turn := confirmed(update)) is None or (doubt and len(views) > 1):
         _believe(cell, part, update, len(views))
+    elif doubt:
+        spread = prior.turned(turn[:3, :3]) if prior else update.covariance
+        _believe(cell, part, replace(update, correction=turn, covariance=spread), 1)
     return ""
 
 
@@ -163,6 +181,7 @@ async def _observe(
     believed: Callable[[], Scene],
     prior: PoseCovariance | None,
     refine: Callable[[int, PoseUpdate | None], bool],
+    first: Viewpoint | None = None,
 ) -> tuple[PoseUpdate | None, list[Viewpoint]]:
     """Visit viewpoints while one would help. `refine` is asked with the number so far, and what they gave."""
     name, update, views, close_ups = part.name, None, list[Viewpoint](), list[CloseUp]()
@@ -173,7 +192,8 @@ async def _observe(
         earlier = [_camera_in_part(cell, each, name, update) for each in close_ups]
         # An arm that has come stays: two of them would be in each other's way.
         arms = [views[0].arm] if views else arms
-        if (view := await cell.call(CloseUpLocalizer.next_view, scene, name, arms, earlier, coarse)) is None:
+        view, first = first or await cell.call(CloseUpLocalizer.next_view, scene, name, arms, earlier, coarse), None
+        if view is None:
             break
         views.append(view)
         close_ups.append(await _visit(cell, view, believed))

@@ -18,6 +18,7 @@ SOME = 4
 MANY = 12  # frames, where one is ambiguous
 _FRESH = 2.0  # seconds
 _UNMOVED = 1e-4
+_SETTLING = 1e-3  # an arm that has just stopped creeps on, which only a camera on it would show
 
 
 class Exposure:
@@ -41,7 +42,8 @@ class Exposure:
 
     def still_holds(self, cell: Cell) -> bool:
         moved = np.abs(_postures(cell) - self._postures).max(initial=0)
-        return bool(moved < _UNMOVED and cell.seconds() - self._began < _FRESH)
+        allowed = _UNMOVED if cell.config.cameras[self._camera].arm else _SETTLING
+        return bool(moved < allowed and cell.seconds() - self._began < _FRESH)
 
 
 def expose(cell: Cell, camera: str, question: object) -> Exposure:

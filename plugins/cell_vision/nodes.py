@@ -266,9 +266,10 @@ async def inspect(cell: Cell, parts: list[Part], camera: str | None) -> None:
     camera, names = camera_named(cell, camera), [part.name for part in parts]
     if missing := [name for name in names if name not in cell.world.beliefs]:
         raise TaskFailure(f"the cell does not know where '{missing[0]}' is")
+    if not names:
+        return
     frame = await expose(cell, camera, object()).mean(cell, SOME)
-    shares = await cell.call(Detector.agreement, cell.scene(), camera, frame, names)
-    if names and not shares:
+    if not (shares := await cell.call(Detector.agreement, cell.scene(), camera, frame, names)):
         raise TaskFailure(f"camera '{camera}' can see none of {', '.join(names)}")
     for name, share in shares.items():
         if share < cell.settings(VisionSettings, parts[names.index(name)]).min_agreement:

@@ -133,7 +133,7 @@ def test_a_part_in_a_corner_is_dragged_with_the_tool_clear_of_the_walls(deep):
     with pytest.raises(TaskFailure, match="no room"):
         pick_among(deep, [corner])
     look = capture_of(deep, corner)
-    drag = PilePicker(deep).plan_drag(look.scene, look, ["robot"], [])
+    drag = PilePicker(deep).plan_drag(look.scene, look, [], ["robot"], [])
     assert (drag.pull[:2] < 0).all()
     shapes = deep.arms["robot"].tool.mechanism.shapes(drag.opening)
     points = transform_points(invert(FLOOR) @ drag.hover, np.vstack([shape_mesh(each).vertices for each in shapes]))
