@@ -6,7 +6,7 @@ from cell import TaskFailure
 from cell.interfaces import OVERSHOOT
 from cell.model import Array, Step, shifted, spun
 from cell_assembly.compliant_press import CompliantPress
-from cell_assembly.interface import ENTERED, AssemblyPlanner, Touch
+from cell_assembly.interface import ENTERED, AssemblyPlanner, OpeningBelief, Touch
 
 _PARTICLES = 1500
 _YAW_SIGMA = np.radians(0.4)
@@ -36,7 +36,7 @@ async def _search_and_slide(
     presser: CompliantPress, step: Step, reach: float, tolerance: float, until: float | None
 ) -> None:
     cell, way, name, where = presser.cell, presser.way, step.part.name, f"in '{step.base.name}'"
-    particles, offset, jams, closest = _prior_particles(presser, step, reach), np.zeros(3), 0, np.inf
+    belief, offset, jams, closest = _prior(presser, step, reach), np.zeros(3), 0, np.inf
     for touches in range(presser.settings.max_probes):
         touch = await _stroke(presser, -OVERSHOOT - way.give if until is None else until)
         seated = until is not None if touch is None else not until and -tolerance - way.give <= touch.short <= tolerance
@@ -48,7 +48,7 @@ async def _search_and_slide(
         stuck = touch and reach and inside and not seated
         if stuck and (on := await cell.call(AssemblyPlanner.way_on, cell.scene(), step, way, presser.short)):
             # Holes in loose parts need not line up. The search begins again, and takes the upper part along.
-            presser.way, way, inside, particles = on, on, False, _prior_particles(presser, step, reach)
+            presser.way, way, inside, belief = on, on, False, _prior(presser, step, reach)
         height = max(presser.short, way.catch) + presser.settings.hover_height
         if within := inside or bool(way.past):
             await presser.go(shifted(presser.tip_in_seat, (0, 0, presser.short - height)), compliant=True)
@@ -60,9 +60,9 @@ async def _search_and_slide(
             raise TaskFailure(f"{DEPTH_CHECK}: '{name}' went past its full depth {where} {beyond}")
         closest, update = min(closest, touch.short), None
         if reach:
-            update = await cell.call(AssemblyPlanner.narrow, cell.scene(), step, way, particles, touch, reach)
+            update = await cell.call(AssemblyPlanner.narrow, cell.scene(), step, way, belief, touch, reach)
         if update and update.explains:
-            particles, offset = update.guesses, update.offset
+            belief, offset = update.belief, update.offset
         elif (jams := jams + 1) == presser.settings.max_jams or not inside:
             break
         else:
@@ -81,7 +81,7 @@ async def _stroke(presser: CompliantPress, until: float) -> Touch | None:
     return await presser.press(until, True)
 
 
-def _prior_particles(presser: CompliantPress, step: Step, reach: float) -> Array:
+def _prior(presser: CompliantPress, step: Step, reach: float) -> OpeningBelief:
     """Anywhere within reach. But most are much nearer, along the axes on which both parts are known well."""
     cell, particles = presser.cell, presser.cell.random().normal(size=(_PARTICLES, 3))
     sigmas = np.tile([reach / 3, reach / 3, _YAW_SIGMA], (_PARTICLES, 1))
@@ -103,4 +103,4 @@ def _prior_particles(presser: CompliantPress, step: Step, reach: float) -> Array
         particles[near, :2] = particles[near, :2] @ np.linalg.cholesky(covariance).T
         sigmas[near, :2] = _USUAL_SHARE
         sigmas[1::4, :2] = 1
-    return particles * sigmas
+    return OpeningBelief(particles * sigmas)

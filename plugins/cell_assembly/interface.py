@@ -43,10 +43,21 @@ class Touch(Struct, frozen=True, eq=False):
     pressure: Array
 
 
-class HoleSearchUpdate(Struct, frozen=True, eq=False):
-    """The remaining particles, and the next offset to probe. A touch that none `explains` is a jam."""
+class OpeningBelief(Struct, frozen=True, eq=False):
+    """Particles of the opening's x, y and yaw. Each has the chances of the part's `tilts`, once it has touched.
 
-    guesses: Array
+    `touch` is the last one, if that was on a level rim.
+    """
+
+    offsets: Array
+    tilts: Array | None = None
+    touch: Touch | None = None
+
+
+class HoleSearchUpdate(Struct, frozen=True, eq=False):
+    """With the next offset to probe. A touch that no particle `explains` is a jam."""
+
+    belief: OpeningBelief
     offset: Array
     explains: bool
 
@@ -148,7 +159,7 @@ class AssemblyPlanner(Service):
 
     @abstractmethod
     def narrow(
-        self, scene: Scene, step: Step, way: InsertionAxis, guesses: Array, touch: Touch, reach: float
+        self, scene: Scene, step: Step, way: InsertionAxis, belief: OpeningBelief, touch: Touch, reach: float
     ) -> HoleSearchUpdate:
         """What a touch tells of the opening, which lies within `reach` of where it was believed to be."""
 

@@ -14,6 +14,7 @@ from cell_assembly import (
     early_release,
     hole_search,
     loose_mates,
+    opening_filter,
     product_transfer,
     side_access,
     table_support,
@@ -27,6 +28,7 @@ from cell_assembly.interface import (
     Hold,
     HoleSearchUpdate,
     InsertionAxis,
+    OpeningBelief,
     Removal,
     Touch,
     require_sliding_fit,
@@ -137,9 +139,9 @@ class InsertionPlanner(AssemblyPlanner):
         return loose_mates.yielding_mate(step, members, tip, InsertionSettings.for_step(self._config, step))
 
     def narrow(
-        self, scene: Scene, step: Step, way: InsertionAxis, guesses: Array, touch: Touch, reach: float
+        self, scene: Scene, step: Step, way: InsertionAxis, belief: OpeningBelief, touch: Touch, reach: float
     ) -> HoleSearchUpdate:
-        return hole_search.narrow(step, members_of(scene, step), way, guesses, touch, reach)
+        return opening_filter.narrow(step, members_of(scene, step), way, belief, touch, reach)
 
     def width_fault(self, scene: Scene, gaugings: list[Gauging]) -> str:
         return width_check.width_fault(self._config, gaugings)

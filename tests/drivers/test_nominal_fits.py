@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from cell.geometry import load_assembly
 from cell.interfaces import Layout
 from cell.model import Belief
-from cell_assembly.hole_search import _Walls, insertion_axis
+from cell_assembly.hole_search import Walls, insertion_axis
 from cell_sim.simulation import Simulation
 from support.fits import NOMINAL, cases, write_pair
 from support.pushing import push_home
@@ -41,5 +41,5 @@ def test_the_hole_search_expects_a_nominal_part_to_enter_within_its_clearance(tm
     (step,) = load_assembly(write_pair(tmp_path, *NOMINAL["out of phase"], clearance="0.2 mm")[0]).steps
     members = [Belief(step.base, np.eye(4))]
     way = insertion_axis(step, members)
-    shorts = _Walls(step, members, way.tip_in_part).shorts(way.rim, np.array([[0.08e-3, 0, 0], [0.15e-3, 0, 0]]))
+    shorts = Walls(step, members, way.tip_in_part).shorts(way.rim, np.array([[0.08e-3, 0, 0], [0.15e-3, 0, 0]]))
     assert shorts.max(axis=1) == pytest.approx([0, 10e-3], abs=0.1e-3)
