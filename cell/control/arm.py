@@ -37,6 +37,7 @@ class ArmController(ArmService):
         self._guard: ForceGuard | Admittance | None = None
         self._zero: Zero | None = None
         self._load: Array | None = None
+        self._unloaded: list[float] | None = None  # the force from before the contact that ended the last move
         self._target: Array | None = None
         self._settling = self._lingering = self._peak_force = self._progress = 0.0
         self._fault = ""
@@ -86,7 +87,7 @@ class ArmController(ArmService):
         self._guard = (
             None
             if state.wrench is None
-            else ForceGuard(command.force_limit, self.period, command.along, self._collision_force)
+            else ForceGuard(command.force_limit, self.period, command.along, self._collision_force, self._unloaded)
         )
         if law := command.compliance:
             self._zero = Zero(self.period) if law.rezero or not self._zero else self._zero
@@ -235,6 +236,8 @@ class ArmController(ArmService):
             self._outcome = outcome
 
     def _finish(self, outcome: Outcome) -> None:
+        guard = self._guard
+        self._unloaded = guard.unloaded if isinstance(guard, ForceGuard) and outcome in ("hit", "contact") else None
         self._follower, self._guard, self._outcome = None, None, outcome
         self._zero = None if self._zero and self._zero.missing else self._zero
         try:

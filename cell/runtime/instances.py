@@ -30,6 +30,7 @@ class Record:
     gaugings: deque[Gauging] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))
     failed_grasps: deque[Pose] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))  # TCP in the part
     failed_arm: str = ""  # that last failed to insert it beside another arm
+    obstructed: bool = False  # while it was carried, it met something that the cell does not know of
     finished: bool = False
     product: bool = False
     spare: bool = False

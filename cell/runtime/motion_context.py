@@ -146,6 +146,8 @@ class MotionContext(Context):
 
     def _hit(self, arm: str) -> TaskFailure:
         peak = self._devices.arms[arm].status.peak_force
+        if held := self.holding(arm):
+            self.world.instances[held.part.name].obstructed = True
         return TaskFailure(f"arm '{arm}' hit something with {peak:.0f} N, and stopped")
 
     async def _give_way(self, arm: str) -> None:

@@ -191,7 +191,8 @@ class World:
             self._earlier[part.name] = before
         if not before or before.holder != arm:
             self.instances.note(part.name, "grasped", arm)
-        self.instances[part.name].spare, self.instances[part.name].release = False, None
+        record = self.instances[part.name]
+        record.spare, record.release, record.obstructed = False, None, False
         self._leave_nest(part.name)
         self.promises.pop(part.name, None)
         self.detections.pop(part.name, None)

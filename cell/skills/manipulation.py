@@ -249,6 +249,7 @@ async def set_down(
     if short is None:
         raise NoSupport(f"'{part.name}' found nothing to rest on {where}")
     if max(short - slid, -short) > cell.settings(MotionSettings, part).placing_tolerance:
+        cell.world.instances[part.name].obstructed |= short > 0
         off = f"{abs(short) * 1000:.1f} mm {'early' if short > 0 else 'late'}"
         raise TaskFailure(f"'{part.name}' touched something {off} {where}")
     await cell.open_hand(arm, opening)

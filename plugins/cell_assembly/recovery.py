@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import cell_regrasp
@@ -9,6 +10,8 @@ from cell import TaskFailure, skills
 from cell.interfaces import GAPS, Port, action
 from cell.model import Part
 from cell.skills import go_home, lingering, parking_of
+from cell_clutter import look_at
+from cell_clutter.interface import ClutterPlanner
 from cell_vision import area_named, require_loose
 
 if TYPE_CHECKING:
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
 _SLID = 3e-3  # in the tool, which is often why the step before has failed
 
 
-@action(uses=cell_regrasp.REGRASP_SERVICES, feels=True)
+@action(uses=(ClutterPlanner, *cell_regrasp.REGRASP_SERVICES), feels=True)
 async def free_hands(cell: Cell) -> None:
     """Put down on the first area whatever part an arm holds, open the grippers, and send the arms home."""
     await cell.settle()
@@ -30,8 +33,18 @@ async def free_hands(cell: Cell) -> None:
                 await cell.open_hand(arm, cell.config.arms[arm].tool.stroke)
     for arm in cell.config.arms:
         if held := cell.holding(arm):
+            await _look_if_obstructed(cell, arm, held.part)
             await cell_regrasp.put_down_anyhow(cell, held.part, area_named(cell, None), _SLID)
             await go_home(cell, arm)
+
+
+async def _look_if_obstructed(cell: Cell, arm: str, part: Part) -> None:
+    """So that it is not lowered onto the same unknown object again."""
+    if (record := cell.world.instances[part.name]).obstructed:
+        record.obstructed = False
+        with suppress(TaskFailure):  # with no view, the force guard still holds
+            await go_home(cell, arm)
+            await look_at(cell, area_named(cell, None))
 
 
 @action(Port("part", "part"), short="part", condition=True)

@@ -116,7 +116,10 @@ async def take_from_bin(
                 try:
                     return await onward()
                 except TaskFailure as failure:
-                    if (dead_ends := dead_ends + 1) > _DEAD_ENDS or not cell.world.is_as_before(held):
+                    # Another grasp would only run into the same thing.
+                    if cell.world.instances[part.name].obstructed or not cell.world.is_as_before(held):
+                        raise
+                    if (dead_ends := dead_ends + 1) > _DEAD_ENDS:
                         raise
                     await put_back(cell, part, pick, source, lifted, str(failure))
             arm, tcp_in_world = pick.arm, pick.detection.part_in_world @ pick.grasp.tcp_in_part

@@ -10,7 +10,7 @@ from cell.model import Part
 from cell_regrasp.interface import Goal
 from cell_regrasp.nodes import regrasp
 from cell_regrasp.route_request import RouteAhead
-from cell_vision import look_for
+from cell_vision import look_for, resolve_pose
 
 if TYPE_CHECKING:
     from cell import Cell
@@ -31,7 +31,7 @@ async def put_down_anyhow(cell: Cell, part: Part, area: str, slid: float = 0.0) 
         await regrasp(cell, part, Goal(list(range(len(placements)))), None, area)
         return
     try:
-        await skills.put_down(cell, part, area, slid)
+        await _put_down_or_look(cell, part, area, slid)
     except NoSupport as failure:
         up = skills.located(cell, part).part_in_world[2, :3]
         others = [index for index, each in enumerate(placements) if each.part_in_table[2, :3] @ up < _ANOTHER_SIDE]
@@ -39,6 +39,16 @@ async def put_down_anyhow(cell: Cell, part: Part, area: str, slid: float = 0.0) 
             raise
         cell.say(f"{failure}; trying another side")
         await regrasp(cell, part, Goal(others), None, area)
+
+
+async def _put_down_or_look(cell: Cell, part: Part, area: str, slid: float) -> None:
+    """A part that meets nothing is not in the tool as believed, which a camera can put right."""
+    try:
+        await skills.put_down(cell, part, area, slid)
+    except NoSupport:
+        if not await resolve_pose(cell, part, within=0.0, turn=0.0):
+            raise
+        await skills.put_down(cell, part, area, slid)
 
 
 async def regrasp_for(

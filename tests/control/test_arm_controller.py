@@ -3,7 +3,7 @@ import pytest
 
 from cell.errors import Fault
 from cell.model import Trajectory
-from cell_motion.paths.time_parameterization import joined
+from cell_motion.paths.time_parameterization import jerk_limited, joined, timed
 from support.bench import WAY, Bench
 
 
@@ -79,6 +79,25 @@ def test_the_guard_ignores_a_bias_and_catches_contact(bench):
     assert bench.run(0.3).outcome == "moving"
     bench.driver.wrench = bench.driver.wrench + np.array([0, 15, 0, 0, 0, 0])
     assert bench.run(0.3).outcome == "contact"
+
+
+@pytest.mark.parametrize(
+    ("forces", "outcome"),
+    [([30, 0], "moving"), ([75], "contact"), ([0, -15], "contact"), ([0, 15], "contact")],
+    ids=["backs off", "presses on", "is held back", "hits it again"],
+)
+def test_an_arm_that_has_hit_something_may_shed_that_load_and_no_more(bench, forces, outcome):
+    bench.driver.wrench = np.zeros(6)
+    bench.send()
+    bench.run(0.2)
+    bench.driver.wrench = 60 * np.eye(6)[2]
+    assert bench.run(0.3).outcome == "contact"
+    bench.send(2, path=jerk_limited(bench.arm, timed(bench.arm, bench.driver.joints + np.outer([0, 1], WAY))))
+    bench.run(0.1)
+    for force in forces:
+        bench.driver.wrench = force * np.eye(6)[2]
+        status = bench.run(0.3)
+    assert status.outcome == outcome
 
 
 def test_a_stop_at_any_tick_ends_the_guard(config):
