@@ -7,6 +7,7 @@ from cell.model.end_effector import WIDTH_TOLERANCE, EndEffector
 from cell.model.fixture import SHUT, Clamping, Fixture, Nest, Vise
 from cell.model.frames import named_frames
 from cell.model.grasps import HALF_TURN, Grasps
+from cell.model.home_scenes import held_at_home, home_scene, with_arms_home
 from cell.model.image import Detection, Frame, Intrinsics
 from cell.model.instance import Gauging, HistoryEntry, Instance, Release, type_name
 from cell.model.machine import Machine
@@ -14,6 +15,7 @@ from cell.model.mechanism import Cup, Finger, Mechanism
 from cell.model.motion import HELD, ArmState, Compliance, GripperState, Route, Trajectory
 from cell.model.part import (
     DEFAULT_DENSITY,
+    LEVEL_SLOPE,
     LOOSE,
     MOST_OVERRULED,
     MOST_SLANT,
@@ -61,6 +63,7 @@ __all__ = [
     "HALF_TURN",
     "HAND",
     "HELD",
+    "LEVEL_SLOPE",
     "LINE_PARAMETERS",
     "LOOSE",
     "MOST_COMPONENTS",
@@ -132,6 +135,8 @@ __all__ = [
     "distort",
     "frame_with_z",
     "heap_name",
+    "held_at_home",
+    "home_scene",
     "invert",
     "make_pose",
     "named_frames",
@@ -145,4 +150,5 @@ __all__ = [
     "type_name",
     "undistort",
     "unit",
+    "with_arms_home",
 ]

@@ -17,6 +17,7 @@ DEFAULT_TOLERANCE = 0.3e-3  # ISO 2768's medium class, for sizes from 30 to 120 
 LOOSE = 0.01  # the clearance of a part that no walls confine
 DEFAULT_CLEARANCE = 0.1e-3  # of nominal CAD: a free-running fit
 MOST_OVERRULED = 0.05e-3  # a stated clearance overrules an interference of the meshes up to this
+LEVEL_SLOPE = 0.2  # the sine of a slope on which friction holds a part; a step that is no steeper counts as level
 MOST_SLANT = np.radians(95)  # of an insertion axis from straight down; beyond it, the part would fall out again
 _MOST_SEAT_GAP = 1e-3
 _SPILLS = np.sin(np.radians(8))  # the slope down which a loose part may slide as it is carried

@@ -12,7 +12,7 @@ import numpy as np
 from cell import TaskFailure, skills
 from cell.interfaces import Port, action
 from cell.model import Array, Assembly, Belief, Place, Pose, Shape, invert, make_pose, transform_points
-from cell_assembly.fetch_node import fetch_next_base
+from cell_assembly.fetch_node import Delivery, fetch_next_base
 from cell_assembly.interface import AssemblyPlanner
 from cell_assembly.product_nodes import carry_product, plan_carry, require_complete
 from cell_bin_picking import BIN_PICKING_SERVICES
@@ -98,9 +98,10 @@ async def _carry(
         await carry_product(cell, assembly, plan, arriving)
         delivered = True
 
+    delivery = Delivery(lambda: delivered or cell.holding(plan.hold.arm) is not None, lambda: delivered)
     await skills.clear_views(cell, [view_of(cell, source)])
     skills.recall(cell, fetcher)
-    await cell.together(lambda cell: fetch_next_base(cell, assembly, source, fetcher, lambda: delivered), carry)
+    await cell.together(lambda cell: fetch_next_base(cell, assembly, source, fetcher, delivery), carry)
 
 
 def _in(place: Place, pose: Pose) -> Array:

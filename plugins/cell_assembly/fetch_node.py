@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
@@ -21,6 +21,8 @@ from cell_vision import area_named, look_for
 if TYPE_CHECKING:
     from cell import Cell
 
+_FEW_LEGS = 2  # with more, waiting for a handover is quicker
+
 
 @action(
     Port("assembly", "assembly", "Its base must not be located yet."),
@@ -30,21 +32,25 @@ if TYPE_CHECKING:
 )
 async def fetch_base(cell: Cell, assembly: Assembly, **source: str) -> None:
     """Take an assembly's base from a bin to the first area, the right way up if it can be built on there."""
-    await _fetch(cell, assembly, source["from"], None, lambda: True)
+    await _fetch(cell, assembly, source["from"], None, None)
 
 
-async def fetch_next_base(cell: Cell, assembly: Assembly, source: str, arm: str, alone: Callable[[], bool]) -> None:
-    """A further instance, while other arms deliver this one. It waits until it is `alone` to regrasp.
+class Delivery(NamedTuple):
+    """How far another arm has got with the last product."""
 
-    A failure is left for the next product to meet.
-    """
+    lifted: Callable[[], bool]
+    done: Callable[[], bool]
+
+
+async def fetch_next_base(cell: Cell, assembly: Assembly, source: str, arm: str, delivery: Delivery) -> None:
+    """A further instance, while another arm delivers this one. A failure is left for the next product to meet."""
     try:
-        await _fetch(cell, replace(assembly, base=cell.world.add_instance(assembly.base)), source, arm, alone)
+        await _fetch(cell, replace(assembly, base=cell.world.add_instance(assembly.base)), source, arm, delivery)
     except TaskFailure as failure:
         cell.say(f"the next '{type_name(assembly.base.name)}' is not ready: {failure}")
 
 
-async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, alone: Callable[[], bool]) -> None:
+async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, delivery: Delivery | None) -> None:
     base, area = assembly.base, area_named(cell, None)
     destination = await cell.call(AssemblyPlanner.base_destination, cell.scene(), assembly, area)
     route = await _route_to_turn(cell, assembly)
@@ -59,8 +65,9 @@ async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, 
                 cell, arm, skills.retreat(cell, arm), [*skills.area_views(cell), view_of(cell, source)]
             )
         if not direct:
-            await _wait_aside(cell, arm, alone)
-            await _turn_in_hand(cell, base, area, route)
+            await _turn_in_hand(
+                cell, base, area, await _route_beside(cell, base, route, delivery) if delivery else route
+            )
         elif not only:
             await skills.clear_views(cell, skills.area_views(cell))
             with suppress(TaskFailure):  # the tree's own look says what is wrong
@@ -70,14 +77,27 @@ async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, 
     await take_from_bin(cell, base, source, only, destination, lay, seen_again=True, ahead=None if only else route)
 
 
-async def _wait_aside(cell: Cell, arm: str, alone: Callable[[], bool]) -> None:
+async def _route_beside(cell: Cell, base: Part, route: RouteAhead | None, delivery: Delivery) -> RouteAhead | None:
+    """The holder's own, once the table is free, if that is short. Else `route`, once the other arm can help."""
+    arm = skills.holder_of(cell, base)
+    await _wait_aside(cell, arm, delivery.lifted)
+    if route and not delivery.done() and not cell.world.is_ambiguous(base):
+        alone = RouteAhead(route.goal, arm, others_leave=True)
+        with suppress(TaskFailure):
+            if len((await alone.plan(cell, skills.located(cell, base), cell.scene().arms[arm])).legs) <= _FEW_LEGS:
+                return alone
+    await _wait_aside(cell, arm, delivery.done)
+    return route
+
+
+async def _wait_aside(cell: Cell, arm: str, until: Callable[[], bool]) -> None:
     """It waits as for a path, so that it gives way if it is what the other arm is waiting for."""
 
     async def request() -> None:
-        if not alone():
+        if not until():
             raise Blocked("the other arm has not delivered its product")
 
-    await cell.plan(request, lambda _: skills.standing(cell, arm), aside=arm)
+    await cell.plan(request, lambda _: skills.standing(cell, arm), aside=arm, quick=True)
 
 
 async def _route_to_turn(cell: Cell, assembly: Assembly) -> RouteAhead | None:
@@ -94,7 +114,7 @@ async def _turn_in_hand(cell: Cell, base: Part, area: str, route: RouteAhead | N
     held = skills.located(cell, base)
     try:
         if route:
-            await regrasp(cell, base, route.goal, None, area, ahead=route)
+            await regrasp(cell, base, route.goal, route.only, area, ahead=route)
             return
     except TaskFailure:
         if not cell.world.is_as_before(held):

@@ -14,9 +14,9 @@ from cell.model import (
     Part,
     Place,
     Pose,
-    Posture,
     Scene,
-    invert,
+    held_at_home,
+    home_scene,
     rotation_about,
     transform_points,
     turn_about,
@@ -29,7 +29,6 @@ from cell_grasping import (
     free_spots,
     plan_put,
     room_to_put,
-    with_arm,
 )
 
 _MOST_GRASPS = 24
@@ -41,15 +40,11 @@ def has_way_in(config: CellConfig, base: Belief, part: Part, seat: Destination) 
         for tool_name in arm.tools:
             using = config.using({name: tool_name})
             tool = using.arms[name].tool
-            homes = {key: Posture(each.home, each.tool.stroke, tool=each.in_use) for key, each in using.arms.items()}
-            scene, grasps = Scene(homes, {base.part.name: base}), find_grasps(part, tool)
+            scene, grasps = replace(home_scene(using), parts={base.part.name: base}), find_grasps(part, tool)
             around = Surroundings(using, scene, part.name)
             roomy = np.flatnonzero(room_to_put(around, tool, grasps, seat.poses[0], seat.direction))
             for grasp in map(grasps.one, roomy[:: len(roomy) // _MOST_GRASPS + 1]):
-                in_tcp = invert(grasp.tcp_in_part)
-                held = Belief(part, using.arms[name].tcp_in_world(arm.home) @ in_tcp, name, in_tcp)
-                holding = with_arm(scene, name, arm.home, grasp.width, held)
-                if plan_put(using, holding, name, seat, Rejections()):
+                if plan_put(using, held_at_home(using, scene, name, part, grasp), name, seat, Rejections()):
                     return True
     return False
 

@@ -8,6 +8,7 @@ from cell import TaskFailure
 from cell.geometry import Recent, levers_out, mass_of, solid_of
 from cell.interfaces import Destination
 from cell.model import (
+    LEVEL_SLOPE,
     MOST_SLANT,
     Assembly,
     Belief,
@@ -29,7 +30,6 @@ from cell_grasping import PlacingSettings, Surroundings, free_spots, put_down_at
 
 _AS_GOOD = np.radians(5)
 _MOST_FACES = 4
-_LEVEL = 0.2  # a sine
 _ASKEW = np.radians(7)  # an edge along a row of pixels is located poorly
 _AT_THE_TABLE = 0.7e-3  # a part that ends this near to it rests there, at its depth
 
@@ -106,7 +106,7 @@ def obstacle(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> str
             step, base_in_world
         ):
             return why_it_falls(step)
-        hangs = sunk < -_AT_THE_TABLE and -base_in_world[2, :3] @ step.direction < _LEVEL
+        hangs = sunk < -_AT_THE_TABLE and -base_in_world[2, :3] @ step.direction < LEVEL_SLOPE
         if hangs and levers_out(step, assembly.steps[: len(members) - 1]):
             return f"'{name}' would go in from the side, and lever out what it hangs on"
         members, points = [*members, (step.part, pose)], np.vstack([points, corners])

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces import Router
-from cell.model import Posture, Scene, invert, unit
+from cell.model import home_scene, invert, unit
 from cell.skills import View, clear_views, go_home, lingering, parking_of
 from cell_clutter.interface import BinCapture, ClutterPlanner, Heap
 from cell_vision import SOME, drop_gone, expose, vacated
@@ -51,9 +51,7 @@ async def capture_ahead(cell: Cell, place: str, arm: str, onto: str) -> None:
             if await cell.call(Router.out_of_view, look.scene, each, None, [view]) is not None:
                 return
         stay.seen[BinCapture, place] = when, *await study(cell, look)
-        arms, now = cell.config.arms.items(), look.scene.arms
-        rest = Scene({name: Posture(each.home, each.tool.stroke, tool=now[name].tool) for name, each in arms})
-        await cell.call(ClutterPlanner.plan_take, rest, look, [arm], onto, [])
+        await cell.call(ClutterPlanner.plan_take, home_scene(cell.config), look, [arm], onto, [])
 
 
 async def capture(cell: Cell, place: str) -> BinCapture:

@@ -8,6 +8,7 @@ import numpy as np
 from cell import TaskFailure
 from cell.geometry import Body, falls_from_opening, levers_out, solid_of
 from cell.model import (
+    LEVEL_SLOPE,
     MOST_SLANT,
     SHUT,
     Array,
@@ -32,7 +33,7 @@ from cell_fixtures.settings import FixtureSettings
 _MOST_SEATS, _MOST_RATED, _MOST_SIDES, _MOST_PLACEMENTS = 6, 24, 6, 8
 _YAWS = np.radians(np.arange(0, 180, 15))
 _SAME_TURN, _SAME_PLACE = np.radians(2), 1e-3
-_ALONG, _LEVEL = 0.9, 0.2  # a cosine; and the sine of a slope on which friction holds a part
+_ALONG = 0.9  # a cosine
 _SQUARE = np.radians(0.3)
 _LEANING = np.radians(10)
 _SHIFT_STEP = 4e-3
@@ -231,9 +232,9 @@ class ViseSeats:
             seated, way = contacts.part_in_vise @ step.part_in_base, contacts.part_in_vise[:3, :3] @ step.direction
             body, corners = Body.of_mesh("", step.part.mesh), transform_points(seated, solid_of(step.part.mesh).corners)
             lowest = corners[corners[:, 2] < _ON_THE_BED]
-            if not (len(lowest) or step.rests_on_seat(contacts.part_in_vise[2, :3]) or -way[2] < _LEVEL):
+            if not (len(lowest) or step.rests_on_seat(contacts.part_in_vise[2, :3]) or -way[2] < LEVEL_SLOPE):
                 return f"'{step.part.name}' would not stay at its pose, where it has no seat to rest on"
-            if not len(lowest) and -way[2] < _LEVEL and self._falls_out(step, contacts.part_in_vise[2, :3]):
+            if not len(lowest) and -way[2] < LEVEL_SLOPE and self._falls_out(step, contacts.part_in_vise[2, :3]):
                 return f"'{step.part.name}' would go in from the side, and tip out again"
             if (
                 len(lowest)

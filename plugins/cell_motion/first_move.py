@@ -8,7 +8,7 @@ import numpy as np
 from cell import Problem, TaskFailure
 from cell.geometry import Body
 from cell.interfaces import TOOL_CLEARANCE
-from cell.model import Array, CellConfig, Posture, Scene, Shape, Source
+from cell.model import Array, CellConfig, Shape, Source, home_scene
 from cell_motion.collision.arm_model import ArmModel
 from cell_motion.collision.checker import LINK_CLEARANCE
 from cell_motion.collision.self_collision import MARGIN, Piece, sphere_gap
@@ -27,7 +27,7 @@ def check_first_move(config: CellConfig) -> list[Problem]:
 
 
 def _can_leave(config: CellConfig, name: str) -> bool:
-    scene = Scene({each: Posture(arm.home, arm.tool.stroke) for each, arm in config.arms.items()})
+    scene = home_scene(config)
     try:
         Motions(config, scene, name).require_way_out(config.arms[name].home)
     except TaskFailure:

@@ -116,7 +116,7 @@ def regrasp(
         cli.check_picture("--plot", plot)
         cell, part = cli.read_cell(config), cli.read_part(mesh, unit)
         from cell.geometry import solid_of
-        from cell.model import Belief, Posture, Scene
+        from cell.model import Belief, Scene, home_scene
         from cell_regrasp.interface import Goal
         from cell_regrasp.nodes import describe
         from cell_regrasp.service import GraphRegraspPlanner
@@ -128,8 +128,8 @@ def regrasp(
             )
         if arm is not None and arm not in cell.arms:
             raise InputError(f"--arm: {unknown('arm', arm, cell.arms)}")
-        postures = {name: Posture(each.home, each.tool.stroke) for name, each in cell.arms.items()}
-        scene = Scene(postures, {part.name: Belief(part, area.place_in_world @ faces[start].part_in_table)})
+        lying = Belief(part, area.place_in_world @ faces[start].part_in_table)
+        scene = Scene(home_scene(cell).arms, {part.name: lying})
         found = GraphRegraspPlanner(cell, db).find(
             scene, part.name, [arm] if arm else list(cell.arms), area.name, Goal([goal])
         )

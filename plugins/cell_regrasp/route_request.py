@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import skills
-from cell.model import Belief, Posture, Scene
+from cell.model import Belief, Posture, Scene, with_arms_home
 from cell_regrasp.interface import Goal, RegraspPlanner, Route
 from cell_vision import area_named
 
@@ -39,14 +39,16 @@ async def request_route(
 class RouteAhead:
     """The route to a goal, over the first area, from a grasp that is yet to be made.
 
-    It serves once, and only if all comes about as foreseen.
+    It serves once, and only if all comes about as foreseen. If `others_leave`, the arms that are busy count as
+    at home, and what they carry as gone: each motion waits for them as it comes.
     """
 
     goal: Goal
     only: str | None = None
+    others_leave: bool = False
     _found: tuple[Scene, Belief, list[str], Planned] | None = None
 
-    async def plan(self, cell: Cell, held: Belief, posture: Posture) -> None:
+    async def plan(self, cell: Cell, held: Belief, posture: Posture) -> Route:
         """For when the holder has that posture."""
         holder, name, before, self._found = held.holder, held.part.name, cell.scene(), None
         assert holder
@@ -55,11 +57,15 @@ class RouteAhead:
         choices = [each for each in skills.tool_choices(cell, arms) if each[holder] == in_use]
 
         def foreseen(scene: Scene) -> Scene:
-            return replace(scene, arms=scene.arms | {holder: posture}, parts=scene.parts | {name: held})
+            gone = [each for each in scene.arms if each not in arms and self.others_leave]
+            parts = {key: each for key, each in scene.parts.items() if each.holder not in gone}
+            scene = with_arms_home(cell.config, scene, gone)
+            return replace(scene, arms=scene.arms | {holder: posture}, parts=parts | {name: held})
 
         # Only the first choice, for a search that fails can take far longer than the move.
         planned = await request_route(cell, name, self.goal, arms, area_named(cell, None), choices[:1], foreseen)
         self._found = before, held, arms, planned
+        return planned[0]
 
     def take(self, cell: Cell, arms: list[str]) -> Planned | None:
         """The holder may have moved since, for each motion of a route is planned again as it comes."""
@@ -76,6 +82,7 @@ class RouteAhead:
 
 def _is_as_before(now: Scene, before: Scene, but: str) -> bool:
     def things(scene: Scene) -> dict[str, int]:
-        return {name: id(each) for name, each in (scene.parts | scene.heaps | scene.clampings).items() if name != but}
+        lying = {name: each for name, each in scene.parts.items() if name != but and not each.holder}
+        return {name: id(each) for name, each in (lying | scene.heaps | scene.clampings).items()}
 
     return things(now) == things(before)

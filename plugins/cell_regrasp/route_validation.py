@@ -8,8 +8,20 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell.interfaces import STANDOFF
-from cell.model import Array, Belief, Grasp, Pose, Scene, invert, rotation_about, shifted, transform_points, turn_about
-from cell_grasping import Rejections, approaches, back_off, carried_to, lift, plan_put, put_down_at, sent_home, with_arm
+from cell.model import (
+    Array,
+    Grasp,
+    Pose,
+    Scene,
+    held_at_home,
+    invert,
+    rotation_about,
+    shifted,
+    transform_points,
+    turn_about,
+    with_arms_home,
+)
+from cell_grasping import Rejections, approaches, back_off, carried_to, lift, plan_put, put_down_at, sent_home
 from cell_motion import Motions
 from cell_regrasp.graph import Act, Edge, Problem
 from cell_regrasp.interface import Handover, Leg, Put, Take
@@ -44,14 +56,11 @@ class RouteValidator:
         if edge.act != Act.PUT or not (self._stops_short and query.way_in):
             return True
         if (edge.arm, edge.grasp) not in self._serving:
-            arms, grasp = self._config.arms, worker.repertoire.grasps.one(edge.grasp)
-            scene, part_in_tcp, home = query.scene, invert(grasp.tcp_in_part), arms[worker.name].home
-            for name in query.arms:
-                scene = with_arm(scene, name, arms[name].home, scene.arms[name].width)
-            held = Belief(
-                query.belief.part, arms[worker.name].tcp_in_world(home) @ part_in_tcp, worker.name, part_in_tcp
+            grasp, scene = (
+                worker.repertoire.grasps.one(edge.grasp),
+                with_arms_home(self._config, query.scene, query.arms),
             )
-            scene = with_arm(scene, worker.name, home, grasp.width, held)
+            scene = held_at_home(self._config, scene, worker.name, query.belief.part, grasp)
             serves = plan_put(self._config, scene, worker.name, query.way_in, self._rejections)
             self._serving[edge.arm, edge.grasp] = bool(serves)
         return self._serving[edge.arm, edge.grasp]

@@ -6,7 +6,6 @@ from itertools import combinations
 
 import cv2
 import numpy as np
-from msgspec.structs import replace
 
 from cell import Blocked, TaskFailure
 from cell.geometry import spread_directions
@@ -15,13 +14,13 @@ from cell.model import (
     Camera,
     CellConfig,
     Pose,
-    Posture,
     Scene,
     frame_with_z,
     invert,
     make_pose,
     spun,
     transform_points,
+    with_arms_home,
 )
 from cell_motion import Motions
 from cell_vision.cell_view import NEAR_OCCLUDER, CellView
@@ -88,18 +87,11 @@ class ViewPlanner:
             try:
                 self.motions(view.arm).to_any(view.joints[None], brief=True)
             except Blocked:
-                Motions(self._config, self._with_others_home(view.arm), view.arm).to_any(view.joints[None], brief=True)
+                scene = with_arms_home(self._config, self._scene, set(self._scene.arms) - {view.arm})
+                Motions(self._config, scene, view.arm).to_any(view.joints[None], brief=True)
         except TaskFailure:
             return False
         return True
-
-    def _with_others_home(self, arm: str) -> Scene:
-        def home(name: str, posture: Posture) -> Posture:
-            other = self._config.arms[name]
-            return replace(posture, joints=other.with_torso(other.home, posture.joints), sweep=None)
-
-        postures = {name: each if name == arm else home(name, each) for name, each in self._scene.arms.items()}
-        return replace(self._scene, arms=postures)
 
     def _directions(self) -> Array:
         """From the part toward the camera, in the part's frame."""

@@ -12,7 +12,7 @@ import cell_regrasp
 from cell import TaskFailure
 from cell.geometry import mass_of, solid_of
 from cell.interfaces import Destination
-from cell.model import Assembly, Belief, CellConfig, Part, Pose, Posture, Scene, spun, transform_points
+from cell.model import Assembly, Belief, CellConfig, Part, Pose, Scene, home_scene, spun, transform_points
 from cell_assembly.feasibility.results import Taking
 from cell_grasping import PlacingSettings, distances_to_parts, footprint, plan_pick
 from cell_regrasp.interface import Goal, Route
@@ -31,7 +31,7 @@ class Rehearsal:
         self._planners: dict[CellConfig, cell_regrasp.CoarseRegraspPlanner] = {}
 
     def empty_scene(self) -> Scene:
-        return Scene({name: Posture(arm.home, arm.tool.stroke) for name, arm in self.config.arms.items()})
+        return home_scene(self.config)
 
     def laid(self, scene: Scene, part: Part, face: int) -> Scene:
         """With the part in a placement, as near the area's middle as leaves room around it."""
@@ -130,10 +130,9 @@ class Rehearsal:
         """First tools first. The failure is theirs."""
         failures, arms = [], self.config.arms
         for names in product(*(list(arm.tools) for arm in arms.values())):
-            config = self.config.using(tools := dict(zip(arms, names, strict=True)))
-            postures = {name: Posture(arm.home, arm.tool.stroke, tool=tools[name]) for name, arm in config.arms.items()}
+            config = self.config.using(dict(zip(arms, names, strict=True)))
             try:
-                return plan(config, replace(scene, arms=postures))
+                return plan(config, replace(scene, arms=home_scene(config).arms))
             except TaskFailure as failure:
                 failures.append(failure)
         raise failures[0]

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from cell import TaskFailure
 from cell.geometry import solid_of
 from cell.interfaces import Destination
-from cell.model import Assembly, Belief, CellConfig, Clamping, Part, Posture, Scene, Step, invert
+from cell.model import Assembly, CellConfig, Clamping, Part, Scene, Step, held_at_home, invert
 from cell_assembly import table_support
 from cell_assembly.feasibility.rehearsal import Rehearsal, likely_faces, with_part
 from cell_assembly.feasibility.remedies import remedy
@@ -181,10 +181,8 @@ def _insertion(config: CellConfig, scene: Scene, step: Step, seat: Destination, 
     planner, arm, grasp = InsertionPlanner(config), config.arms[taking.arm], taking.grasp
     if not arm.feels:
         raise TaskFailure(f"arm '{arm.name}' has no wrench sensor, which the insertion of '{step.part.name}' needs")
-    part_in_tcp = invert(grasp.tcp_in_part)
-    held = Belief(step.part, arm.tcp_in_world(arm.home) @ part_in_tcp, arm.name, part_in_tcp)
-    postures = scene.arms | {arm.name: Posture(arm.home, grasp.width, tool=taking.tool)}
-    scene = replace(scene, arms=postures, parts=scene.parts | {step.part.name: held})
+    scene = held_at_home(config, scene, arm.name, step.part, grasp)
+    scene = replace(scene, arms=scene.arms | {arm.name: replace(scene.arms[arm.name], tool=taking.tool)})
     way = planner.way_in(scene, step)
     let_go = short_of(seat, gap := planner.plan_release(scene, step, way, seat))
     fixture, tools = scene.fixture_of(step.base.name), {}
