@@ -66,6 +66,8 @@ class Context:
         self._lenders: list[object] = [*parent._lenders, self] if parent else [None, self]
         self._carrying: dict[str, Part] = parent._carrying if parent else {}  # what it takes each arm to hold
         self._released: dict[str, Part] = parent._released if parent else {}
+        self.leaving: frozenset[str] = parent.leaving if parent else frozenset()
+        """Arms of other jobs that will soon be out of the way. Choices ignore them, and motions wait for them."""
 
     @property
     def config(self) -> CellConfig:

@@ -30,6 +30,7 @@ class Record:
     gaugings: deque[Gauging] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))
     failed_grasps: deque[Pose] = field(default_factory=lambda: deque(maxlen=HISTORY_LENGTH))  # TCP in the part
     failed_arm: str = ""  # that last failed to insert it beside another arm
+    from_pile: bool = False  # it was last seen in a pile, where it may slide as the tool closes
     obstructed: bool = False  # while it was carried, it met something that the cell does not know of
     finished: bool = False
     product: bool = False

@@ -165,6 +165,7 @@ class World:
         self.withdraw(part.name)
         self._lay(part, detection.part_in_world)
         self.instances.note(part.name, "detected")
+        self.instances[part.name].from_pile = False
         variances = np.repeat([detection.position_sigma, detection.angle_sigma], 3) ** 2
         covariance = np.diag(variances) + (0 if camera_errors is None else camera_errors @ camera_errors.T)
         self.instances[part.name].detected = PoseCovariance(part.mesh.centroid, covariance) if variances.any() else None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace
 
-from cell.model import Array, Scene
+from cell.model import Array, Scene, with_arms_home
 from cell.tree.behaviour import Node
 from cell.tree.language.declare import BODY, control
 
@@ -62,8 +62,12 @@ def recall(cell: Cell, arm: str) -> None:
 
 
 def parked_scene(cell: Cell) -> Scene:
-    """For plans that choose arms and grasps: lingering arms count as home, where they go when another moves."""
-    scene, postures = cell.scene(), {}
+    """For plans that choose arms and grasps: lingering arms count as home, where they go when another moves.
+
+    So do those that are `leaving`, and what they carry counts as gone.
+    """
+    scene, postures = with_arms_home(cell.config, cell.scene(), cell.leaving), {}
+    scene = replace(scene, parts={name: each for name, each in scene.parts.items() if each.holder not in cell.leaving})
     for name in lingering(cell):
         arm, posture = cell.config.arms[name], scene.arms[name]
         # The tool keeps its yaw, so that the plan chooses the nearer of a grasp's two ways round.

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from cell import Blocked, TaskFailure
 from cell.interfaces import Line, MotionSettings
-from cell.model import HELD, Array, Compliance, Pose, invert, shifted, transform_points, turn_about_z, unit
+from cell.model import HELD, Array, Compliance, Pose, invert, make_pose, shifted, transform_points, turn_about_z, unit
 from cell.skills import admittance_law, bearable, compliant_move, plan_line, straight_move, travel
 from cell_assembly.interface import InsertionAxis, Touch
 from cell_assembly.settings import InsertionSettings
@@ -50,6 +50,14 @@ class CompliantPress:
     @property
     def short(self) -> float:
         return -float(self.tip_in_seat[2, 3])
+
+    def shift_in_tool(self, distance: float) -> None:
+        """The part proves to reach that much further along the axis than was believed."""
+        cell, tip = self.cell, self.way.tip_in_part
+        self.part_in_tcp = self.part_in_tcp @ tip @ make_pose((0, 0, distance)) @ invert(tip)
+        if held := cell.holding(self.arm):
+            name = held.part.name
+            cell.world.correct(name, cell.tcp_in_world(self.arm) @ self.part_in_tcp, cell.world.spreads.get(name))
 
     async def go(self, tip_in_seat: Pose, compliant: bool = False) -> None:
         """A short move. A `compliant` one is for a part that is in a hole."""

@@ -82,7 +82,7 @@ async def _carry(
     cell: Cell, assembly: Assembly, to: str, middle: Pose | None, arriving: Callable[[], None], source: str | None
 ) -> None:
     """With a `source`, one arm fetches the next base from there if another can deliver."""
-    plan, fetcher, delivered = None, "", False
+    plan, fetcher = None, ""
     if source and len(arms := cell.free_arms()) > 1 and not assembly.stages:
         at, roots = cell.config.places[source].place_in_world, cell.config.arms
         fetcher = min(arms, key=lambda arm: np.linalg.norm((roots[arm].root_in_world - at)[:3, 3]))
@@ -93,15 +93,24 @@ async def _carry(
         await carry_product(cell, assembly, await plan_carry(cell, assembly, to, middle), arriving)
         return
 
+    carrier, fetched, delivered = plan.hold.arm, False, False
+
+    async def fetch(cell: Cell) -> None:
+        nonlocal fetched
+        delivery = Delivery(carrier, lambda: delivered or cell.holding(carrier) is not None, lambda: delivered)
+        await fetch_next_base(cell, assembly, source, fetcher, delivery)
+        fetched = True
+
     async def carry(cell: Cell) -> None:
         nonlocal delivered
         await carry_product(cell, assembly, plan, arriving)
+        if not fetched:  # the other arm counts on its being at home
+            await skills.go_home(cell, carrier)
         delivered = True
 
-    delivery = Delivery(lambda: delivered or cell.holding(plan.hold.arm) is not None, lambda: delivered)
     await skills.clear_views(cell, [view_of(cell, source)])
     skills.recall(cell, fetcher)
-    await cell.together(lambda cell: fetch_next_base(cell, assembly, source, fetcher, delivery), carry)
+    await cell.together(fetch, carry)
 
 
 def _in(place: Place, pose: Pose) -> Array:

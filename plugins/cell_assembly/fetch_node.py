@@ -36,14 +36,16 @@ async def fetch_base(cell: Cell, assembly: Assembly, **source: str) -> None:
 
 
 class Delivery(NamedTuple):
-    """How far another arm has got with the last product."""
+    """The arm that takes the last product away, and how far it has got."""
 
+    arm: str
     lifted: Callable[[], bool]
     done: Callable[[], bool]
 
 
 async def fetch_next_base(cell: Cell, assembly: Assembly, source: str, arm: str, delivery: Delivery) -> None:
     """A further instance, while another arm delivers this one. A failure is left for the next product to meet."""
+    cell.leaving = frozenset([delivery.arm])
     try:
         await _fetch(cell, replace(assembly, base=cell.world.add_instance(assembly.base)), source, arm, delivery)
     except TaskFailure as failure:
@@ -82,11 +84,12 @@ async def _route_beside(cell: Cell, base: Part, route: RouteAhead | None, delive
     arm = skills.holder_of(cell, base)
     await _wait_aside(cell, arm, delivery.lifted)
     if route and not delivery.done() and not cell.world.is_ambiguous(base):
-        alone = RouteAhead(route.goal, arm, others_leave=True)
+        alone = RouteAhead(route.goal, arm)
         with suppress(TaskFailure):
             if len((await alone.plan(cell, skills.located(cell, base), cell.scene().arms[arm])).legs) <= _FEW_LEGS:
                 return alone
     await _wait_aside(cell, arm, delivery.done)
+    cell.leaving = frozenset()
     return route
 
 

@@ -14,6 +14,7 @@ _MISSES = 0.1e-3, 2e-3  # beyond the clearance: a near one finds the sides that 
 EARLY = 1e-3  # what stops a part later than this before its seat is the seat
 BEARING = 0.3e-3  # a point that is stopped no later than this after the first may bear too
 DEPTH_ERROR = 2.5e-3
+LEVEL = 0.05e-3  # stops that are this near to each other are on one level
 _AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 
 
@@ -34,8 +35,9 @@ def insertion_axis(step: Step, members: list[Belief]) -> InsertionAxis:
     )
     middle = (outline.min(axis=0) + outline.max(axis=0)) / 2
     tip_in_part = frame @ make_pose(middle)
+    catch, sharp = max(catches, default=0.0), len(catches) == len(_MISSES) and bool(np.ptp(catches) < LEVEL)
     return InsertionAxis(
-        tip_in_part, outline - middle, max(catches, default=0.0), "", mass_of(step.part), solid.center_of_mass
+        tip_in_part, outline - middle, catch, "", mass_of(step.part), solid.center_of_mass, sharp=sharp
     )
 
 

@@ -113,7 +113,7 @@ async def _fit(
     finally:
         cell.measure(step.part, depth=presser.deepest, peak_force=cell.peak_force(arm))
     # The depth of the seat is known better than where the part sits in the gripper.
-    found = shifted(cell.tcp_in_world(arm) @ part_in_tcp, (presser.short - gap) * seat.direction)
+    found = shifted(cell.tcp_in_world(arm) @ presser.part_in_tcp, (presser.short - gap) * seat.direction)
     aside = _base_error(cell, step, presser)
     skills.holder_of(cell, step.part)
     cell.world.correct(name, found, None)

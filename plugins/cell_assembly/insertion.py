@@ -1,6 +1,7 @@
 """From above the opening to the seat: touch, search, slide in, and back off from a jam."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces import OVERSHOOT
@@ -14,6 +15,7 @@ _TWIST = np.radians(1.5)
 _FINE_SIGMA = 0.15e-3
 _SQUARED = 0.6  # of the error in yaw, what level fingers take out
 _USUAL_SHARE = 0.5  # most cells are far better calibrated than their stated bounds, and both parts share some error
+_LEAST_SLIP, _MOST_SLIP = 1e-3, 6e-3
 DEPTH_CHECK = "the seating depth check failed"
 
 
@@ -37,9 +39,15 @@ async def _search_and_slide(
 ) -> None:
     cell, way, name, where = presser.cell, presser.way, step.part.name, f"in '{step.base.name}'"
     belief, offset, jams, closest = _prior(presser, step, reach), np.zeros(3), 0, np.inf
+    earliest = tolerance
     for touches in range(presser.settings.max_probes):
         touch = await _stroke(presser, -OVERSHOOT - way.give if until is None else until)
-        seated = until is not None if touch is None else not until and -tolerance - way.give <= touch.short <= tolerance
+        if touch and not touches and (slip := _slip(presser, name, touch)):
+            cell.say(f"'{name}' has slid {abs(slip) * 1000:.1f} mm {'out of' if slip > 0 else 'into'} the tool")
+            presser.shift_in_tool(slip)
+            # What seems a slip into the tool may be a snag just inside the opening, and the seat is then as believed.
+            touch, earliest = replace(touch, short=way.catch), tolerance + max(-slip, 0)
+        seated = until is not None if touch is None else not until and -tolerance - way.give <= touch.short <= earliest
         if seated and (drag := presser.drag) <= presser.settings.drag_share:
             if touches:
                 cell.say(f"'{name}' went in at try {touches + 1}, {np.hypot(*offset[:2]) * 1000:.2f} mm aside")
@@ -72,6 +80,15 @@ async def _search_and_slide(
         above = shifted(spun(offset[2], offset[:2]), (0, 0, -height))
         await (presser.go(above, bool(way.past)) if within else presser.hop(above))
     raise TaskFailure(f"{DEPTH_CHECK}: '{name}' stuck {closest * 1000:.1f} mm short of full depth {where}")
+
+
+def _slip(presser: CompliantPress, name: str, touch: Touch) -> float:
+    """How far a part from a pile has slid along the axis as the tool closed, by where it meets the rim."""
+    way = presser.way
+    early = touch.short - way.catch
+    # A late touch may be on a chamfer, and one near the seat may be the seat.
+    on_rim = way.catch > 2 * ENTERED and -ENTERED * way.sharp < early < _MOST_SLIP
+    return early if on_rim and abs(early) > _LEAST_SLIP and presser.cell.world.instances[name].from_pile else 0.0
 
 
 async def _stroke(presser: CompliantPress, until: float) -> Touch | None:

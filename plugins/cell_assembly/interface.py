@@ -20,6 +20,7 @@ class InsertionAxis(Struct, frozen=True, eq=False):
     A part that is not `stopped` has no seat, and is taken to its depth by position.
     A loose earlier part that `yields` to the push lets it go further by its `give`.
     It is `past` the loose parts whose holes it has entered, and moves those with it.
+    Between `sharp` edges, with no chamfer, a near miss is stopped as early as a far one.
     """
 
     tip_in_part: Pose
@@ -33,6 +34,7 @@ class InsertionAxis(Struct, frozen=True, eq=False):
     yields: str = ""
     give: float = 0.0
     past: list[str] = []
+    sharp: bool = False
 
 
 class Touch(Struct, frozen=True, eq=False):

@@ -15,7 +15,7 @@ from scipy.spatial.distance import cdist
 
 from cell.geometry import far_apart
 from cell.model import Array, Belief, Step
-from cell_assembly.hole_search import BEARING, DEPTH_ERROR, EARLY, Walls
+from cell_assembly.hole_search import BEARING, DEPTH_ERROR, EARLY, LEVEL, Walls
 from cell_assembly.interface import HoleSearchUpdate, InsertionAxis, OpeningBelief, Touch
 
 _PRESSURE_ERROR = 1e-3
@@ -33,7 +33,7 @@ _SLOPES, _SLOPE_CHANCES = np.radians([0.02, 0.12, 0.25, 0.45, 0.8]), np.array([0
 _TILTS = _SLOPES[:, None, None] * _AROUND
 _GIVE = 0.02e-3  # of the contact, and of the arm's repeatability
 _BETWEEN = 0.2  # by this share, a tilt may differ from the nearest of those
-_LEVEL, _MOSTLY = 0.05e-3, 0.8  # a rim is level if it stops so many particles this near to its top
+_MOSTLY = 0.8  # a rim is level if it stops so many particles at its top
 _TILT_SURPRISE = 0.05  # a part that yields in the fingers does not keep its tilt
 
 # The choice of a probe works on samples: of the rim, of the particles, and of those as probes and as the truth.
@@ -55,7 +55,7 @@ def narrow(
     fits, tilts = stopped * _could_bear(beyond), before.tilts
     if tilts is None:
         tilts = np.tile(_SLOPE_CHANCES[:, None] / len(_ANGLES), (len(particles), 1, len(_ANGLES)))
-    if level := bool(stopped.any()) and (np.abs(firsts[stopped] - way.catch) < _LEVEL).mean() > _MOSTLY:
+    if level := bool(stopped.any()) and (np.abs(firsts[stopped] - way.catch) < LEVEL).mean() > _MOSTLY:
         tilts = tilts * _is_lowest(beyond[:, None], _SLOPES[:, None], radius) * _depths_agree(before.touch, touch)
         support = tilts.sum(axis=(1, 2))
         tilts, fits = tilts / support[:, None, None], fits * support / support[stopped].max()

@@ -30,6 +30,7 @@ def choose(cell: Cell, part: Part, pick: BinPick, camera: str) -> None:
     heaps = cell.world.heaps
     cell.world.see(part, pick.detection, skills.camera_errors(cell.config, cell.scene(), camera, centroid))
     cell.world.heaps = heaps  # the box stays, even around a lone part, for the lift is planned with it
+    cell.world.instances[part.name].from_pile = True
 
 
 async def look_on_the_way(cell: Cell, part: Part, pick: BinPick) -> bool:

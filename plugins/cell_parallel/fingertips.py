@@ -36,7 +36,7 @@ def fingertip_grasps(
     frames[:, :3] = np.stack([axes, np.cross(-up, axes), np.broadcast_to(-up, axes.shape), middles], axis=2)
     offsets = _pad_offsets(gripper)
     poses = (frames[:, None] @ offsets).reshape(-1, 4, 4)
-    widths, heights = np.repeat(widths, len(offsets)), np.repeat(middles @ up + plane[3], len(offsets))
+    widths, heights = np.repeat(widths.astype(float), len(offsets)), np.repeat(middles @ up + plane[3], len(offsets))
 
     opened = Grasps(poses, widths, np.minimum(widths + 2 * GAPS[0], gripper.stroke), np.ones(len(poses)))
     lacking = -OVERSHOOT - spare_height(opened, plane[None])[:, 0]

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from cell import skills
-from cell.model import Belief, Posture, Scene, with_arms_home
+from cell.model import Belief, Posture, Scene
 from cell_regrasp.interface import Goal, RegraspPlanner, Route
 from cell_vision import area_named
 
@@ -39,13 +39,11 @@ async def request_route(
 class RouteAhead:
     """The route to a goal, over the first area, from a grasp that is yet to be made.
 
-    It serves once, and only if all comes about as foreseen. If `others_leave`, the arms that are busy count as
-    at home, and what they carry as gone: each motion waits for them as it comes.
+    It serves once, and only if all comes about as foreseen.
     """
 
     goal: Goal
     only: str | None = None
-    others_leave: bool = False
     _found: tuple[Scene, Belief, list[str], Planned] | None = None
 
     async def plan(self, cell: Cell, held: Belief, posture: Posture) -> Route:
@@ -57,10 +55,7 @@ class RouteAhead:
         choices = [each for each in skills.tool_choices(cell, arms) if each[holder] == in_use]
 
         def foreseen(scene: Scene) -> Scene:
-            gone = [each for each in scene.arms if each not in arms and self.others_leave]
-            parts = {key: each for key, each in scene.parts.items() if each.holder not in gone}
-            scene = with_arms_home(cell.config, scene, gone)
-            return replace(scene, arms=scene.arms | {holder: posture}, parts=parts | {name: held})
+            return replace(scene, arms=scene.arms | {holder: posture}, parts=scene.parts | {name: held})
 
         # Only the first choice, for a search that fails can take far longer than the move.
         planned = await request_route(cell, name, self.goal, arms, area_named(cell, None), choices[:1], foreseen)
