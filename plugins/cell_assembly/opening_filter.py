@@ -29,12 +29,12 @@ _AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _SHARPNESS = 300.0  # of the soft maximum that gives a hull's extent
 
 # The tilts: each slope, downhill in each direction. A slope's chance is that of the ring around it.
-_SLOPES, _SLOPE_CHANCES = np.radians([0.02, 0.12, 0.25, 0.45, 0.8]), np.array([0.3, 0.3, 0.2, 0.15, 0.05])
+_SLOPES, _SLOPE_CHANCES = np.radians([0.02, 0.12, 0.25, 0.45, 0.8, 1.4]), np.array([0.3, 0.3, 0.2, 0.12, 0.05, 0.03])
 _TILTS = _SLOPES[:, None, None] * _AROUND
 _GIVE = 0.02e-3  # of the contact, and of the arm's repeatability
 _BETWEEN = 0.2  # by this share, a tilt may differ from the nearest of those
 _MOSTLY = 0.8  # a rim is level if it stops so many particles at its top
-_TILT_SURPRISE = 0.05  # a part that yields in the fingers does not keep its tilt
+_TILT_SURPRISE, _DEPTH_SURPRISE = 0.03, 0.001  # a part that yields in the fingers does not keep its tilt
 
 # The choice of a probe works on samples: of the rim, of the particles, and of those as probes and as the truth.
 _OUTLINE, _WITNESSES, _DENSEST, _PROBES, _OUTCOMES = 28, 120, 4, 16, 24
@@ -90,9 +90,12 @@ def _could_bear(beyond: Array) -> Array:
 
 
 def _is_lowest(beyond: Array, slope: Array, radius: float) -> Array:
-    """Nothing that bears lies further downhill than the pressure."""
-    lower = slope * np.maximum(beyond - _PRESSURE_BIAS, 0)
-    return np.asarray(_TILT_SURPRISE + np.exp(-0.5 * (lower / (_GIVE + _BETWEEN * slope * radius)) ** 2))
+    """Nothing that bears lies further downhill than the pressure.
+
+    A part that is all but level could have borne on any of its corners, so each of them is the less likely.
+    """
+    lower, corners = slope * np.maximum(beyond - _PRESSURE_BIAS, 0), 1 + 2 * np.minimum(_GIVE / (2 * radius * slope), 1)
+    return np.asarray(_TILT_SURPRISE + np.exp(-0.5 * (lower / (_GIVE + _BETWEEN * slope * radius)) ** 2) / corners)
 
 
 def _depths_agree(last: Touch | None, touch: Touch) -> Array:
@@ -102,7 +105,7 @@ def _depths_agree(last: Touch | None, touch: Touch) -> Array:
     moved = touch.pressure - last.pressure
     sigmas = _GIVE + _SLOPES[:, None] * (_BETWEEN * np.linalg.norm(moved) + _PRESSURE_ERROR)
     errors = (touch.short - last.short - _TILTS @ moved) / sigmas
-    return np.asarray(_GIVE / sigmas * (_TILT_SURPRISE + np.exp(-0.5 * errors**2)))
+    return np.asarray(_DEPTH_SURPRISE + _GIVE / sigmas * np.exp(-0.5 * errors**2))
 
 
 def _next_probe(

@@ -76,7 +76,8 @@ def rate_grasps(part: Part, gripper: Gripper, poses: Array, bulk: Cover | None =
     met = np.flatnonzero(one + other < gripper.stroke)
     centred = poses[met].copy()
     centred[:, :3, 3] += (other[met] - one[met])[:, None] / 2 * closing[met]
-    widths, wanted = gripper.stroke - (one + other)[met], np.ones((len(met), 1), bool)
+    # Rays give single precision, for which the kernel would be compiled anew.
+    widths, wanted = gripper.stroke - (one + other)[met].astype(float), np.ones((len(met), 1), bool)
     closed = close_on(tree_of(part.mesh), jaw_geometry(gripper), centred, widths, np.zeros(1), wanted)
     closed = without_clashes(tree_of(part.mesh), gripper, bulk, centred, np.zeros(1), closed)[:, 0]
     centred[:, :3, 3] += closed[:, 2:3] * closing[met]

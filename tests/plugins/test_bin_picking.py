@@ -15,11 +15,12 @@ from cell_clutter import heights_in
 from cell_clutter.interface import BinCapture
 from cell_grasping import with_arm
 from cell_motion import Motions
+from cell_regrasp.service import GraphRegraspPlanner as Planner
 from cell_vision import CellView
 from cell_vision.close_up_service import RenderedCloseUps
 from cell_vision.interface import CloseUp, Viewpoint
 from support import at_home, sample, write_tree
-from support.rig import Rig, registry
+from support.rig import Rig, registry, simulated_cell
 
 pytestmark = pytest.mark.slow
 
@@ -141,6 +142,14 @@ def test_a_part_in_a_corner_is_dragged_with_the_tool_clear_of_the_walls(deep):
     assert np.linalg.norm(points[points[:, 2].argmin()] - (0.139, 0.0715, 0.02)) < 0.035 + BIN_WALL
 
 
+@pytest.mark.parametrize("wanted", range(3))
+def test_the_part_that_is_wanted_is_the_one_to_be_dragged(deep, wanted):
+    poses = [in_bin(0.139, 0.0715), in_bin(-0.139, -0.0715), in_bin(0, 0)]
+    look = capture_of(deep, *poses)
+    drag = PilePicker(deep).plan_drag(look.scene, look, [Belief(PEG, poses[wanted])], ["robot"], [])
+    assert np.argmin([np.linalg.norm((drag.hover - each)[:2, 3]) for each in poses]) == wanted
+
+
 @pytest.mark.parametrize(("second", "noticed"), [(None, False), (make_pose((0.02, 0, 0.01)), True)], ids=["one", "two"])
 def test_a_second_part_in_the_hand_shows(deep, second, noticed):
     shown = make_pose((0.48, 0.32, 0.5)) @ spun(0.4) @ LYING
@@ -175,12 +184,33 @@ def test_a_deep_bin_is_emptied_to_its_corner(tmp_path, cell_file):
     assert any("dragging" in text for text in rig.said())
 
 
-def run_with(tmp_path, cell_file, body, scenario):
-    tree = write_tree(tmp_path, body, params="part: {type: part, default: {mesh: square-peg, unit: mm}}")
+def rig_with(tmp_path, cell_file, body, scenario, mesh="square-peg"):
+    tree = write_tree(tmp_path, body, params=f"part: {{type: part, default: {{mesh: {mesh}, unit: mm}}}}")
     tree.write_text(tree.read_text() + yaml.safe_dump({"scenario": scenario}))
-    rig = Rig(tree, cell_file)
+    return Rig(tree, cell_file)
+
+
+def run_with(tmp_path, cell_file, body, scenario):
+    rig = rig_with(tmp_path, cell_file, body, scenario)
     with rig.controller:
         return rig, rig.cycle(), rig.controller.verdict()
+
+
+def test_a_regrasp_is_planned_once_and_while_the_arm_goes_into_the_bin(tmp_path, monkeypatch):
+    height = sample("square-socket").mesh.vertices[:, 2].max()
+    body = f"pick-from-bin: {{part: $part, from: bin, for: {{xyz: [0.23, 0, {height}], rpy: [180 deg, 0, 0]}}}}"
+    scenario = {"parts": [{"part": "$part", "near": {"xyz": [0.295, 0.245, 0.005]}}]}
+    rig, plan, moving = rig_with(tmp_path, simulated_cell(tmp_path), body, scenario, "square-socket"), Planner.plan, []
+
+    def noting(*arguments):
+        moving.append(not rig.link("left").still)
+        return plan(*arguments)
+
+    monkeypatch.setattr(Planner, "plan", noting)
+    with rig.controller:
+        assert rig.cycle().error is None
+    assert any(text.startswith("regrasp: ") for text in rig.said())
+    assert moving == [True]
 
 
 def test_a_refill_shows_although_no_arm_has_moved(tmp_path, cell_file):

@@ -1,10 +1,12 @@
 """The headline run, and how it gets over trouble."""
 
+import numpy as np
 import pytest
 import trimesh
 from manifold3d import Manifold
 
 from cell import TaskFailure
+from cell.model import invert, shifted
 from support.rig import rig_for
 from support.trouble import shove, when
 
@@ -23,6 +25,39 @@ def test_a_tight_pair_goes_from_the_bin_to_the_done_area(tmp_path):
         assert 0 < outcome(rig, 0).errors["peg"]["force"] < 30
         assert rig.service("simulator").body_in_world("socket")[0, 3] == pytest.approx(0.415, abs=0.045)
         assert rig.times("fetch-base", "success")
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("slip", [2.8e-3, -2.4e-3])
+def test_a_part_from_the_bin_that_has_slid_in_the_fingers_goes_in_at_the_first_attempt(tmp_path, slip):
+    with rig_for(tmp_path, "bin-to-assembly") as rig:
+
+        def misjudge(_):
+            world = rig.controller.world
+            held, seat = world.beliefs["peg"], world.beliefs["socket"].part_in_world
+            tcp = held.part_in_world @ invert(held.part_in_tcp)
+            out = held.part_in_world[:3, 2] * np.sign(held.part_in_world[:3, 2] @ tcp[:3, 2])
+            # It also misses the hole, for only the rim can tell.
+            world.correct("socket", shifted(seat, (1e-3, 0, 0)), world.spreads.get("socket"))
+            world.correct("peg", shifted(held.part_in_world, -slip * out), None)
+
+        when(rig, "pick-for", "success", misjudge)
+        outcome(rig, 0)
+        assert not rig.times("insert", "failure")
+        assert any(f"mm {'out of' if slip > 0 else 'into'} the tool" in text for text in rig.said())
+
+
+@pytest.mark.thorough
+def test_a_base_that_meets_an_unknown_object_on_the_table_is_put_down_elsewhere(tmp_path):
+    def litter(world):
+        world.data.joint("offcut").qpos[:3] = 0.23, 0, 0.03
+        shove("offcut", 0, 0, 0)(world)
+
+    with rig_for(tmp_path, "bin-to-assembly") as rig:
+        when(rig, "fetch-base", "running", litter)
+        assert rig.cycle(0, "any").error is None
+        assert rig.controller.verdict().reasons == []
+        assert len(rig.times("fetch-base", "failure")) == 1
 
 
 @pytest.fixture(scope="module")

@@ -16,6 +16,7 @@ from cell_motion.collision.checker import Checker
 from cell_motion.motions import Motions, arm_models
 from cell_motion.paths.time_parameterization import PERIOD
 from cell_motion.service import Routes, RrtConnectPlanner
+from cell_vision import SOME
 from support import at_home, write_cell
 from support.rig import rig_for
 
@@ -90,6 +91,18 @@ def test_an_arm_goes_only_as_far_as_uncovers_the_table(config):
     assert 0 < np.abs(joints - start).max() < 0.8 * np.abs(config.arms["left"].home - start).max()
     aside = Scene(scene.arms | {"left": replace(scene.arms["left"], joints=joints)})
     assert router.out_of_view(aside, "left", None, views) is None
+
+
+@pytest.mark.slow
+def test_looks_share_their_frames_although_an_arm_has_only_just_stopped(tmp_path):
+    away = "{move: {arm: left, to: {xyz: [0.1, 0.35, 0.2], rpy: [180 deg, 0, 0]}}}"
+    with rig_for(
+        tmp_path, f"stay-near: [{away}, force-success: {{is-stocked: aside}}, force-success: {{is-stocked: aside}}]"
+    ) as rig:
+        frames = []
+        rig.controller.listeners.append(lambda event: event.kind == "image" and frames.append(event.time))
+        assert rig.cycle().error is None
+    assert len(frames) == SOME
 
 
 @pytest.mark.slow

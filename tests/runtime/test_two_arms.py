@@ -55,6 +55,13 @@ def test_an_arm_that_will_never_leave_is_a_failure_not_a_hang(tmp_path):
     assert result.cell_seconds < 5
 
 
+def test_an_arm_that_stands_in_the_way_is_waited_for_only_so_long(tmp_path):
+    staying = move("left", 0.25, 0, 0.1).replace("move", "move-and-stand")
+    result, _, _ = run(tmp_path, f"parallel: [{staying}, {move('right', 0.25, 0, 0.1)}]")
+    assert "would hit arm 'left'" in result.cause
+    assert 30 < result.cell_seconds < 35
+
+
 def test_an_arm_has_one_owner_even_where_no_check_could_tell(tmp_path):
     body = f"for-each: {{items: [left], as: $arm, do: {{parallel: [{move('left', 0.3, 0.3, 0.15)}, {home('$arm')}]}}}}"
     assert "arm 'left' is in use by main/parallel/1-move" in run(tmp_path, body)[0].cause

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cell import TaskFailure
+from cell import TaskFailure, skills
 from cell.interfaces import ArmDriver, DriverSpec, GripperDriver, Port, action, hookimpl
 from cell.model import ArmState, GripperState
 
@@ -27,6 +27,13 @@ async def stubborn(cell):
         await cell.sleep(1000)
     finally:
         raise RuntimeError("will not stop")
+
+
+@action(Port("arm", "arm"), Port("to", "pose"), uses=skills.MOTION_SERVICES)
+async def move_and_stand(cell, arm, to):
+    """Keep an arm, and the space that it has reserved, long after it has stopped."""
+    await skills.free_move(cell, arm, to)
+    await cell.sleep(1000)
 
 
 class IdealArm(ArmDriver):
@@ -72,7 +79,7 @@ class IdealGripper(GripperDriver):
 class Plugin:
     @hookimpl
     def register_nodes(self):
-        return [probe, stubborn]
+        return [probe, stubborn, move_and_stand]
 
     @hookimpl
     def register_drivers(self):
