@@ -48,6 +48,7 @@ class Saboteur:
         host = next(host for host in controller.services.hosts if "simulator" in host.names)
         self.hosted = {name: each.service for name, each in host.server._group.services.items()} if host.server else {}
         if self.hosted:
+            self.hosted["simulator"] = self.hosted["simulator"].simulator  # a saboteur gets past the seal
             self.hosted["simulator"].every_step(self._on_step)
 
     def arm(self, kind, random):

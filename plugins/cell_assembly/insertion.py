@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from cell import TaskFailure
 from cell.interfaces import OVERSHOOT
-from cell.model import Array, Step, shifted, spun
+from cell.model import Array, Step, shifted, spun, turn_about_z
 from cell_assembly.compliant_press import CompliantPress
 from cell_assembly.interface import ENTERED, AssemblyPlanner, OpeningBelief, Touch
 
@@ -16,6 +16,7 @@ _FINE_SIGMA = 0.15e-3
 _SQUARED = 0.6  # of the error in yaw, what level fingers take out
 _USUAL_SHARE = 0.5  # most cells are far better calibrated than their stated bounds, and both parts share some error
 _LEAST_SLIP, _MOST_SLIP = 1e-3, 6e-3
+_COAXIAL, _MOST_YAW = 0.999, np.radians(25)
 DEPTH_CHECK = "the seating depth check failed"
 
 
@@ -120,4 +121,16 @@ def _prior(presser: CompliantPress, step: Step, reach: float) -> OpeningBelief:
         particles[near, :2] = particles[near, :2] @ np.linalg.cholesky(covariance).T
         sigmas[near, :2] = _USUAL_SHARE
         sigmas[1::4, :2] = 1
-    return OpeningBelief(particles * sigmas)
+    return OpeningBelief(particles * sigmas, _rival_yaws(presser, step))
+
+
+def _rival_yaws(presser: CompliantPress, step: Step) -> list[float]:
+    """Of the opening against the part, if either is in a rival pose that is only a little way about the axis."""
+    yaws = []
+    for part, sign in ((step.base, 1), (step.part, -1)):
+        if doubt := presser.cell.world.doubts.get(part.name):
+            axes = presser.cell.world.beliefs[part.name].part_in_world[:3, :3].T @ presser.seat[:3, :3]
+            yaws += [
+                sign * turn_about_z(each) for each in axes.T @ doubt.turns[:, :3, :3] @ axes if each[2, 2] > _COAXIAL
+            ]
+    return [each for each in yaws if abs(each) < _MOST_YAW]

@@ -48,12 +48,15 @@ class Touch(Struct, frozen=True, eq=False):
 class OpeningBelief(Struct, frozen=True, eq=False):
     """Particles of the opening's x, y and yaw. Each has the chances of the part's `tilts`, once it has touched.
 
-    `touch` is the last one, if that was on a level rim.
+    `rivals` are further yaws that the cameras could not rule out.
+    `level` says that the last of the `touches` was on a level rim.
     """
 
     offsets: Array
+    rivals: list[float] = []
     tilts: Array | None = None
-    touch: Touch | None = None
+    touches: list[Touch] = []
+    level: bool = False
 
 
 class HoleSearchUpdate(Struct, frozen=True, eq=False):

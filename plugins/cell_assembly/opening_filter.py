@@ -9,6 +9,7 @@ from the depths of the touches. A higher corner that bears then shows that all l
 """
 
 import zlib
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -24,6 +25,9 @@ _UNSURE = 0.025e-3  # of an offset, at one touch
 _SURPRISE = 0.02  # the weight left to a particle that a touch contradicts
 _WANDER = 0.02e-3  # of a loose base, at each touch
 _ROUGHENING = 0.1  # of the particles' spread
+# From so many touches on, and again after so many, the particles are renewed and tested against the last so many.
+_LOST, _RENEWED, _REMEMBERED = 6, 3, 8
+_MARGIN, _WIDER_YAW = 0.4e-3, np.radians(1)  # around the probes, and one sigma
 _ANGLES = np.arange(24) * np.pi / 12
 _AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _SHARPNESS = 300.0  # of the soft maximum that gives a hull's extent
@@ -42,33 +46,77 @@ _SOFT = 0.01e-3  # a point that is so much higher bears a third of the load
 _ENTERING = 2.0  # in nats, beyond the information: a probe that goes in saves the last one
 
 
+class _Evidence(NamedTuple):
+    """Of each particle: whether the last touch `stopped` it, its weight, and the chances of the tilts."""
+
+    stopped: Array
+    weights: Array
+    tilts: Array
+    last_level: Touch | None
+
+
 def narrow(
     step: Step, members: list[Belief], way: InsertionAxis, before: OpeningBelief, touch: Touch, reach: float
 ) -> HoleSearchUpdate:
     random, particles = np.random.default_rng(zlib.crc32(touch.offset.tobytes())), before.offsets
-    walls, radius = Walls(step, members, way.tip_in_part, way.past), np.linalg.norm(way.rim[:, :2], axis=1).max()
+    walls, touches = Walls(step, members, way.tip_in_part, way.past), [*before.touches, touch]
+    if afresh := len(touches) >= _LOST and (len(touches) - _LOST) % _RENEWED == 0:
+        particles = _among_probes(particles, touches[-_REMEMBERED:], before.rivals, random)
+    tilts = np.tile(_SLOPE_CHANCES[:, None] / len(_ANGLES), (len(particles), 1, len(_ANGLES)))
+    within = (np.linalg.norm(particles[:, :2], axis=1) <= reach).astype(float)
+    if afresh or before.tilts is None:
+        evidence = _Evidence(within > 0, within, tilts, None)
+    else:
+        evidence = _Evidence(within > 0, within, before.tilts, before.touches[-1] if before.level else None)
+    for each in touches[-_REMEMBERED:] if afresh else [touch]:
+        evidence = _weighed(walls, way, particles, evidence, each, random)
+    # Systematic resampling, which loses no region by chance.
+    shares = np.cumsum(evidence.weights) / evidence.weights.sum()
+    picks = np.minimum(
+        np.searchsorted(shares, (random.random() + np.arange(len(shares))) / len(shares)), len(shares) - 1
+    )
+    kept, lost, scale = particles[picks], 1 - len(np.unique(picks)) / len(picks), np.array([1, 1, _radius(way.rim)])
+    kept += random.normal(size=kept.shape) * (lost * _ROUGHENING * kept.std(axis=0) + _WANDER / scale)
+    after = OpeningBelief(
+        kept, before.rivals, evidence.tilts[picks].astype(np.float32), touches, evidence.last_level is not None
+    )
+    probe = _next_probe(walls, way, after, touch.short, step.clearance, random)
+    return HoleSearchUpdate(after, probe, bool(evidence.stopped.any()))
+
+
+def _among_probes(particles: Array, touches: list[Touch], rivals: list[float], random: np.random.Generator) -> Array:
+    """Most are drawn anew. An opening that the probes have closed in on can be too small to have kept any.
+
+    Or it is turned by more than was thought, perhaps toward a yaw that the camera could not rule out.
+    """
+    probes = np.array([each.offset[:2] for each in touches])
+    renewed, new = particles.copy(), np.arange(len(particles)) % 3 > 0
+    renewed[new, :2] = random.uniform(probes.min(axis=0) - _MARGIN, probes.max(axis=0) + _MARGIN, (new.sum(), 2))
+    turned = renewed[2::3]
+    turned[:, 2] = random.choice([0.0, *rivals], len(turned)) * random.uniform(0.4, 1.2, len(turned))
+    turned[:, 2] += random.normal(size=len(turned)) * _WIDER_YAW
+    return renewed
+
+
+def _weighed(
+    walls: Walls, way: InsertionAxis, particles: Array, before: _Evidence, touch: Touch, random: np.random.Generator
+) -> _Evidence:
     # A near miss must not rule out the poses at which the part would only just have gone in.
     unsure = random.normal(size=particles.shape) * (_UNSURE, _UNSURE, 0)
     firsts, bearing = _contacts(walls, way.rim, touch.offset - particles + unsure)
     stopped = (firsts > EARLY) & (np.abs(firsts - touch.short) < DEPTH_ERROR)
     beyond = _extents(bearing, way.rim) - _AROUND @ touch.pressure
     fits, tilts = stopped * _could_bear(beyond), before.tilts
-    if tilts is None:
-        tilts = np.tile(_SLOPE_CHANCES[:, None] / len(_ANGLES), (len(particles), 1, len(_ANGLES)))
     if level := bool(stopped.any()) and (np.abs(firsts[stopped] - way.catch) < LEVEL).mean() > _MOSTLY:
-        tilts = tilts * _is_lowest(beyond[:, None], _SLOPES[:, None], radius) * _depths_agree(before.touch, touch)
+        lowest = _is_lowest(beyond[:, None], _SLOPES[:, None], _radius(way.rim))
+        tilts = tilts * lowest * _depths_agree(before.last_level, touch)
         support = tilts.sum(axis=(1, 2))
         tilts, fits = tilts / support[:, None, None], fits * support / support[stopped].max()
-    weights = (_SURPRISE + fits) * (np.linalg.norm(particles[:, :2], axis=1) <= reach)
-    weights /= weights.sum()
-    # Systematic resampling, which loses no region by chance.
-    picks = np.searchsorted(np.cumsum(weights), (random.random() + np.arange(len(weights))) / len(weights))
-    picks, scale = np.minimum(picks, len(weights) - 1), np.array([1, 1, radius])
-    kept, lost = particles[picks], 1 - len(np.unique(picks)) / len(picks)
-    kept += random.normal(size=kept.shape) * (lost * _ROUGHENING * kept.std(axis=0) + _WANDER / scale)
-    after = OpeningBelief(kept, tilts[picks].astype(np.float32), touch if level else None)
-    probe = _next_probe(walls, way, after, touch.short, step.clearance, random)
-    return HoleSearchUpdate(after, probe, bool(stopped.any()))
+    return _Evidence(stopped, before.weights * (_SURPRISE + fits), tilts, touch if level else None)
+
+
+def _radius(points: Array) -> float:
+    return max(float(np.linalg.norm(points[:, :2], axis=1).max()), EARLY)
 
 
 def _contacts(walls: Walls, points: Array, offsets: Array) -> tuple[Array, Array]:
@@ -80,7 +128,7 @@ def _contacts(walls: Walls, points: Array, offsets: Array) -> tuple[Array, Array
 
 def _extents(bearing: Array, points: Array) -> Array:
     """How far the points that bear reach in each direction."""
-    along, rate = points[:, :2] @ _AROUND.T, _SHARPNESS / max(np.linalg.norm(points[:, :2], axis=1).max(), EARLY)
+    along, rate = points[:, :2] @ _AROUND.T, _SHARPNESS / _radius(points)
     return np.asarray(np.log(bearing @ np.exp(rate * along)) / rate)
 
 
@@ -114,9 +162,8 @@ def _next_probe(
     """The offset at which a touch would leave the least to find out, and nothing if it gets past `short`."""
     assert belief.tilts is not None
     points, particles = way.rim[far_apart(way.rim, _OUTLINE)], belief.offsets
-    radius = np.linalg.norm(points[:, :2], axis=1).max()
     some = random.permutation(np.linspace(0, len(particles) - 1, _WITNESSES).astype(int))
-    witnesses, scale = particles[some], np.array([1, 1, radius])
+    witnesses, scale = particles[some], np.array([1, 1, _radius(points)])
     near = (cdist(witnesses * scale, particles * scale) < max(clearance / 2, _WANDER)).mean(axis=1)
     probes = np.vstack([witnesses[np.argsort(-near)[:_DENSEST]], np.median(particles, axis=0), witnesses[:_PROBES]])
     probes[1::2, 2] = np.median(particles[:, 2])

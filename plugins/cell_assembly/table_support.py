@@ -153,7 +153,10 @@ def _is_steady(config: CellConfig, assembly: Assembly, base_in_world: Pose) -> b
 
 def way_into(step: Step, members: list[Belief]) -> InsertionAxis:
     """It depends only on how the members lie to each other, so it is kept."""
-    poses = [invert(members[0].part_in_world) @ each.part_in_world for each in members] + [step.part_in_base]
+    poses = np.round([invert(members[0].part_in_world) @ each.part_in_world for each in members], 9) + 0
     meshes = tuple(part.mesh.digest for part in (*(each.part for each in members), step.part))
-    key = meshes, (np.round(poses, 6) + 0).tobytes(), step.direction.tobytes(), step.clearance, mass_of(step.part)
-    return _ways.get(key, lambda: hole_search.insertion_axis(step, members))
+    placed = (np.round([*poses, step.part_in_base], 6) + 0).tobytes()
+    key = meshes, placed, step.direction.tobytes(), step.clearance, mass_of(step.part)
+    # In the base's frame, for else its last digits would depend on where the first base lay, and so would later runs.
+    in_base = [Belief(each.part, pose) for each, pose in zip(members, poses, strict=True)]
+    return _ways.get(key, lambda: hole_search.insertion_axis(step, in_base))

@@ -249,11 +249,11 @@ def test_a_part_is_clamped_and_let_go(tmp_path):
 
 
 def pin_job(folder):
-    """A sleeve that goes over a pin that cannot stand."""
+    """A cap that goes onto a pin that cannot stand."""
     trimesh.creation.cylinder(3, segment=[(0, 0, 0), (0, 0, 70)]).export(folder / "pin.stl")
-    trimesh.creation.annulus(3.5, 10, segment=[(0, 0, 55), (0, 0, 70)]).export(folder / "ring.stl")
-    steps = [{"part": "ring", "pose": {}, "direction": [0, 0, -1]}]
-    parts = {name: {"mesh": f"{name}.stl", "unit": "mm"} for name in ("pin", "ring")}
+    trimesh.creation.revolve([(0, 70), (3.5, 70), (3.5, 55), (10, 55), (10, 75), (0, 75)]).export(folder / "cap.stl")
+    steps = [{"part": "cap", "pose": {}, "direction": [0, 0, -1]}]
+    parts = {name: {"mesh": f"{name}.stl", "unit": "mm"} for name in ("pin", "cap")}
     (folder / "job.yaml").write_text(yaml.safe_dump({"format": 1, "parts": parts, "base": "pin", "steps": steps}))
     return "job: {type: assembly, default: job.yaml}"
 

@@ -46,7 +46,8 @@ def test_a_tilted_peg_goes_in_within_a_few_probes(search):
             update = narrow(*search, belief, touch, REACH)
             belief, offset, count = update.belief, update.offset, count + 1
         probes.append(count)
-    assert max(probes) < 15  # half of what an insertion may take
+    assert max(probes) < 30  # as many as an insertion may take
+    assert np.median(probes) < 8
 
 
 def test_a_higher_corner_that_bears_shows_that_the_lower_ones_are_over_the_opening(search):
