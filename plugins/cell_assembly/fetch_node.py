@@ -58,19 +58,15 @@ async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, 
     route = await _route_to_turn(cell, assembly)
 
     async def lay() -> None:
-        direct, arm = await skills.grasp_serves(cell, base, destination), skills.holder_of(cell, base)
-        if direct:
-            plan = await skills.bring_near(cell, arm, destination)
-            await skills.set_down(cell, arm, base, plan.tcp_in_world, destination, plan.opening)
-            # The next part comes from the same bin.
-            await skills.park_arm(
-                cell, arm, skills.retreat(cell, arm), [*skills.area_views(cell), view_of(cell, source)]
-            )
-        if not direct:
-            await _turn_in_hand(
-                cell, base, area, await _route_beside(cell, base, route, delivery) if delivery else route
-            )
-        elif not only:
+        if not await skills.grasp_serves(cell, base, destination):
+            chosen = await _route_beside(cell, base, route, delivery) if delivery else route
+            await _turn_in_hand(cell, base, area, chosen)
+            return
+        plan = await skills.bring_near(cell, arm := skills.holder_of(cell, base), destination)
+        await skills.set_down(cell, arm, base, plan.tcp_in_world, destination, plan.opening)
+        # The next part comes from the same bin.
+        await skills.park_arm(cell, arm, skills.retreat(cell, arm), [*skills.area_views(cell), view_of(cell, source)])
+        if not delivery:
             await skills.clear_views(cell, skills.area_views(cell))
             with suppress(TaskFailure):  # the tree's own look says what is wrong
                 await look_for(cell, base, None, area, ambiguous=True)

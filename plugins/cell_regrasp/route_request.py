@@ -37,7 +37,7 @@ async def request_route(
 
 @dataclass
 class RouteAhead:
-    """The route to a goal, over the first area, from a grasp that is yet to be made.
+    """The route to a goal, over the first area, planned before it is needed.
 
     It serves once, and only if all comes about as foreseen.
     """

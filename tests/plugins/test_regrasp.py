@@ -242,8 +242,12 @@ def test_a_handover_that_is_cut_short_moves_neither_arm_until_it_is_ended(config
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("believed", "turned"), [(-2.9e-3, True), (4e-3, False)], ids=["lower", "higher"])
-def test_a_part_that_has_slid_in_the_fingers_is_still_put_down(tmp_path, believed, turned):
+@pytest.mark.parametrize(
+    ("believed", "turned"), [(-2.9e-3, False), (-2.9e-3, True), (4e-3, False)], ids=["lower", "lower, unseen", "higher"]
+)
+def test_a_part_that_has_slid_in_the_fingers_is_still_put_down(tmp_path, monkeypatch, believed, turned):
+    if turned:
+        monkeypatch.setattr("cell_vision.close_up_service.RenderedCloseUps.next_view", lambda *_: None)
     trimesh.creation.box((24, 30, 60)).export(tmp_path / "block.stl")
     body = "sequence: [detect: {part: $part}, pick: {part: $part}, wait: 0.2 s, free-hands: {}]"
     with rig_for(tmp_path, body, "part: {type: part, default: {mesh: block.stl, unit: mm}}") as rig:
