@@ -72,7 +72,8 @@ async def _fetch(cell: Cell, assembly: Assembly, source: str, only: str | None, 
                 await look_for(cell, base, None, area, ambiguous=True)
 
     # While another arm delivers, the table is about to change, and a route over it would not hold.
-    await take_from_bin(cell, base, source, only, destination, lay, seen_again=True, ahead=None if only else route)
+    ahead = None if delivery else route
+    await take_from_bin(cell, base, source, only, destination, lay, seen_again=True, ahead=ahead)
 
 
 async def _route_beside(cell: Cell, base: Part, route: RouteAhead | None, delivery: Delivery) -> RouteAhead | None:

@@ -14,7 +14,7 @@ from cell_assembly import (
     early_release,
     hole_search,
     loose_mates,
-    opening_filter,
+    particle_filter,
     product_transfer,
     side_access,
     table_support,
@@ -141,7 +141,7 @@ class InsertionPlanner(AssemblyPlanner):
     def narrow(
         self, scene: Scene, step: Step, way: InsertionAxis, belief: OpeningBelief, touch: Touch, reach: float
     ) -> HoleSearchUpdate:
-        return opening_filter.narrow(step, members_of(scene, step), way, belief, touch, reach)
+        return particle_filter.narrow(step, members_of(scene, step), way, belief, touch, reach)
 
     def width_fault(self, scene: Scene, gaugings: list[Gauging]) -> str:
         return width_check.width_fault(self._config, gaugings)

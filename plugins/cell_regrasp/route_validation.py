@@ -56,10 +56,8 @@ class RouteValidator:
         if edge.act != Act.PUT or not (self._stops_short and query.way_in):
             return True
         if (edge.arm, edge.grasp) not in self._serving:
-            grasp, scene = (
-                worker.repertoire.grasps.one(edge.grasp),
-                with_arms_home(self._config, query.scene, query.arms),
-            )
+            grasp = worker.repertoire.grasps.one(edge.grasp)
+            scene = with_arms_home(self._config, query.scene, query.arms)
             scene = held_at_home(self._config, scene, worker.name, query.belief.part, grasp)
             serves = plan_put(self._config, scene, worker.name, query.way_in, self._rejections)
             self._serving[edge.arm, edge.grasp] = bool(serves)

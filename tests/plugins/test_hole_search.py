@@ -8,7 +8,7 @@ from cell.geometry import load_assembly
 from cell.model import Belief
 from cell_assembly.hole_search import insertion_axis
 from cell_assembly.interface import OpeningBelief, Touch
-from cell_assembly.opening_filter import narrow
+from cell_assembly.particle_filter import narrow
 
 pytestmark = pytest.mark.slow
 

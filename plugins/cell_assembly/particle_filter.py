@@ -62,9 +62,9 @@ def narrow(
     walls, touches = Walls(step, members, way.tip_in_part, way.past), [*before.touches, touch]
     if afresh := len(touches) >= _LOST and (len(touches) - _LOST) % _RENEWED == 0:
         particles = _among_probes(particles, touches[-_REMEMBERED:], before.rivals, random)
-    tilts = np.tile(_SLOPE_CHANCES[:, None] / len(_ANGLES), (len(particles), 1, len(_ANGLES)))
     within = (np.linalg.norm(particles[:, :2], axis=1) <= reach).astype(float)
     if afresh or before.tilts is None:
+        tilts = np.tile(_SLOPE_CHANCES[:, None] / len(_ANGLES), (len(particles), 1, len(_ANGLES)))
         evidence = _Evidence(within > 0, within, tilts, None)
     else:
         evidence = _Evidence(within > 0, within, before.tilts, before.touches[-1] if before.level else None)
